@@ -1,0 +1,158 @@
+"""Argument checks shared by every layer."""
+
+import functools
+import operator
+import os
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+_FLOATING = frozenset(np.dtype(code) for code in "fdFD")
+
+
+def as_integer(value: Any, name: str, least: int = 1) -> int:
+    """Return `value` as an int that is at least `least`."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def as_positive(value: Any, name: str, *, zero: bool = False) -> float:
+    """Return `value` as a finite float above zero (or equal to it, with `zero`)."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a number, not {value!r}") from None
+    if not np.isfinite(number) or number < 0 or (number == 0 and not zero):
+        wanted = "zero or positive" if zero else "positive"
+        raise ValueError(f"{name} must be finite and {wanted}, not {value!r}")
+    return number
+
+
+def as_floating(data: Any, name: str = "values") -> Array:
+    """Return real or complex data in single or double precision, masked entries as NaN."""
+    if type(data) is np.ndarray and data.dtype in _FLOATING:
+        return data
+    array = np.asarray(data)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be numbers, not {array.dtype}")
+    if array.dtype.kind == "c":
+        array = array.astype("F" if array.itemsize <= 8 else "D", copy=False)
+    else:
+        single = array.dtype.kind == "f" and array.itemsize <= 4
+        array = array.astype("f" if single else "d", copy=False)
+    return np.where(np.ma.getmask(data), np.nan, array) if np.ma.is_masked(data) else array
+
+
+def as_real(data: Any, name: str) -> Array:
+    """Return real data in double precision."""
+    array = as_floating(data, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} must be real, not complex")
+    return array.astype(np.float64, copy=False)
+
+
+def as_points(points: Any, name: str = "points", width: int = 2) -> Array:
+    """Return coordinates of shape (..., width) in double precision."""
+    array = as_real(points, name)
+    if array.shape[-1:] != (width,):
+        raise ValueError(
+            f"{name} must have shape (..., {width}), not {array.shape}; "
+            "put the coordinates on the last axis"
+        )
+    return array
+
+
+def as_finite(data: Any, name: str, shape: tuple[int, ...]) -> Array:
+    """Return a private, read-only copy of a small real array of a known shape."""
+    array = as_real(data, name)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, not {array.tolist()}")
+    return frozen(array.copy())
+
+
+def batch_shape(array: Any, shape: tuple[int, ...], name: str = "values") -> tuple[int, ...]:
+    """Return the axes of `array` that lead `shape`."""
+    if array.shape[-len(shape) :] != shape:
+        raise ValueError(
+            f"{name} must have shape (..., {', '.join(map(str, shape))}) for this grid, "
+            f"not {array.shape}; batch axes go first"
+        )
+    return array.shape[: -len(shape)]
+
+
+def check_choice(value: Any, name: str, choices: Any) -> None:
+    if value not in tuple(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def check_finite(array: Array, name: str = "values") -> None:
+    bad = ~np.isfinite(array)
+    if bad.any():
+        first = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
+        raise ValueError(
+            f"{name} must be finite, but {bad.sum()} are NaN or infinite, the first at index "
+            f"{first}; replace them, or use Samples for data with holes"
+        )
+
+
+def output_array(out: Any, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return the caller's `out` once it fits, or a new array."""
+    if out is None:
+        size = np.dtype(dtype).itemsize
+        for length in shape:
+            size *= length
+        require_memory(size, "the result")
+        return np.empty(shape, dtype)
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    if out.shape != shape or out.dtype != dtype:
+        raise ValueError(
+            f"out must have shape {shape} and dtype {np.dtype(dtype)}, "
+            f"not {out.shape} and {out.dtype}"
+        )
+    if not out.flags.writeable:
+        raise ValueError("out is read-only; pass a writable array")
+    return out
+
+
+def require_memory(size: float, what: str) -> None:
+    """Refuse, before allocating, what cannot fit in this machine."""
+    if size > _installed_memory():
+        raise MemoryError(
+            f"{what} needs {size / 2**30:,.1f} GiB of memory and this machine has "
+            f"{_installed_memory() / 2**30:,.1f} GiB; use a smaller size, or work in pieces"
+        )
+
+
+@functools.cache
+def _installed_memory() -> float:
+    if not hasattr(os, "sysconf"):
+        return float("inf")  # Windows refuses an oversized allocation at once by itself
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return memory
+
+
+def frozen(array: Array) -> Array:
+    """Return a read-only view."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def is_lazy(data: Any) -> bool:
+    """Tell a Dask array from anything else, without importing Dask."""
+    return hasattr(data, "dask") and hasattr(data, "map_blocks") and hasattr(data, "numblocks")

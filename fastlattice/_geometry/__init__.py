@@ -1,0 +1,1 @@
+"""Lattices, cells and symmetry groups. Pure NumPy; exact integers decide every boundary."""

@@ -1,0 +1,116 @@
+"""The paper's named pairs of lattices."""
+
+import math
+
+import numpy as np
+
+from fastlattice._checks import as_integer
+from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.lattice import inverse
+
+SQUARE = np.eye(2)
+RHOMBUS = np.array([[1.0, 1.0], [-1.0, 1.0]])
+HEXAGON = np.array([[math.sqrt(3), 0.0], [-1.0, 2.0]])
+TRANSPOSE = inverse(HEXAGON).T
+
+
+def square_square(n: int) -> Grid:
+    """A square cell and a square of frequencies: A = I, B = 2nI, with 4n² nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.square_square(4).shape
+    (8, 8)
+    """
+    n = as_integer(n, "n")
+    return Grid(SQUARE, 2 * n * SQUARE)
+
+
+def square_rhombus(n: int) -> Grid:
+    """A square cell and a rhombus of frequencies: A = I, B = nR, with 2n² nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.square_rhombus(4).shape
+    (4, 8)
+    """
+    n = as_integer(n, "n")
+    return Grid(SQUARE, n * RHOMBUS)
+
+
+def rhombus_square(n: int) -> Grid:
+    """A rhombic cell and a square of frequencies: A = R, B = nI, with 2n² nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.rhombus_square(4).shape
+    (4, 8)
+    """
+    n = as_integer(n, "n")
+    return Grid(RHOMBUS, n * SQUARE)
+
+
+def rhombus_rhombus(n: int) -> Grid:
+    """A rhombic cell and a rhombus of frequencies: A = R, B = nR/2, with n² nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.rhombus_rhombus(4).shape
+    (4, 4)
+    """
+    n = as_integer(n, "n")
+    return Grid(RHOMBUS, n / 2 * RHOMBUS)
+
+
+def hexagon_hexagon(n: int) -> Grid:
+    """A hexagonal cell and a parallel hexagon of frequencies: A = H, B = nH/2, with 3n² nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.hexagon_hexagon(4).shape
+    (4, 12)
+    """
+    n = as_integer(n, "n")
+    return Grid(HEXAGON, n / 2 * HEXAGON)
+
+
+def hexagon_transpose(n: int) -> Grid:
+    """A hexagonal cell and a turned hexagon of frequencies: A = H, B = nH⁻ᵀ, with n² nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.hexagon_transpose(4).shape
+    (4, 4)
+    """
+    n = as_integer(n, "n")
+    return Grid(HEXAGON, n * TRANSPOSE)
+
+
+def transpose_hexagon(n: int) -> Grid:
+    """The hexagon-transpose case with its roles exchanged: A = H⁻ᵀ, B = nH, with n² nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.transpose_hexagon(4).shape
+    (4, 4)
+    """
+    n = as_integer(n, "n")
+    return Grid(TRANSPOSE, n * HEXAGON)
+
+
+CASES = {
+    "square_square": square_square,
+    "square_rhombus": square_rhombus,
+    "rhombus_square": rhombus_square,
+    "rhombus_rhombus": rhombus_rhombus,
+    "hexagon_hexagon": hexagon_hexagon,
+    "hexagon_transpose": hexagon_transpose,
+    "transpose_hexagon": transpose_hexagon,
+}
