@@ -1,0 +1,120 @@
+"""The FFTW engine: plans that own their buffers, in a bounded cache.
+
+A plan only ever sees its own two buffers, so the planner and complex-to-real transforms cannot
+overwrite a caller's array, and no result aliases a buffer. A thread takes a plan out of the cache
+while it uses it, so no plan runs in two threads.
+"""
+
+import os
+import threading
+from collections import OrderedDict
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fastlattice._checks import Array, frozen
+
+Kind: TypeAlias = Literal["fft", "ifft", "rfft", "irfft"]
+
+CACHE_BYTES = 64 * 2**20
+CACHE_PLANS = 128
+
+
+class PlanKey(NamedTuple):
+    kind: Kind
+    single: bool
+    lines: int
+    length: int
+    both_axes: bool = False
+
+
+class Plan:
+    """Unscaled transforms of the rows of `input` into `output`, or one 2-D transform."""
+
+    def __init__(self, key: PlanKey) -> None:
+        import pyfftw  # deferred: it imports Dask and SciPy where they are installed
+
+        kind, single, lines, length, both_axes = key
+        real, full = ("f", "F") if single else ("d", "D")
+        nodes = (length, real if kind in ("rfft", "irfft") else full)
+        spectrum = (length // 2 + 1 if kind in ("rfft", "irfft") else length, full)
+        forward = kind in ("fft", "rfft")
+
+        def padded(width: int, dtype: str) -> Array:
+            # An odd number of cache lines per row spreads a column over all cache sets.
+            per_line = 64 // np.dtype(dtype).itemsize
+            pitch = width if both_axes else (-(-width // per_line) | 1) * per_line
+            return pyfftw.zeros_aligned((lines, pitch), dtype, n=64)
+
+        before, after = (nodes, spectrum) if forward else (spectrum, nodes)
+        first, second = padded(*before), padded(*after)
+        self.key = key
+        self.nbytes = first.nbytes + second.nbytes
+        self.input, self.output = first[:, : before[0]], second[:, : after[0]]
+        # The same buffers as rows of reals, padding included, for the compiled copies.
+        self.input_reals, self.output_reals = first.view(real), second.view(real)
+        self.results = frozen(self.output_reals)
+        # execute() applies no scaling, unlike calling the plan. Estimating never stalls, and for
+        # contiguous 1-D transforms is about as fast as measuring.
+        self.execute = pyfftw.FFTW(
+            self.input,
+            self.output,
+            axes=(0, 1) if both_axes else (1,),
+            direction="FFTW_FORWARD" if forward else "FFTW_BACKWARD",
+            flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"),
+            threads=1,
+        ).execute
+
+
+class PlanCache:
+    """Idle plans, dropped least recently used first."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self._idle: OrderedDict[PlanKey, list[Plan]] = OrderedDict()
+        self.nbytes = 0
+        self.count = 0
+
+    def take(self, key: PlanKey) -> Plan:
+        with self.lock:
+            if key in self._idle:
+                return self._pop(key)
+            return Plan(key)  # under the lock, so that a fork never lands inside the planner
+
+    def give_back(self, plan: Plan) -> None:
+        with self.lock:
+            self._idle.setdefault(plan.key, []).append(plan)
+            self._idle.move_to_end(plan.key)
+            self.nbytes += plan.nbytes
+            self.count += 1
+            while self.nbytes > CACHE_BYTES or self.count > CACHE_PLANS:
+                self._pop(next(iter(self._idle)))
+
+    def _pop(self, key: PlanKey) -> Plan:
+        plan = self._idle[key].pop()
+        if not self._idle[key]:
+            del self._idle[key]
+        self.nbytes -= plan.nbytes
+        self.count -= 1
+        return plan
+
+
+plans = PlanCache()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=plans.lock.acquire,
+        after_in_parent=plans.lock.release,
+        after_in_child=plans.lock.release,
+    )
+
+
+def fast_length(least: float, multiple: int = 1) -> int:
+    """Return the smallest quick FFTW length, 2^a times a small odd factor, from `least` up."""
+    candidates = []
+    for odd in (1, 3, 5, 7, 9, 15, 25, 27, 45):
+        if odd % (multiple // (multiple & -multiple)) == 0:
+            length = 4 * odd
+            while length < least or length % multiple:
+                length *= 2
+            candidates.append(length)
+    return min(candidates)

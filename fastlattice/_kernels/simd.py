@@ -1,0 +1,141 @@
+"""Explicit LLVM vectors, for the loops that Numba does not vectorise well by itself.
+
+LLVM splits a vector to fit the machine, so the same code serves AVX-512, AVX2 and plain SSE2.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+INT32 = ir.IntType(32)
+
+
+class Vectors:
+    """Emits vector instructions into the function being compiled."""
+
+    def __init__(self, context: Any, builder: Any) -> None:
+        self.context, self.builder = context, builder
+        # Without this, LLVM halves 512-bit vectors on Intel processors.
+        set.add(builder.function.attributes, '"min-legal-vector-width"="512"')
+
+    def data(self, array_type: Any, array: Any) -> Any:
+        return self.context.make_array(array_type)(self.context, self.builder, array).data
+
+    def advance(self, pointer: Any, offset: Any) -> Any:
+        offset = ir.IntType(64)(offset) if isinstance(offset, int) else offset
+        return self.builder.gep(pointer, [offset])
+
+    def _as_vector(self, pointer: Any, lanes: int) -> Any:
+        vector = ir.VectorType(pointer.type.pointee, lanes)
+        return self.builder.bitcast(pointer, vector.as_pointer())
+
+    def load(self, pointer: Any, lanes: int) -> Any:
+        return self.builder.load(self._as_vector(pointer, lanes), align=4)
+
+    def store(self, vector: Any, pointer: Any) -> None:
+        self.builder.store(vector, self._as_vector(pointer, vector.type.count), align=4)
+
+    def pick(self, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+        """Choose lanes from `first` followed by `second`."""
+        chosen = list(lanes)
+        mask = ir.Constant(ir.VectorType(INT32, len(chosen)), chosen)
+        return self.builder.shuffle_vector(first, second, mask)
+
+    def select(self, vector: Any, lanes: Iterable[int]) -> Any:
+        """Choose lanes of one vector; a negative lane is zero."""
+        zero = ir.Constant(vector.type, None)
+        return self.pick(vector, zero, [vector.type.count if i < 0 else i for i in lanes])
+
+    def join(self, *scalars: Any) -> Any:
+        vector = ir.Constant(ir.VectorType(scalars[0].type, len(scalars)), None)
+        for lane, scalar in enumerate(scalars):
+            vector = self.builder.insert_element(vector, scalar, INT32(lane))
+        return vector
+
+    def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
+        product = self.builder.fmul(a, b, flags=("contract",))
+        return product if c is None else self.builder.fadd(product, c, flags=("contract",))
+
+
+def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start loading the cache line of array[index]. It cannot fault, whatever the index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors = Vectors(context, builder)
+        pointer = vectors.advance(vectors.data(array, arguments[0]), arguments[1])
+        address = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, INT32(0), INT32(3), INT32(1)])
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def copy_reals(typing_context: Any, source: Any, at: Any, target: Any, to: Any, count: Any) -> Any:
+    """Copy `count` items between the flat positions of two arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors = Vectors(context, builder)
+        read = vectors.advance(vectors.data(source, arguments[0]), arguments[1])
+        write = vectors.advance(vectors.data(target, arguments[2]), arguments[3])
+        cgutils.raw_memmove(builder, write, read, arguments[4], source.dtype.bitwidth // 8)
+
+    return types.void(source, types.int64, target, types.int64, types.int64), generate
+
+
+@intrinsic
+def transpose_block(
+    typing_context: Any, source: Any, at: Any, target: Any, to: Any, scale: Any
+) -> Any:
+    """Transpose and scale 4 × 4 complex numbers; `at` and `to` are the rows' flat positions."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors = Vectors(context, builder)
+        read, write = vectors.data(source, arguments[0]), vectors.data(target, arguments[2])
+        a, b, c, d = (
+            vectors.load(vectors.advance(read, start), 8)
+            for start in cgutils.unpack_tuple(builder, arguments[1])
+        )
+        low, high = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
+        even, odd = (0, 1, 4, 5, 8, 9, 12, 13), (2, 3, 6, 7, 10, 11, 14, 15)
+        columns = [
+            vectors.pick(vectors.pick(a, b, half), vectors.pick(c, d, half), parity)
+            for half in (low, high)
+            for parity in (even, odd)
+        ]
+        factor = vectors.select(vectors.join(arguments[4]), [0] * 8)
+        for column, start in zip(columns, cgutils.unpack_tuple(builder, arguments[3]), strict=True):
+            vectors.store(builder.fmul(column, factor), vectors.advance(write, start))
+
+    return types.void(source, at, target, to, source.dtype), generate
+
+
+@intrinsic
+def rotate_block(
+    typing_context: Any, data: Any, at: Any, turns: Any, index: Any, real: Any, imag: Any
+) -> Any:
+    """Multiply 4 complex numbers of `data` by 4 of `turns` and by real + i imag, all as reals."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors = Vectors(context, builder)
+
+        def times(z: Any, w: Any) -> Any:
+            swapped = vectors.pick(builder.fneg(z), z, (1, 8, 3, 10, 5, 12, 7, 14))
+            cross = builder.fmul(swapped, vectors.select(w, (1, 1, 3, 3, 5, 5, 7, 7)))
+            return vectors.multiply_add(z, vectors.select(w, (0, 0, 2, 2, 4, 4, 6, 6)), cross)
+
+        place = vectors.advance(vectors.data(data, arguments[0]), arguments[1])
+        fine = vectors.load(vectors.advance(vectors.data(turns, arguments[2]), arguments[3]), 8)
+        coarse = vectors.select(vectors.join(*arguments[4:]), (0, 1) * 4)
+        vectors.store(times(vectors.load(place, 8), times(fine, coarse)), place)
+
+    return types.void(data, types.int64, turns, types.int64, data.dtype, data.dtype), generate

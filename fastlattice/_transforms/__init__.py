@@ -1,0 +1,1 @@
+"""Discrete Fourier transforms, as passes of 1-D FFTW plans over cache-sized tiles."""
