@@ -1,3 +1,39 @@
-__version__ = "0.1.0"
-from fastlattice._geometry.cases import *
+"""Fourier analysis on planar lattices.
+
+After H. Li, J. Sun and Y. Xu, "Discrete Fourier analysis with lattices on planar domains".
+"""
+
+from fastlattice._api import fft, ifft, interpolate, irfft, rfft
+from fastlattice._geometry.cases import (
+    hexagon_hexagon,
+    hexagon_transpose,
+    rhombus_rhombus,
+    rhombus_square,
+    square_rhombus,
+    square_square,
+    transpose_hexagon,
+)
 from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.homogeneous import to_cartesian, to_homogeneous
+from fastlattice._interpolation.base import Interpolant
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Grid",
+    "Interpolant",
+    "fft",
+    "hexagon_hexagon",
+    "hexagon_transpose",
+    "ifft",
+    "interpolate",
+    "irfft",
+    "rfft",
+    "rhombus_rhombus",
+    "rhombus_square",
+    "square_rhombus",
+    "square_square",
+    "to_cartesian",
+    "to_homogeneous",
+    "transpose_hexagon",
+]

@@ -283,6 +283,11 @@ class Grid(Immutable):
         basis = 2 * np.pi * inverse(self.A).T @ unimodular_inverse(self._change).T.astype(float)
         return Cell(periods.T, metric // np.gcd.reduce(metric.ravel()), basis)
 
+    @cached_property
+    def _reach(self) -> float:
+        """The most cycles that a wave makes across the cell."""
+        return float(np.abs(self._frequency_cell.corners @ self.vertices.T).max() / np.pi)
+
     def _half_open(self, spectrum: bool) -> Polygon:
         return (self._frequency_cell if spectrum else self._node_cell).half_open()
 

@@ -3,15 +3,27 @@
 LLVM splits a vector to fit the machine, so the same code serves AVX-512, AVX2 and plain SSE2.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastlattice._checks import Array
+
 INT32 = ir.IntType(32)
+
+
+def aligned(make: Any, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return np.empty or np.zeros so that it starts on a cache line."""
+    size, itemsize = math.prod(shape), np.dtype(dtype).itemsize
+    spare = make(size + 64 // itemsize, dtype)
+    skip = -spare.ctypes.data % 64 // itemsize
+    return spare[skip : skip + size].reshape(shape)
 
 
 class Vectors:

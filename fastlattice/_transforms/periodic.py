@@ -58,7 +58,7 @@ def transform(
     norm: str | None,
     layout: str,
     workers: int | None,
-    out: Array | None,
+    out: Array | None = None,
 ) -> Array:
     """Check the arguments of a public transform, and run it."""
     values = as_floating(values)

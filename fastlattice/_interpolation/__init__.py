@@ -1,0 +1,1 @@
+"""Trigonometric and polynomial interpolants, evaluated by a non-uniform FFT."""

@@ -1,0 +1,162 @@
+"""The oversampled grid behind fast evaluation: a type-2 non-uniform FFT, and its adjoint."""
+
+from typing import Any
+
+import numpy as np
+
+from fastlattice._checks import Array, frozen, require_memory
+from fastlattice._fftw import Plan, fast_length
+from fastlattice._geometry.lattice import inverse
+from fastlattice._geometry.torus import Torus
+from fastlattice._interpolation.band import Band, axis_along
+from fastlattice._interpolation.window import Window
+from fastlattice._kernels.patch import padded_width
+from fastlattice._kernels.readout import visit_points, visit_raster
+from fastlattice._kernels.simd import aligned
+from fastlattice._kernels.terms import largest_parts, load_terms
+from fastlattice._threads import run_split
+from fastlattice._transforms.passes import unit_roots
+from fastlattice._transforms.periodic import Passes
+from fastlattice._transforms.storage import Storage, Tile, rectangular
+
+_BUCKET_BYTES = 96 * 2**20  # for all threads together
+_BUCKET_POINTS = 2048
+_TILE_BITS = 6
+_MOST_TILES = 4096
+_POINTS_PER_THREAD = 8192
+
+
+def as_reals(array: Array) -> Array:
+    return array.view(array.dtype.char.lower())
+
+
+class FineGrid:
+    """The layout of a band's fine grid: a torus with the same periods, and a halo after it.
+
+    Entry [0, 0] lies half a period and half a window before the origin, so that every window
+    starts at a non-negative index and none wraps.
+    """
+
+    def __init__(self, band: Band, origin: Array, window: Window) -> None:
+        self.band, self.window = band, window
+        width, shear = window.width, band.shear
+        least = [max(2 * window.oversampling * reach, width + 4) for reach in band.reach]
+        rows, columns = fast_length(least[0]), fast_length(least[1], shear.denominator)
+        self.torus = Torus(rows, columns, int(shear * columns))
+        self.parts = 1 if band.real else 2
+        self.dtype = np.dtype("f" if window.single else "d")
+        per_line = 64 // self.dtype.itemsize
+        # An odd number of cache lines per row keeps a patch's rows in different cache sets.
+        pitch = (-(-(columns + padded_width(width)) * self.parts // per_line) | 1) * per_line
+        self.shape = rows + width, pitch
+        turns = inverse(band.periods).flat
+        self._chart = tuple(map(float, (*origin, *turns, shear, rows, columns)))
+        self._kernel_window = window.pieces, ((0,) * width, (0,) * self.parts)
+
+    def _factors(self, numerators: Array, denominator: int, length: int) -> Array:
+        """Undo the window, and move the origin, at frequencies numerators / denominator."""
+        lead = length // 2 + self.window.width // 2 - 1
+        phases = unit_roots(-lead * numerators, denominator)
+        return phases / self.window.transform(numerators / denominator)
+
+    def _deconvolution(self) -> tuple[Array, Array]:
+        """Return the factor for each row frequency, about the middle entry, and for each line."""
+        rows, columns, _ = self.torus
+        steps = self.band.shear.denominator
+        most = round(self.band.reach[0] * steps)
+        return (
+            self._factors(np.arange(-most, most + 1), steps * rows, rows),
+            self._factors(self.band.lines[:, 0], columns, columns),
+        )
+
+    def _allocate(self, frames: int, make: Any = np.empty) -> Array:
+        size = frames * self.shape[0] * self.shape[1]
+        require_memory(size * self.dtype.itemsize, "the oversampled grid")
+        return aligned(make, (frames, *self.shape), self.dtype)
+
+    def _storage(self, fine: Array, reals: int, skip: int = 0) -> Storage:
+        layout = rectangular(self.torus.rows, reals, self.shape[1], fine[0].size)
+        return Storage(fine.reshape(-1)[skip:], layout)
+
+    def build(self, terms: Array, workers: int) -> tuple[Array, Array]:
+        """Return the fine grid of each frame of terms, and the scale that it was divided by."""
+        rows, columns, shift = self.torus
+        fine = self._allocate(len(terms))
+        # Powers of two bring any double-precision data into single precision's range.
+        scales = np.ones(len(terms))
+        if self.window.single:
+            scales = np.ldexp(1.0, np.maximum(np.frexp(largest_parts(as_reals(terms)))[1], -1000))
+        q = self.band.lines[:, 0]
+        low, count = (0 if self.band.real else int(q[0])), int(q[-1]) + 1
+        line_of_column = np.full(count - low, -1)
+        line_of_column[q - low] = np.arange(len(q))
+        tables = self.band.lines, line_of_column, *self._deconvolution()
+        shear = self.band.shear.numerator, self.band.shear.denominator
+        # Only the occupied columns are transformed. They wait at the start of the fine rows.
+        waiting = self._storage(fine, 2 * (count - low))
+        target = self._storage(fine, columns * self.parts)
+
+        def load_columns(plan: Plan, tile: Tile) -> None:
+            load_terms(plan.input_reals, frozen(terms), scales, *tables, *shear, *tile, rows)
+
+        def load_rows(plan: Plan, first: int, lines: int) -> None:
+            waiting.load_rows(plan, first, lines)
+            if low:
+                plan.input[:, low:] = plan.input[:, :-low]
+                plan.input[:, :count] = plan.input[:, -low : count - low]
+            plan.input[:, count : low or None] = 0
+
+        passes = Passes(self.torus, len(terms), self.window.single, workers)
+        passes.column_pass("ifft", count - low, load_columns, waiting.store_columns, low)
+        passes.row_pass("irfft" if self.band.real else "ifft", load_rows, target.store_rows)
+        period, width = columns * self.parts, self.window.width
+        fine[:, rows:, :period] = np.roll(fine[:, :width, :period], shift * self.parts, axis=-1)
+        fine[:, :, period:] = fine[:, :, np.arange(self.shape[1] - period) % period]
+        return frozen(fine), scales
+
+    def _buckets(self, points: int, workers: int) -> tuple[Array, Array, int]:
+        rows, columns, _ = self.torus
+        bits = _TILE_BITS
+        while (tiles := ((rows >> bits) + 1) * ((columns >> bits) + 1)) > _MOST_TILES:
+            bits += 1
+        record = 2 * self.dtype.itemsize + 8
+        room = _BUCKET_BYTES // (record * tiles * workers)
+        capacity = min(room, 2 * points // tiles + 16, _BUCKET_POINTS) | 1
+        records = np.empty((tiles, capacity, record), np.uint8)
+        return records.view(self.dtype), records.view(np.uint32), bits
+
+    def _visit(self, fine: Array, x: Array, y: Array, span: range, workers: int, *data: Any) -> None:
+        buckets = self._buckets(len(span), workers)
+        points = _strided(x), _strided(y), span.start, span.stop
+        visit_points(fine, *self._kernel_window, self._chart, *points, *buckets, *data)
+
+    def read(self, fine: Array, scales: Array, x: Array, y: Array, out: Array, workers: int) -> None:
+        """Evaluate every frame at the points, into `out` of shape (frames, points)."""
+
+        def task(start: int, stop: int) -> None:
+            self._visit(fine, x, y, range(start, stop), workers, as_reals(out), scales, None)
+
+        run_split(task, len(x), workers, max(_POINTS_PER_THREAD // len(fine), 1))
+
+    def raster(
+        self, fine: Array, scales: Array, xs: Array, ys: Array, out: Array, workers: int
+    ) -> None:
+        """Evaluate every frame on a raster, into `out` of shape (frames, len(ys) * len(xs))."""
+        axis, chart, steps = axis_along(self.band.periods[:, 1]), self._chart, (1, len(xs))
+        if axis is not None and len((xs, ys)[axis]) * self.window.width < self.torus.columns:
+            axis = None  # summing whole rows would cost more than the few pixels in them
+        if axis == 1:
+            xs, ys, steps = ys, xs, steps[::-1]
+            chart = tuple(chart[i] for i in (1, 0, 3, 2, 5, 4, 6, 7, 8))
+        if axis is not None:
+            chart = (*chart[:2], 0.0, *chart[3:])
+        given = fine, *self._kernel_window, chart, np.array(xs), np.array(ys)
+
+        def task(start: int, stop: int) -> None:
+            visit_raster(*given, start, stop, *steps, axis is not None, as_reals(out), scales)
+
+        run_split(task, len(ys), workers, max(_POINTS_PER_THREAD // (len(xs) * len(fine)), 1))
+
+
+def _strided(coordinates: Array) -> Array:
+    return frozen(np.require(coordinates, requirements="A"))

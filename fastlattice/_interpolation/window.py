@@ -1,0 +1,80 @@
+"""The Kaiser–Bessel window, and the width and oversampling that reach a tolerance."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from fastlattice._checks import Array
+from fastlattice._kernels.patch import half_lanes, window_terms
+from fastlattice._kernels.simd import aligned
+
+# From this tolerance up, a single-precision fine grid is accurate enough, and twice as quick.
+SINGLE_FROM = 1e-6
+
+
+class Window(NamedTuple):
+    """I0(β sqrt(1 - (2x / width)²)) / I0(β) on |x| <= width / 2, in fine-grid spacings."""
+
+    width: int
+    oversampling: float
+    single: bool
+
+    @classmethod
+    def reaching(cls, tol: float) -> "Window":
+        """Return the narrowest window whose error on any single wave is below `tol`."""
+        single = tol >= SINGLE_FROM
+        # Rounding takes its part of the budget, and low oversampling amplifies it.
+        rounding = 5e-7 if single else 0.0
+        least = 2.0 if single and tol < 5e-6 else 1.5
+        for width in range(4, 17, 2):
+            # Aliasing is below 3 width exp(-π width sqrt(1 - 1 / oversampling)).
+            rate = math.log(3 * width / (min(tol, 0.1) - rounding)) / (math.pi * width)
+            oversampling = 1 / (1 - rate**2) if rate < 1 else math.inf
+            if oversampling <= 2.15:
+                break
+        return cls(width, max(math.ceil(oversampling * 32) / 32, least), single)
+
+    @property
+    def _beta(self) -> float:
+        return math.pi * math.sqrt((self.width * (1 - 0.5 / self.oversampling)) ** 2 - 0.8)
+
+    def transform(self, cycles: Array) -> Array:
+        """Return the Fourier transform at frequencies in cycles per fine-grid spacing."""
+        beta, turn = self._beta, (np.pi * self.width * cycles) ** 2
+        root = np.sqrt(beta**2 - turn)
+        # sinh(root) exp(-β), without the rounding of a large exponent
+        damped = np.exp(-turn / (root + beta)) * -np.expm1(-2 * root) / 2
+        peak = float(_bessel(np.longdouble(beta) ** 2) * np.exp(-np.longdouble(beta)))
+        return self.width * damped / (root * peak)
+
+    @property
+    def pieces(self) -> Array:
+        """The polynomial pieces, as the patch kernels read them."""
+        return _fit(self)
+
+
+def _bessel(square: np.longdouble | Array) -> Array:
+    """Return I0(sqrt(square)) by its series, in extended precision where the machine has it."""
+    total = np.ones_like(square)
+    for k in range(70, 0, -1):
+        total = 1 + total * square / (4 * k * k)
+    return total
+
+
+@functools.lru_cache(maxsize=64)
+def _fit(window: Window) -> Array:
+    width, terms = window.width, window_terms(window.width)
+    angles = (np.arange(terms) + 0.5) * np.arccos(np.longdouble(-1)) / terms
+    distance = (np.cos(angles)[:, None] + width - 1) / 2 - np.arange(width // 2)
+    square = np.longdouble(window._beta) ** 2
+    values = _bessel(square * (1 - (2 * distance / width) ** 2)) / _bessel(square)
+    series = np.cos(np.arange(terms)[:, None] * angles) @ values * 2 / terms
+    series[0] /= 2
+    table = aligned(np.zeros, (terms, 2, half_lanes(width)), "f" if window.single else "d")
+    for piece, column in enumerate(series.T):
+        powers = chebyshev.cheb2poly(column)
+        table[: len(powers), :, piece] = powers[:, None]
+    return table.reshape(terms, -1)

@@ -1,0 +1,170 @@
+"""The window around one point, in straight-line vector code.
+
+A window of even width W is W polynomial pieces in z in [-1, 1], the point's place between two
+nodes. Piece W-1-i is piece i mirrored, so only the even and odd parts of half of them are summed:
+`window[m]` holds their coefficients of z^m, once for each direction.
+
+Weights pass through memory between `weigh` and their use. Two short loops overlap in the processor
+where one long chain of dependent instructions does not.
+
+Code is specialised by the type of `form`, a pair of tuples whose lengths are W and the number of
+reals in a value (1 or 2).
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from fastlattice._kernels.simd import Vectors
+
+#: Room for one point's weights: a row of 16 for each direction.
+WEIGHTS = 32
+
+
+def half_lanes(width: int) -> int:
+    """Return the lanes that half a window takes."""
+    return 4 if width <= 8 else 8
+
+
+def window_terms(width: int) -> int:
+    """Return the number of polynomial coefficients per piece."""
+    return {4: 5, 6: 7, 8: 9, 10: 10, 12: 11, 14: 13, 16: 15}[width]
+
+
+def padded_width(width: int) -> int:
+    """Return the most values read along a row; the extra ones get zero weight."""
+    return 1 << (width - 1).bit_length()
+
+
+def _pointer(vectors: Vectors, signature: Any, arguments: Any, array: int) -> Any:
+    """Return the address that the arguments (array, flat position) name."""
+    data = vectors.data(signature.args[array], arguments[array])
+    return vectors.advance(data, arguments[array + 1])
+
+
+@intrinsic
+def weigh(typing: Any, places: Any, at: Any, weights: Any, to: Any, window: Any, form: Any) -> Any:
+    """Turn the pair of z at places[at] into the row and column weights at weights[to]."""
+    width = form[0].count
+    lanes = half_lanes(width)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors = Vectors(context, builder)
+        pair = vectors.load(_pointer(vectors, signature, arguments, 0), 2)
+        z = vectors.select(pair, [i // lanes for i in range(2 * lanes)])
+        square, table = builder.fmul(z, z), vectors.data(window, arguments[4])
+        sums = [None, None]
+        for power in reversed(range(window_terms(width))):
+            term = vectors.load(vectors.advance(table, 2 * lanes * power), 2 * lanes)
+            total = sums[power % 2]
+            sums[power % 2] = term if total is None else vectors.multiply_add(total, square, term)
+        odd = builder.fmul(z, sums[1])
+        halves = builder.fadd(sums[0], odd), builder.fsub(sums[0], odd)
+        taps = [*range(width // 2), *range(2 * lanes + width // 2 - 1, 2 * lanes - 1, -1)]
+        # The table's spare lanes are zero, and give the padding its zero weight.
+        taps += [lanes - 1] * (padded_width(width) - width)
+        target = _pointer(vectors, signature, arguments, 2)
+        for direction in (0, 1):
+            ordered = vectors.pick(*halves, [tap + direction * lanes for tap in taps])
+            vectors.store(ordered, vectors.advance(target, direction * WEIGHTS // 2))
+
+    return types.void(places, types.int64, weights, types.int64, window, form), generate
+
+
+class _Patch(Vectors):
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        super().__init__(context, builder)
+        fine, form = signature.args[0], signature.args[5]
+        self.width, self.parts = form[0].count, form[1].count
+        self.corner = _pointer(self, signature, arguments, 0)
+        self.weights = _pointer(self, signature, arguments, 2)
+        self.pitch = arguments[4]
+        # One row of the patch, cut into vectors of at most 64 bytes.
+        most, reals = 512 // fine.dtype.bitwidth, self.width * self.parts
+        self.pieces = [
+            (start, min(most, padded_width(reals - start))) for start in range(0, reals, most)
+        ]
+
+    def row_weight(self, row: int, lanes: int) -> Any:
+        weight = self.builder.load(self.advance(self.weights, row))
+        return self.select(self.join(weight), [0] * lanes)
+
+    def column_weights(self, start: int, lanes: int) -> Any:
+        first = self.advance(self.weights, WEIGHTS // 2 + start // self.parts)
+        weights = self.load(first, lanes // self.parts)
+        return self.select(weights, [i // self.parts for i in range(lanes)])
+
+    def address(self, row: int, start: int) -> Any:
+        offset = self.builder.mul(self.pitch, self.pitch.type(row))
+        return self.advance(self.advance(self.corner, offset), start)
+
+    def down_columns(self) -> list[Any]:
+        chains = 2 if len(self.pieces) <= 2 else 1  # enough to hide the latency of one
+        sums = [[None] * chains for _ in self.pieces]
+        for row in range(self.width):
+            for (start, lanes), chain in zip(self.pieces, sums, strict=True):
+                values, weight = self.load(self.address(row, start), lanes), self.row_weight(row, lanes)
+                chain[row % chains] = self.multiply_add(weight, values, chain[row % chains])
+        return [self.builder.fadd(*chain) if chains == 2 else chain[0] for chain in sums]
+
+    def top_row(self) -> list[Any]:
+        return [self.load(self.address(0, start), lanes) for start, lanes in self.pieces]
+
+    def across_row(self, row: list[Any]) -> list[Any]:
+        """Weight one row, given in pieces, and return its (real, imaginary) sum."""
+        total = None
+        for (start, lanes), values in zip(self.pieces, row, strict=True):
+            if total is not None:
+                total = self._fold(total, lanes)
+            total = self.multiply_add(values, self.column_weights(start, lanes), total)
+        total = self.select(self._fold(total, self.parts), [0, 1 if self.parts == 2 else -1])
+        return [self.builder.extract_element(total, self.pitch.type(part)) for part in (0, 1)]
+
+    def _fold(self, vector: Any, lanes: int) -> Any:
+        while (count := vector.type.count) > lanes:
+            low, high = range(count // 2), range(count // 2, count)
+            vector = self.builder.fadd(self.select(vector, low), self.select(vector, high))
+        return vector
+
+
+def _reader(collapse: Callable[[_Patch], list[Any]]) -> Any:
+    @intrinsic
+    def read(typing: Any, fine: Any, at: Any, weights: Any, to: Any, pitch: Any, form: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            patch = _Patch(context, builder, signature, arguments)
+            return cgutils.pack_array(builder, patch.across_row(collapse(patch)))
+
+        index = types.int64
+        return types.UniTuple(fine.dtype, 2)(fine, index, weights, index, index, form), generate
+
+    return read
+
+
+#: The weighted sum, as (real, imaginary), of the patch whose first real is at fine[at].
+read_patch = _reader(_Patch.down_columns)
+#: The same for a single row, with the column weights alone.
+read_row = _reader(_Patch.top_row)
+
+
+@intrinsic
+def spread_patch(
+    typing: Any, fine: Any, at: Any, weights: Any, to: Any, pitch: Any, form: Any, by: Any
+) -> Any:
+    """The transpose of `read_patch`: add the window, times the pair `by`, to the patch."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        patch = _Patch(context, builder, signature, arguments)
+        value = patch.join(*cgutils.unpack_tuple(builder, arguments[6]))
+        for start, lanes in patch.pieces:
+            repeated = patch.select(value, [i % patch.parts for i in range(lanes)])
+            line = builder.fmul(patch.column_weights(start, lanes), repeated)
+            for row in range(patch.width):
+                place = patch.address(row, start)
+                weight = patch.row_weight(row, lanes)
+                patch.store(patch.multiply_add(weight, line, patch.load(place, lanes)), place)
+
+    index, pair = types.int64, types.UniTuple(fine.dtype, 2)
+    return types.void(fine, index, weights, index, index, form, pair), generate
