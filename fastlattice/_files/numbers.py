@@ -1,0 +1,62 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\\n", "<na>"])
+_SPELLING = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+# Fortran writes D for E, and drops the letter before a three-digit exponent.
+_FORTRAN = re.compile(r"([-+]?\d*\.\d+)(?:[dD]([-+]?\d+)|([-+]\d{3}))")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in _MISSING
+
+
+def parse_number(cell: str, decimal: str = ".") -> float | None:
+    """Return a cell's number, NaN if it marks a missing one, and None if it is anything else."""
+    text = cell.translate(_SPELLING).strip()
+    if is_missing(text):
+        return math.nan
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(r"[, ']" if decimal == "." else r"[. ']", "", text)
+    if "_" in text or (decimal == "," and "." in text):
+        return None
+    text = text.replace(decimal, ".")
+    if fortran := _FORTRAN.fullmatch(text):
+        text = f"{fortran[1]}e{fortran[2] or fortran[3]}"
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell holds a number, with either decimal mark."""
+    if not any(character.isdigit() for character in cell):
+        return False
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:
+    """Return the decimal mark that the cells prove, or raise where it would be a guess."""
+    doubtful = None
+    for cell in cells:
+        if is_number(cell):
+            with_point, with_comma = parse_number(cell, "."), parse_number(cell, ",")
+            if with_point is None or with_comma is None:
+                return "," if with_point is None else "."
+            # A point is a decimal point, except where semicolons suggest a comma locale.
+            if with_point != with_comma and ("," in cell or delimiter == ";"):
+                doubtful = cell.strip()
+    if doubtful:
+        raise ValueError(
+            f"{doubtful!r} could be a decimal or a whole number with a thousands mark; "
+            "give the decimal mark (decimal='.' or ',', or --decimal)"
+        )
+    return "."

@@ -1,0 +1,60 @@
+"""Output files that appear whole or not at all."""
+
+import csv
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from fastlattice._checks import Array
+
+
+def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()) -> str:
+    """Refuse an unusable output path before any work is done, and return its suffix."""
+    suffix = path.suffix.lower()
+    if suffix not in suffixes:
+        raise ValueError(f"cannot write {path}; end its name with {' or '.join(suffixes)}")
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder; remove it, or choose another name")
+    for given in inputs:
+        if given is not None and path.exists() and given.exists() and path.samefile(given):
+            raise ValueError(f"{path} is also an input; choose another name for the output")
+    return suffix
+
+
+@contextmanager
+def whole_or_nothing(path: Path) -> Iterator[Path]:
+    """Yield a hidden draft beside `path`, and move it there only if the block succeeds."""
+    folder = tempfile.mkdtemp(prefix=".fastlattice-", suffix=".partial", dir=path.parent)
+    try:
+        draft = Path(folder, "partial")
+        yield draft
+        os.replace(draft, path)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a cell as a formula."""
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def write_csv(path: Path, names: Sequence[str], blocks: Iterable[Array]) -> None:
+    """Write blocks of rows, with the digits that restore every number exactly."""
+    with whole_or_nothing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(as_text, names))
+        for block in blocks:
+            for start in range(0, len(block), 2**14):
+                writer.writerows(block[start : start + 2**14].tolist())
+
+
+def write_npy(path: Path, array: Array) -> None:
+    with whole_or_nothing(path) as draft, draft.open("wb") as file:
+        np.save(file, array)
