@@ -90,6 +90,11 @@ class PlanCache:
             while self.nbytes > CACHE_BYTES or self.count > CACHE_PLANS:
                 self._pop(next(iter(self._idle)))
 
+    def clear(self) -> None:
+        with self.lock:
+            while self._idle:
+                self._pop(next(iter(self._idle)))
+
     def _pop(self, key: PlanKey) -> Plan:
         plan = self._idle[key].pop()
         if not self._idle[key]:

@@ -55,6 +55,20 @@ def write_csv(path: Path, names: Sequence[str], blocks: Iterable[Array]) -> None
                 writer.writerows(block[start : start + 2**14].tolist())
 
 
-def write_npy(path: Path, array: Array) -> None:
+def check_space(path: Path, size: int) -> None:
+    free = shutil.disk_usage(path.parent).free
+    if size > free:
+        raise ValueError(
+            f"{path} needs {size / 2**30:,.1f} GiB and its disk has {free / 2**30:,.1f} GiB free; "
+            "ask for fewer values"
+        )
+
+
+def stream_npy(path: Path, shape: tuple[int, ...], blocks: Iterable[Array]) -> None:
+    """Write an array from its consecutive pieces in C order."""
     with whole_or_nothing(path) as draft, draft.open("wb") as file:
-        np.save(file, array)
+        for block in blocks:
+            if not file.tell():
+                header = {"descr": block.dtype.str, "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(file, header)
+            file.write(np.ascontiguousarray(block).data)

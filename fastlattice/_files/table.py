@@ -101,7 +101,9 @@ class Table:
         given = [cells[i] for i in self.numeric if i < len(cells) and not is_missing(cells[i])]
         numbers = sum(map(is_number, given))
         whole = len(cells) >= self.width or numbers == len(cells)
-        return whole and numbers >= min(2, len(self.numeric), len(cells)) and 2 * numbers > len(given)
+        return (
+            whole and numbers >= min(2, len(self.numeric), len(cells)) and 2 * numbers > len(given)
+        )
 
     def _header(self, head: list[str], above: list[list[str]]) -> list[str]:
         comments = [line.lstrip("# \t") for line in head[: self._first_line - 1] if line[:1] == "#"]
@@ -147,7 +149,9 @@ class Table:
             return "columns " + ", ".join(map(str, shown[:40]))
         return ", ".join(f"{i} {self.name(i)!r}" for i in shown[:40])
 
-    def read(self, numbers: Sequence[int], key: int | None = None) -> tuple[Array, Array, list[str]]:
+    def read(
+        self, numbers: Sequence[int], key: int | None = None
+    ) -> tuple[Array, Array, list[str]]:
         """Return the chosen columns as (rows, columns), each row's line, and the keys' text."""
         lines = itertools.islice(read_lines(self.path, self._encoding), self._first_line - 1, None)
         rows = _split(lines, self._delimiter, self._first_line - 1)
@@ -159,7 +163,9 @@ class Table:
                 decimal = decimal or decimal_mark(
                     (cell for cell in marked if "." in cell or "," in cell), self._delimiter
                 )
-                blocks.append(np.stack([self._convert(block, i, decimal) for i in numbers], axis=-1))
+                blocks.append(
+                    np.stack([self._convert(block, i, decimal) for i in numbers], axis=-1)
+                )
                 line_numbers.append(np.array([line for line, _ in block], np.int64))
                 keys += [] if key is None else [cells[key].strip() for _, cells in block]
         except (csv.Error, ValueError) as error:

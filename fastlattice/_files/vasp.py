@@ -57,7 +57,9 @@ def _header(path: Path, lines: Iterator[str]) -> tuple[Array, list[int]]:
     def numbers(what: str, text: str, *lengths: int) -> list[float]:
         found = _leading_numbers(text)
         if not found or (lengths and len(found) not in lengths):
-            raise ValueError(f"{path} is not a VASP file: expected {what}, not {text.strip()[:40]!r}")
+            raise ValueError(
+                f"{path} is not a VASP file: expected {what}, not {text.strip()[:40]!r}"
+            )
         return found
 
     scale = np.array(numbers("the scale", line("the scale"), 1, 3))

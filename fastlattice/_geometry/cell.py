@@ -19,8 +19,9 @@ Shift = tuple[Fraction, Fraction]
 NO_SHIFT: Shift = (Fraction(0), Fraction(0))
 
 
-def shifted_side(a: int, b: int, limit: int, shift: Shift) -> Side:
-    """Return the condition on (i, j) for (i, j) + shift to satisfy a side."""
+def shifted_side(normal: Array, limit: int, shift: Shift) -> Side:
+    """Return the condition on (i, j) for (i, j) + shift to have normal · point <= limit."""
+    a, b = normal
     moved = Fraction(limit - a * shift[0] - b * shift[1])
     return a * moved.denominator, b * moved.denominator, moved.numerator
 
@@ -51,7 +52,7 @@ class Cell:
 
     def _sides(self, shift: Shift) -> list[Side]:
         return [
-            shifted_side(*(2 * self.metric @ vector), vector @ self.metric @ vector, shift)
+            shifted_side(2 * self.metric @ vector, vector @ self.metric @ vector, shift)
             for vector in self.neighbours
         ]
 

@@ -23,7 +23,7 @@ _CHUNK = 2**20
 
 
 def checked_tolerance(tol: float | None, dtype: np.dtype, reach: float) -> float:
-    """Return `tol` if it can be met with frequencies up to `reach` cycles a period, or a default."""
+    """Return `tol` if waves of up to `reach` cycles a period can meet it, or else a default."""
     single = dtype.char in "fF"
     # One rounding of a coordinate already moves the fastest wave's phase by about this much.
     floor = 1e-6 if single else max(1e-14, float(f"{4e-16 * reach:.0e}"))

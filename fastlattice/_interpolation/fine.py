@@ -125,12 +125,16 @@ class FineGrid:
         records = np.empty((tiles, capacity, record), np.uint8)
         return records.view(self.dtype), records.view(np.uint32), bits
 
-    def _visit(self, fine: Array, x: Array, y: Array, span: range, workers: int, *data: Any) -> None:
+    def _visit(
+        self, fine: Array, x: Array, y: Array, span: range, workers: int, *data: Any
+    ) -> None:
         buckets = self._buckets(len(span), workers)
         points = _strided(x), _strided(y), span.start, span.stop
         visit_points(fine, *self._kernel_window, self._chart, *points, *buckets, *data)
 
-    def read(self, fine: Array, scales: Array, x: Array, y: Array, out: Array, workers: int) -> None:
+    def read(
+        self, fine: Array, scales: Array, x: Array, y: Array, out: Array, workers: int
+    ) -> None:
         """Evaluate every frame at the points, into `out` of shape (frames, points)."""
 
         def task(start: int, stop: int) -> None:

@@ -106,7 +106,10 @@ class _Patch(Vectors):
         sums = [[None] * chains for _ in self.pieces]
         for row in range(self.width):
             for (start, lanes), chain in zip(self.pieces, sums, strict=True):
-                values, weight = self.load(self.address(row, start), lanes), self.row_weight(row, lanes)
+                values, weight = (
+                    self.load(self.address(row, start), lanes),
+                    self.row_weight(row, lanes),
+                )
                 chain[row % chains] = self.multiply_add(weight, values, chain[row % chains])
         return [self.builder.fadd(*chain) if chains == 2 else chain[0] for chain in sums]
 

@@ -44,7 +44,7 @@ def _write(out: Array, frame: int, index: int, value: Any, scale: float, parts: 
 
 
 @inline
-def _aligned_weights(fine: Array) -> tuple[Array, int]:
+def _aligned_weights(fine: Array) -> tuple[Array, Any]:
     """Return room for a batch of weights, and its first position on a cache line."""
     weights = np.empty(_BATCH * WEIGHTS + 16, fine.dtype)
     return weights, -np.int64(weights.ctypes.data) % 64 // fine.itemsize
@@ -81,8 +81,11 @@ def visit_points(
     filled = np.zeros(tiles, np.uint64)
     weights, aligned = _aligned_weights(fine)
 
-    def empty(tile: int) -> None:
-        count, corner = np.int64(filled[tile]), tile // across * pitch + tile % across * parts << bits
+    def empty(tile: Any) -> None:
+        count, corner = (
+            np.int64(filled[tile]),
+            tile // across * pitch + tile % across * parts << bits,
+        )
         links = bucket_links[tile]
         filled[tile] = 0
         for frame in range(len(fine)):
@@ -126,7 +129,9 @@ def visit_points(
             slot = filled[tile]
             bucket_places[tile, slot, 0] = places[2 * k]
             bucket_places[tile, slot, 1] = places[2 * k + 1]
-            bucket_links[tile, slot, np.uint64(link)] = (row & inside) * pitch + (column & inside) * parts
+            bucket_links[tile, slot, np.uint64(link)] = (row & inside) * pitch + (
+                column & inside
+            ) * parts
             bucket_links[tile, slot, np.uint64(link + 1)] = head + k - start
             prefetch(bucket_places, (np.int64(tile) * capacity + np.int64(slot) + 4) * record)
             filled[tile] = slot + np.uint64(1)

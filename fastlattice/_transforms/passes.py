@@ -82,7 +82,9 @@ def column_pass(
         plan.execute()
         store(plan, tile)
 
-    _run(PlanKey(kind, single, width * depth, length), across * -(-frames // depth), process, workers)
+    _run(
+        PlanKey(kind, single, width * depth, length), across * -(-frames // depth), process, workers
+    )
 
 
 def unit_roots(powers: Array, order: int) -> Array:

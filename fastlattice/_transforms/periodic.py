@@ -74,7 +74,7 @@ def transform(
         execute(grid, kind, values, out, scale, worker_count(workers), layout == "packed")
     # Every input reaches one output in each frame, so testing that output tests them all.
     if batch:
-        clean = np.isfinite(out[(..., *(0,) * len(after))]).all()
+        clean = bool(np.isfinite(out[..., 0, 0] if len(after) == 2 else out[..., 0]).all())
     else:
         clean = math.isfinite(abs(out.item(0) / 2))
     if not clean:

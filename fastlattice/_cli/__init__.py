@@ -1,0 +1,55 @@
+"""The `fastlattice` command."""
+
+import argparse
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from fastlattice import __version__
+from fastlattice._cli import demo, resample
+
+_COMMANDS = {"demo": demo, "resample": resample}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"fastlattice: error: {message} (see {self.prog} --help)\n")
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"fastlattice: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    parser = _Parser(prog="fastlattice", description="Fourier analysis on planar lattices.")
+    parser.add_argument("--version", action="version", version=f"fastlattice {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    if argv is None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            arguments.run(arguments)
+    except KeyboardInterrupt:
+        _say("error", "interrupted; nothing was written")
+        return 130
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except (ValueError, TypeError, MemoryError, ModuleNotFoundError) as error:
+        _say("error", str(error) or "out of memory; use a smaller size")
+        return 1
+    return 0

@@ -1,0 +1,95 @@
+"""Where `resample` evaluates: on a square raster, or at given points."""
+
+import argparse
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import fastlattice as fl
+from fastlattice._checks import Array, as_integer, as_positive, require_memory
+from fastlattice._files.arrays import read_npy
+from fastlattice._files.table import Table
+
+
+class Raster:
+    def __init__(self, xs: Array, ys: Array) -> None:
+        self.xs, self.ys = xs, ys
+        self.shape: tuple[int, ...] = len(ys), len(xs)
+
+    def parts(self, size: int) -> Iterator[slice]:
+        step = max(size // len(self.xs), 1)
+        return (slice(row, row + step) for row in range(0, len(self.ys), step))
+
+    def __getitem__(self, part: slice) -> "Raster":
+        return Raster(self.xs, self.ys[part])
+
+    def points(self) -> Array:
+        return np.stack(np.meshgrid(self.xs, self.ys), axis=-1).reshape(-1, 2)
+
+    def evaluate(self, p: fl.Interpolant) -> Array:
+        return p.raster(self.xs, self.ys)
+
+    def describe(self) -> str:
+        return (
+            f"{len(self.ys)} rows of {len(self.xs)} pixels, x from {self.xs[0]:.10g} to "
+            f"{self.xs[-1]:.10g}, y from {self.ys[0]:.10g} to {self.ys[-1]:.10g}"
+        )
+
+
+class Points:
+    def __init__(self, xy: Array) -> None:
+        self.xy = xy
+        self.shape: tuple[int, ...] = xy.shape[:-1]
+
+    def parts(self, size: int) -> Iterator[slice]:
+        step = max(size // math.prod(self.shape[1:]), 1)
+        return (slice(row, row + step) for row in range(0, len(self.xy), step))
+
+    def __getitem__(self, part: slice) -> "Points":
+        return Points(np.asarray(self.xy[part]))
+
+    def points(self) -> Array:
+        return self.xy.reshape(-1, 2)
+
+    def evaluate(self, p: fl.Interpolant) -> Array:
+        return p(self.xy)
+
+    def describe(self) -> str:
+        return f"{math.prod(self.shape):,} points"
+
+
+def _read_points(path: Path, arguments: argparse.Namespace) -> Array:
+    if path.suffix.lower() == ".npy":
+        points = read_npy(path)
+        if points.ndim < 2 or points.shape[-1] != 2 or not points.size:
+            raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")
+        return points
+    table = Table(path, arguments.encoding, arguments.decimal)
+    x, y = table.find("x"), table.find("y")
+    if x is not None and y is not None:
+        return table.read([x, y])[0]
+    if len(table.numeric) != 2:
+        raise ValueError(f"{path} needs columns named x and y; it has {table.describe()}")
+    return table.read(table.numeric)[0]
+
+
+def choose_target(arguments: argparse.Namespace, default_extent: list[float]) -> Raster | Points:
+    if arguments.points is not None:
+        if arguments.extent:
+            raise ValueError("--extent describes a raster; leave it out with --points")
+        return Points(_read_points(arguments.points, arguments))
+    x0, x1, y0, y1 = arguments.extent or default_extent
+    if not (0 < x1 - x0 < math.inf and 0 < y1 - y0 < math.inf):
+        raise ValueError("--extent needs finite X0 < X1 and Y0 < Y1")
+    if arguments.step is None:
+        step = max(x1 - x0, y1 - y0) / (as_integer(arguments.size, "--size", 2) - 1)
+    else:
+        step = as_positive(arguments.step, "--step")
+    require_memory(64 * max(x1 - x0, y1 - y0) / step, "one row of the raster")
+    xs, ys = (
+        low + step * np.arange(int((high - low) / step + 1e-6) + 1)
+        for low, high in ((x0, x1), (y0, y1))
+    )
+    return Raster(xs, ys)
