@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2009)
+
+
+@pytest.fixture
+def real_file():
+    """Find a public data file, which is kept beside the checkout and not in it."""
+
+    def find(name):
+        path = Path(__file__).resolve().parents[2] / "shared" / "data" / name
+        if not path.exists():
+            pytest.skip(f"{name} is not in ../shared/data")
+        return path
+
+    return find
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder. It must succeed, or else fail with one line."""
+    from fastlattice._cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=None):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        if fails is None:
+            assert status == 0, err
+        else:
+            assert status != 0
+            assert err.count("\n") == 1
+            assert fails in err
+        assert not list(tmp_path.glob(".fastlattice-*"))
+        return out + err
+
+    return run

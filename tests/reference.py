@@ -1,0 +1,85 @@
+"""Slow, plain versions of what the library computes, and grids to try them on."""
+
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+from hypothesis import strategies as st
+
+import fastlattice as fl
+
+NAMED = [
+    fl.square_square,
+    fl.square_rhombus,
+    fl.rhombus_square,
+    fl.rhombus_rhombus,
+    fl.hexagon_hexagon,
+    fl.hexagon_transpose,
+    fl.transpose_hexagon,
+]
+H1, H2 = np.array([[1, 1], [-2, 1]]), np.array([[1, 2], [-1, 1]])
+
+
+@st.composite
+def grids(draw):
+    """Any valid pair, with either sign of either determinant."""
+    entries = st.tuples(*[st.integers(-12, 12)] * 4)
+    counts = np.reshape(draw(entries.filter(lambda n: n[0] * n[3] != n[1] * n[2])), (2, 2))
+    angle, skew = draw(st.floats(0, 6.3)), draw(st.floats(-2, 2))
+    height = draw(st.floats(0.4, 2.5)) * draw(st.sampled_from([1, -1]))
+    A = rotation(angle) @ [[1, skew], [0, height]]
+    return fl.Grid(A, np.linalg.inv(A).T @ counts.T)
+
+
+def rotation(angle):
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def error(result, expected):
+    assert np.shape(result) == np.shape(expected)
+    return np.linalg.norm(np.ravel(result - expected)) / np.linalg.norm(np.ravel(expected))
+
+
+def noise(rng, shape, dtype=float):
+    values = rng.normal(size=shape)
+    if np.dtype(dtype).kind == "c":
+        values = values + 1j * rng.normal(size=shape)
+    return values.astype(dtype)
+
+
+def direct_dft(grid, values):
+    """The defining sum, with its phases reduced in integers."""
+    counts = np.rint(grid.B.T @ grid.A).astype(int)
+    (a, b), (c, d) = counts
+    nodes = np.rint(grid.points.reshape(-1, 2) @ grid.B).astype(int)
+    phases = grid.frequencies.reshape(-1, 2) @ np.array([[d, -b], [-c, a]]) @ nodes.T
+    matrix = np.exp(-2j * np.pi * (phases % grid.size) / (a * d - b * c))
+    return (values.reshape(*values.shape[:-2], -1) @ matrix.T).reshape(values.shape)
+
+
+def closed_waves(grid):
+    """Return (flat index, wavevector, share) for all of the shortest aliases of each frequency."""
+    short = sorted(itertools.product(range(-30, 31), repeat=2), key=lambda m: np.hypot(*grid.B @ m))
+    aliases = grid.wavevectors.reshape(-1, 1, 2) + 2 * np.pi * np.array(short[:120]) @ grid.B.T
+    lengths = np.linalg.norm(aliases, axis=-1)
+    shortest = lengths <= lengths.min(axis=1, keepdims=True) * (1 + 1e-10)
+    index = np.nonzero(shortest)[0]
+    return index, aliases[shortest], 1 / shortest.sum(axis=1)[index]
+
+
+def direct_interpolant(grid, values, points, dx=0, dy=0):
+    index, waves, shares = closed_waves(grid)
+    terms = (
+        direct_dft(grid, values).reshape(*values.shape[:-2], -1)[..., index] * shares / grid.size
+    )
+    terms = terms * (1j * waves[:, 0]) ** dx * (1j * waves[:, 1]) ** dy
+    return np.tensordot(terms, np.exp(1j * points @ waves.T), axes=(-1, -1))
+
+
+def run_python(code, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
