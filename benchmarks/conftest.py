@@ -1,0 +1,78 @@
+"""Interleaved races: each round times every peer, then fastlattice under pytest-benchmark."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+_LINES: list[str] = []
+_SECONDS_PER_RACE = 3.0
+
+Job = Callable[[], object]
+
+
+def seconds(job: Job) -> float:
+    started = time.perf_counter()
+    job()
+    return time.perf_counter() - started
+
+
+class Race:
+    def __init__(self, benchmark: Any, name: str) -> None:
+        self.benchmark, self.name = benchmark, name.removeprefix("test_")
+
+    def __call__(
+        self, ours: Job, peers: dict[str, Job], items: int, scale: dict[str, float] | None = None
+    ) -> dict[str, float]:
+        """Return the median times. `scale` multiplies those of peers timed on part of the work."""
+        round_time = sum(seconds(job) for job in (ours, *peers.values()))  # also warms up
+        rounds = int(min(max(_SECONDS_PER_RACE / round_time, 3 if round_time > 5 else 9), 60))
+        times: dict[str, list[float]] = {name: [] for name in peers}
+
+        def run_peers() -> None:
+            for name, job in peers.items():
+                times[name].append(seconds(job) * (scale or {}).get(name, 1))
+
+        self.benchmark.pedantic(ours, setup=run_peers, rounds=rounds)
+        own = self.benchmark.stats.stats.median
+        medians = {name: statistics.median(each) for name, each in times.items()}
+        self.benchmark.extra_info.update(items=items, peer_seconds=medians)
+        _LINES.append(f"{self.name}: {own * 1e3:.4g} ms, {items / own / 1e6:.3g} million/s")
+        for name, other in medians.items():
+            _LINES.append(
+                f"    {name:<44}{other * 1e3:>9.4g} ms   ours takes {own / other:5.2f}×"
+                f"  ({other / own:.2f}× as fast)"
+            )
+        return {"ours": own, **medians}
+
+    def note(self, **figures: float | str) -> None:
+        """Record figures other than times."""
+        self.benchmark.extra_info.update(figures)
+        text = ", ".join(
+            f"{name} {value if isinstance(value, str) else format(value, '.3g')}"
+            for name, value in figures.items()
+        )
+        _LINES.append(f"    {text}")
+
+
+@pytest.fixture
+def race(benchmark: Any, request: Any) -> Iterator[Race]:
+    """Peers' BLAS and OpenMP get the test's `threads`, or one."""
+    threads = getattr(getattr(request.node, "callspec", None), "params", {}).get("threads", 1)
+    with threadpool_limits(threads):
+        yield Race(benchmark, request.node.name)
+
+
+@pytest.fixture(params=[1, 2], ids=["1 thread", "2 threads"])
+def threads(request: Any) -> int:
+    return request.param
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    terminalreporter.section("medians of interleaved rounds")
+    for line in _LINES:
+        terminalreporter.write_line(line)
