@@ -82,10 +82,8 @@ def visit_points(
     weights, aligned = _aligned_weights(fine)
 
     def empty(tile: Any) -> None:
-        count, corner = (
-            np.int64(filled[tile]),
-            tile // across * pitch + tile % across * parts << bits,
-        )
+        count: Any = np.int64(filled[tile])
+        corner = (tile // across * pitch + tile % across * parts) << bits
         links = bucket_links[tile]
         filled[tile] = 0
         for frame in range(len(fine)):

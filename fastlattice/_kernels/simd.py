@@ -151,3 +151,20 @@ def rotate_block(
         vectors.store(times(vectors.load(place, 8), times(fine, coarse)), place)
 
     return types.void(data, types.int64, turns, types.int64, data.dtype, data.dtype), generate
+
+
+def _ternary(name: str) -> Any:
+    @intrinsic
+    def call(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _call(builder, name, ir.DoubleType(), list(arguments))
+
+        return types.float64(types.float64, types.float64, types.float64), generate
+
+    return call
+
+
+#: a b + c, fused where that is faster.
+multiply_add = _ternary("llvm.fmuladd.f64")
+#: a b + c with a single rounding, on every machine.
+fused_multiply_add = _ternary("llvm.fma.f64")
