@@ -3,7 +3,8 @@
 After H. Li, J. Sun and Y. Xu, "Discrete Fourier analysis with lattices on planar domains".
 """
 
-from fastlattice._api import fft, ifft, interpolate, irfft, rfft
+from fastlattice import plot, special
+from fastlattice._api import fft, ifft, interpolate, interpolate_closed, irfft, rfft
 from fastlattice._geometry.cases import (
     hexagon_hexagon,
     hexagon_transpose,
@@ -13,24 +14,31 @@ from fastlattice._geometry.cases import (
     square_square,
     transpose_hexagon,
 )
+from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.homogeneous import to_cartesian, to_homogeneous
 from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.lebesgue import lebesgue_constant
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Grid",
     "Interpolant",
+    "TriangleGrid",
     "fft",
     "hexagon_hexagon",
     "hexagon_transpose",
     "ifft",
     "interpolate",
+    "interpolate_closed",
     "irfft",
+    "lebesgue_constant",
+    "plot",
     "rfft",
     "rhombus_rhombus",
     "rhombus_square",
+    "special",
     "square_rhombus",
     "square_square",
     "to_cartesian",

@@ -7,21 +7,39 @@ from numpy.typing import ArrayLike
 
 from fastlattice._checks import Array, as_floating, batch_shape, check_finite
 from fastlattice._fftw import Kind
+from fastlattice._geometry.folded import FoldedGrid
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import checked_tolerance
-from fastlattice._interpolation.trigonometric import PeriodicInterpolant, periodic_series
+from fastlattice._interpolation.triangle import TriangleInterpolant
+from fastlattice._interpolation.trigonometric import (
+    GridInterpolant,
+    PeriodicInterpolant,
+    periodic_series,
+)
 from fastlattice._threads import worker_count
-from fastlattice._transforms import periodic
+from fastlattice._transforms import folded, periodic
+
+AnyGrid = Grid | FoldedGrid
+
+
+def check_grid(grid: Any) -> None:
+    if not isinstance(grid, AnyGrid):
+        raise TypeError(f"the first argument must be a grid, not {type(grid).__name__}")
 
 
 def _transform(grid: Any, kind: Kind, values: Any, *options: Any) -> Any:
-    if not isinstance(grid, Grid):
-        raise TypeError(f"the first argument must be a grid, not {type(grid).__name__}")
-    return periodic.transform(grid, kind, values, *options)
+    if isinstance(grid, Grid):
+        return periodic.transform(grid, kind, values, *options)
+    check_grid(grid)
+    return folded.transform(grid, kind, values, *options)
+
+
+def interpolant_type(grid: AnyGrid) -> type[GridInterpolant]:
+    return PeriodicInterpolant if isinstance(grid, Grid) else TriangleInterpolant
 
 
 def fft(
-    grid: Grid,
+    grid: AnyGrid,
     values: ArrayLike,
     norm: str | None = "backward",
     layout: str = "rect",
@@ -33,9 +51,12 @@ def fft(
 
     ``fft(grid, v)[m] = sum_j v[j] exp(-i grid.wavevectors[m] . grid.points[j])``.
 
+    On a folded grid this is the cosine or sine transform: with ``norm="forward"``, the values are
+    the sum of the coefficients times the basis functions of ``grid.frequencies``.
+
     Parameters
     ----------
-    grid : Grid
+    grid : Grid, TriangleGrid, XuGrid or DeltoidGrid
     values : array_like, shape (..., *grid.shape)
         Finite samples. Single precision stays single.
     norm : {"backward", "ortho", "forward"}
@@ -64,7 +85,7 @@ def fft(
 
 
 def ifft(
-    grid: Grid,
+    grid: AnyGrid,
     values: ArrayLike,
     norm: str | None = "backward",
     layout: str = "rect",
@@ -86,7 +107,7 @@ def ifft(
 
 
 def rfft(
-    grid: Grid,
+    grid: AnyGrid,
     values: ArrayLike,
     norm: str | None = "backward",
     layout: str = "rect",
@@ -100,6 +121,7 @@ def rfft(
     -------
     ndarray
         The first ``grid.shape[1] // 2 + 1`` columns of `fft`; the rest are their conjugates.
+        On a folded grid, all of the coefficients.
 
     Examples
     --------
@@ -111,7 +133,7 @@ def rfft(
 
 
 def irfft(
-    grid: Grid,
+    grid: AnyGrid,
     values: ArrayLike,
     norm: str | None = "backward",
     layout: str = "rect",
@@ -133,7 +155,7 @@ def irfft(
 
 
 def interpolate(
-    grid: Grid,
+    grid: AnyGrid,
     values: ArrayLike,
     tol: float | None = None,
     *,
@@ -144,7 +166,7 @@ def interpolate(
 
     Parameters
     ----------
-    grid : Grid
+    grid : Grid, TriangleGrid, XuGrid or DeltoidGrid
     values : array_like, shape (..., *grid.shape)
         Finite samples. They are copied.
     tol : float, optional
@@ -171,14 +193,39 @@ def interpolate(
     >>> bool(abs(p(0.3, 0.1) - f(0.3, 0.1)) < 1e-9)
     True
     """
-    if not isinstance(grid, Grid):
-        raise TypeError(f"the first argument must be a grid, not {type(grid).__name__}")
+    check_grid(grid)
     worker_count(workers)
     samples = np.array(as_floating(values), order="C")
     batch = batch_shape(samples, grid.shape)
     check_finite(samples)
     tol = checked_tolerance(tol, samples.dtype, grid._reach)
     if symmetric:
-        return PeriodicInterpolant(grid, samples, batch, tol, workers)
+        return interpolant_type(grid)(grid, samples, batch, tol, workers)
+    if not isinstance(grid, Grid):
+        raise ValueError("symmetric=False applies to a periodic Grid only")
     series = periodic_series(grid, samples, tol, workers, symmetric=False)
     return PeriodicInterpolant(grid, series, batch, tol, workers)
+
+
+def interpolate_closed(
+    grid: Grid, values: ArrayLike, tol: float | None = None, *, workers: int | None = None
+) -> Any:
+    """Apply the paper's I*_n to values at ``grid.closed_points``.
+
+    The result passes through the values inside the cell. At a boundary node it takes the sum of
+    the values at all congruent nodes. `interpolate` describes the other parameters.
+
+    Examples
+    --------
+    >>> import numpy as np, fastlattice as fl
+    >>> grid = fl.hexagon_hexagon(1)
+    >>> fl.interpolate_closed(grid, np.ones(len(grid.closed_points))).values
+    array([[1., 3., 3.]])
+    """
+    if not isinstance(grid, Grid):
+        raise TypeError(f"grid must be a periodic Grid, not {type(grid).__name__}")
+    closed, nodes = as_floating(values), grid._node_cell.closed().points()
+    summed = np.zeros(batch_shape(closed, (len(nodes),)) + grid.shape, closed.dtype)
+    where: Any = (..., *grid._torus.node_index(*nodes.T))
+    np.add.at(summed, where, closed)
+    return interpolate(grid, summed, tol, workers=workers)

@@ -77,6 +77,15 @@ def direct_interpolant(grid, values, points, dx=0, dy=0):
     return np.tensordot(terms, np.exp(1j * points @ waves.T), axes=(-1, -1))
 
 
+def triangle_quadrature(vertices, order=40):
+    """Gauss–Legendre on a square collapsed onto the triangle."""
+    x, w = np.polynomial.legendre.leggauss(order)
+    u, v = (part.ravel() for part in np.meshgrid((x + 1) / 2, (x + 1) / 2))
+    sides = np.subtract(vertices[1:], vertices[0])
+    points = vertices[0] + np.stack([u, v * (1 - u)], axis=-1) @ sides
+    return points, np.outer(w, w).ravel() / 4 * (1 - u) * abs(np.linalg.det(sides))
+
+
 def run_python(code, **options):
     done = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, timeout=300, **options

@@ -1,0 +1,201 @@
+"""Grids that are a periodic one folded by a reflection group."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastlattice._checks import Array, as_finite, as_integer, check_choice, frozen
+from fastlattice._geometry.cases import CASES, HEXAGON
+from fastlattice._geometry.grid import Grid, Immutable, sample_function
+from fastlattice._geometry.lattice import PRINTED_DIGITS, determinant, inverse
+from fastlattice._geometry.symmetry import A2, Group, Wedge
+
+HEXAGONAL_LATTICES = ("hexagon_hexagon", "hexagon_transpose")
+#: The paper's triangle Δ, with the vertices t = (0, 0, 0), (1, 0, -1) and (0, 1, -1).
+TRIANGLE = frozen(np.array([[0, 0], [2 / math.sqrt(3), 0], [1 / math.sqrt(3), 1]]))
+
+
+class FoldedGrid(Immutable):
+    """What the triangle's, the deltoid's and the Xu grids share."""
+
+    n: int
+    area: float
+    points: Array
+    _arguments: tuple[Any, ...]
+    _group: Group
+    _odd = False
+    _real_basis = False
+    _lattice: Grid  # holds the nodes, with its rows along a mirror
+    _space: Grid  # its closed frequency cell holds the frequencies
+    _origin: Array = frozen(np.zeros(2))
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return self._node_wedge.size
+
+    @property
+    def shape(self) -> tuple[int]:
+        """The shape of an array of values."""
+        return (self.size,)
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """The (k1, k2, k3) of each coefficient, shape (K, 3)."""
+        return frozen(np.column_stack([self._k, -self._k.sum(axis=1)]))
+
+    def sample(self, f: Callable[..., Any]) -> Array:
+        """Return ``f(x, y)`` at the nodes.
+
+        Examples
+        --------
+        >>> import fastlattice as fl
+        >>> fl.TriangleGrid(1).sample(lambda x, y: y)
+        array([0., 1., 0.])
+        """
+        return sample_function(f, self.points)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(map(repr, self._arguments))})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._arguments == other._arguments
+
+    def __hash__(self) -> int:
+        return hash(self._arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
+
+    @cached_property
+    def _node_wedge(self) -> Wedge:
+        return Wedge(self._lattice._node_cell, self._group, self._odd)
+
+    @property
+    def _nodes(self) -> Array:
+        """The nodes' coordinates j on the lattice."""
+        return self._node_wedge.points
+
+    @property
+    def _unfolded_points(self) -> Array:
+        """The nodes where the periodic grid has them, before any change of variables."""
+        return self._nodes @ self._lattice._node_cell.basis.T
+
+    @property
+    def _frequency_grid(self) -> Grid:
+        """`_space` in the position of the paper, where the group's mirrors are."""
+        return self._lattice
+
+    @cached_property
+    def _frequency_wedge(self) -> Wedge:
+        grid = self._frequency_grid
+        return Wedge(grid._frequency_cell.rebased(grid._change.T), self._group, self._odd)
+
+    @property
+    def _k(self) -> Array:
+        return self._frequency_wedge.points
+
+    @property
+    def _reach(self) -> float:
+        return self._space._reach
+
+
+def _hexagonal_lattice(n: int, lattice: str) -> Grid:
+    """Return the named grid, in a basis of nodes whose second vector lies along a mirror."""
+    grid = CASES[lattice](n)
+    turned = lattice == "hexagon_transpose"
+    return Grid(grid.A, grid.B @ [[1, 0], [-2, 1]]) if turned else grid
+
+
+def _similarity(vertices: Array) -> Array:
+    """Return the turn, scaling and perhaps reflection that takes Δ's sides to these."""
+    (a, b), (c, d) = general = (vertices[1:] - vertices[0]).T @ inverse(TRIANGLE[1:].T)
+    flip = 1 if determinant(general) > 0 else -1
+    cos, sin = (a + flip * d) / 2, (c - flip * b) / 2
+    similar = np.array([[cos, -flip * sin], [sin, flip * cos]])
+    if not np.abs(general - similar).max() < PRINTED_DIGITS * math.hypot(cos, sin):
+        sides = np.hypot(*(vertices - np.roll(vertices, 1, axis=0)).T)
+        raise ValueError(
+            "the triangle must be equilateral, but its sides are "
+            f"{', '.join(f'{side:.7g}' for side in sides)}; give vertices to six digits or more"
+        )
+    return similar
+
+
+class TriangleGrid(FoldedGrid):
+    """Nodes on an equilateral triangle, with the generalized cosines or sines as a basis.
+
+    Parameters
+    ----------
+    n : int
+        The n of the hexagonal grid that is folded.
+    basis : {"cosine", "sine"}
+        TC_k, with zero normal derivative on the sides, or TS_k, which vanish there. A sine grid
+        has interior nodes only.
+    lattice : {"hexagon_hexagon", "hexagon_transpose"}
+        The first has n + 1 evenly spaced nodes on each side. The second keeps a third of those.
+    vertices : array_like, shape (3, 2), optional
+        The default is the paper's triangle: (0, 0), (2/√3, 0), (1/√3, 1).
+
+    Attributes
+    ----------
+    n, basis, lattice, vertices, area
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> grid = fl.TriangleGrid(6, lattice="hexagon_transpose")
+    >>> grid.points.shape, grid.frequencies.shape
+    ((10, 2), (11, 3))
+    """
+
+    basis: str
+    lattice: str
+    vertices: Array
+    _group = A2
+    _linear: Array
+
+    def __init__(
+        self,
+        n: int,
+        basis: str = "cosine",
+        lattice: str = "hexagon_hexagon",
+        vertices: ArrayLike | None = None,
+    ) -> None:
+        n = as_integer(n, "n")
+        check_choice(basis, "basis", ("cosine", "sine"))
+        check_choice(lattice, "lattice", HEXAGONAL_LATTICES)
+        corners = TRIANGLE if vertices is None else as_finite(vertices, "vertices", (3, 2))
+        linear = np.eye(2) if vertices is None else _similarity(corners)
+        periodic = _hexagonal_lattice(n, lattice)
+        self.__dict__.update(
+            n=n,
+            basis=basis,
+            lattice=lattice,
+            vertices=corners,
+            area=abs(float(determinant(linear))) / math.sqrt(3),
+            _arguments=(n, basis, lattice, None if vertices is None else _as_tuples(corners)),
+            _odd=basis == "sine",
+            _lattice=periodic,
+            _space=Grid(linear @ HEXAGON, inverse(linear).T @ periodic.B),
+            _origin=corners[0],
+            _linear=linear,
+        )
+
+    @cached_property
+    def points(self) -> Array:  # type: ignore[override]
+        """The nodes, shape (N, 2)."""
+        return frozen(self._unfolded_points @ self._linear.T + self._origin)
+
+    @cached_property
+    def wavevectors(self) -> Array:
+        """One of the six equally long wavevectors of each basis function, shape (K, 2)."""
+        return frozen(self._k @ (2 * np.pi * inverse(self._space.A)))
+
+
+def _as_tuples(array: Array) -> tuple[Any, ...]:
+    return tuple(map(tuple, array.tolist()))

@@ -1,0 +1,122 @@
+"""Pictures of grids and fields. They need Matplotlib: the `plot` extra.
+
+Each function draws on the axes given, or on a new pyplot figure, and returns the axes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastlattice._checks import Array, as_integer
+from fastlattice._extras import optional
+from fastlattice._figures import draw_image, name_axes
+from fastlattice._geometry.folded import FoldedGrid
+from fastlattice._geometry.grid import Grid
+
+__all__ = ["field", "frequencies", "nodes", "reordering"]
+
+
+def _axes(ax: Any, panels: int = 1) -> Any:
+    if ax is not None:
+        return ax
+    pyplot = optional("matplotlib.pyplot", "plot")
+    return pyplot.subplots(1, panels, figsize=(5 * panels, 4.4), layout="constrained")[1]
+
+
+def _dots(ax: Any, points: Array, outline: Array | None, **style: Any) -> Any:
+    points = points.reshape(-1, 2)
+    if outline is not None:
+        ax.fill(*outline.T, facecolor="none", edgecolor="0.55", linewidth=1)
+    ax.scatter(*points.T, **{"s": min(28, 8000 / max(len(points), 1)), "zorder": 2, **style})
+    ax.set_aspect("equal")
+    return ax
+
+
+def _outline(grid: Any) -> Array:
+    return grid.vertices
+
+
+def nodes(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
+    """Draw a grid's nodes in its cell or domain.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.plot.nodes(fl.hexagon_transpose(9)).get_title()
+    '81 nodes'
+    """
+    ax = _dots(_axes(ax), grid.points, _outline(grid))
+    name_axes(ax, f"{grid.size:,} nodes")
+    return ax
+
+
+def frequencies(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
+    """Draw a grid's wavevectors in its frequency cell.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.plot.frequencies(fl.TriangleGrid(3)).get_title()
+    '10 frequencies'
+    """
+    space = grid if isinstance(grid, Grid) else grid._space
+    waves = grid.frequencies[..., :2].reshape(-1, 2) @ (2 * np.pi * np.linalg.inv(space.A))
+    ax = _dots(_axes(ax), waves, space._frequency_cell.corners, color="C3")
+    ax.set(title=f"{len(waves):,} frequencies", xlabel="$k_x$", ylabel="$k_y$")
+    return ax
+
+
+def reordering(grid: Grid, axes: Any = None) -> Any:
+    """Draw the cell beside the rectangle that holds its values. One colour moves as one piece.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> cell, rectangle = fl.plot.reordering(fl.hexagon_transpose(9))
+    >>> rectangle.get_title()
+    'The 9 × 9 array'
+    """
+    if not isinstance(grid, Grid):
+        raise TypeError(f"only a periodic Grid is reordered, not a {type(grid).__name__}")
+    cell, rectangle = axes = _axes(axes, 2)
+    places = np.indices(grid.shape).reshape(2, -1).T
+    moves = places - np.rint(grid.points.reshape(-1, 2) @ grid.B)
+    piece = np.unique(moves, axis=0, return_inverse=True)[1].ravel() % 10
+    colours = {"c": piece, "cmap": "tab10", "vmin": 0, "vmax": 10}
+    name_axes(_dots(cell, grid.points, grid.vertices, **colours), "The centred cell")
+    _dots(rectangle, places[:, ::-1], None, **colours).invert_yaxis()
+    rectangle.set(title="The {} × {} array".format(*grid.shape), xlabel="column", ylabel="row")
+    return axes
+
+
+def field(p: Any, ax: Any = None, *, size: int = 400, label: str = "", **style: Any) -> Any:
+    """Draw an interpolant on its domain. A complex one is drawn by its magnitude.
+
+    Parameters
+    ----------
+    p : Interpolant
+        A single field, not a batch.
+    ax : matplotlib.axes.Axes, optional
+    size : int
+        Pixels along each side.
+    label : str
+        The colour bar's text.
+    **style
+        Passed to `imshow`: `cmap`, `vmin` and so on.
+
+    Examples
+    --------
+    >>> import numpy as np, fastlattice as fl
+    >>> grid = fl.TriangleGrid(12)
+    >>> len(fl.plot.field(fl.interpolate(grid, grid.sample(np.hypot))).images)
+    1
+    """
+    if p.batch_shape:
+        raise ValueError(f"a picture shows one field, not a batch of shape {p.batch_shape}")
+    ax, outline = _axes(ax), _outline(p.grid)
+    xs, ys = np.linspace(outline.min(axis=0), outline.max(axis=0), as_integer(size, "size", 2)).T
+    draw_image(ax, p.raster(xs, ys), xs, ys, label, **style)
+    (edge,) = ax.fill(*outline.T, facecolor="none", edgecolor="0.3", linewidth=0.8)
+    ax.images[-1].set_clip_path(edge)
+    name_axes(ax)
+    return ax
