@@ -52,6 +52,9 @@ def test_the_documented_formula(grid):
     "grid",
     [
         fl.hexagon_hexagon(211),
+        *(fl.Grid(np.eye(2), [[rows, 0], [0, 37]]) for rows in (258, 262, 264, 267, 268, 384)),
+        fl.hexagon_hexagon(256),
+        fl.Grid(np.eye(2), [[272, 55], [0, 301]]),
         fl.hexagon_transpose(401),
         fl.Grid(H1, 150 * np.eye(2)),
         fl.Grid(np.eye(2), [[331, 0], [97, 389]]),
@@ -84,7 +87,7 @@ def test_norms_match_numpy(norm, shape, rng):
     assert error(fl.irfft(grid, half, norm), values) < 1e-14
 
 
-@pytest.mark.parametrize("grid", [fl.hexagon_transpose(8), fl.hexagon_hexagon(40)])
+@pytest.mark.parametrize("grid", [fl.hexagon_transpose(8), fl.hexagon_hexagon(256)])
 def test_any_array_in_and_out(grid, rng):
     values = noise(rng, grid.shape, complex)
     expected = fl.fft(grid, values)

@@ -15,8 +15,7 @@ from fastlattice._kernels.readout import visit_points, visit_raster
 from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.terms import largest_parts, load_terms
 from fastlattice._threads import run_split
-from fastlattice._transforms.passes import unit_roots
-from fastlattice._transforms.periodic import Passes
+from fastlattice._transforms.passes import Passes, unit_roots
 from fastlattice._transforms.storage import Storage, Tile, rectangular
 
 _BUCKET_BYTES = 96 * 2**20  # for all threads together
@@ -99,16 +98,9 @@ class FineGrid:
         def load_columns(plan: Plan, tile: Tile) -> None:
             load_terms(plan.input_reals, frozen(terms), scales, *tables, *shear, *tile, rows)
 
-        def load_rows(plan: Plan, first: int, lines: int) -> None:
-            waiting.load_rows(plan, first, lines)
-            if low:
-                plan.input[:, low:] = plan.input[:, :-low]
-                plan.input[:, :count] = plan.input[:, -low : count - low]
-            plan.input[:, count : low or None] = 0
-
-        passes = Passes(self.torus, len(terms), self.window.single, workers)
-        passes.column_pass("ifft", count - low, load_columns, waiting.store_columns, low)
-        passes.row_pass("irfft" if self.band.real else "ifft", load_rows, target.store_rows)
+        passes = Passes(self.torus, len(terms), self.window.single, self.band.real, workers)
+        passes.columns(False, load_columns, waiting.store_columns, count - low)
+        passes.rows(False, waiting.load_rows, target.store_rows, count - low, low)
         period, width = columns * self.parts, self.window.width
         fine[:, rows:, :period] = np.roll(fine[:, :width, :period], shift * self.parts, axis=-1)
         fine[:, :, period:] = fine[:, :, np.arange(self.shape[1] - period) % period]

@@ -48,8 +48,8 @@ class Vectors:
     def load(self, pointer: Any, lanes: int) -> Any:
         return self.builder.load(self._as_vector(pointer, lanes), align=4)
 
-    def store(self, vector: Any, pointer: Any) -> None:
-        self.builder.store(vector, self._as_vector(pointer, vector.type.count), align=4)
+    def store(self, vector: Any, pointer: Any, align: int = 4) -> Any:
+        return self.builder.store(vector, self._as_vector(pointer, vector.type.count), align=align)
 
     def pick(self, first: Any, second: Any, lanes: Iterable[int]) -> Any:
         """Choose lanes from `first` followed by `second`."""
@@ -105,6 +105,30 @@ def copy_reals(typing_context: Any, source: Any, at: Any, target: Any, to: Any, 
 
 
 @intrinsic
+def stream_reals(typing_context: Any, source: Any, at: Any, target: Any, to: Any) -> Any:
+    """Copy 16 bytes to an aligned target, past the cache. Call `finish_streaming` afterwards."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors = Vectors(context, builder)
+        read = vectors.advance(vectors.data(source, arguments[0]), arguments[1])
+        write = vectors.advance(vectors.data(target, arguments[2]), arguments[3])
+        store = vectors.store(vectors.load(read, 128 // source.dtype.bitwidth), write, align=16)
+        store.set_metadata("nontemporal", builder.module.add_metadata([INT32(1)]))
+
+    return types.void(source, types.int64, target, types.int64), generate
+
+
+@intrinsic
+def finish_streaming(typing_context: Any) -> Any:
+    """Make streamed stores visible to other threads."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.void(), generate
+
+
+@intrinsic
 def transpose_block(
     typing_context: Any, source: Any, at: Any, target: Any, to: Any, scale: Any
 ) -> Any:
@@ -129,28 +153,6 @@ def transpose_block(
             vectors.store(builder.fmul(column, factor), vectors.advance(write, start))
 
     return types.void(source, at, target, to, source.dtype), generate
-
-
-@intrinsic
-def rotate_block(
-    typing_context: Any, data: Any, at: Any, turns: Any, index: Any, real: Any, imag: Any
-) -> Any:
-    """Multiply 4 complex numbers of `data` by 4 of `turns` and by real + i imag, all as reals."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vectors = Vectors(context, builder)
-
-        def times(z: Any, w: Any) -> Any:
-            swapped = vectors.pick(builder.fneg(z), z, (1, 8, 3, 10, 5, 12, 7, 14))
-            cross = builder.fmul(swapped, vectors.select(w, (1, 1, 3, 3, 5, 5, 7, 7)))
-            return vectors.multiply_add(z, vectors.select(w, (0, 0, 2, 2, 4, 4, 6, 6)), cross)
-
-        place = vectors.advance(vectors.data(data, arguments[0]), arguments[1])
-        fine = vectors.load(vectors.advance(vectors.data(turns, arguments[2]), arguments[3]), 8)
-        coarse = vectors.select(vectors.join(*arguments[4:]), (0, 1) * 4)
-        vectors.store(times(vectors.load(place, 8), times(fine, coarse)), place)
-
-    return types.void(data, types.int64, turns, types.int64, data.dtype, data.dtype), generate
 
 
 def _ternary(name: str) -> Any:

@@ -25,7 +25,7 @@ from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.symmetry import Group, mapped
 from fastlattice._kernels.folds import mirror_columns, pick_coefficients, unfold_rows
 from fastlattice._threads import worker_count
-from fastlattice._transforms.passes import apply_twiddle, column_pass, row_pass
+from fastlattice._transforms.passes import Passes, apply_twiddle
 from fastlattice._transforms.periodic import norm_scale, result_type
 from fastlattice._transforms.storage import Storage, Tile, rectangular
 
@@ -102,15 +102,20 @@ class SymmetricDFT:
         def load_columns(plan: Plan, tile: Tile) -> None:
             half.load_columns(plan, tile)
             buffer, order = plan.input_reals, rows * columns
-            mirror_columns(buffer, tile.frames * tile.count, rows, self.sign)
-            apply_twiddle(buffer, tile, shift, order, range(kept))
-            apply_twiddle(buffer, tile, shift + self._slant * rows, order, range(kept, rows), rows)
+            lines = buffer, tile.frames * tile.width
+            labels = np.arange(tile.first, tile.first + tile.width), 0
+            mirror_columns(*lines, rows, self.sign)
+            apply_twiddle(*lines, *labels, range(kept), 0, shift, order)
+            apply_twiddle(
+                *lines, *labels, range(kept, rows), rows, shift + self._slant * rows, order
+            )
 
         def store(plan: Plan, tile: Tile) -> None:
             pick_coefficients(plan.results, *self._picks, *tile, out.view(source.dtype))
 
-        row_pass("rfft", single, columns, len(values) * kept, load_rows, half.store_rows, workers)
-        column_pass("fft", single, rows, len(values), self._width, load_columns, store, workers)
+        passes = Passes(self.torus, len(values), single, True, workers)
+        passes.plain_rows(True, kept, load_rows, half.store_rows)
+        passes.columns(True, load_columns, store, self._width)
         return out
 
 

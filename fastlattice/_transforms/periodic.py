@@ -1,5 +1,6 @@
 """The transform of any periodic grid: a row pass, one twiddle, and a column pass."""
 
+import functools
 import math
 from typing import Any
 
@@ -15,9 +16,8 @@ from fastlattice._checks import (
 )
 from fastlattice._fftw import Kind, Plan, PlanKey, plans
 from fastlattice._geometry.grid import Grid
-from fastlattice._geometry.torus import Torus
 from fastlattice._threads import worker_count
-from fastlattice._transforms.passes import apply_twiddle, column_pass, row_pass
+from fastlattice._transforms.passes import Passes
 from fastlattice._transforms.storage import Storage, Tile, packed, rectangular
 
 # Up to this size one 2-D plan beats two passes, whose cost is then the Python around them.
@@ -116,101 +116,70 @@ def execute(
         return
     wanted = out.dtype.char.lower() if kind == "rfft" else out.dtype.char.upper()
     values = np.require(values, wanted, ("C", "A"))
-    if np.may_share_memory(values, out):
-        in_place = values.dtype == out.dtype and values.ctypes.data == out.ctypes.data
-        if is_packed or not in_place:
-            values = values.copy()
+    in_place = np.may_share_memory(values, out)
+    if in_place and (
+        is_packed or (values.dtype, values.ctypes.data) != (out.dtype, out.ctypes.data)
+    ):
+        values, in_place = values.copy(), False
 
-    torus = rows, columns, _ = grid._torus
+    (rows, columns), forward = grid.shape, kind in ("fft", "rfft")
     is_real = kind in ("rfft", "irfft")
     width, parts = (columns // 2 + 1, 1) if is_real else (columns, 2)
-    forward = kind in ("fft", "rfft")
-    node_array, spectrum_array = (values, out) if forward else (out, values)
-    if is_packed:
-        nodes = Storage(node_array, packed(grid, False, columns, parts))
-        spectrum = Storage(spectrum_array, packed(grid, True, width, 2))
-    else:
-        nodes = Storage(node_array, rectangular(rows, columns * parts))
-        spectrum = Storage(spectrum_array, rectangular(rows, 2 * width))
-    job = Passes(torus, node_array.size // grid.size, out.dtype.char in "fF", workers)
     band = width if band is None else min(band, width)
-    if forward:
-        job.rows(kind, nodes, spectrum)
-        job.columns("fft", spectrum, spectrum, band, scale)
-    elif not is_real:
-        job.columns("ifft", spectrum, nodes, width, scale)
-        job.rows(kind, nodes, nodes)
+    node_array, spectrum_array = (values, out) if forward else (out, values)
+    frames, single = node_array.size // grid.size, out.dtype.char in "fF"
+    # Splitting writes rows other than those it has just read, so it cannot work in place.
+    passes = Passes(grid._torus, frames, single, is_real, workers, split=not in_place)
+    radix = passes.radix
+    if is_packed:
+        layouts = packed(grid, False, columns, parts, radix), packed(grid, True, width, 2)
     else:
-        # The half-way result waits in the rows of `out`, which hold all but its last column.
+        layouts = (
+            rectangular(rows, columns * parts, 0, 0, radix),
+            rectangular(rows, 2 * band, 2 * width),
+        )
+    nodes = Storage(node_array, layouts[0], radix)
+    spectrum = Storage(spectrum_array, layouts[1], radix)
+    if forward:
+        passes.rows(
+            True, nodes.load_rows, spectrum.store_rows if in_place else spectrum.stream_rows, band
+        )
+        store = functools.partial(spectrum.store_columns, scale=scale)
+        passes.columns(True, spectrum.load_columns, store, band)
+    elif not is_real:
+        store = functools.partial(nodes.store_columns, scale=scale)
+        passes.columns(False, spectrum.load_columns, store, band)
+        passes.rows(False, nodes.load_rows, nodes.store_rows, band)
+    else:
         waiting = np.empty_like(out) if is_packed else out
-        held = Storage(waiting, rectangular(rows, 2 * min(band, width - 1), columns))
-        job.real_inverse(spectrum, held, nodes, band, scale)
+        _real_inverse(passes, spectrum, waiting, nodes, band, scale)
 
 
-class Passes:
-    """The two passes over a stack of frames on a torus."""
+def _real_inverse(
+    passes: Passes, spectrum: Storage, waiting: Array, nodes: Storage, band: int, scale: float
+) -> None:
+    """Between the passes, the real array `waiting` holds all complex columns but the last."""
+    (rows, columns, _), radix = passes.torus, passes.radix
+    fitting = min(band, columns // 2)
+    held = Storage(waiting, rectangular(rows, 2 * fitting, columns, 0, radix), radix)
+    last = np.empty((passes.frames, rows // radix, radix), waiting.dtype.char.upper())
 
-    def __init__(self, torus: Torus, frames: int, single: bool, workers: int) -> None:
-        self.torus, self.frames, self.single, self.workers = torus, frames, single, workers
+    def store(plan: Plan, tile: Tile) -> None:
+        frame, frames, first, width = tile
+        if first + width > fitting:
+            lines = plan.output[: frames * width].reshape(frames, width, -1)
+            stored, phase = np.divmod(np.arange(frame, frame + frames), radix)
+            last[stored, :, phase] = lines[:, -1] * scale
+            width -= 1
+            if frames > 1:
+                plan.output[: frames * width] = lines[:, :-1].reshape(-1, rows // radix)
+        if width:
+            held.store_columns(plan, Tile(frame, frames, first, width), scale)
 
-    def rows(self, kind: Kind, source: Storage, target: Storage) -> None:
-        self.row_pass(kind, source.load_rows, target.store_rows)
-
-    def row_pass(self, kind: Kind, load: Any, store: Any) -> None:
-        rows, columns, _ = self.torus
-        row_pass(kind, self.single, columns, self.frames * rows, load, store, self.workers)
-
-    def column_pass(self, kind: Kind, count: int, load: Any, store: Any, first: int = 0) -> None:
-        """Run the column pass with its twiddle; `first` is the torus column of tile column 0."""
-        rows, columns, shift = self.torus
-
-        def turn(buffer: Array, tile: Tile, step: int) -> None:
-            moved = Tile(tile.frame, tile.frames, tile.first + first, tile.count)
-            apply_twiddle(buffer, moved, step, rows * columns, range(rows))
-
-        def load_turned(plan: Plan, tile: Tile) -> None:
-            load(plan, tile)
-            turn(plan.input_reals, tile, shift)
-
-        def store_turned(plan: Plan, tile: Tile) -> None:
-            turn(plan.output_reals, tile, -shift)
-            store(plan, tile)
-
-        steps = (load, store)
-        if shift:
-            steps = (load_turned, store) if kind == "fft" else (load, store_turned)
-        column_pass(kind, self.single, rows, self.frames, count, *steps, self.workers)
-
-    def columns(
-        self, kind: Kind, source: Storage, target: Storage, count: int, scale: float, first: int = 0
-    ) -> None:
-        def store(plan: Plan, tile: Tile) -> None:
-            target.store_columns(plan, tile, scale)
-
-        self.column_pass(kind, count, source.load_columns, store, first)
-
-    def real_inverse(
-        self, spectrum: Storage, held: Storage, nodes: Storage, band: int, scale: float
-    ) -> None:
-        rows, columns, _ = self.torus
-        fitting = min(band, columns // 2)
-        last = np.zeros((self.frames, rows), "F" if self.single else "D")
-
-        def store(plan: Plan, tile: Tile) -> None:
-            frame, frames, first, count = tile
-            if first + count <= fitting:
-                held.store_columns(plan, tile, scale)
-                return
-            lines = plan.output[: frames * count].reshape(frames, count, rows)
-            last[frame : frame + frames] = lines[:, -1] * scale
-            if count > 1:
-                plan.output[: frames * (count - 1)] = lines[:, :-1].reshape(-1, rows)
-                held.store_columns(plan, Tile(frame, frames, first, count - 1), scale)
-
-        def load(plan: Plan, first: int, count: int) -> None:
-            held.load_rows(plan, first, count)
-            plan.input[:, fitting:] = 0
+    def load(plan: Plan, first: int, count: int) -> None:
+        held.load_rows(plan, first, count)
+        if band > fitting:
             plan.input[:count, -1] = last.reshape(-1)[first : first + count]
 
-        self.column_pass("ifft", band, spectrum.load_columns, store)
-        self.row_pass("irfft", load, nodes.store_rows)
+    passes.columns(False, spectrum.load_columns, store, band)
+    passes.rows(False, load, nodes.store_rows, band)
