@@ -3,8 +3,9 @@
 After H. Li, J. Sun and Y. Xu, "Discrete Fourier analysis with lattices on planar domains".
 """
 
-from fastlattice import plot, special
+from fastlattice import cubature, plot, special
 from fastlattice._api import fft, ifft, interpolate, interpolate_closed, irfft, rfft
+from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
 from fastlattice._geometry.cases import (
     hexagon_hexagon,
     hexagon_transpose,
@@ -23,9 +24,12 @@ from fastlattice._interpolation.lebesgue import lebesgue_constant
 __version__ = "0.1.0"
 
 __all__ = [
+    "DeltoidGrid",
     "Grid",
     "Interpolant",
     "TriangleGrid",
+    "XuGrid",
+    "cubature",
     "fft",
     "hexagon_hexagon",
     "hexagon_transpose",

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from fastlattice._checks import Array, as_floating, batch_shape, check_finite
 from fastlattice._fftw import Kind
-from fastlattice._geometry.folded import FoldedGrid
+from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
+from fastlattice._geometry.folded import FoldedGrid, TriangleGrid
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import checked_tolerance
+from fastlattice._interpolation.polynomial import DeltoidInterpolant, XuInterpolant
 from fastlattice._interpolation.triangle import TriangleInterpolant
 from fastlattice._interpolation.trigonometric import (
     GridInterpolant,
@@ -20,6 +22,12 @@ from fastlattice._threads import worker_count
 from fastlattice._transforms import folded, periodic
 
 AnyGrid = Grid | FoldedGrid
+_INTERPOLANTS: dict[type, Any] = {
+    Grid: PeriodicInterpolant,
+    TriangleGrid: TriangleInterpolant,
+    XuGrid: XuInterpolant,
+    DeltoidGrid: DeltoidInterpolant,
+}
 
 
 def check_grid(grid: Any) -> None:
@@ -35,7 +43,7 @@ def _transform(grid: Any, kind: Kind, values: Any, *options: Any) -> Any:
 
 
 def interpolant_type(grid: AnyGrid) -> type[GridInterpolant]:
-    return PeriodicInterpolant if isinstance(grid, Grid) else TriangleInterpolant
+    return next(made for kind, made in _INTERPOLANTS.items() if isinstance(grid, kind))
 
 
 def fft(

@@ -19,6 +19,18 @@ def new_figure(panels: int = 1, size: tuple[float, float] = (6.4, 5.4)) -> tuple
     return figure, figure.subplots(1, panels)
 
 
+def pyplot_axes(given: Any, panels: int = 1) -> Any:
+    """Return the caller's axes, or new ones that pyplot will show."""
+    if given is not None:
+        return given
+    pyplot = optional("matplotlib.pyplot", "plot")
+    return pyplot.subplots(1, panels, figsize=(5 * panels, 4.4), layout="constrained")[1]
+
+
+def draw_outline(ax: Any, outline: Array) -> Any:
+    return ax.fill(*outline.T, facecolor="none", edgecolor="0.5", linewidth=0.9)[0]
+
+
 def save_figure(figure: Any, path: Path, dpi: int = 130) -> None:
     with whole_or_nothing(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

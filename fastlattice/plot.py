@@ -8,32 +8,25 @@ from typing import Any
 import numpy as np
 
 from fastlattice._checks import Array, as_integer
-from fastlattice._extras import optional
-from fastlattice._figures import draw_image, name_axes
+from fastlattice._figures import draw_image, draw_outline, name_axes, pyplot_axes
+from fastlattice._geometry.algebraic import DeltoidGrid, deltoid_outline
 from fastlattice._geometry.folded import FoldedGrid
 from fastlattice._geometry.grid import Grid
 
 __all__ = ["field", "frequencies", "nodes", "reordering"]
 
 
-def _axes(ax: Any, panels: int = 1) -> Any:
-    if ax is not None:
-        return ax
-    pyplot = optional("matplotlib.pyplot", "plot")
-    return pyplot.subplots(1, panels, figsize=(5 * panels, 4.4), layout="constrained")[1]
-
-
 def _dots(ax: Any, points: Array, outline: Array | None, **style: Any) -> Any:
     points = points.reshape(-1, 2)
     if outline is not None:
-        ax.fill(*outline.T, facecolor="none", edgecolor="0.55", linewidth=1)
+        draw_outline(ax, outline)
     ax.scatter(*points.T, **{"s": min(28, 8000 / max(len(points), 1)), "zorder": 2, **style})
     ax.set_aspect("equal")
     return ax
 
 
 def _outline(grid: Any) -> Array:
-    return grid.vertices
+    return deltoid_outline() if isinstance(grid, DeltoidGrid) else grid.vertices
 
 
 def nodes(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
@@ -45,7 +38,7 @@ def nodes(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
     >>> fl.plot.nodes(fl.hexagon_transpose(9)).get_title()
     '81 nodes'
     """
-    ax = _dots(_axes(ax), grid.points, _outline(grid))
+    ax = _dots(pyplot_axes(ax), grid.points, _outline(grid))
     name_axes(ax, f"{grid.size:,} nodes")
     return ax
 
@@ -61,7 +54,7 @@ def frequencies(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
     """
     space = grid if isinstance(grid, Grid) else grid._space
     waves = grid.frequencies[..., :2].reshape(-1, 2) @ (2 * np.pi * np.linalg.inv(space.A))
-    ax = _dots(_axes(ax), waves, space._frequency_cell.corners, color="C3")
+    ax = _dots(pyplot_axes(ax), waves, space._frequency_cell.corners, color="C3")
     ax.set(title=f"{len(waves):,} frequencies", xlabel="$k_x$", ylabel="$k_y$")
     return ax
 
@@ -78,7 +71,7 @@ def reordering(grid: Grid, axes: Any = None) -> Any:
     """
     if not isinstance(grid, Grid):
         raise TypeError(f"only a periodic Grid is reordered, not a {type(grid).__name__}")
-    cell, rectangle = axes = _axes(axes, 2)
+    cell, rectangle = axes = pyplot_axes(axes, 2)
     places = np.indices(grid.shape).reshape(2, -1).T
     moves = places - np.rint(grid.points.reshape(-1, 2) @ grid.B)
     piece = np.unique(moves, axis=0, return_inverse=True)[1].ravel() % 10
@@ -113,10 +106,13 @@ def field(p: Any, ax: Any = None, *, size: int = 400, label: str = "", **style: 
     """
     if p.batch_shape:
         raise ValueError(f"a picture shows one field, not a batch of shape {p.batch_shape}")
-    ax, outline = _axes(ax), _outline(p.grid)
+    ax, outline = pyplot_axes(ax), _outline(p.grid)
     xs, ys = np.linspace(outline.min(axis=0), outline.max(axis=0), as_integer(size, "size", 2)).T
-    draw_image(ax, p.raster(xs, ys), xs, ys, label, **style)
-    (edge,) = ax.fill(*outline.T, facecolor="none", edgecolor="0.3", linewidth=0.8)
-    ax.images[-1].set_clip_path(edge)
+    edge, pixels = draw_outline(ax, outline), np.stack(np.meshgrid(xs, ys), axis=-1)
+    # Only the domain is evaluated: a polynomial is huge outside it, and would take all the colours.
+    inside = edge.get_path().contains_points(pixels.reshape(-1, 2)).reshape(size, size)
+    image = np.full(inside.shape, np.nan, p.dtype)
+    image[inside] = p(pixels[inside])
+    draw_image(ax, image, xs, ys, label, **style)
     name_axes(ax)
     return ax

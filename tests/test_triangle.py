@@ -174,4 +174,4 @@ def test_plots_show_what_they_are_given(grid):
     dots = fl.plot.frequencies(grid, second).collections[0].get_offsets()
     np.testing.assert_allclose(dots, grid.wavevectors.reshape(-1, 2), atol=1e-12)
     image = fl.plot.field(fl.interpolate(grid, np.full(grid.shape, 7.0)), third).images[0]
-    np.testing.assert_allclose(image.get_array(), 7)
+    np.testing.assert_allclose(image.get_array().compressed(), 7)

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from fastlattice import __version__
-from fastlattice._cli import demo, resample
+from fastlattice._cli import demo, resample, rule
 
-_COMMANDS = {"demo": demo, "resample": resample}
+_COMMANDS = {"demo": demo, "resample": resample, "rule": rule}
 
 
 class _Parser(argparse.ArgumentParser):

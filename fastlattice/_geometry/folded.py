@@ -25,6 +25,7 @@ class FoldedGrid(Immutable):
     n: int
     area: float
     points: Array
+    vertices: Array
     _arguments: tuple[Any, ...]
     _group: Group
     _odd = False
@@ -155,7 +156,6 @@ class TriangleGrid(FoldedGrid):
 
     basis: str
     lattice: str
-    vertices: Array
     _group = A2
     _linear: Array
 

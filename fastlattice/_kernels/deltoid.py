@@ -109,19 +109,29 @@ def chebyshev_polynomials(
                 out[k * index_step + (head + i) * point_step] = value
 
 
+@inline
+def _towards_first_cusp(x: float, y: float) -> tuple[float, float, int]:
+    """Turn z back to |arg z| <= 60°, and say by how many thirds of a turn."""
+    if _ROOT * x >= 0.5 * abs(y):
+        return x, y, 0
+    if y > 0:
+        return _ROOT * y - 0.5 * x, -_ROOT * x - 0.5 * y, 1
+    return -_ROOT * y - 0.5 * x, _ROOT * x - 0.5 * y, 2
+
+
 @kernel
 def deltoid_weights(alpha: Array, x: Array, y: Array, start: int, stop: int, out: Array) -> None:
     for i in range(start, stop):
-        bracket = 4 - 3 * (x[i] ** 2 + y[i] ** 2 + 1) ** 2 + 8 * x[i] * (x[i] ** 2 - 3 * y[i] ** 2)
-        outside = bracket < 0 or (
-            np.isfinite(x[i]) and np.isfinite(y[i]) and max(abs(x[i]), abs(y[i])) > 1
-        )
+        u, v, _ = _towards_first_cusp(x[i], y[i])
+        # The paper's bracket, factored so that it keeps its digits where it vanishes at the cusp.
+        bracket = (1 - u) ** 3 * (1 + 3 * u) - 3 * v * v * (2 * (u * u + 4 * u + 1) + v * v)
+        outside = bracket < 0 or u > 1
         out[i] = 0.0 if outside else (4 * np.pi**4 / 27 * bracket) ** alpha[i]
 
 
 @inline
 def _near_first_cusp(x: float, y: float) -> Any:
-    """Return (t1, t2) for |arg z| <= 60°, where the roots' half-angle tangents solve a real cubic."""
+    """Return (t1, t2) for |arg z| <= 60°. The roots' half-angle tangents solve a real cubic."""
     a, b = 3 * y / (1 + 3 * x), 3 * (x - 1) / (1 + 3 * x)
     p, q = b - a * a / 3, a * (1 - b / 3 + a * a * (2 / 27))
     radius = math.sqrt(max(-p / 3, 0.0))
@@ -144,12 +154,8 @@ def _near_first_cusp(x: float, y: float) -> Any:
 def triangle_points(x: Array, y: Array, start: int, stop: int, out: Array) -> None:
     """Fill rows of `out` with the t in the triangle that map to (x, y); NaN outside the deltoid."""
     for i in range(start, stop):
-        if _ROOT * x[i] >= 0.5 * abs(y[i]):
-            t1, t2 = _near_first_cusp(x[i], y[i])
-        elif y[i] > 0:  # a third of a turn in z permutes the triangle's vertices
-            u, t2 = _near_first_cusp(_ROOT * y[i] - 0.5 * x[i], -_ROOT * x[i] - 0.5 * y[i])
-            t1, t2 = 1 - u - t2, u
-        else:
-            t1, v = _near_first_cusp(-_ROOT * y[i] - 0.5 * x[i], _ROOT * x[i] - 0.5 * y[i])
-            t1, t2 = v, 1 - t1 - v
+        u, v, thirds = _towards_first_cusp(x[i], y[i])
+        t1, t2 = _near_first_cusp(u, v)
+        for _ in range(thirds):  # each permutes the triangle's vertices
+            t1, t2 = 1 - t1 - t2, t1
         out[i, 0], out[i, 1], out[i, 2] = t1, t2, -(t1 + t2)

@@ -1,0 +1,49 @@
+"""Export a cubature rule as CSV at full precision, or draw it."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from fastlattice import cubature
+from fastlattice._cubature.pipeline import FORMS
+from fastlattice._figures import new_figure, save_figure
+from fastlattice._files.output import check_target, write_csv
+from fastlattice._geometry.cases import CASES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s (CASE N FORM | {square,deltoid} --degree D [--kind K]) -o OUTPUT"
+    add, cases = parser.add_argument, [*CASES, "square", "deltoid"]
+    add("case", choices=cases, metavar="CASE", help=", ".join(CASES))
+    add("n", type=int, nargs="?", metavar="N", help="the grid's n")
+    add("form", choices=FORMS, nargs="?", metavar="FORM", help=", ".join(FORMS))
+    add("--shift", nargs="+", help="midpoint, minimal, a1, a2, or two numbers")
+    add("--degree", type=int, help="take the fewest nodes that reach this total degree")
+    add("--kind", type=int, choices=[1, 2], help="the Chebyshev weight for --degree (default 1)")
+    add("-o", "--output", type=Path, required=True, help="a .csv or .png file")
+
+
+def _chosen(arguments: argparse.Namespace) -> cubature.Rule:
+    if arguments.case not in CASES:
+        if arguments.degree is None or arguments.n is not None or arguments.shift:
+            raise ValueError(f"a {arguments.case} rule is chosen by --degree and --kind alone")
+        return cubature.for_degree(arguments.case, arguments.degree, arguments.kind or 1)
+    if arguments.form is None or arguments.degree is not None or arguments.kind:
+        raise ValueError(f"a {arguments.case} rule is chosen by N and FORM, as in: 8 chebyshev1")
+    shift = arguments.shift
+    if shift:
+        shift = shift[0] if len(shift) == 1 else [float(part) for part in shift]
+    return cubature.rule(arguments.case, arguments.n, arguments.form, shift=shift)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    suffix, rule = check_target(arguments.output, [".csv", ".png"]), _chosen(arguments)
+    if suffix == ".csv":
+        rows = np.column_stack([rule.points, rule.weights])
+        write_csv(arguments.output, ["x", "y", "weight"], [rows])
+    else:
+        figure, ax = new_figure()
+        rule.plot(ax)
+        save_figure(figure, arguments.output)
+    print(f"{arguments.output}: {len(rule):,} nodes on the {rule.domain}, exact for {rule.space}")
