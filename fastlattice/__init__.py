@@ -5,6 +5,7 @@ After H. Li, J. Sun and Y. Xu, "Discrete Fourier analysis with lattices on plana
 
 from fastlattice import cubature, plot, special
 from fastlattice._api import fft, ifft, interpolate, interpolate_closed, irfft, rfft
+from fastlattice._files.read import read
 from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
 from fastlattice._geometry.cases import (
     hexagon_hexagon,
@@ -20,6 +21,9 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.homogeneous import to_cartesian, to_homogeneous
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.lebesgue import lebesgue_constant
+from fastlattice._measured.griddata import griddata
+from fastlattice._measured.samples import Samples
+from fastlattice._measured.spectrum import Spectrum
 
 __version__ = "0.1.0"
 
@@ -27,10 +31,13 @@ __all__ = [
     "DeltoidGrid",
     "Grid",
     "Interpolant",
+    "Samples",
+    "Spectrum",
     "TriangleGrid",
     "XuGrid",
     "cubature",
     "fft",
+    "griddata",
     "hexagon_hexagon",
     "hexagon_transpose",
     "ifft",
@@ -39,6 +46,7 @@ __all__ = [
     "irfft",
     "lebesgue_constant",
     "plot",
+    "read",
     "rfft",
     "rhombus_rhombus",
     "rhombus_square",

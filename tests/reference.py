@@ -77,6 +77,28 @@ def direct_interpolant(grid, values, points, dx=0, dy=0):
     return np.tensordot(terms, np.exp(1j * points @ waves.T), axes=(-1, -1))
 
 
+HEXAGONAL = np.array([[1, 0.5], [0, 0.75**0.5]])
+NYQUIST = 2 * np.pi / 3**0.5
+
+
+def disc(radius, basis=HEXAGONAL):
+    """The points of a lattice within a radius of the origin."""
+    reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(basis), axis=1)).astype(int)
+    points = (np.indices(2 * reach + 1).reshape(2, -1).T - reach) @ basis.T
+    return points[np.hypot(*points.T) < radius]
+
+
+def in_disc(rng, radius, count):
+    z = radius * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+    return np.stack([z.real, z.imag], axis=-1)
+
+
+def random_waves(rng, fraction, count=60):
+    """A field of unit variance, with waves up to a fraction of the unit lattice's Nyquist radius."""
+    waves, phases = in_disc(rng, fraction * NYQUIST, count), rng.uniform(0, 2 * np.pi, count)
+    return lambda points: np.cos(points @ waves.T + phases).sum(axis=-1) / (count / 2) ** 0.5
+
+
 def triangle_quadrature(vertices, order=40):
     """Gauss–Legendre on a square collapsed onto the triangle."""
     x, w = np.polynomial.legendre.leggauss(order)

@@ -80,11 +80,13 @@ def test_a_chosen_slice(cli, tmp_path):
 def test_graphene(real_file, cli, rng):
     path = real_file("graphene_CHGCAR")
     assert vasp.read_volume(path)[1].mean() == pytest.approx(7.9999987, abs=1e-7)
-    grid, values = vasp.read_slice(path)
-    p, points = fl.interpolate(grid, values), rng.uniform(-3, 3, (3000, 2))
+    samples = fl.read(path)
+    p, points = samples.interpolate(), rng.uniform(-3, 3, (3000, 2))
     assert p.mean() == pytest.approx(67.5806766, abs=1e-7)
     # The file's own nodes are symmetric to 1.4e-4 of their range.
-    assert np.abs(p(points @ rotation(2 * np.pi / 3)) - p(points)).max() < 2e-4 * np.ptp(values)
+    assert np.abs(p(points @ rotation(2 * np.pi / 3)) - p(points)).max() < 2e-4 * np.ptp(
+        samples.values
+    )
     np.save("points.npy", points)
     cli("resample", path, "--points", "points.npy", "-o", "rho.npy")
     assert error(np.load("rho.npy"), p(points)) < 1e-12

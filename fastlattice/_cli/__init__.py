@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from fastlattice import __version__
-from fastlattice._cli import demo, resample, rule
+from fastlattice._cli import demo, info, resample, rule, spectrum
 
-_COMMANDS = {"demo": demo, "resample": resample, "rule": rule}
+_COMMANDS = {"demo": demo, "info": info, "resample": resample, "spectrum": spectrum, "rule": rule}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -9,7 +9,8 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._checks import Array, as_integer, as_positive, require_memory
-from fastlattice._files.arrays import read_npy
+from fastlattice._cli import inputs
+from fastlattice._files.arrays import open_array
 from fastlattice._files.table import Table
 
 
@@ -62,7 +63,7 @@ class Points:
 
 def _read_points(path: Path, arguments: argparse.Namespace) -> Array:
     if path.suffix.lower() == ".npy":
-        points = read_npy(path)
+        points = open_array(path)
         if points.ndim < 2 or points.shape[-1] != 2 or not points.size:
             raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")
         return points
@@ -75,12 +76,19 @@ def _read_points(path: Path, arguments: argparse.Namespace) -> Array:
     return table.read(table.numeric)[0]
 
 
-def choose_target(arguments: argparse.Namespace, default_extent: list[float]) -> Raster | Points:
+def _default_extent(samples: fl.Samples) -> list[float]:
+    if samples.grid is None:
+        return inputs.extent(samples)
+    half = 2 * np.abs(samples.grid.vertices).max()  # twice the cell's width shows how it repeats
+    return [-half, half, -half, half]
+
+
+def choose_target(arguments: argparse.Namespace, samples: fl.Samples) -> Raster | Points:
     if arguments.points is not None:
         if arguments.extent:
             raise ValueError("--extent describes a raster; leave it out with --points")
         return Points(_read_points(arguments.points, arguments))
-    x0, x1, y0, y1 = arguments.extent or default_extent
+    x0, x1, y0, y1 = arguments.extent or _default_extent(samples)
     if not (0 < x1 - x0 < math.inf and 0 < y1 - y0 < math.inf):
         raise ValueError("--extent needs finite X0 < X1 and Y0 < Y1")
     if arguments.step is None:

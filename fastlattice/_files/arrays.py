@@ -4,6 +4,7 @@ import tokenize
 import zipfile
 import zlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,8 @@ def _unreadable(path: Path, error: Exception) -> ValueError:
     )
 
 
-def read_npy(path: Path) -> Array:
-    """Return the array, memory-mapped and read-only."""
+def open_array(path: Path) -> Any:
+    """Return a read-only array that is read from disk as it is used."""
     try:
         return np.lib.format.open_memmap(path, mode="r")
     except _DAMAGE as error:

@@ -51,7 +51,7 @@ def _filled_width(cells: list[str]) -> int:
 class Table:
     """The layout of a table, found from its first lines.
 
-    Attributes `names` (empty without a header), `width`, and `numeric`, the columns of numbers.
+    `names` is empty without a header, and `numeric` lists the columns that hold numbers.
     """
 
     def __init__(self, path: Path, encoding: str | None = None, decimal: str | None = None) -> None:
@@ -79,7 +79,7 @@ class Table:
         first = next((i for i, (_, cells) in enumerate(rows) if self._is_data(cells)), None)
         if first is None:
             raise ValueError(f"{path} holds no columns of numbers")
-        self._first_line = rows[first][0]
+        self._first_line, self.first_cell = rows[first][0], rows[first][1][0].strip()
         self.names = self._header(head, [cells for _, cells in rows[:first]])
         self.width = max(self.width, len(self.names))
 

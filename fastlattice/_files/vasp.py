@@ -10,7 +10,6 @@ import numpy as np
 from fastlattice._checks import Array, require_memory
 from fastlattice._files.numbers import parse_number
 from fastlattice._files.text import read_lines
-from fastlattice._geometry.grid import Grid
 
 _QUANTITIES = {
     "CHG": "charge density × cell volume (e)",
@@ -118,8 +117,8 @@ def read_volume(path: Path) -> tuple[Array, Array]:
     return cell, values.reshape(shape, order="F")
 
 
-def read_slice(path: Path, index: int = 0, axis: str = "c") -> tuple[Grid, Array]:
-    """Return the grid and values of the plane that is `index` steps along a cell vector.
+def read_slice(path: Path, index: int = 0, axis: str = "c") -> tuple[Array, Array]:
+    """Return the cell and values of the plane that is `index` steps along a cell vector.
 
     A plane parallel to xy keeps its x and y. In any other, x runs along its first cell vector.
     """
@@ -133,5 +132,4 @@ def read_slice(path: Path, index: int = 0, axis: str = "c") -> tuple[Grid, Array
         length = np.linalg.norm(first)
         height = np.linalg.norm(np.cross(first, second))
         plane = np.array([[length**2, 0], [first @ second, height]]) / length
-    values = volume.take(index, axis=across)
-    return Grid.from_cell(plane[:, :2], values.shape), values
+    return plane[:, :2], volume.take(index, axis=across)

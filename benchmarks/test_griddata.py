@@ -1,0 +1,108 @@
+"""Measured data against SciPy: accuracy, time, memory and growth."""
+
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+import scipy.interpolate
+import scipy.ndimage
+from reference import HEXAGONAL, disc, in_disc, random_waves
+
+import fastlattice as fl
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+PEAK_MEMORY = """
+import sys, numpy as np, scipy.interpolate, fastlattice
+points, values, targets = (np.load(f"{sys.argv[1]}/{i}.npy") for i in range(3))
+eval(sys.argv[2]).griddata(points, values, targets, "cubic")
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def rms(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def quintic_spline(points: np.ndarray, values: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """`map_coordinates` on the sheared array, whose gaps take the nearest sample's value."""
+    back = np.linalg.inv(HEXAGONAL).T
+    indices = np.rint(points @ back).astype(int)
+    corner = indices.min(axis=0) - 4
+    array = np.full(indices.max(axis=0) - corner + 5, np.nan)
+    array[*(indices - corner).T] = values
+    _, nearest = scipy.ndimage.distance_transform_edt(np.isnan(array), return_indices=True)
+    places = (targets @ back - corner).T
+    return scipy.ndimage.map_coordinates(array[*nearest], places, order=5, mode="nearest")
+
+
+def problem(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rng, radius = np.random.default_rng(0), (count * 0.75**0.5 / np.pi) ** 0.5
+    points = rng.permutation(disc(radius)).round(4)
+    return points, random_waves(rng, 0.3, 8)(points), in_disc(rng, radius, count)
+
+
+@pytest.mark.parametrize("fraction", [0.02, 0.15, 0.3, 0.6])
+def test_accuracy_on_a_disc(race: Any, fraction: float) -> None:
+    rng = np.random.default_rng(0)
+    points, field, targets = disc(85), random_waves(rng, fraction, 200), in_disc(rng, 85, 50_000)
+    given = points, field(points), targets
+    jobs = {
+        "ours": lambda: fl.griddata(*given, workers=1),
+        "cubic": lambda: scipy.interpolate.griddata(*given, "cubic"),
+        "spline": lambda: quintic_spline(*given),
+    }
+    race(jobs["ours"], {name: jobs[name] for name in ("cubic", "spline")}, len(targets))
+    errors = {name: job() - field(targets) for name, job in jobs.items()}
+    regions = {"8 inside": np.hypot(*targets.T) < 77, "whole": np.isfinite(sum(errors.values()))}
+    for region, chosen in regions.items():
+        race.note(**{f"RMS {region} {name}": rms(e[chosen]) for name, e in errors.items()})
+
+
+@pytest.mark.parametrize("name", ["copper_EBSD.ang", "visium_counts.csv"])
+def test_leaving_out_a_tenth(race: Any, name: str) -> None:
+    if not (DATA / name).exists():
+        pytest.skip(f"{name} is not in ../shared/data")
+    samples = fl.read(DATA / name)
+    known = ~np.isnan(samples.values)
+    points, values = samples.points[known], samples.values[known]
+    left = np.random.default_rng(0).random(len(values)) < 0.1
+    given, regular = (
+        (points[~left], values[~left], points[left]),
+        samples.indices[known] @ HEXAGONAL.T,
+    )
+    results = {
+        "ours": fl.griddata(*given),
+        "smoothed": fl.griddata(*given, smooth=0.7 * samples.spacing),
+        "cubic": scipy.interpolate.griddata(*given, "cubic"),
+        "linear": scipy.interpolate.griddata(*given, "linear"),
+        "spline": quintic_spline(regular[~left], values[~left], regular[left]),
+    }
+    race(lambda: fl.griddata(*given, workers=1), {}, len(points))
+    common = np.isfinite(sum(results.values()))
+    race.note(**{f"RMS {name}": rms((r - values[left])[common]) for name, r in results.items()})
+
+
+def test_a_million_samples(race: Any, tmp_path: Path) -> None:
+    given = problem(1_000_000)
+    # SciPy walks from each target to the next, which takes minutes unless they are sorted for it.
+    x, y = given[2].T
+    given = (*given[:2], given[2][np.lexsort((np.where(y // 2 % 2, x, -x), y // 2))])
+    peers = {"cubic griddata": lambda: scipy.interpolate.griddata(*given, "cubic")}
+    race(lambda: fl.griddata(*given, workers=1), peers, len(given[2]))
+    if sys.platform == "linux":
+        for i, array in enumerate(given):
+            np.save(tmp_path / f"{i}.npy", array)
+        for module in ("fastlattice", "scipy.interpolate"):
+            kilobytes = subprocess.check_output(
+                [sys.executable, "-c", PEAK_MEMORY, tmp_path, module]
+            )
+            race.note(**{f"{module} peak MB": int(kilobytes) / 1e3})
+
+
+def test_ten_times_the_samples(race: Any) -> None:
+    small, large = problem(1_000_000), problem(10_000_000)
+    peers = {"a million samples and points": lambda: fl.griddata(*small, workers=1)}
+    race(lambda: fl.griddata(*large, workers=1), peers, len(large[2]))

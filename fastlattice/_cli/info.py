@@ -1,0 +1,48 @@
+"""Print the lattice that a file's samples lie on."""
+
+import argparse
+import math
+
+import numpy as np
+
+import fastlattice as fl
+from fastlattice._cli import inputs
+
+add_arguments = inputs.add_input_arguments
+
+
+def _lattice_kind(samples: fl.Samples) -> str:
+    a, b = np.hypot(*samples.basis)
+    equal, right = abs(a / b - 1) < 5e-4, abs(samples.angle - 90) < 0.03
+    if equal and abs(samples.angle - 60) < 0.03:
+        return "hexagonal"
+    return ("square" if equal else "rectangular") if right else "oblique"
+
+
+def run(arguments: argparse.Namespace) -> None:
+    samples = inputs.load(arguments, positions_suffice=True)
+    unit, frames = f" {samples.unit}".rstrip(), math.prod(samples.batch_shape)
+    values = samples._frames(inputs.frame_index(samples, 0)).values
+    known = values[~np.isnan(values)]
+    known = np.abs(known) if np.iscomplexobj(known) else known
+    report = {
+        "lattice": _lattice_kind(samples) + (", periodic" if samples.grid else ""),
+        "spacing": f"{samples.spacing:.6g}{unit}",
+        "angle": f"{samples.angle:.3f}°",
+    }
+    for name, (x, y) in zip("ab", samples.basis.T, strict=True):
+        x, y = (0 if abs(part) < 1e-12 * samples.spacing else part for part in (x, y))
+        heading = round(math.degrees(math.atan2(y, x)), 3) + 0
+        report[name] = f"({x:.6g}, {y:.6g}), length {math.hypot(x, y):.6g}, at {heading:.3f}°"
+    x0, x1, y0, y1 = inputs.extent(samples)
+    report["points"] = f"{len(values):,}, of which {len(values) - len(known):,} are holes"
+    report["extent"] = f"x from {x0:.10g} to {x1:.10g}, y from {y0:.10g} to {y1:.10g}"
+    report["misfit"] = f"at most {samples.misfit:.2g} spacings, RMS {samples.rms_misfit:.2g}"
+    if samples.batch_shape:
+        report["frames"] = f"{frames:,}; holes and values are those of the first"
+    if len(known):
+        report["values"] = (
+            f"{samples.name}: from {known.min():.6g} to {known.max():.6g}, mean {known.mean():.9g}"
+        )
+    for name, text in report.items():
+        print(f"{name:<9}{text}")

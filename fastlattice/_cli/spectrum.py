@@ -1,0 +1,83 @@
+"""Compute the power spectrum of a file's samples, and its radial average."""
+
+import argparse
+import math
+from pathlib import Path
+
+import numpy as np
+
+import fastlattice as fl
+from fastlattice._checks import Array
+from fastlattice._cli import inputs
+from fastlattice._figures import add_colour_bar, new_figure, save_figure
+from fastlattice._files.output import check_target, whole_or_nothing, write_csv
+from fastlattice._progress import progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_input_arguments(parser)
+    add = parser.add_argument_group("output").add_argument
+    kinds = "a .png picture, a .csv or .npy radial average, or a .npz with the 2-D spectrum too"
+    add("-o", "--output", type=Path, required=True, help=kinds)
+    add("--bins", type=int, help="the number of rings")
+    add("--frame", type=int, help="only this frame of a stack (default: the mean over frames)")
+    add("--workers", type=int, help="threads (default: all usable cores)")
+
+
+def _mean_spectrum(samples: fl.Samples, arguments: argparse.Namespace) -> fl.Spectrum:
+    every = range(math.prod(samples.batch_shape))
+    frames = every if arguments.frame is None else [arguments.frame]
+    total, count = np.zeros(()), 0
+    with progress_bar(len(frames), "transforming", " frames") as bar:
+        for frame in frames:
+            one = samples._frames(inputs.frame_index(samples, frame))
+            spectrum = one.spectrum(workers=arguments.workers)
+            if not np.isnan(spectrum.power).any():
+                total, count = total + spectrum.power, count + 1
+            bar.update()
+    if not count:
+        raise ValueError(f"every value in {arguments.file} is missing; check the column")
+    return fl.Spectrum(spectrum.wavevectors, total / count, spectrum.nyquist)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    path = arguments.output
+    suffix = check_target(path, [".png", ".csv", ".npy", ".npz"], [arguments.file, arguments.join])
+    samples = inputs.load(arguments)
+    spectrum = _mean_spectrum(samples, arguments)
+    k, radial = spectrum.radial(arguments.bins)
+    if suffix == ".png":
+        _draw(path, spectrum, k, radial, samples)
+    elif suffix == ".csv":
+        write_csv(path, ["wavenumber", "power"], [np.column_stack([k, radial])])
+    else:
+        with whole_or_nothing(path) as draft, draft.open("wb") as file:
+            if suffix == ".npy":
+                np.save(file, np.column_stack([k, radial]))
+            else:
+                plane = {"wavevectors": spectrum.wavevectors, "power": spectrum.power}
+                np.savez(file, allow_pickle=False, wavenumbers=k, radial=radial, **plane)
+    print(f"{path}: {len(k)} rings, up to the Nyquist radius {spectrum.nyquist:.6g}")
+
+
+def _draw(path: Path, spectrum: fl.Spectrum, k: Array, radial: Array, samples: fl.Samples) -> None:
+    figure, (plane, rings) = new_figure(2, (5.4, 4.4))
+    waves, unit = (
+        spectrum.wavevectors.reshape(-1, 2),
+        f"rad/{samples.unit.removesuffix('s') or 'unit'}",
+    )
+    floor = spectrum.power.max() * 1e-14 or 1.0
+    logarithm = np.log10(np.maximum(spectrum.power.ravel(), floor))
+    # Strong waves are drawn last, so that a narrow peak is never hidden.
+    order = np.argsort(logarithm)
+    size = max(1.1e5 / len(waves), 0.5)
+    dots = plane.scatter(*waves[order].T, size, logarithm[order], linewidths=0, cmap="magma")
+    add_colour_bar(plane, dots, "log10 power")
+    plane.set_aspect("equal")
+    plane.set_title(f"Spectrum of {samples.name}", parse_math=False)
+    plane.set_xlabel(f"kx ({unit})", parse_math=False)
+    plane.set_ylabel(f"ky ({unit})", parse_math=False)
+    rings.semilogy(k, np.maximum(radial, floor))
+    rings.set(title="Radial average", ylabel="power")
+    rings.set_xlabel(f"wavenumber ({unit})", parse_math=False)
+    save_figure(figure, path, dpi=100)

@@ -1,0 +1,1 @@
+"""Measured data: finite patches of a lattice, perhaps with holes."""

@@ -1,0 +1,151 @@
+"""The interpolant of a finite patch: a plane plus a periodic series, trimmed to the data."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastlattice._checks import Array, frozen
+from fastlattice._geometry.lattice import inverse
+from fastlattice._interpolation.base import Interpolant, checked_tolerance
+from fastlattice._interpolation.series import Series
+from fastlattice._interpolation.trigonometric import periodic_series
+from fastlattice._kernels.regions import trim
+from fastlattice._measured.fill import Filler, Penalty, power
+from fastlattice._measured.patch import Patch, Region
+from fastlattice._threads import run_split
+from fastlattice._transforms.periodic import transform
+
+
+def frames_by_holes(fields: Array, shape: tuple[int, int]) -> list[tuple[Array, list[int]]]:
+    """Group frames by which nodes have data."""
+    groups: dict[bytes, tuple[Array, list[int]]] = {}
+    for frame, field in enumerate(fields):
+        known = ~np.isnan(field).reshape(shape)
+        groups.setdefault(np.packbits(known).tobytes(), (known, []))[1].append(frame)
+    return list(groups.values())
+
+
+def gaussian_blur(patch: Patch, length: float, workers: int | None) -> Callable[[Array], Array]:
+    """Return the convolution of a flat field with a Gaussian of standard deviation `length`."""
+    grid = patch.grid
+    weights = np.exp(-0.5 * ((grid.points / length) ** 2).sum(axis=-1))
+    gain = transform(grid, "rfft", weights / weights.sum(), None, "rect", workers).real
+
+    def blur(field: Array) -> Array:
+        if field.dtype.kind == "c":
+            return blur(field.real) + 1j * blur(field.imag)
+        spectrum = transform(grid, "rfft", field.reshape(grid.shape), None, "rect", workers)
+        return transform(grid, "irfft", spectrum * gain, None, "rect", workers).ravel()
+
+    return blur
+
+
+def _remove_planes(
+    patch: Patch, fields: Array, known: Array, frames: list[int], planes: Array
+) -> None:
+    """Leave what the best plane does not explain at the known nodes, and zero elsewhere."""
+    nodes = np.flatnonzero(known)
+    places = np.array(patch.coordinates(nodes), float)
+    middle = places.mean(axis=1)
+    places -= middle[:, None]
+    solver = np.linalg.pinv(places @ places.T, hermitian=True)
+    for frame in frames:
+        data = fields[frame, nodes]
+        level = data.mean()
+        slopes = solver @ (places @ (data - level))
+        planes[frame] = level - slopes @ middle, *slopes
+        fields[frame] = 0
+        fields[frame, nodes] = data - level - slopes @ places
+
+
+class PatchInterpolant(Interpolant):
+    _chunk = 2**22
+
+    def __init__(
+        self,
+        patch: Patch,
+        filler_for: Callable[[Array], Filler],
+        values: Array,
+        tol: float | None,
+        smooth: float,
+        order: int | None,
+        fill_value: Any,
+        workers: int | None,
+    ) -> None:
+        self.batch_shape, self.dtype, self._workers = values.shape[:-1], values.dtype, workers
+        self.tol = checked_tolerance(tol, self.dtype, patch.grid._reach)
+        self._fill = np.array(fill_value).astype(self.dtype, casting="same_kind")[()]
+        self._to_nodes = inverse(patch.basis)
+        self._chart = tuple(map(float, (*patch.origin, *self._to_nodes.flat, patch.slack)))
+        fields = patch.embedded(values.reshape(math.prod(self.batch_shape), -1))
+        self._planes = np.zeros((len(fields), 3), fields.dtype)
+        self._regions: list[tuple[Region, Array]] = []
+        blur = gaussian_blur(patch, smooth, workers) if smooth else None
+        for known, frames in frames_by_holes(fields, patch.grid.shape):
+            if not known.any():  # an empty frame is outside everywhere
+                fields[frames] = 0
+                self._regions.append((Region(known, np.full((3, 4), np.nan)), np.array(frames)))
+                continue
+            filler, flat, count = filler_for(known), known.ravel(), np.count_nonzero(known)
+            self._regions.append((filler.region, np.array(frames)))
+            _remove_planes(patch, fields, known, frames, self._planes)
+            if blur is not None:
+                # Dividing by the blurred mask keeps edges and holes from darkening their neighbours.
+                coverage = blur(flat.astype(float))[flat]
+                for frame in frames:
+                    fields[frame, flat] = blur(fields[frame])[flat] / coverage
+            by_penalty: dict[Penalty, list[int]] = {}
+            for frame in frames:
+                spread = float(np.linalg.norm(fields[frame])) / count**0.5
+                penalty = power(order) if order else filler.best_penalty(fields[frame], spread)
+                by_penalty.setdefault(penalty, []).append(frame)
+            for chosen, same in by_penalty.items():
+                filler.fill(fields, same, chosen)
+        filled = fields.reshape(-1, *patch.grid.shape).astype(self.dtype, copy=False)
+        series = periodic_series(patch.grid, filled, self.tol, workers)
+        self._series = Series(series.band, series.terms, self.tol, patch.origin)
+
+    def _trim(self, xs: Array, ys: Array, raster: bool, out: Array, workers: int) -> None:
+        points = frozen(np.ascontiguousarray(xs)), frozen(np.ascontiguousarray(ys)), raster
+
+        def task(start: int, stop: int) -> None:
+            for region, frames in self._regions:
+                trim(
+                    *points,
+                    self._chart,
+                    *region,
+                    frames,
+                    self._planes,
+                    self._fill,
+                    start,
+                    stop,
+                    out,
+                )
+
+        run_split(task, out.shape[1], workers, 2**14)
+
+    def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
+        self._series.evaluate(x, y, out, workers)
+        self._trim(x, y, False, out, workers)
+
+    def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
+        self._series.raster(xs, ys, out, workers)
+        self._trim(xs, ys, True, out, workers)
+
+    def _derivative(self, dx: int, dy: int) -> "PatchInterpolant":
+        result = copy.copy(self)
+        result._series = self._series.derivative(dx, dy)
+        if dx + dy:
+            result._planes = np.zeros_like(self._planes)
+        if dx + dy == 1:
+            result._planes[:, 0] = self._planes[:, 1:] @ self._to_nodes[:, dy]
+        return result
+
+    def _filtered(self, gain: Callable[[Array], Array]) -> "PatchInterpolant":
+        """Return the field with each wave scaled by a function of its wavenumber."""
+        result = copy.copy(self)
+        result._series = self._series.times(gain(np.hypot(*self._series.band.wavevectors().T)))
+        return result

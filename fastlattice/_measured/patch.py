@@ -1,0 +1,136 @@
+"""A finite patch of a lattice, laid in a periodic grid with room around it."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastlattice._checks import Array, require_memory
+from fastlattice._fftw import fast_length
+from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.lattice import inverse
+from fastlattice._kernels.regions import flood, steps_from
+from fastlattice._measured.fit import Placement
+
+#: How many nodes beyond the data are filled in smoothly.
+COLLAR = 18
+HIGHEST_ORDER = 6
+# The grid may have this many nodes for each sample, beyond a small allowance.
+_SPARSEST, _ALLOWANCE = 60, 2**22
+# The three bases that keep the same six neighbours, as columns.
+_TURNS = np.array([[[1, 0], [0, 1]], [[0, -1], [1, 1]], [[-1, -1], [1, 0]]])
+
+
+def _row_ends(row: Array, column: Array, rows: int) -> tuple[Array, Array]:
+    """Return each row's first and last column; an empty row has first > last."""
+    first, last = np.full(rows, 2**40), np.full(rows, -(2**40))
+    np.minimum.at(first, row, column)
+    np.maximum.at(last, row, column)
+    return first, last
+
+
+def _nearby_ends(ends: tuple[Array, Array], reach: int) -> tuple[Array, Array]:
+    """Return the first and last column within `reach` rows of each row."""
+    first, last = (np.pad(end, reach, mode="edge") for end in ends)
+    view = np.lib.stride_tricks.sliding_window_view
+    return view(first, 2 * reach + 1).min(axis=1), view(last, 2 * reach + 1).max(axis=1)
+
+
+def _lower_hull(x: Array, y: Array) -> tuple[list[int], list[int]]:
+    xs: list[int] = []
+    ys: list[int] = []
+    for a, b in zip(x.tolist(), y.tolist(), strict=True):
+        while len(xs) > 1 and (xs[-1] - xs[-2]) * (b - ys[-2]) <= (ys[-1] - ys[-2]) * (a - xs[-2]):
+            xs.pop(), ys.pop()
+        xs.append(a)
+        ys.append(b)
+    return xs, ys
+
+
+class Region(NamedTuple):
+    """Where an interpolant is defined, in the form that the `trim` kernel reads."""
+
+    nodes: Array
+    bounds: Array
+
+
+class Patch:
+    """Node (r, c) of the grid is at origin + basis @ (r, c).
+
+    Columns wrap, so the grid is only as wide as the widest row, however the patch slants.
+    """
+
+    def __init__(self, placement: Placement, margin: int = 0) -> None:
+        self.margin = margin = max(margin, COLLAR + HIGHEST_ORDER)
+        most = _ALLOWANCE + _SPARSEST * len(placement.indices) + 100 * margin**2
+        options = []
+        for turn in _TURNS:
+            row, column = (inverse(turn.astype(float)) @ placement.indices.T).astype(np.int64)
+            corner = np.array([row.min() - margin, column.min()])
+            height = int(row.max() - corner[0]) + 1 + margin
+            if height * 2 * margin <= most:
+                first, last = _nearby_ends(_row_ends(row - corner[0], column, height), margin)
+                shape = fast_length(height), fast_length((last - first).max() + 2 * margin)
+                options.append((math.prod(shape), len(options), turn, corner, shape))
+        if not options or min(options)[0] > most:
+            span = " × ".join(f"{extent + 1:,}" for extent in placement.indices.max(axis=0))
+            raise ValueError(
+                f"{len(placement.indices):,} points are spread over {span} lattice steps, too "
+                "thinly for one grid; remove far-off points, or treat distant islands separately"
+            )
+        size, _, turn, corner, shape = min(options)
+        require_memory(100 * size, "a grid around these points")
+        self.basis = placement.basis @ turn
+        self.origin = placement.origin + self.basis @ corner
+        self.grid = Grid.from_cell((self.basis * shape).T, shape)
+        moved = inverse(turn.astype(float)) @ placement.indices.T - corner[:, None]
+        row, column = moved.astype(np.int64)
+        #: Each sample's flat position in the grid.
+        self.nodes = row * shape[1] + column % shape[1]
+        # Each row's columns run from here for one period.
+        self._starts = _nearby_ends(_row_ends(row, column, shape[0]), margin)[0] - margin
+        self.slack = 1.5 * placement.misfit + 1e-6
+
+    def embedded(self, values: Array) -> Array:
+        """Return a stack of frames as flat grids, with NaN wherever there is no sample."""
+        require_memory(16 * len(values) * self.grid.size, f"{len(values):,} frames at once")
+        fields = np.full((len(values), self.grid.size), np.nan, np.result_type(values, np.float64))
+        fields[:, self.nodes] = values
+        return fields
+
+    def coordinates(self, nodes: Array) -> tuple[Array, Array]:
+        """Return the row and the unwrapped column of flat positions at or near the samples."""
+        row, column = np.divmod(nodes, self.grid.shape[1])
+        return row, self._starts[row] + (column - self._starts[row]) % self.grid.shape[1]
+
+    @cached_property
+    def laplacian_weights(self) -> tuple[float, ...]:
+        """The weights of the three directions of neighbours: all 1 on a hexagonal lattice.
+
+        They are rounded, so that the last digits of the fit cannot change the filled values.
+        """
+        sides = self.basis @ np.array([[1, 0, 1], [0, 1, -1]])
+        sides /= np.abs(sides).max()
+        others = [np.delete(sides, side, axis=1).T for side in range(3)]
+        return tuple(
+            round(4 * min(2 * abs(u @ v) / min(u @ u, v @ v), 1) + 0.013) / 4 for u, v in others
+        )
+
+    def holes(self, known: Array, largest: int) -> tuple[Array, Array]:
+        """Return each node's steps from the data, and the enclosed gaps within `largest` steps."""
+        steps = steps_from(known)
+        outside = steps > largest
+        outside[0] = True
+        return steps, ~(flood(outside, known) | known)
+
+    def region(self, nodes: Array) -> Region:
+        rows = len(nodes)
+        first, last = _row_ends(*self.coordinates(np.flatnonzero(nodes)), rows)
+        used = np.flatnonzero(first <= last)
+        bounds = np.zeros((rows + 1, 4))
+        bounds[0, :2] = used[0], used[-1]
+        bounds[1:, 0] = np.interp(np.arange(rows), *_lower_hull(used, first[used]))
+        bounds[1:, 1] = -np.interp(np.arange(rows), *_lower_hull(used, -last[used]))
+        bounds[1:, 2:] = np.transpose(_nearby_ends((first - 2, last + 2), 1))
+        return Region(nodes, bounds)

@@ -1,0 +1,46 @@
+"""Samples that cover one whole period, as files from simulations do."""
+
+from typing import Any
+
+import numpy as np
+
+from fastlattice import _api
+from fastlattice._checks import as_positive, check_finite
+from fastlattice._geometry.grid import Grid
+from fastlattice._measured.fit import canonical
+from fastlattice._measured.samples import Samples, SetUp
+from fastlattice._measured.spectrum import Spectrum, power_spectrum
+
+
+class PeriodicSamples(Samples):
+    """These have no edge and no holes, so nothing is filled, trimmed or windowed."""
+
+    def __init__(self, cell: Any, data: Any) -> None:
+        if len(data.shape) < 2 or not all(data.shape):
+            raise ValueError(
+                f"values on a cell need the shape (..., rows, columns), not {data.shape}"
+            )
+        self.grid = Grid.from_cell(cell, data.shape[-2:])
+        nodes = np.indices(self.grid.shape).reshape(2, -1).T
+        super().__init__(
+            SetUp(canonical(self.grid.A / self.grid.shape, np.zeros(2), nodes)), data, 2
+        )
+
+    def _on_grid(self) -> Any:
+        return self.values.reshape(*self.batch_shape, *self.grid.shape)
+
+    def interpolate(
+        self, tol: float | None = None, *, smooth: float = 0.0, workers: int | None = None, **_: Any
+    ) -> Any:
+        values = self._on_grid()
+        if as_positive(smooth, "smooth", zero=True):
+            gain = np.exp(-0.5 * ((smooth * self.grid.wavevectors) ** 2).sum(axis=-1))
+            blurred = _api.ifft(self.grid, _api.fft(self.grid, values) * gain, workers=workers)
+            values = (blurred.real if values.dtype.kind == "f" else blurred).astype(values.dtype)
+        return _api.interpolate(self.grid, values, tol, workers=workers)
+
+    def spectrum(self, *, workers: int | None = None) -> Spectrum:
+        values = np.asarray(self._on_grid())
+        check_finite(values)
+        varying = values - values.mean(axis=(-2, -1), keepdims=True)
+        return power_spectrum(self.grid, varying, np.array(float(self.grid.size)), workers)

@@ -1,0 +1,388 @@
+"""Samples on a lattice that was fitted or described."""
+
+import copy
+import functools
+import math
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastlattice._checks import (
+    Array,
+    as_finite,
+    as_floating,
+    as_integer,
+    as_points,
+    as_positive,
+    check_choice,
+    frozen,
+    is_lazy,
+    require_memory,
+)
+from fastlattice._geometry.lattice import inverse
+from fastlattice._measured import rows
+from fastlattice._measured.fill import Filler, power
+from fastlattice._measured.fit import Placement, canonical, fit_lattice
+from fastlattice._measured.interpolant import PatchInterpolant, frames_by_holes
+from fastlattice._measured.patch import HIGHEST_ORDER, Patch
+from fastlattice._measured.spectrum import Spectrum, power_spectrum, tapering_window
+from fastlattice._threads import worker_count
+
+MAX_HOLE = 10
+
+
+class SetUp:
+    """The work that depends on the positions alone, shared by all channels and frames."""
+
+    def __init__(self, placement: Placement) -> None:
+        self.placement = placement
+        self.patch = functools.lru_cache(maxsize=2)(functools.partial(Patch, placement))
+        self._fillers = functools.lru_cache(maxsize=2)(self._new_filler)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SetUp, (self.placement,)
+
+    @staticmethod
+    def _new_filler(patch: Patch, max_hole: int, mask: bytes) -> Filler:
+        return Filler(patch, np.frombuffer(mask, bool).reshape(patch.grid.shape).copy(), max_hole)
+
+    def filler(self, patch: Patch, max_hole: int, known: Array) -> Filler:
+        return self._fillers(patch, max_hole, known.tobytes())
+
+
+def _private(values: Any) -> Any:
+    """Copy data in memory. Data on disk, or not yet computed, stays where it is."""
+    if is_lazy(values) or isinstance(values, np.memmap) or hasattr(values, "chunks"):
+        return values
+    return frozen(np.array(as_floating(values)))
+
+
+class Samples:
+    """Values on a finite patch of a lattice. NaN and masked values are holes.
+
+    Build one with `from_points`, `from_rows`, `from_image` or `fastlattice.read`.
+
+    Attributes
+    ----------
+    basis : ndarray, shape (2, 2)
+        The lattice's two shortest generators, as columns, at an acute or right angle.
+    origin : ndarray, shape (2,)
+    indices : ndarray of int, shape (N, 2)
+        Sample i is at ``origin + basis @ indices[i]``.
+    misfit, rms_misfit : float
+        How far the given points were from the lattice, in units of `spacing`.
+    name, unit : str
+        What a file calls the values, and its unit of length.
+    grid : Grid or None
+        The periodic grid, for a file that holds one period.
+    """
+
+    name, unit = "value", ""
+    grid: Any = None
+    _y_down = False  # whether pictures of these samples are viewed with y downwards
+
+    def __init__(self, set_up: SetUp, data: Any, axes: int = 1, used: Array | None = None) -> None:
+        # The last `axes` axes of `data` hold one frame, of which `used` picks the flat entries.
+        self._set_up, self._data, self._axes, self._used = set_up, data, axes, used
+        basis, origin, indices, self.misfit, self.rms_misfit = set_up.placement
+        self.basis, self.origin, self.indices = frozen(basis), frozen(origin), frozen(indices)
+
+    @classmethod
+    def from_points(
+        cls, points: ArrayLike, values: ArrayLike, *, tolerance: float | None = None
+    ) -> "Samples":
+        """Find the lattice that the points lie on.
+
+        Parameters
+        ----------
+        points : array_like, shape (N, 2)
+            In any order. They may be rounded.
+        values : array_like, shape (..., N)
+        tolerance : float, optional
+            How far a point may be from its node, in spacings. The default is 0.12, or less where
+            the other points fit much better. A point beyond it is an error.
+
+        Examples
+        --------
+        >>> import fastlattice as fl
+        >>> s = fl.Samples.from_points([[0, 0], [2, 0], [1, 1.732], [3, 1.732]], [1, 2, 3, 4])
+        >>> round(s.spacing, 3), round(s.angle)
+        (2.0, 60)
+        """
+        places, data = as_points(points), _private(values)
+        axes = places.ndim - 1
+        if not axes or tuple(data.shape[-axes:]) != places.shape[:-1]:
+            raise ValueError(
+                f"values must end in the points' shape {places.shape[:-1]}, but have shape "
+                f"{data.shape}; batch axes go first"
+            )
+        return Samples(SetUp(fit_lattice(places.reshape(-1, 2), tolerance)), data, axes)
+
+    @classmethod
+    def from_rows(
+        cls,
+        array: Any,
+        layout: str = "odd_rows",
+        *,
+        spacing: float = 1.0,
+        row_spacing: float | None = None,
+        origin: ArrayLike = (0, 0),
+        lengths: tuple[int, int] | None = None,
+    ) -> "Samples":
+        """Take hexagonal samples that are stored in rows. x follows columns, and y follows rows.
+
+        Parameters
+        ----------
+        array : array_like, shape (..., rows, columns)
+            For "alternating", a list of rows, or flat values (..., N) with `lengths`.
+        layout : str
+            "odd_rows", "even_rows", "odd_columns" or "even_columns": those, counted from 0, are
+            moved on by half a spacing. "alternating": the shorter rows are. "axial": each row is,
+            relative to the one before. "doubled" or "doubled_rows": columns, or rows, count half
+            spacings, and only entries with an even row + column are samples.
+        spacing : float
+            The distance between neighbours in one line.
+        row_spacing : float, optional
+            The distance between lines. The default is √3/2 spacings.
+        origin : (float, float)
+            The position of entry [0, 0] before any offset.
+        lengths : (int, int), optional
+            The lengths of the first two rows of flat values.
+
+        Examples
+        --------
+        >>> import fastlattice as fl
+        >>> fl.Samples.from_rows([[1, 2, 3], [4, 5]], "alternating").points[:, 0]
+        array([0. , 1. , 2. , 0.5, 1.5])
+        """
+        check_choice(layout, "layout", rows.LAYOUTS)
+        if layout == "alternating":
+            line, halves, flat = rows.alternating_lines(array, lengths)
+            placement = rows.placed(line, halves, False, spacing, row_spacing, origin)
+            return Samples(SetUp(placement), _private(flat))
+        if lengths is not None or (isinstance(array, list) and len(set(map(np.shape, array))) > 1):
+            raise ValueError("rows of different lengths need the layout 'alternating'")
+        data = _private(array)
+        line, halves, vertical, used = rows.rectangle_lines(data.shape, layout)
+        placement = rows.placed(line, halves, vertical, spacing, row_spacing, origin)
+        samples = Samples(SetUp(placement), data, 2, used)
+        if used is not None and type(data) is np.ndarray and np.isnan(samples.values).all():
+            raise ValueError("doubled samples need an even row + column; drop the first column")
+        return samples
+
+    @classmethod
+    def from_image(
+        cls,
+        image: ArrayLike,
+        spacing: float,
+        *,
+        angle: float = 0.0,
+        pixel: float = 1.0,
+        origin: ArrayLike = (0, 0),
+        workers: int | None = None,
+    ) -> "Samples":
+        """Sample a square image on a hexagonal lattice, without aliasing.
+
+        Waves below 0.8 of the lattice's Nyquist radius are kept, and those above it are removed.
+
+        Parameters
+        ----------
+        image : array_like, shape (..., rows, columns)
+            Pixel [i, j] is at ``origin + pixel * (j, i)``.
+        spacing : float
+            The distance between the new samples.
+        angle : float
+            The direction of the lattice's rows, in degrees from the x axis.
+        pixel : float
+        origin : (float, float)
+        workers : int, optional
+
+        Examples
+        --------
+        >>> import numpy as np, fastlattice as fl
+        >>> s = fl.Samples.from_image(np.ones((40, 60)), spacing=3)
+        >>> s.values.shape, np.allclose(s.values, 1)
+        ((320,), True)
+        """
+        data, start = as_floating(image, "image"), as_finite(origin, "origin", (2,))
+        spacing, pixel = as_positive(spacing, "spacing"), as_positive(pixel, "pixel")
+        if data.ndim < 2 or min(data.shape[-2:]) < 2:
+            raise ValueError(f"image must have shape (..., rows, columns), not {data.shape}")
+        pixels = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
+        square = Samples(SetUp(Placement(pixel * np.eye(2), start, pixels)), data, 2)
+        turns = np.radians(as_finite(angle, "angle", ()) + np.array([0, 60]))
+        basis, size = spacing * np.array([np.cos(turns), np.sin(turns)]), pixel * pixels[-1]
+        corners = inverse(basis) @ (size * [[0, 0], [1, 0], [0, 1], [1, 1]]).T
+        low, high = np.floor(corners.min(axis=1)), np.ceil(corners.max(axis=1)) + 1
+        require_memory(64 * (high - low).prod(), "a lattice this fine")
+        indices = np.indices((high - low).astype(int)).reshape(2, -1).T + low
+        offsets = indices @ basis.T
+        inside = (np.abs(offsets - size / 2) <= size / 2 + 1e-9 * pixel).all(axis=1)
+        if len(np.unique(indices[inside, 1])) < 2:
+            raise ValueError(
+                "the image is too small for two rows of samples; use a smaller spacing"
+            )
+        nyquist = 2 * np.pi / (math.sqrt(3) * spacing)
+
+        def gain(wavenumbers: Array) -> Array:
+            return np.sin(np.pi / 2 * np.clip(5 * (1 - wavenumbers / nyquist), 0, 1)) ** 2
+
+        values = square.interpolate(workers=workers)._filtered(gain)(start + offsets[inside])
+        return Samples(SetUp(canonical(basis, start, indices[inside])), frozen(values))
+
+    @cached_property
+    def values(self) -> Any:
+        """The values, shape (..., N), with NaN in the holes."""
+        data = self._data if is_lazy(self._data) else frozen(as_floating(self._data[...]))
+        flat = data.reshape(*self.batch_shape, math.prod(data.shape[-self._axes :]))
+        return flat if self._used is None else flat[..., self._used]
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The axes of channels or frames."""
+        return tuple(self._data.shape[: -self._axes])
+
+    @cached_property
+    def points(self) -> Array:
+        """The fitted positions, shape (N, 2)."""
+        return frozen(self.origin + self.indices @ self.basis.T)
+
+    @property
+    def spacing(self) -> float:
+        """The distance between nearest neighbours."""
+        return float(np.hypot(*self.basis).min())
+
+    @property
+    def angle(self) -> float:
+        """The angle between the generators, in degrees: 60 for a hexagonal lattice."""
+        a, b = self.basis[0] + 1j * self.basis[1]
+        return abs(math.degrees(np.angle(b / a)))
+
+    def with_values(self, values: ArrayLike) -> Self:
+        """Return other values, shape (..., N), at the same points. The set-up is shared.
+
+        Examples
+        --------
+        >>> import numpy as np, fastlattice as fl
+        >>> s = fl.Samples.from_rows(np.zeros((6, 5)))
+        >>> s.with_values(np.ones((3, 30))).batch_shape
+        (3,)
+        """
+        data = _private(values)
+        if data.shape[-1:] != (len(self.indices),):
+            raise ValueError(f"values must have shape (..., {len(self.indices)}), not {data.shape}")
+        return self._holding(data, 1, None)
+
+    def interpolate(
+        self,
+        tol: float | None = None,
+        *,
+        smooth: float = 0.0,
+        fill_value: complex = np.nan,
+        order: int | None = None,
+        max_hole: int = MAX_HOLE,
+        workers: int | None = None,
+    ) -> Any:
+        """Return the band-limited function through the samples, with `raster` and `derivative`.
+
+        Parameters
+        ----------
+        tol : float, optional
+            As for `fastlattice.interpolate`.
+        smooth : float
+            The standard deviation, in units of length, of a Gaussian that first averages the
+            samples. Use about one spacing for noisy data, whose exact interpolant rings.
+        fill_value : float
+            The result outside the data.
+        order : int, optional
+            From 1 to 6: how smoothly the holes and the margin are filled. By default each channel
+            takes the order that suits its noise.
+        max_hole : int
+            Enclosed gaps are filled if no node in them is more than this many steps from a sample.
+            Larger ones count as outside.
+        workers : int, optional
+
+        Examples
+        --------
+        >>> import numpy as np, fastlattice as fl
+        >>> s = fl.Samples.from_rows(np.zeros((40, 40)))
+        >>> p = s.with_values(np.sin(s.points[:, 0] / 2)).interpolate()
+        >>> p([[np.pi * 5, 17.0], [99.0, 0.0]]).round(4)
+        array([ 1., nan])
+        """
+        smooth, max_hole = (
+            as_positive(smooth, "smooth", zero=True),
+            as_integer(max_hole, "max_hole", 0),
+        )
+        check_choice(order, "order", (None, *range(1, HIGHEST_ORDER + 1)))
+        worker_count(workers)
+        values, margin = self._checked_values(), 4 * smooth / self.spacing
+        if margin > 4 * self.indices.max() + 4:
+            raise ValueError(
+                f"smooth={smooth:g} is wider than the data; the spacing is {self.spacing:g}"
+            )
+        patch = self._set_up.patch(math.ceil(margin))
+        filler_for = functools.partial(self._set_up.filler, patch, max_hole)
+        return PatchInterpolant(patch, filler_for, values, tol, smooth, order, fill_value, workers)
+
+    def spectrum(self, *, workers: int | None = None) -> Spectrum:
+        """Return the power spectrum, under a window that tapers to the data's outline.
+
+        Examples
+        --------
+        >>> import numpy as np, fastlattice as fl
+        >>> noise = np.random.default_rng(0).normal(size=(50, 50))
+        >>> round(fl.Samples.from_rows(noise).spectrum().nyquist, 3)
+        3.628
+        """
+        values, patch = self._checked_values(), self._set_up.patch(0)
+        fields = patch.embedded(values.reshape(math.prod(self.batch_shape), -1))
+        energy = np.zeros(len(fields))
+        for known, frames in frames_by_holes(fields, patch.grid.shape):
+            if not known.any():
+                fields[frames] = 0
+                continue
+            # Zeros in the holes would spread every peak over the whole spectrum.
+            filler, flat = self._set_up.filler(patch, MAX_HOLE, known), known.ravel()
+            holes = filler.region.nodes & ~known
+            window = tapering_window(patch, known, holes, workers)
+            for frame in frames:
+                mean = np.average(fields[frame, flat], weights=window[flat])
+                fields[frame] = np.where(flat, fields[frame] - mean, 0)
+            if holes.any():
+                filler.fill(fields, frames, power(2))
+            fields[frames] *= window
+            energy[frames] = window @ window
+        weighted = fields.reshape(*self.batch_shape, *patch.grid.shape).astype(values.dtype)
+        return power_spectrum(patch.grid, weighted, energy.reshape(self.batch_shape), workers)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Samples: {len(self.indices):,} points, spacing {self.spacing:.6g}, "
+            f"angle {self.angle:.2f}°, misfit {self.misfit:.1e}, batch shape {self.batch_shape}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in self.__dict__.items() if name not in ("values", "points")
+        }
+
+    def _holding(self, data: Any, axes: int, used: Array | None) -> Self:
+        other = copy.copy(self)
+        other._data, other._axes, other._used = data, axes, used
+        return other
+
+    def _frames(self, index: tuple[Any, ...]) -> Self:
+        """Read only some of the frames."""
+        return self._holding(self._data[(*index, ...)], self._axes, self._used)
+
+    def _checked_values(self) -> Array:
+        values = as_floating(self.values)
+        if np.isinf(values).any():
+            where = tuple(map(int, np.argwhere(np.isinf(values))[0]))
+            raise ValueError(
+                f"the value at index {where} is infinite; set it to NaN to make it a hole"
+            )
+        return values

@@ -1,0 +1,83 @@
+"""Power spectra at physical wavevectors."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastlattice._checks import Array, as_integer
+from fastlattice._geometry.grid import Grid
+from fastlattice._kernels.regions import steps_from
+from fastlattice._measured.interpolant import gaussian_blur
+from fastlattice._measured.patch import Patch
+from fastlattice._transforms.periodic import transform
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The power spectral density of samples, with their mean removed.
+
+    `Samples.spectrum` returns these; do not build one directly.
+
+    Attributes
+    ----------
+    wavevectors : ndarray, shape (rows, columns, 2)
+        In radians per unit length. They fill the lattice's frequency cell.
+    power : ndarray, shape (..., rows, columns)
+        Variance per unit area of wavevectors: its integral over the cell is the variance.
+    nyquist : float
+        The radius of the largest disc of wavevectors that the lattice resolves.
+    """
+
+    wavevectors: Array = field(repr=False)
+    power: Array = field(repr=False)
+    nyquist: float
+
+    def radial(self, bins: int | None = None) -> tuple[Array, Array]:
+        """Average the power over rings of equal width, up to the Nyquist radius.
+
+        Returns
+        -------
+        wavenumbers : ndarray, shape (rings,)
+            The mean wavenumber in each ring that holds any.
+        power : ndarray, shape (..., rings)
+
+        Examples
+        --------
+        >>> import numpy as np, fastlattice as fl
+        >>> stripes = np.cos(1.5 * np.sqrt(0.75) * np.arange(90))[:, None] * np.ones(80)
+        >>> k, power = fl.Samples.from_rows(stripes).spectrum().radial()
+        >>> print(k[power.argmax()].round(1))
+        1.5
+        """
+        radii = np.hypot(*self.wavevectors.reshape(-1, 2).T)
+        bins = max(int(len(radii) ** 0.5 / 2), 1) if bins is None else as_integer(bins, "bins")
+        ring = np.minimum(radii * (bins / self.nyquist), bins).astype(int)
+        counts = np.bincount(ring, minlength=bins + 1)[:bins]
+        used = np.flatnonzero(counts)
+        means = [
+            np.bincount(ring, each)[used] / counts[used]
+            for each in (radii, *self.power.reshape(-1, len(radii)))
+        ]
+        return means[0], np.reshape(means[1:], (*self.power.shape[:-2], len(used)))
+
+
+def tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:
+    """Return a Hann-like window for any outline. Small holes do not start a taper of their own."""
+    depth = steps_from(~(known | holes)).ravel()
+    spacing, deepest = np.hypot(*patch.basis).min(), depth.max()
+    # Blurring rounds off the creases that a distance has.
+    blurred = gaussian_blur(patch, spacing * max(deepest / 8, 0.5), workers)(depth.astype(float))
+    soft = np.minimum(blurred, 2 * depth)
+    return np.sin(np.pi / 2 * soft / soft.max()) ** 2 * (known | holes).ravel()
+
+
+def power_spectrum(
+    grid: Grid, weighted: Array, window_energy: Array, workers: int | None
+) -> Spectrum:
+    """Return the spectrum of windowed fields, (..., *grid.shape), given each window's Σ w²."""
+    cell = grid._frequency_cell
+    power = np.abs(transform(grid, "fft", weighted, None, "rect", workers)) ** 2
+    with np.errstate(invalid="ignore"):  # an empty frame has no spectrum
+        power /= (window_energy * (4 * np.pi**2 * grid.size / grid.area))[..., None, None]
+    nyquist = np.hypot(*(cell.basis @ cell.neighbours.astype(float).T)).min() / 2
+    return Spectrum(grid.wavevectors, power, float(nyquist))
