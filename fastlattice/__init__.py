@@ -3,7 +3,7 @@
 After H. Li, J. Sun and Y. Xu, "Discrete Fourier analysis with lattices on planar domains".
 """
 
-from fastlattice import cubature, plot, special
+from fastlattice import cubature, operators, plot, solve, special
 from fastlattice._api import fft, ifft, interpolate, interpolate_closed, irfft, rfft
 from fastlattice._files.read import read
 from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
@@ -45,11 +45,13 @@ __all__ = [
     "interpolate_closed",
     "irfft",
     "lebesgue_constant",
+    "operators",
     "plot",
     "read",
     "rfft",
     "rhombus_rhombus",
     "rhombus_square",
+    "solve",
     "special",
     "square_rhombus",
     "square_square",

@@ -9,9 +9,16 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from fastlattice import __version__
-from fastlattice._cli import demo, info, resample, rule, spectrum
+from fastlattice._cli import compare, demo, info, resample, rule, spectrum
 
-_COMMANDS = {"demo": demo, "info": info, "resample": resample, "spectrum": spectrum, "rule": rule}
+_COMMANDS = {
+    "demo": demo,
+    "info": info,
+    "resample": resample,
+    "spectrum": spectrum,
+    "rule": rule,
+    "compare": compare,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -82,6 +82,11 @@ class FoldedGrid(Immutable):
         return self._node_wedge.points
 
     @property
+    def _node_weights(self) -> Array:
+        """How many periodic nodes each node stands for."""
+        return self._node_wedge.weights
+
+    @property
     def _unfolded_points(self) -> Array:
         """The nodes where the periodic grid has them, before any change of variables."""
         return self._nodes @ self._lattice._node_cell.basis.T

@@ -283,6 +283,12 @@ class Grid(Immutable):
         basis = 2 * np.pi * inverse(self.A).T @ unimodular_inverse(self._change).T.astype(float)
         return Cell(periods.T, metric // np.gcd.reduce(metric.ravel()), basis)
 
+    @property
+    def _nyquist(self) -> float:
+        """The radius of the largest disc in the frequency cell."""
+        cell = self._frequency_cell
+        return float(np.hypot(*(cell.basis @ cell.neighbours.astype(float).T)).min() / 2)
+
     @cached_property
     def _reach(self) -> float:
         """The most cycles that a wave makes across the cell."""

@@ -77,14 +77,17 @@ class FineGrid:
         layout = rectangular(self.torus.rows, reals, self.shape[1], fine[0].size)
         return Storage(fine.reshape(-1)[skip:], layout)
 
+    def _scales(self, stack: Array) -> Array:
+        """Return powers of two that bring any frames into single precision's range."""
+        if not self.window.single:
+            return np.ones(len(stack))
+        return np.ldexp(1.0, np.clip(np.frexp(largest_parts(as_reals(stack)))[1], -1000, 1000))
+
     def build(self, terms: Array, workers: int) -> tuple[Array, Array]:
         """Return the fine grid of each frame of terms, and the scale that it was divided by."""
         rows, columns, shift = self.torus
         fine = self._allocate(len(terms))
-        # Powers of two bring any double-precision data into single precision's range.
-        scales = np.ones(len(terms))
-        if self.window.single:
-            scales = np.ldexp(1.0, np.maximum(np.frexp(largest_parts(as_reals(terms)))[1], -1000))
+        scales = self._scales(terms)
         q = self.band.lines[:, 0]
         low, count = (0 if self.band.real else int(q[0])), int(q[-1]) + 1
         line_of_column = np.full(count - low, -1)
@@ -133,6 +136,39 @@ class FineGrid:
             self._visit(fine, x, y, range(start, stop), workers, as_reals(out), scales, None)
 
         run_split(task, len(x), workers, max(_POINTS_PER_THREAD // len(fine), 1))
+
+    def spread(self, strengths: Array, x: Array, y: Array, workers: int) -> Array:
+        """Return Σ strength exp(-i k·x) for each term of a real band: `build` and `read`, reversed."""
+        (rows, columns, shift), width = self.torus, self.window.width
+        scales = self._scales(np.ascontiguousarray(strengths))
+        scaled = np.array(strengths / scales[:, None], self.dtype, order="C")
+        # Threads would collide in one grid, so each spreads onto its own.
+        grids: dict[int, Array] = {}
+        threads = min(workers, 1 + 4 * len(x) // (rows * columns))
+
+        def task(start: int, stop: int) -> None:
+            grids[start] = own = self._allocate(len(scaled), np.zeros)
+            self._visit(own, x, y, range(start, stop), threads, scaled, scales, scaled)
+
+        run_split(task, len(x), threads, _POINTS_PER_THREAD)
+        fine, *others = (grids[start] for start in sorted(grids))
+        for other in others:
+            fine += other
+        for column in range(columns, columns + width):
+            fine[:, :, column - columns] += fine[:, :, column]
+        fine[:, :width, :columns] += np.roll(fine[:, rows:, :columns], -shift, axis=-1)
+
+        q, p = self.band.indices().T
+        count, shear = int(q[-1]) + 1, self.band.shear
+        spectrum = np.empty((len(fine), rows, count), self.dtype.char.upper())
+        half = Storage(spectrum, rectangular(rows, 2 * count))
+        passes = Passes(self.torus, len(fine), self.window.single, True, workers)
+        passes.rows(True, self._storage(fine, columns).load_rows, half.store_rows, count)
+        passes.columns(True, half.load_columns, half.store_columns, count)
+        by_row, by_line = self._deconvolution()
+        factors = by_row[len(by_row) // 2 + shear.denominator * p - shear.numerator * q]
+        factors *= np.repeat(by_line, self.band.lines[:, 2])
+        return spectrum[:, p % rows, q] * factors.conj() * scales[:, None]
 
     def raster(
         self, fine: Array, scales: Array, xs: Array, ys: Array, out: Array, workers: int

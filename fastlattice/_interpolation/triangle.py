@@ -67,6 +67,10 @@ class FoldedInterpolant(GridInterpolant):
     def _stacked_coefficients(self) -> Array:
         return self.coefficients.reshape(math.prod(self.batch_shape), len(self.grid._k))
 
+    def _node_values(self) -> Array:
+        space = self.grid._space
+        return self._sampled(space)[..., *space._torus.node_index(*self.grid._nodes.T)]
+
     def _expand(self) -> Series:
         band = band_of(self.grid._space, self.dtype.kind == "f")
         k1, k2 = band.frequencies().T

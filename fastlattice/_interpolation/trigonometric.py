@@ -79,8 +79,16 @@ class GridInterpolant(Interpolant):
     def _expand(self) -> Series:
         """Return the series that interpolates the values."""
 
+    def _sampled(self, grid: Grid) -> Array:
+        """Return the exact values on a periodic grid with the series' periods."""
+        spectrum = self._series.aliased(grid).reshape(*self.batch_shape, *grid.shape)
+        if self.dtype.kind == "c":
+            return transform(grid, "ifft", spectrum, "forward", "rect", self._workers, spectrum)
+        half = spectrum[..., : grid.shape[1] // 2 + 1]
+        return transform(grid, "irfft", half, "forward", "rect", self._workers)
+
     def _node_values(self) -> Array:
-        return self(self.grid.points)
+        return self._sampled(self.grid)
 
     def _with_series(self, series: Series) -> Self:
         return type(self)(self.grid, series, self.batch_shape, self.tol, self._workers)
@@ -131,16 +139,6 @@ class PeriodicInterpolant(GridInterpolant):
             raise TypeError(f"other_grid must be a periodic Grid, not {type(other_grid).__name__}")
         values = self._sampled(other_grid)
         return PeriodicInterpolant(other_grid, values, self.batch_shape, self.tol, self._workers)
-
-    def _sampled(self, grid: Grid) -> Array:
-        spectrum = self._series.aliased(grid).reshape(*self.batch_shape, *grid.shape)
-        if self.dtype.kind == "c":
-            return transform(grid, "ifft", spectrum, "forward", "rect", self._workers, spectrum)
-        half = spectrum[..., : grid.shape[1] // 2 + 1]
-        return transform(grid, "irfft", half, "forward", "rect", self._workers)
-
-    def _node_values(self) -> Array:
-        return self._sampled(self.grid)
 
     def _expand(self) -> Series:
         return periodic_series(self.grid, self.values, self.tol, self._workers)

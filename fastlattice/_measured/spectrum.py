@@ -75,9 +75,7 @@ def power_spectrum(
     grid: Grid, weighted: Array, window_energy: Array, workers: int | None
 ) -> Spectrum:
     """Return the spectrum of windowed fields, (..., *grid.shape), given each window's Σ w²."""
-    cell = grid._frequency_cell
     power = np.abs(transform(grid, "fft", weighted, None, "rect", workers)) ** 2
     with np.errstate(invalid="ignore"):  # an empty frame has no spectrum
         power /= (window_energy * (4 * np.pi**2 * grid.size / grid.area))[..., None, None]
-    nyquist = np.hypot(*(cell.basis @ cell.neighbours.astype(float).T)).min() / 2
-    return Spectrum(grid.wavevectors, power, float(nyquist))
+    return Spectrum(grid.wavevectors, power, grid._nyquist)

@@ -1,0 +1,166 @@
+"""Measure hexagonal against square sampling of isotropic band-limited fields over one area."""
+
+import argparse
+import itertools
+import math
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fastlattice as fl
+from fastlattice._checks import Array, as_integer, require_memory
+from fastlattice._figures import new_figure, save_figure
+from fastlattice._files.output import check_target
+from fastlattice._progress import progress_bar
+
+_ACCURACY = 1e-10
+_KINDS = "hexagonal", "square"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--bands",
+        type=int,
+        nargs="+",
+        default=[16, 32, 64, 128, 256],
+        metavar="K",
+        help="band limits, in cycles across the area (default 16 to 256)",
+    )
+    add(
+        "--sizes",
+        type=int,
+        nargs="+",
+        default=[64, 128, 256, 512, 1024, 2048],
+        metavar="N",
+        help="FFTs of N² nodes (default 64 to 2048)",
+    )
+    add("--workers", type=int, default=1, help="threads (default 1)")
+    add("-o", "--output", type=Path, default=Path("fastlattice-compare.png"), help="the plot")
+
+
+def _ladder(kind: str, band: int) -> Iterator[fl.Grid]:
+    """Yield ever denser grids on the unit square, starting from one that is too coarse."""
+    for step in itertools.count():
+        if kind == "square":
+            yield fl.Grid(np.eye(2), max(2 * band - 2 + step, 1) * np.eye(2))
+        else:
+            # An even number of offset rows, as near to equilateral as the square allows.
+            half_rows = max(band - 2 + step // 3, 1)
+            columns = max(round(math.sqrt(3) * half_rows) - 1 + step % 3, 1)
+            yield fl.Grid(np.eye(2), [[0, columns], [2 * half_rows, -half_rows]])
+
+
+def _interleaved(jobs: list[Callable[[], object]]) -> list[float]:
+    """Return the median seconds of each job."""
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(8):
+        for job, own in zip(jobs, times, strict=True):
+            started = time.perf_counter()
+            job()
+            own.append(time.perf_counter() - started)
+    return [statistics.median(own[1:]) for own in times]
+
+
+def _peak_bytes(job: Callable[[], object]) -> int:
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def _sampling(band: int, workers: int) -> dict[str, list[float]]:
+    """Find the coarsest grid of each kind that recovers a random field, and measure it."""
+    rng, k = np.random.default_rng(band), np.arange(-band, band + 1)
+    modes = rng.normal(size=(len(k), len(k), 2)).view(complex)[..., 0] * (
+        np.hypot(k, k[:, None]) <= band
+    )
+    points = rng.random((len(k) ** 2, 2))
+    across, down = (np.exp(2j * np.pi * np.outer(each, k)) for each in points[:200].T)
+    truth = ((across @ modes) * down).sum(axis=1).real
+    ample = fl.Grid(np.eye(2), len(k) * np.eye(2))
+    field = fl.interpolate(ample, fl.ifft(ample, np.fft.ifftshift(modes), "forward").real)
+
+    def job(grid: fl.Grid, values: Array, where: Array) -> Array:
+        return fl.interpolate(grid, values, _ACCURACY / 10, workers=workers)(where)
+
+    found: dict[str, list[Any]] = {"samples": [], "error": [], "jobs": []}
+    for kind in _KINDS:
+        for grid in _ladder(kind, band):
+            values = field.resample(grid).values
+            error = np.linalg.norm(job(grid, values, points[:200]) - truth) / np.linalg.norm(truth)
+            if error <= _ACCURACY:
+                break
+        for name, entry in zip(
+            found, (grid.size, error, partial(job, grid, values, points)), strict=True
+        ):
+            found[name].append(entry)
+    jobs = found.pop("jobs")
+    return {**found, "seconds": _interleaved(jobs), "bytes": [_peak_bytes(each) for each in jobs]}
+
+
+def _throughput(n: int, workers: int) -> list[float]:
+    values, out = np.ones((2, n, n), complex)
+    grids = fl.hexagon_transpose(n), fl.Grid(np.eye(2), n * np.eye(2))
+    seconds = _interleaved([partial(fl.fft, g, values, workers=workers, out=out) for g in grids])
+    return [n * n / each / 1e6 for each in seconds]
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_target(arguments.output, [".png"])
+    bands = [as_integer(band, "--bands") for band in arguments.bands]
+    sizes = [as_integer(size, "--sizes") for size in arguments.sizes]
+    require_memory(max(2000 * max(bands) ** 2, 32 * max(sizes) ** 2), "this comparison")
+    rows, rates = [], []
+    with progress_bar(len(bands) + len(sizes), "measuring", " cases") as bar:
+        for results, measure, cases in ((rows, _sampling, bands), (rates, _throughput, sizes)):
+            for case in cases:
+                results.append(measure(case, arguments.workers))  # type: ignore[arg-type]
+                bar.update()
+    print(f"The fewest samples that recover the field to {_ACCURACY:g} (hexagonal, then square).")
+    print("Time and peak memory are for interpolating them to (2K + 1)² points.\n")
+    print(f"{'K':>5}{'samples':>20}{'saved':>8}{'error':>18}{'ms':>18}{'MB':>16}")
+    for band, row in zip(bands, rows, strict=True):
+        (few, many), errors, seconds, memory = row.values()
+        print(
+            f"{band:>5}{few:>10,}{many:>10,}{1 - few / many:>8.1%}{errors[0]:>9.0e}{errors[1]:>9.0e}"
+            f"{seconds[0] * 1e3:>9.2f}{seconds[1] * 1e3:>9.2f}{memory[0] / 1e6:>8.1f}{memory[1] / 1e6:>8.1f}"
+        )
+    print(
+        f"\nTheory saves {1 - math.sqrt(0.75):.1%} as K grows.\n\nComplex FFT, million nodes/s:\n"
+    )
+    print(f"{'nodes':>12}{_KINDS[0]:>12}{_KINDS[1]:>12}")
+    for size, (hexagonal, square) in zip(sizes, rates, strict=True):
+        print(f"{size * size:>12,}{hexagonal:>12.1f}{square:>12.1f}")
+    try:
+        _draw(bands, rows, sizes, rates, arguments.output)
+    except ModuleNotFoundError as missing:
+        print(f"\nPlot skipped: {missing}")
+    else:
+        print(f"\nPlot: {arguments.output}")
+
+
+def _draw(
+    bands: list[int], rows: list[Any], sizes: list[int], rates: list[Any], path: Path
+) -> None:
+    figure, (ratios, speeds) = new_figure(2, (5.2, 3.8))
+    for name, label in (("samples", "samples"), ("seconds", "time"), ("bytes", "peak memory")):
+        ratios.semilogx(
+            bands, [row[name][0] / row[name][1] for row in rows], "o-", label=label, base=2
+        )
+    ratios.axhline(math.sqrt(0.75), color="0.4", linestyle=":", label="theory, samples")
+    ratios.set(title="Hexagonal ÷ square, at equal accuracy", xlabel="band limit K")
+    for kind, rate in zip(_KINDS, np.transpose(rates), strict=True):
+        speeds.semilogx(np.square(sizes), rate, "o-", label=kind)
+    speeds.set(title="Complex FFT", xlabel="nodes", ylabel="million nodes/s", ylim=(0, None))
+    for ax in (ratios, speeds):
+        ax.legend(frameon=False)
+    save_figure(figure, path, dpi=100)

@@ -1,0 +1,1 @@
+"""Fourier multipliers, and the solvers and operators built on them."""

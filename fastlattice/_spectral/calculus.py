@@ -1,0 +1,171 @@
+"""Derivatives, convolution and other multipliers, from node values to node values."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from fastlattice import _api
+from fastlattice._checks import Array, batch_shape, output_array
+from fastlattice._geometry.folded import TriangleGrid
+from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.symmetry import mapped
+from fastlattice._spectral.symbols import (
+    Filter,
+    Multiplier,
+    SpectralGrid,
+    Symbol,
+    check_spectral,
+    laplacian_eigenvalues,
+    node_values,
+)
+
+
+@functools.lru_cache(maxsize=2)
+def _laplacian(grid: SpectralGrid, dtype: np.dtype) -> Filter:
+    return Filter(grid, Multiplier(-laplacian_eigenvalues(grid), True), dtype)
+
+
+@functools.lru_cache(maxsize=2)
+def _slopes(grid: Grid, dtype: np.dtype) -> Filter:
+    return Filter(grid, Multiplier.of(grid, lambda kx, ky: (1j * kx, 1j * ky)), dtype)
+
+
+def _into(out: Array | None, result: Array) -> Array:
+    if out is None:
+        return result
+    output_array(out, result.shape, result.dtype)[...] = result
+    return out
+
+
+def multiply(
+    grid: SpectralGrid,
+    values: Any,
+    symbol: Symbol,
+    *,
+    workers: int | None = None,
+    out: Array | None = None,
+) -> Array:
+    """Apply a Fourier multiplier.
+
+    Parameters
+    ----------
+    grid : Grid or TriangleGrid
+    values : array_like, shape (..., *grid.shape), or a function ``f(x, y)``
+    symbol : callable
+        ``symbol(kx, ky)``, the factor for the wave exp(i k·x). Real values stay real if it takes
+        conjugate values at k and -k.
+    workers : int, optional
+        Threads to use.
+    out : ndarray, optional
+        Where to put the result.
+
+    Examples
+    --------
+    >>> import numpy as np, fastlattice as fl
+    >>> grid = fl.square_square(4)
+    >>> v = grid.sample(lambda x, y: np.sin(2 * np.pi * x))
+    >>> shifted = fl.operators.multiply(grid, v, lambda kx, ky: np.exp(0.5j * kx))
+    >>> np.allclose(shifted, -v)
+    True
+    """
+    values = node_values(grid, values)
+    return Filter(grid, Multiplier.of(grid, symbol), values.dtype)(values, workers, out)
+
+
+def laplacian(
+    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+) -> Array:
+    """Return Δu at the nodes. `multiply` describes the parameters.
+
+    Examples
+    --------
+    >>> import numpy as np, fastlattice as fl
+    >>> grid = fl.hexagon_transpose(8)
+    >>> v = grid.sample(lambda x, y: np.cos(2 * np.pi * y))
+    >>> np.allclose(fl.operators.laplacian(grid, v), -4 * np.pi**2 * v)
+    True
+    """
+    values = node_values(grid, values)
+    return _laplacian(grid, values.dtype)(values, workers, out)
+
+
+def gradient(
+    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+) -> Array:
+    """Return ∂u/∂x and ∂u/∂y, shape (..., 2, *grid.shape). `multiply` describes the parameters.
+
+    Examples
+    --------
+    >>> import numpy as np, fastlattice as fl
+    >>> ux, uy = fl.operators.gradient(fl.square_square(4), lambda x, y: np.sin(2 * np.pi * y))
+    >>> print((uy[0, 0] / np.pi).round(12))
+    2.0
+    """
+    values = node_values(grid, values)
+    if isinstance(grid, Grid):
+        return _slopes(grid, values.dtype)(values[..., None, :, :], workers, out)
+    p = _api.interpolate(grid, values, workers=workers)
+    return _into(out, np.stack([p.derivative(dx=1).values, p.derivative(dy=1).values], axis=-2))
+
+
+def divergence(
+    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+) -> Array:
+    """Return the divergence of a field of shape (..., 2, *grid.shape).
+
+    On a cosine triangle the field has no flux through the sides. `multiply` describes the
+    parameters.
+
+    Examples
+    --------
+    >>> import numpy as np, fastlattice as fl
+    >>> flow = lambda x, y: (np.sin(2 * np.pi * y), np.cos(2 * np.pi * x))
+    >>> np.allclose(fl.operators.divergence(fl.square_square(4), flow), 0)
+    True
+    """
+    values = node_values(grid, values)
+    batch_shape(values, (2, *grid.shape), "a vector field")
+    if isinstance(grid, TriangleGrid):
+        whole = divergence(grid._space, _mirrored_field(grid, values), workers=workers)
+        return _into(out, whole[..., *grid._space._torus.node_index(*grid._nodes.T)])
+    slopes = _slopes(grid, values.dtype)
+    spectrum = (slopes.forward(values, workers) * slopes.table).sum(axis=-3)
+    return slopes.backward(spectrum, workers, out)
+
+
+def _mirrored_field(grid: TriangleGrid, field: Array) -> Array:
+    """Extend a vector field to the hexagon, reflecting its arrows with its nodes."""
+    if grid.basis == "sine":
+        raise ValueError(
+            "a sine grid has no nodes on the sides, where the flux is; for the divergence of a "
+            "gradient use laplacian"
+        )
+    space, basis = grid._space, grid._space._node_cell.basis
+    whole = np.zeros((*field.shape[:-1], *space.shape), field.dtype)
+    share = grid._node_weights / grid._group.order
+    for matrix, _ in grid._group.elements(grid._lattice._node_cell.basis):
+        turn = basis @ matrix @ np.linalg.inv(basis)
+        whole[..., *space._torus.node_index(*mapped(matrix, grid._nodes))] += turn @ field * share
+    return whole
+
+
+def convolve(
+    grid: Grid, f: Any, g: Any, *, workers: int | None = None, out: Array | None = None
+) -> Array:
+    """Return the periodic convolution ∫ f(y) g(x - y) dy over the cell, by the lattice rule.
+
+    `f` and `g` are node values or functions, and their batch axes broadcast.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> print(fl.operators.convolve(fl.rhombus_square(3), 2.0, 3.0)[0, 0].round(12))
+    12.0
+    """
+    check_spectral(grid, periodic=True)
+    first, second = node_values(grid, f, "f"), node_values(grid, g, "g")
+    real = "c" not in (first.dtype.kind, second.dtype.kind)
+    forward, backward = (_api.rfft, _api.irfft) if real else (_api.fft, _api.ifft)
+    product = forward(grid, first, workers=workers) * forward(grid, second, workers=workers)
+    return backward(grid, product * (grid.area / grid.size), workers=workers, out=out)

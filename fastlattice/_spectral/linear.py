@@ -1,0 +1,181 @@
+"""Linear equations that the grid's basis diagonalises."""
+
+import functools
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastlattice import _api
+from fastlattice._checks import Array, as_floating, as_integer, as_positive, as_real
+from fastlattice._geometry.grid import Grid
+from fastlattice._interpolation.base import checked_tolerance
+from fastlattice._spectral.symbols import (
+    Filter,
+    Multiplier,
+    SpectralGrid,
+    check_spectral,
+    laplacian_eigenvalues,
+    node_values,
+)
+from fastlattice._transforms.folded import synthesis
+
+# A mean, or a gap between two eigenvalues, counts as zero below these relative sizes.
+_ZERO_MEAN = {"d": 1e-9, "f": 1e-5}
+_SAME_EIGENVALUE = 1e-10
+
+
+def as_interpolant(grid: SpectralGrid, values: Array, workers: int | None) -> Any:
+    """Wrap values that nobody else holds, without copying or checking them again."""
+    batch, tol = (
+        values.shape[: -len(grid.shape)],
+        checked_tolerance(None, values.dtype, grid._reach),
+    )
+    return _api.interpolant_type(grid)(grid, values, batch, tol, workers)
+
+
+@functools.lru_cache(maxsize=2)
+def _resolvent(grid: SpectralGrid, shift: complex, dtype: np.dtype) -> Filter:
+    levels = laplacian_eigenvalues(grid)
+    gaps = levels + (shift if shift.imag else shift.real)
+    resonant = np.abs(gaps) <= _SAME_EIGENVALUE * abs(shift)
+    if shift and resonant.any():
+        raise ValueError(
+            f"shift is resonant: -shift is the Laplacian's eigenvalue {levels[resonant][0]:.12g}, so "
+            "there is no unique solution; move the shift, or add damping as an imaginary part"
+        )
+    return Filter(grid, Multiplier(~resonant / np.where(resonant, 1, gaps), not shift.imag), dtype)
+
+
+def _check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None:
+    periodic = isinstance(grid, Grid)
+    means = spectrum[..., 0, 0] / grid.size if periodic else spectrum[..., 0] / grid._space.size  # type: ignore[union-attr]
+    frames, bound = values.reshape(-1, grid.size), _ZERO_MEAN[values.dtype.char.lower()]
+    for mean, frame in zip(means.flat, frames, strict=True):
+        # A few samples usually settle it, which saves a pass over the array.
+        if all(abs(mean) > bound * np.abs(frame[::step]).max() for step in (1009, 1)):
+            raise ValueError(
+                f"f has the mean {mean.real if values.dtype.kind == 'f' else mean:.3g}, and a "
+                f"{'periodic' if periodic else 'Neumann'} problem is solvable only for mean zero; "
+                "subtract interpolate(grid, f).mean(), or use helmholtz with a positive shift"
+            )
+
+
+def helmholtz(grid: SpectralGrid, f: Any, shift: complex, *, workers: int | None = None) -> Any:
+    """Solve -Δu + shift·u = f.
+
+    Parameters
+    ----------
+    grid : Grid or TriangleGrid
+        The boundary condition is periodic, Dirichlet (sine basis) or Neumann (cosine basis).
+    f : array_like, shape (..., *grid.shape), or a function ``f(x, y)``, or a constant
+    shift : float or complex
+        Anything but minus an eigenvalue.
+    workers : int, optional
+        Threads to use.
+
+    Returns
+    -------
+    Interpolant
+        The solution. Its `values` are those at the nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> print(fl.solve.helmholtz(fl.TriangleGrid(8), 6.0, shift=2)(0.5, 0.3).round(12))
+    3.0
+    """
+    values, number = node_values(grid, f, "f"), as_floating(shift, "shift")
+    if number.ndim or not np.isfinite(number):
+        raise ValueError(f"shift must be one finite number, not {shift!r}")
+    resolvent = _resolvent(grid, complex(number), values.dtype)
+    spectrum = resolvent.forward(values, workers)
+    if not number and getattr(grid, "basis", None) != "sine":
+        _check_zero_mean(grid, values, spectrum)
+    return as_interpolant(grid, resolvent.finish(spectrum, workers), workers)
+
+
+def poisson(grid: SpectralGrid, f: Any, *, workers: int | None = None) -> Any:
+    """Solve -Δu = f. `helmholtz` describes the parameters.
+
+    In a periodic or Neumann problem, f must have mean zero, and so does the solution.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> torsion = fl.solve.poisson(fl.TriangleGrid(256, "sine"), 1.0)
+    >>> print((27 * torsion(3**-0.5, 1 / 3)).round(3))
+    1.0
+    """
+    return helmholtz(grid, f, 0.0, workers=workers)
+
+
+def heat(
+    grid: SpectralGrid,
+    u0: Any,
+    t: ArrayLike,
+    diffusivity: float = 1.0,
+    *,
+    workers: int | None = None,
+) -> Any:
+    """Solve u_t = diffusivity·Δu exactly in time, from `u0`. `helmholtz` describes the rest.
+
+    An array of times `t` adds leading axes to the result.
+
+    Examples
+    --------
+    >>> import numpy as np, fastlattice as fl
+    >>> u = fl.solve.heat(fl.square_square(4), lambda x, y: np.cos(2 * np.pi * x), [0, 0.01])
+    >>> u(0.0, 0.0).round(4)
+    array([1.    , 0.6738])
+    """
+    values, times = node_values(grid, u0, "u0"), as_real(t, "t")
+    if not (np.isfinite(times) & (times >= 0)).all():
+        raise ValueError(f"t must be finite and not negative, as heat cannot flow backwards: {t!r}")
+    spread = as_positive(diffusivity, "diffusivity", zero=True) * times
+    spread = spread.reshape(*times.shape, *[1] * values.ndim) if times.ndim else spread
+    decay = Multiplier(np.exp(-spread * laplacian_eigenvalues(grid)), True)
+    return as_interpolant(grid, Filter(grid, decay, values.dtype)(values, workers), workers)
+
+
+def eigenvalues(grid: SpectralGrid, count: int, *, distinct: bool = False) -> Any:
+    """Return the lowest eigenvalues of -Δ, in order, each repeated by its multiplicity.
+
+    They are exact for the continuous problem up to the square of the grid's Nyquist radius. Above
+    it some are missing, and a warning says so.
+
+    Parameters
+    ----------
+    grid : Grid or TriangleGrid
+    count : int
+    distinct : bool
+        Return `count` different eigenvalues, and their multiplicities as a second array.
+
+    Examples
+    --------
+    >>> import numpy as np, fastlattice as fl
+    >>> levels, times = fl.solve.eigenvalues(fl.TriangleGrid(12, "sine"), 3, distinct=True)
+    >>> (levels / (4 * np.pi**2 / 3)).round(12), times
+    (array([ 3.,  7., 12.]), array([1, 2, 1]))
+    """
+    check_spectral(grid)
+    count, levels = as_integer(count, "count"), laplacian_eigenvalues(grid).ravel()
+    if not isinstance(grid, Grid):  # a pair of aliases is one mode
+        levels = levels[np.unique(synthesis(grid).unfolding.owner)]
+    levels = np.sort(levels)
+    starts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _SAME_EIGENVALUE * levels)
+    found = levels[starts] if distinct else levels
+    if count > len(found):
+        raise ValueError(
+            f"this grid has {len(found):,} such eigenvalues, not {count:,}; use a larger n"
+        )
+    nyquist = (grid if isinstance(grid, Grid) else grid._space)._nyquist
+    if found[count - 1] >= nyquist**2 * (1 - _SAME_EIGENVALUE):
+        warnings.warn(
+            f"eigenvalues from {nyquist**2:.6g} up are incomplete on this grid; use a larger n",
+            stacklevel=2,
+        )
+    return (
+        (found[:count], np.diff(starts, append=len(levels))[:count]) if distinct else found[:count]
+    )

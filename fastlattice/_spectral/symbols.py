@@ -1,0 +1,122 @@
+"""Tables of Fourier multipliers, and their action on node values."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastlattice import _api
+from fastlattice._checks import Array, as_floating, batch_shape, frozen
+from fastlattice._geometry.folded import TriangleGrid
+from fastlattice._geometry.grid import Grid, sample_function
+from fastlattice._kernels.stepping import scale_modes
+from fastlattice._threads import run_split, worker_count
+
+SpectralGrid = Grid | TriangleGrid
+Symbol = Callable[[Array, Array], Any]
+
+
+def check_spectral(grid: Any, periodic: bool = False) -> None:
+    if not isinstance(grid, Grid if periodic else SpectralGrid):
+        wanted = "a periodic Grid" if periodic else "a periodic Grid or a TriangleGrid"
+        raise TypeError(f"this needs {wanted}, not {type(grid).__name__}")
+
+
+def node_values(grid: SpectralGrid, given: Any, name: str = "values") -> Array:
+    """Return values at the nodes, from such values, a function of x and y, or a constant."""
+    check_spectral(grid)
+    values = grid.sample(given) if callable(given) else as_floating(given, name)
+    values = values if values.ndim else np.full(grid.shape, values)
+    batch_shape(values, grid.shape, name)
+    return values
+
+
+def _evaluated(symbol: Symbol, waves: Array) -> Array:
+    with np.errstate(all="ignore"):
+        table = sample_function(symbol, waves)
+    if not np.isfinite(table).all():
+        bad = ~np.isfinite(table).reshape(-1, *waves.shape[:-1]).all(axis=0)
+        raise ValueError(
+            f"the symbol is not finite at the wavevector {waves[bad][0].tolist()}; "
+            "give it a value there, with numpy.where"
+        )
+    return table.real if np.iscomplexobj(table) and not table.imag.any() else table
+
+
+def _agree(a: Array, b: Array) -> bool:
+    return bool(np.abs(a - b).max(initial=0) <= 1e-12 * np.abs(a).max(initial=0))
+
+
+class Multiplier(NamedTuple):
+    """A gain for each coefficient, and whether it takes real values to real values."""
+
+    table: Array
+    keeps_real: bool
+
+    @classmethod
+    def of(cls, grid: SpectralGrid, symbol: Symbol) -> "Multiplier":
+        """Tabulate a symbol. A frequency on the cell's boundary gets the mean over its aliases."""
+        waves = grid.wavevectors
+        table = _evaluated(symbol, waves).copy()
+        keeps_real = _agree(table.conj(), _evaluated(symbol, -waves))
+        if isinstance(grid, TriangleGrid):
+            for normal in grid._group.normals @ np.linalg.inv(grid._linear):
+                mirrored = waves - 2 * np.outer(waves @ normal, normal) / (normal @ normal)
+                if not _agree(table, _evaluated(symbol, mirrored)):
+                    raise ValueError(
+                        "on a triangle the symbol must have the triangle's symmetry, as a function "
+                        "of kx² + ky² has; for derivatives use gradient"
+                    )
+            return cls(table, keeps_real)
+        cell = grid._frequency_cell
+        closed = cell.closed()
+        positions, shares = cell.boundary_shares(closed)
+        edge = closed.points_at(positions)
+        where: Any = (..., *grid._torus.frequency_index(*edge.T))
+        shared = _evaluated(symbol, edge @ cell.basis.T) * shares
+        table = table.astype(np.result_type(table, shared), copy=False)
+        table[where] = 0
+        np.add.at(table, where, shared)
+        return cls(table, keeps_real)
+
+
+@functools.lru_cache(maxsize=2)
+def laplacian_eigenvalues(grid: SpectralGrid) -> Array:
+    """Return the eigenvalue of -Δ for each coefficient."""
+    return frozen(Multiplier.of(grid, lambda kx, ky: kx**2 + ky**2).table)
+
+
+class Filter:
+    """A multiplier, ready for values of one type. Real values take the real transforms."""
+
+    def __init__(self, grid: SpectralGrid, multiplier: Multiplier, dtype: np.dtype) -> None:
+        self.grid, table = grid, multiplier.table
+        self.real = dtype.kind == "f" and multiplier.keeps_real
+        if self.real and isinstance(grid, Grid):
+            table = table[..., : grid.shape[1] // 2 + 1]
+        precision = dtype.char.upper() if np.iscomplexobj(table) else dtype.char.lower()
+        self.table = np.array(table, precision, order="C")
+
+    def forward(self, values: Array, workers: int | None) -> Array:
+        return (_api.rfft if self.real else _api.fft)(self.grid, values, workers=workers)
+
+    def backward(self, spectrum: Array, workers: int | None, out: Array | None) -> Array:
+        return (_api.irfft if self.real else _api.ifft)(
+            self.grid, spectrum, workers=workers, out=out
+        )
+
+    def finish(self, spectrum: Array, workers: int | None, out: Array | None = None) -> Array:
+        """Scale a spectrum, which is used up, and transform it back."""
+        table = self.table
+        if table.ndim > len(self.grid.shape) or not table.size:
+            spectrum = spectrum * table
+        else:
+            given = spectrum.reshape(-1, table.size), table.reshape(-1)
+            run_split(
+                functools.partial(scale_modes, *given), table.size, worker_count(workers), 2**16
+            )
+        return self.backward(spectrum, workers, out)
+
+    def __call__(self, values: Array, workers: int | None, out: Array | None = None) -> Array:
+        return self.finish(self.forward(values, workers), workers, out)

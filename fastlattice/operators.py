@@ -1,0 +1,15 @@
+"""Linear operators on node values: as functions, and as SciPy `LinearOperator`s."""
+
+from fastlattice._spectral.calculus import convolve, divergence, gradient, laplacian, multiply
+from fastlattice._spectral.matrices import evaluation_operator, fft_operator, laplacian_operator
+
+__all__ = [
+    "convolve",
+    "divergence",
+    "evaluation_operator",
+    "fft_operator",
+    "gradient",
+    "laplacian",
+    "laplacian_operator",
+    "multiply",
+]
