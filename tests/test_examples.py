@@ -1,0 +1,18 @@
+"""Each example asserts its own answer."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_example(example, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(example), str(tmp_path / "picture.png")])
+    runpy.run_path(str(example), run_name="__main__")
+    plt.close("all")
+    assert plt.imread(tmp_path / "picture.png").std() > 0.05
