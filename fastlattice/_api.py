@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_floating, batch_shape, check_finite
+from fastlattice._checks import Array, as_floating, batch_shape, check_finite, is_lazy
 from fastlattice._fftw import Kind
 from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
 from fastlattice._geometry.folded import FoldedGrid, TriangleGrid
@@ -36,9 +36,13 @@ def check_grid(grid: Any) -> None:
 
 
 def _transform(grid: Any, kind: Kind, values: Any, *options: Any) -> Any:
+    check_grid(grid)
+    if is_lazy(values):
+        from fastlattice._dask.transforms import transform
+
+        return transform(grid, kind, values, *options)
     if isinstance(grid, Grid):
         return periodic.transform(grid, kind, values, *options)
-    check_grid(grid)
     return folded.transform(grid, kind, values, *options)
 
 
@@ -66,7 +70,7 @@ def fft(
     ----------
     grid : Grid, TriangleGrid, XuGrid or DeltoidGrid
     values : array_like, shape (..., *grid.shape)
-        Finite samples. Single precision stays single.
+        Finite samples. Single precision stays single, and a Dask array stays lazy.
     norm : {"backward", "ortho", "forward"}
         The scaling, as in `numpy.fft`. "forward" gives the coefficients of the expansion.
     layout : {"rect", "packed"}
@@ -176,7 +180,7 @@ def interpolate(
     ----------
     grid : Grid, TriangleGrid, XuGrid or DeltoidGrid
     values : array_like, shape (..., *grid.shape)
-        Finite samples. They are copied.
+        Finite samples. They are copied. With a Dask array, every result is lazy.
     tol : float, optional
         A bound on the relative 2-norm error of evaluation; larger is faster. The default is 1e-12,
         or the least that is reachable: 1e-6 for single-precision values.
@@ -203,14 +207,19 @@ def interpolate(
     """
     check_grid(grid)
     worker_count(workers)
+    if not (symmetric or isinstance(grid, Grid)):
+        raise ValueError("symmetric=False applies to a periodic Grid only")
+    if is_lazy(values):
+        from fastlattice._dask import entry
+
+        return entry.interpolate(grid, values, tol, symmetric, workers)
     samples = np.array(as_floating(values), order="C")
     batch = batch_shape(samples, grid.shape)
     check_finite(samples)
     tol = checked_tolerance(tol, samples.dtype, grid._reach)
     if symmetric:
         return interpolant_type(grid)(grid, samples, batch, tol, workers)
-    if not isinstance(grid, Grid):
-        raise ValueError("symmetric=False applies to a periodic Grid only")
+    assert isinstance(grid, Grid)
     series = periodic_series(grid, samples, tol, workers, symmetric=False)
     return PeriodicInterpolant(grid, series, batch, tol, workers)
 

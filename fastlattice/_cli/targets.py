@@ -10,7 +10,7 @@ import numpy as np
 import fastlattice as fl
 from fastlattice._checks import Array, as_integer, as_positive, require_memory
 from fastlattice._cli import inputs
-from fastlattice._files.arrays import open_array
+from fastlattice._files.arrays import is_zarr, open_array
 from fastlattice._files.table import Table
 
 
@@ -46,13 +46,13 @@ class Points:
 
     def parts(self, size: int) -> Iterator[slice]:
         step = max(size // math.prod(self.shape[1:]), 1)
-        return (slice(row, row + step) for row in range(0, len(self.xy), step))
+        return (slice(row, row + step) for row in range(0, self.shape[0], step))
 
     def __getitem__(self, part: slice) -> "Points":
         return Points(np.asarray(self.xy[part]))
 
     def points(self) -> Array:
-        return self.xy.reshape(-1, 2)
+        return np.reshape(self.xy[...], (-1, 2))
 
     def evaluate(self, p: fl.Interpolant) -> Array:
         return p(self.xy)
@@ -62,7 +62,7 @@ class Points:
 
 
 def _read_points(path: Path, arguments: argparse.Namespace) -> Array:
-    if path.suffix.lower() == ".npy":
+    if path.suffix.lower() == ".npy" or is_zarr(path):
         points = open_array(path)
         if points.ndim < 2 or points.shape[-1] != 2 or not points.size:
             raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")

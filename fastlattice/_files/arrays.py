@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files."""
+"""NumPy's .npy and .npz files, and Zarr arrays."""
 
 import tokenize
 import zipfile
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastlattice._checks import Array, require_memory
+from fastlattice._extras import optional
 
 _DAMAGE = (ValueError, EOFError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
 
@@ -20,8 +21,25 @@ def _unreadable(path: Path, error: Exception) -> ValueError:
     )
 
 
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
+def _open_zarr(path: Path) -> Any:
+    zarr = optional("zarr", "dask")
+    store = zarr.open(path, mode="r")
+    if isinstance(store, zarr.Array):
+        return store
+    stacks = {name: array for name, array in store.arrays() if array.ndim >= 2}
+    if len(stacks) != 1:
+        raise ValueError(f"{path} holds the arrays {sorted(stacks)}; name one, as {path}/NAME")
+    return stacks.popitem()[1]
+
+
 def open_array(path: Path) -> Any:
     """Return a read-only array that is read from disk as it is used."""
+    if is_zarr(path):
+        return _open_zarr(path)
     try:
         return np.lib.format.open_memmap(path, mode="r")
     except _DAMAGE as error:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from fastlattice._checks import Array
+from fastlattice._files.arrays import is_zarr
 
 
 def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()) -> str:
@@ -20,10 +21,11 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | No
         raise ValueError(f"cannot write {path}; end its name with {' or '.join(suffixes)}")
     if not path.parent.is_dir():
         raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
-    if path.is_dir():
+    if path.is_dir() and not (suffix == ".zarr" and is_zarr(path)):
         raise ValueError(f"{path} is a folder; remove it, or choose another name")
     for given in inputs:
-        if given is not None and path.exists() and given.exists() and path.samefile(given):
+        held = [] if given is None or not path.exists() else [given, *given.resolve().parents]
+        if any(each.exists() and path.samefile(each) for each in held):
             raise ValueError(f"{path} is also an input; choose another name for the output")
     return suffix
 
@@ -35,6 +37,8 @@ def whole_or_nothing(path: Path) -> Iterator[Path]:
     try:
         draft = Path(folder, "partial")
         yield draft
+        if draft.is_dir() and path.exists():  # a folder cannot replace another in one step
+            os.replace(path, Path(folder, "replaced"))
         os.replace(draft, path)
     finally:
         shutil.rmtree(folder, ignore_errors=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastlattice._checks import Array, as_points, check_choice
 from fastlattice._files import vasp
-from fastlattice._files.arrays import open_array, read_npz
+from fastlattice._files.arrays import is_zarr, open_array, read_npz
 from fastlattice._files.columns import Column, read_measurements
 from fastlattice._files.text import plain_suffix
 from fastlattice._measured.fit import fit_lattice
@@ -83,7 +83,7 @@ def _from_array(path: Path, array: Any, options: dict[str, Any]) -> Samples:
 def read_samples(path: Path, given: dict[str, Any], positions_suffice: bool = False) -> Samples:
     options = {name: option for name, option in given.items() if option is not None}
     suffix = plain_suffix(path)
-    if suffix in (".npy", ".zarr"):
+    if suffix == ".npy" or is_zarr(path):
         return _from_array(path, open_array(path), options)
     if suffix == ".npz":
         return _from_named_arrays(path, read_npz(path), options)

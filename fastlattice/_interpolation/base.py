@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from fastlattice._checks import (
     as_integer,
     as_positive,
     as_real,
+    is_lazy,
     output_array,
 )
+from fastlattice._extras import optional
 from fastlattice._threads import worker_count
 
 # Points that need converting are taken this many at a time, which bounds the memory used.
@@ -39,10 +42,15 @@ def checked_tolerance(tol: float | None, dtype: np.dtype, reach: float) -> float
     return tol
 
 
-def _coordinates(x: ArrayLike, y: ArrayLike | None) -> tuple[Array, Array]:
+def coordinates(
+    x: Any,
+    y: Any,
+    convert: Callable[[Any], Any] = partial(as_floating, name="points"),
+    broadcast: Any = np.broadcast_arrays,
+) -> tuple[Any, Any]:
     """Return x and y of one shape, copying nothing that is already an array of floats."""
-    first = as_floating(x, "points")
-    second = first if y is None else as_floating(y, "points")
+    first = convert(x)
+    second = first if y is None else convert(y)
     if "c" in (first.dtype.kind, second.dtype.kind):
         raise TypeError("points must be real, not complex")
     if y is None:
@@ -52,7 +60,7 @@ def _coordinates(x: ArrayLike, y: ArrayLike | None) -> tuple[Array, Array]:
             )
         return first[..., 0], first[..., 1]
     try:
-        first, second = np.broadcast_arrays(first, second)
+        first, second = broadcast(first, second)
     except ValueError:
         raise ValueError(
             f"x and y must broadcast together, not {first.shape} and {second.shape}; "
@@ -76,6 +84,12 @@ def raster_axes(xs: ArrayLike, ys: ArrayLike) -> tuple[Array, Array]:
             "for a mesh of points, call p(x, y)"
         )
     return across, down
+
+
+def labelled(image: Any, xs: Array, ys: Array) -> Any:
+    """Return a raster as an xarray DataArray."""
+    batch = ["frame"] if image.ndim == 3 else [f"frame_{axis}" for axis in range(image.ndim - 2)]
+    return optional("xarray", "dask").DataArray(image, {"x": xs, "y": ys}, [*batch, "y", "x"])
 
 
 class Interpolant(ABC):
@@ -112,7 +126,8 @@ class Interpolant(ABC):
         Parameters
         ----------
         x, y : array_like
-            Points of shape (..., 2), or two arrays that broadcast together.
+            Points of shape (..., 2), or two arrays that broadcast together. Dask arrays give a
+            lazy result.
         workers : int, optional
             Threads to use.
         out : ndarray, optional
@@ -131,7 +146,11 @@ class Interpolant(ABC):
         >>> p([[1 / 6, 0.3], [0.5, 9.0]]).round(12)
         array([ 0.5, -1. ])
         """
-        across, down = _coordinates(x, y)
+        if is_lazy(x) or is_lazy(y):
+            from fastlattice._dask.interpolant import LazyInterpolant
+
+            return LazyInterpolant.of(self)(x, y, workers=workers, out=out)
+        across, down = coordinates(x, y)
         threads = self._threads(workers)
 
         def fill(target: Array) -> None:
@@ -161,6 +180,7 @@ class Interpolant(ABC):
         *,
         workers: int | None = None,
         out: Array | None = None,
+        xarray: bool = False,
     ) -> Any:
         """Evaluate at every pair of `xs` and `ys`, which need not be evenly spaced.
 
@@ -171,6 +191,8 @@ class Interpolant(ABC):
             Threads to use.
         out : ndarray, optional
             Where to put the result.
+        xarray : bool
+            Return an `xarray.DataArray` with the coordinates x and y.
 
         Returns
         -------
@@ -187,12 +209,13 @@ class Interpolant(ABC):
         """
         across, down = raster_axes(xs, ys)
         threads = self._threads(workers)
-        return self._produce(
+        image = self._produce(
             lambda target: self._raster(across, down, target, threads),
             (len(down), len(across)),
             out,
             (across, down),
         )
+        return labelled(image, across, down) if xarray else image
 
     def derivative(self, dx: int = 0, dy: int = 0) -> Any:
         """Return the exact derivative of order `dx` in x and `dy` in y, as an interpolant.

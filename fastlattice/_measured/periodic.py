@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fastlattice import _api
-from fastlattice._checks import as_positive, check_finite
+from fastlattice._checks import Array, as_positive, check_finite
 from fastlattice._geometry.grid import Grid
-from fastlattice._measured.fit import canonical
+from fastlattice._measured.fit import Placement, canonical
 from fastlattice._measured.samples import Samples, SetUp
 from fastlattice._measured.spectrum import Spectrum, power_spectrum
 
@@ -21,10 +21,20 @@ class PeriodicSamples(Samples):
                 f"values on a cell need the shape (..., rows, columns), not {data.shape}"
             )
         self.grid = Grid.from_cell(cell, data.shape[-2:])
-        nodes = np.indices(self.grid.shape).reshape(2, -1).T
-        super().__init__(
-            SetUp(canonical(self.grid.A / self.grid.shape, np.zeros(2), nodes)), data, 2
-        )
+        # The corners fix the basis and the origin; a large grid's other nodes may never be listed.
+        corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * np.subtract(self.grid.shape, 1)
+        super().__init__(SetUp(self._placed(corners)), data, 2)
+
+    def _placed(self, nodes: Array) -> Placement:
+        return canonical(self.grid.A / self.grid.shape, np.zeros(2), nodes)
+
+    @property
+    def indices(self) -> Array:
+        return self._placed(np.indices(self.grid.shape).reshape(2, -1).T).indices
+
+    @property
+    def _size(self) -> int:
+        return self.grid.size
 
     def _on_grid(self) -> Any:
         return self.values.reshape(*self.batch_shape, *self.grid.shape)
@@ -39,7 +49,7 @@ class PeriodicSamples(Samples):
             values = (blurred.real if values.dtype.kind == "f" else blurred).astype(values.dtype)
         return _api.interpolate(self.grid, values, tol, workers=workers)
 
-    def spectrum(self, *, workers: int | None = None) -> Spectrum:
+    def _spectrum(self, workers: int | None) -> Spectrum:
         values = np.asarray(self._on_grid())
         check_finite(values)
         varying = values - values.mean(axis=(-2, -1), keepdims=True)

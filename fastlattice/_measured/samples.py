@@ -69,8 +69,6 @@ class Samples:
     basis : ndarray, shape (2, 2)
         The lattice's two shortest generators, as columns, at an acute or right angle.
     origin : ndarray, shape (2,)
-    indices : ndarray of int, shape (N, 2)
-        Sample i is at ``origin + basis @ indices[i]``.
     misfit, rms_misfit : float
         How far the given points were from the lattice, in units of `spacing`.
     name, unit : str
@@ -86,8 +84,8 @@ class Samples:
     def __init__(self, set_up: SetUp, data: Any, axes: int = 1, used: Array | None = None) -> None:
         # The last `axes` axes of `data` hold one frame, of which `used` picks the flat entries.
         self._set_up, self._data, self._axes, self._used = set_up, data, axes, used
-        basis, origin, indices, self.misfit, self.rms_misfit = set_up.placement
-        self.basis, self.origin, self.indices = frozen(basis), frozen(origin), frozen(indices)
+        basis, origin, _, self.misfit, self.rms_misfit = set_up.placement
+        self.basis, self.origin = frozen(basis), frozen(origin)
 
     @classmethod
     def from_points(
@@ -244,6 +242,15 @@ class Samples:
         """The axes of channels or frames."""
         return tuple(self._data.shape[: -self._axes])
 
+    @property
+    def indices(self) -> Array:
+        """Integers of shape (N, 2): sample i is at ``origin + basis @ indices[i]``."""
+        return frozen(self._set_up.placement.indices)
+
+    @property
+    def _size(self) -> int:
+        return len(self.indices)
+
     @cached_property
     def points(self) -> Array:
         """The fitted positions, shape (N, 2)."""
@@ -271,8 +278,8 @@ class Samples:
         (3,)
         """
         data = _private(values)
-        if data.shape[-1:] != (len(self.indices),):
-            raise ValueError(f"values must have shape (..., {len(self.indices)}), not {data.shape}")
+        if data.shape[-1:] != (self._size,):
+            raise ValueError(f"values must have shape (..., {self._size}), not {data.shape}")
         return self._holding(data, 1, None)
 
     def interpolate(
@@ -318,12 +325,17 @@ class Samples:
         )
         check_choice(order, "order", (None, *range(1, HIGHEST_ORDER + 1)))
         worker_count(workers)
-        values, margin = self._checked_values(), 4 * smooth / self.spacing
+        margin = 4 * smooth / self.spacing
         if margin > 4 * self.indices.max() + 4:
             raise ValueError(
                 f"smooth={smooth:g} is wider than the data; the spacing is {self.spacing:g}"
             )
-        patch = self._set_up.patch(math.ceil(margin))
+        if is_lazy(self._data):
+            from fastlattice._dask.entry import interpolate_samples
+
+            options = {"fill_value": fill_value, "order": order, "max_hole": max_hole}
+            return interpolate_samples(self, tol, workers, smooth=smooth, **options)
+        values, patch = self._checked_values(), self._set_up.patch(math.ceil(margin))
         filler_for = functools.partial(self._set_up.filler, patch, max_hole)
         return PatchInterpolant(patch, filler_for, values, tol, smooth, order, fill_value, workers)
 
@@ -337,6 +349,13 @@ class Samples:
         >>> round(fl.Samples.from_rows(noise).spectrum().nyquist, 3)
         3.628
         """
+        if is_lazy(self._data):
+            from fastlattice._dask.entry import spectrum
+
+            return spectrum(self, self.grid or self._set_up.patch(0).grid, workers)
+        return self._spectrum(workers)
+
+    def _spectrum(self, workers: int | None) -> Spectrum:
         values, patch = self._checked_values(), self._set_up.patch(0)
         fields = patch.embedded(values.reshape(math.prod(self.batch_shape), -1))
         energy = np.zeros(len(fields))
@@ -360,7 +379,7 @@ class Samples:
 
     def __repr__(self) -> str:
         return (
-            f"<Samples: {len(self.indices):,} points, spacing {self.spacing:.6g}, "
+            f"<Samples: {self._size:,} points, spacing {self.spacing:.6g}, "
             f"angle {self.angle:.2f}°, misfit {self.misfit:.1e}, batch shape {self.batch_shape}>"
         )
 

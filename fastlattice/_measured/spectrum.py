@@ -1,10 +1,11 @@
 """Power spectra at physical wavevectors."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_integer
+from fastlattice._checks import Array, as_integer, is_lazy
 from fastlattice._geometry.grid import Grid
 from fastlattice._kernels.regions import steps_from
 from fastlattice._measured.interpolant import gaussian_blur
@@ -54,11 +55,16 @@ class Spectrum:
         ring = np.minimum(radii * (bins / self.nyquist), bins).astype(int)
         counts = np.bincount(ring, minlength=bins + 1)[:bins]
         used = np.flatnonzero(counts)
-        means = [
-            np.bincount(ring, each)[used] / counts[used]
-            for each in (radii, *self.power.reshape(-1, len(radii)))
-        ]
-        return means[0], np.reshape(means[1:], (*self.power.shape[:-2], len(used)))
+
+        def average(power: Array) -> Array:
+            sums = [np.bincount(ring, frame)[used] for frame in power.reshape(-1, len(radii))]
+            return np.reshape(sums, (*power.shape[:-2], len(used))) / counts[used]
+
+        power: Any = self.power
+        if is_lazy(power):
+            layout = {"drop_axis": power.ndim - 1, "chunks": (*power.chunks[:-2], (len(used),))}
+            return average(radii), power.map_blocks(average, dtype=float, **layout)
+        return average(radii), average(power)
 
 
 def tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:

@@ -25,8 +25,8 @@ from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.symmetry import Group, mapped
 from fastlattice._kernels.folds import mirror_columns, pick_coefficients, unfold_rows
 from fastlattice._threads import worker_count
+from fastlattice._transforms import periodic
 from fastlattice._transforms.passes import Passes, apply_twiddle
-from fastlattice._transforms.periodic import norm_scale, result_type
 from fastlattice._transforms.storage import Storage, Tile, rectangular
 
 
@@ -140,8 +140,8 @@ def shapes(grid: FoldedGrid, kind: Kind, layout: str) -> tuple[tuple[int, ...], 
     return (grid.shape, spectrum) if kind in ("fft", "rfft") else (spectrum, grid.shape)
 
 
-def folded_result_type(grid: FoldedGrid, kind: Kind, given: np.dtype) -> str:
-    code = result_type(kind, given)
+def result_type(grid: FoldedGrid, kind: Kind, given: np.dtype) -> str:
+    code = periodic.result_type(grid, kind, given)
     return code.lower() if grid._real_basis and given.kind == "f" else code
 
 
@@ -158,8 +158,8 @@ def transform(
     values = as_floating(values)
     before, after = shapes(grid, kind, layout)
     batch, forward = batch_shape(values, before), kind in ("fft", "rfft")
-    scale, threads = norm_scale(norm, grid._space.size, forward), worker_count(workers)
-    out = output_array(out, batch + after, folded_result_type(grid, kind, values.dtype))
+    scale, threads = periodic.norm_scale(norm, grid._space.size, forward), worker_count(workers)
+    out = output_array(out, batch + after, result_type(grid, kind, values.dtype))
     check_finite(values)
     if not (out.size and values.size):
         out[...] = 0

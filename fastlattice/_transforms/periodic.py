@@ -44,7 +44,7 @@ def shapes(grid: Grid, kind: Kind, layout: str) -> tuple[tuple[int, ...], tuple[
     return (nodes, spectrum) if kind in ("fft", "rfft") else (spectrum, nodes)
 
 
-def result_type(kind: Kind, given: np.dtype) -> str:
+def result_type(grid: Any, kind: Kind, given: np.dtype) -> str:
     """Return the type code of a transform's output."""
     if kind == "rfft" and given.kind == "c":
         raise TypeError("rfft takes real values; use fft for complex ones")
@@ -65,7 +65,7 @@ def transform(
     before, after = shapes(grid, kind, layout)
     batch = batch_shape(values, before)
     scale = norm_scale(norm, grid.size, kind in ("fft", "rfft"))
-    out = output_array(out, batch + after, result_type(kind, values.dtype))
+    out = output_array(out, batch + after, result_type(grid, kind, values.dtype))
     if grid.size <= _SMALL_GRID and not (batch or grid._torus.shift) and layout == "rect":
         if workers is not None:
             worker_count(workers)

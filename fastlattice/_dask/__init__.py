@@ -1,0 +1,1 @@
+"""Lazy versions of the heavy calls. Imported only once a Dask array turns up."""

@@ -1,0 +1,120 @@
+"""Interpolation on one grid that is larger than memory, as a sum over strips of its spectrum.
+
+Each block of whole spectral columns is a narrow band of waves times one fast carrier wave, so its
+fine grid is a few times the block's size. Every point is evaluated once for each block.
+"""
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+
+from fastlattice._checks import Array, require_memory
+from fastlattice._dask.arrays import empty
+from fastlattice._dask.interpolant import LazyInterpolant
+from fastlattice._dask.transforms import transform
+from fastlattice._geometry.cell import NO_SHIFT
+from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.lattice import inverse
+from fastlattice._interpolation.band import band_of
+from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.series import Series
+
+
+class _Strip(Interpolant):
+    """The waves that one block of columns holds. Results have a last batch axis of length 1."""
+
+    def __init__(self, block: Array, grid: Grid, real: bool, tol: float, block_info: Any) -> None:
+        self.batch_shape, self.tol, self._workers = (*block.shape[:-2], 1), tol, 1
+        self.dtype = block.real.dtype if real else block.dtype
+        self._to_turns = inverse(grid.A @ grid._change.astype(float))
+        self._pieces: list[tuple[Series, Array]] = []
+        cell, columns = grid._frequency_cell, grid.shape[1]
+        first, stop = block_info[0]["array-location"][-1]
+        closed = cell.closed()
+        low, high = int(closed.first.min()), int((closed.first + closed.count).max())
+        for start in range(first + (low - stop) // columns * columns, high, columns):
+            # The cell's own sides come first, so that its boundary keeps its shares.
+            polygon = cell.closed(NO_SHIFT, [(0, -1, -start), (0, 1, start + stop - first - 1)])
+            if polygon.size:
+                p, q = polygon.points().T
+                row, column = grid._torus.frequency_index(p, q)
+                weights = cell.shares(polygon)
+                if real:  # all columns but the self-conjugate ones stand for their conjugates too
+                    weights *= np.where(2 * column % columns, 2, 1)
+                terms = block.reshape(-1, *block.shape[-2:])[:, row, column - first] * weights
+                self._pieces.append(self._centred(np.array([p, q]), terms.astype(block.dtype)))
+
+    def _centred(self, waves: Array, terms: Array) -> tuple[Series, Array]:
+        """Return the waves as a series on the unit square, and the carrier taken out of them."""
+        carrier = (waves.min(axis=1) + waves.max(axis=1)) // 2
+        waves = waves - carrier[:, None]
+        shape = 2 * np.abs(waves).max(axis=1) + 1
+        require_memory(100 * len(terms) * int(shape.prod()), "one block of this grid's spectrum")
+        box = np.zeros((len(terms), *shape), terms.dtype)
+        box[:, *waves] = terms
+        band = band_of(Grid(np.eye(2), np.diag(shape)), False)
+        return Series(band, band.gather(box), self.tol), carrier
+
+    def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
+        part = np.empty(out.shape, out.dtype.char.upper())
+        out[...] = 0
+        with np.errstate(invalid="ignore", over="ignore"):
+            turns = self._to_turns @ np.stack([x, y])
+            turns -= np.rint(turns)
+            for series, carrier in self._pieces:
+                series.evaluate(turns[0], turns[1], part, workers)
+                phases = carrier @ turns
+                part *= np.exp(2j * np.pi * (phases - np.rint(phases)))
+                out += part.real if self.dtype.kind == "f" else part
+
+    def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
+        self._evaluate(np.tile(xs, len(ys)), np.repeat(ys, len(xs)), out, workers)
+
+    def _derivative(self, dx: int, dy: int) -> Self:
+        result = copy.copy(self)
+        result._pieces = []
+        for series, carrier in self._pieces:
+            kx, ky = 2j * np.pi * ((series.band.frequencies() + carrier) @ self._to_turns).T
+            result._pieces.append((series.times(kx**dx * ky**dy), carrier))
+        return result
+
+
+class StripInterpolant(LazyInterpolant):
+    """Its parts have one more batch axis, over the strips, which every result sums."""
+
+    def __init__(self, grid: Grid, values: Any, tol: float, workers: int | None) -> None:
+        real = values.dtype.kind == "f"
+        spectrum = transform(grid, "rfft" if real else "fft", values, "forward", "rect", workers)
+        parts = spectrum.map_blocks(
+            _Strip,
+            grid,
+            real,
+            tol,
+            drop_axis=values.ndim - 2,
+            chunks=(*spectrum.chunks[:-2], (1,) * spectrum.numblocks[-1]),
+            meta=empty(values.ndim - 1, object),
+        )
+        super().__init__(parts, values.dtype, tol, workers, grid)
+        self.batch_shape, self._values = values.shape[:-2], values
+
+    @property
+    def values(self) -> Any:
+        self._grid()
+        return self._values
+
+    def integral(self) -> Any:
+        return self.values.mean(axis=(-2, -1)) * self.grid.area
+
+    def resample(self, other_grid: Any) -> Self:
+        raise ValueError("exact resampling needs a whole frame in one chunk; rechunk the values")
+
+    def _derivative(self, dx: int, dy: int) -> Self:
+        result = super()._derivative(dx, dy)
+        result.grid = None
+        return result
+
+    def _over_parts(
+        self, method: str, given: tuple[Any, ...], axes: tuple[str, ...], workers: Any
+    ) -> Any:
+        return super()._over_parts(method, given, axes, workers).sum(axis=len(self.batch_shape))
