@@ -5,6 +5,7 @@ overwrite a caller's array, and no result aliases a buffer. A thread takes a pla
 while it uses it, so no plan runs in two threads.
 """
 
+import functools
 import os
 import threading
 from collections import OrderedDict
@@ -13,6 +14,8 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from fastlattice._checks import Array, frozen
+from fastlattice._kernels.simd import aligned
+from fastlattice._kernels.twiddles import first_stage
 
 Kind: TypeAlias = Literal["fft", "ifft", "rfft", "irfft"]
 
@@ -54,16 +57,53 @@ class Plan:
         # The same buffers as rows of reals, padding included, for the compiled copies.
         self.input_reals, self.output_reals = first.view(real), second.view(real)
         self.results = frozen(self.output_reals)
+        given, result, axes = self.input, self.output, (0, 1) if both_axes else (-1,)
+        radix = 1 if both_axes or nodes[1] == real else _first_radix(length)
+        if radix > 1:
+            given = given.reshape(lines, radix, -1)
+            result = result.reshape(lines, -1, radix).swapaxes(1, 2)
         # execute() applies no scaling, unlike calling the plan. Estimating never stalls, and for
-        # contiguous 1-D transforms is about as fast as measuring.
-        self.execute = pyfftw.FFTW(
-            self.input,
-            self.output,
-            axes=(0, 1) if both_axes else (1,),
+        # short transforms is as good as measuring.
+        self.execute = finish = pyfftw.FFTW(
+            given,
+            result,
+            axes=axes,
             direction="FFTW_FORWARD" if forward else "FFTW_BACKWARD",
             flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"),
             threads=1,
         ).execute
+        if radix > 1:
+            turns = _first_turns(length, radix, forward, full)
+            stage = self.input_reals, length, turns, (0 if forward else False,) * radix
+
+            def execute() -> None:
+                first_stage(*stage)
+                finish()
+
+            self.execute = execute
+
+
+def _first_radix(length: int) -> int:
+    """Return the radix that leaves FFTW one of its single-pass lengths, if that is worth it.
+
+    The bundled FFTW has no AVX-512, and takes two to three times as long per number beyond 128.
+    """
+    options = (r for short in (64, 128) for r in (12, 16, 24, 32) if r * short == length)
+    return next(options, 1)
+
+
+@functools.lru_cache(maxsize=16)
+def _first_turns(length: int, radix: int, forward: bool, dtype: str) -> Array:
+    columns = np.arange(length // radix).reshape(-1, 1, 64 // np.dtype(dtype).itemsize)
+    roots = unit_roots(columns * np.arange(radix)[:, None] * (-1 if forward else 1), length)
+    turns = aligned(np.empty, roots.shape, dtype)
+    turns[...] = roots
+    return turns.reshape(-1).view(dtype.lower())
+
+
+def unit_roots(powers: Array, order: int) -> Array:
+    """Return exp(2πi powers / order) for integer powers, reduced exactly first."""
+    return np.exp(2j * np.pi / order * ((powers + order // 2) % order - order // 2))
 
 
 class PlanCache:

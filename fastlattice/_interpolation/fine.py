@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastlattice._checks import Array, frozen, require_memory
-from fastlattice._fftw import Plan, fast_length
+from fastlattice._fftw import Plan, fast_length, unit_roots
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.torus import Torus
 from fastlattice._interpolation.band import Band, axis_along
@@ -15,7 +15,7 @@ from fastlattice._kernels.readout import visit_points, visit_raster
 from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.terms import largest_parts, load_terms
 from fastlattice._threads import run_split
-from fastlattice._transforms.passes import Passes, unit_roots
+from fastlattice._transforms.passes import Passes
 from fastlattice._transforms.storage import Storage, Tile, rectangular
 
 _BUCKET_BYTES = 96 * 2**20  # for all threads together

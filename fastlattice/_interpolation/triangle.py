@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from fastlattice._checks import Array, frozen
+from fastlattice._fftw import unit_roots
 from fastlattice._geometry.folded import FoldedGrid
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.trigonometric import GridInterpolant
 from fastlattice._transforms.folded import transform
-from fastlattice._transforms.passes import unit_roots
 
 
 def triangle_means(k1: Array, k2: Array) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._kernels.trig import cossinpi, load_reduced, opposite_sum
+from fastlattice._kernels.trig import cossinpi, fetch, load_reduced, opposite_sum
 
-_BLOCK = 128
+_BLOCK = 64
 
 
 @inline
@@ -66,9 +66,11 @@ def generalized_cosines(
     for head in range(start, stop, _BLOCK):
         count = min(_BLOCK, stop - head)
         off_plane += load_reduced(t[3 * head :], count, slack, t1, t2)
+        fetch(t, 3 * (head + _BLOCK), 3 * _BLOCK)
         for row in range(len(a)):
             factor[:] = a[row, 0]
             _phases(a[row, head:] if a.shape[1] > 1 else factor, t1, t2, count, phases[row])
+        fetch(out, 2 * (head + _BLOCK) * point_step, 2 * _BLOCK)
         for row in range(len(b)):
             factor[:] = b[row, 0]
             own = b[row, head:] if b.shape[1] > 1 else factor

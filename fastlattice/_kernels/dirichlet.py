@@ -11,9 +11,9 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._kernels.trig import cossinpi, load_reduced, opposite_sum
+from fastlattice._kernels.trig import cossinpi, fetch, load_reduced, opposite_sum
 
-_BLOCK = 256
+_BLOCK = 128
 # The rows that `_tabulate` fills for each of the three coordinates.
 _COS, _SIN, _COS_M, _SIN_M, _RATIO, _ROWS = range(6)
 
@@ -95,6 +95,7 @@ def hexagonal_sums(
             t3[i], s3[i] = -(t1[i] + t2[i]), (t2[i] - t1[i]) * (1 / 3)
             s1[i], s2[i] = (t1[i] + 2.0 * t2[i]) * (-1 / 3), (2.0 * t1[i] + t2[i]) * (1 / 3)
         for axis in range(3):
+            fetch(t, 3 * head + (3 + axis) * _BLOCK, _BLOCK)
             _tabulate(coordinates[axis if transposed else axis + 3], count, m, tables[axis])
         for i in range(count):
             u, v, w = _entries(first, i), _entries(second, i), _entries(third, i)

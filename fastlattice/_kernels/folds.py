@@ -7,6 +7,9 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import kernel
+from fastlattice._kernels.simd import prefetch
+
+_AHEAD = 48  # scattered accesses are requested this many early
 
 
 @kernel
@@ -16,8 +19,9 @@ def unfold_rows(values: Array, table: Array, first: int, count: int, buffer: Arr
         frame, row = divmod(first + line, len(table))
         source, target, links = values[frame], buffer[line], table[row]
         for column in range(len(links)):
+            prefetch(source, abs(links[np.uint64(min(column + _AHEAD, len(links) - 1))]))
             link = links[column]
-            target[column] = source[np.uint64(max(abs(link) - 1, 0))] * np.sign(link)
+            target[column] = source[np.uint64(max(abs(link) - 1, 0))] * ((link > 0) - (link < 0))
 
 
 @kernel
@@ -51,6 +55,7 @@ def pick_coefficients(
         for j in range(count):
             column = buffer[f * count + j]
             for k in range(column_start[first + j], column_start[first + j + 1]):
+                prefetch(target, 2 * picks[min(k + _AHEAD, len(picks) - 1), 1])
                 at, to = np.uint64(2 * picks[k, 0]), np.uint64(2 * picks[k, 1])
                 target[to] = column[at] * factors[k, 0]
                 target[to + np.uint64(1)] = column[at + np.uint64(1)] * factors[k, 1]

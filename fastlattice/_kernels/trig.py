@@ -1,19 +1,33 @@
 """Branch-free sines and cosines of πx, which vectorise, and exact reduction of hexagonal points."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import inline
-from fastlattice._kernels.simd import multiply_add
+from fastlattice._kernels.simd import multiply_add, prefetch
 
-# Taylor coefficients in x², highest first. On |x| <= 1/4 the next terms are below rounding.
-_SINE, _COSINE = (
-    tuple((-1) ** k * math.pi ** (2 * k + odd) / math.factorial(2 * k + odd) for k in terms)
-    for odd, terms in ((1, range(7, -1, -1)), (0, range(8, -1, -1)))
-)
+
+def _economised(odd: int, terms: int) -> tuple[float, ...]:
+    """Return sin(πx) / x or cos(πx) on |x| <= 1/4 in powers of x², highest first.
+
+    Chebyshev economisation, done exactly, reaches rounding with fewer terms than Taylor's series.
+    """
+    pi = Fraction(math.pi) + Fraction(math.sin(math.pi))
+    series = [(-1) ** k * pi ** (2 * k + odd) / math.factorial(2 * k + odd) for k in range(11)]
+    while len(series) > terms:
+        n = len(series) - 1
+        shifted = [Fraction((-64) ** k * n * math.comb(n + k, 2 * k), n + k) for k in range(n + 1)]
+        series = [a - series[n] * t / shifted[n] for a, t in zip(series[:n], shifted, strict=False)]
+    return tuple(map(float, reversed(series)))
+
+
+_SINE, _COSINE = _economised(1, 7), _economised(0, 8)
+# Adding this rounds to a whole number, which then sits in the lowest bits.
+_ROUNDER = 1.5 * 2.0**52
 
 
 @inline
@@ -26,14 +40,19 @@ def _horner(coefficients: Any, x: float) -> float:
 
 @inline
 def cossinpi(x: float) -> tuple[float, float]:
-    """Return cos πx and sin πx. The argument is reduced exactly."""
-    quarters = np.rint(2.0 * x)
-    r = x - 0.5 * quarters
+    """Return cos πx and sin πx. The argument, below 2^50, is reduced exactly."""
+    rounded = multiply_add(2.0, x, _ROUNDER)
+    r, quarters = multiply_add(rounded - _ROUNDER, -0.5, x), np.float64(rounded).view(np.int64)
     cos, sin = _horner(_COSINE, r * r), r * _horner(_SINE, r * r)
-    quadrant = quarters - 4.0 * np.floor(0.25 * quarters)
-    odd = abs(quadrant - 2.0) == 1.0
-    cos, sin = (-sin if odd else cos), (cos if odd else sin)
-    return (-cos if quadrant >= 2.0 else cos), (-sin if quadrant >= 2.0 else sin)
+    cos, sin = (sin, cos) if quarters & 1 else (cos, sin)
+    return (-cos if (quarters + 1) & 2 else cos), (-sin if quarters & 2 else sin)
+
+
+@inline
+def fetch(array: Array, start: int, count: int) -> None:
+    """Start loading doubles that the next block needs, while this one computes."""
+    for i in range(start, start + count, 8):
+        prefetch(array, i)
 
 
 @inline

@@ -37,8 +37,16 @@ class _Complex(Vectors):
         z = self._times_i(z) if quarters % 2 else z
         return self.builder.fneg(z) if quarters >= 2 else z
 
-    def dft(self, items: list[Any]) -> list[Any]:
-        """The forward DFT across a list of vectors: halved while even, then summed directly."""
+    def spaced(self, first: Any, step: Any, count: int) -> list[Any]:
+        places = [first]
+        for _ in range(1, count):
+            places.append(self.advance(places[-1], step))
+        return places
+
+    def dft(self, items: list[Any], backward: bool = False) -> list[Any]:
+        """The DFT across a list of vectors: halved while even, then summed directly."""
+        if backward:
+            return self.dft(items[:1] + items[:0:-1])
         size, add = len(items), self.builder.fadd
         if size % 2:
             sums = [items[0]] * size
@@ -116,14 +124,47 @@ def twiddle(
                     buffer[line, at], buffer[line, at + 1] = value.real, value.imag
 
 
+@intrinsic
+def _spanning_butterfly(
+    typing: Any, data: Any, at: Any, span: Any, turns: Any, index: Any, form: Any
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        z, lanes = _Complex(context, builder), 512 // data.dtype.bitwidth
+        places = z.spaced(
+            z.advance(z.data(data, arguments[0]), arguments[1]), arguments[2], form.count
+        )
+        table = z.advance(z.data(turns, arguments[3]), arguments[4])
+        items = z.dft(
+            [z.load(place, lanes) for place in places], backward=form.dtype == types.boolean
+        )
+        for j, (item, place) in enumerate(zip(items, places, strict=True)):
+            z.store(z.times(item, z.load(z.advance(table, j * lanes), lanes)) if j else item, place)
+
+    return types.void(data, types.int64, types.int64, turns, types.int64, form), generate
+
+
+@kernel
+def first_stage(buffer: Array, length: int, turns: Array, form: Any) -> None:
+    """Turn the transform of each line into len(form) short ones, by decimation in frequency.
+
+    `form` holds booleans for the inverse. `turns` is in the order used: a cache line of roots for
+    each output of each butterfly.
+    """
+    radix, lanes = len(form), 64 // buffer.itemsize
+    span = 2 * length // radix
+    for line in range(len(buffer)):
+        for at in range(0, span, lanes):
+            _spanning_butterfly(buffer, line * buffer.shape[1] + at, span, turns, at * radix, form)
+
+
 def _butterfly(forward: bool) -> Any:
     @intrinsic
     def butterfly(typing: Any, data: Any, at: Any, pitch: Any, turns: Any, form: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             z, radix = _Complex(context, builder), form.count
-            places = [z.advance(z.data(data, arguments[0]), arguments[1])]
-            for _ in range(1, radix):
-                places.append(z.advance(places[-1], arguments[2]))
+            places = z.spaced(
+                z.advance(z.data(data, arguments[0]), arguments[1]), arguments[2], radix
+            )
             table = z.data(turns, arguments[3])
 
             def turned(items: list[Any]) -> list[Any]:
@@ -131,9 +172,9 @@ def _butterfly(forward: bool) -> Any:
                 return [items[0], *map(z.times, items[1:], roots)]
 
             items = [z.load(place, 512 // data.dtype.bitwidth) for place in places]
-            items = turned(z.dft(items)) if forward else z.dft(turned(items))
-            for j, place in enumerate(places):
-                z.store(items[j if forward else -j], place)
+            items = turned(z.dft(items)) if forward else z.dft(turned(items), backward=True)
+            for item, place in zip(items, places, strict=True):
+                z.store(item, place)
 
         return types.void(data, types.int64, types.int64, turns, form), generate
 

@@ -2,12 +2,13 @@
 
 import functools
 import math
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._fftw import Kind, Plan, PlanKey, plans
+from fastlattice._fftw import Kind, Plan, PlanKey, plans, unit_roots
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.twiddles import butterflies, twiddle
 from fastlattice._threads import run_split
@@ -23,11 +24,6 @@ _THREAD_BYTES = 2**19
 
 RowCopy = Callable[[Plan, int, int], None]  # (plan, first row, row count)
 ColumnCopy = Callable[[Plan, Tile], None]
-
-
-def unit_roots(powers: Array, order: int) -> Array:
-    """Return exp(2πi powers / order) for integer powers, reduced exactly first."""
-    return np.exp(2j * np.pi / order * ((powers + order // 2) % order - order // 2))
 
 
 @functools.lru_cache(maxsize=16)
@@ -89,9 +85,16 @@ class Passes:
         return max(fitting, key=lambda radix: (rows // radix).bit_count() == 1, default=1)
 
     def _run(self, key: PlanKey, tiles: int, process: Callable[[Plan, int], None]) -> None:
-        def task(start: int, stop: int) -> None:
-            plan = plans.take(key)
-            for tile in range(start, stop):
+        waiting = deque(range(tiles))
+
+        def task(start: int, _: int) -> None:
+            # A thread may wake late, so tiles are taken as needed, from both ends.
+            plan, take = plans.take(key), waiting.pop if start else waiting.popleft
+            while waiting:
+                try:
+                    tile = take()
+                except IndexError:
+                    break
                 process(plan, tile)
             plans.give_back(plan)
 
@@ -102,7 +105,7 @@ class Passes:
     def plain_rows(self, forward: bool, rows: int, load: RowCopy, store: RowCopy) -> None:
         """Transform `rows` rows of each frame, and do nothing else to them."""
         groups = self.frames * rows // self.radix
-        tiles = -(-groups // max(self._tile_bytes // (self._row_bytes * self.radix), 1))
+        tiles = -(-groups // max(int(self._tile_bytes / (self._row_bytes * self.radix) + 0.2), 1))
         height = -(-groups // tiles) * self.radix
 
         def process(plan: Plan, tile: int) -> None:
