@@ -39,14 +39,18 @@ class Race:
         self.benchmark.pedantic(ours, setup=run_peers, rounds=rounds)
         own = self.benchmark.stats.stats.median
         medians = {name: statistics.median(each) for name, each in times.items()}
-        self.benchmark.extra_info.update(items=items, peer_seconds=medians)
-        _LINES.append(f"{self.name}: {own * 1e3:.4g} ms, {items / own / 1e6:.3g} million/s")
+        self.benchmark.extra_info["peer_seconds"] = medians
+        self.heading(own, items)
         for name, other in medians.items():
             _LINES.append(
-                f"    {name:<44}{other * 1e3:>9.4g} ms   ours takes {own / other:5.2f}×"
+                f"    {name:<44}{other * 1e3:>10.1f} ms   ours takes {own / other:5.2f}×"
                 f"  ({other / own:.2f}× as fast)"
             )
         return {"ours": own, **medians}
+
+    def heading(self, own: float, items: int) -> None:
+        self.benchmark.extra_info["items"] = items
+        _LINES.append(f"{self.name}: {own * 1e3:.5g} ms, {items / own / 1e6:.3g} million/s")
 
     def note(self, **figures: float | str) -> None:
         """Record figures other than times."""

@@ -72,7 +72,7 @@ def test_any_magnitude_at_loose_tolerance(scale, rng):
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_full_buckets_and_threads(workers, rng):
+def test_many_rounds_of_sorting_and_threads(workers, rng):
     grid = fl.hexagon_hexagon(150)
     values = noise(rng, (2, *grid.shape))
     # Half of the points crowd into one tile.

@@ -128,7 +128,8 @@ def test_derivatives_and_rasters():
     }
     for order, expected in exact.items():
         result = p.derivative(*order).raster(axis, axis[:60])
-        assert np.abs(result - expected)[np.hypot(x, y) < 17].max() < 1e-5
+        # The error lies near the Nyquist radius, so each derivative multiplies it by that.
+        assert np.abs(result - expected)[np.hypot(x, y) < 17].max() < 1e-5 * NYQUIST ** sum(order)
         assert np.isnan(result[np.hypot(x, y) > 25]).all()
 
 

@@ -111,7 +111,7 @@ class Interpolant(ABC):
     batch_shape: tuple[int, ...]
     tol: float
     _workers: int | None
-    _chunk = 2**31  # the most points that `_evaluate` should get at once
+    _chunk = 2**62  # the most points that `_evaluate` should get at once
 
     def __call__(
         self,

@@ -9,19 +9,17 @@ from fastlattice._fftw import Plan, fast_length, unit_roots
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.torus import Torus
 from fastlattice._interpolation.band import Band, axis_along
+from fastlattice._interpolation.sorter import Sorter
 from fastlattice._interpolation.window import Window
 from fastlattice._kernels.patch import padded_width
-from fastlattice._kernels.readout import visit_points, visit_raster
+from fastlattice._kernels.readout import visit_raster
 from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.terms import largest_parts, load_terms
 from fastlattice._threads import run_split
 from fastlattice._transforms.passes import Passes
 from fastlattice._transforms.storage import Storage, Tile, rectangular
 
-_BUCKET_BYTES = 96 * 2**20  # for all threads together
-_BUCKET_POINTS = 2048
-_TILE_BITS = 6
-_MOST_TILES = 4096
+_SORTING_BYTES = 110 * 2**20  # for all threads together
 _POINTS_PER_THREAD = 8192
 
 
@@ -109,23 +107,9 @@ class FineGrid:
         fine[:, :, period:] = fine[:, :, np.arange(self.shape[1] - period) % period]
         return frozen(fine), scales
 
-    def _buckets(self, points: int, workers: int) -> tuple[Array, Array, int]:
-        rows, columns, _ = self.torus
-        bits = _TILE_BITS
-        while (tiles := ((rows >> bits) + 1) * ((columns >> bits) + 1)) > _MOST_TILES:
-            bits += 1
-        record = 2 * self.dtype.itemsize + 8
-        room = _BUCKET_BYTES // (record * tiles * workers)
-        capacity = min(room, 2 * points // tiles + 16, _BUCKET_POINTS) | 1
-        records = np.empty((tiles, capacity, record), np.uint8)
-        return records.view(self.dtype), records.view(np.uint32), bits
-
-    def _visit(
-        self, fine: Array, x: Array, y: Array, span: range, workers: int, *data: Any
-    ) -> None:
-        buckets = self._buckets(len(span), workers)
-        points = _strided(x), _strided(y), span.start, span.stop
-        visit_points(fine, *self._kernel_window, self._chart, *points, *buckets, *data)
+    def _sorter(self, points: int, workers: int) -> Sorter:
+        steps = self.shape[1], self.parts
+        return Sorter(self._chart, steps, self._kernel_window, points, _SORTING_BYTES // workers)
 
     def read(
         self, fine: Array, scales: Array, x: Array, y: Array, out: Array, workers: int
@@ -133,7 +117,10 @@ class FineGrid:
         """Evaluate every frame at the points, into `out` of shape (frames, points)."""
 
         def task(start: int, stop: int) -> None:
-            self._visit(fine, x, y, range(start, stop), workers, as_reals(out), scales, None)
+            sorter = self._sorter(stop - start, workers)
+            for part in sorter.file(x, y, start, stop):
+                for frame, scale, target in zip(fine, scales, out, strict=True):
+                    sorter.read(frame, scale, as_reals(target[part]))
 
         run_split(task, len(x), workers, max(_POINTS_PER_THREAD // len(fine), 1))
 
@@ -148,7 +135,10 @@ class FineGrid:
 
         def task(start: int, stop: int) -> None:
             grids[start] = own = self._allocate(len(scaled), np.zeros)
-            self._visit(own, x, y, range(start, stop), threads, scaled, scales, scaled)
+            sorter = self._sorter(stop - start, threads)
+            for part in sorter.file(x, y, start, stop):
+                for frame, source in zip(own, scaled, strict=True):
+                    sorter.spread(frame, source[part])
 
         run_split(task, len(x), threads, _POINTS_PER_THREAD)
         fine, *others = (grids[start] for start in sorted(grids))
@@ -188,7 +178,3 @@ class FineGrid:
             visit_raster(*given, start, stop, *steps, axis is not None, as_reals(out), scales)
 
         run_split(task, len(ys), workers, max(_POINTS_PER_THREAD // (len(xs) * len(fine)), 1))
-
-
-def _strided(coordinates: Array) -> Array:
-    return frozen(np.require(coordinates, requirements="A"))

@@ -31,7 +31,7 @@ def half_lanes(width: int) -> int:
 
 def window_terms(width: int) -> int:
     """Return the number of polynomial coefficients per piece."""
-    return {4: 5, 6: 7, 8: 9, 10: 10, 12: 11, 14: 13, 16: 15}[width]
+    return {4: 5, 6: 7, 8: 8, 10: 10, 12: 11, 14: 12, 16: 14}[width]
 
 
 def padded_width(width: int) -> int:
@@ -53,9 +53,12 @@ def weigh(typing: Any, places: Any, at: Any, weights: Any, to: Any, window: Any,
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vectors = Vectors(context, builder)
-        pair = vectors.load(_pointer(vectors, signature, arguments, 0), 2)
+        table = vectors.data(window, arguments[4])
+        pair = vectors.load(
+            builder.bitcast(_pointer(vectors, signature, arguments, 0), table.type), 2
+        )
         z = vectors.select(pair, [i // lanes for i in range(2 * lanes)])
-        square, table = builder.fmul(z, z), vectors.data(window, arguments[4])
+        square = builder.fmul(z, z)
         sums = [None, None]
         for power in reversed(range(window_terms(width))):
             term = vectors.load(vectors.advance(table, 2 * lanes * power), 2 * lanes)

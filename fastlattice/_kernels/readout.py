@@ -11,10 +11,10 @@ import numpy as np
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.patch import WEIGHTS, read_patch, read_row, spread_patch, weigh
-from fastlattice._kernels.simd import prefetch
+from fastlattice._kernels.simd import copy_pair, prefetch, prefetch_far
 
-_BLOCK = 256  # points located at once
-_BATCH = 32  # points weighed at once
+BLOCK = 256  # points located at once
+PAGE = 32  # points filed, and weighed, together
 
 
 @inline
@@ -46,98 +46,122 @@ def _write(out: Array, frame: int, index: int, value: Any, scale: float, parts: 
 @inline
 def _aligned_weights(fine: Array) -> tuple[Array, Any]:
     """Return room for a batch of weights, and its first position on a cache line."""
-    weights = np.empty(_BATCH * WEIGHTS + 16, fine.dtype)
+    weights = np.empty(PAGE * WEIGHTS + 16, fine.dtype)
     return weights, -np.int64(weights.ctypes.data) % 64 // fine.itemsize
 
 
 @kernel
-def visit_points(
-    fine: Array,
-    window: Array,
-    form: Any,
+def file_points(
     chart: Any,
     xs: Array,
     ys: Array,
     start: int,
     stop: int,
-    bucket_places: Array,
-    bucket_links: Array,
     bits: int,
-    out: Array,
-    scales: Array,
-    strengths: Array | None,
-) -> None:
-    """Read `fine` at points start…stop-1 into `out` or, given `strengths`, spread those onto it.
+    steps: tuple[int, int],
+    places: Array,
+    records: Array,
+    slots: Array,
+    earlier: Array,
+    cursors: Array,
+    counts: Array,
+) -> int:
+    """File points under their tiles, 2^bits nodes a side, until the pages run out; return the next.
 
-    Points wait in the bucket of their tile, 2^bits nodes a side, until it is full. That keeps the
-    tile in cache as a full sort would, in one pass and in bounded memory. The two bucket arrays
-    view the same records: two z, then the place in the tile and the point's number.
+    This sorts in one pass. A tile's records (two z, then its window's place in the tile) fill a
+    chain of pages: `cursors` points after its last record, and `earlier` to each page's forerunner.
+    `slots` remembers where each point went.
     """
-    width, parts, pitch = len(form[0]), len(form[1]), fine.shape[2]
-    tiles, capacity, record = bucket_places.shape
-    across, inside = (int(chart[8]) >> bits) + 1, (1 << bits) - 1
-    link = bucket_links.shape[2] - 2
-    side = (1 << bits) + width
-    filled = np.zeros(tiles, np.uint64)
-    weights, aligned = _aligned_weights(fine)
-
-    def empty(tile: Any) -> None:
-        count: Any = np.int64(filled[tile])
-        corner = (tile // across * pitch + tile % across * parts) << bits
-        links = bucket_links[tile]
-        filled[tile] = 0
-        for frame in range(len(fine)):
-            base, scale = frame * fine.shape[1] * pitch + corner, scales[frame]
-            if 4 * count * width > side * side:
-                for row in range(side):
-                    for real in range(0, side * parts, 64 // fine.itemsize):
-                        prefetch(fine, base + row * pitch + real)
-            for head in range(0, count, _BATCH):
-                batch = min(_BATCH, count - head)
-                for k in range(batch):
-                    at = (tile * capacity + head + k) * record
-                    weigh(bucket_places, at, weights, aligned + k * WEIGHTS, window, form)
-                for k in range(batch):
-                    soon = min(head + k + _BATCH, count - 1)
-                    prefetch(bucket_places, (tile * capacity + soon + 2 * _BATCH) * record)
-                    index = start + links[np.uint64(soon), np.uint64(link + 1)]
-                    prefetch(out, frame * out.shape[1] + parts * index)
-                    at = base + links[np.uint64(head + k), np.uint64(link)]
-                    index = start + links[np.uint64(head + k), np.uint64(link + 1)]
-                    if strengths is None:
-                        value = read_patch(fine, at, weights, aligned + k * WEIGHTS, pitch, form)
-                        _write(out, frame, index, value, scale, parts)
-                    else:
-                        first = parts * index
-                        by = strengths[frame, first], strengths[frame, first + parts - 1]
-                        spread_patch(fine, at, weights, aligned + k * WEIGHTS, pitch, form, by)
-
-    x, y = np.empty(_BLOCK), np.empty(_BLOCK)
-    nodes, places = np.empty(2 * _BLOCK, np.int32), np.empty(2 * _BLOCK, fine.dtype)
-    for head in range(start, stop, _BLOCK):
-        count = min(_BLOCK, stop - head)
+    across, inside, words = (int(chart[8]) >> bits) + 1, (1 << bits) - 1, records.shape[1]
+    x, y, nodes = np.empty(BLOCK), np.empty(BLOCK), np.empty(2 * BLOCK, np.int32)
+    cursors[:], counts[:], page = 0, 0, 1  # page 0 ends every chain
+    for head in range(start, stop, BLOCK):
+        if page + BLOCK > len(earlier):
+            return head
+        count = min(BLOCK, stop - head)
         for k in range(count):
             x[k], y[k] = xs[np.uint64(head + k)], ys[np.uint64(head + k)]
         _locate(x, y, count, chart, nodes, places)
         for k in range(count):
-            prefetch(xs, (head + k + _BLOCK) * (xs.strides[0] >> 3))
-            prefetch(ys, (head + k + _BLOCK) * (ys.strides[0] >> 3))
+            prefetch(xs, (head + k + BLOCK) * (xs.strides[0] >> 3))
+            prefetch(ys, (head + k + BLOCK) * (ys.strides[0] >> 3))
             row, column = nodes[2 * k], nodes[2 * k + 1]
             tile = np.uint64((row >> bits) * across + (column >> bits))
-            slot = filled[tile]
-            bucket_places[tile, slot, 0] = places[2 * k]
-            bucket_places[tile, slot, 1] = places[2 * k + 1]
-            bucket_links[tile, slot, np.uint64(link)] = (row & inside) * pitch + (
-                column & inside
-            ) * parts
-            bucket_links[tile, slot, np.uint64(link + 1)] = head + k - start
-            prefetch(bucket_places, (np.int64(tile) * capacity + np.int64(slot) + 4) * record)
-            filled[tile] = slot + np.uint64(1)
-            if np.int64(slot) + 1 == capacity:
-                empty(np.int64(tile))
-    for rest in range(tiles):
-        if filled[rest]:
-            empty(rest)
+            slot = np.int64(cursors[tile])
+            if slot & (PAGE - 1) == 0:
+                earlier[page], slot = max(slot - 1, 0) // PAGE, page * PAGE
+                counts[tile] += PAGE
+                page += 1
+                prefetch(records, (page + 4) * PAGE * words)
+            cursors[tile], slots[np.uint64(head + k - start)] = slot + 1, slot
+            copy_pair(places, 2 * k, records, slot * words)
+            place = (row & inside) * steps[0] + (column & inside) * steps[1]
+            records[np.uint64(slot), np.uint64(words - 1)] = place
+            prefetch(records, slot * words + 16)
+    return stop
+
+
+@kernel
+def visit_tiles(
+    fine: Array,
+    window: Array,
+    form: Any,
+    across: int,
+    bits: int,
+    records: Array,
+    earlier: Array,
+    cursors: Array,
+    counts: Array,
+    values: Array,
+    spread: bool | None,
+) -> None:
+    """Read one frame at the filed points into `values` or, with `spread`, add those onto it."""
+    width, parts, pitch, words = len(form[0]), len(form[1]), fine.shape[1], records.shape[1]
+    side, per_line = (1 << bits) + width, 64 // fine.itemsize
+    weights, aligned = _aligned_weights(fine)
+    for tile in range(len(cursors)):
+        if not cursors[tile]:
+            continue
+        corner = (tile // across * pitch + tile % across * parts) << bits
+        following = ((tile + 1) // across * pitch + (tile + 1) % across * parts) << bits
+        # A well-filled tile fetches the next one's rows while it works, a few for each page.
+        fetched, quota = 0, side * PAGE // counts[tile] + 1
+        page, count = divmod(np.int64(cursors[tile]) - 1, PAGE)
+        count += 1
+        while page:
+            first, page = page * PAGE, np.int64(earlier[page])
+            for word in range(0, PAGE * words, 16):
+                prefetch(records, page * PAGE * words + word)
+            for real in range(0, PAGE * parts, per_line):
+                prefetch(values, page * PAGE * parts + real)
+            for k in range(count):
+                weigh(records, (first + k) * words, weights, aligned + k * WEIGHTS, window, form)
+            if quota <= 2 * width:
+                for row in range(fetched, min(fetched + quota, side)):
+                    for real in range(0, side * parts + per_line - 1, per_line):
+                        prefetch_far(fine, following + row * pitch + real)
+                fetched += quota
+            for k in range(count):
+                at = corner + records[np.uint64(first + k), np.uint64(words - 1)]
+                own, to = np.uint64((first + k) * parts), aligned + k * WEIGHTS
+                last = own + np.uint64(parts - 1)
+                if spread is None:
+                    real_part, imaginary = read_patch(fine, at, weights, to, pitch, form)
+                    values[last] = imaginary
+                    values[own] = real_part
+                else:
+                    spread_patch(fine, at, weights, to, pitch, form, (values[own], values[last]))
+            count = PAGE
+
+
+@kernel
+def unfile(values: Array, slots: Array, form: Any, scale: float, out: Array) -> None:
+    """Put filed values back in the order of their points."""
+    parts = len(form[1])
+    for i in range(len(slots)):
+        prefetch(values, parts * np.int64(slots[np.uint64(min(i + 64, len(slots) - 1))]))
+        for part in range(parts):
+            out[np.uint64(parts * i + part)] = values[np.uint64(parts * slots[i] + part)] * scale
 
 
 @kernel
@@ -163,9 +187,9 @@ def visit_raster(
     """
     width, parts, pitch = len(form[0]), len(form[1]), fine.shape[2]
     weights, aligned = _aligned_weights(fine)
-    line, y = np.empty(pitch, fine.dtype), np.empty(_BATCH)
-    nodes, places = np.empty(2 * _BATCH, np.int32), np.empty(2 * _BATCH, fine.dtype)
-    strip = len(xs) if separable else _BLOCK
+    line, y = np.empty(pitch, fine.dtype), np.empty(PAGE)
+    nodes, places = np.empty(2 * PAGE, np.int32), np.empty(2 * PAGE, fine.dtype)
+    strip = len(xs) if separable else BLOCK
     for frame in range(len(fine)):
         base, scale = frame * fine.shape[1] * pitch, scales[frame]
         for left in range(0, len(xs), strip):
@@ -173,15 +197,15 @@ def visit_raster(
                 y[:] = ys[i]
                 if separable:
                     _locate(np.full(1, chart[0]), y, 1, chart, nodes, places)
-                    weigh(places, 0, weights, 0, window, form)
+                    weigh(places, 0, weights, aligned, window, form)
                     line[:] = 0
                     for tap in range(0, width, 2):
                         upper, lower = fine[frame, nodes[0] + tap], fine[frame, nodes[0] + tap + 1]
-                        a, b = weights[tap], weights[tap + 1]
+                        a, b = weights[aligned + tap], weights[aligned + tap + 1]
                         for real in range(pitch):
                             line[real] += a * upper[real] + b * lower[real]
-                for head in range(left, min(left + strip, len(xs)), _BATCH):
-                    batch = min(_BATCH, len(xs) - head)
+                for head in range(left, min(left + strip, len(xs)), PAGE):
+                    batch = min(PAGE, len(xs) - head)
                     _locate(xs[head:], y, batch, chart, nodes, places)
                     for k in range(batch):
                         weigh(places, 2 * k, weights, aligned + k * WEIGHTS, window, form)

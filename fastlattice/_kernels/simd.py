@@ -78,17 +78,38 @@ def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
+def _prefetcher(locality: int) -> Any:
+    @intrinsic
+    def fetch(typing_context: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            vectors = Vectors(context, builder)
+            pointer = vectors.advance(vectors.data(array, arguments[0]), arguments[1])
+            address = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+            options = INT32(0), INT32(locality), INT32(1)
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *options])
+
+        return types.void(array, types.int64), generate
+
+    return fetch
+
+
+#: Start loading the cache line of array[index]. It cannot fault, whatever the index.
+prefetch = _prefetcher(3)
+#: The same, but only as far as the second-level cache.
+prefetch_far = _prefetcher(2)
+
+
 @intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start loading the cache line of array[index]. It cannot fault, whatever the index."""
+def copy_pair(typing_context: Any, source: Any, at: Any, target: Any, to: Any) -> Any:
+    """Copy the bytes of two items into an array of any type."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vectors = Vectors(context, builder)
-        pointer = vectors.advance(vectors.data(array, arguments[0]), arguments[1])
-        address = builder.bitcast(pointer, ir.IntType(8).as_pointer())
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, INT32(0), INT32(3), INT32(1)])
+        read = vectors.advance(vectors.data(source, arguments[0]), arguments[1])
+        write = vectors.advance(vectors.data(target, arguments[2]), arguments[3])
+        vectors.store(vectors.load(read, 2), builder.bitcast(write, read.type))
 
-    return types.void(array, types.int64), generate
+    return types.void(source, types.int64, target, types.int64), generate
 
 
 @intrinsic
