@@ -94,7 +94,7 @@ def in_disc(rng, radius, count):
 
 
 def random_waves(rng, fraction, count=60):
-    """A field of unit variance, with waves up to a fraction of the unit lattice's Nyquist radius."""
+    """A field of unit variance, with waves up to a fraction of the Nyquist radius."""
     waves, phases = in_disc(rng, fraction * NYQUIST, count), rng.uniform(0, 2 * np.pi, count)
     return lambda points: np.cos(points @ waves.T + phases).sum(axis=-1) / (count / 2) ** 0.5
 

@@ -121,19 +121,20 @@ def run(arguments: argparse.Namespace) -> None:
     require_memory(max(2000 * max(bands) ** 2, 32 * max(sizes) ** 2), "this comparison")
     rows, rates = [], []
     with progress_bar(len(bands) + len(sizes), "measuring", " cases") as bar:
-        for results, measure, cases in ((rows, _sampling, bands), (rates, _throughput, sizes)):
-            for case in cases:
-                results.append(measure(case, arguments.workers))  # type: ignore[arg-type]
-                bar.update()
+        for band in bands:
+            rows.append(_sampling(band, arguments.workers))
+            bar.update()
+        for size in sizes:
+            rates.append(_throughput(size, arguments.workers))
+            bar.update()
     print(f"The fewest samples that recover the field to {_ACCURACY:g} (hexagonal, then square).")
     print("Time and peak memory are for interpolating them to (2K + 1)² points.\n")
     print(f"{'K':>5}{'samples':>20}{'saved':>8}{'error':>18}{'ms':>18}{'MB':>16}")
     for band, row in zip(bands, rows, strict=True):
         (few, many), errors, seconds, memory = row.values()
-        print(
-            f"{band:>5}{few:>10,}{many:>10,}{1 - few / many:>8.1%}{errors[0]:>9.0e}{errors[1]:>9.0e}"
-            f"{seconds[0] * 1e3:>9.2f}{seconds[1] * 1e3:>9.2f}{memory[0] / 1e6:>8.1f}{memory[1] / 1e6:>8.1f}"
-        )
+        cells = [f"{band:>5}{few:>10,}{many:>10,}{1 - few / many:>8.1%}"]
+        cells += [f"{each:>9.0e}" for each in errors] + [f"{each * 1e3:>9.2f}" for each in seconds]
+        print("".join(cells + [f"{each / 1e6:>8.1f}" for each in memory]))
     print(
         f"\nTheory saves {1 - math.sqrt(0.75):.1%} as K grows.\n\nComplex FFT, million nodes/s:\n"
     )

@@ -32,7 +32,7 @@ class PolynomialMap(NamedTuple):
     weight: Callable[..., Array]  # (exponent, x, y)
     second_over_first: Callable[[Array], Array]  # the ratio of the two weights, before the map
     measures: tuple[float, float]
-    index: Array  # takes a frequency in cycles to its polynomial's two indices
+    to_indices: Array  # takes a frequency in cycles to its polynomial's two indices
     degree: Callable[[Array], Array]  # of the polynomial with given indices
     ratio_waves: Array  # the indices in `second_over_first`
 

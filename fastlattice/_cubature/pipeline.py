@@ -1,4 +1,4 @@
-"""The paper's four stages: lattice rule, close the boundary, fold by the group, map to polynomials."""
+"""The four stages: lattice rule, close the boundary, fold by the group, map to polynomials."""
 
 import itertools
 import math
@@ -18,7 +18,7 @@ from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.symmetry import Wedge
 
 FORMS = ("periodic", "symmetric", "cosine", "sine", "chebyshev1", "chebyshev2")
-_FAMILIES = {
+_FAMILIES: dict[str, list[tuple[str, str | None]]] = {
     "square": [
         ("square_rhombus", "minimal"),
         ("square_rhombus", None),
@@ -90,7 +90,7 @@ def _folded_rule(grid: Grid, shift: Shift, case: Case, odd: bool) -> Rule:
 def _polynomial_degree(grid: Grid, polynomials: PolynomialMap, kind: int) -> int:
     """Return the last degree at which no wave of the integrand aliases to a constant."""
     steps = np.array([step for step in itertools.product(range(-4, 5), repeat=2) if any(step)])
-    aliases = np.rint(steps @ (polynomials.index @ grid.B).T)
+    aliases = np.rint(steps @ (polynomials.to_indices @ grid.B).T)
     spread = polynomials.ratio_waves if kind == 2 else np.zeros((1, 2))
     return int(polynomials.degree(aliases[:, None] - spread).min()) - 1
 

@@ -42,10 +42,13 @@ def checked_tolerance(tol: float | None, dtype: np.dtype, reach: float) -> float
     return tol
 
 
+_as_coordinates = partial(as_floating, name="points")
+
+
 def coordinates(
     x: Any,
     y: Any,
-    convert: Callable[[Any], Any] = partial(as_floating, name="points"),
+    convert: Callable[[Any], Any] = _as_coordinates,
     broadcast: Any = np.broadcast_arrays,
 ) -> tuple[Any, Any]:
     """Return x and y of one shape, copying nothing that is already an array of floats."""

@@ -125,7 +125,7 @@ class FineGrid:
         run_split(task, len(x), workers, max(_POINTS_PER_THREAD // len(fine), 1))
 
     def spread(self, strengths: Array, x: Array, y: Array, workers: int) -> Array:
-        """Return Σ strength exp(-i k·x) for each term of a real band: `build` and `read`, reversed."""
+        """Return Σ strength exp(-i k·x) for a real band's terms: `build` and `read`, reversed."""
         (rows, columns, shift), width = self.torus, self.window.width
         scales = self._scales(np.ascontiguousarray(strengths))
         scaled = np.array(strengths / scales[:, None], self.dtype, order="C")

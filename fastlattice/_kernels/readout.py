@@ -87,7 +87,7 @@ def file_points(
             prefetch(ys, (head + k + BLOCK) * (ys.strides[0] >> 3))
             row, column = nodes[2 * k], nodes[2 * k + 1]
             tile = np.uint64((row >> bits) * across + (column >> bits))
-            slot = np.int64(cursors[tile])
+            slot: Any = np.int64(cursors[tile])
             if slot & (PAGE - 1) == 0:
                 earlier[page], slot = max(slot - 1, 0) // PAGE, page * PAGE
                 counts[tile] += PAGE
@@ -126,8 +126,8 @@ def visit_tiles(
         following = ((tile + 1) // across * pitch + (tile + 1) % across * parts) << bits
         # A well-filled tile fetches the next one's rows while it works, a few for each page.
         fetched, quota = 0, side * PAGE // counts[tile] + 1
-        page, count = divmod(np.int64(cursors[tile]) - 1, PAGE)
-        count += 1
+        newest: Any = np.int64(cursors[tile]) - 1
+        page, count = newest // PAGE, newest % PAGE + 1
         while page:
             first, page = page * PAGE, np.int64(earlier[page])
             for word in range(0, PAGE * words, 16):

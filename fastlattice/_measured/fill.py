@@ -140,4 +140,4 @@ class Filler:
         coupling, solve = self._systems[penalty]
         loads = np.stack([-(coupling @ fields[frame]) for frame in frames], axis=-1)
         filled = np.ascontiguousarray(solve(loads.view(np.float64))).view(fields.dtype)
-        fields[np.ix_(frames, self._unknown)] = filled.T
+        fields[np.ix_(np.array(frames), self._unknown)] = filled.T

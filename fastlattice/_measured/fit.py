@@ -18,7 +18,7 @@ Namer = Callable[[int], str]
 
 
 class Placement(NamedTuple):
-    """Points as nodes of a lattice: point i is at origin + basis @ indices[i], but for its misfit."""
+    """Points as lattice nodes: point i is at origin + basis @ indices[i], but for its misfit."""
 
     basis: Array
     origin: Array

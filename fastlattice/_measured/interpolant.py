@@ -93,7 +93,7 @@ class PatchInterpolant(Interpolant):
             self._regions.append((filler.region, np.array(frames)))
             _remove_planes(patch, fields, known, frames, self._planes)
             if blur is not None:
-                # Dividing by the blurred mask keeps edges and holes from darkening their neighbours.
+                # Dividing by the blurred mask keeps edges and holes from darkening the data.
                 coverage = blur(flat.astype(float))[flat]
                 for frame in frames:
                     fields[frame, flat] = blur(fields[frame])[flat] / coverage

@@ -64,7 +64,7 @@ class Patch:
     def __init__(self, placement: Placement, margin: int = 0) -> None:
         self.margin = margin = max(margin, COLLAR + HIGHEST_ORDER)
         most = _ALLOWANCE + _SPARSEST * len(placement.indices) + 100 * margin**2
-        options = []
+        options: list[tuple[int, int, Array, Array, tuple[int, int]]] = []
         for turn in _TURNS:
             row, column = (inverse(turn.astype(float)) @ placement.indices.T).astype(np.int64)
             corner = np.array([row.min() - margin, column.min()])

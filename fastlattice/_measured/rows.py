@@ -70,7 +70,7 @@ def alternating_lines(rows: Any, lengths: Any) -> tuple[Array, Array, Any]:
         counts = np.resize([first, second], 2 * pairs + bool(rest))
     if abs(counts[0] - counts[1]) != 1 or (counts != np.resize(counts[:2], len(counts))).any():
         raise ValueError(
-            f"rows must alternate between two lengths that differ by one, not {counts[:6].tolist()}…; "
+            f"row lengths must alternate and differ by one, not {counts[:6].tolist()}…; "
             "for rows of one length, use the layout 'odd_rows' or 'even_rows'"
         )
     line = np.repeat(np.arange(len(counts)), counts)

@@ -22,10 +22,10 @@ def _phi(z: Array) -> list[Array]:
     near = np.abs(z) < 1.5
     small, large = np.where(near, z, 0), np.where(near, 1, z)
     series, recurrence, results = np.zeros_like(z), np.exp(large), []
-    sums = {}
-    for k in range(26, 0, -1):
+    for k in range(26, 2, -1):
         series = series * small + 1 / math.factorial(k)
-        sums[min(k, 4)] = series
+    second = series * small + 1 / 2
+    sums = {1: second * small + 1, 2: second, 3: series}
     for k in (1, 2, 3):
         recurrence = (recurrence - 1 / math.factorial(k - 1)) / large
         results.append(np.where(near, sums[k], recurrence))
@@ -85,7 +85,7 @@ class Stepper:
                 table = np.broadcast_to(multiplier.table, u0.shape)
             except ValueError:
                 raise ValueError(
-                    f"a symbol gives the shape {multiplier.table.shape} and u0 has {u0.shape}; give "
+                    f"a symbol has the shape {multiplier.table.shape} and u0 has {u0.shape}; give "
                     "one rate for each component, and couple the components in `nonlinear`"
                 ) from None
             return table[..., :width][..., kept].reshape(-1, len(self._active))
@@ -134,7 +134,7 @@ class Stepper:
         return out
 
     def values(self, out: Array | None = None) -> Array:
-        """Return the state at the nodes: in `out`, or else in an array that the next step reuses."""
+        """Return the state at the nodes, in `out` or in an array that the next step reuses."""
         return self._synthesise(self._state, None, self._fields[0] if out is None else out)
 
     def _force(self, modes: Array) -> None:

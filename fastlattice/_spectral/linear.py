@@ -42,7 +42,7 @@ def _resolvent(grid: SpectralGrid, shift: complex, dtype: np.dtype) -> Filter:
     resonant = np.abs(gaps) <= _SAME_EIGENVALUE * abs(shift)
     if shift and resonant.any():
         raise ValueError(
-            f"shift is resonant: -shift is the Laplacian's eigenvalue {levels[resonant][0]:.12g}, so "
+            f"shift is resonant: -shift is the eigenvalue {levels[resonant][0]:.12g} of -Δ, so "
             "there is no unique solution; move the shift, or add damping as an imaginary part"
         )
     return Filter(grid, Multiplier(~resonant / np.where(resonant, 1, gaps), not shift.imag), dtype)

@@ -50,6 +50,7 @@ def fft_operator(grid: SpectralGrid, norm: str = "backward", *, workers: int | N
     True
     """
     check_spectral(grid)
+    scale: Any
     if isinstance(grid, Grid):
         scale, mode_weights = norm_scale(norm, grid.size, True), np.ones(())
     else:

@@ -1,4 +1,4 @@
-"""The two passes of a 2-D transform. Each loads a tile into a plan's buffer, executes, stores it."""
+"""The two passes of a 2-D transform. Each loads a tile into a plan, executes, and stores it."""
 
 import functools
 import math
