@@ -13,6 +13,11 @@ from distributed import Client, LocalCluster
 import fastlattice as fl
 
 WORKER_BYTES = 1e9
+# Dask's defaults for these assume workers of several gigabytes.
+SHUFFLE_BUFFERS = {"array.chunk-size": "32MiB", 
+    "distributed.p2p.comm.buffer": "64MiB",
+    "distributed.p2p.storage.buffer": "64MiB",
+}
 WAVE = np.array([1234, -777])
 
 
@@ -22,7 +27,7 @@ def client(tmp_path_factory: Any) -> Iterator[Client]:
     limits = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": WORKER_BYTES}
     spill = str(tmp_path_factory.mktemp("dask"))
     with (
-        dask.config.set({"temporary-directory": spill}),
+        dask.config.set({"temporary-directory": spill, **SHUFFLE_BUFFERS}),
         LocalCluster(**limits, **options) as cluster,
         Client(cluster) as connected,
     ):
@@ -65,7 +70,7 @@ def test_stack_larger_than_memory(race: Any, client: Client) -> None:
 def test_one_grid_larger_than_memory(race: Any, client: Client) -> None:
     n = 23_040
     row, column = (np.exp(2j * np.pi * (k * np.arange(n) % n) / n) for k in WAVE)
-    values = da.from_array(row, 128)[:, None] * column
+    values = da.from_array(row, 90)[:, None] * column
     size = abs(fl.fft(fl.hexagon_transpose(n), values, "forward"))
 
     def job() -> tuple[float, float]:

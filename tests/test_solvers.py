@@ -263,6 +263,21 @@ def test_unstable_modes_of_a_real_field_saturate(grid, dealias, rng):
     assert 0.5 < np.abs(run.final.values).max() < 2
 
 
+@pytest.mark.parametrize("grid", [fl.hexagon_hexagon(256), fl.hexagon_transpose(384)])
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_large_grids_step_like_small_ones(grid, dtype, rng):
+    small, options = (
+        fl.hexagon_transpose(48),
+        {"linear": diffusion, "nonlinear": lambda u: -u * u[::-1], "workers": 3},
+    )
+    start = fl.interpolate(fl.hexagon_transpose(3), noise(rng, (2, 3, 3), dtype))
+    fine, coarse = (
+        solve.evolve(g, start.resample(g).values, 0.03, 0.01, **options).final
+        for g in (grid, small)
+    )
+    assert error(fine.resample(small).values, coarse.values) < 1e-13
+
+
 def test_snapshots_and_callback():
     grid, seen = fl.hexagon_transpose(4), []
     decay = {"linear": lambda kx, ky: -1, "nonlinear": lambda u: 0, "dt": 0.11}

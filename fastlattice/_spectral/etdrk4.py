@@ -1,6 +1,5 @@
 """One step of ETDRK4 (Cox and Matthews, "Exponential time differencing for stiff systems")."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from fastlattice._checks import Array, as_floating
+from fastlattice._fftw import Plan
 from fastlattice._geometry.grid import Grid
 from fastlattice._kernels.stepping import etdrk4_stage, place_modes
 from fastlattice._spectral.symbols import Multiplier, Symbol
-from fastlattice._threads import run_split
-from fastlattice._transforms.periodic import execute
-
-_MODES_PER_THREAD = 2**14
+from fastlattice._transforms.passes import Passes
+from fastlattice._transforms.storage import Storage, Tile, rectangular
 
 
 def _phi(z: Array) -> list[Array]:
@@ -64,21 +62,17 @@ class Stepper:
         dealias: float,
         workers: int,
     ) -> None:
-        self.grid, self._nonlinear, self._workers = grid, nonlinear, workers
+        self.grid, self._nonlinear = grid, nonlinear
         rates, *symbols = (each and Multiplier.of(grid, each) for each in (linear, *inputs))
         self._real = u0.dtype.kind == "f" and all(m.keeps_real for m in (rates, *symbols) if m)
         wide = u0.dtype.char.upper()
         self.dtype = u0.dtype if self._real else np.dtype(wide)
         width = grid.shape[1] // 2 + 1 if self._real else grid.shape[1]
-        kept = _within(grid, dealias)[:, :width]
-        self._active = np.flatnonzero(kept).astype(np.uint64)
-        self._band = int(np.flatnonzero(kept.any(axis=0))[-1]) + 1 if self._real else None
-
-        # A half spectrum's first and last columns hold both of each conjugate pair.
-        row, column = np.nonzero(kept)
-        self._paired = np.flatnonzero((2 * column % grid.shape[1] == 0) & self._real)
-        mirror = grid._torus.frequency_index(-row[self._paired], -column[self._paired])
-        self._partners = np.searchsorted(self._active, np.ravel_multi_index(mirror, kept.shape))
+        frames, single = u0.size // grid.size, wide == "F"
+        self._passes = Passes(
+            grid._torus, frames, single, self._real, workers, split=True, frugal=False
+        )
+        row, column = self._choose_modes(_within(grid, dealias)[:, :width])
 
         def packed(multiplier: Any) -> Array:
             try:
@@ -88,56 +82,72 @@ class Stepper:
                     f"a symbol has the shape {multiplier.table.shape} and u0 has {u0.shape}; give "
                     "one rate for each component, and couple the components in `nonlinear`"
                 ) from None
-            return table[..., :width][..., kept].reshape(-1, len(self._active))
+            return table[..., row, column].reshape(frames, len(row))
 
         def narrowed(table: Array) -> Array:
             with np.errstate(over="ignore"):
                 return np.array(table, wide if np.iscomplexobj(table) else wide.lower(), order="C")
 
-        self._weights = narrowed(_weights(step * packed(rates), step))
+        weights = _weights(step * packed(rates), step)
+        weights[2:] /= grid.size  # the transforms themselves are unscaled
+        self._weights = narrowed(weights)
         self._symbols = [symbol and narrowed(packed(symbol)) for symbol in symbols]
         self._fields = [np.empty(u0.shape, self.dtype) for _ in inputs]
-        frames = u0.size // grid.size
-        # Only active modes are ever written to the first, so the others stay zero.
-        self._spectra, self._forcing = np.zeros((2, frames, kept.size), wide)
-        self._analyse(u0.astype(self.dtype, copy=False))
-        self._state = np.ascontiguousarray(self._forcing[:, self._active])
-        self._trial, self._kept, self._total = np.zeros((3, *self._state.shape), wide)
+        rows, radix = grid.shape[0], self._passes.radix
+        between = np.empty((frames, rows, self._band), wide)
+        self._between = Storage(between, rectangular(rows, 2 * self._band), radix)
+        self._layout = rectangular(rows, grid.shape[1] * (1 if self._real else 2), 0, 0, radix)
+        self._state, self._trial, self._kept, self._total = np.zeros((4, frames, len(row)), wide)
+        self._take_in(np.require(u0, self.dtype, ("C", "A")), -1)
+        self._state[...] = self._total / grid.size
 
-    def _split(self, kernel: Any, *given: Any) -> list[Any]:
-        results: list[Any] = []
-        call = functools.partial(kernel, *given)
-        run_split(
-            lambda *span: results.append(call(*span)),
-            len(self._active),
-            self._workers,
-            _MODES_PER_THREAD,
-        )
-        return results
+    def _choose_modes(self, kept: Array) -> tuple[Array, Array]:
+        """Order the kept modes as the kernels expect them, and return their rows and columns."""
+        radix, columns = self._passes.radix, self.grid.shape[1]
+        self._band = int(np.flatnonzero(kept.any(axis=0))[-1]) + 1
+        interleaved = kept[:, : self._band].reshape(-1, radix, self._band).transpose(1, 2, 0)
+        phase, column, place = np.nonzero(interleaved)
+        ends = np.append(0, np.cumsum(interleaved.sum(axis=-1)))
+        starts = ends[np.arange(radix)[:, None] * self._band + np.arange(self._band + 1)]
+        self._modes = starts.astype(np.uint64), place.astype(np.uint32)
+        # A half spectrum's first and last columns hold both of each conjugate pair.
+        row, number = place * radix + phase, np.empty(kept.shape, np.int64)
+        number[row, column] = np.arange(len(row))
+        self._paired = np.flatnonzero((2 * column % columns == 0) & self._real)
+        self._partners = number[
+            self.grid._torus.frequency_index(-row[self._paired], -column[self._paired])
+        ]
+        return row, column
 
-    def _analyse(self, field: Array) -> None:
-        kind: Any = "rfft" if self._real else "fft"
-        execute(
-            self.grid,
-            kind,
-            field,
-            self._forcing,
-            1 / self.grid.size,
-            self._workers,
-            band=self._band,
+    def _take_in(self, field: Array, stage: int) -> float:
+        """Transform one stage's N(u) and use it; return the size that `etdrk4_stage` reports."""
+        arrays, sizes = (self._weights, self._state, self._trial, self._kept, self._total), []
+
+        def store(plan: Plan, tile: Tile) -> None:
+            buffer = plan.output_reals.view(self._state.dtype)
+            sizes.append(etdrk4_stage(buffer, *self._modes, (*tile,), stage, *arrays))
+
+        self._passes.rows(
+            True, Storage(field, self._layout).load_rows, self._between.store_rows, self._band
         )
+        self._passes.columns(True, self._between.load_columns, store, self._band)
+        return sum(sizes)
 
     def _synthesise(self, modes: Array, symbol: Array | None, out: Array) -> Array:
-        self._split(place_modes, modes, symbol, self._active, self._spectra)
-        kind: Any = "irfft" if self._real else "ifft"
-        execute(self.grid, kind, self._spectra, out, 1.0, self._workers, band=self._band)
+        def load(plan: Plan, tile: Tile) -> None:
+            place_modes(plan.input_reals.view(modes.dtype), *self._modes, (*tile,), modes, symbol)
+
+        self._passes.columns(False, load, self._between.store_columns, self._band)
+        self._passes.rows(
+            False, self._between.load_rows, Storage(out, self._layout).store_rows, self._band
+        )
         return out
 
     def values(self, out: Array | None = None) -> Array:
         """Return the state at the nodes, in `out` or in an array that the next step reuses."""
         return self._synthesise(self._state, None, self._fields[0] if out is None else out)
 
-    def _force(self, modes: Array) -> None:
+    def _force(self, modes: Array) -> Array:
         for symbol, field in zip(self._symbols, self._fields, strict=True):
             self._synthesise(modes, symbol, field)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -148,19 +158,19 @@ class Stepper:
             raise ValueError(
                 f"`nonlinear` must return the shape {self._fields[0].shape}, not {force.shape}"
             )
-        if force.dtype != self.dtype or not (force.ndim and force.flags.c_contiguous):
+        if force.dtype != self.dtype or not (
+            force.ndim and force.flags.c_contiguous and force.flags.aligned
+        ):
             self._fields[0][...] = force
             force = self._fields[0]
-        self._analyse(force)
+        return force
 
     def step(self) -> bool:
         """Advance, or return False and stay put if the new state is not finite."""
         for stage in range(4):
-            self._force(self._trial if stage else self._state)
-            arrays = self._weights, self._state, self._trial, self._kept, self._total
-            sizes = self._split(etdrk4_stage, stage, self._forcing, self._active, *arrays)
+            size = self._take_in(self._force(self._trial if stage else self._state), stage)
         # The sum of the modes' sizes bounds the values at the nodes.
-        if not sum(sizes) < float(np.finfo(self.dtype).max) / 4:
+        if not size < float(np.finfo(self.dtype).max) / 4:
             return False
         self._state, self._total = self._total, self._state
         # N(u) cannot see rounding that breaks a pair's symmetry, so an unstable L would grow it.

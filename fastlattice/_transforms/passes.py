@@ -63,17 +63,25 @@ class Passes:
     With `split`, the row pass also does one radix stage of the column transform while its rows are
     in cache. Columns then become `radix` interleaved shorter ones, which FFTW transforms faster,
     and a tile of them is wide enough to stream from memory. Nodes must be taken in `row_order`.
+    Without `frugal`, tiles are larger: fewer calls, for more memory than a plain transform may use.
     """
 
     def __init__(
-        self, torus: Torus, frames: int, single: bool, real: bool, workers: int, split: bool = False
+        self,
+        torus: Torus,
+        frames: int,
+        single: bool,
+        real: bool,
+        workers: int,
+        split: bool = False,
+        frugal: bool = True,
     ) -> None:
         self.torus, self.frames, self.single, self.workers = torus, frames, single, workers
         self._kinds: tuple[Kind, Kind] = ("rfft", "irfft") if real else ("fft", "ifft")
         self._item = 8 if single else 16
         self._row_bytes = torus.columns * self._item // (2 if real else 1)
         share = self._row_bytes * torus.rows * frames // _TILES_PER_ARRAY
-        self._tile_bytes = min(max(share, _TILE_BYTES[0]), _TILE_BYTES[1])
+        self._tile_bytes = min(max(share if frugal else 3 * share, _TILE_BYTES[0]), _TILE_BYTES[1])
         self.radix = self._best_radix() if split else 1
 
     def _best_radix(self) -> int:

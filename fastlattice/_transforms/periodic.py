@@ -71,7 +71,7 @@ def transform(
             worker_count(workers)
         _one_plan(grid, kind, values, out, scale)
     elif out.size:
-        execute(grid, kind, values, out, scale, worker_count(workers), layout == "packed")
+        _execute(grid, kind, values, out, scale, worker_count(workers), layout == "packed")
     # Every input reaches one output in each frame, so testing that output tests them all.
     if batch:
         clean = bool(np.isfinite(out[..., 0, 0] if len(after) == 2 else out[..., 0]).all())
@@ -94,24 +94,19 @@ def _one_plan(grid: Grid, kind: Kind, values: Array, out: Array, scale: float) -
     plans.give_back(plan)
 
 
-def execute(
+def _execute(
     grid: Grid,
     kind: Kind,
     values: Array,
     out: Array,
     scale: float,
     workers: int,
-    is_packed: bool = False,
-    band: int | None = None,
+    is_packed: bool,
 ) -> None:
-    """Transform `values` into `out`, unchecked.
-
-    With `band`, a real transform treats all but that many columns of the half spectrum as zero:
-    `irfft` does not read them, and `rfft` leaves them undefined.
-    """
+    """Transform `values` into `out`, unchecked."""
     if not (out.flags.c_contiguous and out.flags.aligned):
         result = np.empty(out.shape, out.dtype)
-        execute(grid, kind, values, result, scale, workers, is_packed, band)
+        _execute(grid, kind, values, result, scale, workers, is_packed)
         out[...] = result
         return
     wanted = out.dtype.char.lower() if kind == "rfft" else out.dtype.char.upper()
@@ -125,7 +120,6 @@ def execute(
     (rows, columns), forward = grid.shape, kind in ("fft", "rfft")
     is_real = kind in ("rfft", "irfft")
     width, parts = (columns // 2 + 1, 1) if is_real else (columns, 2)
-    band = width if band is None else min(band, width)
     node_array, spectrum_array = (values, out) if forward else (out, values)
     frames, single = node_array.size // grid.size, out.dtype.char in "fF"
     # Splitting writes rows other than those it has just read, so it cannot work in place.
@@ -136,31 +130,31 @@ def execute(
     else:
         layouts = (
             rectangular(rows, columns * parts, 0, 0, radix),
-            rectangular(rows, 2 * band, 2 * width),
+            rectangular(rows, 2 * width),
         )
     nodes = Storage(node_array, layouts[0], radix)
     spectrum = Storage(spectrum_array, layouts[1], radix)
     if forward:
         passes.rows(
-            True, nodes.load_rows, spectrum.store_rows if in_place else spectrum.stream_rows, band
+            True, nodes.load_rows, spectrum.store_rows if in_place else spectrum.stream_rows, width
         )
         store = functools.partial(spectrum.store_columns, scale=scale)
-        passes.columns(True, spectrum.load_columns, store, band)
+        passes.columns(True, spectrum.load_columns, store, width)
     elif not is_real:
         store = functools.partial(nodes.store_columns, scale=scale)
-        passes.columns(False, spectrum.load_columns, store, band)
-        passes.rows(False, nodes.load_rows, nodes.store_rows, band)
+        passes.columns(False, spectrum.load_columns, store, width)
+        passes.rows(False, nodes.load_rows, nodes.store_rows, width)
     else:
         waiting = np.empty_like(out) if is_packed else out
-        _real_inverse(passes, spectrum, waiting, nodes, band, scale)
+        _real_inverse(passes, spectrum, waiting, nodes, scale)
 
 
 def _real_inverse(
-    passes: Passes, spectrum: Storage, waiting: Array, nodes: Storage, band: int, scale: float
+    passes: Passes, spectrum: Storage, waiting: Array, nodes: Storage, scale: float
 ) -> None:
     """Between the passes, the real array `waiting` holds all complex columns but the last."""
     (rows, columns, _), radix = passes.torus, passes.radix
-    fitting = min(band, columns // 2)
+    fitting = columns // 2
     held = Storage(waiting, rectangular(rows, 2 * fitting, columns, 0, radix), radix)
     last = np.empty((passes.frames, rows // radix, radix), waiting.dtype.char.upper())
 
@@ -178,8 +172,7 @@ def _real_inverse(
 
     def load(plan: Plan, first: int, count: int) -> None:
         held.load_rows(plan, first, count)
-        if band > fitting:
-            plan.input[:count, -1] = last.reshape(-1)[first : first + count]
+        plan.input[:count, -1] = last.reshape(-1)[first : first + count]
 
-    passes.columns(False, spectrum.load_columns, store, band)
-    passes.rows(False, load, nodes.store_rows, band)
+    passes.columns(False, spectrum.load_columns, store, fitting + 1)
+    passes.rows(False, load, nodes.store_rows, fitting + 1)
