@@ -14,7 +14,8 @@ import fastlattice as fl
 
 WORKER_BYTES = 1e9
 # Dask's defaults for these assume workers of several gigabytes.
-SHUFFLE_BUFFERS = {"array.chunk-size": "32MiB", 
+SHUFFLE_BUFFERS = {
+    "array.chunk-size": "32MiB",
     "distributed.p2p.comm.buffer": "64MiB",
     "distributed.p2p.storage.buffer": "64MiB",
 }

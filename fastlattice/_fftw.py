@@ -9,13 +9,14 @@ import functools
 import os
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fastlattice._checks import Array, frozen
 from fastlattice._kernels.simd import aligned
-from fastlattice._kernels.twiddles import first_stage
+from fastlattice._kernels.twiddles import first_stage, untangle
 
 Kind: TypeAlias = Literal["fft", "ifft", "rfft", "irfft"]
 
@@ -35,8 +36,6 @@ class Plan:
     """Unscaled transforms of the rows of `input` into `output`, or one 2-D transform."""
 
     def __init__(self, key: PlanKey) -> None:
-        import pyfftw  # deferred: it imports Dask and SciPy where they are installed
-
         kind, single, lines, length, both_axes = key
         real, full = ("f", "F") if single else ("d", "D")
         nodes = (length, real if kind in ("rfft", "irfft") else full)
@@ -47,7 +46,7 @@ class Plan:
             # An odd number of cache lines per row spreads a column over all cache sets.
             per_line = 64 // np.dtype(dtype).itemsize
             pitch = width if both_axes else (-(-width // per_line) | 1) * per_line
-            return pyfftw.zeros_aligned((lines, pitch), dtype, n=64)
+            return aligned(np.zeros, (lines, pitch), dtype)
 
         before, after = (nodes, spectrum) if forward else (spectrum, nodes)
         first, second = padded(*before), padded(*after)
@@ -57,48 +56,77 @@ class Plan:
         # The same buffers as rows of reals, padding included, for the compiled copies.
         self.input_reals, self.output_reals = first.view(real), second.view(real)
         self.results = frozen(self.output_reals)
-        given, result, axes = self.input, self.output, (0, 1) if both_axes else (-1,)
-        radix = 1 if both_axes or nodes[1] == real else _first_radix(length)
-        if radix > 1:
-            given = given.reshape(lines, radix, -1)
-            result = result.reshape(lines, -1, radix).swapaxes(1, 2)
-        # execute() applies no scaling, unlike calling the plan. Estimating never stalls, and for
-        # short transforms is as good as measuring.
-        self.execute = finish = pyfftw.FFTW(
-            given,
-            result,
-            axes=axes,
-            direction="FFTW_FORWARD" if forward else "FFTW_BACKWARD",
-            flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"),
-            threads=1,
-        ).execute
-        if radix > 1:
-            turns = _first_turns(length, radix, forward, full)
-            stage = self.input_reals, length, turns, (0 if forward else False,) * radix
+        # A real line is transformed as half as many complex numbers, then untangled.
+        paired = nodes[1] == real
+        count = length // 2 if paired else length
+        radix = 1 if both_axes or length % 2 else _first_radix(count)
+        if radix == 1:
+            self.execute = _planned(self.input, self.output, (0, 1) if both_axes else (1,), forward)
+            return
+        given = first.view(full)[:, :count].reshape(lines, radix, -1)
+        result = second.view(full)[:, :count].reshape(lines, -1, radix).swapaxes(1, 2)
+        turns, form = _first_turns(count, radix, forward, full), (0 if forward else False,) * radix
+        steps = [
+            functools.partial(first_stage, self.input_reals, count, turns, form),
+            _planned(given, result, (2,), forward),
+        ]
+        if paired:
+            spectra = self.output_reals if forward else self.input_reals
+            turns = _pairing_turns(length, forward, full)
+            steps.insert(2 * forward, functools.partial(untangle, spectra, length, turns, forward))
 
-            def execute() -> None:
-                first_stage(*stage)
-                finish()
+        def execute() -> None:
+            for step in steps:
+                step()
 
-            self.execute = execute
+        self.execute = execute
+
+
+def _planned(
+    given: Array, result: Array, axes: tuple[int, ...], forward: bool
+) -> Callable[[], None]:
+    """Return a plan's `execute`, which applies no scaling, unlike calling the plan.
+
+    Estimating never stalls, and for short transforms is as good as measuring.
+    """
+    import pyfftw  # deferred: it imports Dask and SciPy where they are installed
+
+    return pyfftw.FFTW(
+        given,
+        result,
+        axes=axes,
+        direction="FFTW_FORWARD" if forward else "FFTW_BACKWARD",
+        flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"),
+        threads=1,
+    ).execute
 
 
 def _first_radix(length: int) -> int:
-    """Return the radix that leaves FFTW one of its single-pass lengths, if that is worth it.
+    """Return the radix that leaves FFTW one of its single-pass lengths, or 1.
 
     The bundled FFTW has no AVX-512, and takes two to three times as long per number beyond 128.
     """
-    options = (r for short in (64, 128) for r in (12, 16, 24, 32) if r * short == length)
+    options = (r for short in (64, 128) for r in (6, 8, 12, 16, 24, 32) if r * short == length)
     return next(options, 1)
+
+
+def _as_table(roots: Array, dtype: str) -> Array:
+    table = aligned(np.empty, roots.shape, dtype)
+    table[...] = roots
+    return table.reshape(-1).view(dtype.lower())
 
 
 @functools.lru_cache(maxsize=16)
 def _first_turns(length: int, radix: int, forward: bool, dtype: str) -> Array:
     columns = np.arange(length // radix).reshape(-1, 1, 64 // np.dtype(dtype).itemsize)
-    roots = unit_roots(columns * np.arange(radix)[:, None] * (-1 if forward else 1), length)
-    turns = aligned(np.empty, roots.shape, dtype)
-    turns[...] = roots
-    return turns.reshape(-1).view(dtype.lower())
+    powers = columns * np.arange(radix)[:, None]
+    return _as_table(unit_roots(-powers if forward else powers, length), dtype)
+
+
+@functools.lru_cache(maxsize=16)
+def _pairing_turns(length: int, forward: bool, dtype: str) -> Array:
+    roots = 1j * unit_roots(np.arange(length // 4), length)
+    return _as_table(roots.conj() / 2 if forward else roots, dtype)
 
 
 def unit_roots(powers: Array, order: int) -> Array:

@@ -76,12 +76,15 @@ def test_many_tiles_and_threads(grid, workers, rng):
     assert error(fl.ifft(grid, packed, layout="packed", workers=workers), grid.pack(values)) < 1e-14
 
 
-@pytest.mark.parametrize("length", [768, 1024, 1536, 2048, 3072, 4096])
+@pytest.mark.parametrize("length", [384, 512, 768, 1024, 1536, 2048, 3072, 4096, 8192])
 @pytest.mark.parametrize(("dtype", "bound"), [("D", 1e-15), ("F", 1e-6)])
 def test_lengths_with_a_first_stage(length, dtype, bound, rng):
     grid, values = fl.Grid.from_cell(np.eye(2), (5, length)), noise(rng, (5, length), dtype)
     assert error(fl.fft(grid, values), np.fft.fft2(values)) < bound
     assert error(fl.ifft(grid, values), np.fft.ifft2(values)) < bound
+    half = values[:, : length // 2 + 1]
+    assert error(fl.rfft(grid, values.real), np.fft.rfft2(values.real)) < bound
+    assert error(fl.irfft(grid, half), np.fft.irfft2(half)) < bound
 
 
 @pytest.mark.parametrize("norm", ["backward", "ortho", "forward", None])

@@ -157,6 +157,48 @@ def first_stage(buffer: Array, length: int, turns: Array, form: Any) -> None:
             _spanning_butterfly(buffer, line * buffer.shape[1] + at, span, turns, at * radix, form)
 
 
+@intrinsic
+def _untangle_block(
+    typing: Any, data: Any, low: Any, high: Any, turns: Any, index: Any, half: Any
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        z, lanes = _Complex(context, builder), 512 // data.dtype.bitwidth
+        first, second = (z.advance(z.data(data, arguments[0]), at) for at in arguments[1:3])
+
+        def mirrored(vector: Any) -> Any:
+            order = [lanes - 2 - i if i % 2 == 0 else 2 * lanes - i for i in range(lanes)]
+            return z.pick(vector, builder.fneg(vector), order)
+
+        a, b = z.load(first, lanes), mirrored(z.load(second, lanes))
+        even = builder.fmul(builder.fadd(a, b), z.select(z.join(arguments[5]), [0] * lanes))
+        roots = z.load(z.advance(z.data(turns, arguments[3]), arguments[4]), lanes)
+        odd = z.times(builder.fsub(a, b), roots)
+        z.store(builder.fadd(even, odd), first)
+        z.store(mirrored(builder.fsub(even, odd)), second)
+
+    return types.void(data, types.int64, types.int64, turns, types.int64, data.dtype), generate
+
+
+@kernel
+def untangle(buffer: Array, length: int, turns: Array, forward: bool) -> None:
+    """Convert between the transform of `length` reals taken as complex pairs, and their own.
+
+    With z' = conj(z[length/2 - k]), entry k becomes h (z + z') + turns[k] (z - z'), where h is 1/2
+    going forward and 1 going back.
+    """
+    lanes, half = 64 // buffer.itemsize, 0.5 if forward else 1.0
+    for line in range(len(buffer)):
+        row, base = buffer[line], line * buffer.shape[1]
+        if forward:
+            row[length], row[length + 1] = row[0], row[1]
+        else:
+            row[1] = row[length + 1] = 0
+        for at in range(0, length // 2, lanes):
+            _untangle_block(buffer, base + at, base + length + 2 - lanes - at, turns, at, half)
+        row[length // 2] *= 2 * half
+        row[length // 2 + 1] *= -2 * half
+
+
 def _butterfly(forward: bool) -> Any:
     @intrinsic
     def butterfly(typing: Any, data: Any, at: Any, pitch: Any, turns: Any, form: Any) -> Any:
