@@ -66,7 +66,7 @@ class Plan:
         given = first.view(full)[:, :count].reshape(lines, radix, -1)
         result = second.view(full)[:, :count].reshape(lines, -1, radix).swapaxes(1, 2)
         turns, form = _first_turns(count, radix, forward, full), (0 if forward else False,) * radix
-        steps = [
+        steps: list[Callable[[], None]] = [
             functools.partial(first_stage, self.input_reals, count, turns, form),
             _planned(given, result, (2,), forward),
         ]

@@ -1,11 +1,12 @@
 import csv
+import os
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from reference import error, noise
+from reference import error, noise, run_python
 
 import fastlattice as fl
 from fastlattice._cli import blocks
@@ -93,3 +94,8 @@ def test_errors_are_one_line_and_lose_nothing(cli, stack, arguments, message, mo
     before = {path: path.read_bytes() for path in Path().iterdir()}
     cli("resample", *arguments, fails=message)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_an_ascii_terminal(stack):
+    code = f"from fastlattice._cli import main; main(['info', 'one.npy', *map(str, {CELL})])"
+    assert "periodic" in run_python(code, env={**os.environ, "PYTHONIOENCODING": "ascii"})

@@ -110,6 +110,7 @@ def test_scattered_points_are_refused(count, rng):
         (np.outer(np.arange(9), [1, 2]), "one line"),
         (np.vstack([disc(5), [np.nan, 0]]), "finite.*point 85"),
         (np.vstack([disc(5), [1e30, 0]]), "point 85"),
+        (np.vstack([disc(5), [800.3, 0]]), "far outside.*point 85 is 80"),
         (np.ones((2, 2)), "at least 3"),
         (np.ones((5, 3)), "shape"),
     ],
@@ -123,6 +124,6 @@ def test_far_apart_points_allocate_no_vast_grid():
     fit(disc(5))
     tracemalloc.start()
     with pytest.raises(ValueError, match="too thinly"):
-        fit(np.vstack([disc(5), (HEXAGONAL * 10**6).T])).interpolate()
+        fit(np.vstack([disc(5), (HEXAGONAL * 10**6).T, [-(10**6), 0]])).interpolate()
     assert tracemalloc.get_traced_memory()[1] < 10**7
     tracemalloc.stop()

@@ -41,6 +41,7 @@ SAVED = {
     "row numbers": "".join(
         f"{i or ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())
     ).encode(),
+    "total": ("n," + CLEAN.replace("\n", "\na,")[:-2] + "Total,3,0,99\n").encode(),
     "gzip": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
 }
@@ -128,11 +129,12 @@ def test_ebsd(tmp_path):
 @pytest.mark.parametrize(
     "header", ["", "barcode,in_tissue,array_row,array_col,pxl_row_in_fullres,pxl_col_in_fullres\n"]
 )
-def test_visium_with_joined_values(header, tmp_path):
+@pytest.mark.parametrize("ending", ["\n", ",\n"])
+def test_visium_with_joined_values(header, ending, tmp_path):
     codes = ["".join("ACGT"[i >> 2 * k & 3] for k in range(16)) + "-1" for i in range(len(POINTS))]
     pixels = np.rint(POINTS * 300 + 2000).astype(int)
     spots = header + "".join(
-        f"{c},1,0,0,{y},{x}\n" for c, (x, y) in zip(codes, pixels, strict=True)
+        f"{c},1,0,0,{y},{x}{ending}" for c, (x, y) in zip(codes, pixels, strict=True)
     )
     counts = tmp_path / "counts.csv"
     rows = [f"{c},{v}\n" for c, v in zip(codes, VALUES, strict=True)][:2:-1]

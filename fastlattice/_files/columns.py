@@ -133,8 +133,11 @@ def read_measurements(
         if table.width < 8:
             raise ValueError(f"{path} has {table.width} columns, and an .ang file has at least 8")
         table.names = _EBSD[: table.width]
-    elif not table.names and table.width == 6 and _BARCODE.fullmatch(table.first_cell):
-        table.names = _VISIUM
+    elif (
+        not table.names and len(table.numeric) == 5 and any(map(_BARCODE.search, table.first_cells))
+    ):
+        named = dict(zip([0, *table.numeric], _VISIUM, strict=True))
+        table.names = [named.get(column, "") for column in range(table.width)]
     visium = all(table.find(name) is not None for name in _VISIUM[4:])
     places = _positions(table, x, y, visium)
     own = [table.find(name) for name in _VISIUM] if visium else []

@@ -17,6 +17,7 @@ from fastlattice._files.text import read_lines
 _DELIMITERS = ("\t", ";", ",", "|", None)  # None is any run of white space
 _SAMPLE_LINES = 400
 _BLOCK_ROWS = 2**15
+_SUMMARIES = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 Row = tuple[int, list[str]]  # a line number and its cells
@@ -79,7 +80,7 @@ class Table:
         first = next((i for i, (_, cells) in enumerate(rows) if self._is_data(cells)), None)
         if first is None:
             raise ValueError(f"{path} holds no columns of numbers")
-        self._first_line, self.first_cell = rows[first][0], rows[first][1][0].strip()
+        self._first_line, self.first_cells = rows[first][0], [cells[0].strip() for cells in data]
         self.names = self._header(head, [cells for _, cells in rows[:first]])
         self.width = max(self.width, len(self.names))
 
@@ -174,7 +175,9 @@ class Table:
         return np.concatenate(blocks), np.concatenate(line_numbers), keys
 
     def _keep(self, line: int, cells: list[str], last_needed: int) -> bool:
-        """Check a row's width, and drop a header that joining files has repeated."""
+        """Check a row's width, and drop totals and any header that joining files has repeated."""
+        if cells[0].strip(" :").casefold() in _SUMMARIES:
+            return False
         if self.names and cells[0].strip() == self.names[0] and cells[1:2] == self.names[1:2]:
             return False
         if len(cells) != self.width:

@@ -8,7 +8,7 @@ from fastlattice import _api
 from fastlattice._checks import Array, as_positive, check_finite
 from fastlattice._geometry.grid import Grid
 from fastlattice._measured.fit import Placement, canonical
-from fastlattice._measured.samples import Samples, SetUp
+from fastlattice._measured.samples import MAX_HOLE, Samples, SetUp
 from fastlattice._measured.spectrum import Spectrum, power_spectrum
 
 
@@ -40,7 +40,14 @@ class PeriodicSamples(Samples):
         return self.values.reshape(*self.batch_shape, *self.grid.shape)
 
     def interpolate(
-        self, tol: float | None = None, *, smooth: float = 0.0, workers: int | None = None, **_: Any
+        self,
+        tol: float | None = None,
+        *,
+        smooth: float = 0.0,
+        fill_value: complex = np.nan,
+        order: int | None = None,
+        max_hole: int = MAX_HOLE,
+        workers: int | None = None,
     ) -> Any:
         values = self._on_grid()
         if as_positive(smooth, "smooth", zero=True):
