@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_floating, batch_shape, check_finite, is_lazy
+from fastlattice._checks import (
+    Array,
+    as_floating,
+    batch_shape,
+    check_finite,
+    is_lazy,
+    require_memory,
+)
 from fastlattice._fftw import Kind
 from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
 from fastlattice._geometry.folded import FoldedGrid, TriangleGrid
@@ -213,8 +220,10 @@ def interpolate(
         from fastlattice._dask import entry
 
         return entry.interpolate(grid, values, tol, symmetric, workers)
-    samples = np.array(as_floating(values), order="C")
-    batch = batch_shape(samples, grid.shape)
+    given = as_floating(values)
+    batch = batch_shape(given, grid.shape)
+    require_memory(3 * given.nbytes, "this interpolant")
+    samples = np.array(given, order="C")
     check_finite(samples)
     tol = checked_tolerance(tol, samples.dtype, grid._reach)
     if symmetric:

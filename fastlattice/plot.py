@@ -106,11 +106,13 @@ def field(p: Any, ax: Any = None, *, size: int = 400, label: str = "", **style: 
     """
     if p.batch_shape:
         raise ValueError(f"a picture shows one field, not a batch of shape {p.batch_shape}")
-    ax, outline = pyplot_axes(ax), _outline(p.grid)
+    ax, on_grid = pyplot_axes(ax), hasattr(p, "grid")
+    outline = _outline(p.grid) if on_grid else p._bounding_box
     xs, ys = np.linspace(outline.min(axis=0), outline.max(axis=0), as_integer(size, "size", 2)).T
-    edge, pixels = draw_outline(ax, outline), np.stack(np.meshgrid(xs, ys), axis=-1)
-    # Only the domain is evaluated: a polynomial is huge outside it, and would take all the colours.
-    inside = edge.get_path().contains_points(pixels.reshape(-1, 2)).reshape(size, size)
+    pixels, inside = np.stack(np.meshgrid(xs, ys), axis=-1), np.ones((size, size), bool)
+    if on_grid:  # a polynomial is huge outside its domain, and would take all the colours
+        edge = draw_outline(ax, outline).get_path()
+        inside = edge.contains_points(pixels.reshape(-1, 2)).reshape(size, size)
     image = np.full(inside.shape, np.nan, p.dtype)
     image[inside] = p(pixels[inside])
     draw_image(ax, image, xs, ys, label, **style)

@@ -133,6 +133,14 @@ def test_derivatives_and_rasters():
         assert np.isnan(result[np.hypot(x, y) > 25]).all()
 
 
+def test_plot_and_empty_batch():
+    samples = fl.Samples.from_points(DISC + 7, DISC[:, 0])
+    image = fl.plot.field(samples.interpolate()).images[0]
+    np.testing.assert_allclose(image.get_extent(), [-17.5, 31.5, -17.25, 31.25], atol=0.6)
+    assert np.ma.count_masked(image.get_array()) / 400**2 == pytest.approx(1 - np.pi / 4, abs=0.03)
+    assert samples.with_values(np.ones((0, len(DISC)))).interpolate()(7, 7).shape == (0,)
+
+
 def test_smoothing(rng):
     targets, wave = in_disc(rng, 15, 500), np.array([0.3, 0.2])
     samples = fl.Samples.from_points(DISC, np.cos(DISC @ wave))
@@ -219,6 +227,7 @@ def test_spectrum(rng):
         (lambda s: s.with_values(np.full(len(DISC), np.inf)).interpolate(), "infinite"),
         (lambda s: s.interpolate(smooth=-1), "smooth"),
         (lambda s: s.interpolate(smooth=1e6), "wider than the data"),
+        (lambda s: s.interpolate(fill_value=1j), "fill_value"),
         (lambda s: s.interpolate(order=9), "order"),
         (lambda s: fl.Samples.from_rows([[1, 2], [3]]), "alternating"),
         (lambda s: fl.Samples.from_rows([[1, 2], [3, 4]], "alternating"), "differ by one"),

@@ -127,6 +127,9 @@ def test_non_finite_samples(bad, batch):
     for call in (fl.fft, fl.ifft, fl.interpolate):
         with pytest.raises(ValueError, match=r"finite.*2, 3"):
             call(grid, values)
+    for column in range(4):
+        with pytest.raises(ValueError, match="finite"):
+            fl.irfft(grid, np.roll(values, column - 3, axis=-1)[..., :4])
 
 
 @pytest.mark.parametrize(

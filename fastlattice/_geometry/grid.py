@@ -291,8 +291,8 @@ class Grid(Immutable):
 
     @cached_property
     def _reach(self) -> float:
-        """The most cycles that a wave makes across the cell."""
-        return float(np.abs(self._frequency_cell.corners @ self.vertices.T).max() / np.pi)
+        """The most cycles that a wave makes across the cell, with no credit for cancellation."""
+        return float((np.abs(self._frequency_cell.corners) @ np.abs(self.vertices).T).max() / np.pi)
 
     def _half_open(self, spectrum: bool) -> Polygon:
         return (self._frequency_cell if spectrum else self._node_cell).half_open()

@@ -178,12 +178,10 @@ def fit_lattice(
     centred = np.subtract(points.T, anchor[:, None], order="C")
     reach = np.abs(centred[0]) + np.abs(centred[1])
     # One or two far points would bend the whole fit towards themselves, and then seem to fit it.
-    lone = np.flatnonzero(reach > 10 * np.partition(reach, -3)[-3]) if len(points) > 20 else []
-    if len(lone):
-        listed = [
-            f"{name(i)} is {math.dist(points[i], anchor):.3g} from their middle" for i in lone
-        ]
-        raise ValueError(f"stray points lie far outside the rest: {'; '.join(listed)}; remove them")
+    lone = np.flatnonzero(reach > 10 * np.partition(reach, -3)[-3]).tolist()
+    if lone and len(points) > 20:
+        far_off = "; ".join(f"{name(i)} is {math.dist(points[i], anchor):.3g} away" for i in lone)
+        raise ValueError(f"stray points lie far outside the rest: {far_off}; remove them")
     nearest = np.argpartition(reach, min(_NEAR_POINTS, len(points)) - 1)[:_NEAR_POINTS]
     near = np.unique(centred.T[nearest], axis=0)
     if len(near) < len(nearest):

@@ -1,13 +1,12 @@
 """The interpolant of a finite patch: a plane plus a periodic series, trimmed to the data."""
 
 import copy
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, frozen
+from fastlattice._checks import Array, as_floating, frozen
 from fastlattice._geometry.lattice import inverse
 from fastlattice._interpolation.base import Interpolant, checked_tolerance
 from fastlattice._interpolation.series import Series
@@ -77,10 +76,15 @@ class PatchInterpolant(Interpolant):
     ) -> None:
         self.batch_shape, self.dtype, self._workers = values.shape[:-1], values.dtype, workers
         self.tol = checked_tolerance(tol, self.dtype, patch.grid._reach)
-        self._fill = np.array(fill_value).astype(self.dtype, casting="same_kind")[()]
+        fill = as_floating(fill_value, "fill_value")
+        if fill.ndim or not np.can_cast(fill.dtype, self.dtype, "same_kind"):
+            raise ValueError(
+                f"fill_value must be one number that {self.dtype} holds, not {fill_value!r}"
+            )
+        self._fill, self._bounding_box = fill.astype(self.dtype)[()], patch.bounding_box
         self._to_nodes = inverse(patch.basis)
         self._chart = tuple(map(float, (*patch.origin, *self._to_nodes.flat, patch.slack)))
-        fields = patch.embedded(values.reshape(math.prod(self.batch_shape), -1))
+        fields = patch.embedded(values)
         self._planes = np.zeros((len(fields), 3), fields.dtype)
         self._regions: list[tuple[Region, Array]] = []
         blur = gaussian_blur(patch, smooth, workers) if smooth else None

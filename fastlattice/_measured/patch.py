@@ -89,11 +89,16 @@ class Patch:
         #: Each sample's flat position in the grid.
         self.nodes = row * shape[1] + column % shape[1]
         # Each row's columns run from here for one period.
-        self._starts = _nearby_ends(_row_ends(row, column, shape[0]), margin)[0] - margin
+        first, last = _row_ends(row, column, shape[0])
+        self._starts = _nearby_ends((first, last), margin)[0] - margin
+        used = np.flatnonzero(first <= last)
+        ends = self.basis @ [np.tile(used, 2), np.append(first[used], last[used])]
+        self.bounding_box = self.origin + np.array([ends.min(axis=1), ends.max(axis=1)])
         self.slack = 1.5 * placement.misfit + 1e-6
 
     def embedded(self, values: Array) -> Array:
-        """Return a stack of frames as flat grids, with NaN wherever there is no sample."""
+        """Return values (..., N) as a stack of flat grids, with NaN wherever there is no sample."""
+        values = values.reshape(-1, len(self.nodes))
         require_memory(16 * len(values) * self.grid.size, f"{len(values):,} frames at once")
         fields = np.full((len(values), self.grid.size), np.nan, np.result_type(values, np.float64))
         fields[:, self.nodes] = values

@@ -357,7 +357,7 @@ class Samples:
 
     def _spectrum(self, workers: int | None) -> Spectrum:
         values, patch = self._checked_values(), self._set_up.patch(0)
-        fields = patch.embedded(values.reshape(math.prod(self.batch_shape), -1))
+        fields = patch.embedded(values)
         energy = np.zeros(len(fields))
         for known, frames in frames_by_holes(fields, patch.grid.shape):
             if not known.any():

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastlattice import _api
-from fastlattice._checks import Array, as_floating, batch_shape, frozen
+from fastlattice._checks import Array, as_floating, batch_shape, frozen, require_memory
 from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._geometry.grid import Grid, sample_function
 from fastlattice._kernels.stepping import scale_modes
@@ -26,6 +26,7 @@ def check_spectral(grid: Any, periodic: bool = False) -> None:
 def node_values(grid: SpectralGrid, given: Any, name: str = "values") -> Array:
     """Return values at the nodes, from such values, a function of x and y, or a constant."""
     check_spectral(grid)
+    require_memory(32 * grid.size, "a field on this grid")
     values = grid.sample(given) if callable(given) else as_floating(given, name)
     values = values if values.ndim else np.full(grid.shape, values)
     batch_shape(values, grid.shape, name)

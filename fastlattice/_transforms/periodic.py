@@ -1,7 +1,7 @@
 """The transform of any periodic grid: a row pass, one twiddle, and a column pass."""
 
+import cmath
 import functools
-import math
 from typing import Any
 
 import numpy as np
@@ -72,16 +72,21 @@ def transform(
         _one_plan(grid, kind, values, out, scale)
     elif out.size:
         _execute(grid, kind, values, out, scale, worker_count(workers), layout == "packed")
-    # Every input reaches one output in each frame, so testing that output tests them all.
-    if batch:
-        clean = bool(np.isfinite(out[..., 0, 0] if len(after) == 2 else out[..., 0]).all())
-    else:
-        clean = math.isfinite(abs(out.item(0) / 2))
-    if not clean:
+    if not _came_from_finite(out, kind, len(after)):
         if not np.may_share_memory(values, out):
             check_finite(values)
         raise ValueError(f"values must be finite, and small enough to sum in {out.dtype}")
     return out
+
+
+def _came_from_finite(out: Array, kind: Kind, axes: int) -> bool:
+    """Every input reaches a frame's first output, so testing that one tests them all."""
+    if kind == "irfft":  # where imaginary parts reach only the rest of the first row or column
+        witnesses = [out[..., 0, :], out[..., 0]] if axes == 2 else [out]
+        return all(np.isfinite(each).all() for each in witnesses)
+    if out.ndim == axes:
+        return cmath.isfinite(out.item(0))
+    return bool(np.isfinite(out[..., 0, 0] if axes == 2 else out[..., 0]).all())
 
 
 def _one_plan(grid: Grid, kind: Kind, values: Array, out: Array, scale: float) -> None:
