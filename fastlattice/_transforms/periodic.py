@@ -168,7 +168,7 @@ def _real_inverse(
         if first + width > fitting:
             lines = plan.output[: frames * width].reshape(frames, width, -1)
             stored, phase = np.divmod(np.arange(frame, frame + frames), radix)
-            last[stored, :, phase] = lines[:, -1] * scale
+            last[stored, :, phase] = lines[:, -1]
             width -= 1
             if frames > 1:
                 plan.output[: frames * width] = lines[:, :-1].reshape(-1, rows // radix)
@@ -180,4 +180,5 @@ def _real_inverse(
         plan.input[:count, -1] = last.reshape(-1)[first : first + count]
 
     passes.columns(False, spectrum.load_columns, store, fitting + 1)
+    last.view(waiting.dtype)[...] *= scale
     passes.rows(False, load, nodes.store_rows, fitting + 1)
