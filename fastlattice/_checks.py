@@ -126,6 +126,14 @@ def output_array(out: Any, shape: tuple[int, ...], dtype: Any) -> Array:
     return out
 
 
+def delivered(result: Array, out: Any) -> Array:
+    """Return a finished result, copied into the caller's `out` if there is one."""
+    if out is None:
+        return result
+    output_array(out, result.shape, result.dtype)[...] = result
+    return out
+
+
 def require_memory(size: float, what: str) -> None:
     """Refuse, before allocating, what cannot fit in this machine."""
     if size > _installed_memory():

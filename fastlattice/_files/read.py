@@ -14,7 +14,8 @@ from fastlattice._files.columns import Column, read_measurements
 from fastlattice._files.text import plain_suffix
 from fastlattice._measured.fit import fit_lattice
 from fastlattice._measured.periodic import PeriodicSamples
-from fastlattice._measured.samples import Samples, SetUp
+from fastlattice._measured.samples import Samples
+from fastlattice._measured.set_up import SetUp
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".ang")
 _COLUMNS = {"value", "x", "y", "tolerance"}

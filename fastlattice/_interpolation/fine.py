@@ -71,9 +71,9 @@ class FineGrid:
         require_memory(size * self.dtype.itemsize, "the oversampled grid")
         return aligned(make, (frames, *self.shape), self.dtype)
 
-    def _storage(self, fine: Array, reals: int, skip: int = 0) -> Storage:
+    def _storage(self, fine: Array, reals: int) -> Storage:
         layout = rectangular(self.torus.rows, reals, self.shape[1], fine[0].size)
-        return Storage(fine.reshape(-1)[skip:], layout)
+        return Storage(fine, layout)
 
     def _scales(self, stack: Array) -> Array:
         """Return powers of two that bring any frames into single precision's range."""

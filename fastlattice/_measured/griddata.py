@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_floating, output_array
+from fastlattice._checks import Array, as_floating, delivered
 from fastlattice._measured.samples import Samples
 
 
@@ -68,7 +68,4 @@ def griddata(
     samples = Samples.from_points(points, np.moveaxis(data, last, channels), tolerance=tolerance)
     p = samples.interpolate(tol, smooth=smooth, fill_value=fill_value, workers=workers)
     result = np.moveaxis(np.asarray(p(*xi) if isinstance(xi, tuple) else p(xi)), channels, last)
-    if out is None:
-        return result
-    output_array(out, result.shape, result.dtype)[...] = result
-    return out
+    return delivered(result, out)

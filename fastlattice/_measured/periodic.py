@@ -8,7 +8,8 @@ from fastlattice import _api
 from fastlattice._checks import Array, as_positive, check_finite
 from fastlattice._geometry.grid import Grid
 from fastlattice._measured.fit import Placement, canonical
-from fastlattice._measured.samples import MAX_HOLE, Samples, SetUp
+from fastlattice._measured.samples import Samples
+from fastlattice._measured.set_up import MAX_HOLE, SetUp
 from fastlattice._measured.spectrum import Spectrum, power_spectrum
 
 

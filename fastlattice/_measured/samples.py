@@ -19,37 +19,15 @@ from fastlattice._checks import (
     check_choice,
     frozen,
     is_lazy,
-    require_memory,
 )
-from fastlattice._geometry.lattice import inverse
 from fastlattice._measured import rows
-from fastlattice._measured.fill import Filler, power
-from fastlattice._measured.fit import Placement, canonical, fit_lattice
-from fastlattice._measured.interpolant import PatchInterpolant, frames_by_holes
-from fastlattice._measured.patch import HIGHEST_ORDER, Patch
-from fastlattice._measured.spectrum import Spectrum, power_spectrum, tapering_window
+from fastlattice._measured.fit import Placement, fit_lattice
+from fastlattice._measured.image import low_pass, nodes_within
+from fastlattice._measured.interpolant import PatchInterpolant
+from fastlattice._measured.patch import HIGHEST_ORDER
+from fastlattice._measured.set_up import MAX_HOLE, SetUp
+from fastlattice._measured.spectrum import Spectrum, windowed_spectrum
 from fastlattice._threads import worker_count
-
-MAX_HOLE = 10
-
-
-class SetUp:
-    """The work that depends on the positions alone, shared by all channels and frames."""
-
-    def __init__(self, placement: Placement) -> None:
-        self.placement = placement
-        self.patch = functools.lru_cache(maxsize=2)(functools.partial(Patch, placement))
-        self._fillers = functools.lru_cache(maxsize=2)(self._new_filler)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return SetUp, (self.placement,)
-
-    @staticmethod
-    def _new_filler(patch: Patch, max_hole: int, mask: bytes) -> Filler:
-        return Filler(patch, np.frombuffer(mask, bool).reshape(patch.grid.shape).copy(), max_hole)
-
-    def filler(self, patch: Patch, max_hole: int, known: Array) -> Filler:
-        return self._fillers(patch, max_hole, known.tobytes())
 
 
 def _private(values: Any) -> Any:
@@ -210,25 +188,9 @@ class Samples:
             raise ValueError(f"image must have shape (..., rows, columns), not {data.shape}")
         pixels = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
         square = Samples(SetUp(Placement(pixel * np.eye(2), start, pixels)), data, 2)
-        turns = np.radians(as_finite(angle, "angle", ()) + np.array([0, 60]))
-        basis, size = spacing * np.array([np.cos(turns), np.sin(turns)]), pixel * pixels[-1]
-        corners = inverse(basis) @ (size * [[0, 0], [1, 0], [0, 1], [1, 1]]).T
-        low, high = np.floor(corners.min(axis=1)), np.ceil(corners.max(axis=1)) + 1
-        require_memory(64 * (high - low).prod(), "a lattice this fine")
-        indices = np.indices((high - low).astype(int)).reshape(2, -1).T + low
-        offsets = indices @ basis.T
-        inside = (np.abs(offsets - size / 2) <= size / 2 + 1e-9 * pixel).all(axis=1)
-        if len(np.unique(indices[inside, 1])) < 2:
-            raise ValueError(
-                "the image is too small for two rows of samples; use a smaller spacing"
-            )
-        nyquist = 2 * np.pi / (math.sqrt(3) * spacing)
-
-        def gain(wavenumbers: Array) -> Array:
-            return np.sin(np.pi / 2 * np.clip(5 * (1 - wavenumbers / nyquist), 0, 1)) ** 2
-
-        values = square.interpolate(workers=workers)._filtered(gain)(start + offsets[inside])
-        return Samples(SetUp(canonical(basis, start, indices[inside])), frozen(values))
+        nodes = nodes_within(pixel * pixels[-1], start, spacing, angle)
+        smooth = square.interpolate(workers=workers)._filtered(functools.partial(low_pass, spacing))
+        return Samples(SetUp(nodes), frozen(smooth(nodes.origin + nodes.indices @ nodes.basis.T)))
 
     @cached_property
     def values(self) -> Any:
@@ -356,26 +318,7 @@ class Samples:
         return self._spectrum(workers)
 
     def _spectrum(self, workers: int | None) -> Spectrum:
-        values, patch = self._checked_values(), self._set_up.patch(0)
-        fields = patch.embedded(values)
-        energy = np.zeros(len(fields))
-        for known, frames in frames_by_holes(fields, patch.grid.shape):
-            if not known.any():
-                fields[frames] = 0
-                continue
-            # Zeros in the holes would spread every peak over the whole spectrum.
-            filler, flat = self._set_up.filler(patch, MAX_HOLE, known), known.ravel()
-            holes = filler.region.nodes & ~known
-            window = tapering_window(patch, known, holes, workers)
-            for frame in frames:
-                mean = np.average(fields[frame, flat], weights=window[flat])
-                fields[frame] = np.where(flat, fields[frame] - mean, 0)
-            if holes.any():
-                filler.fill(fields, frames, power(2))
-            fields[frames] *= window
-            energy[frames] = window @ window
-        weighted = fields.reshape(*self.batch_shape, *patch.grid.shape).astype(values.dtype)
-        return power_spectrum(patch.grid, weighted, energy.reshape(self.batch_shape), workers)
+        return windowed_spectrum(self._set_up, self._checked_values(), workers)
 
     def __repr__(self) -> str:
         return (

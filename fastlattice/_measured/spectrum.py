@@ -8,8 +8,10 @@ import numpy as np
 from fastlattice._checks import Array, as_integer, is_lazy
 from fastlattice._geometry.grid import Grid
 from fastlattice._kernels.regions import steps_from
-from fastlattice._measured.interpolant import gaussian_blur
+from fastlattice._measured.fill import power as plain_penalty
+from fastlattice._measured.interpolant import frames_by_holes, gaussian_blur
 from fastlattice._measured.patch import Patch
+from fastlattice._measured.set_up import MAX_HOLE, SetUp
 from fastlattice._transforms.periodic import transform
 
 
@@ -67,7 +69,7 @@ class Spectrum:
         return average(radii), average(power)
 
 
-def tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:
+def _tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:
     """Return a Hann-like window for any outline. Small holes do not start a taper of their own."""
     depth = steps_from(~(known | holes)).ravel()
     spacing, deepest = np.hypot(*patch.basis).min(), depth.max()
@@ -85,3 +87,27 @@ def power_spectrum(
     with np.errstate(invalid="ignore"):  # an empty frame has no spectrum
         power /= (window_energy * (4 * np.pi**2 * grid.size / grid.area))[..., None, None]
     return Spectrum(grid.wavevectors, power, grid._nyquist)
+
+
+def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spectrum:
+    """Return the spectrum of values on a finite patch."""
+    patch, batch = set_up.patch(0), values.shape[:-1]
+    fields = patch.embedded(values)
+    energy = np.zeros(len(fields))
+    for known, frames in frames_by_holes(fields, patch.grid.shape):
+        if not known.any():
+            fields[frames] = 0
+            continue
+        # Zeros in the holes would spread every peak over the whole spectrum.
+        filler, flat = set_up.filler(patch, MAX_HOLE, known), known.ravel()
+        holes = filler.region.nodes & ~known
+        window = _tapering_window(patch, known, holes, workers)
+        for frame in frames:
+            mean = np.average(fields[frame, flat], weights=window[flat])
+            fields[frame] = np.where(flat, fields[frame] - mean, 0)
+        if holes.any():
+            filler.fill(fields, frames, plain_penalty(2))
+        fields[frames] *= window
+        energy[frames] = window @ window
+    weighted = fields.reshape(*batch, *patch.grid.shape).astype(values.dtype)
+    return power_spectrum(patch.grid, weighted, energy.reshape(batch), workers)

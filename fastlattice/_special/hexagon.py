@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_integer, check_choice, output_array
+from fastlattice._checks import Array, as_integer, check_choice, delivered
 from fastlattice._geometry.folded import HEXAGONAL_LATTICES
 from fastlattice._geometry.homogeneous import OFF_PLANE, as_homogeneous, refuse_off_plane
 from fastlattice._kernels.cosines import generalized_cosines
@@ -253,6 +253,5 @@ def lagrange(
             gap = np.concatenate([gap, -gap.sum(axis=-1, keepdims=True)], axis=-1)
             total += sign * cardinal(n, gap, lattice, workers=workers)
     total /= np.array([1, 2, 6])[(barycentric == 0).sum(axis=0)]
-    result = output_array(out, shape, precision)
-    result[...] = total
+    result = delivered(total.astype(precision, copy=False), out)
     return result[()] if out is None else result

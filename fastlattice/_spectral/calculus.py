@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastlattice import _api
-from fastlattice._checks import Array, batch_shape, output_array
+from fastlattice._checks import Array, batch_shape, delivered
 from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.symmetry import mapped
@@ -29,13 +29,6 @@ def _laplacian(grid: SpectralGrid, dtype: np.dtype) -> Filter:
 @functools.lru_cache(maxsize=2)
 def _slopes(grid: Grid, dtype: np.dtype) -> Filter:
     return Filter(grid, Multiplier.of(grid, lambda kx, ky: (1j * kx, 1j * ky)), dtype)
-
-
-def _into(out: Array | None, result: Array) -> Array:
-    if out is None:
-        return result
-    output_array(out, result.shape, result.dtype)[...] = result
-    return out
 
 
 def multiply(
@@ -106,7 +99,8 @@ def gradient(
     if isinstance(grid, Grid):
         return _slopes(grid, values.dtype)(values[..., None, :, :], workers, out)
     p = _api.interpolate(grid, values, workers=workers)
-    return _into(out, np.stack([p.derivative(dx=1).values, p.derivative(dy=1).values], axis=-2))
+    slopes = p.derivative(dx=1).values, p.derivative(dy=1).values
+    return delivered(np.stack(slopes, axis=-2), out)
 
 
 def divergence(
@@ -128,7 +122,7 @@ def divergence(
     batch_shape(values, (2, *grid.shape), "a vector field")
     if isinstance(grid, TriangleGrid):
         whole = divergence(grid._space, _mirrored_field(grid, values), workers=workers)
-        return _into(out, whole[..., *grid._space._torus.node_index(*grid._nodes.T)])
+        return delivered(whole[..., *grid._space._torus.node_index(*grid._nodes.T)], out)
     slopes = _slopes(grid, values.dtype)
     spectrum = (slopes.forward(values, workers) * slopes.table).sum(axis=-3)
     return slopes.backward(spectrum, workers, out)

@@ -49,15 +49,17 @@ def _resolvent(grid: SpectralGrid, shift: complex, dtype: np.dtype) -> Filter:
 
 
 def _check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None:
-    periodic = isinstance(grid, Grid)
-    means = spectrum[..., 0, 0] / grid.size if periodic else spectrum[..., 0] / grid._space.size  # type: ignore[union-attr]
+    if isinstance(grid, Grid):
+        kind, means = "periodic", spectrum[..., 0, 0] / grid.size
+    else:
+        kind, means = "Neumann", spectrum[..., 0] / grid._space.size
     frames, bound = values.reshape(-1, grid.size), _ZERO_MEAN[values.dtype.char.lower()]
     for mean, frame in zip(means.flat, frames, strict=True):
         # A few samples usually settle it, which saves a pass over the array.
         if all(abs(mean) > bound * np.abs(frame[::step]).max() for step in (1009, 1)):
             raise ValueError(
                 f"f has the mean {mean.real if values.dtype.kind == 'f' else mean:.3g}, and a "
-                f"{'periodic' if periodic else 'Neumann'} problem is solvable only for mean zero; "
+                f"{kind} problem is solvable only for mean zero; "
                 "subtract interpolate(grid, f).mean(), or use helmholtz with a positive shift"
             )
 

@@ -1,0 +1,32 @@
+"""The work that depends on the positions alone, shared by all channels and frames."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from fastlattice._checks import Array
+from fastlattice._measured.fill import Filler
+from fastlattice._measured.fit import Placement
+from fastlattice._measured.patch import Patch
+
+MAX_HOLE = 10
+
+
+class SetUp:
+    """Keeps the latest patches and fillers of a placement, and pickles without them."""
+
+    def __init__(self, placement: Placement) -> None:
+        self.placement = placement
+        self.patch = functools.lru_cache(maxsize=2)(functools.partial(Patch, placement))
+        self._fillers = functools.lru_cache(maxsize=2)(self._new_filler)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SetUp, (self.placement,)
+
+    @staticmethod
+    def _new_filler(patch: Patch, max_hole: int, mask: bytes) -> Filler:
+        return Filler(patch, np.frombuffer(mask, bool).reshape(patch.grid.shape).copy(), max_hole)
+
+    def filler(self, patch: Patch, max_hole: int, known: Array) -> Filler:
+        return self._fillers(patch, max_hole, known.tobytes())
