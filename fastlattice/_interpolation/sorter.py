@@ -10,7 +10,7 @@ from fastlattice._kernels.readout import BLOCK, PAGE, file_points, unfile, visit
 
 # A tile should fit the nearest cache, and the ends of all tiles' pages the next one.
 _TILE_BITS = {"f": 6, "d": 5}
-_MOST_TILES = 10_000
+_MOST_TILES = 4096
 # Beyond this many points a node, fetching the grid again costs less than a larger sort.
 _POINTS_PER_NODE = 0.3
 
