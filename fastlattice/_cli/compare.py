@@ -163,5 +163,5 @@ def _draw(
         speeds.semilogx(np.square(sizes), rate, "o-", label=kind)
     speeds.set(title="Complex FFT", xlabel="nodes", ylabel="million nodes/s", ylim=(0, None))
     for ax in (ratios, speeds):
-        ax.legend(frameon=False)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=4, frameon=False)
     save_figure(figure, path, dpi=100)
