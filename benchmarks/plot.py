@@ -1,6 +1,6 @@
-"""Draw the main ratios of a saved run.
+"""Draw the main ratios of saved runs.
 
-Usage: python benchmarks/plot.py .benchmarks/MACHINE/RUN.json PICTURE
+Usage: python benchmarks/plot.py PICTURE .benchmarks/MACHINE/RUN.json...
 """
 
 import json
@@ -16,8 +16,8 @@ PANELS = {
 COLOURS = {"FINUFFT": "C0", "ducc0": "C1", "scipy.fft": "C2", "pyFFTW": "C4"}
 
 
-def draw(run: Path, picture: Path) -> None:
-    saved = json.loads(run.read_text(encoding="utf-8"))["benchmarks"]
+def draw(picture: Path, *files: Path) -> None:
+    saved = [run for file in files for run in json.loads(file.read_bytes())["benchmarks"]]
     figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
     for ax, (title, (test, peers)) in zip(axes, PANELS.items(), strict=True):
         for threads, face in ((1, None), (2, "none")):
