@@ -25,7 +25,7 @@ from fastlattice._measured.griddata import griddata
 from fastlattice._measured.samples import Samples
 from fastlattice._measured.spectrum import Spectrum
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DeltoidGrid",

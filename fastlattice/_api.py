@@ -8,16 +8,19 @@ from numpy.typing import ArrayLike
 from fastlattice._checks import (
     Array,
     as_floating,
+    as_positive,
     batch_shape,
     check_finite,
     is_lazy,
     require_memory,
+    unwrapped,
+    warn,
 )
 from fastlattice._fftw import Kind
 from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
 from fastlattice._geometry.folded import FoldedGrid, TriangleGrid
 from fastlattice._geometry.grid import Grid
-from fastlattice._interpolation.base import checked_tolerance
+from fastlattice._interpolation.base import checked_tolerance, stated_tolerance
 from fastlattice._interpolation.polynomial import DeltoidInterpolant, XuInterpolant
 from fastlattice._interpolation.triangle import TriangleInterpolant
 from fastlattice._interpolation.trigonometric import (
@@ -44,6 +47,8 @@ def check_grid(grid: Any) -> None:
 
 def _transform(grid: Any, kind: Kind, values: Any, *options: Any) -> Any:
     check_grid(grid)
+    if options[-1] is None:  # with `out`, a labelled array is computed into it
+        values = unwrapped(values)
     if is_lazy(values):
         from fastlattice._dask.transforms import transform
 
@@ -216,7 +221,13 @@ def interpolate(
     worker_count(workers)
     if not (symmetric or isinstance(grid, Grid)):
         raise ValueError("symmetric=False applies to a periodic Grid only")
-    if is_lazy(values):
+    least = stated_tolerance(0.0, grid._rounding)
+    if tol is not None and as_positive(tol, "tol") < least:
+        warn(
+            f"rounding a point's coordinates moves rough data on this grid by {least:g}, so "
+            f"tol={tol:g} holds only for smooth data",
+        )
+    if is_lazy(values := unwrapped(values)):
         from fastlattice._dask import entry
 
         return entry.interpolate(grid, values, tol, symmetric, workers)

@@ -1,8 +1,11 @@
 """Argument checks shared by every layer."""
 
 import functools
+import inspect
+import numbers
 import operator
 import os
+import warnings
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,6 +15,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 _FLOATING = frozenset(np.dtype(code) for code in "fdFD")
+_OWN_FRAMES = ("fastlattice", "functools", "contextlib")
+_ABSENT = ("NoneType", "NAType", "MaskedConstant")
 
 
 def as_integer(value: Any, name: str, least: int = 1) -> int:
@@ -37,11 +42,45 @@ def as_positive(value: Any, name: str, *, zero: bool = False) -> float:
     return number
 
 
+def unwrapped(data: Any) -> Any:
+    """Return the NumPy or Dask array inside an xarray object, and anything else as it is."""
+    return data.data if hasattr(data, "dims") and hasattr(data, "attrs") else data
+
+
+def _hides_masks(data: Any) -> bool:
+    """Tell whether a list holds, at any depth, something whose mask `numpy.asarray` would drop."""
+    if not isinstance(data, list | tuple):
+        return isinstance(data, np.ma.MaskedArray) or is_lazy(unwrapped(data))
+    return not set(map(type, data)) <= {float, int, complex} and any(map(_hides_masks, data))
+
+
+def with_mask(data: Any) -> Array:
+    """Return an array in memory, masked wherever any part of `data` is."""
+    if isinstance(data, list | tuple) and _hides_masks(data):
+        return np.ma.stack([with_mask(part) for part in data])
+    data = unwrapped(data)
+    return np.asanyarray(data.compute() if is_lazy(data) else data)
+
+
+def _from_objects(array: Array, name: str) -> Array:
+    """Convert Python objects, as pandas gives for mixed and nullable columns. None is NaN."""
+    absent = {kind for kind in set(map(type, array.flat)) if kind.__name__ in _ABSENT}
+    items = [np.nan if type(item) in absent else item for item in array.flat]
+    for kind in set(map(type, items)):
+        if not issubclass(kind, numbers.Number | np.bool_):
+            raise TypeError(f"{name} must be numbers, not {kind.__name__}")
+    imaginary = any(isinstance(item, complex | np.complexfloating) for item in items)
+    return np.array(items, complex if imaginary else float).reshape(array.shape)
+
+
 def as_floating(data: Any, name: str = "values") -> Array:
     """Return real or complex data in single or double precision, masked entries as NaN."""
     if type(data) is np.ndarray and data.dtype in _FLOATING:
         return data
-    array = np.asarray(data)
+    given = with_mask(data)
+    array = np.asarray(given)
+    if array.dtype.kind == "O" and data is not None:
+        array = _from_objects(array, name)
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must be numbers, not {array.dtype}")
     if array.dtype.kind == "c":
@@ -49,7 +88,7 @@ def as_floating(data: Any, name: str = "values") -> Array:
     else:
         single = array.dtype.kind == "f" and array.itemsize <= 4
         array = array.astype("f" if single else "d", copy=False)
-    return np.where(np.ma.getmask(data), np.nan, array) if np.ma.is_masked(data) else array
+    return np.where(np.ma.getmask(given), np.nan, array) if np.ma.is_masked(given) else array
 
 
 def as_real(data: Any, name: str) -> Array:
@@ -104,6 +143,13 @@ def check_finite(array: Array, name: str = "values") -> None:
             f"{name} must be finite, but {bad.sum()} are NaN or infinite, the first at index "
             f"{first}; replace them, or use Samples for data with holes"
         )
+
+
+def refuse_overflow(result: Array) -> None:
+    """Raise unless a transform's result is finite throughout."""
+    reals = result.view(result.dtype.char.lower()) if result.flags.c_contiguous else abs(result)
+    if result.size and not (np.isfinite(reals.min()) and np.isfinite(reals.max())):
+        raise ValueError(f"values must be finite, and small enough to sum in {result.dtype}")
 
 
 def output_array(out: Any, shape: tuple[int, ...], dtype: Any) -> Array:
@@ -164,3 +210,11 @@ def frozen(array: Array) -> Array:
 def is_lazy(data: Any) -> bool:
     """Tell a Dask array from anything else, without importing Dask."""
     return hasattr(data, "dask") and hasattr(data, "map_blocks") and hasattr(data, "numblocks")
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` that points at the caller's own line, however deep we are."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OWN_FRAMES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -8,11 +8,19 @@ import functools
 import math
 import os
 import sys
+import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from fastlattice._checks import as_integer
+
+Task = Callable[[int, int], object]
+
+# Python sees a signal only between kernel calls, so each is sized to take about this long.
+_SLICE_SECONDS = 0.05
+_FIRST_SLICE_GRAINS = 4
 
 _pool: ThreadPoolExecutor
 
@@ -44,16 +52,47 @@ def worker_count(workers: int | None) -> int:
     return min(cores or 1, _container_quota())
 
 
-def run_split(task: Callable[[int, int], object], count: int, workers: int, grain: int = 1) -> None:
-    """Cut range(count) into up to `workers` parts of `grain` or more; call task(start, stop)."""
+class _Abandoned(BaseException):
+    """Ends a thread's share of a job whose caller has been interrupted or has failed."""
+
+
+class _Job(threading.local):
+    abandoned: tuple[threading.Event, ...] = ()  # one for each job that this thread works within
+
+
+_job = _Job()
+
+
+def checkpoint() -> None:
+    """Give up here if the caller has. Only the main thread receives Ctrl-C by itself."""
+    for event in _job.abandoned:
+        if event.is_set():
+            raise _Abandoned
+
+
+def _within(events: tuple[threading.Event, ...], task: Task, start: int, stop: int) -> None:
+    _job.abandoned = events
+    try:
+        task(start, stop)
+    finally:
+        _job.abandoned = ()
+
+
+def run_shares(task: Task, count: int, workers: int, grain: int = 1) -> None:
+    """Cut range(count) into up to `workers` shares of `grain` or more; call task(start, stop).
+
+    A task that can run long must call `checkpoint` as it goes.
+    """
     parts = min(workers, count // grain)
     if parts <= 1:
         if count:
             task(0, count)
         return
     spans = [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
-    futures = [_pool.submit(task, *span) for span in spans[1:]]
+    abandoned, futures = threading.Event(), []
     try:
+        for span in spans[1:]:
+            futures.append(_pool.submit(_within, (*_job.abandoned, abandoned), task, *span))
         task(*spans[0])
         for future, span in zip(futures, spans[1:], strict=True):
             # Taking back queued work keeps nested and concurrent calls from waiting on each other.
@@ -62,6 +101,25 @@ def run_split(task: Callable[[int, int], object], count: int, workers: int, grai
             else:
                 future.result()
     finally:
+        abandoned.set()
         for future in futures:
             if not future.cancel():
                 future.exception()  # no thread may still be writing when we return
+
+
+def run_split(task: Task, count: int, workers: int, grain: int = 1) -> None:
+    """Call task(start, stop) over range(count), in calls short enough for Ctrl-C to be prompt.
+
+    `grain` items are the least that is worth a thread, about a tenth of a millisecond.
+    """
+
+    def in_slices(start: int, stop: int) -> None:
+        length = _FIRST_SLICE_GRAINS * grain
+        while start < stop:
+            checkpoint()
+            began, end = time.perf_counter(), min(start + length, stop)
+            task(start, end)
+            growth = _SLICE_SECONDS / max(time.perf_counter() - began, _SLICE_SECONDS / 8)
+            start, length = end, max(int(length * growth), 1)
+
+    run_shares(in_slices, count, workers, grain)

@@ -49,3 +49,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return out + err
 
     return run
+
+
+def pytest_generate_tests(metafunc):
+    """Give a test marked `draws(quick, thorough)` its seeds, in parts that can run side by side."""
+    if marker := metafunc.definition.get_closest_marker("draws"):
+        count = marker.args[metafunc.config.getoption("--thorough")]
+        step = max(count // 40, 50)
+        parts = [range(first, min(first + step, count)) for first in range(0, count, step)]
+        metafunc.parametrize("seeds", parts, ids=lambda part: f"{part.start}-{part.stop - 1}")

@@ -194,12 +194,16 @@ def test_the_papers_shifts_keep_three_fold_symmetry(shift):
 
 
 def check_lattice_rule(grid, shift):
-    waves = 2 * grid.wavevectors.reshape(-1, 2)
-    waves = waves[np.abs(np.exp(1j * waves @ np.linalg.inv(grid.B).T) - 1).max(axis=1) > 1e-6]
+    """Every sum of two frequencies is integrated exactly, unless it aliases to a constant."""
+    own = grid.wavevectors.reshape(-1, 2)
+    partners = own[np.argsort(np.hypot(*own.T))[[0, 1 % len(own), 3 % len(own), -1]]]
+    waves = np.vstack([2 * own, *(own + partner for partner in partners)])
+    aliased = np.abs(np.exp(1j * waves @ np.linalg.inv(grid.B).T) - 1).max(axis=1) < 1e-6
     for form in ("periodic", "symmetric"):
         rule = cubature.from_grid(grid, form, shift=shift)
+        means = np.exp(1j * waves @ rule.points.T) @ rule.weights / grid.area
         assert rule.weights.sum() == pytest.approx(grid.area, rel=1e-13)
-        assert np.abs(np.exp(1j * waves @ rule.points.T) @ rule.weights).max(initial=0) < 1e-12
+        assert np.abs(np.abs(means) - aliased).max() < 1e-12 / grid.area
 
 
 @given(grids())
@@ -261,6 +265,10 @@ def test_mapping_and_vector_values():
         (
             lambda: cubature.for_degree("square", 3).mapped([[0, 0], [1, 1], [1, 0], [0, 1]]),
             "in order",
+        ),
+        (
+            lambda: cubature.for_degree("square", 3).mapped([[0, 0], [1, 0], [1, 1e-6], [0, 3e-6]]),
+            "affine",
         ),
         (lambda: cubature.for_degree("deltoid", 3).mapped([[0, 0], [1, 1], [2, 2]]), "one line"),
     ],

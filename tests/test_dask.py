@@ -35,6 +35,7 @@ def lazily(call):
 def assert_same(call, expected, bound=1e-12):
     lazy = lazily(call)
     result = lazy.compute()
+    assert np.isfinite(expected).any()  # NaN compares equal below
     assert (lazy.shape, lazy.dtype, result.dtype) == (
         expected.shape,
         expected.dtype,

@@ -127,3 +127,54 @@ def test_far_apart_points_allocate_no_vast_grid():
         fit(np.vstack([disc(5), (HEXAGONAL * 10**6).T, [-(10**6), 0]])).interpolate()
     assert tracemalloc.get_traced_memory()[1] < 10**7
     tracemalloc.stop()
+
+
+@pytest.mark.filterwarnings("ignore:the points fill only")
+@pytest.mark.parametrize("seed", range(30))
+def test_a_few_of_a_lattices_nodes(seed):
+    rng = np.random.default_rng(seed)
+    basis = 138 * rotation(rng.uniform(0, 7)) @ [HEXAGONAL, np.eye(2)][seed % 2]
+    nodes = disc(138 * rng.uniform(40, 150), basis)
+    assert_found(nodes[rng.random(len(nodes)) < rng.uniform(0.01, 0.02)].round(), basis, 0.01)
+
+
+@pytest.mark.parametrize("shifts", [[(1 / 3, 1 / 3), (2 / 3, 2 / 3)], [(0.5, 0), (0, 0.5)]])
+def test_blocks_on_other_cosets(shifts):
+    block = np.indices((9, 8)).reshape(2, -1).T
+    blocks = block, block + np.add(shifts[0], [12, 0]), block + np.add(shifts[1], [0, 10])
+    with pytest.warns(UserWarning, match="fill only"):
+        samples = fit((np.vstack(blocks) @ HEXAGONAL.T).round(4))
+    assert samples.spacing == pytest.approx(np.hypot(*HEXAGONAL @ shifts[0]), rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [12, 60, 2000])
+def test_rounded_random_points_are_refused(count, rng):
+    for _ in range(5):
+        with pytest.raises(ValueError, match="spacings off"):
+            fit(rng.random((count, 2)).round(4))
+
+
+def test_a_known_basis(rng):
+    nodes = rng.integers(-900, 900, (12, 2)) @ HEXAGONAL.T + [0.3, 7]
+    samples = fit(nodes.round(2), basis=HEXAGONAL @ [[1, 5], [0, 1]])
+    np.testing.assert_allclose(samples.basis, HEXAGONAL, atol=1e-14)
+    np.testing.assert_allclose(samples.points, nodes, atol=0.01)
+    long_scan = np.indices((3, 3000)).reshape(2, -1).T @ HEXAGONAL.T
+    assert fit(long_scan, basis=HEXAGONAL.round(3)).misfit < 1e-9
+    with pytest.raises(ValueError, match="spacings off"):
+        fit(disc(9), basis=np.eye(2))
+    with pytest.raises(ValueError, match="singular"):
+        fit(disc(9), basis=np.ones((2, 2)))
+
+
+@pytest.mark.parametrize("jitter", [0, 0.01])
+@pytest.mark.parametrize("repeated", [5, None])
+def test_duplicates_are_averaged(jitter, repeated, rng):
+    nodes = disc(7)
+    points = np.vstack([nodes, nodes[:repeated], nodes[:repeated]])
+    values = np.concatenate([nodes[:, 0], nodes[:repeated, 0] + 2, nodes[:repeated, 0] * np.nan])
+    points += rng.uniform(-jitter, jitter, points.shape)
+    samples = fl.Samples.from_points(points, [values, -values], duplicates="mean")
+    expected = nodes[:, 0] + (np.arange(len(nodes)) < (repeated or len(nodes)))
+    np.testing.assert_allclose(samples.values, [expected, -expected], atol=1e-14)
+    np.testing.assert_allclose(samples.points, nodes, atol=jitter + 1e-12)

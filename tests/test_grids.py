@@ -170,3 +170,16 @@ def test_homogeneous_coordinates(rng):
 def test_bad_input(build, message):
     with pytest.raises((ValueError, TypeError, MemoryError), match=message):
         build()
+
+
+@pytest.mark.parametrize("skew", [1e3, 1e5, 1e7])
+def test_a_very_skew_cell_costs_no_more_and_loses_no_digits(skew, rng):
+    tracemalloc.start()
+    grid = fl.Grid.from_cell([[1, 0], [skew + 0.37, 1]], (16, 15))
+    assert np.abs(grid.points).max() < 1 and np.abs(grid.wavevectors).max() < 200
+    assert tracemalloc.get_traced_memory()[1] < 10**6
+    tracemalloc.stop()
+    values = rng.normal(size=grid.shape)
+    assert np.abs(fl.interpolate(grid, values)(grid.points) - values).max() < 1e-12
+    with pytest.raises(ValueError, match="too skew"):
+        fl.Grid.from_cell([[1, 0], [1e9, 1]], (16, 15))

@@ -205,3 +205,10 @@ def test_bad_input(call, message):
     grid = fl.hexagon_transpose(4)
     with pytest.raises((ValueError, TypeError, MemoryError), match=message):
         call(grid, fl.interpolate(grid, np.ones((4, 4))))
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-3, 1.5e-5])
+@pytest.mark.parametrize("grid", [fl.square_square(32), fl.hexagon_transpose(96), fl.XuGrid(24)])
+def test_a_band_that_fills_two_thirds_of_its_fine_grid(grid, tol, rng):
+    values = noise(rng, grid.shape, complex)
+    assert error(fl.interpolate(grid, values, tol)(grid.points), values) <= tol

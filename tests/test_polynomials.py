@@ -125,3 +125,14 @@ def test_single_precision_and_plots(grid):
     assert p(0.1, 0.2).dtype == p.derivative(1)(0.1, 0.2).dtype == p.integral().dtype == np.float32
     assert p.derivative(1)(0.1, 0.2) == pytest.approx(1, abs=1e-4)
     assert np.abs(fl.plot.field(p).images[0].get_array()).max() <= 2.001
+
+
+@pytest.mark.parametrize(
+    "grid", [fl.DeltoidGrid(90), fl.DeltoidGrid(300), fl.XuGrid(900), fl.XuGrid(99, (50, 51, 0, 1))]
+)
+def test_the_stated_tolerance_holds_at_the_nodes(grid, rng):
+    values = noise(rng, grid.size)
+    p = fl.interpolate(grid, values)
+    assert p.tol / 100 < error(p(grid.points), values) <= p.tol
+    with pytest.warns(UserWarning, match="only for smooth data"):
+        assert fl.interpolate(grid, values, 1e-12).tol == p.tol

@@ -53,7 +53,16 @@ def test_public_functions_have_examples():
     for module in (fl, fl.cubature, fl.operators, fl.plot, fl.solve, fl.special):
         for name in module.__all__:
             member = getattr(module, name)
-            assert (">>>" if inspect.isfunction(member) else "") in member.__doc__, name
+            assert inspect.getdoc(member), name
+            if inspect.isfunction(member):
+                assert ">>>" in member.__doc__, name
+            elif inspect.isclass(member):
+                methods = [
+                    m for n, m in inspect.getmembers(member, inspect.isroutine) if n[0] != "_"
+                ]
+                own = [m for m in methods if str(getattr(m, "__module__", "")).startswith("fastl")]
+                assert all(">>>" in inspect.getdoc(method) for method in own), name
+                assert own or ">>>" in member.__doc__, name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -18,7 +18,7 @@ def test_far_more_accurate_than_cubic_griddata(fraction, rng):
     ours = fl.griddata(points, field(points), targets) - field(targets)
     cubic = scipy.interpolate.griddata(points, field(points), targets, "cubic") - field(targets)
     assert np.mean(np.isnan(ours) != np.isnan(cubic)) < 0.002
-    for chosen, gain in ((np.hypot(*targets.T) < 52, 20), (np.isfinite(ours + cubic), 5)):
+    for chosen, gain in ((np.hypot(*targets.T) < 52, 100), (np.isfinite(ours + cubic), 5)):
         assert gain * np.linalg.norm(ours[chosen]) < np.linalg.norm(cubic[chosen])
 
 
@@ -29,6 +29,7 @@ def test_order_and_scale_do_not_matter(basis, rough, rng):
     values = random_waves(rng, 0.3)(points) + rough * noise(rng, len(points))
     values[::41] = np.nan
     expected, order = fl.griddata(points, values, targets), rng.permutation(len(points))
+    assert np.isfinite(expected).mean() > 0.8  # NaN would compare equal below
     for other in (
         fl.griddata(points[order], values[order], targets),
         fl.griddata(1000 * points, values, 1000 * targets),
@@ -108,6 +109,7 @@ def test_many_scattered_holes_are_iterated(rng, monkeypatch):
     points = disc(45)
     values = np.where(rng.random(len(points)) < 0.15, np.nan, random_waves(rng, 0.3)(points))
     direct = fl.griddata(points, values, points)
+    assert np.isfinite(direct).mean() > 0.98
     monkeypatch.setattr(fill, "_DIRECT_WORK", -np.inf)
     np.testing.assert_allclose(fl.griddata(points, values, points), direct, atol=1e-7)
 
@@ -120,6 +122,7 @@ def test_derivatives_and_rasters():
     p, axis = fl.Samples.from_points(points, f(*points.T)).interpolate(), np.linspace(-30, 30, 81)
     x, y = np.meshgrid(axis, axis[:60])
     np.testing.assert_allclose(p.raster(axis, axis[:60]), p(x, y), atol=1e-11)
+    assert np.isfinite(p(x, y)[np.hypot(x, y) < 24]).all()
     exact = {
         (0, 0): f(x, y),
         (1, 0): np.cos(x / 3) * np.cos(y / 4) / 3 + 2,

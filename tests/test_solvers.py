@@ -365,3 +365,66 @@ def test_compare(cli, tmp_path):
     assert 0.12 < 1 - int(few.replace(",", "")) / 97**2 < 0.15
     assert max(map(float, errors)) < 1e-10 and saved.endswith("%")
     assert (tmp_path / "fastlattice-compare.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("stiffness", [1, 1e9])
+def test_a_stiff_symbol_is_judged_entry_by_entry(stiffness):
+    grid = fl.square_square(64)
+    wave = grid.sample(lambda x, y: np.cos(2 * np.pi * x))
+
+    def symbol(kx, ky):
+        return 1e-3j - stiffness * (4 * np.pi**2 - kx**2 - ky**2) ** 2
+
+    assert operators.multiply(grid, wave, symbol).dtype == complex
+    final = solve.evolve(grid, wave, 1, 1, symbol, lambda u: 0).final
+    assert final(0, 0) == pytest.approx(np.exp(1e-3j), abs=1e-9)
+    triangle = fl.TriangleGrid(200)
+    with pytest.raises(ValueError, match="symmetry"):
+        operators.multiply(triangle, 1, lambda kx, ky: stiffness * np.hypot(kx, ky) ** 8 + kx**2)
+    first = solve.eigenvalues(triangle, 2)[1]
+    for symmetric in (
+        lambda kx, ky: first**2 - 2 * first * (kx**2 + ky**2) + (kx**2 + ky**2) ** 2,
+        lambda kx, ky: np.exp(-0.01 * (kx**2 + ky**2)),
+        lambda kx, ky: ((kx + 1j * ky) ** 6).real,
+    ):
+        assert operators.multiply(triangle, 1, symmetric).dtype == float
+
+
+@pytest.mark.parametrize(
+    "linear",
+    [
+        (-1, -2),
+        [lambda kx, ky: diffusion(kx, ky) - 1, -2],
+        np.array([-1, -2]),
+        lambda kx, ky: (-1, -2),
+        lambda kx, ky: np.array([-1, -2]),
+        lambda kx, ky: np.array([-1, -2])[:, None, None] * (1 + kx**2),
+    ],
+)
+def test_a_rate_and_a_constant_for_each_component(linear):
+    run = solve.evolve(SMALL[0], np.ones((2, 3, 9)), 1, 0.5, linear, lambda u: [0 * u[0], 4])
+    np.testing.assert_allclose(run.final.mean(), [np.exp(-1), 2 - np.exp(-2)], rtol=1e-13)
+
+
+@pytest.mark.parametrize(("answer", "time"), [(7, 1), ("a", 1), ([1], 1), (np.True_, 0.5)])
+def test_only_true_stops_a_run(answer, time):
+    assert solve.evolve(SMALL[0], 1, 1, 0.5, 0, abs, callback=lambda t, u: answer).time == time
+
+
+@pytest.mark.parametrize("grid", [fl.hexagon_transpose(16), fl.TriangleGrid(20)])
+@pytest.mark.parametrize(("dtype", "offset"), [("f", 3000), ("F", 900), ("d", 1e10), ("d", 0.1)])
+def test_poisson_accepts_what_its_advice_gives(grid, dtype, offset, rng):
+    for spread in (1, 0):
+        f = offset + spread * noise(rng, (20, *grid.shape), dtype)
+        f -= fl.interpolate(grid, f).mean().reshape(-1, *[1] * len(grid.shape))
+        assert np.abs(operators.laplacian(grid, solve.poisson(grid, f).values) + f).max() < 2e-3
+
+
+@pytest.mark.parametrize("dtype", "fd")
+def test_a_net_charge_is_not_rounding(dtype, rng):
+    grid = fl.hexagon_transpose(512)
+    point, charges = np.zeros(grid.shape, dtype), np.resize(np.array([1, -1], dtype), grid.shape)
+    point[0, 0], charges[:9] = 1, 1
+    for f in (point, charges, charges / 4 + 0.1):
+        with pytest.raises(ValueError, match="mean"):
+            solve.poisson(grid, f)

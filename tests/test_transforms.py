@@ -149,3 +149,12 @@ def test_non_finite_samples(bad, batch):
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError, MemoryError), match=message):
         fl.rfft(fl.hexagon_transpose(4), **{"values": np.ones((4, 4)), **options})
+
+
+@pytest.mark.parametrize("grid", [fl.square_square(8), fl.square_square(32), fl.XuGrid(63)])
+@pytest.mark.parametrize("dtype", "fd")
+@pytest.mark.parametrize("transform", [fl.fft, fl.rfft])
+def test_overflow_in_any_coefficient(grid, dtype, transform):
+    wave = grid.sample(lambda x, y: np.cos(8 * np.pi * x) if grid.area == 1 else x * y)
+    with pytest.raises(ValueError, match="small enough"):
+        transform(grid, (np.finfo(dtype).max / 50 * wave).astype(dtype))

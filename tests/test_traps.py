@@ -130,7 +130,8 @@ def test_wild_points_harm_no_other(grid, dtype, tol, count, rng):
     wild[5:9] = [1e300, -1e300], [2.0**63, 0.3], [1.7e308, 1.7e308], [5e-324, -(2.0**31)]
     result = p(wild)
     assert np.isnan(result[:5]).all()
-    assert not (np.abs(result[5:9]) > 50).any()
+    assert (np.abs(result[[5, 6, 8]]) < 50).all()
+    assert np.isnan(result[7]) or abs(result[7]) < 50  # its turns of a period may overflow
     np.testing.assert_array_equal(result[9:], p(clean)[9:])
     xs, ys = wild[:100].T
     image = p.raster(xs, ys)

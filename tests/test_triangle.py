@@ -1,6 +1,7 @@
 import itertools
 import pickle
 
+import dask.array
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -91,7 +92,7 @@ def test_the_smallest_grids(basis, lattice, n):
     p = fl.interpolate(grid, values)
     np.testing.assert_allclose(p(grid.points), values)
     np.testing.assert_allclose(fl.ifft(grid, p.coefficients, "forward"), values)
-    assert np.isfinite(p(0.5, 0.2))
+    assert np.isfinite(p(0.5, 0.2)) and (grid.size or p(0.5, 0.2) == 0)
 
 
 def test_node_counts():
@@ -175,3 +176,16 @@ def test_plots_show_what_they_are_given(grid):
     np.testing.assert_allclose(dots, grid.wavevectors.reshape(-1, 2), atol=1e-12)
     image = fl.plot.field(fl.interpolate(grid, np.full(grid.shape, 7.0)), third).images[0]
     np.testing.assert_allclose(image.get_array().compressed(), 7)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_derivative_is_outside_the_basis(lazy, rng, recwarn):
+    grid, finer = fl.TriangleGrid(9, "sine"), fl.TriangleGrid(12, "sine")
+    values = noise(rng, grid.size)
+    p = fl.interpolate(grid, dask.array.from_array(values) if lazy else values)
+    assert p.derivative().resample(finer).coefficients.shape == (finer.size,)
+    assert not recwarn
+    for use in (lambda q: q.resample(finer), lambda q: q.coefficients):
+        with pytest.warns(UserWarning, match="not exact") as caught:
+            use(p.derivative(dy=1))
+        assert caught[0].filename == __file__

@@ -55,7 +55,7 @@ def _plain_rule(
 ) -> Rule:
     """Return the unweighted rule on 1 / order of the cell, where a node stands for `counts`."""
     measure = grid.area / order
-    points = (nodes + np.array(shift, float)) @ grid._node_cell.basis.T
+    points = grid._node_cell.place(nodes) + grid._node_cell.basis @ np.array(shift, float)
     space = "waves strictly inside twice the grid's frequency cell"
     weights = counts * (measure / grid.size)
     return Rule(points, weights, name, None, space, corners, measure, unweighted, corners)

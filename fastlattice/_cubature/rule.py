@@ -101,8 +101,8 @@ class Rule:
         corners = as_finite(vertices, "vertices", self.vertices.shape)
         own, new = (each - each.mean(axis=0) for each in (self.vertices, corners))
         linear = np.linalg.lstsq(own, new)[0]
-        size, stretch = np.abs(new).max(), abs(float(determinant(linear)))
-        if np.abs(own @ linear - new).max() > PRINTED_DIGITS * size:
+        size, stretch = np.abs(new).max(axis=0), abs(float(determinant(linear)))
+        if (np.abs(own @ linear - new) > PRINTED_DIGITS * size).any():
             raise ValueError(
                 f"these vertices are not an affine image of the {self.domain}; "
                 "give them in order around the boundary"

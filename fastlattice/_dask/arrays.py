@@ -1,8 +1,12 @@
 """Chunk handling that the lazy calls share."""
 
+import hashlib
+import io
 import math
+import pickle
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 
@@ -24,7 +28,9 @@ def floating(array: Any) -> Any:
         raise ValueError(
             "this Dask array's chunk sizes are unknown; call compute_chunk_sizes() first"
         )
-    return array.astype(as_floating(np.empty(0, array.dtype)).dtype)
+    # Block by block and first of all, because joining chunks drops their masks.
+    meta = empty(array.ndim, as_floating(np.empty(0, array.dtype)).dtype)
+    return array.map_blocks(as_floating, meta=meta, dtype=meta.dtype)
 
 
 def empty(ndim: int, dtype: Any) -> Any:
@@ -42,3 +48,13 @@ def joined(array: Any, axes: tuple[int, ...]) -> Any:
     limit = max(math.prod(array.chunksize) * array.itemsize, size)
     chunks = [-1 if axis in whole else "auto" for axis in range(array.ndim)]
     return array.rechunk(da.core.normalize_chunks(chunks, array.shape, limit, array.dtype))
+
+
+def shared(thing: object) -> Any:
+    """Return one task that holds an object, under a key that depends on its contents alone."""
+    digest, stream = hashlib.sha256(), io.BytesIO()
+    pickler = pickle.Pickler(stream, 5, buffer_callback=lambda buffer: digest.update(buffer.raw()))
+    pickler.fast = True  # or the bytes would depend on which equal parts are the same object
+    pickler.dump(thing)
+    digest.update(stream.getbuffer())
+    return dask.delayed(thing, name=f"fastlattice-{digest.hexdigest()[:32]}", traverse=False)

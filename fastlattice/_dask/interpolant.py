@@ -7,13 +7,14 @@ from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Any, Self
 
-import dask
 import dask.array as da
 import numpy as np
 
-from fastlattice._checks import Array
-from fastlattice._dask.arrays import empty, floating, joined, refuse_out, task_threads
+from fastlattice._checks import Array, as_floating, is_lazy, unwrapped
+from fastlattice._dask.arrays import empty, floating, joined, refuse_out, shared, task_threads
+from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._interpolation.base import Interpolant, coordinates, labelled, raster_axes
+from fastlattice._interpolation.triangle import warn_outside_basis
 
 _CHUNK_VALUES = 2**22
 
@@ -37,10 +38,11 @@ class LazyInterpolant(Interpolant):
     ) -> None:
         self._parts, self.dtype, self.tol, self._workers = parts, np.dtype(dtype), tol, workers
         self.batch_shape, self.grid = parts.shape, grid
+        self._outside_basis = False
 
     @classmethod
     def of(cls, p: Interpolant) -> Self:
-        held = dask.delayed(p, traverse=False)
+        held = shared(p)
         parts = da.from_delayed(held, p.batch_shape, meta=empty(len(p.batch_shape), object))
         return cls(parts, p.dtype, p.tol, None)
 
@@ -50,8 +52,8 @@ class LazyInterpolant(Interpolant):
     ) -> Self:
         """Have `build` interpolate each block of whole frames. It is sent to a worker only once."""
         frames = joined(values, tuple(range(-axes, 0)))
-        batch, shared = tuple(range(values.ndim - axes)), dask.delayed(build, traverse=False)
-        given = shared, None, frames, tuple(range(values.ndim))
+        batch = tuple(range(values.ndim - axes))
+        given = shared(build), None, frames, tuple(range(values.ndim))
         parts = da.blockwise(
             _built, batch, *given, concatenate=True, meta=empty(len(batch), object)
         )
@@ -83,6 +85,8 @@ class LazyInterpolant(Interpolant):
     def coefficients(self) -> Any:
         from fastlattice import fft
 
+        if self._outside_basis:
+            warn_outside_basis("coefficients")
         return fft(self._grid(), self.values, "forward", workers=self._workers)
 
     def integral(self) -> Any:
@@ -90,12 +94,15 @@ class LazyInterpolant(Interpolant):
         return self._each(methodcaller("integral"), (), self.dtype)
 
     def mean(self) -> Any:
-        return self.integral() / self.grid.area
+        self._grid()
+        return self._each(methodcaller("mean"), (), self.dtype)
 
     def resample(self, other_grid: Any) -> Self:
         self._grid()
         result = self._mapped(methodcaller("resample", other_grid))
-        result.grid = other_grid
+        if self._outside_basis:
+            warn_outside_basis("resample")
+        result.grid, result._outside_basis = other_grid, False
         return result
 
     def _grid(self) -> Any:
@@ -109,9 +116,9 @@ class LazyInterpolant(Interpolant):
         return max(_CHUNK_VALUES // max(frames, 1), 1)
 
     def _as_lazy(self, data: Any) -> Any:
-        if isinstance(data, da.Array):
+        if is_lazy(data := unwrapped(data)):
             return floating(data)
-        array = np.asanyarray(data)
+        array = as_floating(data, "points")
         rows = max(2 * self._chunk_points // max(math.prod(array.shape[1:]), 1), 2)
         return floating(da.from_array(array, (rows, *array.shape[1:])[: array.ndim]))
 
@@ -137,7 +144,9 @@ class LazyInterpolant(Interpolant):
         return result
 
     def _derivative(self, dx: int, dy: int) -> Self:
-        return self._mapped(methodcaller("derivative", dx, dy))
+        result = self._mapped(methodcaller("derivative", dx, dy))
+        result._outside_basis |= isinstance(self.grid, TriangleGrid) and dx + dy > 0
+        return result
 
     def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
         out[...] = self(x, y).compute().reshape(out.shape)

@@ -15,7 +15,13 @@ from fastlattice._dask.interpolant import LazyInterpolant
 from fastlattice._dask.transforms import transform
 from fastlattice._geometry.cell import NO_SHIFT
 from fastlattice._geometry.grid import Grid
-from fastlattice._geometry.lattice import inverse
+from fastlattice._geometry.lattice import (
+    combined,
+    inverse,
+    rational_gram,
+    reduction,
+    unimodular_inverse,
+)
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.series import Series
@@ -27,7 +33,9 @@ class _Strip(Interpolant):
     def __init__(self, block: Array, grid: Grid, real: bool, tol: float, block_info: Any) -> None:
         self.batch_shape, self.tol, self._workers = (*block.shape[:-2], 1), tol, 1
         self.dtype = block.real.dtype if real else block.dtype
-        self._to_turns = inverse(grid.A @ grid._change.astype(float))
+        short = reduction(rational_gram(grid.A))
+        self._to_turns, self._cell = inverse(combined(grid.A, short)), grid._frequency_cell
+        self._to_torus = (unimodular_inverse(grid._change) @ short).astype(np.int64)
         self._pieces: list[tuple[Series, Array]] = []
         cell, columns = grid._frequency_cell, grid.shape[1]
         first, stop = block_info[0]["array-location"][-1]
@@ -62,10 +70,12 @@ class _Strip(Interpolant):
         with np.errstate(invalid="ignore", over="ignore"):
             turns = self._to_turns @ np.stack([x, y])
             turns -= np.rint(turns)
+            # The torus may be very skew. In fixed point, which wraps, going there rounds nothing.
+            fixed = self._to_torus @ (np.ldexp(turns, 62).astype(np.int64) << 2)
+            turns = np.ldexp(fixed, -64) + 0 * turns.sum(axis=0)  # a lost point stays NaN
             for series, carrier in self._pieces:
                 series.evaluate(turns[0], turns[1], part, workers)
-                phases = carrier @ turns
-                part *= np.exp(2j * np.pi * (phases - np.rint(phases)))
+                part *= np.exp(2j * np.pi * np.ldexp(carrier @ fixed, -64))
                 out += part.real if self.dtype.kind == "f" else part
 
     def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
@@ -75,7 +85,7 @@ class _Strip(Interpolant):
         result = copy.copy(self)
         result._pieces = []
         for series, carrier in self._pieces:
-            kx, ky = 2j * np.pi * ((series.band.frequencies() + carrier) @ self._to_turns).T
+            kx, ky = 1j * self._cell.place(series.band.frequencies() + carrier).T
             result._pieces.append((series.times(kx**dx * ky**dy), carrier))
         return result
 
@@ -104,7 +114,11 @@ class StripInterpolant(LazyInterpolant):
         return self._values
 
     def integral(self) -> Any:
-        return self.values.mean(axis=(-2, -1)) * self.grid.area
+        return self.mean() * self.grid.area
+
+    def mean(self) -> Any:
+        double = np.result_type(self.dtype, np.float64)
+        return self.values.mean(axis=(-2, -1), dtype=double).astype(self.dtype)
 
     def resample(self, other_grid: Any) -> Self:
         raise ValueError("exact resampling needs a whole frame in one chunk; rechunk the values")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, batch_shape, check_finite
+from fastlattice._checks import Array, batch_shape, check_finite, refuse_overflow
 from fastlattice._dask.arrays import empty, floating, joined, refuse_out, task_threads
 from fastlattice._fftw import Kind, Plan
 from fastlattice._geometry.grid import Grid
@@ -51,6 +51,7 @@ def _row_pass(block: Array, torus: Torus, kind: Kind, workers: int, block_info: 
     frames, real = out[..., 0, 0].size, kind in ("rfft", "irfft")
     passes = Passes(torus._replace(rows=len(labels)), frames, out.dtype.char in "fF", real, workers)
     passes.plain_rows(forward, len(labels), load, store)
+    refuse_overflow(out)
     return out
 
 
@@ -66,6 +67,7 @@ def _column_pass(block: Array, forward: bool, scale: float, workers: int) -> Arr
         passes.columns(
             forward, storage.load_columns, partial(storage.store_columns, scale=scale), columns
         )
+    refuse_overflow(out)
     return out
 
 

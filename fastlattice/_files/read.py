@@ -12,7 +12,8 @@ from fastlattice._files import vasp
 from fastlattice._files.arrays import is_zarr, open_array, read_npz
 from fastlattice._files.columns import Column, read_measurements
 from fastlattice._files.text import plain_suffix
-from fastlattice._measured.fit import fit_lattice
+from fastlattice._measured.fit import FitOptions, fit_lattice
+from fastlattice._measured.frames import Frames
 from fastlattice._measured.periodic import PeriodicSamples
 from fastlattice._measured.samples import Samples
 from fastlattice._measured.set_up import SetUp
@@ -102,10 +103,10 @@ def read_samples(path: Path, given: dict[str, Any], positions_suffice: bool = Fa
     found = read_measurements(
         path, get("value"), get("x"), get("y"), join, get("key"), text, positions_suffice
     )
-    placement = fit_lattice(
-        as_points(found.points), get("tolerance"), lambda i: f"line {found.lines[i]}"
+    fit = fit_lattice(
+        as_points(found.points), FitOptions(get("tolerance")), lambda i: f"line {found.lines[i]}"
     )
-    samples = Samples(SetUp(placement), found.values)
+    samples = Samples(SetUp(fit.placement), Frames(found.values))
     samples.name, samples.unit, samples._y_down = found.name, found.unit, found.y_down
     return samples
 

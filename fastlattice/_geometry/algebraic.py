@@ -96,6 +96,10 @@ class XuGrid(FoldedGrid):
     def _frequency_grid(self) -> Grid:
         return self._space
 
+    @property
+    def _steepness(self) -> float:
+        return self.n**1.5 / 4  # n² at the corners alone
+
 
 class DeltoidGrid(FoldedGrid):
     """Nodes on the deltoid, for interpolation by the polynomials of total degree n.
@@ -141,3 +145,7 @@ class DeltoidGrid(FoldedGrid):
         )
         z = sum(waves, np.zeros(self.size, complex)) / 3
         return frozen(z.view(float).reshape(-1, 2))
+
+    @property
+    def _steepness(self) -> float:
+        return self.n**2  # n³ at the cusps alone

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._geometry.lattice import reduction, unimodular_inverse
+from fastlattice._geometry.lattice import rational, reduction, unimodular_inverse
 from fastlattice._geometry.polygon import Polygon, Side
 
 # A boundary point belongs to the half-open cell if a small step this way leads inside. Any angle
@@ -30,11 +30,12 @@ class Cell:
     """The points nearer to the origin than to any other point of a lattice.
 
     `generators` holds the lattice's integer columns and `metric` the integer inner product, both in
-    index coordinates; `basis` maps index coordinates to the plane.
+    index coordinates; `basis` maps index coordinates to the plane, and may hold fractions.
     """
 
     def __init__(self, generators: Array, metric: Array, basis: Array) -> None:
-        self.generators, self.metric, self.basis = generators, metric, basis
+        self.generators, self.metric, self.basis = generators, metric, basis.astype(float)
+        self._exact_basis = rational(basis)
         u, v = (generators @ reduction(generators.T @ metric @ generators)).T
         overlap = u @ metric @ v
         v = -v if overlap > 0 else v
@@ -47,8 +48,16 @@ class Cell:
         return Cell(
             unimodular_inverse(change) @ self.generators,
             change.T @ self.metric @ change,
-            self.basis @ change.astype(float),
+            self._exact_basis @ change,
         )
+
+    def place(self, indices: Array) -> Array:
+        """Return the positions of integer points, by way of short vectors, so nothing cancels."""
+        change = reduction(self.metric)
+        if np.abs(change).max() <= 2:
+            return indices.astype(float) @ self.basis.T
+        steps = indices @ unimodular_inverse(change).T.astype(np.int64)
+        return steps.astype(float) @ (self._exact_basis @ change).astype(float).T
 
     def _sides(self, shift: Shift) -> list[Side]:
         return [
@@ -58,7 +67,7 @@ class Cell:
 
     def half_open(self, shift: Shift = NO_SHIFT) -> Polygon:
         """Return one point of each class modulo the lattice."""
-        left_out = self.neighbours.astype(float) @ self.basis.T @ _INWARD > 0
+        left_out = self.place(self.neighbours) @ _INWARD > 0
         sides = zip(self._sides(shift), left_out, strict=True)
         return Polygon((a, b, limit - int(strict)) for (a, b, limit), strict in sides)
 
@@ -84,8 +93,8 @@ class Cell:
         """The vertices in the plane, anticlockwise."""
         sides = self._sides(NO_SHIFT)
         indices = [
-            ((c * e - b * f) / (a * e - b * d), (a * f - c * d) / (a * e - b * d))
+            (Fraction(c * e - b * f, a * e - b * d), Fraction(a * f - c * d, a * e - b * d))
             for (a, b, c), (d, e, f) in zip(sides, sides[1:] + sides[:1], strict=True)
         ]
-        corners = np.array(indices) @ self.basis.T
+        corners = (np.array(indices) @ self._exact_basis.T).astype(float)
         return corners[np.argsort(np.arctan2(corners[:, 1], corners[:, 0]))]

@@ -109,6 +109,17 @@ class FoldedGrid(Immutable):
     def _reach(self) -> float:
         return self._space._reach
 
+    @property
+    def _rounding(self) -> float:
+        """The relative error that rounding the coordinates of points in the domain can cause."""
+        sizes = np.abs(self.vertices).max(axis=0) / np.ptp(self.vertices, axis=0)
+        return 4e-16 * self._steepness * max(float(sizes.max()), 1)
+
+    @property
+    def _steepness(self) -> float:
+        """The root-mean-square slope, over the nodes, of the roughest function of size 1."""
+        return self._reach
+
 
 def _hexagonal_lattice(n: int, lattice: str) -> Grid:
     """Return the named grid, in a basis of nodes whose second vector lies along a mirror."""

@@ -1,6 +1,7 @@
 """Periodic grids."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -16,6 +17,7 @@ from fastlattice._checks import (
     batch_shape,
     frozen,
     require_memory,
+    with_mask,
 )
 from fastlattice._geometry.cell import Cell
 from fastlattice._geometry.lattice import (
@@ -24,10 +26,14 @@ from fastlattice._geometry.lattice import (
     exact,
     integer_metric,
     inverse,
+    rational,
     unimodular_inverse,
 )
 from fastlattice._geometry.polygon import Polygon, ragged_range
 from fastlattice._geometry.torus import Torus
+
+# Beyond this, the short periods that a cell implies keep under half of their digits.
+_MOST_SKEW = 1e8
 
 
 class Immutable:
@@ -40,17 +46,30 @@ class Immutable:
         self.__setattr__(name, None)
 
 
+def _holds_field(result: Any, shape: tuple[int, ...]) -> bool:
+    if isinstance(result, tuple | list):
+        return any(_holds_field(part, shape) for part in result)
+    return getattr(result, "shape", ())[-len(shape) :] == shape
+
+
+def as_fields(result: Any, shape: tuple[int, ...], name: str) -> Array:
+    """Return what a user's function gave as (..., *shape). Any component may be a constant."""
+    if isinstance(result, tuple | list) and _holds_field(result, shape):
+        return np.stack(np.broadcast_arrays(*(as_fields(part, shape, name) for part in result)))
+    values = as_floating(result, name)
+    if values.shape[-len(shape) :] == shape:
+        return values
+    if values.ndim > len(shape) and set(values.shape[-len(shape) :]) == {1}:
+        values = values.reshape(values.shape[: -len(shape)])
+    elif values.ndim and not isinstance(result, tuple):
+        batch_shape(values, shape, name)
+    return np.multiply.outer(values, np.ones(shape, values.dtype))
+
+
 def sample_function(f: Callable[..., Any], points: Array) -> Array:
     """Return f(x, y) with the points' axes last; a constant is repeated at every point."""
-    shape = points.shape[:-1]
     result = f(points[..., 0].copy(), points[..., 1].copy())
-    if isinstance(result, tuple | list) and any(np.shape(part) == shape for part in result):
-        result = np.stack(np.broadcast_arrays(*result))
-    values = as_floating(result, "the function's values")
-    if values.ndim == 0:
-        return np.full(shape, values)
-    batch_shape(values, shape, "the function's values")
-    return values
+    return as_fields(result, points.shape[:-1], "the function's values")
 
 
 def _generators(matrix: ArrayLike, name: str) -> Array:
@@ -59,6 +78,12 @@ def _generators(matrix: ArrayLike, name: str) -> Array:
     if not lengths.all() or abs(determinant(generators / lengths)) < 1e-12:
         raise ValueError(
             f"{name} is singular: {generators.tolist()}; give two vectors that are not parallel"
+        )
+    skew = 1 / abs(determinant(generators / lengths))
+    if skew > _MOST_SKEW:
+        raise ValueError(
+            f"{name} is too skew: |a||b| / area is {skew:.1e}, and the limit is {_MOST_SKEW:.0e}; "
+            "give a shorter pair of vectors for the same lattice"
         )
     return generators
 
@@ -94,6 +119,7 @@ class Grid(Immutable):
     B: Array
     shape: tuple[int, int]
     size: int
+    _rounding = 0.0  # beyond what `_reach` allows for; see FoldedGrid
     _torus: Torus
     _change: Array  # frequency (p, q) = k @ _change
 
@@ -140,7 +166,7 @@ class Grid(Immutable):
     @cached_property
     def points(self) -> Array:
         """Each node's place in the centred cell, shape (*shape, 2)."""
-        return frozen(self._centred(spectrum=False) @ self._node_cell.basis.T)
+        return frozen(self._node_cell.place(self._centred(spectrum=False)))
 
     @cached_property
     def frequencies(self) -> Array:
@@ -151,12 +177,12 @@ class Grid(Immutable):
     @cached_property
     def wavevectors(self) -> Array:
         """2π A⁻ᵀk for each coefficient, in radians per unit length, shape (*shape, 2)."""
-        return frozen(self.frequencies @ (2 * np.pi * inverse(self.A)))
+        return frozen(self._frequency_cell.place(self._centred(spectrum=True)))
 
     @cached_property
     def closed_points(self) -> Array:
         """The nodes in the cell and on all of its boundary, row by row, shape (N*, 2)."""
-        return frozen(self._node_cell.closed().points() @ self._node_cell.basis.T)
+        return frozen(self._node_cell.place(self._node_cell.closed().points()))
 
     @property
     def vertices(self) -> Array:
@@ -166,7 +192,7 @@ class Grid(Immutable):
     @property
     def area(self) -> float:
         """The area of the cell."""
-        return abs(float(determinant(self.A)))
+        return abs(float(determinant(rational(self.A))))
 
     def sample(self, f: Callable[..., Any]) -> Array:
         """Return ``f(x, y)`` at the nodes.
@@ -220,7 +246,7 @@ class Grid(Immutable):
         >>> fl.square_square(1).pack([[1, 2], [3, 4]])
         array([4, 3, 2, 1])
         """
-        array = np.asanyarray(values)
+        array = with_mask(values)
         rows, columns = self.shape
         half = spectrum and array.shape[-1:] == (columns // 2 + 1,)
         width = columns // 2 + 1 if half else columns
@@ -237,7 +263,7 @@ class Grid(Immutable):
         array([[1, 2],
                [3, 4]])
         """
-        array = np.asanyarray(packed)
+        array = with_mask(packed)
         rows, columns = self.shape
         half = spectrum and array.shape[-1:] == (rows * (columns // 2 + 1),)
         width = columns // 2 + 1 if half else columns
@@ -267,7 +293,7 @@ class Grid(Immutable):
         """The period cell, in the coordinates j."""
         counts = self._torus.periods @ unimodular_inverse(self._change)
         back = adjugate(counts)
-        basis = self.A @ (back / determinant(counts)).astype(float)
+        basis = rational(self.A) @ back / determinant(counts)
         # Either lattice may be the one with the recognisable shape; one metric must serve both.
         node_key, metric = integer_metric(basis)
         period_key, period_metric = integer_metric(self.A)
@@ -280,14 +306,15 @@ class Grid(Immutable):
         """The cell of wavevectors, in the coordinates (p, q) of the torus."""
         periods = self._torus.periods
         metric = adjugate(periods.T @ self._node_cell.metric @ periods)
-        basis = 2 * np.pi * inverse(self.A).T @ unimodular_inverse(self._change).T.astype(float)
+        turned = rational(self.A) @ self._change
+        basis = Fraction(2 * np.pi) * adjugate(turned).T / determinant(turned)
         return Cell(periods.T, metric // np.gcd.reduce(metric.ravel()), basis)
 
     @property
     def _nyquist(self) -> float:
         """The radius of the largest disc in the frequency cell."""
         cell = self._frequency_cell
-        return float(np.hypot(*(cell.basis @ cell.neighbours.astype(float).T)).min() / 2)
+        return float(np.hypot(*cell.place(cell.neighbours).T).min() / 2)
 
     @cached_property
     def _reach(self) -> float:

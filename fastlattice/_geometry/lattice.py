@@ -17,6 +17,11 @@ def exact(matrix: Any) -> Array:
     return np.vectorize(int, otypes=[object])(matrix)
 
 
+def rational(matrix: Any) -> Array:
+    """Return numbers as fractions, without rounding."""
+    return np.vectorize(Fraction, otypes=[object])(matrix)
+
+
 def determinant(m: Array) -> Any:
     return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
 
@@ -57,9 +62,14 @@ def reduction(gram: Array) -> Array:
         v = (v[0] - times * u[0], v[1] - times * u[1])
 
 
+def combined(basis: Array, change: Array) -> Array:
+    """Return basis @ change for exact `change`, rounded once, however much cancels."""
+    return (rational(basis) @ change).astype(float)
+
+
 def rational_gram(basis: Array) -> Array:
     """Return the Gram matrix of float generators without rounding."""
-    fractions = np.vectorize(Fraction, otypes=[object])(basis)
+    fractions = rational(basis)
     return fractions.T @ fractions
 
 

@@ -1,20 +1,55 @@
 """The integer points of a convex polygon, line by line."""
 
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from fastlattice._checks import Array, require_memory
+from fastlattice._geometry.lattice import determinant, reduction
 
 Side: TypeAlias = tuple[int, int, int]  # (a, b, limit) stands for a i + b j <= limit
+
+# A change of basis pays from this many lines, if there are this many of them for each point.
+_MANY_LINES, _THINNESS = 2048, 8
 
 
 def ragged_range(first: Array, count: Array) -> Array:
     """Concatenate the ranges first[k], …, first[k] + count[k] - 1."""
     ends = np.cumsum(count)
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(first - (ends - count), count)
+
+
+def _span(sides: list[Side]) -> tuple[int, int]:
+    """Return the range of i."""
+    # Eliminating j between an upper and a lower side leaves a bound on i.
+    bounds = [(a, limit) for a, b, limit in sides if b == 0]
+    bounds += [
+        (d * b - a * e, f * b - c * e) for a, b, c in sides for d, e, f in sides if e < 0 < b
+    ]
+    start = max(-(limit // -a) for a, limit in bounds if a < 0)
+    return start, min(limit // a for a, limit in bounds if a > 0) + 1
+
+
+def _occupied_lines(sides: list[Side], start: int, stop: int) -> Array:
+    """Return values of i that include every line with a point on it.
+
+    A long, thin polygon crosses far more lines than it has points. In a reduced basis it is round.
+    """
+    if stop - start > _MANY_LINES:
+        normals = [np.array([Fraction(a, c), Fraction(b, c)]) for a, b, c in sides if c > 0]
+        shape = np.sum([np.outer(normal, normal) for normal in normals], axis=0)
+        if len(normals) > 1 and determinant(shape) * (stop - start) ** 2 > _THINNESS**2:
+            change = reduction(shape)[:, ::-1]  # lines then run along the polygon
+            (p, q), (r, s) = change
+            turned = [(a * p + b * r, a * q + b * s, limit) for a, b, limit in sides]
+            low, high = _span(turned)
+            if _THINNESS * (high - low) < stop - start:
+                return np.unique(Polygon(turned).points() @ change[0].astype(np.int64))
+    require_memory(256 * (stop - start), "the outline of this grid")
+    return np.arange(start, stop)
 
 
 class Polygon:
@@ -24,15 +59,10 @@ class Polygon:
         self.sides = list(sides)
         upper = [side for side in self.sides if side[1] > 0]
         lower = [side for side in self.sides if side[1] < 0]
-        # Eliminating j between an upper and a lower side leaves a bound on i.
-        bounds = [(a, limit) for a, b, limit in self.sides if b == 0]
-        bounds += [(d * b - a * e, f * b - c * e) for a, b, c in upper for d, e, f in lower]
-        start = max(-(limit // -a) for a, limit in bounds if a < 0)
-        stop = min(limit // a for a, limit in bounds if a > 0) + 1
-        require_memory(256 * (stop - start), "the outline of this grid")
+        start, stop = _span(self.sides)
         largest = max(abs(number) for side in self.sides for number in side)
         self._integer = np.int64 if largest * (abs(start) + abs(stop) + 1) < 2**62 else object
-        line = np.arange(start, stop).astype(self._integer)
+        line = _occupied_lines(self.sides, start, stop).astype(self._integer)
         first = np.max([-((limit - a * line) // -b) for a, b, limit in lower], axis=0)
         last = np.min([(limit - a * line) // b for a, b, limit in upper], axis=0)
         self.line, self.first, self.count = (

@@ -9,6 +9,7 @@ import numpy as np
 from fastlattice._checks import Array
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import (
+    combined,
     determinant,
     inverse,
     rational_gram,
@@ -66,7 +67,7 @@ class Band:
     def __init__(self, grid: Grid, real: bool, symmetric: bool) -> None:
         self.grid, self.real, self.symmetric = grid, real, symmetric
         change, self.shear = _tightest_basis(grid)
-        self.periods = grid.A @ change.astype(float)
+        self.periods = combined(grid.A, change)
         self._to_k = unimodular_inverse(change[:, ::-1])  # k = (q, p) @ _to_k
         self._to_torus = self._to_k @ grid._change
         self._cell = grid._frequency_cell.rebased(self._to_torus.T)

@@ -17,6 +17,7 @@ from fastlattice._checks import (
     as_real,
     is_lazy,
     output_array,
+    unwrapped,
 )
 from fastlattice._extras import optional
 from fastlattice._threads import worker_count
@@ -40,6 +41,11 @@ def checked_tolerance(tol: float | None, dtype: np.dtype, reach: float) -> float
             f"use tol >= {floor:g}{remedy}"
         )
     return tol
+
+
+def stated_tolerance(tol: float, rounding: float) -> float:
+    """Return the error that an interpolant can promise, where its coordinates' rounding counts."""
+    return max(tol, float(f"{rounding:.0e}"))
 
 
 _as_coordinates = partial(as_floating, name="points")
@@ -149,6 +155,8 @@ class Interpolant(ABC):
         >>> p([[1 / 6, 0.3], [0.5, 9.0]]).round(12)
         array([ 0.5, -1. ])
         """
+        if out is None:
+            x, y = unwrapped(x), unwrapped(y)
         if is_lazy(x) or is_lazy(y):
             from fastlattice._dask.interpolant import LazyInterpolant
 

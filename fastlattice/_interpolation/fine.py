@@ -15,12 +15,13 @@ from fastlattice._kernels.patch import padded_width
 from fastlattice._kernels.readout import visit_raster
 from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.terms import largest_parts, load_terms
-from fastlattice._threads import run_split
+from fastlattice._threads import checkpoint, run_shares, run_split
 from fastlattice._transforms.passes import Passes
 from fastlattice._transforms.storage import Storage, Tile, rectangular
 
 _SORTING_BYTES = 110 * 2**20  # for all threads together
 _POINTS_PER_THREAD = 8192
+_PIXELS_PER_CALL = 2**18  # in one line of a group of frames
 
 
 def as_reals(array: Array) -> Array:
@@ -122,7 +123,7 @@ class FineGrid:
                 for frame, scale, target in zip(fine, scales, out, strict=True):
                     sorter.read(frame, scale, as_reals(target[part]))
 
-        run_split(task, len(x), workers, max(_POINTS_PER_THREAD // len(fine), 1))
+        run_shares(task, len(x), workers, max(_POINTS_PER_THREAD // len(fine), 1))
 
     def spread(self, strengths: Array, x: Array, y: Array, workers: int) -> Array:
         """Return Σ strength exp(-i k·x) for a real band's terms: `build` and `read`, reversed."""
@@ -140,7 +141,7 @@ class FineGrid:
                 for frame, source in zip(own, scaled, strict=True):
                     sorter.spread(frame, source[part])
 
-        run_split(task, len(x), threads, _POINTS_PER_THREAD)
+        run_shares(task, len(x), threads, _POINTS_PER_THREAD)
         fine, *others = (grids[start] for start in sorted(grids))
         for other in others:
             fine += other
@@ -172,9 +173,14 @@ class FineGrid:
             chart = tuple(chart[i] for i in (1, 0, 3, 2, 5, 4, 6, 7, 8))
         if axis is not None:
             chart = (*chart[:2], 0.0, *chart[3:])
-        given = fine, *self._kernel_window, chart, np.array(xs), np.array(ys)
+        given = *self._kernel_window, chart, np.array(xs), np.array(ys)
+        group = max(_PIXELS_PER_CALL // len(xs), 1)
 
         def task(start: int, stop: int) -> None:
-            visit_raster(*given, start, stop, *steps, axis is not None, as_reals(out), scales)
+            for first in range(0, len(fine), group):
+                checkpoint()
+                own = slice(first, first + group)
+                results = axis is not None, as_reals(out[own]), scales[own]
+                visit_raster(fine[own], *given, start, stop, *steps, *results)
 
         run_split(task, len(ys), workers, max(_POINTS_PER_THREAD // (len(xs) * len(fine)), 1))

@@ -18,6 +18,7 @@ from fastlattice._transforms.periodic import transform
 _SEARCH_WORK = 1e9
 _MOST_WORK = 1e12
 _CLIMBS = 8
+_TERMS_PER_THREAD = 2**17
 
 
 class _LebesgueFunction:
@@ -49,8 +50,9 @@ class _LebesgueFunction:
         if self.table is None:
             return np.abs(cardinal).sum().reshape(1)
         sums, given = np.empty(len(nodes)), (cardinal, self.table, lattice._torus.shift, self.size)
+        grain = max(_TERMS_PER_THREAD // lattice.size, 1)
         run_split(
-            lambda *span: lebesgue_sums(*given, nodes, *span, sums), len(nodes), self.workers, 16
+            lambda *span: lebesgue_sums(*given, nodes, *span, sums), len(nodes), self.workers, grain
         )
         return sums
 

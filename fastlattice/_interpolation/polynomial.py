@@ -47,7 +47,7 @@ class PolynomialInterpolant(FoldedInterpolant):
         kind: Any = "irfft" if self.dtype.kind == "f" else "ifft"
         values = transform(self.grid, kind, coefficients, "forward", "rect", self._workers)
         values = values.astype(self.dtype).reshape(*self.batch_shape, self.grid.size)
-        return type(self)(self.grid, values, self.batch_shape, self.tol, self._workers)
+        return type(self)(self.grid, values, self.batch_shape, self._series_tol, self._workers)
 
     def integral(self) -> Any:
         total = self._stacked_coefficients @ self._means() * self.grid.area

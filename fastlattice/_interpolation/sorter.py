@@ -7,6 +7,7 @@ import numpy as np
 
 from fastlattice._checks import Array, frozen
 from fastlattice._kernels.readout import BLOCK, PAGE, file_points, unfile, visit_tiles
+from fastlattice._threads import checkpoint
 
 # A tile should fit the nearest cache, and the ends of all tiles' pages the next one.
 _TILE_BITS = {"f": 6, "d": 5}
@@ -49,6 +50,7 @@ class Sorter:
             start = end
 
     def _visit(self, frame: Array, spread: bool | None) -> None:
+        checkpoint()
         filing = *self._tiling, self._records, *self._chains
         visit_tiles(frame, *self._window, *filing, self._values, spread)
 

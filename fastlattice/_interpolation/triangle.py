@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastlattice._checks import Array, frozen
+from fastlattice._checks import Array, frozen, warn
 from fastlattice._fftw import unit_roots
 from fastlattice._geometry.folded import FoldedGrid
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
-from fastlattice._interpolation.trigonometric import GridInterpolant
+from fastlattice._interpolation.trigonometric import GridInterpolant, node_mean
 from fastlattice._transforms.folded import transform
 
 
@@ -41,8 +41,12 @@ def wave_table(grid: FoldedGrid, coefficients: Array, margin: int = 0) -> Array:
 class FoldedInterpolant(GridInterpolant):
     """A periodic series that has the symmetry of a folded grid."""
 
-    @cached_property
+    @property
     def coefficients(self) -> Array:
+        return self._node_coefficients
+
+    @cached_property
+    def _node_coefficients(self) -> Array:
         return frozen(transform(self.grid, "fft", self.values, "forward", "rect", self._workers))
 
     def resample(self, other_grid: Any) -> Self:
@@ -61,7 +65,7 @@ class FoldedInterpolant(GridInterpolant):
                 "evaluate at its points with p(grid.points)"
             )
         values = self(other_grid.points)
-        return type(self)(other_grid, values, self.batch_shape, self.tol, self._workers)
+        return type(self)(other_grid, values, self.batch_shape, self._series_tol, self._workers)
 
     @property
     def _stacked_coefficients(self) -> Array:
@@ -77,7 +81,7 @@ class FoldedInterpolant(GridInterpolant):
         # A sine grid leaves out the outermost waves, so the table needs room for them.
         table = wave_table(self.grid, self._stacked_coefficients, margin=3)
         terms = table[:, k1, k2].astype(self.dtype.char.upper(), copy=False)
-        return Series(band, terms, self.tol, self.grid._origin)
+        return Series(band, terms, self._series_tol, self.grid._origin)
 
 
 class TriangleInterpolant(FoldedInterpolant):
@@ -86,3 +90,29 @@ class TriangleInterpolant(FoldedInterpolant):
     def integral(self) -> Any:
         means = triangle_means(*self._series.band.frequencies().T)
         return self._per_frame(self._series.weighted_sum(means * self.grid.area))
+
+    def mean(self) -> Any:
+        if self.grid.basis == "sine" or isinstance(self._source, Series):
+            return super().mean()
+        return node_mean(self.values, self.grid._node_weights / self.grid._space.size)
+
+    @property
+    def coefficients(self) -> Array:
+        if isinstance(self._source, Series):
+            warn_outside_basis("coefficients")
+        return self._node_coefficients
+
+    def resample(self, other_grid: Any) -> Self:
+        if isinstance(self._source, Series):
+            warn_outside_basis("resample")
+        return super().resample(other_grid)
+
+    def _derivative(self, dx: int, dy: int) -> Self:
+        return super()._derivative(dx, dy) if dx + dy else self
+
+
+def warn_outside_basis(what: str) -> None:
+    warn(
+        f"a derivative on the triangle is not a sum of its cosines or sines, so `{what}` is not "
+        "exact; evaluate the derivative itself, or resample before differentiating",
+    )

@@ -10,9 +10,16 @@ import numpy as np
 from fastlattice._checks import Array, frozen
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.band import band_of
-from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.base import Interpolant, stated_tolerance
 from fastlattice._interpolation.series import Series
 from fastlattice._transforms.periodic import transform
+
+
+def node_mean(values: Array, weights: Array | None = None) -> Any:
+    """Average the last axis, correctly rounded even where a large offset dwarfs the rest."""
+    first = values[..., :1].astype(np.result_type(values, np.float64))
+    rest = (values - first).mean(axis=-1) if weights is None else (values - first) @ weights
+    return (first[..., 0] + rest).astype(values.dtype)[()]
 
 
 class GridInterpolant(Interpolant):
@@ -29,7 +36,8 @@ class GridInterpolant(Interpolant):
     def __init__(
         self, grid: Any, source: Array | Series, batch: tuple[int, ...], tol: float, workers: Any
     ) -> None:
-        self.grid, self.batch_shape, self.tol, self._workers = grid, batch, tol, workers
+        self.grid, self.batch_shape, self._workers = grid, batch, workers
+        self._series_tol, self.tol = tol, stated_tolerance(tol, grid._rounding)
         self._source, self.dtype = source, source.dtype
 
     @cached_property
@@ -68,7 +76,7 @@ class GridInterpolant(Interpolant):
         return self.integral() / self.grid.area
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("values", "coefficients", "_series")
+        derived = ("values", "coefficients", "_node_coefficients", "_series")
         return {name: value for name, value in self.__dict__.items() if name not in derived}
 
     @cached_property
@@ -91,7 +99,7 @@ class GridInterpolant(Interpolant):
         return self._sampled(self.grid)
 
     def _with_series(self, series: Series) -> Self:
-        return type(self)(self.grid, series, self.batch_shape, self.tol, self._workers)
+        return type(self)(self.grid, series, self.batch_shape, self._series_tol, self._workers)
 
     def _per_frame(self, numbers: Array) -> Any:
         return numbers.reshape(self.batch_shape)[()]
@@ -116,9 +124,11 @@ class PeriodicInterpolant(GridInterpolant):
         return frozen(transform(self.grid, "fft", self.values, "forward", "rect", self._workers))
 
     def integral(self) -> Any:
+        return self.mean() * self.grid.area
+
+    def mean(self) -> Any:
         # The node rule is exact on the whole closed frequency cell.
-        double = np.result_type(self.dtype, np.float64)
-        return (self.values.mean(axis=(-2, -1), dtype=double) * self.grid.area).astype(self.dtype)
+        return node_mean(self.values.reshape(*self.batch_shape, self.grid.size))
 
     def resample(self, other_grid: Grid) -> "PeriodicInterpolant":
         """Return the interpolant of this function's exact values on a grid of the same period.
@@ -138,10 +148,12 @@ class PeriodicInterpolant(GridInterpolant):
         if not isinstance(other_grid, Grid):
             raise TypeError(f"other_grid must be a periodic Grid, not {type(other_grid).__name__}")
         values = self._sampled(other_grid)
-        return PeriodicInterpolant(other_grid, values, self.batch_shape, self.tol, self._workers)
+        return PeriodicInterpolant(
+            other_grid, values, self.batch_shape, self._series_tol, self._workers
+        )
 
     def _expand(self) -> Series:
-        return periodic_series(self.grid, self.values, self.tol, self._workers)
+        return periodic_series(self.grid, self.values, self._series_tol, self._workers)
 
 
 def periodic_series(

@@ -15,6 +15,8 @@ from fastlattice._kernels.simd import copy_pair, prefetch, prefetch_far
 
 BLOCK = 256  # points located at once
 PAGE = 32  # points filed, and weighed, together
+# Rounding grows with the length of a running sum, so a tile's points are added this many at a time.
+_CROWD = 1024
 
 
 @inline
@@ -101,6 +103,15 @@ def file_points(
     return stop
 
 
+@inline
+def _move_onto(fine: Array, corner: int, apart: Array, reals: int) -> None:
+    top, left = divmod(corner, fine.shape[1])
+    for row in range(min(len(apart), len(fine) - top)):
+        for real in range(min(reals, fine.shape[1] - left)):
+            fine[top + row, left + real] += apart[row, real]
+            apart[row, real] = 0
+
+
 @kernel
 def visit_tiles(
     fine: Array,
@@ -119,6 +130,7 @@ def visit_tiles(
     width, parts, pitch, words = len(form[0]), len(form[1]), fine.shape[1], records.shape[1]
     side, per_line = (1 << bits) + width, 64 // fine.itemsize
     weights, aligned = _aligned_weights(fine)
+    apart = np.zeros((0 if spread is None else side, pitch), fine.dtype)
     for tile in range(len(cursors)):
         if not cursors[tile]:
             continue
@@ -128,6 +140,7 @@ def visit_tiles(
         fetched, quota = 0, side * PAGE // counts[tile] + 1
         newest: Any = np.int64(cursors[tile]) - 1
         page, count = newest // PAGE, newest % PAGE + 1
+        crowded, pending = counts[tile] > _CROWD, 0
         while page:
             first, page = page * PAGE, np.int64(earlier[page])
             for word in range(0, PAGE * words, 16):
@@ -150,8 +163,12 @@ def visit_tiles(
                     values[last] = imaginary
                     values[own] = real_part
                 else:
-                    spread_patch(fine, at, weights, to, pitch, form, (values[own], values[last]))
-            count = PAGE
+                    target, at = (apart, at - corner) if crowded else (fine, at)
+                    spread_patch(target, at, weights, to, pitch, form, (values[own], values[last]))
+            count, pending = PAGE, pending + PAGE
+            if spread is not None and crowded and (pending >= _CROWD or not page):
+                _move_onto(fine, corner, apart, side * parts)
+                pending = 0
 
 
 @kernel

@@ -62,6 +62,27 @@ def flood(seeds: Array, walls: Array) -> Array:
     return reached.reshape(rows, columns)
 
 
+@kernel
+def components(mask: Array) -> Array:
+    """Number the connected parts of a mask from 0. Other nodes get -1."""
+    rows, columns = mask.shape
+    labels, member = np.full(mask.size, -1, np.int32), mask.ravel()
+    stack, count = np.empty(mask.size, np.int64), 0
+    for seed in range(mask.size):
+        if member[seed] and labels[seed] < 0:
+            labels[seed], stack[0], height = count, seed, 1
+            while height:
+                height -= 1
+                node = stack[height]
+                for step in NEIGHBOURS:
+                    other = _step(node, step, rows, columns)
+                    if member[other] and labels[other] < 0:
+                        labels[other], stack[height] = count, other
+                        height += 1
+            count += 1
+    return labels.reshape(rows, columns)
+
+
 @inline
 def _inside(u: float, v: float, region: Array, bounds: Array, slack: float) -> bool:
     """`bounds` has, for each row, the ends of the convex hull and of the data nearby."""

@@ -5,8 +5,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_floating, delivered
+from fastlattice._checks import Array, as_finite, as_floating, as_points, check_choice, delivered
+from fastlattice._interpolation.base import coordinates
+from fastlattice._measured.fit import FitOptions, fit_lattice
+from fastlattice._measured.frames import Frames
 from fastlattice._measured.samples import Samples
+from fastlattice._measured.set_up import MAX_HOLE, SetUp
+
+
+def _refuse_conflicts(stack: Array, owners: Array) -> None:
+    first = np.unique(owners, return_index=True)[1][owners]
+    differs = (stack != stack[..., first]) & ~(np.isnan(stack) & np.isnan(stack[..., first]))
+    if differs.any():
+        later = int(np.argwhere(differs)[0, -1])
+        raise ValueError(
+            f"duplicate points share a lattice node and differ in value: point {first[later]} and "
+            f"point {later}; remove one, or average them with duplicates='mean'"
+        )
 
 
 def griddata(
@@ -15,10 +30,15 @@ def griddata(
     xi: Any,
     method: str = "spectral",
     fill_value: complex = np.nan,
+    rescale: bool = False,
     *,
     smooth: float = 0.0,
     tol: float | None = None,
     tolerance: float | None = None,
+    basis: ArrayLike | None = None,
+    duplicates: str = "error",
+    order: int | None = None,
+    max_hole: int = MAX_HOLE,
     workers: int | None = None,
     out: Array | None = None,
 ) -> Any:
@@ -35,12 +55,20 @@ def griddata(
         Both give the spectral interpolant, so that a call written for SciPy works unchanged.
     fill_value : float
         The result outside the data.
-    smooth, tol, workers
+    rescale : bool
+        Scale x and y to the same extent first, for axes in different units. `smooth` is then a
+        fraction of the extent.
+    smooth, tol, order, max_hole, workers
         As for `Samples.interpolate`.
-    tolerance : float, optional
-        As for `Samples.from_points`.
+    tolerance, basis, duplicates
+        As for `Samples.from_points`. A point that is repeated with the same value is no error.
     out : ndarray, optional
         Where to put the result.
+
+    Notes
+    -----
+    Two things differ from SciPy. One point, `xi` of shape (2,), gives a result of shape () and not
+    (1,). Single-precision values give a single-precision result.
 
     Examples
     --------
@@ -55,17 +83,32 @@ def griddata(
             f"method={method!r} is not offered: the interpolant is smooth and may overshoot the "
             "samples; leave method out, or use scipy.interpolate.griddata"
         )
+    check_choice(duplicates, "duplicates", ("error", "mean"))
     if isinstance(points, tuple) and len(points) == 2:
-        points = np.stack(np.broadcast_arrays(*points), axis=-1)
-    data, axes = as_floating(values), np.ndim(points) - 1
-    if data.shape[:axes] != np.shape(points)[:-1]:
+        points = np.stack(coordinates(*points), axis=-1)
+    places, data = as_points(points), as_floating(values)
+    axes = places.ndim - 1
+    if data.shape[:axes] != places.shape[:-1]:
         raise ValueError(
-            f"values must start with the points' shape {np.shape(points)[:-1]}, but have shape "
+            f"values must start with the points' shape {places.shape[:-1]}, but have shape "
             f"{data.shape}; as in SciPy, channels go last"
         )
+    x, y = coordinates(*xi) if isinstance(xi, tuple) and len(xi) == 2 else coordinates(xi, None)
+    places = places.reshape(-1, 2)
+    if rescale and len(places):
+        low, extent = places.min(axis=0), np.ptp(places, axis=0)
+        extent[extent == 0] = 1
+        if np.isfinite(extent).all():  # or else the fit names the points that are not
+            places = (places - low) / extent
+            x, y = (x - low[0]) / extent[0], (y - low[1]) / extent[1]
+            basis = None if basis is None else as_finite(basis, "basis", (2, 2)) / extent[:, None]
     channels = range(data.ndim - axes)
     last = [channel - len(channels) for channel in channels]
-    samples = Samples.from_points(points, np.moveaxis(data, last, channels), tolerance=tolerance)
-    p = samples.interpolate(tol, smooth=smooth, fill_value=fill_value, workers=workers)
-    result = np.moveaxis(np.asarray(p(*xi) if isinstance(xi, tuple) else p(xi)), channels, last)
-    return delivered(result, out)
+    stack = np.moveaxis(data, last, channels).reshape(*data.shape[axes:], len(places))
+    fit = fit_lattice(places, FitOptions(tolerance, basis, "mean"))
+    if fit.owners is not None and duplicates == "error":
+        _refuse_conflicts(stack, fit.owners)
+    p = Samples(SetUp(fit.placement), Frames(stack, owners=fit.owners)).interpolate(
+        tol, smooth=smooth, fill_value=fill_value, order=order, max_hole=max_hole, workers=workers
+    )
+    return delivered(np.moveaxis(np.asarray(p(x, y)), channels, last), out)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastlattice._checks import Array, as_finite, require_memory
 from fastlattice._geometry.lattice import inverse
-from fastlattice._measured.fit import Placement, canonical
+from fastlattice._measured.placement import Placement, canonical
 
 
 def nodes_within(size: Array, origin: Array, spacing: float, angle: Any) -> Placement:
@@ -21,7 +21,7 @@ def nodes_within(size: Array, origin: Array, spacing: float, angle: Any) -> Plac
     indices = indices[(np.abs(indices @ basis.T / size - 0.5) <= 0.5 + 1e-12).all(axis=1)]
     if len(np.unique(indices[:, 1])) < 2:
         raise ValueError("the image is too small for two rows of samples; use a smaller spacing")
-    return canonical(basis, origin, indices)
+    return canonical(Placement(basis, origin, indices))
 
 
 def low_pass(spacing: float, wavenumbers: Array) -> Array:

@@ -12,7 +12,9 @@ from fastlattice._interpolation.base import Interpolant, checked_tolerance
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.trigonometric import periodic_series
 from fastlattice._kernels.regions import trim
-from fastlattice._measured.fill import Filler, Penalty, power
+from fastlattice._measured.adaptive import AdaptiveFiller
+from fastlattice._measured.fill import power
+from fastlattice._measured.overshoot import Limits, limits_of
 from fastlattice._measured.patch import Patch, Region
 from fastlattice._threads import run_split
 from fastlattice._transforms.periodic import transform
@@ -66,7 +68,7 @@ class PatchInterpolant(Interpolant):
     def __init__(
         self,
         patch: Patch,
-        filler_for: Callable[[Array], Filler],
+        filler_for: Callable[[Array], AdaptiveFiller],
         values: Array,
         tol: float | None,
         smooth: float,
@@ -84,7 +86,9 @@ class PatchInterpolant(Interpolant):
         self._fill, self._bounding_box = fill.astype(self.dtype)[()], patch.bounding_box
         self._to_nodes = inverse(patch.basis)
         self._chart = tuple(map(float, (*patch.origin, *self._to_nodes.flat, patch.slack)))
-        fields = patch.embedded(values)
+        fields, stack = patch.embedded(values), values.reshape(-1, values.shape[-1])
+        self._limits: dict[int, Limits] = {}
+        self._parent: PatchInterpolant | None = None  # of a derivative
         self._planes = np.zeros((len(fields), 3), fields.dtype)
         self._regions: list[tuple[Region, Array]] = []
         blur = gaussian_blur(patch, smooth, workers) if smooth else None
@@ -93,7 +97,7 @@ class PatchInterpolant(Interpolant):
                 fields[frames] = 0
                 self._regions.append((Region(known, np.full((3, 4), np.nan)), np.array(frames)))
                 continue
-            filler, flat, count = filler_for(known), known.ravel(), np.count_nonzero(known)
+            filler, flat = filler_for(known), known.ravel()
             self._regions.append((filler.region, np.array(frames)))
             _remove_planes(patch, fields, known, frames, self._planes)
             if blur is not None:
@@ -101,18 +105,25 @@ class PatchInterpolant(Interpolant):
                 coverage = blur(flat.astype(float))[flat]
                 for frame in frames:
                     fields[frame, flat] = blur(fields[frame])[flat] / coverage
-            by_penalty: dict[Penalty, list[int]] = {}
-            for frame in frames:
-                spread = float(np.linalg.norm(fields[frame])) / count**0.5
-                penalty = power(order) if order else filler.best_penalty(fields[frame], spread)
-                by_penalty.setdefault(penalty, []).append(frame)
-            for chosen, same in by_penalty.items():
-                filler.fill(fields, same, chosen)
+            if order:
+                filler.fill(fields, frames, power(order))
+                continue
+            for frame, choice in filler.fill_adaptively(fields, frames).items():
+                samples = stack[frame][~np.isnan(stack[frame])]
+                reached = samples[:0]
+                if (holes := filler.deep_holes) is not None:
+                    level, *slopes = self._planes[frame]
+                    trend = level + slopes @ np.array(patch.coordinates(holes.unknowns.nodes))
+                    reached = filler.check_deep_holes(fields[frame], trend, samples, choice)
+                if limits := limits_of(filler, fields[frame], samples, reached):
+                    self._limits[frame] = limits
         filled = fields.reshape(-1, *patch.grid.shape).astype(self.dtype, copy=False)
         series = periodic_series(patch.grid, filled, self.tol, workers)
         self._series = Series(series.band, series.terms, self.tol, patch.origin)
 
-    def _trim(self, xs: Array, ys: Array, raster: bool, out: Array, workers: int) -> None:
+    def _trim(
+        self, xs: Array, ys: Array, raster: bool, fill: Any, out: Array, workers: int
+    ) -> None:
         points = frozen(np.ascontiguousarray(xs)), frozen(np.ascontiguousarray(ys)), raster
 
         def task(start: int, stop: int) -> None:
@@ -123,27 +134,43 @@ class PatchInterpolant(Interpolant):
                     *region,
                     frames,
                     self._planes,
-                    self._fill,
+                    fill,
                     start,
                     stop,
                     out,
                 )
 
-        run_split(task, out.shape[1], workers, 2**14)
+        run_split(task, out.shape[1], workers, max(2**14 // len(out), 1))
+
+    def _fill_out(self, xs: Array, ys: Array, raster: bool, out: Array, workers: int) -> None:
+        (self._series.raster if raster else self._series.evaluate)(xs, ys, out, workers)
+        if not self._limits:
+            self._trim(xs, ys, raster, self._fill, out, workers)
+            return
+        self._trim(xs, ys, raster, self.dtype.type(np.nan), out, workers)
+        if self._parent is None:
+            for frame, limits in self._limits.items():
+                limits.clip(out[frame])
+        else:
+            values = np.empty_like(out)
+            self._parent._fill_out(xs, ys, raster, values, workers)
+            for frame, limits in self._limits.items():
+                limits.flatten(values[frame], out[frame])
+        if not np.isnan(self._fill):
+            finite = np.isfinite(xs) & np.isfinite(ys[:, None] if raster else ys)
+            out[np.isnan(out) & finite.ravel()] = self._fill
 
     def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
-        self._series.evaluate(x, y, out, workers)
-        self._trim(x, y, False, out, workers)
+        self._fill_out(x, y, False, out, workers)
 
     def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
-        self._series.raster(xs, ys, out, workers)
-        self._trim(xs, ys, True, out, workers)
+        self._fill_out(xs, ys, True, out, workers)
 
     def _derivative(self, dx: int, dy: int) -> "PatchInterpolant":
         result = copy.copy(self)
         result._series = self._series.derivative(dx, dy)
         if dx + dy:
-            result._planes = np.zeros_like(self._planes)
+            result._planes, result._parent = np.zeros_like(self._planes), self._parent or self
         if dx + dy == 1:
             result._planes[:, 0] = self._planes[:, 1:] @ self._to_nodes[:, dy]
         return result

@@ -11,11 +11,13 @@ from fastlattice._fftw import fast_length
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
 from fastlattice._kernels.regions import flood, steps_from
-from fastlattice._measured.fit import Placement
+from fastlattice._measured.placement import Placement
 
 #: How many nodes beyond the data are filled in smoothly.
 COLLAR = 18
 HIGHEST_ORDER = 6
+# Gaps up to twice this many nodes wide are filled even where they reach the outside.
+_NARROW_GAP = 2
 # The grid may have this many nodes for each sample, beyond a small allowance.
 _SPARSEST, _ALLOWANCE = 60, 2**22
 # The three bases that keep the same six neighbours, as columns.
@@ -123,11 +125,16 @@ class Patch:
         )
 
     def holes(self, known: Array, largest: int) -> tuple[Array, Array]:
-        """Return each node's steps from the data, and the enclosed gaps within `largest` steps."""
-        steps = steps_from(known)
+        """Return each node's steps from the data, and the gaps to fill.
+
+        These are the narrow ones, and the enclosed ones with no node beyond `largest` steps.
+        """
+        steps, narrow = steps_from(known), min(_NARROW_GAP, largest)
+        # A gap is narrow where a disc of that radius, rolled in from outside, cannot reach.
+        closed = steps_from(steps > narrow) > narrow
         outside = steps > largest
         outside[0] = True
-        return steps, ~(flood(outside, known) | known)
+        return steps, ~(flood(outside, closed) | known)
 
     def region(self, nodes: Array) -> Region:
         rows = len(nodes)

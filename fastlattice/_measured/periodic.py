@@ -7,7 +7,8 @@ import numpy as np
 from fastlattice import _api
 from fastlattice._checks import Array, as_positive, check_finite
 from fastlattice._geometry.grid import Grid
-from fastlattice._measured.fit import Placement, canonical
+from fastlattice._measured.frames import Frames
+from fastlattice._measured.placement import Placement, canonical
 from fastlattice._measured.samples import Samples
 from fastlattice._measured.set_up import MAX_HOLE, SetUp
 from fastlattice._measured.spectrum import Spectrum, power_spectrum
@@ -24,10 +25,10 @@ class PeriodicSamples(Samples):
         self.grid = Grid.from_cell(cell, data.shape[-2:])
         # The corners fix the basis and the origin; a large grid's other nodes may never be listed.
         corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * np.subtract(self.grid.shape, 1)
-        super().__init__(SetUp(self._placed(corners)), data, 2)
+        super().__init__(SetUp(self._placed(corners)), Frames(data, 2))
 
     def _placed(self, nodes: Array) -> Placement:
-        return canonical(self.grid.A / self.grid.shape, np.zeros(2), nodes)
+        return canonical(Placement(self.grid.A / self.grid.shape, np.zeros(2), nodes))
 
     @property
     def indices(self) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastlattice._checks import Array, as_finite, as_floating, as_integer, as_positive
-from fastlattice._measured.fit import Placement, canonical
+from fastlattice._measured.placement import Placement, canonical
 
 LAYOUTS = (
     "odd_rows",
@@ -30,7 +30,9 @@ def placed(
     basis, start = np.array([[spacing, spacing / 2], [0, gap]]), np.array([parity * spacing / 2, 0])
     flip = slice(None, None, -1 if vertical else 1)
     indices = np.stack([(halves - line - parity) // 2, line], axis=-1)
-    return canonical(basis[flip], start[flip] + as_finite(origin, "origin", (2,)), indices)
+    return canonical(
+        Placement(basis[flip], start[flip] + as_finite(origin, "origin", (2,)), indices)
+    )
 
 
 def rectangle_lines(shape: tuple[int, ...], layout: str) -> tuple[Array, Array, bool, Array | None]:

@@ -21,20 +21,15 @@ from fastlattice._checks import (
     is_lazy,
 )
 from fastlattice._measured import rows
-from fastlattice._measured.fit import Placement, fit_lattice
+from fastlattice._measured.fit import FitOptions, fit_lattice
+from fastlattice._measured.frames import Frames, private
 from fastlattice._measured.image import low_pass, nodes_within
 from fastlattice._measured.interpolant import PatchInterpolant
 from fastlattice._measured.patch import HIGHEST_ORDER
+from fastlattice._measured.placement import Placement
 from fastlattice._measured.set_up import MAX_HOLE, SetUp
 from fastlattice._measured.spectrum import Spectrum, windowed_spectrum
 from fastlattice._threads import worker_count
-
-
-def _private(values: Any) -> Any:
-    """Copy data in memory. Data on disk, or not yet computed, stays where it is."""
-    if is_lazy(values) or isinstance(values, np.memmap) or hasattr(values, "chunks"):
-        return values
-    return frozen(np.array(as_floating(values)))
 
 
 class Samples:
@@ -59,15 +54,20 @@ class Samples:
     grid: Any = None
     _y_down = False  # whether pictures of these samples are viewed with y downwards
 
-    def __init__(self, set_up: SetUp, data: Any, axes: int = 1, used: Array | None = None) -> None:
-        # The last `axes` axes of `data` hold one frame, of which `used` picks the flat entries.
-        self._set_up, self._data, self._axes, self._used = set_up, data, axes, used
+    def __init__(self, set_up: SetUp, frames: Frames) -> None:
+        self._set_up, self._stored = set_up, frames
         basis, origin, _, self.misfit, self.rms_misfit = set_up.placement
         self.basis, self.origin = frozen(basis), frozen(origin)
 
     @classmethod
     def from_points(
-        cls, points: ArrayLike, values: ArrayLike, *, tolerance: float | None = None
+        cls,
+        points: ArrayLike,
+        values: ArrayLike,
+        *,
+        tolerance: float | None = None,
+        basis: ArrayLike | None = None,
+        duplicates: str = "error",
     ) -> "Samples":
         """Find the lattice that the points lie on.
 
@@ -79,6 +79,10 @@ class Samples:
         tolerance : float, optional
             How far a point may be from its node, in spacings. The default is 0.12, or less where
             the other points fit much better. A point beyond it is an error.
+        basis : array_like, shape (2, 2), optional
+            The lattice's generators, as columns, if they are known. Rounded ones are refined.
+        duplicates : {"error", "mean"}
+            What to do with points at the same node. With "mean" they become one sample.
 
         Examples
         --------
@@ -87,14 +91,15 @@ class Samples:
         >>> round(s.spacing, 3), round(s.angle)
         (2.0, 60)
         """
-        places, data = as_points(points), _private(values)
+        places, data = as_points(points), private(values)
         axes = places.ndim - 1
         if not axes or tuple(data.shape[-axes:]) != places.shape[:-1]:
             raise ValueError(
                 f"values must end in the points' shape {places.shape[:-1]}, but have shape "
                 f"{data.shape}; batch axes go first"
             )
-        return Samples(SetUp(fit_lattice(places.reshape(-1, 2), tolerance)), data, axes)
+        fit = fit_lattice(places.reshape(-1, 2), FitOptions(tolerance, basis, duplicates))
+        return Samples(SetUp(fit.placement), Frames(data, axes, owners=fit.owners))
 
     @classmethod
     def from_rows(
@@ -137,13 +142,13 @@ class Samples:
         if layout == "alternating":
             line, halves, flat = rows.alternating_lines(array, lengths)
             placement = rows.placed(line, halves, False, spacing, row_spacing, origin)
-            return Samples(SetUp(placement), _private(flat))
+            return Samples(SetUp(placement), Frames(private(flat)))
         if lengths is not None or (isinstance(array, list) and len(set(map(np.shape, array))) > 1):
             raise ValueError("rows of different lengths need the layout 'alternating'")
-        data = _private(array)
+        data = private(array)
         line, halves, vertical, used = rows.rectangle_lines(data.shape, layout)
         placement = rows.placed(line, halves, vertical, spacing, row_spacing, origin)
-        samples = Samples(SetUp(placement), data, 2, used)
+        samples = Samples(SetUp(placement), Frames(data, 2, used))
         if used is not None and type(data) is np.ndarray and np.isnan(samples.values).all():
             raise ValueError("doubled samples need an even row + column; drop the first column")
         return samples
@@ -187,22 +192,20 @@ class Samples:
         if data.ndim < 2 or min(data.shape[-2:]) < 2:
             raise ValueError(f"image must have shape (..., rows, columns), not {data.shape}")
         pixels = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
-        square = Samples(SetUp(Placement(pixel * np.eye(2), start, pixels)), data, 2)
+        square = Samples(SetUp(Placement(pixel * np.eye(2), start, pixels)), Frames(data, 2))
         nodes = nodes_within(pixel * pixels[-1], start, spacing, angle)
         smooth = square.interpolate(workers=workers)._filtered(functools.partial(low_pass, spacing))
-        return Samples(SetUp(nodes), frozen(smooth(nodes.origin + nodes.indices @ nodes.basis.T)))
+        return Samples(SetUp(nodes), Frames(smooth(nodes.origin + nodes.indices @ nodes.basis.T)))
 
     @cached_property
     def values(self) -> Any:
         """The values, shape (..., N), with NaN in the holes."""
-        data = self._data if is_lazy(self._data) else frozen(as_floating(self._data[...]))
-        flat = data.reshape(*self.batch_shape, math.prod(data.shape[-self._axes :]))
-        return flat if self._used is None else flat[..., self._used]
+        return self._stored.flat()
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """The axes of channels or frames."""
-        return tuple(self._data.shape[: -self._axes])
+        return self._stored.batch_shape
 
     @property
     def indices(self) -> Array:
@@ -239,10 +242,10 @@ class Samples:
         >>> s.with_values(np.ones((3, 30))).batch_shape
         (3,)
         """
-        data = _private(values)
+        data = private(values)
         if data.shape[-1:] != (self._size,):
             raise ValueError(f"values must have shape (..., {self._size}), not {data.shape}")
-        return self._holding(data, 1, None)
+        return self._holding(Frames(data))
 
     def interpolate(
         self,
@@ -266,11 +269,12 @@ class Samples:
         fill_value : float
             The result outside the data.
         order : int, optional
-            From 1 to 6: how smoothly the holes and the margin are filled. By default each channel
-            takes the order that suits its noise.
+            From 1 to 6: how smoothly the holes and the margin are filled. By default each hole and
+            stretch of edge takes the order that suits the data beside it, and rough data is held
+            within half its range of that range. A given order makes the result linear.
         max_hole : int
             Enclosed gaps are filled if no node in them is more than this many steps from a sample.
-            Larger ones count as outside.
+            Larger ones count as outside. Gaps up to four nodes wide need not be enclosed.
         workers : int, optional
 
         Examples
@@ -292,7 +296,7 @@ class Samples:
             raise ValueError(
                 f"smooth={smooth:g} is wider than the data; the spacing is {self.spacing:g}"
             )
-        if is_lazy(self._data):
+        if is_lazy(self._stored.data):
             from fastlattice._dask.entry import interpolate_samples
 
             options = {"fill_value": fill_value, "order": order, "max_hole": max_hole}
@@ -311,7 +315,7 @@ class Samples:
         >>> round(fl.Samples.from_rows(noise).spectrum().nyquist, 3)
         3.628
         """
-        if is_lazy(self._data):
+        if is_lazy(self._stored.data):
             from fastlattice._dask.entry import spectrum
 
             return spectrum(self, self.grid or self._set_up.patch(0).grid, workers)
@@ -331,14 +335,14 @@ class Samples:
             name: value for name, value in self.__dict__.items() if name not in ("values", "points")
         }
 
-    def _holding(self, data: Any, axes: int, used: Array | None) -> Self:
+    def _holding(self, frames: Frames) -> Self:
         other = copy.copy(self)
-        other._data, other._axes, other._used = data, axes, used
+        other._stored = frames
         return other
 
     def _frames(self, index: tuple[Any, ...]) -> Self:
         """Read only some of the frames."""
-        return self._holding(self._data[(*index, ...)], self._axes, self._used)
+        return self._holding(self._stored._replace(data=self._stored.data[(*index, ...)]))
 
     def _checked_values(self) -> Array:
         values = as_floating(self.values)

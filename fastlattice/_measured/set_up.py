@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._measured.fill import Filler
-from fastlattice._measured.fit import Placement
+from fastlattice._measured.adaptive import AdaptiveFiller
 from fastlattice._measured.patch import Patch
+from fastlattice._measured.placement import Placement
 
 MAX_HOLE = 10
 
@@ -25,8 +25,10 @@ class SetUp:
         return SetUp, (self.placement,)
 
     @staticmethod
-    def _new_filler(patch: Patch, max_hole: int, mask: bytes) -> Filler:
-        return Filler(patch, np.frombuffer(mask, bool).reshape(patch.grid.shape).copy(), max_hole)
+    def _new_filler(patch: Patch, max_hole: int, mask: bytes) -> AdaptiveFiller:
+        return AdaptiveFiller(
+            patch, np.frombuffer(mask, bool).reshape(patch.grid.shape).copy(), max_hole
+        )
 
-    def filler(self, patch: Patch, max_hole: int, known: Array) -> Filler:
+    def filler(self, patch: Patch, max_hole: int, known: Array) -> AdaptiveFiller:
         return self._fillers(patch, max_hole, known.tobytes())

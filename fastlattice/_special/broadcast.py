@@ -67,15 +67,19 @@ def fill(
     inputs: tuple[Array, ...],
     workers: int | None,
     out: Array | None,
+    extra_work: int = 0,
 ) -> Any:
-    """Run task(start, stop, flat result) over the points, in double precision, into `out`."""
+    """Run task(start, stop, flat result) over the points, in double precision, into `out`.
+
+    `extra_work` is what a point costs besides its values, counted in values.
+    """
     result, threads = output_array(out, shape, dtype), worker_count(workers)
     double = np.result_type(dtype, np.float64)
     direct = result.dtype == double and result.flags.carray
     direct = direct and not any(np.may_share_memory(result, given) for given in inputs)
     target = result if direct else np.empty(shape, double)
     if result.size:
-        grain = max(_VALUES_PER_THREAD * points // result.size, 1)
+        grain = max(_VALUES_PER_THREAD // (result.size // points + extra_work), 1)
         run_split(lambda start, stop: task(start, stop, target.reshape(-1)), points, threads, grain)
     if not direct:
         result[...] = target

@@ -33,7 +33,8 @@ def _chebyshev(second_kind: bool, m: Any, k: Any, x: Any, y: Any, workers: Any, 
             *coordinates, second_kind, *indices, start, stop, *pairing.steps, result
         )
 
-    return fill(task, pairing.points, pairing.shape, precision.char.upper(), (x, y), workers, out)
+    dtype, steps = precision.char.upper(), int(degree.max(initial=0))
+    return fill(task, pairing.points, pairing.shape, dtype, (x, y), workers, out, steps)
 
 
 def chebyshev_t(

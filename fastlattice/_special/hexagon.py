@@ -11,6 +11,7 @@ from fastlattice._geometry.homogeneous import OFF_PLANE, as_homogeneous, refuse_
 from fastlattice._kernels.cosines import generalized_cosines
 from fastlattice._kernels.dirichlet import hexagonal_sums
 from fastlattice._special.broadcast import Pairing, as_indices, common_shape, fill, flat
+from fastlattice._threads import checkpoint
 
 # Indices are taken in groups with few enough distinct factors for their tables to stay in cache.
 _GROUP = 4096
@@ -43,6 +44,7 @@ def _cosines(odd: bool, k: ArrayLike, t: ArrayLike, workers: int | None, out: Ar
 
     def task(start: int, stop: int, result: Array) -> None:
         for skip, group in groups:
+            checkpoint()
             given = coordinates, OFF_PLANE[precision], odd, *group, start, stop, *pairing.steps
             if generalized_cosines(*given, result.view(np.float64)[skip:]):
                 refuse_off_plane(points)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastlattice._checks import Array, as_floating
 from fastlattice._fftw import Plan
-from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.grid import Grid, as_fields
 from fastlattice._kernels.stepping import etdrk4_stage, place_modes
 from fastlattice._spectral.symbols import Multiplier, Symbol
 from fastlattice._transforms.passes import Passes
@@ -41,7 +41,7 @@ def _weights(z: Array, h: float) -> Array:
 def _within(grid: Grid, fraction: float) -> Array:
     """Tell which frequencies lie strictly inside the frequency cell shrunk by a fraction."""
     cell = grid._frequency_cell
-    across = cell.neighbours.astype(float) @ cell.basis.T
+    across = cell.place(cell.neighbours)
     reach = np.zeros(grid.shape)
     for vector in across[: len(across) // 2]:
         np.maximum(reach, np.abs(grid.wavevectors @ (2 * vector / (vector @ vector))), out=reach)
@@ -56,14 +56,15 @@ class Stepper:
         grid: Grid,
         u0: Array,
         step: float,
-        linear: Symbol,
+        linear: Any,
         nonlinear: Callable[..., Any],
         inputs: Sequence[Symbol | None],
         dealias: float,
         workers: int,
     ) -> None:
         self.grid, self._nonlinear = grid, nonlinear
-        rates, *symbols = (each and Multiplier.of(grid, each) for each in (linear, *inputs))
+        rates = Multiplier.of(grid, linear)
+        symbols = [None if each is None else Multiplier.of(grid, each) for each in inputs]
         self._real = u0.dtype.kind == "f" and all(m.keeps_real for m in (rates, *symbols) if m)
         wide = u0.dtype.char.upper()
         self.dtype = u0.dtype if self._real else np.dtype(wide)
@@ -151,7 +152,10 @@ class Stepper:
         for symbol, field in zip(self._symbols, self._fields, strict=True):
             self._synthesise(modes, symbol, field)
         with np.errstate(over="ignore", invalid="ignore"):
-            force = as_floating(self._nonlinear(*self._fields), "the result of `nonlinear`")
+            force = self._nonlinear(*self._fields)
+        if isinstance(force, list | tuple):
+            force = as_fields(tuple(force), self.grid.shape, "the result of `nonlinear`")
+        force = as_floating(force, "the result of `nonlinear`")
         if self._real and force.dtype.kind == "c":
             raise TypeError("`nonlinear` gave complex values for a real field; make u0 complex")
         if force.shape != self._fields[0].shape and force.ndim:

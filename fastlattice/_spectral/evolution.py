@@ -38,6 +38,13 @@ class Evolution:
     times : ndarray, shape (S,)
     snapshots : ndarray, shape (S, ..., *grid.shape)
         Node values at those times.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> run = fl.solve.evolve(fl.square_square(2), 1.0, 1, 0.25, -1, lambda u: 0, snapshots=3)
+    >>> run.times, run.snapshots[:, 0, 0].round(3)
+    (array([0. , 0.5, 1. ]), array([1.   , 0.607, 0.368]))
     """
 
     time: float
@@ -57,6 +64,15 @@ class BlowUpError(ArithmeticError):
         The node values at that time.
     evolution : Evolution
         Everything up to that time, the snapshots included.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> try:
+    ...     fl.solve.evolve(fl.square_square(2), 1.0, 2, 0.01, 0, lambda u: u * u)
+    ... except fl.solve.BlowUpError as failure:
+    ...     print(round(failure.time, 1))
+    1.0
     """
 
     def __init__(self, evolution: Evolution) -> None:
@@ -80,12 +96,17 @@ def _snapshot_steps(snapshots: Any, t: float, steps: int) -> Array:
     return np.rint(times * (steps / t if t else 0)).astype(int)
 
 
+def _is_true(answer: object) -> bool:
+    boolean = isinstance(answer, bool) or getattr(answer, "dtype", None) == np.bool_
+    return boolean and bool(answer)
+
+
 def evolve(
     grid: Grid,
     u0: Any,
     t: float,
     dt: float,
-    linear: Symbol,
+    linear: Symbol | complex | Sequence[Symbol | complex],
     nonlinear: Callable[..., Any],
     *,
     inputs: Sequence[Symbol | None] = (None,),
@@ -104,12 +125,12 @@ def evolve(
         Leading axes are the components of a system.
     t, dt : float
         The step is the largest that is at most `dt` and divides `t`.
-    linear : callable
-        The symbol ``linear(kx, ky)`` of L, or one for each component. The field is real if `u0` is
-        and every symbol takes conjugate values at k and -k.
+    linear : callable, number, or a sequence of them
+        The symbol ``linear(kx, ky)`` of L or a constant rate, or one for each component. The field
+        is real if `u0` is and every symbol takes conjugate values at k and -k.
     nonlinear : callable
-        ``nonlinear(u)`` returns N(u) at the nodes. Its arguments are scratch arrays: overwriting
-        one and returning it makes the whole step free of allocation.
+        ``nonlinear(u)`` returns N(u) at the nodes; any component may be a constant. Its arguments
+        are scratch arrays: overwriting one and returning it makes the step free of allocation.
     inputs : sequence of symbols
         The arguments that `nonlinear` gets: u under each multiplier, where None is u itself.
         ``(None, lambda kx, ky: 1j * kx)`` gives it u and ∂u/∂x.
@@ -120,7 +141,7 @@ def evolve(
         That many evenly spaced states, or those at the steps nearest to the given times.
     callback : callable, optional
         ``callback(time, u)`` after each step, with values that the next step overwrites. Returning
-        True stops the run.
+        True stops the run; any other result, such as a count, is ignored.
     progress : bool
         Show a bar on a terminal, if the run is long.
     workers : int, optional
@@ -146,10 +167,8 @@ def evolve(
     check_finite(start, "u0")
     if as_positive(dealias, "dealias") > 1:
         raise ValueError(f"dealias is a fraction of the frequency cell, at most 1, not {dealias}")
-    if not (callable(linear) and callable(nonlinear) and len(inputs)):
-        raise TypeError(
-            "linear(kx, ky) and nonlinear(u) must be functions, with at least one input"
-        )
+    if not (callable(nonlinear) and len(inputs)):
+        raise TypeError("nonlinear(u) must be a function, with at least one input")
     steps = math.ceil(t / as_positive(dt, "dt") * (1 - 1e-12))
     h, wanted = t / max(steps, 1), _snapshot_steps(snapshots, t, steps)
     stepper = Stepper(grid, start, h, linear, nonlinear, inputs, dealias, worker_count(workers))
@@ -164,7 +183,9 @@ def evolve(
                 break
             if finite := stepper.step():
                 done += 1
-                stop = callback is not None and bool(callback(done * h, frozen(stepper.values())))
+                stop = callback is not None and _is_true(
+                    callback(done * h, frozen(stepper.values()))
+                )
                 bar.update()
     final = as_interpolant(grid, stepper.values(), workers)
     result = Evolution(t if done == steps else done * h, final, wanted[:taken] * h, saved[:taken])

@@ -1,14 +1,13 @@
 """Linear equations that the grid's basis diagonalises."""
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice import _api
-from fastlattice._checks import Array, as_floating, as_integer, as_positive, as_real
+from fastlattice._checks import Array, as_floating, as_integer, as_positive, as_real, warn
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import checked_tolerance
 from fastlattice._spectral.symbols import (
@@ -24,6 +23,9 @@ from fastlattice._transforms.folded import synthesis
 # A mean, or a gap between two eigenvalues, counts as zero below these relative sizes.
 _ZERO_MEAN = {"d": 1e-9, "f": 1e-5}
 _SAME_EIGENVALUE = 1e-10
+# Of the mean of |f|: below the first a mean may be rounding; above the second it never is.
+_NEGLIGIBLE_MEAN, _DOUBTFUL_MEAN = 1e-3, 0.05
+_PROBE_STEP = 101  # a prime, so that probes do not line up in one column
 
 
 def as_interpolant(grid: SpectralGrid, values: Array, workers: int | None) -> Any:
@@ -48,15 +50,43 @@ def _resolvent(grid: SpectralGrid, shift: complex, dtype: np.dtype) -> Filter:
     return Filter(grid, Multiplier(~resonant / np.where(resonant, 1, gaps), not shift.imag), dtype)
 
 
+def _granule(frame: Array) -> float:
+    """Return the largest power of two that divides every value.
+
+    Subtracting a mean is exact, so the result keeps the rounding step of the data before it.
+    """
+    reals = np.concatenate([frame.real, frame.imag]) if frame.dtype.kind == "c" else frame
+    fractions, exponents = np.frexp(reals[reals != 0].astype(float))
+    digits = np.ldexp(fractions, 53).astype(np.int64)
+    return float(np.ldexp((digits & -digits).astype(float), exponents - 53).min())
+
+
+def _is_zero_mean(mean: float, frame: Array) -> bool:
+    """Tell whether a mean is no more than rounding. A doubtful one draws a warning."""
+    bound = _ZERO_MEAN[frame.dtype.char.lower()]
+    # A part of the samples usually settles it, which saves a pass over the array.
+    if mean <= bound * np.abs(frame[::_PROBE_STEP]).sum() / len(frame):
+        return True
+    sizes = np.abs(frame)
+    typical = sizes.mean(dtype=float)
+    if mean <= min(bound * sizes.max(), _NEGLIGIBLE_MEAN * typical):
+        return True
+    if not (mean <= _granule(frame) < 1 and mean <= _DOUBTFUL_MEAN * typical):
+        return False  # whole numbers are counts or charges, not what rounding left
+    if mean > _NEGLIGIBLE_MEAN * typical:
+        warn(
+            f"f has a mean of size {mean:.3g}, within the rounding of its values; it was removed",
+        )
+    return True
+
+
 def _check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None:
     if isinstance(grid, Grid):
         kind, means = "periodic", spectrum[..., 0, 0] / grid.size
     else:
         kind, means = "Neumann", spectrum[..., 0] / grid._space.size
-    frames, bound = values.reshape(-1, grid.size), _ZERO_MEAN[values.dtype.char.lower()]
-    for mean, frame in zip(means.flat, frames, strict=True):
-        # A few samples usually settle it, which saves a pass over the array.
-        if all(abs(mean) > bound * np.abs(frame[::step]).max() for step in (1009, 1)):
+    for mean, frame in zip(means.flat, values.reshape(-1, grid.size), strict=True):
+        if not _is_zero_mean(abs(mean), frame):
             raise ValueError(
                 f"f has the mean {mean.real if values.dtype.kind == 'f' else mean:.3g}, and a "
                 f"{kind} problem is solvable only for mean zero; "
@@ -174,9 +204,8 @@ def eigenvalues(grid: SpectralGrid, count: int, *, distinct: bool = False) -> An
         )
     nyquist = (grid if isinstance(grid, Grid) else grid._space)._nyquist
     if found[count - 1] >= nyquist**2 * (1 - _SAME_EIGENVALUE):
-        warnings.warn(
+        warn(
             f"eigenvalues from {nyquist**2:.6g} up are incomplete on this grid; use a larger n",
-            stacklevel=2,
         )
     return (
         (found[:count], np.diff(starts, append=len(levels))[:count]) if distinct else found[:count]

@@ -1,6 +1,8 @@
 """The transform, the Laplacian and evaluation as SciPy linear operators on flat arrays."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,20 +25,25 @@ from fastlattice._transforms.periodic import norm_scale
 Action = Callable[[Array], Array]  # on a stack of inputs
 
 
+def _on_columns(action: Action, shape: tuple[int, ...], size: int, matrix: Array) -> Array:
+    stack = as_floating(matrix).T.reshape(-1, *shape)
+    return action(stack).reshape(len(stack), size).T
+
+
 def _operator(
     rows: tuple[int, ...], columns: tuple[int, ...], dtype: Any, forward: Action, adjoint: Action
 ) -> Any:
+    """Return a `LinearOperator` that pickles if its two actions do."""
     from scipy.sparse.linalg import LinearOperator
 
-    def on_columns(action: Action, shape: tuple[int, ...]) -> Action:
-        def apply(matrix: Array) -> Array:
-            stack = as_floating(matrix).T.reshape(-1, *shape)
-            return action(stack).reshape(len(stack), -1).T
+    height, width = math.prod(rows), math.prod(columns)
+    there = partial(_on_columns, forward, columns, height)
+    back = partial(_on_columns, adjoint, rows, width)
+    return LinearOperator((height, width), there, back, there, dtype, back)
 
-        return apply
 
-    there, back = on_columns(forward, columns), on_columns(adjoint, rows)
-    return LinearOperator((np.prod(rows), np.prod(columns)), there, back, there, dtype, back)
+def _weighted(before: Any, action: Action, after: Any, stack: Array) -> Array:
+    return after * action(stack * before)
 
 
 def fft_operator(grid: SpectralGrid, norm: str = "backward", *, workers: int | None = None) -> Any:
@@ -60,8 +67,13 @@ def fft_operator(grid: SpectralGrid, norm: str = "backward", *, workers: int | N
         mode_weights.shape or grid.shape,
         grid.shape,
         complex,
-        lambda values: _api.fft(grid, values, norm, workers=workers),
-        lambda modes: scale * _api.ifft(grid, modes * mode_weights, "forward", workers=workers),
+        partial(_api.fft, grid, norm=norm, workers=workers),
+        partial(
+            _weighted,
+            mode_weights,
+            partial(_api.ifft, grid, norm="forward", workers=workers),
+            scale,
+        ),
     )
 
 
@@ -78,27 +90,58 @@ def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> Any
     """
     check_spectral(grid)
     weights = 1.0 if isinstance(grid, Grid) else grid._node_weights
-    return _operator(
-        grid.shape,
-        grid.shape,
-        float,
-        lambda values: laplacian(grid, values, workers=workers),
-        lambda values: weights * laplacian(grid, values / weights, workers=workers),
-    )
+    action = partial(laplacian, grid, workers=workers)
+    adjoint = partial(_weighted, 1 / weights, action, weights)
+    return _operator(grid.shape, grid.shape, float, action, adjoint)
 
 
-def _by_parts(action: Action) -> Action:
-    """Extend a real operator to complex vectors."""
+def _by_parts(action: Action, stack: Array) -> Array:
+    """Apply a real operator to real or complex vectors, in double precision."""
+    check_finite(stack)
+    if np.iscomplexobj(stack):
+        return action(stack.real.astype(float)) + 1j * action(stack.imag.astype(float))
+    return action(stack.astype(float, copy=False))
 
-    def extended(stack: Array) -> Array:
-        check_finite(stack)
-        return (
-            action(stack.real) + 1j * action(stack.imag)
-            if np.iscomplexobj(stack)
-            else action(stack)
-        )
 
-    return extended
+class _Evaluation:
+    """The interpolant of real node values at fixed points, and the transpose of that map."""
+
+    def __init__(self, grid: SpectralGrid, points: Array, tol: float, workers: int | None) -> None:
+        self._grid, self._points, self._tol, self._workers = grid, points, tol, workers
+        self._space = grid if isinstance(grid, Grid) else grid._space
+        self._table = None if isinstance(grid, Grid) else analysis(grid).unfolding.table
+        self._band, window = band_of(self._space, True), Window.reaching(tol)
+        origin = getattr(grid, "_origin", ORIGIN)
+        self._reader = FineGrid(self._band, origin, window)
+        # Many points add onto one node, and their sum needs digits that no single one does.
+        self._spreader = FineGrid(self._band, origin, window._replace(single=False))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Evaluation, (self._grid, self._points, self._tol, self._workers)
+
+    def forward(self, values: Array) -> Array:
+        threads, (x, y) = worker_count(self._workers), self._points.T
+        out = np.empty((len(values), len(x)))
+        if self._table is not None:
+            values = values[:, np.abs(self._table) - 1] * np.sign(self._table)
+        if len(values):
+            terms = self._band.gather(_api.rfft(self._space, values, "forward", workers=threads))
+            self._reader.read(*self._reader.build(terms, threads), x, y, out, threads)
+        return out
+
+    def adjoint(self, strengths: Array) -> Array:
+        if not len(strengths):
+            return np.empty((0, *self._grid.shape))
+        threads, (x, y) = worker_count(self._workers), self._points.T
+        space, band, table = self._space, self._band, self._table
+        terms = self._spreader.spread(strengths, x, y, threads)
+        terms[:, band.boundary[0]] *= band.boundary[1]
+        half = Series(band, terms, self._tol).aliased(space)[..., : space.shape[1] // 2 + 1]
+        values = _api.irfft(space, half, workers=threads)
+        if table is None:
+            return values
+        signed = values * np.sign(table)
+        return np.array([np.bincount(np.abs(table).ravel(), each.ravel())[1:] for each in signed])
 
 
 def evaluation_operator(
@@ -106,7 +149,7 @@ def evaluation_operator(
 ) -> Any:
     """Return the real `LinearOperator` from node values to their interpolant at fixed points.
 
-    Its adjoint, a type-1 non-uniform FFT, retraces the same steps, so it is exact to rounding.
+    Its adjoint, a type-1 non-uniform FFT, retraces the same steps and sums in double precision.
 
     Parameters
     ----------
@@ -126,31 +169,10 @@ def evaluation_operator(
     True
     """
     check_spectral(grid)
-    places, threads = as_points(points).reshape(-1, 2).copy(), worker_count(workers)
+    worker_count(workers)
+    places = as_points(points).reshape(-1, 2).copy()
     if not (len(places) and np.isfinite(places).all()):
         raise ValueError("points must be finite, and at least one; drop the others first")
-    tol, (x, y) = checked_tolerance(tol, np.dtype(float), grid._reach), places.T
-    space = grid if isinstance(grid, Grid) else grid._space
-    table = None if isinstance(grid, Grid) else analysis(grid).unfolding.table
-    band = band_of(space, True)
-    fine = FineGrid(band, getattr(grid, "_origin", ORIGIN), Window.reaching(tol))
-
-    def forward(values: Array) -> Array:
-        if table is not None:
-            values = values[:, np.abs(table) - 1] * np.sign(table)
-        terms = band.gather(_api.rfft(space, values, "forward", workers=threads))
-        out = np.empty((len(values), len(x)))
-        fine.read(*fine.build(terms, threads), x, y, out, threads)
-        return out
-
-    def adjoint(strengths: Array) -> Array:
-        terms = fine.spread(strengths, x, y, threads)
-        terms[:, band.boundary[0]] *= band.boundary[1]
-        half = Series(band, terms, tol).aliased(space)[..., : space.shape[1] // 2 + 1]
-        values = _api.irfft(space, half, workers=threads)
-        if table is None:
-            return values
-        signed = values * np.sign(table)
-        return np.array([np.bincount(np.abs(table).ravel(), each.ravel())[1:] for each in signed])
-
-    return _operator((len(x),), grid.shape, float, _by_parts(forward), _by_parts(adjoint))
+    both = _Evaluation(grid, places, checked_tolerance(tol, np.dtype(float), grid._reach), workers)
+    actions = partial(_by_parts, both.forward), partial(_by_parts, both.adjoint)
+    return _operator((len(places),), grid.shape, float, *actions)

@@ -1,7 +1,7 @@
 """Tables of Fourier multipliers, and their action on node values."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,15 @@ import numpy as np
 from fastlattice import _api
 from fastlattice._checks import Array, as_floating, batch_shape, frozen, require_memory
 from fastlattice._geometry.folded import TriangleGrid
-from fastlattice._geometry.grid import Grid, sample_function
+from fastlattice._geometry.grid import Grid, as_fields
 from fastlattice._kernels.stepping import scale_modes
 from fastlattice._threads import run_split, worker_count
 
 SpectralGrid = Grid | TriangleGrid
 Symbol = Callable[[Array, Array], Any]
+
+# A formula may round this many times over, and a relative step this long shows its terms' size.
+_ROUNDINGS, _NUDGE = 64, 0.01
 
 
 def check_spectral(grid: Any, periodic: bool = False) -> None:
@@ -33,9 +36,25 @@ def node_values(grid: SpectralGrid, given: Any, name: str = "values") -> Array:
     return values
 
 
-def _evaluated(symbol: Symbol, waves: Array) -> Array:
+def _is_table(result: Sequence[Any], shape: tuple[int, ...]) -> bool:
+    """Tell a list with an entry for every wavevector from a list of components."""
+    return len(result) == shape[0] and all(np.shape(part) == shape[1:] for part in result)
+
+
+def _tabulated(symbol: Any, waves: Array) -> Array:
+    """Evaluate a function of kx and ky, a constant, or a sequence of these."""
+    shape = waves.shape[:-1]
     with np.errstate(all="ignore"):
-        table = sample_function(symbol, waves)
+        result = symbol(waves[..., 0].copy(), waves[..., 1].copy()) if callable(symbol) else symbol
+    if isinstance(result, np.ndarray) and result.ndim == 1 < len(shape):
+        result = tuple(result)  # one rate for each component
+    if isinstance(result, list | tuple) and not _is_table(result, shape):
+        return np.stack(np.broadcast_arrays(*(_tabulated(part, waves) for part in result)))
+    return as_fields(result, shape, "the symbol's values")
+
+
+def _evaluated(symbol: Symbol, waves: Array) -> Array:
+    table = _tabulated(symbol, waves)
     if not np.isfinite(table).all():
         bad = ~np.isfinite(table).reshape(-1, *waves.shape[:-1]).all(axis=0)
         raise ValueError(
@@ -45,8 +64,17 @@ def _evaluated(symbol: Symbol, waves: Array) -> Array:
     return table.real if np.iscomplexobj(table) and not table.imag.any() else table
 
 
-def _agree(a: Array, b: Array) -> bool:
-    return bool(np.abs(a - b).max(initial=0) <= 1e-12 * np.abs(a).max(initial=0))
+def _agree(a: Array, b: Array, symbol: Symbol, waves: Array) -> bool:
+    """Tell whether two tables of a symbol differ by no more than each entry's own rounding."""
+    gaps, epsilon = np.abs(a - b), np.finfo(a.dtype).eps
+    allowed = _ROUNDINGS * epsilon * np.abs(a) + np.finfo(a.dtype).tiny
+    if (gaps <= allowed).all():
+        return True
+    # Where terms cancel, rounding is as large as they are, and a nudge of k shows their size.
+    nudged = _tabulated(symbol, waves @ np.array([[1 + _NUDGE, _NUDGE], [-_NUDGE, 1 + _NUDGE]]))
+    with np.errstate(invalid="ignore"):
+        terms = np.nan_to_num(np.abs(nudged - _tabulated(symbol, waves))) / _NUDGE
+    return bool((gaps <= allowed + _ROUNDINGS * epsilon * terms).all())
 
 
 class Multiplier(NamedTuple):
@@ -60,11 +88,11 @@ class Multiplier(NamedTuple):
         """Tabulate a symbol. A frequency on the cell's boundary gets the mean over its aliases."""
         waves = grid.wavevectors
         table = _evaluated(symbol, waves).copy()
-        keeps_real = _agree(table.conj(), _evaluated(symbol, -waves))
+        keeps_real = _agree(table.conj(), _evaluated(symbol, -waves), symbol, waves)
         if isinstance(grid, TriangleGrid):
             for normal in grid._group.normals @ np.linalg.inv(grid._linear):
                 mirrored = waves - 2 * np.outer(waves @ normal, normal) / (normal @ normal)
-                if not _agree(table, _evaluated(symbol, mirrored)):
+                if not _agree(table, _evaluated(symbol, mirrored), symbol, waves):
                     raise ValueError(
                         "on a triangle the symbol must have the triangle's symmetry, as a function "
                         "of kx² + ky² has; for derivatives use gradient"
@@ -75,7 +103,8 @@ class Multiplier(NamedTuple):
         positions, shares = cell.boundary_shares(closed)
         edge = closed.points_at(positions)
         where: Any = (..., *grid._torus.frequency_index(*edge.T))
-        shared = _evaluated(symbol, edge @ cell.basis.T) * shares
+        # Two axes, as on the grid, so that rates of shape (components, 1, 1) broadcast alike.
+        shared = _evaluated(symbol, cell.place(edge)[:, None])[..., 0] * shares
         table = table.astype(np.result_type(table, shared), copy=False)
         table[where] = 0
         np.add.at(table, where, shared)

@@ -16,6 +16,7 @@ from fastlattice._checks import (
     check_finite,
     frozen,
     output_array,
+    refuse_overflow,
     require_memory,
 )
 from fastlattice._fftw import Kind, Plan
@@ -145,6 +146,7 @@ def result_type(grid: FoldedGrid, kind: Kind, given: np.dtype) -> str:
     return code.lower() if grid._real_basis and given.kind == "f" else code
 
 
+@np.errstate(over="ignore", invalid="ignore")  # overflow is refused at the end
 def transform(
     grid: FoldedGrid,
     kind: Kind,
@@ -191,4 +193,5 @@ def transform(
             result *= factor
     if not direct:
         out[...] = (result.real if out.dtype.kind == "f" else result).reshape(out.shape)
+    refuse_overflow(out)
     return out

@@ -11,7 +11,7 @@ from fastlattice._checks import Array
 from fastlattice._fftw import Kind, Plan, PlanKey, plans, unit_roots
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.twiddles import butterflies, twiddle
-from fastlattice._threads import run_split
+from fastlattice._threads import checkpoint, run_shares
 from fastlattice._transforms.storage import Tile, row_order
 
 # A plan's two buffers should stay in the second-level cache, and be small beside the array.
@@ -99,6 +99,7 @@ class Passes:
             # A thread may wake late, so tiles are taken as needed, from both ends.
             plan, take = plans.take(key), waiting.pop if start else waiting.popleft
             while waiting:
+                checkpoint()
                 try:
                     tile = take()
                 except IndexError:
@@ -106,13 +107,15 @@ class Passes:
                 process(plan, tile)
             plans.give_back(plan)
 
-        run_split(
+        run_shares(
             task, tiles, self.workers, -(-_THREAD_BYTES // (key.lines * key.length * self._item))
         )
 
     def plain_rows(self, forward: bool, rows: int, load: RowCopy, store: RowCopy) -> None:
         """Transform `rows` rows of each frame, and do nothing else to them."""
         groups = self.frames * rows // self.radix
+        if not groups:
+            return
         tiles = -(-groups // max(int(self._tile_bytes / (self._row_bytes * self.radix) + 0.2), 1))
         height = -(-groups // tiles) * self.radix
 
@@ -150,8 +153,9 @@ class Passes:
             if shift:
                 apply_twiddle(plan.input_reals, count, labels, first, *wrap)
             if low:  # negative q belong at the end
-                plan.input[:, low:] = plan.input[:, :-low]
+                negative = plan.input[:, :-low].copy()
                 plan.input[:, : width + low] = plan.input[:, -low:width]
+                plan.input[:, low:] = negative
             if width < plan.input.shape[1]:
                 plan.input[:, width + low : low or None] = 0
 
@@ -162,6 +166,8 @@ class Passes:
     def columns(self, forward: bool, load: ColumnCopy, store: ColumnCopy, count: int) -> None:
         """Transform the first `count` complex columns of every frame."""
         length, frames = self.torus.rows // self.radix, self.frames * self.radix
+        if not frames:
+            return
         narrowest, room = _NARROWEST_BYTES // self._item, self._tile_bytes // (length * self._item)
         across = -(-count // max(room - room % 4, narrowest))
         width = min(-(-count // (4 * across)) * 4, count)

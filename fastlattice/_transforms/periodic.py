@@ -1,6 +1,5 @@
 """The transform of any periodic grid: a row pass, one twiddle, and a column pass."""
 
-import cmath
 import functools
 from typing import Any
 
@@ -13,6 +12,7 @@ from fastlattice._checks import (
     check_choice,
     check_finite,
     output_array,
+    refuse_overflow,
 )
 from fastlattice._fftw import Kind, Plan, PlanKey, plans
 from fastlattice._geometry.grid import Grid
@@ -66,27 +66,21 @@ def transform(
     batch = batch_shape(values, before)
     scale = norm_scale(norm, grid.size, kind in ("fft", "rfft"))
     out = output_array(out, batch + after, result_type(grid, kind, values.dtype))
+    if kind == "irfft" and not np.isfinite(values[..., :: max(before[-1] - 1, 1)]).all():
+        check_finite(values)  # these imaginary parts may never reach the result
     if grid.size <= _SMALL_GRID and not (batch or grid._torus.shift) and layout == "rect":
         if workers is not None:
             worker_count(workers)
         _one_plan(grid, kind, values, out, scale)
     elif out.size:
         _execute(grid, kind, values, out, scale, worker_count(workers), layout == "packed")
-    if not _came_from_finite(out, kind, len(after)):
+    try:
+        refuse_overflow(out)
+    except ValueError:
         if not np.may_share_memory(values, out):
-            check_finite(values)
-        raise ValueError(f"values must be finite, and small enough to sum in {out.dtype}")
+            check_finite(values)  # names the entry, if the input is at fault
+        raise
     return out
-
-
-def _came_from_finite(out: Array, kind: Kind, axes: int) -> bool:
-    """Every input reaches a frame's first output, so testing that one tests them all."""
-    if kind == "irfft":  # where imaginary parts reach only the rest of the first row or column
-        witnesses = [out[..., 0, :], out[..., 0]] if axes == 2 else [out]
-        return all(np.isfinite(each).all() for each in witnesses)
-    if out.ndim == axes:
-        return cmath.isfinite(out.item(0))
-    return bool(np.isfinite(out[..., 0, 0] if axes == 2 else out[..., 0]).all())
 
 
 def _one_plan(grid: Grid, kind: Kind, values: Array, out: Array, scale: float) -> None:
