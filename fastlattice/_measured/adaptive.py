@@ -52,7 +52,8 @@ _DEEP = 3
 _AGREEMENT, _KNOWN_TO = 0.2, 0.25
 # Below this order, rough data can agree with itself by chance.
 _CONFIRMED_FROM = 4
-# A change this many times the one before it shows that the orders magnify noise.
+# A small change may grow this many times, and a large one not at all, before it shows
+# that the orders magnify noise.
 _DIVERGENCE = 1.5
 
 
@@ -216,10 +217,12 @@ class AdaptiveFiller(Filler):
         for order, (fill, change) in enumerate(zip(fills[1:], changes, strict=True), 2):
             beyond = holes.largest(excess(fill + trend, samples))
             better = change < _PROGRESS * least
-            known = (change <= _KNOWN_TO * beyond) & (order >= _CONFIRMED_FROM)
+            # Step 2 has lowered the order beside a rough rim, and so its fill will not agree.
+            doubt = np.maximum(change, holes.largest(np.abs(fill - given)) / 2)
+            known = (doubt <= _KNOWN_TO * beyond) & (order >= _CONFIRMED_FROM)
             usable = better & ((beyond <= allowed) | known)
             if order == 2 and len(changes) > 1:
-                usable &= changes[1] < _DIVERGENCE * change
+                usable &= changes[1] < np.where(change <= allowed, _DIVERGENCE, 1) * change
             chosen, least = np.where(usable[holes.labels], fill, chosen), np.minimum(least, change)
         # Step 2's fill stands where it is close to that one, since its penalty may be the better.
         close = holes.largest(np.abs(given - chosen)) <= np.minimum(least / 2, allowed)

@@ -28,10 +28,9 @@ def test_a_hole_does_not_magnify_its_rim(feature, radius, rng):
         "faint ring": 0.02 * (radius + 1 > RADIUS),
     }[feature]
     field, targets = random_waves(rng, 0.05), in_disc(rng, radius + 2, 4000)
-    errors = fl.griddata(POINTS[kept], (field(POINTS) + rough)[kept], targets) - field(targets)
-    # A faint feature is not worth the first order's own error on the smooth field around it.
-    gain = max(3, radius) if feature == "faint ring" else 2
-    assert np.abs(errors).max() < gain * rough.max()
+    given = POINTS[kept], (field(POINTS) + rough)[kept], targets
+    own, safest = (np.abs(fl.griddata(*given, order=k) - field(targets)).max() for k in (None, 1))
+    assert own < 2.5 * safest  # the first order has no gain at all
 
 
 def test_each_hole_and_stretch_of_edge_takes_its_own_order(rng):
