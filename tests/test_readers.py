@@ -117,12 +117,13 @@ def test_ebsd(tmp_path):
         lines[30].replace(" 0.7 ", " -1 "),
     )
     scan = "# GRID: HexGrid\n#\n" + "".join(lines)
-    samples = read(tmp_path, scan, "scan.ANG")
-    np.testing.assert_array_equal(np.flatnonzero(np.isnan(samples.values)), [20, 30])
+    samples, fit = (read(tmp_path, scan, "scan.ANG", value=name) for name in (None, "fit"))
+    np.testing.assert_array_equal(samples.values, VALUES)
+    np.testing.assert_array_equal(np.flatnonzero(np.isnan(fit.values)), [20, 30])
     assert (samples.name, samples.unit, samples.values[0]) == ("IQ", "µm", VALUES[0])
     with pytest.warns(UserWarning, match="Euler angles are not scalars"):
         assert read(tmp_path, scan, "scan.ang", value="Phi").values[0] == 0.5
-    with pytest.raises(ValueError, match="truncated"):
+    with pytest.warns(UserWarning, match="cropped or truncated"):
         read(tmp_path, "# NCOLS_ODD: 10\n# NCOLS_EVEN: 9\n# NROWS: 9\n" + scan, "scan.ang")
 
 
@@ -202,7 +203,7 @@ def test_a_users_text_stays_text(cli):
 
 @pytest.mark.parametrize(
     ("name", "value", "holes"),
-    [("copper_EBSD.ang", "IQ", 2945), ("visium_counts.csv", "umi_sum", 0)],
+    [("copper_EBSD.ang", "IQ", 2945 - 599), ("visium_counts.csv", "umi_sum", 0)],
 )
 def test_real_files_are_reproduced(name, value, holes, real_file, cli):
     samples = fl.read(real_file(name), value=value)

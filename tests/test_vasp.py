@@ -5,10 +5,15 @@ import pytest
 from reference import error, rotation
 
 import fastlattice as fl
-from fastlattice._files import vasp
+from fastlattice._files.formats import vasp
+from fastlattice._files.source import Options, Source
 
 CELL = np.array([[3.0, 0, 0], [-1.5, 2.598076, 0], [0, 0, 8]])
 VOLUME = np.random.default_rng(0).uniform(1, 9, (6, 5, 4)).round(6)
+
+
+def read_volume(path, value=None):
+    return vasp.read_volume(Source(path), Options(value))
 
 
 def vasp_text(title="A sheet", scale="1.0", cell=CELL, symbols=" B N\n", selective=""):
@@ -33,13 +38,17 @@ def vasp_text(title="A sheet", scale="1.0", cell=CELL, symbols=" B N\n", selecti
         vasp_text(title="Å").replace("\n", "\r\n").encode("cp1252"),
         vasp_text().rstrip().encode("utf-16"),
         gzip.compress(vasp_text().encode(), mtime=0),
+        vasp_text(title="  ", scale="2 2 4", cell=CELL / [2, 2, 4]).encode(),
+        vasp_text(symbols=" B N" * 10 + "\n B N\n" + " 0" * 20 + "\n").encode(),
+        vasp_text().replace("E+00 ", "E+00").encode(),
+        (vasp_text().rsplit(" ", 1)[0] + f" {VOLUME[-1, -1, -1] / 10:.12f}E+01").encode(),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_forms_of_the_file(content, tmp_path):
     (tmp_path / "volume").write_bytes(content)
-    assert vasp.looks_like_vasp(tmp_path / "volume")
-    cell, volume = vasp.read_volume(tmp_path / "volume")
+    assert vasp.recognises(Source(tmp_path / "volume"))
+    cell, volume = read_volume(tmp_path / "volume")[:2]
     np.testing.assert_allclose(cell, CELL)
     np.testing.assert_array_equal(volume, VOLUME)
 
@@ -51,7 +60,28 @@ def test_every_truncation_is_refused(tmp_path):
     for content in [*cuts, packed[: len(packed) // 2]]:
         path.write_bytes(content)
         with pytest.raises(ValueError, match=r"truncated|not a VASP file"):
-            vasp.read_volume(path)
+            read_volume(path)
+
+
+def test_stars_matter_only_in_the_chosen_plane(tmp_path):
+    first, second = (f"{value:.11E}" for value in VOLUME[1:3, 0, 2])
+    (path := tmp_path / "CHGCAR").write_text(vasp_text().replace(f"{first} {second}", "*" * 36))
+    np.testing.assert_array_equal(fl.read(path, slice=3).values, VOLUME[..., 3].flat)
+    with pytest.raises(ValueError, match="2 values in slice 2 along c that overflowed"):
+        fl.read(path, slice=2)
+
+
+def test_the_second_grid(tmp_path):
+    spin = " 6 5 4\n" + "".join(f"{-value:18.11E}" for value in VOLUME.ravel(order="F"))
+    (path := tmp_path / "CHGCAR").write_text(vasp_text() + "augmentation 1 2\n 0.1 0.2\n" + spin)
+    np.testing.assert_array_equal(fl.read(path, "spin").values, -VOLUME[..., 0].ravel())
+    with pytest.raises(ValueError, match="no grid 2: it holds 2"):
+        fl.read(path, 2)
+
+
+def test_a_table_under_a_vasp_name(tmp_path):
+    (tmp_path / "CHGCAR").write_text("x y h\n0 0 1\n1 0 2\n0 1 3\n1 1 4\n2 1 5\n")
+    assert fl.read(tmp_path / "CHGCAR").values.tolist() == [1, 2, 3, 4, 5]
 
 
 def test_a_chosen_slice(cli, tmp_path):
@@ -79,7 +109,7 @@ def test_a_chosen_slice(cli, tmp_path):
 
 def test_graphene(real_file, cli, rng):
     path = real_file("graphene_CHGCAR")
-    assert vasp.read_volume(path)[1].mean() == pytest.approx(7.9999987, abs=1e-7)
+    assert read_volume(path)[1].mean() == pytest.approx(7.9999987, abs=1e-7)
     samples = fl.read(path)
     p, points = samples.interpolate(), rng.uniform(-3, 3, (3000, 2))
     assert p.mean() == pytest.approx(67.5806766, abs=1e-7)

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import re
 import signal
 import sys
 import threading
@@ -26,6 +27,8 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
         super().__init__(allow_abbrev=False, **options)
+        # argparse knows only plain negative numbers, and takes -1.2e-10 for a flag.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$|nan$)")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"fastlattice: error: {message} (see {self.prog} --help)\n")

@@ -34,7 +34,8 @@ class Job:
     """
 
     def __init__(self, arguments: argparse.Namespace) -> None:
-        self.arguments, self.samples = arguments, inputs.load(arguments)
+        self.arguments, self.reading = arguments, inputs.load(arguments)
+        self.samples = self.reading.samples
         if arguments.frame is not None:
             self.samples = self.samples._frames(inputs.frame_index(self.samples, arguments.frame))
         self.target, self.batch = choose_target(arguments, self.samples), self.samples.batch_shape
@@ -63,7 +64,8 @@ class Job:
 
     def _interpolant(self, index: Index) -> fl.Interpolant:
         given = self.arguments
-        options = {"smooth": given.smooth, "fill_value": given.fill_value, "workers": given.workers}
+        names = "smooth", "fill_value", "order", "max_hole", "workers"
+        options = {name: getattr(given, name) for name in names}
         return self.samples._frames(index).interpolate(given.tol, **options)
 
     def blocks(self) -> Iterator[Block]:

@@ -1,4 +1,4 @@
-"""Print the lattice that a file's samples lie on."""
+"""Print how a file is read, and the lattice that its samples lie on."""
 
 import argparse
 import math
@@ -7,6 +7,8 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._cli import inputs
+from fastlattice._files.names import split_unit
+from fastlattice._files.source import Reading
 
 add_arguments = inputs.add_input_arguments
 
@@ -19,13 +21,33 @@ def _lattice_kind(samples: fl.Samples) -> str:
     return ("square" if equal else "rectangular") if right else "oblique"
 
 
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name}, in {unit}" if unit and not split_unit(name)[1] else name
+
+
+def _what_was_read(reading: Reading) -> dict[str, str]:
+    samples = reading.samples
+    skipped = "; ".join(f"{count:,} {why}" for why, count in reading.skipped.items())
+    unchosen = ", ".join(reading.unchosen[:20]) + ", …" * (len(reading.unchosen) > 20)
+    value = _with_unit(samples.name, reading.value_unit)
+    return {
+        "format": reading.format,
+        "x": _with_unit(reading.x, samples.unit),
+        "y": _with_unit(reading.y, samples.unit),
+        "value": f"none yet; --value takes {unchosen}" if unchosen else value,
+        "skipped": f"{sum(reading.skipped.values()):,} rows" + (skipped and f": {skipped}"),
+    }
+
+
 def run(arguments: argparse.Namespace) -> None:
-    samples = inputs.load(arguments, positions_suffice=True)
+    reading = inputs.load(arguments, positions_suffice=True)
+    samples = reading.samples
     unit, frames = f" {samples.unit}".rstrip(), math.prod(samples.batch_shape)
     values = samples._frames(inputs.frame_index(samples, 0)).values
     known = values[~np.isnan(values)]
     known = np.abs(known) if np.iscomplexobj(known) else known
     report = {
+        **_what_was_read(reading),
         "lattice": _lattice_kind(samples) + (", periodic" if samples.grid else ""),
         "spacing": f"{samples.spacing:.6g}{unit}",
         "angle": f"{samples.angle:.3f}°",
@@ -40,7 +62,7 @@ def run(arguments: argparse.Namespace) -> None:
     report["misfit"] = f"at most {samples.misfit:.2g} spacings, RMS {samples.rms_misfit:.2g}"
     if samples.batch_shape:
         report["frames"] = f"{frames:,}; holes and values are those of the first"
-    if len(known):
+    if len(known) and not reading.unchosen:
         report["values"] = (
             f"{samples.name}: from {known.min():.6g} to {known.max():.6g}, mean {known.mean():.9g}"
         )

@@ -11,14 +11,13 @@ import numpy as np
 from fastlattice._checks import Array, require_memory
 from fastlattice._cli import inputs
 from fastlattice._cli.blocks import Job
+from fastlattice._cli.stores import write_array, write_dataset
 from fastlattice._cli.targets import Raster
-from fastlattice._extras import optional
 from fastlattice._figures import draw_dots, draw_image, name_axes, new_figure, save_figure
 from fastlattice._files.output import (
     check_space,
     check_target,
     stream_npy,
-    whole_or_nothing,
     write_csv,
 )
 
@@ -34,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--extent", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="the window")
     add("--frame", type=int, help="only this frame of a stack, counted from 0")
     add("--smooth", type=float, default=0.0, metavar="LENGTH", help="average noisy samples first")
+    add("--order", type=int, help="1 to 6: how smoothly holes are filled (default: by the data)")
+    add("--max-hole", type=int, default=10, metavar="STEPS", help="the deepest hole (default 10)")
+    add("--xarray", action="store_true", help="write a .zarr that xarray.open_zarr opens")
     add("--fill-value", type=float, default=math.nan, help="the result outside the data")
     add("--tol", type=float, help="relative error allowed (default 1e-12, or 1e-6 for float32)")
     add("--workers", type=int, help="threads (default: all usable cores)")
@@ -45,38 +47,21 @@ def run(arguments: argparse.Namespace) -> None:
         ".npy": _write_npy,
         ".csv": _write_table,
         ".png": _write_picture,
-        ".zarr": _write_zarr,
+        ".zarr": write_dataset if arguments.xarray else write_array,
     }
     path = arguments.output
     suffix = check_target(path, list(writers), [arguments.file, arguments.points, arguments.join])
+    if arguments.xarray and suffix != ".zarr":
+        raise ValueError("--xarray describes a Zarr store; end the output's name with .zarr")
     job = Job(arguments)
     check_space(path, 4 * math.prod(job.shape))
     writers[suffix](path, job)
-    print(
-        f"{path}: {job.target.describe()}"
-        + (f", {math.prod(job.batch)} frames" if job.batch else "")
-    )
+    frames = f", {math.prod(job.batch)} frames" if job.batch else ""
+    print(f"{path}: {job.target.describe()}{frames}, of {job.samples.name}")
 
 
 def _write_npy(path: Path, job: Job) -> None:
     stream_npy(path, job.shape, (values for _, _, values in job.blocks()))
-
-
-def _write_zarr(path: Path, job: Job) -> None:
-    zarr, store = optional("zarr", "dask"), None
-    axes = (
-        {"x": job.target.xs.tolist(), "y": job.target.ys.tolist()}
-        if isinstance(job.target, Raster)
-        else {}
-    )
-    with whole_or_nothing(path) as draft:
-        for index, part, values in job.blocks():
-            if store is None:
-                chunks = (1,) * (len(job.shape) - values.ndim) + values.shape
-                store = zarr.create_array(
-                    draft, shape=job.shape, dtype=values.dtype, chunks=chunks, attributes=axes
-                )
-            store[(*index, part)] = values
 
 
 def _write_table(path: Path, job: Job) -> None:
@@ -109,5 +94,5 @@ def _write_picture(path: Path, job: Job) -> None:
     else:
         draw_dots(ax, target.points(), values, samples.name)
     name_axes(ax, job.arguments.file.name, samples.unit)
-    ax.yaxis.set_inverted(samples._y_down)
+    ax.yaxis.set_inverted(job.reading.y_down)
     save_figure(figure, path)

@@ -43,7 +43,7 @@ def _mean_spectrum(samples: fl.Samples, arguments: argparse.Namespace) -> fl.Spe
 def run(arguments: argparse.Namespace) -> None:
     path = arguments.output
     suffix = check_target(path, [".png", ".csv", ".npy", ".npz"], [arguments.file, arguments.join])
-    samples = inputs.load(arguments)
+    samples = inputs.load(arguments).samples
     spectrum = _mean_spectrum(samples, arguments)
     k, radial = spectrum.radial(arguments.bins)
     if suffix == ".png":

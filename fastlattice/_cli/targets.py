@@ -8,10 +8,14 @@ from pathlib import Path
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._checks import Array, as_integer, as_positive, require_memory
+from fastlattice._checks import Array, as_integer, as_positive, require_memory, warn
 from fastlattice._cli import inputs
-from fastlattice._files.arrays import is_zarr, open_array
-from fastlattice._files.table import Table
+from fastlattice._files.columns import named_positions, numeric_columns
+from fastlattice._files.formats import format_of, npy, open_table, zarr
+from fastlattice._files.source import Options, Source
+
+# Pixels may be this many spacings wide, as rounding makes them, before they skip samples.
+_COARSE = 1.01
 
 
 class Raster:
@@ -62,18 +66,18 @@ class Points:
 
 
 def _read_points(path: Path, arguments: argparse.Namespace) -> Array:
-    if path.suffix.lower() == ".npy" or is_zarr(path):
-        points = open_array(path)
-        if points.ndim < 2 or points.shape[-1] != 2 or not points.size:
-            raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")
-        return points
-    table = Table(path, arguments.encoding, arguments.decimal)
-    x, y = table.find("x"), table.find("y")
-    if x is not None and y is not None:
-        return table.read([x, y])[0]
-    if len(table.numeric) != 2:
+    source = Source(path, arguments.encoding)
+    for stored in (npy, zarr):
+        if format_of(source) is stored:
+            points = stored.open_array(source)
+            if points.ndim < 2 or points.shape[-1] != 2 or 0 in points.shape:
+                raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")
+            return points
+    table = open_table(source, Options(encoding=arguments.encoding, decimal=arguments.decimal))
+    columns = [column for column in named_positions(table) if column is not None]
+    if len(columns) != 2 and len(columns := numeric_columns(table)) != 2:
         raise ValueError(f"{path} needs columns named x and y; it has {table.describe()}")
-    return table.read(table.numeric)[0]
+    return np.stack(table.numbers(columns), axis=-1)
 
 
 def _default_extent(samples: fl.Samples) -> list[float]:
@@ -96,6 +100,12 @@ def choose_target(arguments: argparse.Namespace, samples: fl.Samples) -> Raster 
     else:
         step = as_positive(arguments.step, "--step")
     require_memory(64 * max(x1 - x0, y1 - y0) / step, "one row of the raster")
+    if step > _COARSE * samples.spacing:
+        enough = math.ceil(max(x1 - x0, y1 - y0) / samples.spacing) + 1
+        warn(
+            f"the pixels are {step / samples.spacing:.3g} spacings apart, so they skip samples and "
+            f"may alias; use --size {enough} or more, or --smooth {step / 2:.3g}"
+        )
     xs, ys = (
         low + step * np.arange(int((high - low) / step + 1e-6) + 1)
         for low, high in ((x0, x1), (y0, y1))

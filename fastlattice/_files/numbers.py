@@ -12,10 +12,24 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
 }
+_ERRORS = re.compile(
+    r"\s*#(N/A|NV|(DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC|WERT|ZAHL|BEZUG|VALEUR|NOMBRE)!|NAME\?)"
+)
+_DECORATED = re.compile(r"\s*[<>≤≥~=$€£¥(]*\s*[-+\u2212]?\.?\d[\d.,e+-]*\s*(%|[^\W\d]{0,3}|.)\s*")
+
+
+def starts_with_error(text: str) -> bool:
+    """Tell a spreadsheet's error, such as #DIV/0!, from a comment."""
+    return "#" in text and bool(_ERRORS.match(text))
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().casefold() in _MISSING
+    return cell.strip().casefold() in _MISSING or starts_with_error(cell)
+
+
+def is_nearly_a_number(cell: str) -> bool:
+    """Tell whether a cell is a number with a unit or a bound, such as 12.3% or <0.5."""
+    return bool(_DECORATED.fullmatch(cell)) and not cell.strip().isalnum()
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:

@@ -5,13 +5,13 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._files.arrays import is_zarr
+from fastlattice._files.formats.zarr import is_store
 
 
 def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()) -> str:
@@ -19,9 +19,9 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | No
     suffix = path.suffix.lower()
     if suffix not in suffixes:
         raise ValueError(f"cannot write {path}; end its name with {' or '.join(suffixes)}")
-    if not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
-    if path.is_dir() and not (suffix == ".zarr" and is_zarr(path)):
+    if not (folder := Path(os.path.realpath(path)).parent).is_dir():
+        raise ValueError(f"cannot write {path}: the folder {folder} does not exist")
+    if path.is_dir() and not (suffix == ".zarr" and is_store(path)):
         raise ValueError(f"{path} is a folder; remove it, or choose another name")
     for given in inputs:
         held = [] if given is None or not path.exists() else [given, *given.resolve().parents]
@@ -32,11 +32,20 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | No
 
 @contextmanager
 def whole_or_nothing(path: Path) -> Iterator[Path]:
-    """Yield a hidden draft beside `path`, and move it there only if the block succeeds."""
+    """Yield a hidden draft beside `path`, and move it there only if the block succeeds.
+
+    A symbolic link is followed, and a file that is replaced hands on its permissions.
+    """
+    path = Path(os.path.realpath(path))
     folder = tempfile.mkdtemp(prefix=".fastlattice-", suffix=".partial", dir=path.parent)
     try:
         draft = Path(folder, "partial")
         yield draft
+        if path.exists():
+            if hasattr(os, "chown"):
+                with suppress(PermissionError):  # only a member may give a file to its group
+                    os.chown(draft, -1, path.stat().st_gid)
+            shutil.copymode(path, draft)
         if draft.is_dir() and path.exists():  # a folder cannot replace another in one step
             os.replace(path, Path(folder, "replaced"))
         os.replace(draft, path)
@@ -60,7 +69,7 @@ def write_csv(path: Path, names: Sequence[str], blocks: Iterable[Array]) -> None
 
 
 def check_space(path: Path, size: int) -> None:
-    free = shutil.disk_usage(path.parent).free
+    free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
     if size > free:
         raise ValueError(
             f"{path} needs {size / 2**30:,.1f} GiB and its disk has {free / 2**30:,.1f} GiB free; "

@@ -6,130 +6,62 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_points, check_choice
-from fastlattice._files import vasp
-from fastlattice._files.arrays import is_zarr, open_array, read_npz
-from fastlattice._files.columns import Column, read_measurements
-from fastlattice._files.text import plain_suffix
-from fastlattice._measured.fit import FitOptions, fit_lattice
-from fastlattice._measured.frames import Frames
-from fastlattice._measured.periodic import PeriodicSamples
+from fastlattice._files.formats import format_of, open_table
+from fastlattice._files.source import Choice, Options, Reading, Source
 from fastlattice._measured.samples import Samples
-from fastlattice._measured.set_up import SetUp
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".ang")
-_COLUMNS = {"value", "x", "y", "tolerance"}
-_ROWS = {"layout", "spacing", "row_spacing"}
 
 
-def _allow(options: dict[str, Any], allowed: set[str], what: str) -> None:
-    for name in sorted(options.keys() - allowed):
-        raise ValueError(f"the option {name!r} does not apply to {what}")
+def _has_a_value(samples: Samples) -> bool:
+    """Read frames only until one has a value. A stack of no frames is not this error."""
+    frames = (samples._frames(index).values for index in np.ndindex(samples.batch_shape))
+    return 0 in samples.batch_shape or not all(np.isnan(frame).all() for frame in frames)
 
 
-def _from_named_arrays(path: Path, arrays: dict[str, Array], options: dict[str, Any]) -> Samples:
-    def named(choice: Any) -> Array:
-        if str(choice) not in arrays:
-            raise ValueError(
-                f"{path} has no array or column {choice!r}; it has {', '.join(arrays)}"
-            )
-        return arrays[str(choice)]
-
-    x, y = str(options.get("x", "x")), str(options.get("y", "y"))
-    spare = [name for name in arrays if name not in (x, y, "points", "cell")]
-    value = options.get(
-        "value", "values" if "values" in spare else spare[0] if len(spare) == 1 else None
-    )
-    if value is None:
+def read_file(path: Path, given: dict[str, Any], positions_suffice: bool = False) -> Reading:
+    """Read a file with the keywords of `read`, and say what was taken for what."""
+    options = Options(**given)._replace(join=None)
+    if given.get("join") is not None:
+        joined = Source(Path(given["join"]), options.encoding)
+        options = options._replace(join=lambda: open_table(joined, options))
+    source = Source(path, options.encoding, positions_suffice)
+    if path.is_dir() and not any(path.glob("*zarr.json")) and not any(path.glob(".z*")):
+        raise ValueError(f"{path} is a folder, and not a Zarr store; name a file in it")
+    found = format_of(source)
+    reading = found.read(source, options)
+    reading.format = found.NAME
+    if not _has_a_value(reading.samples):
         raise ValueError(
-            f"choose the values with value= or --value; {path} has {', '.join(arrays)}"
+            f"every value of {reading.samples.name!r} in {path} is missing; check the column"
         )
-    values = (
-        np.array([named(v) for v in value]) if isinstance(value, list | tuple) else named(value)
-    )
-    if "cell" in arrays or options.keys() & {"cell", "layout"}:
-        others = {name: option for name, option in options.items() if name != "value"}
-        stored = {"cell": arrays["cell"]} if "cell" in arrays and "layout" not in options else {}
-        samples = _from_array(path, values, {**stored, **others})
-    else:
-        _allow(options, _COLUMNS, "a list of points")
-        points = (
-            arrays["points"]
-            if "points" in arrays
-            else np.stack(np.broadcast_arrays(named(x), named(y)), -1)
-        )
-        samples = Samples.from_points(points, values, tolerance=options.get("tolerance"))
-    samples.name = str(value)
-    return samples
-
-
-def _from_array(path: Path, array: Any, options: dict[str, Any]) -> Samples:
-    if "cell" in options:
-        _allow(options, {"cell"}, "an array with a cell")
-        return PeriodicSamples(options["cell"], array)
-    if "layout" in options:
-        _allow(options, _ROWS, "an array of rows")
-        return Samples.from_rows(array, **options)
-    if array.dtype.names:
-        return _from_named_arrays(path, {name: array[name] for name in array.dtype.names}, options)
-    if array.ndim == 2 and (array.shape[1] == 3 or (array.shape[1] < 999 and "value" in options)):
-        columns = {str(i): column for i, column in enumerate(np.asarray(array).T)}
-        return _from_named_arrays(path, columns, {"x": 0, "y": 1, **options})
-    raise ValueError(
-        f"{path} has shape {array.shape} and does not say where its values lie; give a periodic "
-        "cell (--cell AX AY BX BY), a layout of rows (--layout), or columns (--x, --y, --value)"
-    )
-
-
-def read_samples(path: Path, given: dict[str, Any], positions_suffice: bool = False) -> Samples:
-    options = {name: option for name, option in given.items() if option is not None}
-    suffix = plain_suffix(path)
-    if suffix == ".npy" or is_zarr(path):
-        return _from_array(path, open_array(path), options)
-    if suffix == ".npz":
-        return _from_named_arrays(path, read_npz(path), options)
-    if suffix not in _TABLE_SUFFIXES and (vasp.quantity(path) or vasp.looks_like_vasp(path)):
-        _allow(options, {"slice", "axis", "decimal", "encoding"}, "a VASP file")
-        check_choice(options.get("axis", "c"), "axis", "abc")
-        samples: Samples = PeriodicSamples(
-            *vasp.read_slice(path, options.get("slice", 0), options.get("axis", "c"))
-        )
-        samples.name, samples.unit = vasp.quantity(path) or "value", "Å"
-        return samples
-    _allow(options, _COLUMNS | {"join", "key", "encoding", "decimal"}, "a table")
-    get = options.get
-    join, text = options.get("join") and Path(options["join"]), (get("encoding"), get("decimal"))
-    found = read_measurements(
-        path, get("value"), get("x"), get("y"), join, get("key"), text, positions_suffice
-    )
-    fit = fit_lattice(
-        as_points(found.points), FitOptions(get("tolerance")), lambda i: f"line {found.lines[i]}"
-    )
-    samples = Samples(SetUp(fit.placement), Frames(found.values))
-    samples.name, samples.unit, samples._y_down = found.name, found.unit, found.y_down
-    return samples
+    return reading
 
 
 def read(
     path: str | os.PathLike[str],
-    value: Column | Sequence[Column] | None = None,
+    value: Choice | Sequence[Choice] | None = None,
     *,
-    x: Column | None = None,
-    y: Column | None = None,
+    x: Choice | None = None,
+    y: Choice | None = None,
     join: str | os.PathLike[str] | None = None,
-    key: Column | None = None,
+    key: Choice | None = None,
     tolerance: float | None = None,
+    basis: ArrayLike | None = None,
+    duplicates: str = "error",
     decimal: str | None = None,
     encoding: str | None = None,
-    cell: Any = None,
+    cell: ArrayLike | None = None,
     layout: str | None = None,
     spacing: float | None = None,
     row_spacing: float | None = None,
     slice: int | None = None,
     axis: str | None = None,
 ) -> Samples:
-    """Read lattice samples from a table, or from an EBSD, Visium, VASP, NumPy or Zarr file.
+    """Read lattice samples from a table, an EBSD scan, a VASP volume or stored arrays.
+
+    The format is recognised from the content. A guess that could be wrong is a warning, and
+    ``fastlattice info`` shows what was taken for what.
 
     Parameters
     ----------
@@ -137,14 +69,16 @@ def read(
         Text may be compressed with gzip, bzip2 or xz.
     value : str or int, or a list of them
         The column or array of values, by name or by number from 0. It can be left out where there
-        is only one; an EBSD scan defaults to IQ.
+        is only one; an EBSD scan defaults to IQ or BC. In a VASP file it is the grid, such as
+        "spin".
     x, y : str or int, optional
         The columns of positions, if they are not named x and y.
     join : path-like, optional
-        A second table that holds the values. Positions that it lacks become holes.
+        A second table, or a Space Ranger matrix, that holds the values. Positions that it lacks
+        become holes.
     key : str or int, optional
         The column that both tables share. The default is the barcode, or the first text column.
-    tolerance : float, optional
+    tolerance, basis, duplicates : optional
         As for `Samples.from_points`.
     decimal : {".", ","}, optional
     encoding : str, optional
@@ -167,4 +101,4 @@ def read(
     array([1.5, 2.5, 3.5])
     """
     options = {name: option for name, option in locals().items() if name != "path"}
-    return read_samples(Path(path), options)
+    return read_file(Path(path), options).samples

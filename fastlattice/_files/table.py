@@ -1,134 +1,112 @@
-"""Delimited tables: find the delimiter, the header and the decimal mark, then read columns."""
+"""Named columns, whatever kind of file holds them."""
 
-import csv
-import itertools
-import re
-import unicodedata
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from fastlattice._checks import Array, check_choice
-from fastlattice._files.numbers import decimal_mark, is_missing, is_number, parse_number
-from fastlattice._files.text import read_lines
+from fastlattice._checks import Array, as_floating
+from fastlattice._files.names import name_key, split_unit
 
-_DELIMITERS = ("\t", ";", ",", "|", None)  # None is any run of white space
-_SAMPLE_LINES = 400
-_BLOCK_ROWS = 2**15
-_SUMMARIES = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
-
-Row = tuple[int, list[str]]  # a line number and its cells
+_LISTED = 40
 
 
-def name_key(name: str) -> str:
-    """Return what two spellings of one name share, whatever their case and spacing."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+@dataclass
+class Column:
+    """What all of a column's cells hold. `numbers` has NaN for every other cell."""
+
+    numbers: Array
+    words: int = 0  # cells that are neither numbers nor empty
+    complaint: str = ""  # about the first of them
+    nearly_numbers: bool = False  # whether any is like "12.3%" or "<0.5"
+    errors: int = 0  # cells like "#DIV/0!", which count as empty
+
+    @cached_property
+    def count(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.numbers)))
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.count > self.words
+
+    @property
+    def is_text(self) -> bool:
+        return self.words > 0 and not (self.count or self.nearly_numbers)
+
+    @property
+    def counts_rows(self) -> bool:
+        numbers = self.numbers
+        if numbers.ndim > 1 or not len(numbers) or numbers[0] not in (0, 1):
+            return False
+        return numbers[-1] - numbers[0] == len(numbers) - 1 and bool((np.diff(numbers) == 1).all())
 
 
-def split_unit(name: str) -> tuple[str, str]:
-    """Split 'x (mm)' into 'x' and 'mm'."""
-    unit = _UNIT.search(name)
-    return (name[: unit.start()], unit[1]) if unit else (name, "")
+class Table(ABC):
+    """Columns are read on demand, and kept. `names` is empty where the file has none."""
 
+    def __init__(self, path: Path, names: Sequence[str], units: Sequence[str], width: int) -> None:
+        self.path, self.names, self.units, self.width = path, list(names), list(units), width
+        self.aliases: dict[str, int] = {}  # further names, as `name_key` spells them
+        self.skipped: Counter[str] = Counter()
+        self._columns: dict[int, Column] = {}
 
-def _split(lines: Iterable[str], delimiter: str | None, start: int = 0) -> Iterator[Row]:
-    """Yield the rows that hold something. Comment lines are left out."""
-    kept = ("" if line.lstrip().startswith("#") and line[:4] != "#N/A" else line for line in lines)
-    if delimiter is None:
-        kept = (line.replace("\t", " ").replace("\xa0", " ").strip() for line in kept)
-    reader = csv.reader(kept, delimiter=delimiter or " ", skipinitialspace=True)
-    for cells in reader:
-        if any(cells) and not "".join(cells).isspace():
-            yield start + reader.line_num, cells
+    @abstractmethod
+    def _load(self, columns: list[int]) -> list[Column]: ...
 
+    @abstractmethod
+    def texts(self, column: int) -> list[str]:
+        """Return a column's cells as text."""
 
-def _filled_width(cells: list[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
+    def place(self, row: int) -> str:
+        """Say where a row that has been read is, for a message."""
+        return f"row {row + 1}"
 
+    def load(self, columns: Iterable[int]) -> list[Column]:
+        """Return some columns, reading in one pass those that have not been read."""
+        wanted = list(columns)
+        if new := sorted(set(wanted) - set(self._columns)):
+            self._columns.update(zip(new, self._load(new), strict=True))
+        return [self._columns[i] for i in wanted]
 
-class Table:
-    """The layout of a table, found from its first lines.
+    def numbers(self, columns: Sequence[int]) -> list[Array]:
+        """Return columns that must hold nothing but numbers and gaps."""
+        for column in (loaded := self.load(columns)):
+            if column.words:
+                raise ValueError(f"{self.path}: {column.complaint}")
+        return [column.numbers for column in loaded]
 
-    `names` is empty without a header, and `numeric` lists the columns that hold numbers.
-    """
+    def _spellings(self) -> list[Callable[[str], str]]:
+        return [str, name_key, lambda name: name_key(split_unit(name)[0])]
 
-    def __init__(self, path: Path, encoding: str | None = None, decimal: str | None = None) -> None:
-        check_choice(decimal, "decimal", (None, ".", ","))
-        self.path, self._encoding, self._decimal = path, encoding, decimal
-        head: list[str] = []
-        content = 0
-        for line in read_lines(path, encoding):
-            head.append(line)
-            content += bool(line.strip()) and not line.lstrip().startswith("#")
-            if content == _SAMPLE_LINES:
-                break
-        self._delimiter = max(_DELIMITERS, key=lambda delimiter: self._score(head, delimiter))
-        rows = self._sample(head, self._delimiter)
-        data = [cells for _, cells in rows if any(map(is_number, cells))]
-        if not data:
-            raise ValueError(f"{path} holds no rows of numbers")
-        self.width = Counter(map(len, reversed(data))).most_common(1)[0][0]
-        data = [cells for cells in data if len(cells) == self.width]
-        self.numeric = [
-            i
-            for i, column in enumerate(zip(*data, strict=True))
-            if sum(map(is_number, column)) > sum(not is_missing(cell) for cell in column) / 2
-        ]
-        first = next((i for i, (_, cells) in enumerate(rows) if self._is_data(cells)), None)
-        if first is None:
-            raise ValueError(f"{path} holds no columns of numbers")
-        self._first_line, self.first_cells = rows[first][0], [cells[0].strip() for cells in data]
-        self.names = self._header(head, [cells for _, cells in rows[:first]])
-        self.width = max(self.width, len(self.names))
+    @cached_property
+    def _by_name(self) -> list[dict[str, list[int]]]:
+        tables: list[dict[str, list[int]]] = []
+        for spelling in self._spellings():
+            tables.append({})
+            for i, name in enumerate(self.names):
+                tables[-1].setdefault(spelling(name), []).append(i)
+        return tables
 
-    @staticmethod
-    def _sample(head: list[str], delimiter: str | None) -> list[Row]:
-        try:
-            return list(_split(head, delimiter))
-        except csv.Error:
-            return []
-
-    def _score(self, head: list[str], delimiter: str | None) -> tuple[int, int]:
-        """Prefer the delimiter that leaves the most numbers, then the least other text."""
-        cells = [cell for _, row in self._sample(head, delimiter)[-40:] for cell in row]
-        numbers = sum(map(is_number, cells))
-        return numbers, numbers - sum(not is_missing(cell) for cell in cells)
-
-    def _is_data(self, cells: list[str]) -> bool:
-        """Tell data, even with a mistyped cell, from the titles and headers above it."""
-        given = [cells[i] for i in self.numeric if i < len(cells) and not is_missing(cells[i])]
-        numbers = sum(map(is_number, given))
-        whole = len(cells) >= self.width or numbers == len(cells)
-        return (
-            whole and numbers >= min(2, len(self.numeric), len(cells)) and 2 * numbers > len(given)
-        )
-
-    def _header(self, head: list[str], above: list[list[str]]) -> list[str]:
-        comments = [line.lstrip("# \t") for line in head[: self._first_line - 1] if line[:1] == "#"]
-        commented = [cells for _, cells in self._sample(comments[-1:], self._delimiter)]
-        last = max(self.numeric, default=0)
-        fitting = [
-            [cell.strip() for cell in cells[: _filled_width(cells)]]
-            for cells in [*(c for c in commented if len(c) == self.width), *above]
-            if _filled_width(cells) > last
-        ]
-        # A row of units may lie between the names and the data.
-        distinct = [names for names in fitting if len(set(names)) == len(names)]
-        return (distinct or fitting or [[]])[-1]
+    def rename(self, names: Sequence[str]) -> None:
+        self.names = list(names)
+        self.__dict__.pop("_by_name", None)
 
     def find(self, *names: str) -> int | None:
-        """Return the column with the first of these names that the header has."""
+        """Return the column with the first of these names that the table has."""
         for name in names:
-            for spelling in (str, name_key, lambda text: name_key(split_unit(text)[0])):
-                wanted = name if spelling is str else name_key(name)
-                found = [i for i, own in enumerate(self.names) if spelling(own) == wanted]
-                if len(found) > 1:
-                    raise ValueError(f"{self.path} has several columns {name!r}; choose by number")
+            for table, key in zip(self._by_name, (name, *[name_key(name)] * 2), strict=True):
+                if len(found := table.get(key, [])) > 1:
+                    raise ValueError(
+                        f"{self.path} has several columns {name!r}; choose by number from {found}"
+                    )
                 if found:
                     return found[0]
+            if name_key(name) in self.aliases:
+                return self.aliases[name_key(name)]
         return None
 
     def column(self, choice: str | int) -> int:
@@ -140,68 +118,49 @@ class Table:
             raise ValueError(f"{self.path} has no column {choice!r}; it has {self.describe()}")
         return found
 
+    def is_named(self, column: int) -> bool:
+        name = self.names[column] if column < len(self.names) else ""
+        return bool(name) and not name.startswith(("Unnamed: ", "__index_level_"))  # by pandas
+
     def name(self, column: int) -> str:
-        named = column < len(self.names) and self.names[column]
-        return named or f"column {column}"
+        return self.names[column] if self.is_named(column) else f"column {column}"
+
+    def unit(self, column: int) -> str:
+        stated = self.units[column] if column < len(self.units) else ""
+        return stated or split_unit(self.name(column))[1]
 
     def describe(self, columns: Iterable[int] | None = None) -> str:
         shown = list(range(self.width) if columns is None else columns)
+        more = f", and {len(shown) - _LISTED:,} more" if len(shown) > _LISTED else ""
         if not self.names:
-            return "columns " + ", ".join(map(str, shown[:40]))
-        return ", ".join(f"{i} {self.name(i)!r}" for i in shown[:40])
+            return "columns " + ", ".join(map(str, shown[:_LISTED])) + more
+        return ", ".join(f"{i} {self.name(i)!r}" for i in shown[:_LISTED]) + more
 
-    def read(
-        self, numbers: Sequence[int], key: int | None = None
-    ) -> tuple[Array, Array, list[str]]:
-        """Return the chosen columns as (rows, columns), each row's line, and the keys' text."""
-        lines = itertools.islice(read_lines(self.path, self._encoding), self._first_line - 1, None)
-        rows = _split(lines, self._delimiter, self._first_line - 1)
-        blocks, line_numbers, keys, decimal = [], [], [], self._decimal
+
+class ArrayTable(Table):
+    """A table whose file states each column's type. `fetch` reads one, masked where it has gaps."""
+
+    def __init__(
+        self, path: Path, names: Sequence[str], units: Sequence[str], fetch: Callable[[int], Array]
+    ) -> None:
+        super().__init__(path, names, units, len(names))
+        self._fetch = fetch
+
+    def _load(self, columns: list[int]) -> list[Column]:
+        return [self._typed(i, self._fetch(i)) for i in columns]
+
+    def _typed(self, i: int, cells: Array) -> Column:
         try:
-            while block := list(itertools.islice(rows, _BLOCK_ROWS)):
-                block = [row for row in block if self._keep(*row, max(*numbers, key or 0))]
-                marked = (c[i] for _, c in block for i in self.numeric if i < len(c))
-                decimal = decimal or decimal_mark(
-                    (cell for cell in marked if "." in cell or "," in cell), self._delimiter
-                )
-                blocks.append(
-                    np.stack([self._convert(block, i, decimal) for i in numbers], axis=-1)
-                )
-                line_numbers.append(np.array([line for line, _ in block], np.int64))
-                keys += [] if key is None else [cells[key].strip() for _, cells in block]
-        except (csv.Error, ValueError) as error:
-            prefix = "" if str(error).startswith(str(self.path)) else f"{self.path}: "
-            raise ValueError(f"{prefix}{error}") from None
-        return np.concatenate(blocks), np.concatenate(line_numbers), keys
-
-    def _keep(self, line: int, cells: list[str], last_needed: int) -> bool:
-        """Check a row's width, and drop totals and any header that joining files has repeated."""
-        if cells[0].strip(" :").casefold() in _SUMMARIES:
-            return False
-        if self.names and cells[0].strip() == self.names[0] and cells[1:2] == self.names[1:2]:
-            return False
-        if len(cells) != self.width:
-            # Without delimiters, nothing says which cell of a short row is absent.
-            short = len(cells) <= last_needed or self._delimiter is None
-            if short or _filled_width(cells) > self.width:
-                raise ValueError(
-                    f"line {line} has {len(cells)} columns where the table has {self.width}; "
-                    "is the file truncated, or that line a note?"
-                )
-        return True
-
-    def _convert(self, block: list[Row], column: int, decimal: str) -> Array:
-        cells = [row[column] for _, row in block]
-        if decimal == "." and "_" not in "".join(cells):
-            try:
-                return np.array(cells, np.float64)
-            except ValueError:
-                pass
-        numbers = [parse_number(cell, decimal) for cell in cells]
-        if None in numbers:
-            line, row = block[numbers.index(None)]
-            raise ValueError(
-                f"line {line}: {row[column][:40]!r} in {self.name(column)!r} is not a number with "
-                f"the decimal mark {decimal!r}; correct it, or leave it empty"
+            # A cell that holds a vector gives that many frames, and frames lead.
+            return Column(np.moveaxis(as_floating(cells), 0, -1))
+        except TypeError:
+            complaint = (
+                f"{self.name(i)!r} does not hold numbers; its first cell is {cells[0]!r:.40}"
             )
-        return np.array(numbers, np.float64)
+            return Column(np.full(len(cells), np.nan), len(cells), complaint)
+
+    def texts(self, column: int) -> list[str]:
+        cells = self._fetch(column).tolist()
+        return [
+            (c.decode("utf-8", "replace") if type(c) is bytes else str(c)).strip() for c in cells
+        ]

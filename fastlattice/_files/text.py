@@ -7,6 +7,7 @@ import io
 import lzma
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -43,16 +44,18 @@ def plain_suffix(path: Path) -> str:
     return inner.suffix.lower()
 
 
-def _encoding(path: Path, head: bytes) -> str:
+def _encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even or odd:
-        raise ValueError(f"{path} is not text; export it as CSV, .npy or .npz")
-    return "utf-8-sig"
+    return None if even or odd else "utf-8-sig"
+
+
+def is_text(head: bytes) -> bool:
+    return _encoding(head) is not None
 
 
 def _too_large(path: Path) -> ValueError:
@@ -61,27 +64,59 @@ def _too_large(path: Path) -> ValueError:
     )
 
 
-def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
-    """Yield a file's lines, each with its newline."""
+def _decompressor(path: Path) -> Any:
+    with path.open("rb") as raw:
+        magic = raw.read(8)
+    return next((f for start, f in _DECOMPRESSORS.items() if magic.startswith(start)), None)
+
+
+def is_compressed(path: Path) -> bool:
+    return _decompressor(path) is not None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    opener = _decompressor(path) or open
+    try:
+        with opener(path, "rb") as stream:
+            yield stream
+    except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+        raise ValueError(f"{path} is truncated or damaged ({error}); copy it again") from None
+    except (UnicodeError, LookupError) as error:
+        raise ValueError(f"{path} cannot be decoded ({error}); give its encoding") from None
+
+
+def first_bytes(path: Path) -> bytes:
+    with _opened(path) as stream:
+        return bytes(stream.read(512))
+
+
+def read_blocks(
+    path: Path, encoding: str | None = None, skip: int = 0, size: int = 2**20
+) -> Iterator[str]:
+    """Yield a file's text after `skip` lines, in whole lines of about `size` characters in all."""
     if path.stat().st_size > TEXT_LIMIT:
         raise _too_large(path)
-    with path.open("rb") as raw:
-        magic = raw.peek(8)
-        opener = next((f for start, f in _DECOMPRESSORS.items() if magic.startswith(start)), None)
-        try:
-            with opener(raw) if opener else raw as stream:
-                name = encoding or _encoding(path, stream.peek(512)[:512])
-                errors = _WINDOWS_BYTES if not encoding and name == "utf-8-sig" else "strict"
-                text, total = io.TextIOWrapper(stream, name, errors), 0
-                while line := text.readline(LINE_LIMIT):
-                    total += len(line)
-                    if len(line) == LINE_LIMIT:
-                        raise ValueError(f"{path} has a line of over {LINE_LIMIT:,} characters")
-                    if total > TEXT_LIMIT:
-                        raise _too_large(path)
-                    # Joined files repeat the byte-order mark, and DOS ends a file with Ctrl-Z.
-                    yield line.strip("\ufeff\x1a")
-        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
-            raise ValueError(f"{path} is truncated or damaged ({error}); copy it again") from None
-        except (UnicodeError, LookupError) as error:
-            raise ValueError(f"{path} cannot be decoded ({error}); give its encoding") from None
+    name = encoding or _encoding(first_bytes(path))
+    if name is None:
+        raise ValueError(f"{path} is not text; export it as CSV, .npy or .npz")
+    errors = _WINDOWS_BYTES if not encoding and name == "utf-8-sig" else "strict"
+    with _opened(path) as stream:
+        text, total = io.TextIOWrapper(stream, name, errors), 0
+        for _ in range(skip):
+            text.readline(LINE_LIMIT)
+        while block := text.read(size):
+            rest = "" if block[-1] == "\n" else text.readline(LINE_LIMIT)
+            total += len(block) + len(rest)
+            if len(rest) == LINE_LIMIT:
+                raise ValueError(f"{path} has a line of over {LINE_LIMIT:,} characters")
+            if total > TEXT_LIMIT:
+                raise _too_large(path)
+            # Joined files repeat the byte-order mark, and DOS ends a file with Ctrl-Z.
+            yield (block + rest).replace("\ufeff", "").replace("\x1a", "")
+
+
+def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
+    """Yield a file's lines, each with its newline."""
+    for block in read_blocks(path, encoding, size=2**16):
+        yield from io.StringIO(block)

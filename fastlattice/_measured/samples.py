@@ -21,7 +21,7 @@ from fastlattice._checks import (
     is_lazy,
 )
 from fastlattice._measured import rows
-from fastlattice._measured.fit import FitOptions, fit_lattice
+from fastlattice._measured.fit import FitOptions, Namer, fit_lattice
 from fastlattice._measured.frames import Frames, private
 from fastlattice._measured.image import low_pass, nodes_within
 from fastlattice._measured.interpolant import PatchInterpolant
@@ -52,7 +52,6 @@ class Samples:
 
     name, unit = "value", ""
     grid: Any = None
-    _y_down = False  # whether pictures of these samples are viewed with y downwards
 
     def __init__(self, set_up: SetUp, frames: Frames) -> None:
         self._set_up, self._stored = set_up, frames
@@ -352,3 +351,9 @@ class Samples:
                 f"the value at index {where} is infinite; set it to NaN to make it a hole"
             )
         return values
+
+
+def fitted_samples(points: Array, values: Array, options: FitOptions, name: Namer) -> Samples:
+    """Do as `Samples.from_points` without copying, and call points by `name` in any error."""
+    fit = fit_lattice(points, options, name)
+    return Samples(SetUp(fit.placement), Frames(values, owners=fit.owners))

@@ -1,0 +1,57 @@
+"""The result of `resample` as a Zarr array, or as a group that xarray opens."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastlattice._cli.blocks import Job
+from fastlattice._cli.targets import Raster
+from fastlattice._extras import optional
+from fastlattice._files.output import whole_or_nothing
+
+
+def _fill(job: Job, create: Any, **options: Any) -> None:
+    """Write the job's blocks, each as one chunk."""
+    array = None
+    for index, part, values in job.blocks():
+        if array is None:
+            chunks = (1,) * (len(job.shape) - values.ndim) + values.shape
+            array = create(shape=job.shape, dtype=values.dtype, chunks=chunks, **options)
+        array[(*index, part)] = values
+
+
+def write_array(path: Path, job: Job) -> None:
+    zarr, target = optional("zarr", "dask"), job.target
+    axes = {"x": target.xs.tolist(), "y": target.ys.tolist()} if isinstance(target, Raster) else {}
+    with whole_or_nothing(path) as draft:
+        _fill(job, zarr.create_array, store=draft, attributes=axes)
+
+
+def _dimensions(stem: str, count: int) -> list[str]:
+    return [stem] if count == 1 else [f"{stem}_{axis}" for axis in range(count)]
+
+
+def write_dataset(path: Path, job: Job) -> None:
+    zarr, target, samples = optional("zarr", "dask"), job.target, job.samples
+    attributes = {"long_name": samples.name, "units": job.reading.value_unit}
+    if isinstance(target, Raster):
+        own, coordinates = ["y", "x"], {"x": (["x"], target.xs), "y": (["y"], target.ys)}
+    else:
+        own, attributes["coordinates"] = _dimensions("point", len(target.shape)), "x y"
+        coordinates = {name: (own, np.asarray(target.xy[..., i])) for i, name in enumerate("xy")}
+    dimensions = _dimensions("frame", len(job.batch)) + own
+    usable = samples.name.isidentifier() and samples.name not in ("x", "y", *dimensions)
+
+    def labelled(axes: list[str], **more: str) -> dict[str, Any]:
+        described = {"_ARRAY_DIMENSIONS": axes, **{key: text for key, text in more.items() if text}}
+        return {"attributes": described, "fill_value": None}
+
+    # Format 2 with consolidated metadata is what every version of xarray opens without a warning.
+    with whole_or_nothing(path) as draft:
+        group = zarr.create_group(draft, zarr_format=2)
+        for name, (axes, values) in coordinates.items():
+            group.create_array(name, data=values, **labelled(axes, units=samples.unit))
+        name = samples.name if usable else "value"
+        _fill(job, group.create_array, name=name, **labelled(dimensions, **attributes))
+        zarr.consolidate_metadata(draft)

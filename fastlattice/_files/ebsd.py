@@ -1,0 +1,20 @@
+"""The warnings that all EBSD formats share."""
+
+from fastlattice._checks import warn
+from fastlattice._files.table import Table
+
+
+def warn_of_angles(chosen: bool, safe: str) -> None:
+    if chosen:
+        warn(
+            "Euler angles are not scalars: interpolating them across grain boundaries and "
+            f"wrap-arounds gives meaningless orientations; {safe} are safe"
+        )
+
+
+def check_count(table: Table, column: int, promised: int) -> None:
+    if (held := len(table.load([column])[0].numbers)) < promised:
+        warn(
+            f"{table.path} has {held:,} of the {promised:,} points that its header counts; "
+            "it is cropped or truncated"
+        )

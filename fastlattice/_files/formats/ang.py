@@ -1,0 +1,107 @@
+"""EBSD scans in the .ang format of EDAX, NanoMegas ASTAR, EMsoft and orix.
+
+Without `COLUMN_HEADERS`, the orders are those that the readers of orix and MTEX describe.
+"""
+
+import itertools
+import re
+
+import numpy as np
+
+from fastlattice._checks import Array, warn
+from fastlattice._files.columns import Convention, read_table
+from fastlattice._files.ebsd import check_count, warn_of_angles
+from fastlattice._files.names import name_key
+from fastlattice._files.numbers import is_number
+from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.text_table import TextTable
+
+NAME = "EBSD .ang"
+
+_KEYWORDS = re.compile(r"TEM_PIXperUM|x-star|MaterialName|GRID:|NCOLS_ODD|COLUMN_HEADERS|ACOM")
+_STATED = re.compile(r"(?:COLUMN_HEADERS|Column names):(.*)")
+_COMMON = ["phi1", "Phi", "phi2", "x", "y", "IQ", "CI"]
+_USUAL = ["phase", "signal", "fit"]
+_PRIAS = ["PRIAS Bottom Strip", "PRIAS Center Square", "PRIAS Top Strip", "Custom Value"]
+_SYNONYMS = {
+    "IQ": ["image_quality", "ind"],
+    "CI": ["confidence_index", "rel", "dp"],
+    "phase": ["phase_index", "phase_id"],
+    "signal": ["sem", "sem_signal", "detector_signal"],
+    "fit": ["pattern_fit"],
+}
+_FROM_INDEXING = "phi1", "Phi", "phi2", "CI", "phase", "fit"
+# A point that was not indexed has the angle 4π, printed to at least this accuracy.
+_PRINTED_TO = 1e-3
+
+
+def _header(source: Source) -> list[str]:
+    return list(itertools.takewhile(lambda line: line.lstrip()[:1] in "#", source.lines))
+
+
+def recognises(source: Source) -> bool:
+    header = _header(source)
+    first = "".join(source.lines[len(header) :][:1]).replace(",", " ").replace(";", " ").split()
+    if not all(map(is_number, first[: len(_COMMON)])):
+        return False
+    marked = len(first) >= len(_COMMON) and _KEYWORDS.search("".join(header))
+    return bool(marked or (source.suffix == ".ang" and header + first))
+
+
+def _holds_phases(table: TextTable, i: int) -> bool:
+    column = table.load([i])[0]
+    return column.is_text or bool((column.numbers == np.rint(column.numbers)).all())
+
+
+def _unstated_names(table: TextTable, header: str) -> list[str]:
+    rest = _USUAL + (_PRIAS if table.width > len(_COMMON + _USUAL) + 2 else [])
+    later = range(len(_COMMON), table.width)
+    table.load(range(table.width))
+    if "ACOM" in header:
+        table.aliases["relx100"] = len(_COMMON) + 1
+    elif later and not _holds_phases(table, later[0]):
+        # Older files put the fit eighth, and the phase after it or last.
+        phase = next((i for i in (*later[1:2], later[-1]) if _holds_phases(table, i)), None)
+        rest = ["fit" if i == later[0] else "phase" if i == phase else "" for i in later]
+        warn(f"{table.path} does not name its columns; after CI they are taken as {rest}")
+    return (_COMMON + rest + [""] * table.width)[: table.width]
+
+
+def _name_columns(table: TextTable, header: str) -> None:
+    stated = [name.strip() for line in _STATED.findall(header)[:1] for name in line.split(",")]
+    if stated and len(stated) != table.width:
+        warn(f"the header of {table.path} names {len(stated)} of {table.width} columns; ignored")
+    table.rename(stated if len(stated) == table.width else _unstated_names(table, header))
+    for name, others in _SYNONYMS.items():
+        if (found := table.find(name, *others)) is not None:
+            table.aliases |= dict.fromkeys(map(name_key, (name, *others)), found)
+
+
+def _promised(header: str) -> int:
+    stated = dict(re.findall(r"(NCOLS_ODD|NCOLS_EVEN|NROWS):\s*(\d+)", header))
+    if len(stated) < 3:
+        return 0
+    rows = int(stated["NROWS"])
+    return (rows + 1) // 2 * int(stated["NCOLS_ODD"]) + rows // 2 * int(stated["NCOLS_EVEN"])
+
+
+def read(source: Source, options: Options) -> Reading:
+    lines = _header(source)
+    table = TextTable(source.path, options.encoding, options.decimal, len(lines))
+    if table.width < len(_COMMON):
+        raise ValueError(f"{source.path} has {table.width} columns; an .ang file has at least 7")
+    header = "".join(lines)
+    _name_columns(table, header)
+    flags = [table.column(name) for name in ("phi1", "IQ", "CI")]
+    indexed_only = [table.find(name) for name in (*_FROM_INDEXING, "relx100")]
+
+    def holes(column: int) -> Array:
+        warn_of_angles(column in indexed_only[:3], "IQ and CI")
+        angle, quality, confidence = table.numbers(flags)
+        failed = (np.abs(angle - 4 * np.pi) < _PRINTED_TO) | (confidence < 0)
+        return failed if column in indexed_only else failed & (quality <= 0)
+
+    unit = "nm" if "ACOM" in header else "µm"
+    reading = read_table(table, source, options, Convention("IQ", unit, True, flags, holes))
+    check_count(table, flags[0], _promised(header))
+    return reading

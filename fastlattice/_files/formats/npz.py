@@ -1,0 +1,54 @@
+"""NumPy's .npz archives. A pickled entry is never opened."""
+
+import zipfile
+
+import numpy as np
+
+from fastlattice._checks import Array, require_memory
+from fastlattice._files.arrays import Named, absent, from_named_arrays
+from fastlattice._files.formats.npy import DAMAGE, unreadable
+from fastlattice._files.source import Options, Reading, Source
+
+NAME = "NumPy .npz"
+
+
+def recognises(source: Source) -> bool:
+    if not source.start.startswith(b"PK"):
+        return False
+    name_length = int.from_bytes(source.start[26:28], "little")  # of the archive's first member
+    return source.suffix == ".npz" or source.start[30 : 30 + name_length].endswith(b".npy")
+
+
+def _shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
+    shapes, npy = {}, np.lib.format
+    for name in (name for name in archive.namelist() if name.endswith(".npy")):
+        with archive.open(name) as member:
+            first = npy.read_magic(member) == (1, 0)
+            header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+            shape, _, dtype = header(member)
+        if dtype.kind in "biufc":
+            shapes[name.removesuffix(".npy")] = shape
+    if not shapes:
+        raise ValueError("it holds only text or pickled objects")
+    return shapes
+
+
+def read(source: Source, options: Options) -> Reading:
+    path = source.path
+    try:
+        with zipfile.ZipFile(path) as archive:
+            shapes, members = _shapes(archive), archive.namelist()
+    except DAMAGE as error:
+        raise unreadable(path, error) from None
+
+    def opened(name: str) -> Array:
+        if f"{name}.npy" not in members:
+            raise absent(path, name, shapes)
+        try:
+            with zipfile.ZipFile(path) as archive:
+                require_memory(archive.getinfo(f"{name}.npy").file_size, str(path))
+                return np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
+        except DAMAGE as error:
+            raise unreadable(path, error) from None
+
+    return from_named_arrays(path, Named(shapes, opened), options)

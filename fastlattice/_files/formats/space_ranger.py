@@ -1,0 +1,71 @@
+"""The HDF5 matrix of counts that 10x Genomics' Space Ranger writes, through h5py.
+
+It is compressed by barcode, and is joined as a table with a row for each barcode and a column for
+each gene.
+"""
+
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from fastlattice._extras import optional
+from fastlattice._files.names import name_key
+from fastlattice._files.source import Options, Source
+from fastlattice._files.table import Column, Table
+
+NAME = "HDF5"
+
+_PARTS = "data", "indices", "indptr"
+
+
+class _Counts(Table):
+    def __init__(self, path: Path, group: Any) -> None:
+        from scipy.sparse import csc_array
+
+        older = "features" not in group
+        names, ids = ("gene_names", "genes") if older else ("features/name", "features/id")
+        genes = ["barcode", *group[names].asstr("utf-8")[...]]
+        super().__init__(path, genes, (), len(genes))
+        self.aliases = {
+            name_key(gene): i for i, gene in enumerate(group[ids].asstr("utf-8")[...], 1)
+        }
+        self._barcodes = list(group["barcodes"].asstr("utf-8")[...])
+        shape = len(genes) - 1, len(self._barcodes)
+        self._matrix = csc_array(tuple(group[part][...] for part in _PARTS), shape)
+        self._matrix.check_format()
+
+    def _load(self, columns: list[int]) -> list[Column]:
+        spots = len(self._barcodes)
+        counts = iter(self._matrix[[i - 1 for i in columns if i]].toarray().astype(float))
+        barcodes = Column(np.full(spots, np.nan), spots, "the barcodes are not numbers")
+        return [Column(next(counts)) if i else barcodes for i in columns]
+
+    def texts(self, column: int) -> list[str]:
+        if column:
+            raise ValueError(f"{self.path} can be joined only by barcode")
+        return self._barcodes
+
+
+def recognises(source: Source) -> bool:
+    return source.start.startswith(b"\x89HDF")
+
+
+def open_table(source: Source, options: Options) -> Table:
+    h5py, path = optional("h5py", "files"), source.path
+    try:
+        with h5py.File(path, "r") as file:
+            groups = [group for group in file.values() if isinstance(group, h5py.Group)]
+            matrices = [g for g in groups if {"barcodes", *_PARTS} <= set(g)]
+            if len(matrices) == 1:
+                return _Counts(path, matrices[0])
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        raise ValueError(f"{path} is a truncated or damaged HDF5 file ({error})") from None
+    raise ValueError(f"{path} is HDF5, but not one Space Ranger matrix; export it as CSV or .npz")
+
+
+def read(source: Source, options: Options) -> NoReturn:
+    raise ValueError(
+        f"{source.path} is an HDF5 file, which is not read on its own; give a Space Ranger matrix "
+        "to its tissue positions with join= or --join, and export anything else as CSV or .npz"
+    )

@@ -1,0 +1,61 @@
+"""What the name of a column says: its unit, and whether it is a position."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_LENGTHS = "m km cm mm um μm µm nm pm å angstrom micron microns in inch px pixel pixels deg rad"
+_LENGTH_UNITS = frozenset(_LENGTHS.split())
+_PLACE_WORDS = frozenset("pos position coord coords coordinate pix centre center centroid".split())
+_WORD = re.compile(r"[XY](?=pos|coord|[A-Z][a-z])|[xy](?=pos|coord)|[A-Z]?[^\W\dA-Z_]+|[A-Z]+|\d+")
+
+
+class Axes(NamedTuple):
+    x: int
+    y: int
+    certain: bool  # false for a pair like grad_x and grad_y, which may be something else
+
+
+def name_key(name: str) -> str:
+    """Return what two spellings of one name share, whatever their case and spacing."""
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split 'x (mm)' into 'x' and 'mm'."""
+    unit = _BRACKETED.search(name)
+    return (name[: unit.start()], unit[1]) if unit else (name, "")
+
+
+def words(name: str) -> list[str]:
+    """Split 'stageX_um' into 'stage', 'x' and 'um'."""
+    return [word.casefold() for word in _WORD.findall(split_unit(name)[0])]
+
+
+def length_suffix(name: str) -> str:
+    """Return the 'um' of 'x_um'."""
+    parts = words(name)
+    return parts[-1] if len(parts) > 1 and parts[-1] in _LENGTH_UNITS else ""
+
+
+def looks_like_units(cells: Sequence[str]) -> bool:
+    given = [cell for cell in cells if cell]
+    bracketed = sum(bool(_BRACKETED.fullmatch(cell)) for cell in given)
+    return 2 * bracketed > len(given) or sum(c.casefold() in _LENGTH_UNITS for c in given) > 1
+
+
+def axis_pairs(names: Sequence[str]) -> list[Axes]:
+    """Return the columns whose names differ only in an x for a y. Plainer names come first."""
+    found: dict[tuple[str, ...], dict[str, int]] = {}
+    for i, name in enumerate(names):
+        parts = words(name)
+        if len(axes := [part for part in parts if part in ("x", "y")]) == 1:
+            rest = tuple(part for part in parts if part not in _LENGTH_UNITS | {"x", "y"})
+            found.setdefault(rest, {}).setdefault(axes[0], i)
+    return [
+        Axes(pair["x"], pair["y"], _PLACE_WORDS.issuperset(rest))
+        for rest, pair in sorted(found.items(), key=lambda item: len(item[0]))
+        if len(pair) == 2
+    ]
