@@ -11,3 +11,4 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--thorough", action="store_true", help="run every differential draw")
+    parser.addoption("--large", action="store_true", help="run the long or large benchmarks too")

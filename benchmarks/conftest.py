@@ -1,20 +1,23 @@
 """Interleaved races: each round times every peer, then fastlattice under pytest-benchmark."""
 
+import shutil
 import statistics
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import psutil
 import pytest
 from threadpoolctl import threadpool_limits
 
 _LINES: list[str] = []
-_SECONDS_PER_RACE = 3.0
+_SECONDS_PER_RACE = 1.5
 
 Job = Callable[[], object]
 
 
-def seconds(job: Job) -> float:
+def timed(job: Job) -> float:
     started = time.perf_counter()
     job()
     return time.perf_counter() - started
@@ -25,16 +28,22 @@ class Race:
         self.benchmark, self.name = benchmark, name.removeprefix("test_")
 
     def __call__(
-        self, ours: Job, peers: dict[str, Job], items: int, scale: dict[str, float] | None = None
+        self,
+        ours: Job,
+        peers: dict[str, Job],
+        items: int,
+        scale: dict[str, float] | None = None,
+        seconds: float = _SECONDS_PER_RACE,
     ) -> dict[str, float]:
         """Return the median times. `scale` multiplies those of peers timed on part of the work."""
-        round_time = sum(seconds(job) for job in (ours, *peers.values()))  # also warms up
-        rounds = int(min(max(_SECONDS_PER_RACE / round_time, 3 if round_time > 5 else 9), 60))
+        ours()  # compiles, and touches new memory
+        round_time = sum(timed(job) for job in (ours, *peers.values()))
+        rounds = int(min(max(seconds / round_time, 3 if round_time > 0.5 else 7), 60))
         times: dict[str, list[float]] = {name: [] for name in peers}
 
         def run_peers() -> None:
             for name, job in peers.items():
-                times[name].append(seconds(job) * (scale or {}).get(name, 1))
+                times[name].append(timed(job) * (scale or {}).get(name, 1))
 
         self.benchmark.pedantic(ours, setup=run_peers, rounds=rounds)
         own = self.benchmark.stats.stats.median
@@ -73,6 +82,22 @@ def race(benchmark: Any, request: Any) -> Iterator[Race]:
 @pytest.fixture(params=[1, 2], ids=["1 thread", "2 threads"])
 def threads(request: Any) -> int:
     return request.param
+
+
+def pytest_runtest_setup(item: Any) -> None:
+    """A run marked `large(memory=GB, disk=GB)` needs --large, and that much room."""
+    if marker := item.get_closest_marker("large"):
+        if not item.config.getoption("--large"):
+            pytest.skip("a large run; ask for it with --large")
+        free = {
+            "memory": psutil.virtual_memory().available / 1e9,
+            "disk": shutil.disk_usage(tempfile.gettempdir()).free / 1e9,
+        }
+        for what, needed in marker.kwargs.items():
+            if free[what] < 1.5 * needed:
+                pytest.skip(
+                    f"needs {needed} GB of {what} and some to spare; {free[what]:.1f} are free"
+                )
 
 
 @pytest.hookimpl(trylast=True)

@@ -1,4 +1,4 @@
-"""Data of at least four times the workers' total memory limit, on a two-process cluster."""
+"""Data of at least twice the workers' total memory limit, on a two-process cluster."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 
 import fastlattice as fl
 
+pytestmark = pytest.mark.large(memory=2.5, disk=5)
 WORKER_BYTES = 1e9
 # Dask's defaults for these assume workers of several gigabytes.
 SHUFFLE_BUFFERS = {
@@ -37,7 +38,7 @@ def client(tmp_path_factory: Any) -> Iterator[Client]:
 
 def once(race: Any, client: Client, job: Callable[[], Any], items: int, size: int) -> Any:
     """Time a single run, and report the largest worker's peak memory since it started."""
-    assert size >= 4 * 2 * WORKER_BYTES
+    assert size >= 2 * 2 * WORKER_BYTES
     workers = set(client.nthreads())
     started = time.perf_counter()
     result = race.benchmark.pedantic(job, rounds=1)
@@ -55,23 +56,23 @@ def once(race: Any, client: Client, job: Callable[[], Any], items: int, size: in
 def test_points_larger_than_memory(race: Any, client: Client) -> None:
     grid = fl.hexagon_transpose(768)
     p = fl.interpolate(grid, grid.sample(lambda x, y: np.cos(200 * np.pi * y)))
-    points = da.random.default_rng(0).uniform(-1, 1, (500_000_000, 2), chunks=(2_000_000, 2))
+    points = da.random.default_rng(0).uniform(-1, 1, (250_000_000, 2), chunks=(2_000_000, 2))
     mean_square = once(race, client, (p(points) ** 2).mean().compute, len(points), points.nbytes)
     assert mean_square == pytest.approx(0.5, abs=1e-4)
 
 
 def test_stack_larger_than_memory(race: Any, client: Client) -> None:
     grid, axis = fl.hexagon_transpose(1024), np.linspace(-1, 1, 1024)
-    stack = da.random.default_rng(0).random((960, *grid.shape), chunks=(2, -1, -1))
+    stack = da.random.default_rng(0).random((480, *grid.shape), chunks=(2, -1, -1))
     images = fl.interpolate(grid, stack, tol=1e-6).raster(axis, axis)
     mean = once(race, client, images.mean().compute, stack.size, stack.nbytes)
     assert mean == pytest.approx(0.5, abs=1e-4)
 
 
 def test_one_grid_larger_than_memory(race: Any, client: Client) -> None:
-    n = 23_040
+    n = 16_000
     row, column = (np.exp(2j * np.pi * (k * np.arange(n) % n) / n) for k in WAVE)
-    values = da.from_array(row, 90)[:, None] * column
+    values = da.from_array(row, 125)[:, None] * column
     size = abs(fl.fft(fl.hexagon_transpose(n), values, "forward"))
 
     def job() -> tuple[float, float]:

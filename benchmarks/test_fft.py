@@ -1,6 +1,7 @@
-"""The lattice FFT against square FFTs of the same number of points."""
+"""The lattice FFT against square FFTs of the same number of points, and against a plain copy."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import ducc0
@@ -11,78 +12,84 @@ import scipy.fft
 
 import fastlattice as fl
 
-SIZES = [768, 1024, 2048, 4096]
+TYPES = ["complex128", "float64", "complex64", "float32"]
 
 
-def random_field(shape: tuple[int, ...]) -> np.ndarray:
-    return np.random.default_rng(0).normal(size=(*shape, 2)).view(complex)[..., 0]
+def random_field(shape: tuple[int, ...], dtype: str = "complex128") -> np.ndarray:
+    reals = np.random.default_rng(0).random((*shape, 2), np.dtype(dtype).char.lower())
+    return (
+        reals.view(np.dtype(dtype).char.upper())[..., 0] if "c" in dtype else reals[..., 0].copy()
+    )
+
+
+def repeated(job: Callable[[], object], times: int) -> Callable[[], None]:
+    def run() -> None:
+        for _ in range(times):
+            job()
+
+    return run
+
+
+def against_ducc0(
+    race: Any, grid: fl.Grid, batch: tuple[int, ...], dtype: str, threads: int
+) -> None:
+    values, axes = random_field(batch + grid.shape, dtype), tuple(range(-len(grid.shape), 0))
+    ours, peer = (fl.fft, ducc0.fft.c2c) if "c" in dtype else (fl.rfft, ducc0.fft.r2c)
+    out, times = ours(grid, values), max(2**19 // values.size, 1)
+    copy = out.reshape(-1).view(dtype)[: values.size].reshape(values.shape)
+    peers = {
+        "ducc0": repeated(lambda: peer(values, axes, out=out, nthreads=threads), times),
+        "a plain copy": repeated(lambda: np.copyto(copy, values), times),
+    }
+    job = repeated(lambda: ours(grid, values, workers=threads, out=out), times)
+    race(job, peers, times * values.size, seconds=0.4)
+
+
+@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize("n", [64, 128, 256, 512, 640, 768, 1000, 1024, 2048, 4096])
+def test_fft(race: Any, n: int, dtype: str, threads: int) -> None:
+    against_ducc0(race, fl.hexagon_transpose(n), (), dtype, threads)
+
+
+@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize("n", [64, 128, pytest.param(256, marks=pytest.mark.large(memory=3.5))])
+def test_fft_of_1000_frames(race: Any, n: int, dtype: str, threads: int) -> None:
+    against_ducc0(race, fl.hexagon_transpose(n), (1000,), dtype, threads)
 
 
 @functools.lru_cache(maxsize=2)
-def measured_plan(shape: tuple[int, int], threads: int) -> Any:
-    given, result = (pyfftw.empty_aligned(shape, complex) for _ in range(2))
+def measured_plan(n: int, threads: int) -> Any:
+    given, result = (pyfftw.empty_aligned((n, n), complex) for _ in range(2))
     plan = pyfftw.FFTW(given, result, axes=(0, 1), flags=("FFTW_MEASURE",), threads=threads)
-    pyfftw.forget_wisdom()  # or fastlattice's own plans would gain from the peer's measuring
-    given[:] = random_field(shape)
+    given[:] = random_field((n, n))
     return plan
 
 
-@pytest.mark.parametrize("n", SIZES)
-def test_fft(race: Any, n: int, threads: int) -> None:
+@pytest.mark.parametrize("n", [768, 1024, 2048])
+def test_fft_against_others(race: Any, n: int, threads: int) -> None:
     grid, values = fl.hexagon_transpose(n), random_field((n, n))
-    out, other = np.empty_like(values), np.empty_like(values)
+    out = np.empty_like(values)
     peers = {
-        "pyFFTW, measured": measured_plan((n, n), threads).execute,
-        "ducc0": lambda: ducc0.fft.c2c(values, out=other, nthreads=threads),
+        "pyFFTW, measured": measured_plan(n, threads).execute,
         "scipy.fft": lambda: scipy.fft.fft2(values, workers=threads),
     }
-    race(lambda: fl.fft(grid, values, workers=threads, out=out), peers, grid.size)
-
-
-@pytest.mark.parametrize("n", SIZES)
-def test_packed_fft(race: Any, n: int, threads: int) -> None:
-    grid, values = fl.hexagon_transpose(n), random_field((n * n,))
-    out = np.empty_like(values)
-    peers = {"pyFFTW, measured": measured_plan((n, n), threads).execute}
-    race(lambda: fl.fft(grid, values, layout="packed", workers=threads, out=out), peers, grid.size)
+    race(lambda: fl.fft(grid, values, workers=threads, out=out), peers, grid.size, seconds=0.6)
 
 
 @pytest.mark.parametrize("n", [512, 1024, 2048])
-def test_hexagon_hexagon_fft(race: Any, n: int, threads: int) -> None:
-    grid = fl.hexagon_hexagon(n)
-    values = random_field(grid.shape)
-    out, side = np.empty_like(values), n * 7 // 4  # the quick square nearest to 3n² points
-    peers = {
-        "pyFFTW, measured, n × 3n": measured_plan(grid.shape, threads).execute,
-        "pyFFTW, measured, square, per point": measured_plan((side, side), threads).execute,
-    }
-    scale = {"pyFFTW, measured, square, per point": grid.size / side**2}
-    race(lambda: fl.fft(grid, values, workers=threads, out=out), peers, grid.size, scale)
-
-
-@pytest.mark.parametrize("n", SIZES)
-def test_rfft(race: Any, n: int, threads: int) -> None:
-    grid, values = fl.hexagon_transpose(n), random_field((n, n))
-    real, out, half = values.real.copy(), np.empty_like(values), np.empty((n, n // 2 + 1), complex)
-    peers = {"our complex FFT": lambda: fl.fft(grid, values, workers=threads, out=out)}
-    race(lambda: fl.rfft(grid, real, workers=threads, out=half), peers, grid.size)
-
-
-def test_small_fft_1000_calls(race: Any) -> None:
-    grid, values, plan = (
-        fl.hexagon_transpose(32),
-        random_field((32, 32)),
-        measured_plan((32, 32), 1),
-    )
+@pytest.mark.parametrize("kind", ["packed", "hexagon_hexagon"])
+def test_fft_of_other_layouts(race: Any, kind: str, n: int, threads: int) -> None:
+    """Both sides have the same shape of array, so only the reordering and the twiddle differ."""
+    grid = fl.hexagon_transpose(n) if kind == "packed" else fl.hexagon_hexagon(n)
+    box, values = fl.Grid.from_cell(np.eye(2), grid.shape), random_field(grid.shape)
     out = np.empty_like(values)
-
-    def ours() -> None:
-        for _ in range(1000):
-            fl.fft(grid, values, out=out)
-
-    def bare() -> None:
-        for _ in range(1000):
-            plan.execute()
-
-    times = race(ours, {"bare pyFFTW plan": bare}, 1000 * grid.size)
-    race.note(overhead_microseconds=(times["ours"] - times["bare pyFFTW plan"]) * 1e3)
+    given, result, layout = (
+        (values.ravel(), out.ravel(), kind) if kind == "packed" else (values, out, "rect")
+    )
+    peers = {"our rectangular transform": lambda: fl.fft(box, values, workers=threads, out=out)}
+    race(
+        lambda: fl.fft(grid, given, layout=layout, workers=threads, out=result),
+        peers,
+        grid.size,
+        seconds=0.6,
+    )

@@ -102,7 +102,8 @@ def test_a_million_samples(race: Any, tmp_path: Path) -> None:
             race.note(**{f"{module} peak MB": int(kilobytes) / 1e3})
 
 
+@pytest.mark.large(memory=3)
 def test_ten_times_the_samples(race: Any) -> None:
-    small, large = problem(1_000_000), problem(10_000_000)
-    peers = {"a million samples and points": lambda: fl.griddata(*small, workers=1)}
+    small, large = problem(300_000), problem(3_000_000)
+    peers = {"300,000 samples and points": lambda: fl.griddata(*small, workers=1)}
     race(lambda: fl.griddata(*large, workers=1), peers, len(large[2]))

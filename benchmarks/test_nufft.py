@@ -124,7 +124,7 @@ class Problem:
         return {name: make(eps, threads) for name, (make, eps, _) in self.best_peers(kept).items()}
 
 
-problem_for = functools.cache(Problem)
+problem_for = functools.lru_cache(maxsize=5)(Problem)
 
 
 @pytest.mark.parametrize(("dtype", "tol"), CASES)
@@ -157,3 +157,14 @@ def test_raster(race: Any, threads: int) -> None:
     axis = np.linspace(-1, 1, 2000)
     mesh = np.stack(np.meshgrid(axis, axis), axis=-1)
     race(lambda: p.raster(axis, axis), {"the same pixels as points": lambda: p(mesh)}, POINTS)
+
+
+def test_adjoint(race: Any, threads: int) -> None:
+    problem, strengths = problem_for("float64", 1e-12), np.random.default_rng(1).normal(size=POINTS)
+    operator = fl.operators.evaluation_operator(GRID, problem.points, 1e-12, workers=threads)
+    given, box = strengths.astype(complex), np.empty(problem.box.shape, complex)
+    # The transposed map has the same error, so the peer keeps the setting found for evaluation.
+    eps = next(eps for name, (_, eps, _) in problem.best_peers(False).items() if "ducc0" in name)
+    options = {"coord": problem.angles, "forward": True, "epsilon": eps, "nthreads": threads}
+    peers = {"ducc0": lambda: ducc0.nufft.nu2u(points=given, out=box, **options)}
+    race(lambda: operator.H @ strengths, peers, POINTS)

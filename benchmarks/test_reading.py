@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pytest
 
 import fastlattice as fl
 from fastlattice._files.text_table import TextTable
 
 
+@pytest.mark.large(memory=2.5, disk=0.3)
 def test_ten_million_rows(race: Any, tmp_path: Path) -> None:
     path, side, rng = tmp_path / "scan.csv", 3163, np.random.default_rng(0)
     with path.open("w") as file:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import fastlattice as fl
+from fastlattice._transforms import periodic, program
 
 FIRST_CALL = """
 import numpy as np, fastlattice as fl
@@ -51,19 +52,20 @@ def test_transform_memory(race: Any, name: str, n: int) -> None:
     shape = (n, n // 2 + 1 if name == "irfft" else n)
     values = np.ones(shape, float if name == "rfft" else complex)
     out = transform(grid, values)
-    fl._fftw.plans.clear()  # so that their buffers are counted
+    periodic.program_for.cache_clear()  # so that tables and buffers are counted
+    program.scratch.memory = np.empty(0, np.uint8)
     peak = peak_bytes(lambda: transform(grid, values, out=out))
     race(lambda: transform(grid, values, out=out), {}, grid.size)
     race.note(extra_memory_in_arrays=peak / values.nbytes)
 
 
-@pytest.mark.parametrize("count", [4_000_000, 40_000_000])
+@pytest.mark.parametrize("count", [4_000_000, 20_000_000])
 def test_evaluation_memory(race: Any, count: int) -> None:
     grid, rng = fl.hexagon_transpose(768), np.random.default_rng(0)
     p = fl.interpolate(grid, rng.normal(size=grid.shape))
     points, out = rng.uniform(-1, 1, (count, 2)), np.empty(count)
     peak = peak_bytes(lambda: p(points, out=out))
-    fine = p._series._fine[1].nbytes
+    fine = p._series.field(1).reals.nbytes
     race(lambda: p(points, out=out), {}, count)
     race.note(fine_grid_MB=fine / 1e6, beyond_it_MB=(peak - fine) / 1e6)
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 import fastlattice as fl
-from fastlattice._spectral.etdrk4 import Stepper, _weights
+from fastlattice._spectral.etdrk4 import Equation, Stepper, _weights
 
 N, STEP = 1024, 0.5
 
@@ -53,5 +53,5 @@ def test_swift_hohenberg_step(race: Any, threads: int) -> None:
         v = whole * v + f1 * nv + f2 * (na + nb) + f3 * nc
 
     grid = fl.Grid.from_cell(0.6 * N * np.array([[1, 0], [-0.5, 0.75**0.5]]), (N, N))
-    stepper = Stepper(grid, start, STEP, linear, nonlinear, [None], 2 / 3, threads)
+    stepper = Stepper(grid, start, STEP, Equation(linear, nonlinear), threads)
     race(stepper.step, {"NumPy and scipy.fft": peer}, grid.size)

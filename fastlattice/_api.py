@@ -1,70 +1,58 @@
-"""The transforms and `interpolate`: each picks the route for its grid."""
+"""The public transforms, and `interpolate`."""
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import (
-    Array,
-    as_floating,
-    as_positive,
-    batch_shape,
-    check_finite,
-    is_lazy,
-    require_memory,
-    unwrapped,
-    warn,
-)
+from fastlattice._backend import Lazy, backend_for
+from fastlattice._checks import Array, as_floating, as_positive, batch_shape, warn
 from fastlattice._fftw import Kind
-from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
-from fastlattice._geometry.folded import FoldedGrid, TriangleGrid
-from fastlattice._geometry.grid import Grid
-from fastlattice._interpolation.base import checked_tolerance, stated_tolerance
-from fastlattice._interpolation.polynomial import DeltoidInterpolant, XuInterpolant
-from fastlattice._interpolation.triangle import TriangleInterpolant
-from fastlattice._interpolation.trigonometric import (
-    GridInterpolant,
-    PeriodicInterpolant,
-    periodic_series,
-)
+from fastlattice._geometry.folded import AnyGrid, any_geometry
+from fastlattice._geometry.grid import Grid, geometry_of
+from fastlattice._interpolation import build
+from fastlattice._interpolation.on_grid import GridInterpolant
+from fastlattice._interpolation.tolerance import stated_tolerance
 from fastlattice._threads import worker_count
-from fastlattice._transforms import folded, periodic
-
-AnyGrid = Grid | FoldedGrid
-_INTERPOLANTS: dict[type, Any] = {
-    Grid: PeriodicInterpolant,
-    TriangleGrid: TriangleInterpolant,
-    XuGrid: XuInterpolant,
-    DeltoidGrid: DeltoidInterpolant,
-}
+from fastlattice._transforms import transform
 
 
-def check_grid(grid: Any) -> None:
-    if not isinstance(grid, AnyGrid):
-        raise TypeError(f"the first argument must be a grid, not {type(grid).__name__}")
+def _transform(
+    grid: AnyGrid,
+    kind: Kind,
+    values: Any,
+    norm: str | None,
+    layout: str,
+    workers: int | None,
+    out: Any,
+) -> Any:
+    dask = backend_for(values, computing=out is not None)
+    chosen = transform if dask is None else dask.transform
+    return chosen(any_geometry(grid), kind, values, norm, layout=layout, workers=workers, out=out)
 
 
-def _transform(grid: Any, kind: Kind, values: Any, *options: Any) -> Any:
-    check_grid(grid)
-    if options[-1] is None:  # with `out`, a labelled array is computed into it
-        values = unwrapped(values)
-    if is_lazy(values):
-        from fastlattice._dask.transforms import transform
-
-        return transform(grid, kind, values, *options)
-    if isinstance(grid, Grid):
-        return periodic.transform(grid, kind, values, *options)
-    return folded.transform(grid, kind, values, *options)
-
-
-def interpolant_type(grid: AnyGrid) -> type[GridInterpolant]:
-    return next(made for kind, made in _INTERPOLANTS.items() if isinstance(grid, kind))
-
-
+@overload
+def fft(
+    grid: AnyGrid,
+    values: Lazy,
+    norm: str | None = ...,
+    layout: str = ...,
+    *,
+    workers: int | None = ...,
+) -> Lazy: ...
+@overload
 def fft(
     grid: AnyGrid,
     values: ArrayLike,
+    norm: str | None = ...,
+    layout: str = ...,
+    *,
+    workers: int | None = ...,
+    out: Array | None = ...,
+) -> Array: ...
+def fft(
+    grid: AnyGrid,
+    values: Any,
     norm: str | None = "backward",
     layout: str = "rect",
     *,
@@ -108,9 +96,28 @@ def fft(
     return _transform(grid, "fft", values, norm, layout, workers, out)
 
 
+@overload
+def ifft(
+    grid: AnyGrid,
+    values: Lazy,
+    norm: str | None = ...,
+    layout: str = ...,
+    *,
+    workers: int | None = ...,
+) -> Lazy: ...
+@overload
 def ifft(
     grid: AnyGrid,
     values: ArrayLike,
+    norm: str | None = ...,
+    layout: str = ...,
+    *,
+    workers: int | None = ...,
+    out: Array | None = ...,
+) -> Array: ...
+def ifft(
+    grid: AnyGrid,
+    values: Any,
     norm: str | None = "backward",
     layout: str = "rect",
     *,
@@ -130,9 +137,28 @@ def ifft(
     return _transform(grid, "ifft", values, norm, layout, workers, out)
 
 
+@overload
+def rfft(
+    grid: AnyGrid,
+    values: Lazy,
+    norm: str | None = ...,
+    layout: str = ...,
+    *,
+    workers: int | None = ...,
+) -> Lazy: ...
+@overload
 def rfft(
     grid: AnyGrid,
     values: ArrayLike,
+    norm: str | None = ...,
+    layout: str = ...,
+    *,
+    workers: int | None = ...,
+    out: Array | None = ...,
+) -> Array: ...
+def rfft(
+    grid: AnyGrid,
+    values: Any,
     norm: str | None = "backward",
     layout: str = "rect",
     *,
@@ -144,7 +170,7 @@ def rfft(
     Returns
     -------
     ndarray
-        The first ``grid.shape[1] // 2 + 1`` columns of `fft`; the rest are their conjugates.
+        The first ``grid.shape[-1] // 2 + 1`` columns of `fft`; the rest are their conjugates.
         On a folded grid, all of the coefficients.
 
     Examples
@@ -156,9 +182,28 @@ def rfft(
     return _transform(grid, "rfft", values, norm, layout, workers, out)
 
 
+@overload
+def irfft(
+    grid: AnyGrid,
+    values: Lazy,
+    norm: str | None = ...,
+    layout: str = ...,
+    *,
+    workers: int | None = ...,
+) -> Lazy: ...
+@overload
 def irfft(
     grid: AnyGrid,
     values: ArrayLike,
+    norm: str | None = ...,
+    layout: str = ...,
+    *,
+    workers: int | None = ...,
+    out: Array | None = ...,
+) -> Array: ...
+def irfft(
+    grid: AnyGrid,
+    values: Any,
     norm: str | None = "backward",
     layout: str = "rect",
     *,
@@ -178,9 +223,27 @@ def irfft(
     return _transform(grid, "irfft", values, norm, layout, workers, out)
 
 
+@overload
+def interpolate(
+    grid: AnyGrid,
+    values: Lazy,
+    tol: float | None = ...,
+    *,
+    symmetric: bool = ...,
+    workers: int | None = ...,
+) -> GridInterpolant[Lazy]: ...
+@overload
 def interpolate(
     grid: AnyGrid,
     values: ArrayLike,
+    tol: float | None = ...,
+    *,
+    symmetric: bool = ...,
+    workers: int | None = ...,
+) -> GridInterpolant[Array]: ...
+def interpolate(
+    grid: AnyGrid,
+    values: Any,
     tol: float | None = None,
     *,
     symmetric: bool = True,
@@ -204,7 +267,7 @@ def interpolate(
 
     Returns
     -------
-    Interpolant
+    GridInterpolant
         Call it on points. It also has `raster`, `derivative`, `resample`, `mean`, `integral`,
         `values` and `coefficients`.
 
@@ -217,36 +280,22 @@ def interpolate(
     >>> bool(abs(p(0.3, 0.1) - f(0.3, 0.1)) < 1e-9)
     True
     """
-    check_grid(grid)
+    geometry = any_geometry(grid)
     worker_count(workers)
     if not (symmetric or isinstance(grid, Grid)):
         raise ValueError("symmetric=False applies to a periodic Grid only")
-    least = stated_tolerance(0.0, grid._rounding)
+    least = stated_tolerance(0.0, geometry.rounding)
     if tol is not None and as_positive(tol, "tol") < least:
         warn(
             f"rounding a point's coordinates moves rough data on this grid by {least:g}, so "
             f"tol={tol:g} holds only for smooth data",
         )
-    if is_lazy(values := unwrapped(values)):
-        from fastlattice._dask import entry
-
-        return entry.interpolate(grid, values, tol, symmetric, workers)
-    given = as_floating(values)
-    batch = batch_shape(given, grid.shape)
-    require_memory(3 * given.nbytes, "this interpolant")
-    samples = np.array(given, order="C")
-    check_finite(samples)
-    tol = checked_tolerance(tol, samples.dtype, grid._reach)
-    if symmetric:
-        return interpolant_type(grid)(grid, samples, batch, tol, workers)
-    assert isinstance(grid, Grid)
-    series = periodic_series(grid, samples, tol, workers, symmetric=False)
-    return PeriodicInterpolant(grid, series, batch, tol, workers)
+    return (backend_for(values) or build).interpolate(grid, values, tol, symmetric, workers)
 
 
 def interpolate_closed(
     grid: Grid, values: ArrayLike, tol: float | None = None, *, workers: int | None = None
-) -> Any:
+) -> GridInterpolant[Array]:
     """Apply the paper's I*_n to values at ``grid.closed_points``.
 
     The result passes through the values inside the cell. At a boundary node it takes the sum of
@@ -261,8 +310,8 @@ def interpolate_closed(
     """
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a periodic Grid, not {type(grid).__name__}")
-    closed, nodes = as_floating(values), grid._node_cell.closed().points()
+    closed, nodes = as_floating(values), geometry_of(grid).node_cell.closed().points()
     summed = np.zeros(batch_shape(closed, (len(nodes),)) + grid.shape, closed.dtype)
-    where: Any = (..., *grid._torus.node_index(*nodes.T))
+    where: Any = (..., *geometry_of(grid).torus.node_index(*nodes.T))
     np.add.at(summed, where, closed)
     return interpolate(grid, summed, tol, workers=workers)

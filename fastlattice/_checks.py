@@ -130,6 +130,11 @@ def batch_shape(array: Any, shape: tuple[int, ...], name: str = "values") -> tup
     return array.shape[: -len(shape)]
 
 
+def require_plane(dimension: int, what: str) -> None:
+    if dimension != 2:
+        raise ValueError(f"{what} is for the plane, not for a volume; take a section of it first")
+
+
 def check_choice(value: Any, name: str, choices: Any) -> None:
     if value not in tuple(choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
@@ -149,7 +154,11 @@ def refuse_overflow(result: Array) -> None:
     """Raise unless a transform's result is finite throughout."""
     reals = result.view(result.dtype.char.lower()) if result.flags.c_contiguous else abs(result)
     if result.size and not (np.isfinite(reals.min()) and np.isfinite(reals.max())):
-        raise ValueError(f"values must be finite, and small enough to sum in {result.dtype}")
+        raise overflow(result.dtype)
+
+
+def overflow(dtype: np.dtype) -> ValueError:
+    return ValueError(f"values must be finite, and small enough to sum in {dtype}")
 
 
 def output_array(out: Any, shape: tuple[int, ...], dtype: Any) -> Array:
@@ -180,12 +189,12 @@ def delivered(result: Array, out: Any) -> Array:
     return out
 
 
-def require_memory(size: float, what: str) -> None:
+def require_memory(size: float, what: str, advice: str = "a smaller size") -> None:
     """Refuse, before allocating, what cannot fit in this machine."""
     if size > _installed_memory():
         raise MemoryError(
             f"{what} needs {size / 2**30:,.1f} GiB of memory and this machine has "
-            f"{_installed_memory() / 2**30:,.1f} GiB; use a smaller size, or work in pieces"
+            f"{_installed_memory() / 2**30:,.1f} GiB; use {advice}, or work in pieces"
         )
 
 

@@ -1,184 +1,150 @@
-"""The FFTW engine: plans that own their buffers, in a bounded cache.
+"""FFTW's plans, called through function pointers or, failing that, through pyFFTW.
 
-A plan only ever sees its own two buffers, so the planner and complex-to-real transforms cannot
-overwrite a caller's array, and no result aliases a buffer. A thread takes a plan out of the cache
-while it uses it, so no plan runs in two threads.
+FFTW's planner is global and has no lock, and the user's own pyFFTW calls plan in it and set its
+number of threads. So the library that pyFFTW links is loaded a second time, as a private copy.
 """
 
+import ctypes
 import functools
+import importlib.machinery
+import importlib.util
 import os
+import tempfile
 import threading
-from collections import OrderedDict
-from collections.abc import Callable
-from typing import Literal, NamedTuple, TypeAlias
+import weakref
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastlattice._checks import Array, frozen
-from fastlattice._kernels.simd import aligned
-from fastlattice._kernels.twiddles import first_stage, untangle
+from fastlattice._checks import Array
 
 Kind: TypeAlias = Literal["fft", "ifft", "rfft", "irfft"]
 
-CACHE_BYTES = 64 * 2**20
-CACHE_PLANS = 128
+#: FFTW may run a plan on other arrays only if they too start at a multiple of this many bytes.
+ALIGNMENT = 16
+# Estimating never stalls and never touches the arrays, and its results are the same in every run.
+_ESTIMATE, _DESTROY_INPUT, _PRESERVE_INPUT = 64, 1, 16
+_SUFFIXES = {"fft": "", "ifft": "", "rfft": "_r2c", "irfft": "_c2r"}
+
+_lock = threading.Lock()
+_retired: list[tuple[Any, int]] = []  # plans to destroy, when the planner is next held
+if hasattr(os, "register_at_fork"):  # a fork must never land inside the planner
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
-class PlanKey(NamedTuple):
+class Axis(NamedTuple):
+    """A length, and its strides in the input and the output, counted in their own items."""
+
+    length: int
+    before: int
+    after: int
+
+
+class Shape(NamedTuple):
+    """Unscaled transforms `along` one axis, repeated `across` the others."""
+
     kind: Kind
     single: bool
-    lines: int
-    length: int
-    both_axes: bool = False
+    along: Axis
+    across: tuple[Axis, ...]
+    in_place: bool = False
+
+
+class _SymbolInfo(ctypes.Structure):
+    _fields_ = [("path", ctypes.c_char_p), ("rest", ctypes.c_void_p * 3)]
+
+
+def _linked_library(symbol: str) -> Path:
+    """Return the file in which pyFFTW finds a symbol. Importing pyFFTW would take a second."""
+    package = importlib.util.find_spec("pyfftw")
+    folders = list(package.submodule_search_locations or ()) if package else []
+    module = importlib.machinery.PathFinder.find_spec("pyfftw", folders)
+    function, found = getattr(ctypes.CDLL(module.origin if module else ""), symbol), _SymbolInfo()
+    ctypes.CDLL(None).dladdr(function, ctypes.byref(found))
+    return Path(os.fsdecode(found.path))
+
+
+def _private_copy(path: Path) -> ctypes.CDLL:
+    mode = os.RTLD_LOCAL | getattr(os, "RTLD_DEEPBIND", 0)
+    if hasattr(os, "memfd_create"):
+        # It stays open, because the loader would take another file of that name for this one.
+        copy = f"/proc/self/fd/{os.memfd_create(path.name)}"
+        Path(copy).write_bytes(path.read_bytes())
+        return ctypes.CDLL(copy, mode)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, path.name).write_bytes(path.read_bytes())
+        return ctypes.CDLL(str(Path(folder, path.name)), mode)
+
+
+@functools.cache
+def library(single: bool) -> ctypes.CDLL | None:
+    """Return our copy of FFTW, or None where it is not a shared library that can be found."""
+    if os.environ.get("FASTLATTICE_FFTW") == "pyfftw":
+        return None
+    try:
+        path = _linked_library("fftwf_plan_guru64_dft" if single else "fftw_plan_guru64_dft")
+        return _private_copy(path) if path.name.startswith("libfftw3") else None
+    except (AttributeError, OSError, TypeError):
+        return None
 
 
 class Plan:
-    """Unscaled transforms of the rows of `input` into `output`, or one 2-D transform."""
+    """A plan that any number of threads may run at once, by calling `function` on `address`."""
 
-    def __init__(self, key: PlanKey) -> None:
-        kind, single, lines, length, both_axes = key
-        real, full = ("f", "F") if single else ("d", "D")
-        nodes = (length, real if kind in ("rfft", "irfft") else full)
-        spectrum = (length // 2 + 1 if kind in ("rfft", "irfft") else length, full)
-        forward = kind in ("fft", "rfft")
-
-        def padded(width: int, dtype: str) -> Array:
-            # An odd number of cache lines per row spreads a column over all cache sets.
-            per_line = 64 // np.dtype(dtype).itemsize
-            pitch = width if both_axes else (-(-width // per_line) | 1) * per_line
-            return aligned(np.zeros, (lines, pitch), dtype)
-
-        before, after = (nodes, spectrum) if forward else (spectrum, nodes)
-        first, second = padded(*before), padded(*after)
-        self.key = key
-        self.nbytes = first.nbytes + second.nbytes
-        self.input, self.output = first[:, : before[0]], second[:, : after[0]]
-        # The same buffers as rows of reals, padding included, for the compiled copies.
-        self.input_reals, self.output_reals = first.view(real), second.view(real)
-        self.results = frozen(self.output_reals)
-        # A real line is transformed as half as many complex numbers, then untangled.
-        paired = nodes[1] == real
-        count = length // 2 if paired else length
-        radix = 1 if both_axes or length % 2 else _first_radix(count)
-        if radix == 1:
-            self.execute = _planned(self.input, self.output, (0, 1) if both_axes else (1,), forward)
-            return
-        given = first.view(full)[:, :count].reshape(lines, radix, -1)
-        result = second.view(full)[:, :count].reshape(lines, -1, radix).swapaxes(1, 2)
-        turns, form = _first_turns(count, radix, forward, full), (0 if forward else False,) * radix
-        steps: list[Callable[[], None]] = [
-            functools.partial(first_stage, self.input_reals, count, turns, form),
-            _planned(given, result, (2,), forward),
+    def __init__(self, shape: Shape) -> None:
+        fftw, prefix = library(shape.single), "fftwf_" if shape.single else "fftw_"
+        suffix = _SUFFIXES[shape.kind]
+        planner = getattr(fftw, f"{prefix}plan_guru64_dft{suffix}")
+        planner.restype = ctypes.c_void_p
+        axes = [np.array(each, np.intp) for each in ([shape.along], shape.across)]
+        arguments: list[Any] = [
+            x for each in axes for x in (len(each), each.ctypes.data_as(ctypes.c_void_p))
         ]
-        if paired:
-            spectra = self.output_reals if forward else self.input_reals
-            turns = _pairing_turns(length, forward, full)
-            steps.insert(2 * forward, functools.partial(untangle, spectra, length, turns, forward))
-
-        def execute() -> None:
-            for step in steps:
-                step()
-
-        self.execute = execute
-
-
-def _planned(
-    given: Array, result: Array, axes: tuple[int, ...], forward: bool
-) -> Callable[[], None]:
-    """Return a plan's `execute`, which applies no scaling, unlike calling the plan.
-
-    Estimating never stalls, and for short transforms is as good as measuring.
-    """
-    import pyfftw  # deferred: it imports Dask and SciPy where they are installed
-
-    return pyfftw.FFTW(
-        given,
-        result,
-        axes=axes,
-        direction="FFTW_FORWARD" if forward else "FFTW_BACKWARD",
-        flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"),
-        threads=1,
-    ).execute
+        # Only the arrays' alignment matters, and whether they are the same.
+        arguments += map(ctypes.c_void_p, (1 << 20, 1 << (20 if shape.in_place else 30)))
+        arguments += {"fft": [-1], "ifft": [1]}.get(shape.kind, [])
+        flags = _DESTROY_INPUT if shape.kind == "irfft" or shape.in_place else _PRESERVE_INPUT
+        with _lock:
+            while _retired:
+                destroy, old = _retired.pop()
+                destroy(ctypes.c_void_p(old))
+            self.address: int = planner(*arguments, _ESTIMATE | flags)
+        if not self.address:
+            raise MemoryError(f"FFTW could not plan a transform of length {shape.along.length:,}")
+        execute = getattr(fftw, f"{prefix}execute_dft{suffix}")
+        self.function = ctypes.cast(execute, ctypes.c_void_p).value or 0
+        weakref.finalize(
+            self, _retired.append, (getattr(fftw, f"{prefix}destroy_plan"), self.address)
+        )
 
 
-def _first_radix(length: int) -> int:
-    """Return the radix that leaves FFTW one of its single-pass lengths, or 1.
+def through_python(shape: Shape, source: Array, target: Array) -> Any:
+    """Return a function that transforms between two buffers of bytes, for one thread to call."""
+    import pyfftw
 
-    The bundled FFTW has no AVX-512, and takes two to three times as long per number beyond 128.
-    """
-    options = (r for short in (64, 128) for r in (6, 8, 12, 16, 24, 32) if r * short == length)
-    return next(options, 1)
-
-
-def _as_table(roots: Array, dtype: str) -> Array:
-    table = aligned(np.empty, roots.shape, dtype)
-    table[...] = roots
-    return table.reshape(-1).view(dtype.lower())
-
-
-@functools.lru_cache(maxsize=16)
-def _first_turns(length: int, radix: int, forward: bool, dtype: str) -> Array:
-    columns = np.arange(length // radix).reshape(-1, 1, 64 // np.dtype(dtype).itemsize)
-    powers = columns * np.arange(radix)[:, None]
-    return _as_table(unit_roots(-powers if forward else powers, length), dtype)
-
-
-@functools.lru_cache(maxsize=16)
-def _pairing_turns(length: int, forward: bool, dtype: str) -> Array:
-    roots = 1j * unit_roots(np.arange(length // 4), length)
-    return _as_table(roots.conj() / 2 if forward else roots, dtype)
+    real, full = ("f", "F") if shape.single else ("d", "D")
+    views = []
+    for buffer, side, real_kind in ((source, "before", "rfft"), (target, "after", "irfft")):
+        dtype, axes = (
+            np.dtype(real if shape.kind == real_kind else full),
+            (*shape.across, shape.along),
+        )
+        lengths = [axis.length for axis in axes]
+        if shape.kind in ("rfft", "irfft") and shape.kind != real_kind:
+            lengths[-1] = lengths[-1] // 2 + 1
+        strides = [getattr(axis, side) * dtype.itemsize for axis in axes]
+        views.append(np.ndarray(lengths, dtype, buffer, 0, strides))
+    direction = "FFTW_FORWARD" if shape.kind in ("fft", "rfft") else "FFTW_BACKWARD"
+    with _lock:
+        return pyfftw.FFTW(*views, (-1,), direction, ("FFTW_ESTIMATE",), threads=1).execute
 
 
 def unit_roots(powers: Array, order: int) -> Array:
     """Return exp(2πi powers / order) for integer powers, reduced exactly first."""
     return np.exp(2j * np.pi / order * ((powers + order // 2) % order - order // 2))
-
-
-class PlanCache:
-    """Idle plans, dropped least recently used first."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self._idle: OrderedDict[PlanKey, list[Plan]] = OrderedDict()
-        self.nbytes = 0
-        self.count = 0
-
-    def take(self, key: PlanKey) -> Plan:
-        with self.lock:
-            if key in self._idle:
-                return self._pop(key)
-            return Plan(key)  # under the lock, so that a fork never lands inside the planner
-
-    def give_back(self, plan: Plan) -> None:
-        with self.lock:
-            self._idle.setdefault(plan.key, []).append(plan)
-            self._idle.move_to_end(plan.key)
-            self.nbytes += plan.nbytes
-            self.count += 1
-            while self.nbytes > CACHE_BYTES or self.count > CACHE_PLANS:
-                self._pop(next(iter(self._idle)))
-
-    def clear(self) -> None:
-        with self.lock:
-            while self._idle:
-                self._pop(next(iter(self._idle)))
-
-    def _pop(self, key: PlanKey) -> Plan:
-        plan = self._idle[key].pop()
-        if not self._idle[key]:
-            del self._idle[key]
-        self.nbytes -= plan.nbytes
-        self.count -= 1
-        return plan
-
-
-plans = PlanCache()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=plans.lock.acquire,
-        after_in_parent=plans.lock.release,
-        after_in_child=plans.lock.release,
-    )
 
 
 def fast_length(least: float, multiple: int = 1) -> int:

@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 from fastlattice._checks import as_integer
@@ -123,3 +123,20 @@ def run_split(task: Task, count: int, workers: int, grain: int = 1) -> None:
             start, length = end, max(int(length * growth), 1)
 
     run_shares(in_slices, count, workers, grain)
+
+
+def helped(work: Callable[[], object], helpers: int, stop: Callable[[], object]) -> None:
+    """Run `work` here and in other threads. It must return only when the whole job is done.
+
+    So nobody waits for a helper that wakes late. If the job fails, `stop` must make them all
+    return.
+    """
+    futures = []
+    try:
+        for _ in range(helpers):
+            futures.append(_pool.submit(work))
+        work()
+    except BaseException:
+        stop()
+        wait([future for future in futures if not future.cancel()])
+        raise

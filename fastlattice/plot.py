@@ -3,15 +3,21 @@
 Each function draws on the axes given, or on a new pyplot figure, and returns the axes.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_integer
-from fastlattice._figures import draw_image, draw_outline, name_axes, pyplot_axes
+from fastlattice._checks import Array, as_integer, require_plane
+from fastlattice._drawing import draw_image, draw_outline, name_axes, pyplot_axes
 from fastlattice._geometry.algebraic import DeltoidGrid, deltoid_outline
-from fastlattice._geometry.folded import FoldedGrid
+from fastlattice._geometry.fold import AnyGeometry
+from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
+from fastlattice._interpolation.base import Interpolant, bounding_box
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["field", "frequencies", "nodes", "reordering"]
 
@@ -25,11 +31,18 @@ def _dots(ax: Any, points: Array, outline: Array | None, **style: Any) -> Any:
     return ax
 
 
-def _outline(grid: Any) -> Array:
+def _planar(grid: AnyGrid) -> AnyGeometry:
+    geometry = any_geometry(grid)
+    require_plane(geometry.dimension, "a picture")
+    return geometry
+
+
+def _outline(grid: AnyGrid) -> Array:
+    _planar(grid)
     return deltoid_outline() if isinstance(grid, DeltoidGrid) else grid.vertices
 
 
-def nodes(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
+def nodes(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
     """Draw a grid's nodes in its cell or domain.
 
     Examples
@@ -43,7 +56,7 @@ def nodes(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
     return ax
 
 
-def frequencies(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
+def frequencies(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
     """Draw a grid's wavevectors in its frequency cell.
 
     Examples
@@ -52,14 +65,14 @@ def frequencies(grid: Grid | FoldedGrid, ax: Any = None) -> Any:
     >>> fl.plot.frequencies(fl.TriangleGrid(3)).get_title()
     '10 frequencies'
     """
-    space = grid if isinstance(grid, Grid) else grid._space
+    space = _planar(grid).space
     waves = grid.frequencies[..., :2].reshape(-1, 2) @ (2 * np.pi * np.linalg.inv(space.A))
-    ax = _dots(pyplot_axes(ax), waves, space._frequency_cell.corners, color="C3")
+    ax = _dots(pyplot_axes(ax), waves, space.frequency_cell.corners, color="C3")
     ax.set(title=f"{len(waves):,} frequencies", xlabel="$k_x$", ylabel="$k_y$")
     return ax
 
 
-def reordering(grid: Grid, axes: Any = None) -> Any:
+def reordering(grid: Grid, axes: "Sequence[Axes] | None" = None) -> "Sequence[Axes]":
     """Draw the cell beside the rectangle that holds its values. One colour moves as one piece.
 
     Examples
@@ -71,6 +84,7 @@ def reordering(grid: Grid, axes: Any = None) -> Any:
     """
     if not isinstance(grid, Grid):
         raise TypeError(f"only a periodic Grid is reordered, not a {type(grid).__name__}")
+    _planar(grid)
     cell, rectangle = axes = pyplot_axes(axes, 2)
     places = np.indices(grid.shape).reshape(2, -1).T
     moves = places - np.rint(grid.points.reshape(-1, 2) @ grid.B)
@@ -82,7 +96,9 @@ def reordering(grid: Grid, axes: Any = None) -> Any:
     return axes
 
 
-def field(p: Any, ax: Any = None, *, size: int = 400, label: str = "", **style: Any) -> Any:
+def field(
+    p: Interpolant[Any], ax: "Axes | None" = None, *, size: int = 400, label: str = "", **style: Any
+) -> "Axes":
     """Draw an interpolant on its domain. A complex one is drawn by its magnitude.
 
     Parameters
@@ -106,11 +122,12 @@ def field(p: Any, ax: Any = None, *, size: int = 400, label: str = "", **style: 
     """
     if p.batch_shape:
         raise ValueError(f"a picture shows one field, not a batch of shape {p.batch_shape}")
-    ax, on_grid = pyplot_axes(ax), hasattr(p, "grid")
-    outline = _outline(p.grid) if on_grid else p._bounding_box
+    require_plane(p.dimension, "a picture")
+    ax, grid = pyplot_axes(ax), getattr(p, "grid", None)
+    outline = bounding_box(p) if grid is None else _outline(grid)
     xs, ys = np.linspace(outline.min(axis=0), outline.max(axis=0), as_integer(size, "size", 2)).T
     pixels, inside = np.stack(np.meshgrid(xs, ys), axis=-1), np.ones((size, size), bool)
-    if on_grid:  # a polynomial is huge outside its domain, and would take all the colours
+    if grid is not None:  # a polynomial is huge outside its domain, and would take all the colours
         edge = draw_outline(ax, outline).get_path()
         inside = edge.contains_points(pixels.reshape(-1, 2)).reshape(size, size)
     image = np.full(inside.shape, np.nan, p.dtype)

@@ -1,4 +1,4 @@
-"""The public surface. `python tests/surface.py > tests/released/VERSION.json` saves it."""
+"""The public surface. `python tests/surface.py ` prints a file for tests/project/released."""
 
 import argparse
 import contextlib

@@ -18,6 +18,7 @@ from fastlattice._checks import Array
 from fastlattice._cli import inputs
 from fastlattice._cli.targets import choose_target
 from fastlattice._extras import optional
+from fastlattice._measured.samples import domain_of, some_frames
 from fastlattice._progress import progress_bar
 
 # About this many values are produced at a time, or held in fine grids.
@@ -37,7 +38,9 @@ class Job:
         self.arguments, self.reading = arguments, inputs.load(arguments)
         self.samples = self.reading.samples
         if arguments.frame is not None:
-            self.samples = self.samples._frames(inputs.frame_index(self.samples, arguments.frame))
+            self.samples = some_frames(
+                self.samples, inputs.frame_index(self.samples, arguments.frame)
+            )
         self.target, self.batch = choose_target(arguments, self.samples), self.samples.batch_shape
         self.shape = self.batch + self.target.shape
         if not math.prod(self.shape):
@@ -48,7 +51,9 @@ class Job:
         groups: Any = [()]
         if self.batch:
             step = max(
-                _BLOCK_VALUES // max(8 * self.samples._size, math.prod(self.target.shape)), 1
+                _BLOCK_VALUES
+                // max(8 * domain_of(self.samples).size, math.prod(self.target.shape)),
+                1,
             )
             starts = range(0, self.batch[-1], step)
             groups = ((*i, slice(k, k + step)) for i in np.ndindex(self.batch[:-1]) for k in starts)
@@ -66,7 +71,7 @@ class Job:
         given = self.arguments
         names = "smooth", "fill_value", "order", "max_hole", "workers"
         options = {name: getattr(given, name) for name in names}
-        return self.samples._frames(index).interpolate(given.tol, **options)
+        return some_frames(self.samples, index).interpolate(given.tol, **options)
 
     def blocks(self) -> Iterator[Block]:
         local = ((*place, self.compute(*place)) for place in self.places())

@@ -15,7 +15,7 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._checks import Array, as_integer, require_memory
-from fastlattice._figures import new_figure, save_figure
+from fastlattice._cli.figures import new_figure, save_figure
 from fastlattice._files.output import check_target
 from fastlattice._progress import progress_bar
 

@@ -8,7 +8,8 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._checks import Array, as_integer, require_memory
-from fastlattice._figures import draw_image, name_axes, new_figure, save_figure
+from fastlattice._cli.figures import new_figure, save_figure
+from fastlattice._drawing import draw_image, name_axes
 from fastlattice._files.output import check_target
 from fastlattice._threads import worker_count
 

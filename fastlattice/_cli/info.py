@@ -9,6 +9,7 @@ import fastlattice as fl
 from fastlattice._cli import inputs
 from fastlattice._files.names import split_unit
 from fastlattice._files.source import Reading
+from fastlattice._measured.samples import some_frames
 
 add_arguments = inputs.add_input_arguments
 
@@ -43,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     reading = inputs.load(arguments, positions_suffice=True)
     samples = reading.samples
     unit, frames = f" {samples.unit}".rstrip(), math.prod(samples.batch_shape)
-    values = samples._frames(inputs.frame_index(samples, 0)).values
+    values = some_frames(samples, inputs.frame_index(samples, 0)).values
     known = values[~np.isnan(values)]
     known = np.abs(known) if np.iscomplexobj(known) else known
     report = {

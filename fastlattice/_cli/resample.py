@@ -11,9 +11,10 @@ import numpy as np
 from fastlattice._checks import Array, require_memory
 from fastlattice._cli import inputs
 from fastlattice._cli.blocks import Job
+from fastlattice._cli.figures import new_figure, save_figure
 from fastlattice._cli.stores import write_array, write_dataset
 from fastlattice._cli.targets import Raster
-from fastlattice._figures import draw_dots, draw_image, name_axes, new_figure, save_figure
+from fastlattice._drawing import draw_dots, draw_image, name_axes
 from fastlattice._files.output import (
     check_space,
     check_target,

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from fastlattice import cubature
+from fastlattice._cli.figures import new_figure, save_figure
 from fastlattice._cubature.pipeline import FORMS
-from fastlattice._figures import new_figure, save_figure
 from fastlattice._files.output import check_target, write_csv
 from fastlattice._geometry.cases import CASES
 

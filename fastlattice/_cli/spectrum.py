@@ -9,8 +9,10 @@ import numpy as np
 import fastlattice as fl
 from fastlattice._checks import Array
 from fastlattice._cli import inputs
-from fastlattice._figures import add_colour_bar, new_figure, save_figure
+from fastlattice._cli.figures import new_figure, save_figure
+from fastlattice._drawing import add_colour_bar
 from fastlattice._files.output import check_target, whole_or_nothing, write_csv
+from fastlattice._measured.samples import some_frames
 from fastlattice._progress import progress_bar
 
 
@@ -30,7 +32,7 @@ def _mean_spectrum(samples: fl.Samples, arguments: argparse.Namespace) -> fl.Spe
     total, count = np.zeros(()), 0
     with progress_bar(len(frames), "transforming", " frames") as bar:
         for frame in frames:
-            one = samples._frames(inputs.frame_index(samples, frame))
+            one = some_frames(samples, inputs.frame_index(samples, frame))
             spectrum = one.spectrum(workers=arguments.workers)
             if not np.isnan(spectrum.power).any():
                 total, count = total + spectrum.power, count + 1

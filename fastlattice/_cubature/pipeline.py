@@ -12,12 +12,22 @@ from fastlattice._checks import Array, as_finite, as_integer, check_choice
 from fastlattice._cubature.cases import PIPELINES, Case, PolynomialMap
 from fastlattice._cubature.rule import Rule, unweighted
 from fastlattice._geometry.cases import CASES
-from fastlattice._geometry.cell import NO_SHIFT, Shift
-from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.cell import Shift
+from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.symmetry import Wedge
 
 FORMS = ("periodic", "symmetric", "cosine", "sine", "chebyshev1", "chebyshev2")
+# Every Voronoi cell, by its dimension, sides and corners (Fedorov's five solids).
+_CELL_NAMES = {
+    (2, 4, 4): "rectangle",
+    (2, 6, 6): "hexagon",
+    (3, 6, 8): "box",
+    (3, 8, 12): "hexagonal prism",
+    (3, 12, 14): "rhombic dodecahedron",
+    (3, 12, 18): "elongated dodecahedron",
+    (3, 14, 24): "truncated octahedron",
+}
 _FAMILIES: dict[str, list[tuple[str, str | None]]] = {
     "square": [
         ("square_rhombus", "minimal"),
@@ -32,12 +42,11 @@ _FAMILIES: dict[str, list[tuple[str, str | None]]] = {
 def _exact_shift(grid: Grid, shift: ArrayLike | None) -> Shift:
     """Return a shift in node steps, as the simple fractions that it stands for if there are any."""
     if shift is None:
-        return NO_SHIFT
-    steps = inverse(grid._node_cell.basis) @ as_finite(shift, "shift", (2,))
+        return (Fraction(0),) * len(grid.A)
+    steps = inverse(geometry_of(grid).node_cell.basis) @ as_finite(shift, "shift", (len(grid.A),))
     given = [Fraction(step - round(step)) for step in steps]
     simple = [step.limit_denominator(1000) for step in given]
-    a, b = (s if abs(s - g) < 1e-11 else g for s, g in zip(simple, given, strict=True))
-    return a, b
+    return tuple(s if abs(s - g) < 1e-11 else g for s, g in zip(simple, given, strict=True))
 
 
 def _named_shift(case: str, n: int, shift: str | ArrayLike | None) -> ArrayLike | None:
@@ -55,7 +64,9 @@ def _plain_rule(
 ) -> Rule:
     """Return the unweighted rule on 1 / order of the cell, where a node stands for `counts`."""
     measure = grid.area / order
-    points = grid._node_cell.place(nodes) + grid._node_cell.basis @ np.array(shift, float)
+    points = geometry_of(grid).node_cell.place(nodes) + geometry_of(
+        grid
+    ).node_cell.basis @ np.array(shift, float)
     space = "waves strictly inside twice the grid's frequency cell"
     weights = counts * (measure / grid.size)
     return Rule(points, weights, name, None, space, corners, measure, unweighted, corners)
@@ -63,22 +74,22 @@ def _plain_rule(
 
 def _lattice_rule(grid: Grid, shift: Shift, closed: bool) -> Rule:
     """Stage 1 or, if `closed`, stage 2: congruent boundary nodes share one weight."""
-    cell = grid._node_cell
+    cell = geometry_of(grid).node_cell
     polygon = cell.closed(shift) if closed else cell.half_open(shift)
     nodes = polygon.points()
     counts = cell.shares(polygon) if closed else np.ones(polygon.size)
-    name = "hexagon" if len(grid.vertices) == 6 else "rectangle"
+    name = _CELL_NAMES[len(grid.A), len(cell.neighbours), len(grid.vertices)]
     return _plain_rule(grid, shift, nodes, counts, name, grid.vertices)
 
 
 def _folded_rule(grid: Grid, shift: Shift, case: Case, odd: bool) -> Rule:
     """Stage 3: one node stands for all of its mirror images."""
-    if not case.group.preserves(grid._node_cell.basis, shift):
+    if not case.group.preserves(geometry_of(grid).node_cell.basis, shift):
         raise ValueError(
             "with this shift the nodes are not symmetric in the mirrors, so they cannot be folded; "
             "use the form 'periodic' or 'symmetric'"
         )
-    wedge = Wedge(grid._node_cell, case.group, odd, shift)
+    wedge = Wedge(geometry_of(grid).node_cell, case.group, odd, shift)
     if not wedge.size:
         raise ValueError(
             "every node of this grid is on a mirror, where sines vanish; use a larger n"
@@ -217,6 +228,8 @@ def for_degree(domain: str, degree: int, kind: int = 1) -> Rule:
         while _polynomial_degree(grid := CASES[case](n), named.polynomials, kind) < degree:
             n += 1
         steps = _exact_shift(grid, _named_shift(case, n, shift))
-        options.append((Wedge(grid._node_cell, named.group, kind == 2, steps).size, case, n, shift))
+        options.append(
+            (Wedge(geometry_of(grid).node_cell, named.group, kind == 2, steps).size, case, n, shift)
+        )
     _, case, n, shift = min(options, key=lambda option: option[0])
     return rule(case, n, f"chebyshev{kind}", shift=shift)

@@ -3,23 +3,33 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_finite, as_real, frozen
-from fastlattice._geometry.grid import sample_function
-from fastlattice._geometry.lattice import PRINTED_DIGITS, determinant, inverse
+from fastlattice._checks import Array, as_finite, as_real, frozen, require_plane
+from fastlattice._drawing import draw_dots, draw_outline, name_axes, pyplot_axes
+from fastlattice._fields import Function, sample_function
+from fastlattice._geometry.lattice import determinant, inverse, lengths
+from fastlattice._geometry.metric import PRINTED_DIGITS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def unweighted(x: ArrayLike, y: ArrayLike) -> Array:
-    return np.ones(np.broadcast_shapes(np.shape(x), np.shape(y)))
+def unweighted(x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Array:
+    return np.ones(np.broadcast_shapes(np.shape(x), np.shape(y), np.shape(z)))
 
 
-def _pulled_back(weight: Any, back: Array, offset: Array, x: ArrayLike, y: ArrayLike) -> Array:
-    u, v = as_real(x, "x") - offset[0], as_real(y, "y") - offset[1]
-    return weight(u * back[0, 0] + v * back[1, 0], u * back[0, 1] + v * back[1, 1])
+def _pulled_back(
+    weight: Any, back: Array, offset: Array, *point: ArrayLike, **named: ArrayLike
+) -> Array:
+    given = (*point, *(named[axis] for axis in "xyz" if axis in named))
+    moved = [as_real(own, "points") - shift for own, shift in zip(given, offset, strict=True)]
+    return weight(
+        *(sum(u * entry for u, entry in zip(moved, column, strict=True)) for column in back.T)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +65,7 @@ class Rule:
     space: str
     vertices: Array = field(repr=False)
     measure: float = field(repr=False)
-    weight_function: Callable[[ArrayLike, ArrayLike], Array] = field(repr=False)
+    weight_function: Callable[..., Array] = field(repr=False)
     _outline: Array = field(repr=False)
 
     def __post_init__(self) -> None:
@@ -65,7 +75,7 @@ class Rule:
     def __len__(self) -> int:
         return len(self.weights)
 
-    def integrate(self, f: Callable[..., Any]) -> Any:
+    def integrate(self, f: Function) -> Array:
         """Return the weighted sum of ``f(x, y)``, whose components, if any, are on leading axes.
 
         Examples
@@ -77,7 +87,7 @@ class Rule:
         """
         return (sample_function(f, self.points) * self.weights).sum(axis=-1)
 
-    def mean(self, f: Callable[..., Any]) -> Any:
+    def mean(self, f: Function) -> Array:
         """Return ``integrate(f) / measure``.
 
         Examples
@@ -107,7 +117,7 @@ class Rule:
                 f"these vertices are not an affine image of the {self.domain}; "
                 "give them in order around the boundary"
             )
-        if stretch <= 1e-14 * np.hypot(*linear).prod():
+        if stretch <= 1e-14 * lengths(linear, axis=0).prod():
             raise ValueError("these vertices lie on one line; give a domain with an area")
         offset = corners.mean(axis=0) - self.vertices.mean(axis=0) @ linear
         return replace(
@@ -120,7 +130,7 @@ class Rule:
             _outline=self._outline @ linear + offset,
         )
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the nodes in the domain, coloured by weight, and return the Matplotlib axes.
 
         Examples
@@ -129,8 +139,7 @@ class Rule:
         >>> fl.cubature.for_degree("deltoid", 9, kind=2).plot().get_title()
         '15 nodes on the deltoid, degree 9'
         """
-        from fastlattice._figures import draw_dots, draw_outline, name_axes, pyplot_axes
-
+        require_plane(self.points.shape[1], "a picture")
         ax = pyplot_axes(ax)
         draw_outline(ax, self._outline)
         draw_dots(ax, self.points, self.weights, "weight", vmin=0, zorder=2)

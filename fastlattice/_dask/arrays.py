@@ -10,7 +10,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from fastlattice._checks import as_floating, as_integer, require_memory
+from fastlattice._checks import as_floating, as_integer, require_memory, unwrapped
 
 
 def task_threads(workers: int | None) -> int:
@@ -24,6 +24,7 @@ def refuse_out(out: Any) -> None:
 
 
 def floating(array: Any) -> Any:
+    array = unwrapped(array)
     if any(math.isnan(length) for length in array.shape):
         raise ValueError(
             "this Dask array's chunk sizes are unknown; call compute_chunk_sizes() first"

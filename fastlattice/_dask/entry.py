@@ -1,72 +1,106 @@
-"""`interpolate` and the methods of `Samples`, for Dask arrays."""
+"""The Dask route of each call that `_backend` chooses for."""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import dask
-import numpy as np
 
-from fastlattice import _api
 from fastlattice._checks import Array, batch_shape
 from fastlattice._dask.arrays import empty, floating, joined, shared, task_threads
-from fastlattice._dask.interpolant import LazyInterpolant
+from fastlattice._dask.interpolant import LazyInterpolant, Traits
 from fastlattice._dask.strips import StripInterpolant
+from fastlattice._dask.transforms import transform
+from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
-from fastlattice._interpolation.base import checked_tolerance, stated_tolerance
-from fastlattice._measured.samples import Samples
+from fastlattice._interpolation import build
+from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.tolerance import checked_tolerance, stated_tolerance
+from fastlattice._measured.domain import Domain
+from fastlattice._measured.frames import Frames
+from fastlattice._measured.set_up import Settings
 from fastlattice._measured.spectrum import Spectrum
 
+__all__ = [
+    "at_lazy_points",
+    "interpolate",
+    "interpolate_samples",
+    "over_frames",
+    "spectrum",
+    "transform",
+]
 
-def interpolate(grid: Any, values: Any, tol: float | None, symmetric: bool, workers: Any) -> Any:
-    values, axes = floating(values), len(grid.shape)
+
+def at_lazy_points(p: Interpolant[Any], given: Sequence[Any], workers: int | None, out: Any) -> Any:
+    return LazyInterpolant.of(p)(*given, workers=workers, out=out)
+
+
+def interpolate(
+    grid: AnyGrid, values: Any, tol: float | None, symmetric: bool, workers: Any
+) -> Any:
+    values, geometry = floating(values), any_geometry(grid)
     batch_shape(values, grid.shape)
-    asked, tol = tol, checked_tolerance(tol, values.dtype, grid._reach)
+    checked = checked_tolerance(tol, values.dtype, geometry.reach)
     large = grid.size * values.itemsize > dask.utils.parse_bytes(
         dask.config.get("array.chunk-size")
     )
-    if isinstance(grid, Grid) and symmetric and large and math.prod(values.numblocks[-2:]) > 1:
-        return StripInterpolant(grid, values, tol, workers)
-    build = partial(
-        _api.interpolate, grid, tol=asked, symmetric=symmetric, workers=task_threads(workers)
+    chunked = len(grid.shape) == 2 and math.prod(values.numblocks[-2:]) > 1
+    if isinstance(grid, Grid) and symmetric and large and chunked:
+        return StripInterpolant(grid, values, checked, workers)
+    each = partial(
+        build.interpolate, grid, tol=tol, symmetric=symmetric, workers=task_threads(workers)
     )
     dtype = values.dtype if symmetric else values.dtype.char.upper()
-    stated = stated_tolerance(tol, grid._rounding)
-    return LazyInterpolant.of_frames(build, values, axes, dtype, stated, workers, grid)
+    traits = Traits(
+        dtype, stated_tolerance(checked, geometry.rounding), workers, grid, geometry.dimension
+    )
+    return LazyInterpolant.of_frames(each, values, len(grid.shape), traits)
 
 
-def _holding(template: Samples, frames: Array) -> Samples:
-    return template._holding(template._stored._replace(data=frames))
+def _applied(function: Callable[[Array], Array], frames: Array) -> Array:
+    return function(frames)
 
 
-def _interpolated(template: Samples, options: dict[str, Any], frames: Array) -> Any:
-    return _holding(template, frames).interpolate(**options)
-
-
-def _power(frames: Array, template: Samples, workers: int) -> Array:
-    return _holding(template, frames).spectrum(workers=workers).power
-
-
-def interpolate_samples(samples: Samples, tol: float | None, workers: Any, **options: Any) -> Any:
-    values = floating(samples._stored.data)
-    tol = checked_tolerance(tol, values.dtype, samples._set_up.patch(0).grid._reach)
-    options.update(tol=tol, workers=task_threads(workers))
-    build = partial(_interpolated, _holding(samples, np.empty(0)), options)
-    return LazyInterpolant.of_frames(
-        build, values, samples._stored.axes, values.dtype, tol, workers
+def over_frames(
+    function: Callable[[Array], Array],
+    values: Any,
+    axes: int,
+    shape: tuple[int, ...],
+    dtype: Any = None,
+) -> Any:
+    """Apply a function that turns the last `axes` axes of an array into `shape`, block by block."""
+    frames = joined(floating(values), tuple(range(-axes, 0)))
+    batch, new = tuple(range(frames.ndim - axes)), dict(enumerate(shape, -len(shape)))
+    given = shared(function), None, frames, tuple(range(frames.ndim))
+    meta = empty(len(batch) + len(shape), dtype or frames.dtype)
+    return dask.array.blockwise(
+        _applied, (*batch, *new), *given, new_axes=new, concatenate=True, meta=meta
     )
 
 
-def spectrum(samples: Samples, grid: Grid, workers: int | None) -> Spectrum:
-    frames = joined(floating(samples._stored.data), tuple(range(-samples._stored.axes, 0)))
-    batch = tuple(range(frames.ndim - samples._stored.axes))
-    template = shared(_holding(samples, np.empty(0)))
-    power = dask.array.blockwise(
-        partial(_power, workers=task_threads(workers)),
-        (*batch, -2, -1),
-        *(frames, tuple(range(frames.ndim)), template, None),
-        new_axes={-2: grid.shape[0], -1: grid.shape[1]},
-        concatenate=True,
-        meta=empty(len(batch) + 2, frames.dtype.char.lower()),
+def _interpolated(domain: Domain, settings: Settings, template: Frames, data: Array) -> Any:
+    return domain.interpolant(template._replace(data=data).flat(), settings)
+
+
+def interpolate_samples(domain: Domain, frames: Frames, settings: Settings) -> Any:
+    values = floating(frames.data)
+    tol = checked_tolerance(settings.tol, values.dtype, domain.geometry.reach)
+    own = settings._replace(tol=tol, workers=task_threads(settings.workers))
+    each = partial(_interpolated, domain, own, frames._replace(data=None))
+    traits = Traits(values.dtype, tol, settings.workers, domain.grid, domain.geometry.dimension)
+    return LazyInterpolant.of_frames(each, values, frames.axes, traits)
+
+
+def _power(domain: Domain, workers: int, template: Frames, data: Array) -> Array:
+    return domain.spectrum(template._replace(data=data).flat(), workers).power
+
+
+def spectrum(domain: Domain, frames: Frames, workers: int | None) -> Spectrum[Any]:
+    each, geometry = (
+        partial(_power, domain, task_threads(workers), frames._replace(data=None)),
+        domain.geometry,
     )
-    return Spectrum(grid.wavevectors, power, grid._nyquist)
+    real = floating(frames.data).dtype.char.lower()
+    power = over_frames(each, frames.data, frames.axes, geometry.shape, real)
+    return Spectrum(geometry.wavevectors, power, geometry.nyquist)

@@ -2,53 +2,65 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import attrgetter, methodcaller
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import dask.array as da
 import numpy as np
 
 from fastlattice._checks import Array, as_floating, is_lazy, unwrapped
 from fastlattice._dask.arrays import empty, floating, joined, refuse_out, shared, task_threads
-from fastlattice._geometry.folded import TriangleGrid
-from fastlattice._interpolation.base import Interpolant, coordinates, labelled, raster_axes
+from fastlattice._dask.transforms import transform
+from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
+from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.on_grid import GridInterpolant
+from fastlattice._interpolation.targets import coordinates
 from fastlattice._interpolation.triangle import warn_outside_basis
 
 _CHUNK_VALUES = 2**22
 
 
-def _called(p: Any, x: Array, y: Array, method: str, workers: int) -> Array:
-    return np.asarray(getattr(p, method)(x, y, workers=workers))
+class Traits(NamedTuple):
+    """What is known of an interpolant before any part of it has been computed."""
+
+    dtype: Any
+    tol: float
+    workers: int | None = None
+    grid: AnyGrid | None = None
+    dimension: int = 2
+
+
+def _called(p: Any, *axes: Array, method: str, workers: int) -> Array:
+    return np.asarray(getattr(p, method)(*axes, workers=workers))
 
 
 def _read(p: Any, getter: Callable[[Any], Any]) -> Array:
     return np.asarray(getter(p))
 
 
-class LazyInterpolant(Interpolant):
+class LazyInterpolant(GridInterpolant[Any]):
     """`parts` is a Dask array over the batch axes whose every block is one interpolant.
 
     A worker that holds a part keeps its fine grid for all the blocks of points that it is given.
     """
 
-    def __init__(
-        self, parts: Any, dtype: Any, tol: float, workers: int | None, grid: Any = None
-    ) -> None:
-        self._parts, self.dtype, self.tol, self._workers = parts, np.dtype(dtype), tol, workers
-        self.batch_shape, self.grid = parts.shape, grid
-        self._outside_basis = False
+    grid: Any
+
+    def __init__(self, parts: Any, traits: Traits) -> None:
+        self._parts, self.batch_shape, self.dtype = parts, parts.shape, np.dtype(traits.dtype)
+        self.tol, self._workers, self.grid = traits.tol, traits.workers, traits.grid
+        self.dimension, self._outside_basis = traits.dimension, False
 
     @classmethod
-    def of(cls, p: Interpolant) -> Self:
-        held = shared(p)
-        parts = da.from_delayed(held, p.batch_shape, meta=empty(len(p.batch_shape), object))
-        return cls(parts, p.dtype, p.tol, None)
+    def of(cls, p: Interpolant[Any]) -> Self:
+        parts = da.from_delayed(shared(p), p.batch_shape, meta=empty(len(p.batch_shape), object))
+        return cls(parts, Traits(p.dtype, p.tol, dimension=p.dimension))
 
     @classmethod
     def of_frames(
-        cls, build: Callable[[Array], Interpolant], values: Any, axes: int, *rest: Any
+        cls, build: Callable[[Array], Any], values: Any, axes: int, traits: Traits
     ) -> Self:
         """Have `build` interpolate each block of whole frames. It is sent to a worker only once."""
         frames = joined(values, tuple(range(-axes, 0)))
@@ -57,25 +69,23 @@ class LazyInterpolant(Interpolant):
         parts = da.blockwise(
             _built, batch, *given, concatenate=True, meta=empty(len(batch), object)
         )
-        return cls(parts, *rest)
+        return cls(parts, traits)
 
-    def __call__(
-        self, x: Any, y: Any = None, *, workers: int | None = None, out: Any = None
-    ) -> Any:
+    def _at_points(self, given: Sequence[Any], workers: int | None, out: Array | None) -> Any:
         refuse_out(out)
-        x, y = coordinates(x, y, self._as_lazy, da.broadcast_arrays)
-        axes = tuple(f"point {axis}" for axis in range(x.ndim))
-        return self._over_parts("__call__", (x, axes, y, axes), axes, workers)
+        points = coordinates(given, self.dimension, self._as_lazy, da.broadcast_arrays)
+        axes = tuple(f"point {axis}" for axis in range(points[0].ndim))
+        return self._over_parts(
+            "__call__", [x for own in points for x in (own, axes)], axes, workers
+        )
 
-    def raster(
-        self, xs: Any, ys: Any, *, workers: int | None = None, out: Any = None, xarray: bool = False
-    ) -> Any:
+    def _on_raster(self, axes: Sequence[Array], workers: int | None, out: Array | None) -> Any:
         refuse_out(out)
-        xs, ys = raster_axes(xs, ys)
-        rows = max(self._chunk_points // max(len(xs), 1), 1)
-        given = da.from_array(xs, -1), ("x",), da.from_array(ys, rows), ("y",)
-        image = self._over_parts("raster", given, ("y", "x"), workers)
-        return labelled(image, xs, ys) if xarray else image
+        names, given = tuple("xyz"[: len(axes)]), list[Any]()
+        lines = max(self._chunk_points // max(math.prod(map(len, axes[:-1])), 1), 1)
+        for name, axis in zip(names, axes, strict=True):
+            given += da.from_array(axis, lines if name == names[-1] else -1), (name,)
+        return self._over_parts("raster", given, names[::-1], workers)
 
     @property
     def values(self) -> Any:
@@ -83,11 +93,11 @@ class LazyInterpolant(Interpolant):
 
     @property
     def coefficients(self) -> Any:
-        from fastlattice import fft
-
         if self._outside_basis:
             warn_outside_basis("coefficients")
-        return fft(self._grid(), self.values, "forward", workers=self._workers)
+        return transform(
+            any_geometry(self._grid()), "fft", self.values, "forward", workers=self._workers
+        )
 
     def integral(self) -> Any:
         self._grid()
@@ -97,7 +107,7 @@ class LazyInterpolant(Interpolant):
         self._grid()
         return self._each(methodcaller("mean"), (), self.dtype)
 
-    def resample(self, other_grid: Any) -> Self:
+    def resample(self, other_grid: AnyGrid) -> Self:
         self._grid()
         result = self._mapped(methodcaller("resample", other_grid))
         if self._outside_basis:
@@ -119,11 +129,12 @@ class LazyInterpolant(Interpolant):
         if is_lazy(data := unwrapped(data)):
             return floating(data)
         array = as_floating(data, "points")
-        rows = max(2 * self._chunk_points // max(math.prod(array.shape[1:]), 1), 2)
+        size = self.dimension
+        rows = max(size * self._chunk_points // max(math.prod(array.shape[1:]), 1), size)
         return floating(da.from_array(array, (rows, *array.shape[1:])[: array.ndim]))
 
     def _over_parts(
-        self, method: str, given: tuple[Any, ...], axes: tuple[str, ...], workers: Any
+        self, method: str, given: Sequence[Any], axes: tuple[str, ...], workers: Any
     ) -> Any:
         own = tuple(f"batch {axis}" for axis in range(self._parts.ndim))
         options = {"method": method, "workers": task_threads(workers or self._workers)}
@@ -143,17 +154,14 @@ class LazyInterpolant(Interpolant):
         result._parts = da.blockwise(change, own, self._parts, own, meta=empty(len(own), object))
         return result
 
-    def _derivative(self, dx: int, dy: int) -> Self:
-        result = self._mapped(methodcaller("derivative", dx, dy))
-        result._outside_basis |= isinstance(self.grid, TriangleGrid) and dx + dy > 0
+    def _derivative(self, orders: tuple[int, ...]) -> Self:
+        result = self._mapped(methodcaller("derivative", *orders))
+        result._outside_basis |= isinstance(self.grid, TriangleGrid) and any(orders)
         return result
 
-    def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
-        out[...] = self(x, y).compute().reshape(out.shape)
-
-    def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
-        out[...] = self.raster(xs, ys).compute().reshape(out.shape)
+    def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        out[...] = self._at_points(points, workers, None).compute().reshape(out.shape)
 
 
-def _built(build: Callable[[Array], Interpolant], frames: Array) -> Interpolant:
+def _built(build: Callable[[Array], Any], frames: Array) -> Any:
     return build(frames)

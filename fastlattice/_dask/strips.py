@@ -5,16 +5,16 @@ fine grid is a few times the block's size. Every point is evaluated once for eac
 """
 
 import copy
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from fastlattice._checks import Array, require_memory
 from fastlattice._dask.arrays import empty
-from fastlattice._dask.interpolant import LazyInterpolant
+from fastlattice._dask.interpolant import LazyInterpolant, Traits
 from fastlattice._dask.transforms import transform
-from fastlattice._geometry.cell import NO_SHIFT
-from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import (
     combined,
     inverse,
@@ -22,31 +22,37 @@ from fastlattice._geometry.lattice import (
     reduction,
     unimodular_inverse,
 )
+from fastlattice._geometry.periodic import Geometry
+from fastlattice._geometry.polytope import Side
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.base import Interpolant
-from fastlattice._interpolation.series import Series
+from fastlattice._interpolation.series import Series, derivative_factors
 
 
-class _Strip(Interpolant):
+class _Strip(Interpolant[Array]):
     """The waves that one block of columns holds. Results have a last batch axis of length 1."""
 
-    def __init__(self, block: Array, grid: Grid, real: bool, tol: float, block_info: Any) -> None:
+    def __init__(
+        self, block: Array, grid: Geometry, real: bool, tol: float, block_info: Any
+    ) -> None:
         self.batch_shape, self.tol, self._workers = (*block.shape[:-2], 1), tol, 1
         self.dtype = block.real.dtype if real else block.dtype
         short = reduction(rational_gram(grid.A))
-        self._to_turns, self._cell = inverse(combined(grid.A, short)), grid._frequency_cell
-        self._to_torus = (unimodular_inverse(grid._change) @ short).astype(np.int64)
+        self._to_turns, self._cell = inverse(combined(grid.A, short)), grid.frequency_cell
+        self._to_torus = (unimodular_inverse(grid.change) @ short).astype(np.int64)
         self._pieces: list[tuple[Series, Array]] = []
-        cell, columns = grid._frequency_cell, grid.shape[1]
+        cell, columns = grid.frequency_cell, grid.shape[1]
         first, stop = block_info[0]["array-location"][-1]
         closed = cell.closed()
         low, high = int(closed.first.min()), int((closed.first + closed.count).max())
         for start in range(first + (low - stop) // columns * columns, high, columns):
             # The cell's own sides come first, so that its boundary keeps its shares.
-            polygon = cell.closed(NO_SHIFT, [(0, -1, -start), (0, 1, start + stop - first - 1)])
+            polygon = cell.closed(
+                cuts=[Side((0, -1), -start), Side((0, 1), start + stop - first - 1)]
+            )
             if polygon.size:
                 p, q = polygon.points().T
-                row, column = grid._torus.frequency_index(p, q)
+                row, column = grid.torus.frequency_index(p, q)
                 weights = cell.shares(polygon)
                 if real:  # all columns but the self-conjugate ones stand for their conjugates too
                     weights *= np.where(2 * column % columns, 2, 1)
@@ -61,32 +67,29 @@ class _Strip(Interpolant):
         require_memory(100 * len(terms) * int(shape.prod()), "one block of this grid's spectrum")
         box = np.zeros((len(terms), *shape), terms.dtype)
         box[:, *waves] = terms
-        band = band_of(Grid(np.eye(2), np.diag(shape)), False)
+        band = band_of(geometry_of(Grid(np.eye(2), np.diag(shape))), False)
         return Series(band, band.gather(box), self.tol), carrier
 
-    def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
+    def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         part = np.empty(out.shape, out.dtype.char.upper())
         out[...] = 0
         with np.errstate(invalid="ignore", over="ignore"):
-            turns = self._to_turns @ np.stack([x, y])
+            turns = self._to_turns @ np.stack(points)
             turns -= np.rint(turns)
             # The torus may be very skew. In fixed point, which wraps, going there rounds nothing.
             fixed = self._to_torus @ (np.ldexp(turns, 62).astype(np.int64) << 2)
             turns = np.ldexp(fixed, -64) + 0 * turns.sum(axis=0)  # a lost point stays NaN
             for series, carrier in self._pieces:
-                series.evaluate(turns[0], turns[1], part, workers)
+                series.evaluate(list(turns), part, workers)
                 part *= np.exp(2j * np.pi * np.ldexp(carrier @ fixed, -64))
                 out += part.real if self.dtype.kind == "f" else part
 
-    def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
-        self._evaluate(np.tile(xs, len(ys)), np.repeat(ys, len(xs)), out, workers)
-
-    def _derivative(self, dx: int, dy: int) -> Self:
+    def _derivative(self, orders: tuple[int, ...]) -> Self:
         result = copy.copy(self)
         result._pieces = []
         for series, carrier in self._pieces:
-            kx, ky = 1j * self._cell.place(series.band.frequencies() + carrier).T
-            result._pieces.append((series.times(kx**dx * ky**dy), carrier))
+            waves = self._cell.place(series.band.frequencies() + carrier)
+            result._pieces.append((series.times(derivative_factors(waves, orders)), carrier))
         return result
 
 
@@ -94,18 +97,20 @@ class StripInterpolant(LazyInterpolant):
     """Its parts have one more batch axis, over the strips, which every result sums."""
 
     def __init__(self, grid: Grid, values: Any, tol: float, workers: int | None) -> None:
-        real = values.dtype.kind == "f"
-        spectrum = transform(grid, "rfft" if real else "fft", values, "forward", "rect", workers)
+        real, geometry = values.dtype.kind == "f", geometry_of(grid)
+        spectrum = transform(
+            geometry, "rfft" if real else "fft", values, "forward", workers=workers
+        )
         parts = spectrum.map_blocks(
             _Strip,
-            grid,
+            geometry,
             real,
             tol,
             drop_axis=values.ndim - 2,
             chunks=(*spectrum.chunks[:-2], (1,) * spectrum.numblocks[-1]),
             meta=empty(values.ndim - 1, object),
         )
-        super().__init__(parts, values.dtype, tol, workers, grid)
+        super().__init__(parts, Traits(values.dtype, tol, workers, grid))
         self.batch_shape, self._values = values.shape[:-2], values
 
     @property
@@ -123,12 +128,12 @@ class StripInterpolant(LazyInterpolant):
     def resample(self, other_grid: Any) -> Self:
         raise ValueError("exact resampling needs a whole frame in one chunk; rechunk the values")
 
-    def _derivative(self, dx: int, dy: int) -> Self:
-        result = super()._derivative(dx, dy)
+    def _derivative(self, orders: tuple[int, ...]) -> Self:
+        result = super()._derivative(orders)
         result.grid = None
         return result
 
     def _over_parts(
-        self, method: str, given: tuple[Any, ...], axes: tuple[str, ...], workers: Any
+        self, method: str, given: Sequence[Any], axes: tuple[str, ...], workers: Any
     ) -> Any:
         return super()._over_parts(method, given, axes, workers).sum(axis=len(self.batch_shape))

@@ -8,8 +8,7 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._files.source import POINT_OPTIONS, Options, Reading
-from fastlattice._measured.periodic import PeriodicSamples
-from fastlattice._measured.samples import Samples
+from fastlattice._measured.samples import Samples, periodic_samples
 
 # A 2-D array this wide is an image, not a list of points with their values.
 _WIDEST_LIST = 998
@@ -73,7 +72,7 @@ def _in_memory(path: Path, arrays: Mapping[str, Array]) -> Named:
 def from_array(path: Path, array: Any, options: Options) -> Reading:
     if options.cell is not None:
         options.allow({"cell"}, "an array with a cell")
-        return Reading(PeriodicSamples(options.cell, array), "from the cell", "from the cell")
+        return Reading(periodic_samples(options.cell, array), "from the cell", "from the cell")
     if options.layout is not None:
         options.allow({"layout", "spacing", "row_spacing"}, "an array of rows")
         spacing = 1.0 if options.spacing is None else options.spacing

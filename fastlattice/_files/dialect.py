@@ -62,7 +62,7 @@ def _rows(lines: list[str], delimiter: str | None) -> list[Row]:
 
 
 def _score(rows: list[Row]) -> tuple[int, int]:
-    """Prefer the delimiter that leaves the most numbers in rows of one length, then the least other text."""
+    """Prefer the most numbers in rows of one length, then the least other text."""
     last = [row.cells for row in rows[-_SCORED_LINES:]]
     usual = [width for width, _ in Counter(map(len, reversed(last))).most_common(1)]
     cells = [cell for own in last if [len(own)] == usual for cell in own]

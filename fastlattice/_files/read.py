@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from fastlattice._files.formats import format_of, open_table
 from fastlattice._files.source import Choice, Options, Reading, Source
-from fastlattice._measured.samples import Samples
+from fastlattice._measured.samples import Samples, some_frames
 
 
 def _has_a_value(samples: Samples) -> bool:
     """Read frames only until one has a value. A stack of no frames is not this error."""
-    frames = (samples._frames(index).values for index in np.ndindex(samples.batch_shape))
+    frames = (some_frames(samples, index).values for index in np.ndindex(samples.batch_shape))
     return 0 in samples.batch_shape or not all(np.isnan(frame).all() for frame in frames)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastlattice._checks import Array, as_integer, check_choice
 from fastlattice._files.source import Options, Reading
-from fastlattice._measured.periodic import PeriodicSamples
+from fastlattice._measured.samples import periodic_samples
 
 
 class Volume(NamedTuple):
@@ -46,6 +46,6 @@ def read_plane(path: Path, volume: Volume, options: Options) -> Reading:
         axes = f"along {'abc'.replace(axis, '')[0]}", "across it, in the plane"
     values = volume.values.take(index, axis=across)
     refuse_overflows(path, values, f"slice {index} along {axis}")
-    samples = PeriodicSamples(plane[:, :2], values)
+    samples = periodic_samples(plane[:, :2], values)
     samples.name, samples.unit = volume.name, "Å"
     return Reading(samples, *axes)

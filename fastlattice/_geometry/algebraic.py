@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from fastlattice._checks import Array, as_finite, as_integer, frozen
 from fastlattice._geometry.cases import hexagon_hexagon, square_rhombus, square_square
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.folded import FoldedGrid
-from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.grid import geometry_of
 from fastlattice._geometry.symmetry import A2, SIGNS
 
 CUSPS = frozen(np.array([[1, 0], [-0.5, math.sqrt(0.75)], [-0.5, -math.sqrt(0.75)]]))
@@ -51,54 +52,44 @@ class XuGrid(FoldedGrid):
     """
 
     extent: tuple[float, float, float, float]
-    _group = SIGNS
-    _real_basis = True
 
     def __init__(self, n: int, extent: ArrayLike = (-1, 1, -1, 1)) -> None:
         n = as_integer(n, "n")
         x0, x1, y0, y1 = extent = tuple(as_finite(extent, "extent", (4,)).tolist())
         if not (x0 < x1 and y0 < y1):
             raise ValueError(f"extent must be (xmin, xmax, ymin, ymax), increasing, not {extent}")
+        space, vertices = geometry_of(square_rhombus(n)), rectangle(*extent)
+        fold = Fold(
+            ("Xu", n, extent),
+            SIGNS,
+            lattice=geometry_of(square_square(n)),  # every other node holds a zero
+            spectrum=space,
+            space=space,
+            vertices=vertices,
+            real_basis=True,
+            checkered=True,
+            steepness=n**1.5 / 4,  # n² at the corners alone
+        )
         self.__dict__.update(
             n=n,
             extent=extent,
-            vertices=rectangle(*extent),
+            vertices=vertices,
             area=(x1 - x0) * (y1 - y0),
             _arguments=(n, extent),
-            # The nodes are every other point of a square lattice; the rest hold zeros.
-            _lattice=square_square(n),
-            _space=square_rhombus(n),
+            _geometry=fold,
         )
-
-    @property
-    def size(self) -> int:
-        """The number of nodes."""
-        return (self.n + 1) ** 2 // 2
 
     @cached_property
     def points(self) -> Array:  # type: ignore[override]
         """The nodes, shape (N, 2)."""
         low, high = self.vertices[::2]
-        rise = (1 + np.sin(np.pi / (2 * self.n) * (self.n - 2 * self._nodes))) / 2
+        rise = (1 + np.sin(np.pi / (2 * self.n) * (self.n - 2 * self._geometry.nodes))) / 2
         return frozen(low * (1 - rise) + high * rise)
 
     @cached_property
     def frequencies(self) -> Array:
         """The degrees (k1, k2) of each coefficient, shape (K, 2)."""
-        return frozen(self._k)
-
-    @cached_property
-    def _nodes(self) -> Array:
-        both = self._node_wedge.points
-        return both[(both[:, 0] + both[:, 1]) % 2 == 1]
-
-    @property
-    def _frequency_grid(self) -> Grid:
-        return self._space
-
-    @property
-    def _steepness(self) -> float:
-        return self.n**1.5 / 4  # n² at the corners alone
+        return frozen(self._geometry.k)
 
 
 class DeltoidGrid(FoldedGrid):
@@ -122,30 +113,21 @@ class DeltoidGrid(FoldedGrid):
     (15, 4.0)
     """
 
-    _group = A2
-
     def __init__(self, n: int) -> None:
-        periodic = hexagon_hexagon(n)
+        periodic, n = geometry_of(hexagon_hexagon(n)), int(n)
+        steepness = n**2  # n³ at the cusps alone
+        fold = Fold(("deltoid", n), A2, periodic, periodic, periodic, CUSPS, steepness=steepness)
         self.__dict__.update(
-            n=int(n),
-            vertices=CUSPS,
-            area=2 * math.pi / 9,
-            _arguments=(int(n),),
-            _lattice=periodic,
-            _space=periodic,
+            n=n, vertices=CUSPS, area=2 * math.pi / 9, _arguments=(n,), _geometry=fold
         )
 
     @cached_property
     def points(self) -> Array:  # type: ignore[override]
         """The nodes, shape (N, 2)."""
         # A node's index j is n (t1, t2), and its image is the mean of three waves.
-        j1, j2 = self._nodes.T
+        j1, j2 = self._geometry.nodes.T
         waves = (
             np.exp(2j * np.pi / (3 * self.n) * k) for k in (j1 + 2 * j2, j1 - j2, -2 * j1 - j2)
         )
         z = sum(waves, np.zeros(self.size, complex)) / 3
         return frozen(z.view(float).reshape(-1, 2))
-
-    @property
-    def _steepness(self) -> float:
-        return self.n**2  # n³ at the cusps alone

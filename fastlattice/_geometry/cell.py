@@ -1,47 +1,73 @@
 """The Voronoi cell of a sublattice of the integer points."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._geometry.lattice import rational, reduction, unimodular_inverse
-from fastlattice._geometry.polygon import Polygon, Side
+from fastlattice._geometry.lattice import (
+    adjugate,
+    determinant,
+    exact,
+    rational,
+    reduction,
+    small_steps,
+    unimodular_inverse,
+)
+from fastlattice._geometry.polytope import Polytope, Side
 
 # A boundary point belongs to the half-open cell if a small step this way leads inside. Any angle
 # between 45° and 60° gives all of the paper's sets; this one is far from every round angle.
-_INWARD = np.array([math.cos(0.9137), math.sin(0.9137)])
+_INWARD = np.array([math.cos(0.9137), math.sin(0.9137), 0.3709])
+# Up to this size of entries, a basis is short enough for nothing to cancel.
+_NEARLY_REDUCED = 2
 
-Shift = tuple[Fraction, Fraction]
-NO_SHIFT: Shift = (Fraction(0), Fraction(0))
+Shift: TypeAlias = tuple[Fraction, ...]  # empty for none
+
+
+class Shares(NamedTuple):
+    """A closed cell's boundary points, and 1 / the number of each one's aliases."""
+
+    positions: Array
+    fractions: Array
 
 
 def shifted_side(normal: Array, limit: int, shift: Shift) -> Side:
-    """Return the condition on (i, j) for (i, j) + shift to have normal · point <= limit."""
-    a, b = normal
-    moved = Fraction(limit - a * shift[0] - b * shift[1])
-    return a * moved.denominator, b * moved.denominator, moved.numerator
+    """Return the condition on a point for point + shift to have normal · point <= limit."""
+    moved = Fraction(limit - sum(a * b for a, b in zip(normal, shift, strict=False)))
+    return Side(tuple(normal * moved.denominator), moved.numerator)
 
 
 class Cell:
     """The points nearer to the origin than to any other point of a lattice.
 
     `generators` holds the lattice's integer columns and `metric` the integer inner product, both in
-    index coordinates; `basis` maps index coordinates to the plane, and may hold fractions.
+    index coordinates; `basis` maps index coordinates to space, and may hold fractions.
     """
 
     def __init__(self, generators: Array, metric: Array, basis: Array) -> None:
         self.generators, self.metric, self.basis = generators, metric, basis.astype(float)
-        self._exact_basis = rational(basis)
-        u, v = (generators @ reduction(generators.T @ metric @ generators)).T
-        overlap = u @ metric @ v
-        v = -v if overlap > 0 else v
-        half = [u, u + v, v] if overlap else [u, v]
-        #: The lattice points across each side, in order around the cell.
-        self.neighbours = np.array(half + [-vector for vector in half])
+        self._exact_basis, self._dimension = rational(basis), len(basis)
+        self.short = generators @ reduction(generators.T @ metric @ generators)
+        # A lattice point touches the cell if it is a shortest of its class modulo twice the
+        # lattice, and shares a whole side with it if it is the only such pair (Voronoi).
+        steps = small_steps(self._dimension, self._dimension - 1)
+        steps = steps[: len(steps) // 2]
+        vectors = exact(steps) @ self.short.T
+        squares = (vectors @ metric * vectors).sum(axis=1)
+        classes = steps % 2 @ 2 ** np.arange(self._dimension)
+        facing, grazing = list[Array](), list[Array]()
+        for own in range(1, 2**self._dimension):
+            shortest = vectors[(classes == own) & (squares == squares[classes == own].min())]
+            (facing if len(shortest) == 1 else grazing).extend(shortest)
+        #: The lattice points across each side. The second half is opposite to the first.
+        self.neighbours = np.array(facing + [-vector for vector in facing])
+        self._touching = np.array([*self.neighbours, *grazing, *(-vector for vector in grazing)])
 
     def rebased(self, change: Array) -> "Cell":
         """Return this cell in new index coordinates, where old = change @ new."""
@@ -51,50 +77,51 @@ class Cell:
             self._exact_basis @ change,
         )
 
+    def around_a_point(self, parts: int = 1) -> "Cell":
+        """Return the cell of the integer points themselves, with each step cut into `parts`."""
+        return Cell(exact(parts * np.eye(self._dimension)), self.metric, self._exact_basis / parts)
+
     def place(self, indices: Array) -> Array:
         """Return the positions of integer points, by way of short vectors, so nothing cancels."""
         change = reduction(self.metric)
-        if np.abs(change).max() <= 2:
+        if np.abs(change).max() <= _NEARLY_REDUCED:
             return indices.astype(float) @ self.basis.T
         steps = indices @ unimodular_inverse(change).T.astype(np.int64)
         return steps.astype(float) @ (self._exact_basis @ change).astype(float).T
 
-    def _sides(self, shift: Shift) -> list[Side]:
-        return [
-            shifted_side(2 * self.metric @ vector, vector @ self.metric @ vector, shift)
-            for vector in self.neighbours
-        ]
+    def _sides(self, vectors: Array, shift: Shift) -> list[Side]:
+        return [shifted_side(2 * self.metric @ v, v @ self.metric @ v, shift) for v in vectors]
 
-    def half_open(self, shift: Shift = NO_SHIFT) -> Polygon:
+    def half_open(self, shift: Shift = ()) -> Polytope:
         """Return one point of each class modulo the lattice."""
-        left_out = self.place(self.neighbours) @ _INWARD > 0
-        sides = zip(self._sides(shift), left_out, strict=True)
-        return Polygon((a, b, limit - int(strict)) for (a, b, limit), strict in sides)
+        left_out = self.place(self.neighbours) @ _INWARD[: self._dimension] > 0
+        sides = zip(self._sides(self.neighbours, shift), left_out, strict=True)
+        return Polytope(Side(normal, limit - int(strict)) for (normal, limit), strict in sides)
 
-    def closed(self, shift: Shift = NO_SHIFT, cuts: Iterable[Side] = ()) -> Polygon:
+    def closed(self, shift: Shift = (), cuts: Iterable[Side] = ()) -> Polytope:
         """Return the points of the cell and its whole boundary that also satisfy `cuts`."""
-        return Polygon([*self._sides(shift), *cuts])
+        return Polytope([*self._sides(self._touching, shift), *cuts])
 
-    def boundary_shares(self, closed: Polygon) -> tuple[Array, Array]:
-        """Return the positions of a closed cell's boundary points, and 1 / their class size."""
-        positions, sides = closed.touching(slice(len(self.neighbours)))
-        at_corner = 3 if len(self.neighbours) == 6 else 4
-        return positions, 1 / np.where(sides == 1, 2, at_corner)
+    def boundary_shares(self, closed: Polytope) -> Shares:
+        """A point has one alias for each other lattice point that is as near as the origin."""
+        positions, others = closed.touching(slice(len(self._touching)))
+        return Shares(positions, 1 / (1 + others))
 
-    def shares(self, closed: Polygon) -> Array:
+    def shares(self, closed: Polytope) -> Array:
         """Return weights for a closed cell's points that sum to 1 over each class."""
-        weights = np.ones(closed.size)
-        positions, shares = self.boundary_shares(closed)
-        weights[positions] = shares
+        weights, boundary = np.ones(closed.size), self.boundary_shares(closed)
+        weights[boundary.positions] = boundary.fractions
         return weights
 
     @cached_property
     def corners(self) -> Array:
-        """The vertices in the plane, anticlockwise."""
-        sides = self._sides(NO_SHIFT)
-        indices = [
-            (Fraction(c * e - b * f, a * e - b * d), Fraction(a * f - c * d, a * e - b * d))
-            for (a, b, c), (d, e, f) in zip(sides, sides[1:] + sides[:1], strict=True)
-        ]
-        corners = (np.array(indices) @ self._exact_basis.T).astype(float)
-        return corners[np.argsort(np.arctan2(corners[:, 1], corners[:, 0]))]
+        """The vertices in space, anticlockwise about the z axis."""
+        sides, found = self._sides(self.neighbours, ()), set()
+        normals, limits = (np.array(part, object) for part in zip(*sides, strict=True))
+        for chosen in map(list, itertools.combinations(range(len(sides)), self._dimension)):
+            if size := determinant(normals[chosen]):
+                point = adjugate(normals[chosen]) @ limits[chosen] * (1 if size > 0 else -1)
+                if (normals @ point <= limits * abs(size)).all():
+                    found.add(tuple(Fraction(entry, abs(size)) for entry in point))
+        corners = (np.array(sorted(found)) @ self._exact_basis.T).astype(float)
+        return corners[np.argsort(np.arctan2(corners[:, 1], corners[:, 0]), kind="stable")]

@@ -1,25 +1,27 @@
 """Grids that are a periodic one folded by a reflection group."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._checks import Array, as_finite, as_integer, check_choice, frozen
+from fastlattice._fields import Function, sample_function
 from fastlattice._geometry.cases import CASES, HEXAGON
-from fastlattice._geometry.grid import Grid, Immutable, sample_function
-from fastlattice._geometry.lattice import PRINTED_DIGITS, determinant, inverse
-from fastlattice._geometry.symmetry import A2, Group, Wedge
+from fastlattice._geometry.fold import AnyGeometry, Fold
+from fastlattice._geometry.grid import Grid, Immutable, geometry_of
+from fastlattice._geometry.lattice import determinant, inverse
+from fastlattice._geometry.metric import PRINTED_DIGITS
+from fastlattice._geometry.symmetry import A2
 
 HEXAGONAL_LATTICES = ("hexagon_hexagon", "hexagon_transpose")
 #: The paper's triangle Δ, with the vertices t = (0, 0, 0), (1, 0, -1) and (0, 1, -1).
 TRIANGLE = frozen(np.array([[0, 0], [2 / math.sqrt(3), 0], [1 / math.sqrt(3), 1]]))
 
 
-class FoldedGrid(Immutable):
+class FoldedGrid(Immutable[Fold]):
     """What the triangle's, the deltoid's and the Xu grids share."""
 
     n: int
@@ -27,17 +29,11 @@ class FoldedGrid(Immutable):
     points: Array
     vertices: Array
     _arguments: tuple[Any, ...]
-    _group: Group
-    _odd = False
-    _real_basis = False
-    _lattice: Grid  # holds the nodes, with its rows along a mirror
-    _space: Grid  # its closed frequency cell holds the frequencies
-    _origin: Array = frozen(np.zeros(2))
 
     @property
     def size(self) -> int:
         """The number of nodes."""
-        return self._node_wedge.size
+        return self._geometry.size
 
     @property
     def shape(self) -> tuple[int]:
@@ -47,9 +43,10 @@ class FoldedGrid(Immutable):
     @cached_property
     def frequencies(self) -> Array:
         """The (k1, k2, k3) of each coefficient, shape (K, 3)."""
-        return frozen(np.column_stack([self._k, -self._k.sum(axis=1)]))
+        k = self._geometry.k
+        return frozen(np.column_stack([k, -k.sum(axis=1)]))
 
-    def sample(self, f: Callable[..., Any]) -> Array:
+    def sample(self, f: Function) -> Array:
         """Return ``f(x, y)`` at the nodes.
 
         Examples
@@ -71,54 +68,6 @@ class FoldedGrid(Immutable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments
-
-    @cached_property
-    def _node_wedge(self) -> Wedge:
-        return Wedge(self._lattice._node_cell, self._group, self._odd)
-
-    @property
-    def _nodes(self) -> Array:
-        """The nodes' coordinates j on the lattice."""
-        return self._node_wedge.points
-
-    @property
-    def _node_weights(self) -> Array:
-        """How many periodic nodes each node stands for."""
-        return self._node_wedge.weights
-
-    @property
-    def _unfolded_points(self) -> Array:
-        """The nodes where the periodic grid has them, before any change of variables."""
-        return self._nodes @ self._lattice._node_cell.basis.T
-
-    @property
-    def _frequency_grid(self) -> Grid:
-        """`_space` in the position of the paper, where the group's mirrors are."""
-        return self._lattice
-
-    @cached_property
-    def _frequency_wedge(self) -> Wedge:
-        grid = self._frequency_grid
-        return Wedge(grid._frequency_cell.rebased(grid._change.T), self._group, self._odd)
-
-    @property
-    def _k(self) -> Array:
-        return self._frequency_wedge.points
-
-    @property
-    def _reach(self) -> float:
-        return self._space._reach
-
-    @property
-    def _rounding(self) -> float:
-        """The relative error that rounding the coordinates of points in the domain can cause."""
-        sizes = np.abs(self.vertices).max(axis=0) / np.ptp(self.vertices, axis=0)
-        return 4e-16 * self._steepness * max(float(sizes.max()), 1)
-
-    @property
-    def _steepness(self) -> float:
-        """The root-mean-square slope, over the nodes, of the roughest function of size 1."""
-        return self._reach
 
 
 def _hexagonal_lattice(n: int, lattice: str) -> Grid:
@@ -172,8 +121,6 @@ class TriangleGrid(FoldedGrid):
 
     basis: str
     lattice: str
-    _group = A2
-    _linear: Array
 
     def __init__(
         self,
@@ -188,30 +135,51 @@ class TriangleGrid(FoldedGrid):
         corners = TRIANGLE if vertices is None else as_finite(vertices, "vertices", (3, 2))
         linear = np.eye(2) if vertices is None else _similarity(corners)
         periodic = _hexagonal_lattice(n, lattice)
+        arguments = n, basis, lattice, None if vertices is None else _as_tuples(corners)
+        fold = Fold(
+            ("triangle", *arguments),
+            A2,
+            lattice=geometry_of(periodic),
+            spectrum=geometry_of(periodic),
+            space=geometry_of(Grid(linear @ HEXAGON, inverse(linear).T @ periodic.B)),
+            vertices=corners,
+            odd=basis == "sine",
+            origin=corners[0],
+            linear=linear,
+        )
         self.__dict__.update(
             n=n,
             basis=basis,
             lattice=lattice,
             vertices=corners,
             area=abs(float(determinant(linear))) / math.sqrt(3),
-            _arguments=(n, basis, lattice, None if vertices is None else _as_tuples(corners)),
-            _odd=basis == "sine",
-            _lattice=periodic,
-            _space=Grid(linear @ HEXAGON, inverse(linear).T @ periodic.B),
-            _origin=corners[0],
-            _linear=linear,
+            _arguments=arguments,
+            _geometry=fold,
         )
 
     @cached_property
     def points(self) -> Array:  # type: ignore[override]
         """The nodes, shape (N, 2)."""
-        return frozen(self._unfolded_points @ self._linear.T + self._origin)
+        fold = self._geometry
+        return frozen(fold.nodes @ fold.lattice.node_cell.basis.T @ fold.linear.T + fold.origin)
 
     @cached_property
     def wavevectors(self) -> Array:
         """One of the six equally long wavevectors of each basis function, shape (K, 2)."""
-        return frozen(self._k @ (2 * np.pi * inverse(self._space.A)))
+        return frozen(self._geometry.k @ (2 * np.pi * inverse(self._geometry.space.A)))
 
 
 def _as_tuples(array: Array) -> tuple[Any, ...]:
     return tuple(map(tuple, array.tolist()))
+
+
+AnyGrid: TypeAlias = Grid | FoldedGrid
+
+
+def any_geometry(grid: AnyGrid) -> AnyGeometry:
+    """Return the record of what should be a grid of either kind."""
+    if isinstance(grid, Grid):
+        return geometry_of(grid)
+    if isinstance(grid, FoldedGrid):
+        return geometry_of(grid)
+    raise TypeError(f"the first argument must be a grid, not {type(grid).__name__}")

@@ -1,9 +1,8 @@
 """Periodic grids."""
 
-from collections.abc import Callable
-from fractions import Fraction
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,33 +10,30 @@ from numpy.typing import ArrayLike
 from fastlattice._checks import (
     Array,
     as_finite,
-    as_floating,
     as_integer,
     as_points,
     batch_shape,
     frozen,
-    require_memory,
     with_mask,
 )
-from fastlattice._geometry.cell import Cell
-from fastlattice._geometry.lattice import (
-    adjugate,
-    determinant,
-    exact,
-    integer_metric,
-    inverse,
-    rational,
-    unimodular_inverse,
-)
-from fastlattice._geometry.polygon import Polygon, ragged_range
-from fastlattice._geometry.torus import Torus
+from fastlattice._fields import Function, sample_function
+from fastlattice._geometry.lattice import determinant, exact, inverse, lengths
+from fastlattice._geometry.periodic import Geometry
 
 # Beyond this, the short periods that a cell implies keep under half of their digits.
 _MOST_SKEW = 1e8
+_SINGULAR = 1e-12
+# An entry of BᵀA may miss its integer by this much of its vectors' lengths, and never by more.
+_ROUNDING, _MOST_MISS = 1e-11, 1e-3
+_MOST_NODES = 2**52
+
+Record = TypeVar("Record")
 
 
-class Immutable:
-    """Refuses assignment. Subclasses fill `__dict__` when they are built, and lazily."""
+class Immutable(Generic[Record]):
+    """A public face of one internal record. Subclasses fill `__dict__` when they are built."""
+
+    _geometry: Record
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable; build a new one")
@@ -46,49 +42,30 @@ class Immutable:
         self.__setattr__(name, None)
 
 
-def _holds_field(result: Any, shape: tuple[int, ...]) -> bool:
-    if isinstance(result, tuple | list):
-        return any(_holds_field(part, shape) for part in result)
-    return getattr(result, "shape", ())[-len(shape) :] == shape
+def geometry_of(grid: Immutable[Record]) -> Record:
+    """Return the record that the lower layers take in a grid's place."""
+    return grid._geometry
 
 
-def as_fields(result: Any, shape: tuple[int, ...], name: str) -> Array:
-    """Return what a user's function gave as (..., *shape). Any component may be a constant."""
-    if isinstance(result, tuple | list) and _holds_field(result, shape):
-        return np.stack(np.broadcast_arrays(*(as_fields(part, shape, name) for part in result)))
-    values = as_floating(result, name)
-    if values.shape[-len(shape) :] == shape:
-        return values
-    if values.ndim > len(shape) and set(values.shape[-len(shape) :]) == {1}:
-        values = values.reshape(values.shape[: -len(shape)])
-    elif values.ndim and not isinstance(result, tuple):
-        batch_shape(values, shape, name)
-    return np.multiply.outer(values, np.ones(shape, values.dtype))
-
-
-def sample_function(f: Callable[..., Any], points: Array) -> Array:
-    """Return f(x, y) with the points' axes last; a constant is repeated at every point."""
-    result = f(points[..., 0].copy(), points[..., 1].copy())
-    return as_fields(result, points.shape[:-1], "the function's values")
-
-
-def _generators(matrix: ArrayLike, name: str) -> Array:
-    generators = as_finite(matrix, name, (2, 2))
-    lengths = np.hypot(*generators)
-    if not lengths.all() or abs(determinant(generators / lengths)) < 1e-12:
+def _generators(matrix: ArrayLike, name: str, dimension: int | None = None) -> Array:
+    size = dimension or (3 if np.shape(matrix) == (3, 3) else 2)
+    generators = as_finite(matrix, name, (size, size))
+    sides = lengths(generators, axis=0)
+    if not sides.all() or abs(determinant(generators / sides)) < _SINGULAR:
         raise ValueError(
-            f"{name} is singular: {generators.tolist()}; give two vectors that are not parallel"
+            f"{name} is singular: {generators.tolist()}; give vectors that are not parallel"
+            + ", nor in one plane" * (size == 3)
         )
-    skew = 1 / abs(determinant(generators / lengths))
+    skew = 1 / abs(determinant(generators / sides))
     if skew > _MOST_SKEW:
         raise ValueError(
-            f"{name} is too skew: |a||b| / area is {skew:.1e}, and the limit is {_MOST_SKEW:.0e}; "
-            "give a shorter pair of vectors for the same lattice"
+            f"{name} is too skew: the product of its lengths is {skew:.1e} times the cell, and the "
+            f"limit is {_MOST_SKEW:.0e}; give shorter vectors for the same lattice"
         )
     return generators
 
 
-class Grid(Immutable):
+class Grid(Immutable[Geometry]):
     """A period lattice, the nodes in its cell, and the matching frequencies.
 
     Functions on the grid have the columns of `A` as periods. The nodes are the points B⁻ᵀj in the
@@ -117,17 +94,15 @@ class Grid(Immutable):
 
     A: Array
     B: Array
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
     size: int
-    _rounding = 0.0  # beyond what `_reach` allows for; see FoldedGrid
-    _torus: Torus
-    _change: Array  # frequency (p, q) = k @ _change
 
     def __init__(self, A: ArrayLike, B: ArrayLike) -> None:
-        A, B = _generators(A, "A"), _generators(B, "B")
+        A = _generators(A, "A")
+        B = _generators(B, "B", len(A))
         product = B.T @ A
-        rounding = 1e-11 * np.outer(np.hypot(*B), np.hypot(*A))
-        if not (np.abs(product - np.rint(product)) <= np.minimum(rounding, 1e-3)).all():
+        rounding = _ROUNDING * np.outer(lengths(B, axis=0), lengths(A, axis=0))
+        if not (np.abs(product - np.rint(product)) <= np.minimum(rounding, _MOST_MISS)).all():
             raise ValueError(
                 f"B.T @ A must be a matrix of integers, not {product.tolist()}; take "
                 "B = inv(A).T @ N.T for an integer matrix N, or use Grid.from_cell"
@@ -135,14 +110,14 @@ class Grid(Immutable):
         counts = exact(np.rint(product))
         size = abs(determinant(counts))
         if size == 0:
-            raise ValueError("B.T @ A is singular; give two pairs of vectors that are not parallel")
-        if size > 2**52:
+            raise ValueError("B.T @ A is singular; give two sets of independent vectors")
+        if size > _MOST_NODES:
             raise MemoryError(f"a grid of {size:.1e} nodes cannot fit in memory; use fewer nodes")
-        torus, change = Torus.from_generators(counts)
-        self.__dict__.update(A=A, B=B, shape=torus[:2], size=size, _torus=torus, _change=change)
+        geometry = Geometry(A, counts)
+        self.__dict__.update(A=A, B=B, shape=geometry.shape, size=size, _geometry=geometry)
 
     @classmethod
-    def from_cell(cls, cell: ArrayLike, shape: tuple[int, int]) -> "Grid":
+    def from_cell(cls, cell: ArrayLike, shape: Sequence[int]) -> "Grid":
         """Build the grid of an array that samples one period of an oblique cell.
 
         Parameters
@@ -158,43 +133,46 @@ class Grid(Immutable):
         >>> fl.Grid.from_cell([[2.0, 0.0], [-1.0, 3**0.5]], (8, 8)).points[1, 0]
         array([0.25, 0.  ])
         """
-        A = _generators(np.transpose(as_finite(cell, "cell", (2, 2))), "cell")
-        if np.shape(shape) != (2,):
-            raise ValueError(f"shape must be two integers, not {shape!r}")
+        size = 3 if np.shape(cell) == (3, 3) else 2
+        A = _generators(as_finite(cell, "cell", (size, size)).T, "cell")
+        if np.shape(shape) != (len(A),):
+            raise ValueError(
+                f"shape must be {('two', 'three')[len(A) - 2]} integers, not {shape!r}"
+            )
         return cls(A, inverse(A).T * [float(as_integer(count, "shape")) for count in shape])
 
-    @cached_property
+    @property
     def points(self) -> Array:
-        """Each node's place in the centred cell, shape (*shape, 2)."""
-        return frozen(self._node_cell.place(self._centred(spectrum=False)))
+        """Each node's place in the centred cell, shape (*shape, d)."""
+        return self._geometry.points
 
-    @cached_property
+    @property
     def frequencies(self) -> Array:
-        """The integer k of each coefficient, in the centred frequency cell, shape (*shape, 2)."""
-        back = unimodular_inverse(self._change).astype(np.int64)
-        return frozen(self._centred(spectrum=True) @ back)
+        """The integer k of each coefficient, in the centred frequency cell, shape (*shape, d)."""
+        return self._geometry.frequencies
 
-    @cached_property
+    @property
     def wavevectors(self) -> Array:
-        """2π A⁻ᵀk for each coefficient, in radians per unit length, shape (*shape, 2)."""
-        return frozen(self._frequency_cell.place(self._centred(spectrum=True)))
+        """2π A⁻ᵀk for each coefficient, in radians per unit length, shape (*shape, d)."""
+        return self._geometry.wavevectors
 
     @cached_property
     def closed_points(self) -> Array:
-        """The nodes in the cell and on all of its boundary, row by row, shape (N*, 2)."""
-        return frozen(self._node_cell.place(self._node_cell.closed().points()))
+        """The nodes in the cell and on all of its boundary, row by row, shape (N*, d)."""
+        cell = self._geometry.node_cell
+        return frozen(cell.place(cell.closed().points()))
 
     @property
     def vertices(self) -> Array:
-        """The four or six corners of the cell, anticlockwise."""
-        return frozen(self._node_cell.corners)
+        """The corners of the cell. In the plane there are four or six, anticlockwise."""
+        return frozen(self._geometry.node_cell.corners)
 
     @property
     def area(self) -> float:
-        """The area of the cell."""
-        return abs(float(determinant(rational(self.A))))
+        """The area of the cell, or in three dimensions its volume."""
+        return self._geometry.measure
 
-    def sample(self, f: Callable[..., Any]) -> Array:
+    def sample(self, f: Function) -> Array:
         """Return ``f(x, y)`` at the nodes.
 
         Examples
@@ -206,7 +184,7 @@ class Grid(Immutable):
         """
         return sample_function(f, self.points)
 
-    def locate(self, points: ArrayLike) -> tuple[Array, Array]:
+    def locate(self, points: ArrayLike) -> tuple[Array, ...]:
         """Return the (row, column) of the node nearest to each point, periods allowed for.
 
         The result indexes an array of values: ``values[grid.locate(points)]``.
@@ -217,19 +195,17 @@ class Grid(Immutable):
         >>> fl.square_square(2).locate([[0.26, -0.24], [7.0, 0.5]])
         (array([1, 0]), array([3, 2]))
         """
-        points = as_points(points)
-        turns = points @ inverse(self.A).T
+        turns = as_points(points, width=len(self.A)) @ inverse(self.A).T
         if not np.isfinite(turns).all():
             raise ValueError("points must be finite to have a nearest node")
-        node = self._node_cell
-        steps = Cell(exact(np.eye(2)), node.metric, node.basis).neighbours.astype(np.int64)
-        pair = steps[[0, len(steps) // 2 - 1]]
-        near = (turns - np.rint(turns)) @ self.A.T
-        guess = np.rint(near @ inverse(pair @ node.basis.T)).astype(np.int64) @ pair
-        moves = np.vstack([[0, 0], steps])
-        gaps = (near - guess @ node.basis.T)[..., None, :] - moves @ node.basis.T
-        nearest = guess + moves[np.hypot(gaps[..., 0], gaps[..., 1]).argmin(axis=-1)]
-        return self._torus.node_index(nearest[..., 0], nearest[..., 1])
+        near, cell = (turns - np.rint(turns)) @ self.A.T, self._geometry.node_cell.around_a_point()
+        short = cell.short.T.astype(np.int64)
+        nearest = np.rint(near @ inverse(cell.place(short))).astype(np.int64) @ short
+        moves = np.vstack([0 * short[0], cell.neighbours.astype(np.int64)])
+        for _ in range(len(short) - 1):  # rounding in a shortest basis is that many moves off
+            gaps = (near - cell.place(nearest))[..., None, :] - cell.place(moves)
+            nearest = nearest + moves[lengths(gaps).argmin(axis=-1)]
+        return self._geometry.torus.node_index(*np.moveaxis(nearest, -1, 0))
 
     def pack(self, values: ArrayLike, *, spectrum: bool = False) -> Array:
         """Reorder a rectangular array to run row by row through the centred cell.
@@ -247,11 +223,11 @@ class Grid(Immutable):
         array([4, 3, 2, 1])
         """
         array = with_mask(values)
-        rows, columns = self.shape
+        *rows, columns = self.shape
         half = spectrum and array.shape[-1:] == (columns // 2 + 1,)
         width = columns // 2 + 1 if half else columns
-        flat = array.reshape(*batch_shape(array, (rows, width)), rows * width)
-        return flat.take(self._packing(spectrum, width), axis=-1)
+        flat = array.reshape(*batch_shape(array, (*rows, width)), self.size // columns * width)
+        return flat.take(self._geometry.packed_runs(spectrum, width).flat(width), axis=-1)
 
     def unpack(self, packed: ArrayLike, *, spectrum: bool = False) -> Array:
         """Undo `pack`.
@@ -264,74 +240,26 @@ class Grid(Immutable):
                [3, 4]])
         """
         array = with_mask(packed)
-        rows, columns = self.shape
+        rows, columns = self.size // self.shape[-1], self.shape[-1]
         half = spectrum and array.shape[-1:] == (rows * (columns // 2 + 1),)
         width = columns // 2 + 1 if half else columns
         batch = batch_shape(array, (rows * width,), "packed values")
         flat = np.empty_like(array)
-        flat[..., self._packing(spectrum, width)] = array
-        return flat.reshape(*batch, rows, width)
+        flat[..., self._geometry.packed_runs(spectrum, width).flat(width)] = array
+        return flat.reshape(*batch, *self.shape[:-1], width)
 
     def __repr__(self) -> str:
         return f"Grid({self.A.tolist()}, {self.B.tolist()})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Grid) and self._identity == other._identity
+        return isinstance(other, Grid) and self._geometry == other._geometry
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(self._geometry)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Grid, (self.A.tolist(), self.B.tolist())
 
-    @cached_property
-    def _identity(self) -> tuple[Any, ...]:
-        return (*self.A.flat, *self._torus, *self._change.flat)
 
-    @cached_property
-    def _node_cell(self) -> Cell:
-        """The period cell, in the coordinates j."""
-        counts = self._torus.periods @ unimodular_inverse(self._change)
-        back = adjugate(counts)
-        basis = rational(self.A) @ back / determinant(counts)
-        # Either lattice may be the one with the recognisable shape; one metric must serve both.
-        node_key, metric = integer_metric(basis)
-        period_key, period_metric = integer_metric(self.A)
-        if period_key < node_key:
-            metric = back.T @ period_metric @ back
-        return Cell(self._torus.periods, metric // np.gcd.reduce(metric.ravel()), basis)
-
-    @cached_property
-    def _frequency_cell(self) -> Cell:
-        """The cell of wavevectors, in the coordinates (p, q) of the torus."""
-        periods = self._torus.periods
-        metric = adjugate(periods.T @ self._node_cell.metric @ periods)
-        turned = rational(self.A) @ self._change
-        basis = Fraction(2 * np.pi) * adjugate(turned).T / determinant(turned)
-        return Cell(periods.T, metric // np.gcd.reduce(metric.ravel()), basis)
-
-    @property
-    def _nyquist(self) -> float:
-        """The radius of the largest disc in the frequency cell."""
-        cell = self._frequency_cell
-        return float(np.hypot(*cell.place(cell.neighbours).T).min() / 2)
-
-    @cached_property
-    def _reach(self) -> float:
-        """The most cycles that a wave makes across the cell, with no credit for cancellation."""
-        return float((np.abs(self._frequency_cell.corners) @ np.abs(self.vertices).T).max() / np.pi)
-
-    def _half_open(self, spectrum: bool) -> Polygon:
-        return (self._frequency_cell if spectrum else self._node_cell).half_open()
-
-    def _packing(self, spectrum: bool, width: int) -> Array:
-        """Return the flat rectangular position of each packed entry."""
-        row, column, length = self._torus.runs(self._half_open(spectrum), spectrum, width).T
-        return ragged_range(row * width + column, length)
-
-    def _centred(self, spectrum: bool) -> Array:
-        """Return the index coordinates of the half-open cell in rectangular order."""
-        require_memory(64 * self.size, f"the coordinates of {self.size:,} nodes")
-        indices = np.empty((self.size, 2), np.int64)
-        indices[self._packing(spectrum, self.shape[1])] = self._half_open(spectrum).points()
-        return indices.reshape(*self.shape, 2)
+def grid_of(geometry: Geometry) -> Grid:
+    return Grid(geometry.A, inverse(geometry.node_cell.basis).T)

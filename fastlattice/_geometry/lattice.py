@@ -1,5 +1,6 @@
-"""Exact 2 × 2 algebra, basis reduction, and the integer metric of a floating-point lattice."""
+"""Exact algebra on small matrices, and basis reduction, in two dimensions or three."""
 
+import itertools
 import math
 from fractions import Fraction
 from typing import Any
@@ -8,26 +9,42 @@ import numpy as np
 
 from fastlattice._checks import Array
 
-# Two numbers printed to six digits give ratios of squared lengths that are off by up to this.
-PRINTED_DIGITS = 2e-5
+
+def _each(convert: Any, matrix: Any) -> Array:
+    given = np.asarray(matrix)
+    result = np.empty(given.size, object)
+    result[:] = [convert(entry) for entry in given.ravel().tolist()]
+    return result.reshape(given.shape)
 
 
 def exact(matrix: Any) -> Array:
     """Return whole numbers as Python ints, which cannot overflow."""
-    return np.vectorize(int, otypes=[object])(matrix)
+    return _each(int, matrix)
 
 
 def rational(matrix: Any) -> Array:
     """Return numbers as fractions, without rounding."""
-    return np.vectorize(Fraction, otypes=[object])(matrix)
+    return _each(Fraction, matrix)
+
+
+def primitive(matrix: Array) -> Array:
+    """Return the least multiple of a rational matrix that holds only integers."""
+    whole = exact(matrix * math.lcm(*(entry.denominator for entry in matrix.flat)))
+    return whole // math.gcd(*whole.flat)
 
 
 def determinant(m: Array) -> Any:
-    return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
+    if len(m) == 2:
+        return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
+    return m[0] @ adjugate(m)[:, 0]
 
 
 def adjugate(m: Array) -> Array:
-    return np.array([[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]], dtype=m.dtype)
+    if len(m) == 2:
+        return np.array([[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]], dtype=m.dtype)
+    after = (1, 2), (2, 0), (0, 1)
+    minors = [[m[i, k] * m[j, n] - m[i, n] * m[j, k] for i, j in after] for k, n in after]
+    return np.array(minors, dtype=m.dtype)
 
 
 def inverse(m: Array) -> Array:
@@ -36,8 +53,24 @@ def inverse(m: Array) -> Array:
     return adjugate(m * scale) / determinant(m * scale) * scale
 
 
+def exact_inverse(m: Array) -> Array:
+    return adjugate(m) / Fraction(determinant(m))
+
+
 def unimodular_inverse(m: Array) -> Array:
     return adjugate(m) * determinant(m)
+
+
+def lengths(vectors: Array, axis: int = -1) -> Array:
+    """Return Euclidean lengths, without the overflow of squaring."""
+    return np.hypot.reduce(vectors, axis=axis)
+
+
+def small_steps(dimension: int, reach: int = 1) -> Array:
+    """Return the non-zero integer vectors with entries up to `reach`. The halves are opposite."""
+    steps = list(itertools.product(range(-reach, reach + 1), repeat=dimension))
+    half = np.array(steps[len(steps) // 2 + 1 :])
+    return np.vstack([half, -half])
 
 
 def bezout(a: int, b: int) -> tuple[int, int, int]:
@@ -48,8 +81,7 @@ def bezout(a: int, b: int) -> tuple[int, int, int]:
     return g, y, x - (a // b) * y
 
 
-def reduction(gram: Array) -> Array:
-    """Return the unimodular change to a shortest basis (Lagrange), shorter vector first."""
+def _pair_reduction(gram: Array) -> Array:
     a, b, c = gram[0, 0], gram[0, 1], gram[1, 1]
     u, v = (1, 0), (0, 1)
     while True:
@@ -62,6 +94,29 @@ def reduction(gram: Array) -> Array:
         v = (v[0] - times * u[0], v[1] - times * u[1])
 
 
+def reduction(gram: Array) -> Array:
+    """Return the unimodular change to a shortest basis, shortest vector first.
+
+    This is Lagrange's algorithm, and in three dimensions Semaev's greedy extension of it.
+    """
+    if len(gram) == 2:
+        return _pair_reduction(gram)
+    change = exact(np.eye(3))
+    while True:
+        change[:, :2] = change[:, :2] @ _pair_reduction((change.T @ gram @ change)[:2, :2])
+        own = change.T @ gram @ change
+        foot = adjugate(own[:2, :2]) @ own[:2, 2] // determinant(own[:2, :2])
+        near = np.array([[-int(foot[0]) - i, -int(foot[1]) - j, 1] for i, j in _AROUND], object)
+        best = min([np.array([0, 0, 1], object), *near], key=lambda step: step @ own @ step)
+        change[:, 2] = change @ best
+        if best @ own @ best >= own[1, 1]:
+            return change
+        change = change[:, [0, 2, 1]]
+
+
+_AROUND = list(itertools.product((-1, 0, 1, 2), repeat=2))
+
+
 def combined(basis: Array, change: Array) -> Array:
     """Return basis @ change for exact `change`, rounded once, however much cancels."""
     return (rational(basis) @ change).astype(float)
@@ -71,29 +126,3 @@ def rational_gram(basis: Array) -> Array:
     """Return the Gram matrix of float generators without rounding."""
     fractions = rational(basis)
     return fractions.T @ fractions
-
-
-def _snap(ratio: Fraction, scale: float) -> tuple[int, Fraction]:
-    """Return the fraction that a measured ratio stands for, ranked by how sure that is."""
-    for rank, (denominator, tolerance) in enumerate([(1000, 1e-12), (12, PRINTED_DIGITS)]):
-        simple = ratio.limit_denominator(denominator)
-        if abs(simple - ratio) <= tolerance * scale:
-            return rank, simple
-    return 3, Fraction(round(ratio * 2**40), 2**40)
-
-
-def integer_metric(basis: Array) -> tuple[tuple[int, int], Array]:
-    """Return an integer matrix proportional to basisᵀ basis, after a key that ranks it.
-
-    Lengths and angles that are equal up to rounding or printing become exactly equal. Of two
-    metrics for the same plane, the one with the lower key has the plainer shape.
-    """
-    gram = rational_gram(basis)
-    change = reduction(gram)
-    (a, b), (_, c) = change.T @ gram @ change
-    skew_rank, skew = _snap(b / a, math.sqrt(c / a))
-    stretch_rank, stretch = _snap(c / a, float(c / a))
-    unit = math.lcm(skew.denominator, stretch.denominator)
-    reduced = exact(np.array([[1, skew], [skew, stretch]], dtype=object) * unit)
-    back = unimodular_inverse(change)
-    return (skew_rank + stretch_rank, reduced[1, 1]), back.T @ reduced @ back

@@ -1,13 +1,14 @@
 """Reflection groups, and the part of a cell that one of them leaves."""
 
 import math
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._geometry.cell import NO_SHIFT, Cell, Shift, shifted_side
+from fastlattice._geometry.cell import Cell, Shift, shifted_side
 from fastlattice._geometry.lattice import adjugate, determinant, exact, inverse
 
 
@@ -54,7 +55,7 @@ class Wedge:
     """
 
     def __init__(
-        self, cell: Cell, group: Group, odd: bool = False, shift: Shift = NO_SHIFT
+        self, cell: Cell, group: Group, odd: bool = False, shift: Shift = (Fraction(0), Fraction(0))
     ) -> None:
         self.cell, self.group, self.odd, self.shift = cell, group, odd, shift
         cuts = []
@@ -63,14 +64,14 @@ class Wedge:
             row = max(np.eye(2, dtype=np.int64) - mirror, key=lambda row: np.abs(row).sum())
             outward = -row if row @ (normal @ cell.basis) > 0 else row
             cuts.append(shifted_side(exact(outward), 0, shift))
-        self._polygon = cell.closed(shift, cuts)
+        self._polytope = cell.closed(shift, cuts)
         self._dropped = self._on_mirrors() if odd else np.empty(0, np.int64)
-        self.size = self._polygon.size - len(self._dropped)
+        self.size = self._polytope.size - len(self._dropped)
 
     def _on_mirrors(self) -> Array:
         """Return the points that a reflection moves by a whole period, or not at all."""
-        positions, _ = self._polygon.touching(slice(None))
-        points, periods = self._polygon.points_at(positions), self.cell.generators
+        positions, _ = self._polytope.touching(slice(None))
+        points, periods = self._polytope.points_at(positions), self.cell.generators
         fixed = np.zeros(len(points), bool)
         for matrix, sign in self.group.elements(self.cell.basis):
             if sign < 0:
@@ -86,12 +87,12 @@ class Wedge:
     @cached_property
     def points(self) -> Array:
         """Integer coordinates, before the shift."""
-        return self._kept(self._polygon.points())
+        return self._kept(self._polytope.points())
 
     @cached_property
     def weights(self) -> Array:
         """How many points of the half-open cell each point stands for."""
-        weights = self.cell.shares(self._polygon) * self.group.order
-        positions, mirrors = self._polygon.touching(slice(-2, None))
+        weights = self.cell.shares(self._polytope) * self.group.order
+        positions, mirrors = self._polytope.touching(slice(-2, None))
         weights[positions] /= np.where(mirrors == 1, 2, self.group.order)
         return self._kept(weights)

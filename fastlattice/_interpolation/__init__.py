@@ -1,1 +1,1 @@
-"""Trigonometric and polynomial interpolants, evaluated by a non-uniform FFT."""
+"""Interpolants: `build` makes them, `series` evaluates them, and `fine` does that quickly."""

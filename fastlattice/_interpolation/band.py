@@ -1,138 +1,189 @@
 """The frequencies of a series, listed along the lines that suit its fine grid."""
 
 import functools
+import itertools
 from fractions import Fraction
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.cell import Shares
 from fastlattice._geometry.lattice import (
     combined,
     determinant,
+    exact_inverse,
     inverse,
+    rational,
     rational_gram,
     reduction,
     unimodular_inverse,
 )
-from fastlattice._geometry.polygon import Polygon
-from fastlattice._kernels.terms import gather_terms
+from fastlattice._geometry.periodic import Geometry
+from fastlattice._geometry.polytope import Polytope, Side
+from fastlattice._kernels.terms import Box, Walk, gather_terms, scatter_terms
 
-# Pairs of lattice vectors, in a reduced basis, whose second the fine grid's rows may follow.
-_ROW_CHOICES = [((1, 0), (j, 1)) for j in (0, 1, -1, 2, -2)] + [
-    ((0, 1), (1, j)) for j in (0, 2, -2)
-]
+# Bases to try, in terms of a shortest one. The fine grid's rows follow the last vector.
+_BASES: dict[int, list[Any]] = {
+    2: [((1, 0), (j, 1)) for j in (0, 1, -1, 2, -2)] + [((0, 1), (1, j)) for j in (0, 2, -2)],
+    3: list(itertools.permutations(((1, 0, 0), (0, 1, 0), (0, 0, 1)))),
+}
 _SHEARS = sorted(
     {Fraction(m, d) for d in (1, 2, 3, 4) for m in range(-3 * d, 3 * d + 1)},
     key=lambda shear: (shear.denominator, abs(shear)),
 )
+_SHEAR_VALUES = np.array(_SHEARS, float)
+# Rows along an axis make rasters separable, which is worth a box this much larger, most of all for
+# x.
+_DISCOUNTS = {0: 0.85, 1: 0.9, 2: 0.9, None: 1.0}
+# Boxes within this ratio are the same but for rounding, and the plainer one is taken.
+_TIE = 1.001
+_ALONG, _SAME_PERIOD = 1e-15, 1e-9
+
+
+class _Frame(NamedTuple):
+    size: float
+    change: Array
+    shear: Array
 
 
 def axis_along(vector: Array) -> int | None:
     """Return the Cartesian axis that a vector follows, to rounding."""
-    x, y = np.abs(vector)
-    return 0 if y <= 1e-15 * x else 1 if x <= 1e-15 * y else None
+    sizes = np.abs(vector)
+    return int(sizes.argmax()) if np.sort(sizes)[-2] <= _ALONG * sizes.max() else None
 
 
-def _tightest_basis(grid: Grid) -> tuple[Array, Fraction]:
+def _sheared_box(geometry: Geometry, change: Array) -> _Frame:
+    periods, count = geometry.A @ change.astype(float), geometry.dimension
+    corners = geometry.frequency_cell.corners @ periods / (2 * np.pi)
+    shear = np.eye(count, dtype=int).astype(object)
+    for axis in reversed(range(count - 1)):
+        choices = np.indices([len(_SHEARS)] * (count - 1 - axis)).reshape(count - 1 - axis, -1).T
+        moved = corners[:, axis] - _SHEAR_VALUES[choices] @ corners[:, axis + 1 :].T
+        heights = np.abs(moved).max(axis=1)
+        best = int(np.argmax(heights <= heights.min() * _TIE))
+        corners[:, axis], shear[axis + 1 :, axis] = moved[best], [_SHEARS[i] for i in choices[best]]
+    size = np.prod(np.abs(corners).max(axis=0) + 1) * _DISCOUNTS[axis_along(periods[:, -1])]
+    return _Frame(size, change, shear)
+
+
+def _tightest_frame(geometry: Geometry) -> _Frame:
     """Return the change of periods, and the shear, whose index box the frequency cell fills best.
 
     A regular hexagon fills 3/4 of the best box, and as little as 9/16 of the obvious one.
     """
-    reduced = reduction(rational_gram(grid.A))
-    corners = grid._frequency_cell.corners / (2 * np.pi)
-    shears = np.array(_SHEARS, float)
-    options = []
-    for pair in _ROW_CHOICES:
-        change = reduced @ np.array(pair, dtype=object).T
-        periods = grid.A @ change.astype(float)
-        p, q = (corners @ periods).T
-        heights = np.abs(p - shears[:, None] * q).max(axis=1)
-        best = int(np.argmax(heights <= heights.min() * 1.001))
-        # Rows along an axis make rasters separable, which is worth a slightly larger box.
-        discount = {0: 0.85, 1: 0.9, None: 1.0}[axis_along(periods[:, 1])]
-        area = (heights[best] + 1) * (np.abs(q).max() + 1) * discount
-        options.append((area, change, _SHEARS[best]))
-    least = min(area for area, _, _ in options)
-    return next((change, shear) for area, change, shear in options if area <= least * 1.001)
+    reduced = reduction(rational_gram(geometry.A))
+    changes = (reduced @ np.array(basis, object).T for basis in _BASES[geometry.dimension])
+    frames = [_sheared_box(geometry, change) for change in changes]
+    least = min(frame.size for frame in frames)
+    return next(frame for frame in frames if frame.size <= least * _TIE)
 
 
 class Band:
-    """Waves exp(2πi (p a + q b)) at the point periods @ (a, b), line by line in q.
+    """Waves exp(2πi p · t) at the point periods @ t, line by line along the last entry of p.
 
-    A real band lists q >= 0 alone: the terms with q > 0 stand for their conjugates too.
+    A real band lists a last entry >= 0 alone: the terms above 0 stand for their conjugates too.
+    The frequencies p @ inverse(shear) nearly fill a box.
     """
 
-    def __init__(self, grid: Grid, real: bool, symmetric: bool) -> None:
-        self.grid, self.real, self.symmetric = grid, real, symmetric
-        change, self.shear = _tightest_basis(grid)
-        self.periods = combined(grid.A, change)
-        self._to_k = unimodular_inverse(change[:, ::-1])  # k = (q, p) @ _to_k
-        self._to_torus = self._to_k @ grid._change
-        self._cell = grid._frequency_cell.rebased(self._to_torus.T)
-        whole = self._cell.closed() if symmetric else self._cell.half_open()
-        self._polygon = polygon = Polygon([*whole.sides, (-1, 0, 0)]) if real else whole
-        self.size = polygon.size
-        self.lines = np.stack([polygon.line, polygon.first, polygon.count, polygon.offset], axis=-1)
+    def __init__(self, geometry: Geometry, real: bool, symmetric: bool) -> None:
+        self.geometry, self.real, self.symmetric = geometry, real, symmetric
+        _, change, self.shear = _tightest_frame(geometry)
+        self.periods = combined(geometry.A, change)
+        self._to_k = unimodular_inverse(change)
+        self._to_torus = self._to_k @ geometry.change
+        self._cell = geometry.frequency_cell.rebased(self._to_torus.T)
+        half = [Side((0,) * (geometry.dimension - 1) + (-1,), 0)] if real else []
+        self.lines = (
+            self._cell.closed(cuts=half)
+            if symmetric
+            else Polytope(self._cell.half_open().sides + half)
+        )
+        self.size = self.lines.size
+        self.line_ends = np.append(self.lines.offset, self.size)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return band_of, (self.grid, self.real, self.symmetric)
+        return band_of, (self.geometry, self.real, self.symmetric)
 
     @cached_property
-    def reach(self) -> tuple[float, int]:
-        """The largest |p - shear q| and the largest |q|."""
-        q, first, count, _ = self.lines.T
-        ends = np.stack([first, first + count - 1]) - float(self.shear) * q
-        return float(np.abs(ends).max()), int(np.abs(q).max())
+    def unshear(self) -> Array:
+        return exact_inverse(rational(self.shear))
 
     @cached_property
-    def boundary(self) -> tuple[Array, Array]:
-        """The terms that share a coefficient with their aliases, and their shares."""
+    def reach(self) -> Array:
+        """The half-widths of the box of frequencies."""
+        ends = self.lines.points_at(np.append(self.line_ends[:-1], self.line_ends[1:] - 1))
+        return np.abs(ends @ self.unshear.astype(float)).max(axis=0)
+
+    @cached_property
+    def boundary(self) -> Shares:
+        """The terms that share a coefficient with their aliases."""
         if self.symmetric:
-            return self._cell.boundary_shares(self._polygon)
-        return np.empty(0, np.int64), np.empty(0)
+            return self._cell.boundary_shares(self.lines)
+        return Shares(np.empty(0, np.int64), np.empty(0))
 
-    @property
-    def doubled(self) -> slice:
-        """The terms that also stand for their conjugates."""
-        return slice(int(self.lines[0, 2]) if self.real else self.size, None)
-
-    def indices(self) -> Array:
-        """Return (q, p) for each term."""
-        return self._polygon.points()
+    @cached_property
+    def doubled(self) -> Array:
+        """Which terms also stand for their conjugates."""
+        doubled = np.full(self.size, self.real)
+        doubled[self.lines.offset[self.lines.first == 0]] = False
+        return doubled
 
     def frequencies(self) -> Array:
         """Return the grid's integer k for each term."""
-        return self.indices() @ self._to_k.astype(np.int64)
+        return self.lines.points() @ self._to_k.astype(np.int64)
 
     def wavevectors(self) -> Array:
-        return self.indices()[:, ::-1] @ (2 * np.pi * inverse(self.periods))
+        return self.lines.points().astype(float) @ (2 * np.pi * inverse(self.periods))
+
+    @cached_property
+    def _walks(self) -> tuple[Box, Walk, Walk]:
+        torus, count = self.geometry.torus, self.geometry.dimension
+
+        def entries(frequencies: Array) -> Array:
+            index = np.array(torus.frequency_index(*np.moveaxis(frequencies, -1, 0)), np.int64)
+            return np.stack([0 * index[0]] * (3 - count) + list(index), axis=-1)
+
+        rounds = [tuple(own) for own in entries(np.diag(torus.shape)).tolist()]
+        starts = self.lines.starts @ self._to_torus.astype(np.int64)
+        step = self._to_torus[-1].astype(np.int64)
+        walks = (
+            Walk(entries(way * starts), tuple(entries(way * step).tolist())) for way in (1, -1)
+        )
+        shape: Any = (1,) * (3 - count) + torus.shape
+        return Box(shape, rounds[-2], rounds[-1]), next(walks), next(walks)
 
     def gather(self, spectrum: Array) -> Array:
         """Return the terms of a stack of rectangular spectra, full or half, shared out."""
-        torus = self.grid._torus
-        starts = torus.frequency_index(*(self.lines[:, :2] @ self._to_torus.astype(np.int64)).T)
-        step = np.array(torus.frequency_index(*self._to_torus[1].astype(np.int64)))
+        box, walk, back = self._walks
         terms = np.empty((len(spectrum), self.size), spectrum.dtype)
-        gather_terms(spectrum, *torus[1:], self.lines, np.stack(starts, axis=-1), step, terms)
-        positions, shares = self.boundary
-        terms[:, positions] *= shares
+        stack = spectrum.reshape(len(spectrum), *box.shape[:2], spectrum.shape[-1])
+        gather_terms(stack, box, self.line_ends, walk, back, terms)
+        terms[:, self.boundary.positions] *= self.boundary.fractions
         return terms
 
-    def relabelling(self, other: Grid) -> Array:
-        """Return the integer matrix that turns (q, p) into another grid's torus frequencies."""
-        change = inverse(self.grid.A) @ other.A
+    def scatter(self, terms: Array) -> Array:
+        """Return the half spectra of a real band's terms at its own nodes. Aliases add up."""
+        box, walk, back = self._walks
+        half = np.zeros((len(terms), *box.shape[:2], box.shape[2] // 2 + 1), terms.dtype)
+        scatter_terms(terms, box, self.line_ends, walk, back, self.doubled, half)
+        return half.reshape(len(terms), *self.geometry.shape[:-1], half.shape[-1])
+
+    def relabelling(self, other: Geometry) -> Array:
+        """Return the integer matrix that turns p into another grid's torus frequencies."""
+        same = other.dimension == self.geometry.dimension
+        change = inverse(self.geometry.A) @ other.A if same else np.zeros((2, 2))
         whole = np.rint(change)
-        if np.abs(change - whole).max() > 1e-9 or abs(determinant(whole)) != 1:
+        if np.abs(change - whole).max() > _SAME_PERIOD or abs(determinant(whole)) != 1:
             raise ValueError(
                 "exact resampling needs a grid with the same period lattice; for any other grid, "
                 "evaluate at its points with p(grid.points)"
             )
-        return self._to_k.astype(np.int64) @ whole.astype(np.int64) @ other._change.astype(np.int64)
+        return self._to_k.astype(np.int64) @ whole.astype(np.int64) @ other.change.astype(np.int64)
 
 
 @functools.lru_cache(maxsize=16)
-def band_of(grid: Grid, real: bool, symmetric: bool = True) -> Band:
+def band_of(geometry: Geometry, real: bool, symmetric: bool = True) -> Band:
     """Return the band of a grid's closed, or else half-open, frequency cell."""
-    return Band(grid, real, symmetric)
+    return Band(geometry, real, symmetric)

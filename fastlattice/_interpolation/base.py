@@ -2,109 +2,29 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import (
-    Array,
-    as_floating,
-    as_integer,
-    as_positive,
-    as_real,
-    is_lazy,
-    output_array,
-    unwrapped,
-)
-from fastlattice._extras import optional
+from fastlattice._backend import Lazy, Result, backend_for
+from fastlattice._checks import Array, as_integer, output_array
+from fastlattice._interpolation.targets import coordinates, flat_view, labelled, raster_axes
 from fastlattice._threads import worker_count
 
+if TYPE_CHECKING:
+    from xarray import DataArray
+
 # Points that need converting are taken this many at a time, which bounds the memory used.
-_CHUNK = 2**20
+_CHUNK, _LEAST_CHUNK = 2**20, 1024
 
 
-def checked_tolerance(tol: float | None, dtype: np.dtype, reach: float) -> float:
-    """Return `tol` if waves of up to `reach` cycles a period can meet it, or else a default."""
-    single = dtype.char in "fF"
-    # One rounding of a coordinate already moves the fastest wave's phase by about this much.
-    floor = 1e-6 if single else max(1e-14, float(f"{4e-16 * reach:.0e}"))
-    if tol is None:
-        return max(floor, 1e-12)
-    tol = as_positive(tol, "tol")
-    if tol < floor:
-        remedy = ", or convert the values to double precision" if single else ""
-        raise ValueError(
-            f"tol={tol:g} is unreachable for {dtype} values on a grid of this size; "
-            f"use tol >= {floor:g}{remedy}"
-        )
-    return tol
-
-
-def stated_tolerance(tol: float, rounding: float) -> float:
-    """Return the error that an interpolant can promise, where its coordinates' rounding counts."""
-    return max(tol, float(f"{rounding:.0e}"))
-
-
-_as_coordinates = partial(as_floating, name="points")
-
-
-def coordinates(
-    x: Any,
-    y: Any,
-    convert: Callable[[Any], Any] = _as_coordinates,
-    broadcast: Any = np.broadcast_arrays,
-) -> tuple[Any, Any]:
-    """Return x and y of one shape, copying nothing that is already an array of floats."""
-    first = convert(x)
-    second = first if y is None else convert(y)
-    if "c" in (first.dtype.kind, second.dtype.kind):
-        raise TypeError("points must be real, not complex")
-    if y is None:
-        if first.shape[-1:] != (2,):
-            raise ValueError(
-                f"points must have shape (..., 2), not {first.shape}; or pass x and y separately"
-            )
-        return first[..., 0], first[..., 1]
-    try:
-        first, second = broadcast(first, second)
-    except ValueError:
-        raise ValueError(
-            f"x and y must broadcast together, not {first.shape} and {second.shape}; "
-            "for every pair of x and y, use raster"
-        ) from None
-    return first, second
-
-
-def _flat_view(array: Array) -> Array | None:
-    """Return a 1-D float64 view of all the entries, if there is one."""
-    axes = [axis for axis in zip(array.shape, array.strides, strict=True) if axis[0] > 1]
-    even = all(axes[i][1] == length * stride for i, (length, stride) in enumerate(axes[1:]))
-    return array.reshape(-1) if even and array.dtype == np.float64 else None
-
-
-def raster_axes(xs: ArrayLike, ys: ArrayLike) -> tuple[Array, Array]:
-    across, down = as_real(xs, "xs"), as_real(ys, "ys")
-    if across.ndim != 1 or down.ndim != 1:
-        raise ValueError(
-            f"xs and ys must be 1-D, not {across.shape} and {down.shape}; "
-            "for a mesh of points, call p(x, y)"
-        )
-    return across, down
-
-
-def labelled(image: Any, xs: Array, ys: Array) -> Any:
-    """Return a raster as an xarray DataArray."""
-    batch = ["frame"] if image.ndim == 3 else [f"frame_{axis}" for axis in range(image.ndim - 2)]
-    return optional("xarray", "dask").DataArray(image, {"x": xs, "y": ys}, [*batch, "y", "x"])
-
-
-class Interpolant(ABC):
-    """A function of the plane, or a batch of them, that passes through given values.
+class Interpolant(ABC, Generic[Result]):
+    """A function of the plane or of space, or a batch of them, that passes through given values.
 
     `interpolate`, `Samples.interpolate` and the solvers return these; do not build one directly.
+    As a type, ``Interpolant[dask.array.Array]`` is one whose results are lazy.
 
     Attributes
     ----------
@@ -112,6 +32,8 @@ class Interpolant(ABC):
         The type of the results.
     batch_shape : tuple of int
         The axes that lead every result.
+    dimension : int
+        2 or 3.
     tol : float
         The bound on the relative 2-norm error of evaluation.
     """
@@ -119,24 +41,42 @@ class Interpolant(ABC):
     dtype: np.dtype
     batch_shape: tuple[int, ...]
     tol: float
+    dimension = 2
     _workers: int | None
+    _bounding_box: Array  # the low and the high corner, where there is no grid to give an outline
     _chunk = 2**62  # the most points that `_evaluate` should get at once
 
+    @overload
+    def __call__(
+        self,
+        x: Lazy,
+        y: ArrayLike | None = ...,
+        z: ArrayLike | None = ...,
+        *,
+        workers: int | None = ...,
+    ) -> Lazy: ...
+    @overload
     def __call__(
         self,
         x: ArrayLike,
-        y: ArrayLike | None = None,
+        y: ArrayLike | None = ...,
+        z: ArrayLike | None = ...,
         *,
-        workers: int | None = None,
-        out: Array | None = None,
+        workers: int | None = ...,
+        out: Array | None = ...,
+    ) -> Result: ...
+    def __call__(
+        self, x: Any, y: Any = None, z: Any = None, *, workers: int | None = None, out: Any = None
     ) -> Any:
-        """Evaluate as ``p(points)`` or ``p(x, y)``. A NaN or infinite point gives NaN.
+        """Evaluate as ``p(points)``, ``p(x, y)`` or ``p(x, y, z)``.
+
+        A NaN or infinite point gives NaN.
 
         Parameters
         ----------
-        x, y : array_like
-            Points of shape (..., 2), or two arrays that broadcast together. Dask arrays give a
-            lazy result.
+        x, y, z : array_like
+            Points of shape (..., dimension), or an array for each axis, which broadcast together.
+            Dask arrays give a lazy result.
         workers : int, optional
             Threads to use.
         out : ndarray, optional
@@ -155,60 +95,82 @@ class Interpolant(ABC):
         >>> p([[1 / 6, 0.3], [0.5, 9.0]]).round(12)
         array([ 0.5, -1. ])
         """
-        if out is None:
-            x, y = unwrapped(x), unwrapped(y)
-        if is_lazy(x) or is_lazy(y):
-            from fastlattice._dask.interpolant import LazyInterpolant
+        return self._at_points((x, y, z), workers, out)
 
-            return LazyInterpolant.of(self)(x, y, workers=workers, out=out)
-        across, down = coordinates(x, y)
-        threads = self._threads(workers)
+    def _at_points(self, given: Sequence[Any], workers: int | None, out: Array | None) -> Any:
+        if (dask := backend_for(*given, computing=out is not None)) is not None:
+            return dask.at_lazy_points(self, given, workers, out)
+        points, threads = coordinates(given, self.dimension), self._threads(workers)
 
         def fill(target: Array) -> None:
-            flat = _flat_view(across), _flat_view(down)
-            step = min(self._chunk, _CHUNK) if flat[0] is None or flat[1] is None else self._chunk
-            if len(target) > 1 and step < across.size:
-                step = max(min(step, 4 * _CHUNK // len(target)), 1024)
-            for start in range(0, across.size, step):
+            flat, count = [flat_view(axis) for axis in points], points[0].size
+            step = min(self._chunk, _CHUNK) if any(view is None for view in flat) else self._chunk
+            if len(target) > 1 and step < count:
+                step = max(min(step, 4 * _CHUNK // len(target)), _LEAST_CHUNK)
+            for start in range(0, count, step):
                 part = slice(start, start + step)
-                first, second = (
+                own = [
                     whole.flat[part].astype(np.float64) if view is None else view[part]
-                    for whole, view in zip((across, down), flat, strict=True)
-                )
+                    for whole, view in zip(points, flat, strict=True)
+                ]
                 block = target[:, part]
                 result = block if block.flags.c_contiguous else np.empty(block.shape, self.dtype)
-                self._evaluate(first, second, result, threads)
+                self._evaluate(own, result, threads)
                 if result is not block:
                     block[...] = result
 
-        result = self._produce(fill, across.shape, out, (across, down))
+        result = self._produce(fill, points[0].shape, out, points)
         return result[()] if out is None else result
 
+    @overload
     def raster(
         self,
         xs: ArrayLike,
         ys: ArrayLike,
+        zs: ArrayLike | None = ...,
+        *,
+        workers: int | None = ...,
+        out: Array | None = ...,
+        xarray: Literal[False] = ...,
+    ) -> Result: ...
+    @overload
+    def raster(
+        self,
+        xs: ArrayLike,
+        ys: ArrayLike,
+        zs: ArrayLike | None = ...,
+        *,
+        workers: int | None = ...,
+        out: Array | None = ...,
+        xarray: Literal[True],
+    ) -> "DataArray": ...
+    def raster(
+        self,
+        xs: ArrayLike,
+        ys: ArrayLike,
+        zs: ArrayLike | None = None,
         *,
         workers: int | None = None,
         out: Array | None = None,
         xarray: bool = False,
     ) -> Any:
-        """Evaluate at every pair of `xs` and `ys`, which need not be evenly spaced.
+        """Evaluate at every combination of the coordinates, which need not be evenly spaced.
 
         Parameters
         ----------
-        xs, ys : array_like, 1-D
+        xs, ys, zs : array_like, 1-D
+            `zs` is for a volume.
         workers : int, optional
             Threads to use.
         out : ndarray, optional
             Where to put the result.
         xarray : bool
-            Return an `xarray.DataArray` with the coordinates x and y.
+            Return an `xarray.DataArray` with these coordinates.
 
         Returns
         -------
         ndarray
-            Shape (*batch_shape, len(ys), len(xs)).
+            Shape (*batch_shape, len(ys), len(xs)), with len(zs) before those in a volume.
 
         Examples
         --------
@@ -218,18 +180,16 @@ class Interpolant(ABC):
         >>> p.raster(np.linspace(-1, 1, 300), np.linspace(-1, 1, 200)).shape
         (200, 300)
         """
-        across, down = raster_axes(xs, ys)
-        threads = self._threads(workers)
-        image = self._produce(
-            lambda target: self._raster(across, down, target, threads),
-            (len(down), len(across)),
-            out,
-            (across, down),
-        )
-        return labelled(image, across, down) if xarray else image
+        axes = raster_axes((xs, ys, zs), self.dimension)
+        image = self._on_raster(axes, workers, out)
+        return labelled(image, axes) if xarray else image
 
-    def derivative(self, dx: int = 0, dy: int = 0) -> Any:
-        """Return the exact derivative of order `dx` in x and `dy` in y, as an interpolant.
+    def _on_raster(self, axes: Sequence[Array], workers: int | None, out: Array | None) -> Any:
+        threads, shape = self._threads(workers), tuple(map(len, axes))[::-1]
+        return self._produce(lambda target: self._raster(axes, target, threads), shape, out, axes)
+
+    def derivative(self, dx: int = 0, dy: int = 0, dz: int = 0) -> Self:
+        """Return the exact derivative of these orders in x, y and z, as an interpolant.
 
         Examples
         --------
@@ -239,7 +199,10 @@ class Interpolant(ABC):
         >>> print(round(p.derivative(dy=1)(0.0, 0.0) / np.pi, 10))
         2.0
         """
-        return self._derivative(as_integer(dx, "dx", 0), as_integer(dy, "dy", 0))
+        orders = as_integer(dx, "dx", 0), as_integer(dy, "dy", 0), as_integer(dz, "dz", 0)
+        if any(orders[self.dimension :]):
+            raise ValueError("a function of the plane has no derivative in z")
+        return self._derivative(orders[: self.dimension])
 
     def __repr__(self) -> str:
         return f"<Interpolant: {self.dtype}, batch shape {self.batch_shape}, tol {self.tol:g}>"
@@ -252,7 +215,7 @@ class Interpolant(ABC):
         fill: Callable[[Array], None],
         shape: tuple[int, ...],
         out: Array | None,
-        inputs: tuple[Array, ...],
+        inputs: Sequence[Array],
     ) -> Array:
         """Have `fill` write a contiguous (frames, points) array that ends up in `out`."""
         out = output_array(out, self.batch_shape + shape, self.dtype)
@@ -266,10 +229,16 @@ class Interpolant(ABC):
         return out
 
     @abstractmethod
-    def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None: ...
+    def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        """Fill `out`, contiguous (frames, points), from a 1-D array for each axis."""
+
+    def _raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
+        mesh = np.meshgrid(*axes[::-1], indexing="ij", sparse=True)[::-1]
+        self._at_points(mesh, workers, out.reshape(*self.batch_shape, *map(len, axes[::-1])))
 
     @abstractmethod
-    def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None: ...
+    def _derivative(self, orders: tuple[int, ...]) -> Self: ...
 
-    @abstractmethod
-    def _derivative(self, dx: int, dy: int) -> "Interpolant": ...
+
+def bounding_box(p: Interpolant[Any]) -> Array:
+    return p._bounding_box

@@ -1,186 +1,248 @@
-"""The oversampled grid behind fast evaluation: a type-2 non-uniform FFT, and its adjoint."""
+"""The oversampled grid behind fast evaluation: a type-2 non-uniform FFT, and its adjoint.
 
-from typing import Any
+`FineGrid.build` divides a band's terms by the window's transform, and transforms them onto a finer
+torus with the same periods. A value anywhere is then the window's weighted sum of the nearby nodes.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlattice._checks import Array, frozen, require_memory
-from fastlattice._fftw import Plan, fast_length, unit_roots
-from fastlattice._geometry.lattice import inverse
+from fastlattice._fftw import fast_length, unit_roots
+from fastlattice._geometry.lattice import exact, inverse
 from fastlattice._geometry.torus import Torus
 from fastlattice._interpolation.band import Band, axis_along
-from fastlattice._interpolation.sorter import Sorter
+from fastlattice._interpolation.sorter import Sorter, Visitors, tiling_of
 from fastlattice._interpolation.window import Window
-from fastlattice._kernels.patch import padded_width
-from fastlattice._kernels.readout import visit_raster
-from fastlattice._kernels.simd import aligned
-from fastlattice._kernels.terms import largest_parts, load_terms
+from fastlattice._kernels.chart import Chart
+from fastlattice._kernels.jit import constant
+from fastlattice._kernels.pages import Weighing
+from fastlattice._kernels.patch import Form, padded_width
+from fastlattice._kernels.raster import Raster, visit_raster
+from fastlattice._kernels.simd import CACHE_LINE, aligned
+from fastlattice._kernels.steps import SOURCE, TARGET
+from fastlattice._kernels.terms import Factors, Halo, join_halo, largest_parts, scale_terms
 from fastlattice._threads import checkpoint, run_shares, run_split
-from fastlattice._transforms.passes import Passes
-from fastlattice._transforms.storage import Storage, Tile, rectangular
+from fastlattice._transforms import layouts
+from fastlattice._transforms.program import Program
+from fastlattice._transforms.torus import Task, build
 
 _SORTING_BYTES = 110 * 2**20  # for all threads together
 _POINTS_PER_THREAD = 8192
 _PIXELS_PER_CALL = 2**18  # in one line of a group of frames
+# A thread that spreads needs a grid of its own, which pays from one point for this many nodes.
+_NODES_PER_POINT = 4
+_WIDEST_EXPONENT = 1000  # of a frame's scale, so that its reciprocal is finite too
+
+
+class Field(NamedTuple):
+    """A stack of frames on a fine grid, flat, each divided by its scale."""
+
+    grid: "FineGrid"
+    chart: Chart
+    reals: Array
+    scales: Array
 
 
 def as_reals(array: Array) -> Array:
     return array.view(array.dtype.char.lower())
 
 
+def _denominator(fractions: Array) -> int:
+    return math.lcm(*(entry.denominator for entry in fractions))
+
+
 class FineGrid:
     """The layout of a band's fine grid: a torus with the same periods, and a halo after it.
 
-    Entry [0, 0] lies half a period and half a window before the origin, so that every window
+    The first entry lies half a period and half a window before the origin, so that every window
     starts at a non-negative index and none wraps.
     """
 
-    def __init__(self, band: Band, origin: Array, window: Window) -> None:
-        self.band, self.window = band, window
-        width, shear = window.width, band.shear
-        least = [max(2 * window.oversampling * reach, width + 4) for reach in band.reach]
-        rows, columns = fast_length(least[0]), fast_length(least[1], shear.denominator)
-        self.torus = Torus(rows, columns, int(shear * columns))
-        self.parts = 1 if band.real else 2
-        self.dtype = np.dtype("f" if window.single else "d")
-        per_line = 64 // self.dtype.itemsize
-        # An odd number of cache lines per row keeps a patch's rows in different cache sets.
-        pitch = (-(-(columns + padded_width(width)) * self.parts // per_line) | 1) * per_line
-        self.shape = rows + width, pitch
-        turns = inverse(band.periods).flat
-        self._chart = tuple(map(float, (*origin, *turns, shear, rows, columns)))
-        self._kernel_window = window.pieces, ((0,) * width, (0,) * self.parts)
-
-    def _factors(self, numerators: Array, denominator: int, length: int) -> Array:
-        """Undo the window, and move the origin, at frequencies numerators / denominator."""
-        lead = length // 2 + self.window.width // 2 - 1
-        phases = unit_roots(-lead * numerators, denominator)
-        return phases / self.window.transform(numerators / denominator)
-
-    def _deconvolution(self) -> tuple[Array, Array]:
-        """Return the factor for each row frequency, about the middle entry, and for each line."""
-        rows, columns, _ = self.torus
-        steps = self.band.shear.denominator
-        most = round(self.band.reach[0] * steps)
-        return (
-            self._factors(np.arange(-most, most + 1), steps * rows, rows),
-            self._factors(self.band.lines[:, 0], columns, columns),
+    def __init__(self, band: Band, window: Window) -> None:
+        self.band, self.window, width = band, window, window.width
+        least = np.maximum(2 * window.oversampling * band.reach, width + 4)
+        sizes = [
+            fast_length(n, _denominator(row)) for n, row in zip(least, band.shear, strict=True)
+        ]
+        self.torus = Torus.of(exact(sizes)[:, None] * band.shear)
+        self.parts, self.dtype = 1 if band.real else 2, np.dtype("f" if window.single else "d")
+        # Odd numbers of cache lines in a row, and of rows in a plane, spread a patch over the
+        # cache.
+        per_line = CACHE_LINE // self.dtype.itemsize
+        pitch = (-(-(sizes[-1] + padded_width(width)) * self.parts // per_line) | 1) * per_line
+        self.shape = sizes[0] + width, *((size + width) | 1 for size in sizes[1:-1]), pitch
+        steps = (*(math.prod(self.shape[axis:]) for axis in range(1, len(sizes))), self.parts)
+        form = Form(constant(width), constant(self.parts), constant(len(sizes)))
+        self.steps, self.visitors = (
+            steps,
+            Visitors(Weighing(window.pieces(len(sizes)), form, steps)),
         )
 
-    def _allocate(self, frames: int, make: Any = np.empty) -> Array:
-        size = frames * self.shape[0] * self.shape[1]
-        require_memory(size * self.dtype.itemsize, "the oversampled grid")
-        return aligned(make, (frames, *self.shape), self.dtype)
+    def chart(self, origin: Array) -> Chart:
+        turns, shear = (
+            tuple(map(tuple, matrix.astype(float).tolist()))
+            for matrix in (inverse(self.band.periods), self.band.shear)
+        )
+        return Chart(tuple(origin.tolist()), turns, shear, tuple(map(float, self.torus.shape)))
 
-    def _storage(self, fine: Array, reals: int) -> Storage:
-        layout = rectangular(self.torus.rows, reals, self.shape[1], fine[0].size)
-        return Storage(fine, layout)
+    @cached_property
+    def _factors(self) -> Factors:
+        """What undoes the window and moves the origin, as a table for each axis."""
+        tables, starts, steps = list[Array](), [], []
+        for weights, reach, size in zip(
+            self.band.unshear.T, self.band.reach, self.torus.shape, strict=True
+        ):
+            parts = _denominator(weights)
+            whole, most = (weights * parts).astype(np.int64), round(reach * parts)
+            starts.append(self.band.lines.starts @ whole + most + sum(map(len, tables)))
+            steps.append(int(whole[-1]))
+            numerators, lead = np.arange(-most, most + 1), size // 2 + self.window.width // 2 - 1
+            phases = unit_roots(-lead * numerators, parts * size)
+            tables.append(phases / self.window.transform(numerators / (parts * size)))
+        return Factors(np.concatenate(tables), np.stack(starts, axis=-1), tuple(steps))
+
+    def _offsets(self, rows: Sequence[Array]) -> Array:
+        return np.array(self.steps[:-1]) @ np.array(rows)
+
+    @cached_property
+    def _halo(self) -> Halo:
+        rows = np.indices(self.shape[:-1]).reshape(len(self.shape) - 1, -1)
+        *own, shift = self.torus.node_index(*rows, 0 * rows[0])
+        period = self.torus.columns * self.parts
+        return Halo(
+            self._offsets(list(rows)),
+            self._offsets(own),
+            shift * self.parts,
+            period,
+            self.shape[-1],
+        )
+
+    def _program(self, forward: bool) -> Program:
+        torus, (node_slot, band_slot) = (
+            self.torus,
+            (SOURCE, TARGET) if forward else (TARGET, SOURCE),
+        )
+        rows = self._offsets(np.unravel_index(np.arange(torus.rows), torus.shape[:-1]))
+        nodes = layouts.at_offsets(rows, self._halo.period, node_slot, math.prod(self.shape))
+        band = layouts.from_runs(torus.runs(self.band.lines, True), torus.rows, 2, band_slot)
+        waiting = "spare" if forward else "nodes"
+        return build(Task(torus, self.band.real, self.window.single, forward, nodes, band, waiting))
+
+    @cached_property
+    def _synthesis(self) -> Program:
+        return self._program(forward=False)
+
+    @cached_property
+    def _analysis(self) -> Program:
+        return self._program(forward=True)
+
+    @cached_property
+    def _sorter(self) -> Any:
+        tiling = tiling_of(self.torus.shape, self.window.width, self.steps, self.dtype)
+        return functools.partial(Sorter, self.visitors, tiling)
+
+    def _allocate(self, frames: int, make: Any = np.empty) -> Array:
+        size = math.prod(self.shape)
+        advice = "a looser tol, such as 1e-6 or 1e-4, which takes a half or a quarter of it"
+        require_memory(frames * size * self.dtype.itemsize, "the oversampled grid", advice)
+        return aligned(make, (frames, size), self.dtype)
 
     def _scales(self, stack: Array) -> Array:
         """Return powers of two that bring any frames into single precision's range."""
         if not self.window.single:
             return np.ones(len(stack))
-        return np.ldexp(1.0, np.clip(np.frexp(largest_parts(as_reals(stack)))[1], -1000, 1000))
+        exponents = np.frexp(largest_parts(frozen(as_reals(stack))))[1]
+        return np.ldexp(1.0, np.clip(exponents, -_WIDEST_EXPONENT, _WIDEST_EXPONENT))
 
-    def build(self, terms: Array, workers: int) -> tuple[Array, Array]:
-        """Return the fine grid of each frame of terms, and the scale that it was divided by."""
-        rows, columns, shift = self.torus
-        fine = self._allocate(len(terms))
-        scales = self._scales(terms)
-        q = self.band.lines[:, 0]
-        low, count = (0 if self.band.real else int(q[0])), int(q[-1]) + 1
-        line_of_column = np.full(count - low, -1)
-        line_of_column[q - low] = np.arange(len(q))
-        tables = self.band.lines, line_of_column, *self._deconvolution()
-        shear = self.band.shear.numerator, self.band.shear.denominator
-        # Only the occupied columns are transformed. They wait at the start of the fine rows.
-        waiting = self._storage(fine, 2 * (count - low))
-        target = self._storage(fine, columns * self.parts)
+    def build(self, terms: Array, origin: Array, workers: int) -> Field:
+        """Return each frame of terms, about an origin, on this grid."""
+        fine, scales = self._allocate(len(terms)), self._scales(terms)
+        scaled = np.empty(terms.shape, self.dtype.char.upper())
+        scale_terms(frozen(terms), 1 / scales, self.band.line_ends, self._factors, scaled)
+        self._synthesis.run(scaled, fine, len(terms), workers)
+        join_halo(fine, self._halo, False)
+        return Field(self, self.chart(origin), fine, scales)
 
-        def load_columns(plan: Plan, tile: Tile) -> None:
-            load_terms(plan.input_reals, frozen(terms), scales, *tables, *shear, *tile, rows)
-
-        passes = Passes(self.torus, len(terms), self.window.single, self.band.real, workers)
-        passes.columns(False, load_columns, waiting.store_columns, count - low)
-        passes.rows(False, waiting.load_rows, target.store_rows, count - low, low)
-        period, width = columns * self.parts, self.window.width
-        fine[:, rows:, :period] = np.roll(fine[:, :width, :period], shift * self.parts, axis=-1)
-        fine[:, :, period:] = fine[:, :, np.arange(self.shape[1] - period) % period]
-        return frozen(fine), scales
-
-    def _sorter(self, points: int, workers: int) -> Sorter:
-        steps = self.shape[1], self.parts
-        return Sorter(self._chart, steps, self._kernel_window, points, _SORTING_BYTES // workers)
-
-    def read(
-        self, fine: Array, scales: Array, x: Array, y: Array, out: Array, workers: int
-    ) -> None:
+    def read(self, field: Field, points: Sequence[Array], out: Array, workers: int) -> None:
         """Evaluate every frame at the points, into `out` of shape (frames, points)."""
 
         def task(start: int, stop: int) -> None:
-            sorter = self._sorter(stop - start, workers)
-            for part in sorter.file(x, y, start, stop):
-                for frame, scale, target in zip(fine, scales, out, strict=True):
+            sorter = self._sorter(stop - start, _SORTING_BYTES // workers)
+            for part in sorter.file(field.chart, points, start, stop):
+                for frame, scale, target in zip(field.reals, field.scales, out, strict=True):
                     sorter.read(frame, scale, as_reals(target[part]))
 
-        run_shares(task, len(x), workers, max(_POINTS_PER_THREAD // len(fine), 1))
+        run_shares(task, out.shape[1], workers, max(_POINTS_PER_THREAD // len(out), 1))
 
-    def spread(self, strengths: Array, x: Array, y: Array, workers: int) -> Array:
+    def spread(
+        self, strengths: Array, points: Sequence[Array], origin: Array, workers: int
+    ) -> Array:
         """Return Σ strength exp(-i k·x) for a real band's terms: `build` and `read`, reversed."""
-        (rows, columns, shift), width = self.torus, self.window.width
-        scales = self._scales(np.ascontiguousarray(strengths))
-        scaled = np.array(strengths / scales[:, None], self.dtype, order="C")
-        # Threads would collide in one grid, so each spreads onto its own.
-        grids: dict[int, Array] = {}
-        threads = min(workers, 1 + 4 * len(x) // (rows * columns))
+        given, count = frozen(np.ascontiguousarray(strengths, self.dtype)), strengths.shape[1]
+        threads = min(workers, 1 + _NODES_PER_POINT * count // math.prod(self.torus.shape))
+        grids: dict[int, Array] = {}  # threads would collide in one
 
         def task(start: int, stop: int) -> None:
-            grids[start] = own = self._allocate(len(scaled), np.zeros)
-            sorter = self._sorter(stop - start, threads)
-            for part in sorter.file(x, y, start, stop):
-                for frame, source in zip(own, scaled, strict=True):
+            grids[start] = own = self._allocate(len(given), np.zeros)
+            sorter = self._sorter(stop - start, _SORTING_BYTES // threads)
+            for part in sorter.file(self.chart(origin), points, start, stop):
+                for frame, source in zip(own, given, strict=True):
                     sorter.spread(frame, source[part])
 
-        run_shares(task, len(x), threads, _POINTS_PER_THREAD)
+        run_shares(task, count, threads, _POINTS_PER_THREAD)
         fine, *others = (grids[start] for start in sorted(grids))
         for other in others:
             fine += other
-        for column in range(columns, columns + width):
-            fine[:, :, column - columns] += fine[:, :, column]
-        fine[:, :width, :columns] += np.roll(fine[:, rows:, :columns], -shift, axis=-1)
+        join_halo(fine, self._halo, True)
+        terms = np.empty((len(fine), self.band.size), self.dtype.char.upper())
+        self._analysis.run(fine, terms, len(fine), workers)
+        factors = self._factors._replace(table=self._factors.table.conj())
+        scale_terms(frozen(terms), np.ones(len(fine)), self.band.line_ends, factors, terms)
+        return terms
 
-        q, p = self.band.indices().T
-        count, shear = int(q[-1]) + 1, self.band.shear
-        spectrum = np.empty((len(fine), rows, count), self.dtype.char.upper())
-        half = Storage(spectrum, rectangular(rows, 2 * count))
-        passes = Passes(self.torus, len(fine), self.window.single, True, workers)
-        passes.rows(True, self._storage(fine, columns).load_rows, half.store_rows, count)
-        passes.columns(True, half.load_columns, half.store_columns, count)
-        by_row, by_line = self._deconvolution()
-        factors = by_row[len(by_row) // 2 + shear.denominator * p - shear.numerator * q]
-        factors *= np.repeat(by_line, self.band.lines[:, 2])
-        return spectrum[:, p % rows, q] * factors.conj() * scales[:, None]
+    def _raster(self, chart: Chart, axes: Sequence[Array]) -> tuple[Chart, Raster]:
+        """Choose the axis that the raster's lines follow."""
+        axis = axis_along(self.band.periods[:, -1])
+        # Summing whole rows costs more than a few pixels in them do.
+        separable = axis is not None and len(axes[axis]) * self.window.width >= self.torus.columns
+        axis = axis if axis and separable else 0
+        chart = chart.starting_with(axis)
+        if separable:  # what rounding left of the other periods' share must not move a line
+            leading = ((0.0, *row[1:]) for row in chart.turns[:-1])
+            chart = chart._replace(turns=(*leading, chart.turns[-1]))
+        steps = np.cumprod([1, *map(len, axes[:-1])])
+        others = [other for other in range(len(axes)) if other != axis]
+        index = np.indices([len(axes[other]) for other in others[::-1]]).reshape(len(others), -1)[
+            ::-1
+        ]
+        across = np.stack([axes[other][own] for other, own in zip(others, index, strict=True)], -1)
+        return chart, Raster(
+            np.array(axes[axis]), across, steps[others] @ index, int(steps[axis]), separable
+        )
 
-    def raster(
-        self, fine: Array, scales: Array, xs: Array, ys: Array, out: Array, workers: int
-    ) -> None:
-        """Evaluate every frame on a raster, into `out` of shape (frames, len(ys) * len(xs))."""
-        axis, chart, steps = axis_along(self.band.periods[:, 1]), self._chart, (1, len(xs))
-        if axis is not None and len((xs, ys)[axis]) * self.window.width < self.torus.columns:
-            axis = None  # summing whole rows would cost more than the few pixels in them
-        if axis == 1:
-            xs, ys, steps = ys, xs, steps[::-1]
-            chart = tuple(chart[i] for i in (1, 0, 3, 2, 5, 4, 6, 7, 8))
-        if axis is not None:
-            chart = (*chart[:2], 0.0, *chart[3:])
-        given = *self._kernel_window, chart, np.array(xs), np.array(ys)
-        group = max(_PIXELS_PER_CALL // len(xs), 1)
+    def raster(self, field: Field, axes: Sequence[Array], out: Array, workers: int) -> None:
+        """Evaluate every frame on a raster, into `out` of shape (frames, pixels), x fastest."""
+        chart, raster = self._raster(field.chart, axes)
+        visitor = self.visitors.rows if raster.separable else self.visitors.patches
+        group = max(_PIXELS_PER_CALL // len(raster.along), 1)
 
         def task(start: int, stop: int) -> None:
-            for first in range(0, len(fine), group):
+            for first in range(0, len(out), group):
                 checkpoint()
                 own = slice(first, first + group)
-                results = axis is not None, as_reals(out[own]), scales[own]
-                visit_raster(fine[own], *given, start, stop, *steps, *results)
+                frames = field.reals[own], field.scales[own]
+                visit_raster(*frames, visitor, chart, raster, start, stop, as_reals(out[own]))
 
-        run_split(task, len(ys), workers, max(_POINTS_PER_THREAD // (len(xs) * len(fine)), 1))
+        grain = max(_POINTS_PER_THREAD // (len(raster.along) * len(out)), 1)
+        run_split(task, len(raster.across), workers, grain)
+
+
+@functools.lru_cache(maxsize=8)
+def fine_grid(band: Band, window: Window) -> FineGrid:
+    return FineGrid(band, window)

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from fastlattice._checks import Array
-from fastlattice._geometry.cell import Cell
-from fastlattice._geometry.folded import FoldedGrid
-from fastlattice._geometry.grid import Grid
-from fastlattice._geometry.lattice import exact
+from fastlattice._checks import Array, require_plane
+from fastlattice._geometry.fold import AnyGeometry
+from fastlattice._geometry.folded import AnyGrid, any_geometry
+from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.symmetry import Wedge
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
-from fastlattice._kernels.folds import lebesgue_sums
+from fastlattice._kernels.folds import Unfolded, lebesgue_sums
 from fastlattice._threads import run_split, worker_count
+from fastlattice._transforms import transform
 from fastlattice._transforms.folded import analysis
-from fastlattice._transforms.periodic import transform
 
 _SEARCH_WORK = 1e9
 _MOST_WORK = 1e12
@@ -24,14 +23,14 @@ _TERMS_PER_THREAD = 2**17
 class _LebesgueFunction:
     """Σ_j |ℓ_j| at a small offset from each of many nodes. One FFT serves all the nodes."""
 
-    def __init__(self, grid: Grid | FoldedGrid, workers: int) -> None:
+    def __init__(self, grid: AnyGeometry, workers: int) -> None:
         self.workers = workers
-        if isinstance(grid, Grid):
+        if isinstance(grid, Geometry):
             self.lattice = space = grid
             self.nodes, self.table = np.zeros((1, 2), np.int64), None
         else:
-            self.lattice, space = grid._lattice, grid._frequency_grid
-            wedge = Wedge(self.lattice._node_cell, grid._group)
+            self.lattice, space = grid.lattice, grid.spectrum
+            wedge = Wedge(self.lattice.node_cell, grid.group)
             if wedge.size * self.lattice.size > _MOST_WORK / 16:
                 raise ValueError(
                     f"searching {grid.size:,} nodes would take hours, as the cost grows like n⁴; "
@@ -46,10 +45,13 @@ class _LebesgueFunction:
         lattice = self.lattice
         spectrum = self.cardinal.times(np.exp(-1j * (self.waves @ offset))).aliased(lattice)[0]
         half = spectrum[:, : lattice.shape[1] // 2 + 1]
-        cardinal = transform(lattice, "irfft", half, "forward", "rect", self.workers)
+        cardinal = transform(lattice, "irfft", half, "forward", workers=self.workers)
         if self.table is None:
             return np.abs(cardinal).sum().reshape(1)
-        sums, given = np.empty(len(nodes)), (cardinal, self.table, lattice._torus.shift, self.size)
+        sums, given = (
+            np.empty(len(nodes)),
+            (cardinal, Unfolded(self.table, lattice.torus.matrix[1][0], self.size)),
+        )
         grain = max(_TERMS_PER_THREAD // lattice.size, 1)
         run_split(
             lambda *span: lebesgue_sums(*given, nodes, *span, sums), len(nodes), self.workers, grain
@@ -57,7 +59,7 @@ class _LebesgueFunction:
         return sums
 
 
-def lebesgue_constant(grid: Grid | FoldedGrid, *, workers: int | None = None) -> float:
+def lebesgue_constant(grid: AnyGrid, *, workers: int | None = None) -> float:
     """Return the largest value of Σ_j |ℓ_j(x)|, where ℓ_j interpolates 1 at node j and 0 elsewhere.
 
     Parameters
@@ -80,17 +82,17 @@ def lebesgue_constant(grid: Grid | FoldedGrid, *, workers: int | None = None) ->
     """
     from scipy.optimize import minimize
 
-    if not isinstance(grid, Grid | FoldedGrid):
-        raise TypeError(f"grid must be a grid, not {type(grid).__name__}")
+    geometry = any_geometry(grid)
+    require_plane(geometry.dimension, "lebesgue_constant")
     if not grid.size:
         return 0.0
-    function = _LebesgueFunction(grid, worker_count(workers))
-    cell = function.lattice._node_cell
+    function = _LebesgueFunction(geometry, worker_count(workers))
+    cell = function.lattice.node_cell
     # The coarsest search still visits the points farthest from every node.
-    coarsest = 3 if len(Cell(exact(np.eye(2)), cell.metric, cell.basis).neighbours) == 6 else 2
+    coarsest = 3 if len(cell.around_a_point().neighbours) == 6 else 2
     work = (len(function.nodes) + 200) * function.lattice.size
     steps = next((steps for steps in (12, 6) if work * steps**2 <= _SEARCH_WORK), coarsest)
-    around = Cell(exact(steps * np.eye(2)), cell.metric, cell.basis / steps)
+    around = cell.around_a_point(steps)
     offsets = around.closed().points() @ around.basis.T
     heights = np.array([function(offset, function.nodes) for offset in offsets])
     # Symmetric copies of one peak are equally high, and need climbing only once.

@@ -1,16 +1,18 @@
 """Algebraic polynomials, evaluated as periodic series behind a change of variables."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastlattice._checks import Array
+from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._interpolation.triangle import FoldedInterpolant, triangle_means, wave_table
 from fastlattice._special.deltoid import chebyshev_t, from_deltoid
-from fastlattice._transforms.folded import transform
+from fastlattice._transforms import transform
 
 _BASIS_VALUES = 2**20  # the size of one block of a basis matrix
 
@@ -22,11 +24,13 @@ class PolynomialInterpolant(FoldedInterpolant):
     vanishes on the boundary.
     """
 
+    grid: XuGrid | DeltoidGrid
     _chunk = 2**19
 
-    def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
+    def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        x, y = points
         u, v = self._angles(x, y, workers)
-        self._series.evaluate(u, v, out, workers)
+        self._series.evaluate((u, v), out, workers)
         outside = np.flatnonzero(np.isnan(u + v) & np.isfinite(x) & np.isfinite(y))
         step = max(_BASIS_VALUES // self._basis_width, 32)
         for start in range(0, len(outside), step):
@@ -34,22 +38,27 @@ class PolynomialInterpolant(FoldedInterpolant):
             with np.errstate(over="ignore", invalid="ignore"):
                 out[:, part] = self._summed(x[part], y[part], workers)
 
-    def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
-        self(xs, ys[:, None], workers=workers, out=out.reshape(*self.batch_shape, len(ys), -1))
+    def _raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
+        self(
+            axes[0],
+            axes[1][:, None],
+            workers=workers,
+            out=out.reshape(*self.batch_shape, len(axes[1]), -1),
+        )
 
-    def _derivative(self, dx: int, dy: int) -> Self:
+    def _derivative(self, orders: tuple[int, ...]) -> Self:
         coefficients = self._stacked_coefficients
-        for axis, order in enumerate((dx, dy)):
+        for axis, order in enumerate(orders):
             for _ in range(min(order, self.grid.n + 1)):
                 coefficients = self._differentiated(coefficients, axis)
-        if dx + dy > self.grid.n:
+        if sum(orders) > self.grid.n:
             coefficients = 0 * coefficients
         kind: Any = "irfft" if self.dtype.kind == "f" else "ifft"
-        values = transform(self.grid, kind, coefficients, "forward", "rect", self._workers)
+        values = transform(self._geometry, kind, coefficients, "forward", workers=self._workers)
         values = values.astype(self.dtype).reshape(*self.batch_shape, self.grid.size)
-        return type(self)(self.grid, values, self.batch_shape, self._series_tol, self._workers)
+        return self._like(self.grid, values)
 
-    def integral(self) -> Any:
+    def integral(self) -> Array:
         total = self._stacked_coefficients @ self._means() * self.grid.area
         return self._per_frame((total.real if self.dtype.kind == "f" else total).astype(self.dtype))
 
@@ -89,16 +98,16 @@ class XuInterpolant(PolynomialInterpolant):
     def _angles(self, x: Array, y: Array, workers: int) -> tuple[Array, Array]:
         return self._angle(x, 0), self._angle(y, 1)
 
-    def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
-        u, v = self._angles(xs, ys, workers)
+    def _raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
+        u, v = self._angles(axes[0], axes[1], workers)
         if np.isnan(u.sum() + v.sum()):
-            super()._raster(xs, ys, out, workers)
+            super()._raster(axes, out, workers)
         else:
-            self._series.raster(u, v, out, workers)
+            self._series.raster((u, v), out, workers)
 
     def _square(self, coefficients: Array) -> Array:
         square = np.zeros((len(coefficients), *[self.grid.n + 1] * 2), coefficients.dtype)
-        square[:, *self.grid._k.T] = coefficients
+        square[:, *self._geometry.k.T] = coefficients
         return square
 
     def _summed(self, x: Array, y: Array, workers: int) -> Array:
@@ -114,11 +123,11 @@ class XuInterpolant(PolynomialInterpolant):
         scale = 2 / np.ptp(self.grid.vertices[:, axis])
         lower = chebyshev.chebder(self._square(coefficients), scl=scale, axis=axis + 1)
         padding = [(0, int(each == axis + 1)) for each in range(3)]
-        return np.pad(lower, padding)[:, *self.grid._k.T]
+        return np.pad(lower, padding)[:, *self._geometry.k.T]
 
     def _means(self) -> Array:
-        even = self.grid._k % 2 == 0
-        return (even / np.where(even, 1.0 - self.grid._k**2, 1)).prod(axis=1)
+        even = self._geometry.k % 2 == 0
+        return (even / np.where(even, 1.0 - self._geometry.k**2, 1)).prod(axis=1)
 
 
 class DeltoidInterpolant(PolynomialInterpolant):
@@ -141,7 +150,7 @@ class DeltoidInterpolant(PolynomialInterpolant):
         {φ_k, φ_l} is proportional to (k × l) φ_(k+l), and {x, y} to φ_(1,1) Π (1 - φ_-α) over the
         three positive roots α. Dividing by such a factor is a running sum along α.
         """
-        table = wave_table(self.grid, coefficients.astype(np.clongdouble), margin=3)
+        table = wave_table(self._geometry, coefficients.astype(np.clongdouble), margin=3)
         table = np.fft.fftshift(table, axes=(1, 2))
         middle = table.shape[1] // 2
         k1, k2 = np.ogrid[-middle : middle + 1, -middle : middle + 1]
@@ -156,17 +165,17 @@ class DeltoidInterpolant(PolynomialInterpolant):
         for view in (jacobian, jacobian.swapaxes(1, 2)):
             for k in range(2 * middle - 2, -1, -1):
                 view[:, k, 1:] += view[:, k + 2, :-1]
-        wedge = self.grid._k
+        wedge = self._geometry.k
         images = np.array([1, 3, 6])[np.count_nonzero(wedge, axis=1)]
         return (jacobian[:, *(wedge + middle + 1).T] * images).astype(complex)
 
     def _means(self) -> Array:
         # The Jacobian of the map is a multiple of TS_(1, 1, -2).
-        k1, k2 = self.grid._k.T
-        elements = self.grid._group.elements(self.grid._frequency_wedge.cell.basis)
+        k1, k2 = self._geometry.k.T
+        elements = self._geometry.group.elements(self._geometry.frequency_wedge.cell.basis)
         total = np.zeros(len(k1), complex)
         for matrix, _ in elements:
-            a, b = mapped(matrix, self.grid._k)
+            a, b = mapped(matrix, self._geometry.k)
             for other, sign in elements:
                 total += sign * triangle_means(a + other[0].sum(), b + other[1].sum())
         return total / total[(k1 == 0) & (k2 == 0)]

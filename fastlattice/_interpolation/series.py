@@ -1,102 +1,117 @@
-"""Finite Fourier series in the plane, and their evaluation."""
+"""Finite Fourier series, and their evaluation."""
 
+import math
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
+from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import Band
-from fastlattice._interpolation.fine import FineGrid
+from fastlattice._interpolation.fine import Field, fine_grid
 from fastlattice._interpolation.window import Window
 
 # Up to this many terms times points, summing is quicker than building a fine grid.
 _DIRECT_WORK = 2**17
 _DIRECT_POINTS = 2048
-ORIGIN = np.zeros(2)
+
+
+def pixels(axes: Sequence[Array]) -> list[Array]:
+    """Return each coordinate of a raster's pixels, with x running fastest."""
+    return [axis.ravel() for axis in np.meshgrid(*axes[::-1], indexing="ij")[::-1]]
+
+
+def derivative_factors(wavevectors: Array, orders: Sequence[int]) -> Array:
+    factors = np.full(len(wavevectors), 1j ** (sum(orders) % 4))
+    with np.errstate(over="ignore", invalid="ignore"):  # `Series.times` refuses the result
+        for component, order in zip(wavevectors.T, orders, strict=True):
+            factors *= component**order if order else 1
+    return factors
 
 
 class Series:
     """Σ terms[frame, k] × the band's k-th wave about `origin`, for a stack of frames."""
 
-    def __init__(self, band: Band, terms: Array, tol: float, origin: Array = ORIGIN) -> None:
-        self.band, self.tol, self.origin = band, tol, origin
+    def __init__(self, band: Band, terms: Array, tol: float, origin: Array | None = None) -> None:
+        self.band, self.tol = band, tol
+        self.origin = band.geometry.origin if origin is None else origin
         self.terms = np.ascontiguousarray(terms)
         self.dtype = self.terms.real.dtype if band.real else self.terms.dtype
         self._lock = threading.Lock()
-        self._fine: tuple[FineGrid, Array, Array] | None = None
+        self._field: Field | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Series, (self.band, self.terms, self.tol, self.origin)
 
     def times(self, factors: Array) -> "Series":
         """Return the series with each term multiplied by its factor."""
-        terms = (self.terms * factors).astype(self.terms.dtype, copy=False)
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = (self.terms * factors).astype(self.terms.dtype, copy=False)
+            if not np.isfinite(2 * np.abs(terms).sum(axis=-1)).all():
+                raise ValueError(
+                    f"this derivative is too large for {self.dtype}; "
+                    "use double precision, or a smaller unit of length"
+                )
         return Series(self.band, terms, self.tol, self.origin)
 
-    def derivative(self, dx: int, dy: int) -> "Series":
-        kx, ky = self.band.wavevectors().T
-        return self.times(1j ** ((dx + dy) % 4) * kx**dx * ky**dy)
+    def derivative(self, orders: Sequence[int]) -> "Series":
+        return self.times(derivative_factors(self.band.wavevectors(), orders))
 
     def weighted_sum(self, weights: Array) -> Array:
         """Apply, to each frame, a real linear functional with the given value on each wave."""
-        weights = weights.astype(complex)
-        weights[self.band.doubled] *= 2
-        total = self.terms @ weights
+        total = self.terms @ (weights * (1 + self.band.doubled)).astype(complex)
         return (total.real if self.band.real else total).astype(self.dtype)
 
-    def unfolded(self, labels: Array) -> tuple[Array, Array]:
-        """Return labels and terms with the conjugates, and their negated labels, listed too."""
-        extra = self.band.doubled
-        return (
-            np.concatenate([labels, -labels[extra]]),
-            np.concatenate([self.terms, self.terms[:, extra].conj()], axis=1),
-        )
-
-    def aliased(self, grid: Grid) -> Array:
+    def aliased(self, geometry: Geometry) -> Array:
         """Return the rectangular spectra of the series' samples on a grid of the same period."""
-        labels, terms = self.unfolded(self.band.indices() @ self.band.relabelling(grid))
-        where = np.ravel_multi_index(grid._torus.frequency_index(*labels.T), grid.shape)
-        spectrum = np.zeros((len(terms), grid.size), terms.dtype)
-        for target, source in zip(spectrum, terms, strict=True):
-            np.add.at(target, where, source)
-        return spectrum.reshape(len(terms), *grid.shape)
+        labels, extra = (
+            self.band.lines.points() @ self.band.relabelling(geometry),
+            self.band.doubled,
+        )
+        index = geometry.torus.frequency_index(*np.concatenate([labels, -labels[extra]]).T)
+        where = np.ravel_multi_index(index, geometry.shape)
+        spectrum = np.zeros((len(self.terms), geometry.size), self.terms.dtype)
+        for target, terms in zip(spectrum, self.terms, strict=True):
+            np.add.at(target, where, np.concatenate([terms, terms[extra].conj()]))
+        return spectrum.reshape(len(spectrum), *geometry.shape)
 
-    def evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
+    def evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         """Fill `out`, contiguous and of shape (frames, points)."""
-        if self._is_small(len(x)):
-            out[...] = self._direct_sum(x, y)
+        if self._is_small(len(points[0])):
+            out[...] = self._direct_sum(points)
         else:
-            layout, *data = self._fine_grid(workers)
-            layout.read(data[0], data[1], x, y, out, workers)
+            field = self.field(workers)
+            field.grid.read(field, points, out, workers)
 
-    def raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
-        """Fill `out`, contiguous and of shape (frames, len(ys) * len(xs))."""
-        if self._is_small(len(xs) * len(ys)):
-            out[...] = self._direct_sum(np.tile(xs, len(ys)), np.repeat(ys, len(xs)))
+    def raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
+        """Fill `out`, contiguous and of shape (frames, pixels)."""
+        if self._is_small(math.prod(map(len, axes))):
+            out[...] = self._direct_sum(pixels(axes))
         else:
-            layout, *data = self._fine_grid(workers)
-            layout.raster(data[0], data[1], xs, ys, out, workers)
+            field = self.field(workers)
+            field.grid.raster(field, axes, out, workers)
 
     def _is_small(self, points: int) -> bool:
         return points <= _DIRECT_POINTS and points * self.band.size <= _DIRECT_WORK
 
-    def _fine_grid(self, workers: int) -> tuple[FineGrid, Array, Array]:
-        if self._fine is None:
+    def field(self, workers: int) -> Field:
+        """Return the series on its fine grid, which is kept."""
+        if self._field is None:
             with self._lock:
-                if self._fine is None:
-                    layout = FineGrid(self.band, self.origin, Window.reaching(self.tol))
-                    self._fine = layout, *layout.build(self.terms, workers)
-        return self._fine
+                if self._field is None:
+                    grid = fine_grid(self.band, Window.reaching(self.tol, len(self.origin)))
+                    self._field = grid.build(self.terms, self.origin, workers)
+        return self._field
 
-    def _direct_sum(self, x: Array, y: Array) -> Array:
-        indices = self.band.indices()
+    def _direct_sum(self, points: Sequence[Array]) -> Array:
+        indices = self.band.lines.points()
         with np.errstate(invalid="ignore", over="ignore"):
-            turns = inverse(self.band.periods)[::-1] @ (np.stack([x, y]) - self.origin[:, None])
+            turns = inverse(self.band.periods) @ (np.stack(points) - self.origin[:, None])
             turns -= np.rint(turns)
-            waves = np.ones((len(indices), len(x)), complex)
+            waves = np.ones((len(indices), len(points[0])), complex)
             for index, turn in zip(indices.T, turns, strict=True):
                 phases = np.arange(index.min(), index.max() + 1)[:, None] * turn
                 waves *= np.exp(2j * np.pi * (phases - np.rint(phases)))[index - index.min()]

@@ -13,6 +13,14 @@ from fastlattice._kernels.simd import aligned
 
 # From this tolerance up, a single-precision fine grid is accurate enough, and twice as quick.
 SINGLE_FROM = 1e-6
+# tests/differential holds these to the direct sum. Single precision's rounding takes this much of
+# the budget; low oversampling amplifies it, which is bearable from the second figure up.
+_SINGLE_ROUNDING, _AMPLIFIABLE = 5e-7, 5e-6
+# Beyond this range of oversampling, a wider or a narrower window is quicker.
+_LEAST_OVERSAMPLING, _MOST_OVERSAMPLING = 1.5, 2.15
+# The best β for a Kaiser–Bessel window has this offset (Beatty, Nishimura and Pauly, "Rapid
+# gridding reconstruction with a minimal oversampling ratio").
+_BETA_OFFSET = 0.8
 
 
 class Window(NamedTuple):
@@ -23,23 +31,22 @@ class Window(NamedTuple):
     single: bool
 
     @classmethod
-    def reaching(cls, tol: float) -> "Window":
+    def reaching(cls, tol: float, axes: int = 2) -> "Window":
         """Return the narrowest window whose error on any single wave is below `tol`."""
         single = tol >= SINGLE_FROM
-        # Rounding takes its part of the budget, and low oversampling amplifies it.
-        rounding = 5e-7 if single else 0.0
-        least = 2.0 if single and tol < 5e-6 else 1.5
+        rounding = _SINGLE_ROUNDING if single else 0.0
+        least = 2.0 if single and tol < _AMPLIFIABLE * (axes - 1) ** 2 else _LEAST_OVERSAMPLING
         for width in range(4, 17, 2):
-            # Aliasing is below 3 width exp(-π width sqrt(1 - 1 / oversampling)).
-            rate = math.log(3 * width / (min(tol, 0.1) - rounding)) / (math.pi * width)
+            # Aliasing is below 1.5 width exp(-π width sqrt(1 - 1 / oversampling)) along each axis.
+            rate = math.log(1.5 * axes * width / (min(tol, 0.1) - rounding)) / (math.pi * width)
             oversampling = 1 / (1 - rate**2) if rate < 1 else math.inf
-            if oversampling <= 2.15:
+            if oversampling <= _MOST_OVERSAMPLING:
                 break
         return cls(width, max(math.ceil(oversampling * 32) / 32, least), single)
 
     @property
     def _beta(self) -> float:
-        return math.pi * math.sqrt((self.width * (1 - 0.5 / self.oversampling)) ** 2 - 0.8)
+        return math.pi * math.sqrt((self.width * (1 - 0.5 / self.oversampling)) ** 2 - _BETA_OFFSET)
 
     def transform(self, cycles: Array) -> Array:
         """Return the Fourier transform at frequencies in cycles per fine-grid spacing."""
@@ -50,10 +57,9 @@ class Window(NamedTuple):
         peak = float(_bessel(np.longdouble(beta) ** 2) * np.exp(-np.longdouble(beta)))
         return self.width * damped / (root * peak)
 
-    @property
-    def pieces(self) -> Array:
+    def pieces(self, axes: int) -> Array:
         """The polynomial pieces, as the patch kernels read them."""
-        return _fit(self)
+        return _fit(self, axes)
 
 
 def _bessel(square: np.longdouble | Array) -> Array:
@@ -65,7 +71,7 @@ def _bessel(square: np.longdouble | Array) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def _fit(window: Window) -> Array:
+def _fit(window: Window, axes: int) -> Array:
     width, terms = window.width, window_terms(window.width)
     angles = (np.arange(terms) + 0.5) * np.arccos(np.longdouble(-1)) / terms
     distance = (np.cos(angles)[:, None] + width - 1) / 2 - np.arange(width // 2)
@@ -73,7 +79,7 @@ def _fit(window: Window) -> Array:
     values = _bessel(square * (1 - (2 * distance / width) ** 2)) / _bessel(square)
     series = np.cos(np.arange(terms)[:, None] * angles) @ values * 2 / terms
     series[0] /= 2
-    table = aligned(np.zeros, (terms, 2, half_lanes(width)), "f" if window.single else "d")
+    table = aligned(np.zeros, (terms, axes, half_lanes(width)), "f" if window.single else "d")
     for piece, column in enumerate(series.T):
         powers = chebyshev.cheb2poly(column)
         table[: len(powers), :, piece] = powers[:, None]

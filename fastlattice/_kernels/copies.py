@@ -1,147 +1,207 @@
-"""Copies between arrays and FFTW buffers. Reordering and scaling ride in them.
+"""The steps that fill and empty a tile's buffer, and the one that has FFTW transform it.
 
-Everything is addressed in reals. An array holds a matrix as runs: row r owns
-runs[row_start[r]:row_start[r + 1]], each (first column, length, position), sorted by column.
+Everything is counted in reals. An array holds a frame's lines as runs, so that one kernel serves
+boxes, packed cells and bands of frequencies. Scaling and the test for overflow ride in the copy.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from fastlattice._checks import Array
-from fastlattice._kernels.jit import inline, kernel
-from fastlattice._kernels.simd import (
-    copy_reals,
-    finish_streaming,
-    prefetch,
-    stream_reals,
-    transpose_block,
-)
+from fastlattice._kernels.jit import inline
+from fastlattice._kernels.simd import CACHE_LINE, INT32, Vectors
+from fastlattice._kernels.steps import SPARE, Buffer, Tile, call_three, items_at, step
 
-_LINES_AHEAD = 48
+# Lines lie pages apart, where the hardware does not prefetch, so each asks for a later one.
+_LINES_AHEAD = 2
 
 
-@inline
-def _stream(source: Array, at: int, target: Array, to: int, count: int) -> None:
-    lanes = 16 // target.itemsize
-    address: Any = np.int64(target.ctypes.data)
-    head = min(-(address // target.itemsize + to) % lanes, count)
-    tail = count - (count - head) % lanes
-    copy_reals(source, at, target, to, head)
-    for k in range(head, tail, lanes):
-        stream_reals(source, at + k, target, to + k)
-    copy_reals(source, at + tail, target, to + tail, count - tail)
+class Layout(NamedTuple):
+    """Line r owns the runs from line_start[r] to before line_start[r + 1], sorted by column.
 
-
-@kernel
-def move_rows(
-    source: Array,
-    target: Array,
-    to_buffer: bool,
-    row_start: Array,
-    runs: Array,
-    frame_size: int,
-    first: int,
-    count: int,
-    streaming: bool,
-) -> None:
-    """Copy `count` rows, numbered through all frames from `first`, into or out of a buffer.
-
-    `streaming` writes memory without first reading it into the cache, in half the time.
+    A position beyond `frame_size` continues in the spare memory, of which a frame has `spare_size`.
     """
-    rows = len(row_start) - 1
-    pitch = target.shape[1] if to_buffer else source.shape[1]
-    frame, row = divmod(first, rows)
-    for line in range(count):
-        for run in range(row_start[row], row_start[row + 1]):
-            stored = frame * frame_size + runs[run, 2]
-            buffered = line * pitch + runs[run, 0]
-            at, to = (stored, buffered) if to_buffer else (buffered, stored)
-            if streaming:
-                _stream(source, at, target, to, runs[run, 1])
-            else:
-                copy_reals(source, at, target, to, runs[run, 1])
-        row += 1
-        if row == rows:
-            frame, row = frame + 1, 0
-    finish_streaming()
+
+    line_start: Array
+    column: Array
+    length: Array
+    position: Array
+    slot: int
+    frame_size: int
+    spare_size: int = 0
+
+
+class Move(NamedTuple):
+    layout: Layout
+    buffer: Buffer
+    width: int  # of the buffer's lines; a load makes zeros of what has no run
+    load: bool
+    scale: float = 1.0
+    streaming: bool = False  # write memory without first reading it into the cache
+
+
+class Lines(NamedTuple):
+    """Where each unit of a tile's lines starts, in bytes. In a buffer, `frame_step` is 0."""
+
+    slot: int
+    unit_step: int
+    units_per_frame: int = 1
+    frame_step: int = 0
+
+
+class Execute(NamedTuple):
+    """An FFTW plan for `unit` lines, and the function that runs it on other arrays."""
+
+    function: int
+    plan: int
+    unit: int
+    source: Lines
+    target: Lines
+
+
+def _copier(streaming: bool) -> Any:
+    @intrinsic
+    def copy(typing: Any, source: Any, target: Any, count: Any, scale: Any, soon: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vectors, lanes = Vectors(context, builder), 8 * CACHE_LINE // scale.bitwidth
+            read, write, later = (
+                builder.inttoptr(arguments[i], arguments[3].type.as_pointer()) for i in (0, 1, 4)
+            )
+            factor = vectors.select(vectors.join(arguments[3]), [0] * lanes)
+            bits = ir.VectorType(ir.IntType(scale.bitwidth), lanes)
+            seen = cgutils.alloca_once_value(builder, bits(None))
+            word = arguments[2].type
+            with cgutils.for_range_slice(builder, word(0), arguments[2], word(lanes)) as (at, _):
+                vectors.prefetch(vectors.advance(later, at))
+                value = builder.fmul(vectors.load(vectors.advance(read, at), lanes), factor)
+                store = vectors.store(value, vectors.advance(write, at), 16 if streaming else 4)
+                if streaming:
+                    store.align = CACHE_LINE
+                    store.set_metadata("nontemporal", builder.module.add_metadata([INT32(1)]))
+                # x - x is zero, in every bit, unless x is infinite or NaN.
+                gaps = builder.bitcast(builder.fsub(value, value), bits)
+                builder.store(builder.or_(builder.load(seen), gaps), seen)
+            whole = builder.bitcast(builder.load(seen), ir.IntType(8 * CACHE_LINE))
+            return builder.icmp_unsigned("!=", whole, whole.type(0))
+
+        return types.boolean(types.int64, types.int64, types.int64, scale, types.int64), generate
+
+    return copy
+
+
+#: Copy and scale whole cache lines between addresses, and tell whether any value is not finite.
+_copy_lines, _stream_lines = _copier(False), _copier(True)
+
+
+@intrinsic
+def _fence(typing: Any) -> Any:
+    """Make streamed stores visible to other threads."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.void(), generate
 
 
 @inline
-def _position(row_start: Array, runs: Array, row: int, column: int) -> tuple[int, int]:
-    """Return where a row's complex column is stored, and how many columns follow it there."""
-    low, high = row_start[row], row_start[row + 1] - 1
+def _copy_few(source: int, target: int, start: int, stop: int, scale: Any) -> bool:
+    read, write, failed = items_at(source, scale), items_at(target, scale), False
+    for i in range(max(start, 0), stop):
+        write[i] = read[i] * scale
+        failed |= write[i] - write[i] != 0
+    return failed
+
+
+@inline
+def _copy(source: int, target: int, count: int, scale: Any, soon: int, streaming: bool) -> bool:
+    size = items_at(source, scale).itemsize
+    lanes = CACHE_LINE // size
+    if count < lanes:
+        return _copy_few(source, target, 0, count, scale)
+    # The two ends are whole vectors too, and overlap the middle.
+    head = -target % CACHE_LINE if streaming else 0
+    middle, last = (count - head // size) // lanes * lanes, (count - lanes) * size
+    if streaming:
+        failed = _stream_lines(source + head, target + head, middle, scale, source)
+    else:
+        failed = _copy_lines(source, target, middle, scale, soon)
+    if head:
+        failed |= _copy_few(source, target, 0, head // size, scale)
+    if middle + head // size < count and streaming:
+        failed |= _copy_few(source, target, middle + head // size, count, scale)
+    elif middle < count and not streaming:
+        failed |= _copy_lines(source + last, target + last, lanes, scale, soon + last)
+    return failed
+
+
+@inline
+def _first_run(layout: Layout, line: int, column: int) -> int:
+    """Return a line's last run that starts at or before a column, or else its first."""
+    low, high = layout.line_start[line], layout.line_start[line + 1] - 1
     while low < high:
         middle = (low + high + 1) >> 1
-        if runs[middle, 0] <= 2 * column:
-            low = middle
-        else:
-            high = middle - 1
-    inside = 2 * column - runs[low, 0]
-    return runs[low, 2] + inside, (runs[low, 1] - inside) >> 1
+        low, high = (middle, high) if layout.column[middle] <= column else (low, middle - 1)
+    return low
 
 
-@kernel
-def move_columns(
-    source: Array,
-    target: Array,
-    to_buffer: bool,
-    row_start: Array,
-    runs: Array,
-    frame_size: int,
-    split: int,
-    frame: int,
-    frames: int,
-    first: int,
-    count: int,
-    scale: float,
-) -> None:
-    """Transpose `count` complex columns of some frames into or out of a buffer's rows.
+@step
+def move(own: Move, tile: Tile) -> int:
+    """Copy a tile between an array and a buffer."""
+    layout, one, lines = own.layout, own.buffer.one, len(own.layout.line_start) - 1
+    buffer = items_at(tile.memory[own.buffer.slot], one)
+    size, scale, failed = buffer.itemsize, buffer.dtype.type(own.scale), False
+    frame, line = divmod(tile.first, lines)
+    end = tile.column + min(tile.width, own.width)
+    for k in range(tile.lines):
+        held, filled = k * own.buffer.pitch - tile.column, tile.column
+        base = tile.memory[layout.slot] + frame * layout.frame_size * size
+        run, ahead = _first_run(layout, line, tile.column), 0
+        later = _first_run(layout, min(line + _LINES_AHEAD, lines - 1), tile.column)
+        if max(run, later) < len(layout.column):
+            ahead = layout.position[later] - layout.column[later]
+            ahead -= layout.position[run] - layout.column[run]
+        while run < layout.line_start[line + 1] and layout.column[run] < end:
+            start = max(layout.column[run], tile.column)
+            stop = min(layout.column[run] + layout.length[run], end)
+            at = layout.position[run] + start - layout.column[run]
+            stored, run = base + at * size, run + 1
+            if start >= stop:
+                continue
+            if at >= layout.frame_size:
+                at += frame * layout.spare_size - layout.frame_size
+                stored = tile.memory[SPARE] + at * size
+            buffered = tile.memory[own.buffer.slot] + (held + start) * size
+            if own.load and filled < start:
+                buffer[held + filled : held + start] = 0
+            source, target = (stored, buffered) if own.load else (buffered, stored)
+            failed |= _copy(
+                source, target, stop - start, scale, stored + ahead * size, own.streaming
+            )
+            filled = stop
+        if own.load and filled < end:
+            buffer[held + filled : held + end] = 0
+        frame, line = (frame, line + 1) if line + 1 < lines else (frame + 1, 0)
+    if own.streaming:
+        _fence()
+    return int(failed)
 
-    With `split`, every stored frame counts as that many: its rows j, j + split, j + 2 split…
-    """
-    rows = (len(row_start) - 1) // split
-    pitch = target.shape[1] if to_buffer else source.shape[1]
-    read, write = source.ravel(), target.ravel()
-    # Rows are pages apart, where the hardware does not prefetch.
-    ahead = 4 * max(_LINES_AHEAD // count, 1)
-    place, left = np.zeros(rows + ahead + 4, np.int64), np.zeros(rows + 4, np.int64)
-    for f in range(frames):
-        base, phase = (frame + f) // split * frame_size, (frame + f) % split
-        for row in range(rows):
-            place[row], left[row] = _position(row_start, runs, phase + row * split, first)
-        for row in range(0, rows, 4):
-            column = 0
-            while column < count:
-                # place[r] + 2 column is where row r is, up to its column left[r].
-                for r in range(row, min(row + 4, rows)):
-                    if left[r] <= column:
-                        at, more = _position(row_start, runs, phase + r * split, first + column)
-                        place[r], left[r] = at - 2 * column, column + more
-                stop = min(left[row], left[row + 1], left[row + 2], left[row + 3], count)
-                a, b, c, d = place[row], place[row + 1], place[row + 2], place[row + 3]
-                soon = row + ahead
-                later = place[soon], place[soon + 1], place[soon + 2], place[soon + 3]
-                for k in range(4):
-                    if to_buffer:
-                        prefetch(source, base + later[k])
-                    else:
-                        prefetch(target, base + later[k])
-                if column + 4 > stop:
-                    for r in range(row, min(row + 4, rows)):
-                        s, t = base + place[r] + 2 * column, (f * count + column) * pitch + 2 * r
-                        i, o = (s, t) if to_buffer else (t, s)
-                        write[o], write[o + 1] = read[i] * scale, read[i + 1] * scale
-                    column += 1
-                while column + 4 <= stop:
-                    s, t = base + 2 * column, (f * count + column) * pitch + 2 * row
-                    for k in range(4):
-                        if to_buffer:
-                            prefetch(source, s + later[k] + 6)
-                        else:
-                            prefetch(target, s + later[k] + 6)
-                    stored = (s + a, s + b, s + c, s + d)
-                    buffered = (t, t + pitch, t + 2 * pitch, t + 3 * pitch)
-                    origin, goal = (stored, buffered) if to_buffer else (buffered, stored)
-                    transpose_block(source, origin, target, goal, scale)
-                    column += 4
+
+@inline
+def unit_address(lines: Lines, tile: Tile, unit: int, k: int) -> int:
+    """Return where the k-th group of `unit` lines of a tile is."""
+    if not lines.frame_step:
+        return tile.memory[lines.slot] + k * lines.unit_step
+    frame, own = divmod(tile.first // unit + k, lines.units_per_frame)
+    return tile.memory[lines.slot] + frame * lines.frame_step + own * lines.unit_step
+
+
+@step
+def execute(own: Execute, tile: Tile) -> int:
+    for k in range(tile.lines // own.unit):
+        source = unit_address(own.source, tile, own.unit, k)
+        call_three(own.function, own.plan, source, unit_address(own.target, tile, own.unit, k))
+    return 0

@@ -2,26 +2,34 @@
 
 A window of even width W is W polynomial pieces in z in [-1, 1], the point's place between two
 nodes. Piece W-1-i is piece i mirrored, so only the even and odd parts of half of them are summed:
-`window[m]` holds their coefficients of z^m, once for each direction.
+`pieces[m]` holds their coefficients of z^m, once for each axis.
 
 Weights pass through memory between `weigh` and their use. Two short loops overlap in the processor
 where one long chain of dependent instructions does not.
 
-Code is specialised by the type of `form`, a pair of tuples whose lengths are W and the number of
-reals in a value (1 or 2).
+A patch is W rows of W values, or in a volume W planes of those. Its rows are summed as vectors, and
+the last axis's weights are applied once, at the end. Code is compiled for each `Form`.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastlattice._kernels.simd import Vectors
+from fastlattice._kernels.jit import Constant, constant_in
+from fastlattice._kernels.simd import CACHE_LINE, Vectors
 
-#: Room for one point's weights: a row of 16 for each direction.
-WEIGHTS = 32
+#: Room for a point's weights along one axis.
+WEIGHTS = 16
+
+
+class Form(NamedTuple):
+    width: Constant
+    parts: Constant  # the reals in a value: 1 or 2
+    axes: Constant
 
 
 def half_lanes(width: int) -> int:
@@ -46,57 +54,73 @@ def _pointer(vectors: Vectors, signature: Any, arguments: Any, array: int) -> An
 
 
 @intrinsic
-def weigh(typing: Any, places: Any, at: Any, weights: Any, to: Any, window: Any, form: Any) -> Any:
-    """Turn the pair of z at places[at] into the row and column weights at weights[to]."""
-    width = form[0].count
+def weigh(typing: Any, places: Any, at: Any, weights: Any, to: Any, pieces: Any, form: Any) -> Any:
+    """Turn each axis's z, from places[at] on, into its weights, from weights[to] on."""
+    width, axes = constant_in(form, "width"), constant_in(form, "axes")
     lanes = half_lanes(width)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vectors = Vectors(context, builder)
-        table = vectors.data(window, arguments[4])
-        pair = vectors.load(
-            builder.bitcast(_pointer(vectors, signature, arguments, 0), table.type), 2
-        )
-        z = vectors.select(pair, [i // lanes for i in range(2 * lanes)])
+        table = vectors.data(pieces, arguments[4])
+        own = builder.bitcast(_pointer(vectors, signature, arguments, 0), table.type)
+        z = vectors.select(vectors.load(own, axes), [i // lanes for i in range(axes * lanes)])
         square = builder.fmul(z, z)
         sums = [None, None]
         for power in reversed(range(window_terms(width))):
-            term = vectors.load(vectors.advance(table, 2 * lanes * power), 2 * lanes)
+            term = vectors.load(vectors.advance(table, axes * lanes * power), axes * lanes)
             total = sums[power % 2]
             sums[power % 2] = term if total is None else vectors.multiply_add(total, square, term)
         odd = builder.fmul(z, sums[1])
         halves = builder.fadd(sums[0], odd), builder.fsub(sums[0], odd)
-        taps = [*range(width // 2), *range(2 * lanes + width // 2 - 1, 2 * lanes - 1, -1)]
+        taps = [*range(width // 2), *(axes * lanes + i for i in reversed(range(width // 2)))]
         # The table's spare lanes are zero, and give the padding its zero weight.
         taps += [lanes - 1] * (padded_width(width) - width)
         target = _pointer(vectors, signature, arguments, 2)
-        for direction in (0, 1):
-            ordered = vectors.pick(*halves, [tap + direction * lanes for tap in taps])
-            vectors.store(ordered, vectors.advance(target, direction * WEIGHTS // 2))
+        for axis in range(axes):
+            ordered = vectors.pick(*halves, [tap + axis * lanes for tap in taps])
+            vectors.store(ordered, vectors.advance(target, axis * WEIGHTS))
 
-    return types.void(places, types.int64, weights, types.int64, window, form), generate
+    return types.void(places, types.int64, weights, types.int64, pieces, form), generate
 
 
 class _Patch(Vectors):
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         super().__init__(context, builder)
         fine, form = signature.args[0], signature.args[5]
-        self.width, self.parts = form[0].count, form[1].count
+        self.width, self.parts, self.axes = (constant_in(form, name) for name in Form._fields)
         self.corner = _pointer(self, signature, arguments, 0)
         self.weights = _pointer(self, signature, arguments, 2)
-        self.pitch = arguments[4]
-        # One row of the patch, cut into vectors of at most 64 bytes.
-        most, reals = 512 // fine.dtype.bitwidth, self.width * self.parts
+        self.steps = cgutils.unpack_tuple(builder, arguments[4])
+        self.pitch = self.steps[-2]
+        # One row of the patch, cut into vectors of at most a cache line.
+        most, reals = 8 * CACHE_LINE // fine.dtype.bitwidth, self.width * self.parts
         self.pieces = [
             (start, min(most, padded_width(reals - start))) for start in range(0, reals, most)
         ]
 
+    def _weight(self, at: Any, lanes: int) -> Any:
+        return self.select(
+            self.join(self.builder.load(self.advance(self.weights, at))), [0] * lanes
+        )
+
     def row_weight(self, row: int, lanes: int) -> Any:
-        weight = self.builder.load(self.advance(self.weights, row))
-        return self.select(self.join(weight), [0] * lanes)
+        return self._weight((self.axes - 2) * WEIGHTS + row, lanes)
+
+    @contextmanager
+    def planes(self) -> Iterator[Callable[[Any], Any]]:
+        """Repeat some code for each plane of a volume. Yields the product with a plane's weight."""
+        if self.axes == 2:
+            yield lambda vector: vector
+            return
+        first, builder = self.corner, self.builder
+        with cgutils.for_range(builder, self.pitch.type(self.width)) as loop:
+            self.corner = self.advance(first, builder.mul(self.steps[0], loop.index))
+            yield lambda v: builder.fmul(
+                v, self._weight(loop.index, v.type.count), flags=("contract",)
+            )
 
     def column_weights(self, start: int, lanes: int) -> Any:
-        first = self.advance(self.weights, WEIGHTS // 2 + start // self.parts)
+        first = self.advance(self.weights, (self.axes - 1) * WEIGHTS + start // self.parts)
         weights = self.load(first, lanes // self.parts)
         return self.select(weights, [i // self.parts for i in range(lanes)])
 
@@ -115,6 +139,17 @@ class _Patch(Vectors):
                 )
                 chain[row % chains] = self.multiply_add(weight, values, chain[row % chains])
         return [self.builder.fadd(*chain) if chains == 2 else chain[0] for chain in sums]
+
+    def through_planes(self) -> list[Any]:
+        if self.axes == 2:
+            return self.down_columns()
+        builder = self.builder
+        totals = [cgutils.alloca_once_value(builder, part.type(None)) for part in self.top_row()]
+        with self.planes() as weighted:
+            for total, part in zip(totals, self.down_columns(), strict=True):
+                more = builder.fadd(builder.load(total), weighted(part), flags=("contract",))
+                builder.store(more, total)
+        return [builder.load(total) for total in totals]
 
     def top_row(self) -> list[Any]:
         return [self.load(self.address(0, start), lanes) for start, lanes in self.pieces]
@@ -138,39 +173,40 @@ class _Patch(Vectors):
 
 def _reader(collapse: Callable[[_Patch], list[Any]]) -> Any:
     @intrinsic
-    def read(typing: Any, fine: Any, at: Any, weights: Any, to: Any, pitch: Any, form: Any) -> Any:
+    def read(typing: Any, fine: Any, at: Any, weights: Any, to: Any, steps: Any, form: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             patch = _Patch(context, builder, signature, arguments)
             return cgutils.pack_array(builder, patch.across_row(collapse(patch)))
 
         index = types.int64
-        return types.UniTuple(fine.dtype, 2)(fine, index, weights, index, index, form), generate
+        return types.UniTuple(fine.dtype, 2)(fine, index, weights, index, steps, form), generate
 
     return read
 
 
 #: The weighted sum, as (real, imaginary), of the patch whose first real is at fine[at].
-read_patch = _reader(_Patch.down_columns)
+#: `steps` has the reals from one node to the next, along each axis.
+read_patch = _reader(_Patch.through_planes)
 #: The same for a single row, with the column weights alone.
 read_row = _reader(_Patch.top_row)
 
 
 @intrinsic
 def spread_patch(
-    typing: Any, fine: Any, at: Any, weights: Any, to: Any, pitch: Any, form: Any, by: Any
+    typing: Any, fine: Any, at: Any, weights: Any, to: Any, steps: Any, form: Any, by: Any
 ) -> Any:
     """The transpose of `read_patch`: add the window, times the pair `by`, to the patch."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         patch = _Patch(context, builder, signature, arguments)
         value = patch.join(*cgutils.unpack_tuple(builder, arguments[6]))
-        for start, lanes in patch.pieces:
-            repeated = patch.select(value, [i % patch.parts for i in range(lanes)])
-            line = builder.fmul(patch.column_weights(start, lanes), repeated)
-            for row in range(patch.width):
-                place = patch.address(row, start)
-                weight = patch.row_weight(row, lanes)
-                patch.store(patch.multiply_add(weight, line, patch.load(place, lanes)), place)
+        with patch.planes() as weighted:
+            for start, lanes in patch.pieces:
+                repeated = patch.select(value, [i % patch.parts for i in range(lanes)])
+                line = weighted(builder.fmul(patch.column_weights(start, lanes), repeated))
+                for row in range(patch.width):
+                    place, weight = patch.address(row, start), patch.row_weight(row, lanes)
+                    patch.store(patch.multiply_add(weight, line, patch.load(place, lanes)), place)
 
     index, pair = types.int64, types.UniTuple(fine.dtype, 2)
-    return types.void(fine, index, weights, index, index, form, pair), generate
+    return types.void(fine, index, weights, index, steps, form, pair), generate

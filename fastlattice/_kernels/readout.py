@@ -1,236 +1,165 @@
-"""Values between the nodes of a fine grid, at scattered points or on a raster.
+"""Values between the nodes of a fine grid, at scattered points, and the transpose of that.
 
-`fine` has shape (frames, rows + halo, reals per padded row). `chart` is (x0, y0, four entries
-that turn x - x0, y - y0 into turns of the two periods, shear, rows, columns).
+Taken in their own order, points would each miss the cache. So they are first filed under the tile
+of the grid that they fall in, then visited tile by tile, and at last put back in order.
+
+Filing sorts in one pass. A tile's records fill a chain of pages, newest first. A record's
+place counts from its tile's corner. A frame of the fine grid is a flat array of reals.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._kernels.jit import inline, kernel
-from fastlattice._kernels.patch import WEIGHTS, read_patch, read_row, spread_patch, weigh
-from fastlattice._kernels.simd import copy_pair, prefetch, prefetch_far
+from fastlattice._kernels.chart import BLOCK, Chart, locate
+from fastlattice._kernels.jit import inline, kernel, value_of
+from fastlattice._kernels.pages import (
+    PAGE,
+    Visitor,
+    address_of,
+    record_words,
+    visit,
+    weights_room,
+    write_record,
+)
+from fastlattice._kernels.simd import CACHE_LINE, prefetch, prefetch_far
+from fastlattice._kernels.steps import items_at
 
-BLOCK = 256  # points located at once
-PAGE = 32  # points filed, and weighed, together
 # Rounding grows with the length of a running sum, so a tile's points are added this many at a time.
 _CROWD = 1024
+_WORDS_PER_LINE = CACHE_LINE // 4
+# How far ahead of their use new pages, and filed values, are fetched.
+_PAGES_AHEAD, _VALUES_AHEAD = 4, 64
 
 
-@inline
-def _locate(xs: Array, ys: Array, count: int, chart: Any, nodes: Array, places: Array) -> None:
-    """Find each window's first row and column, and the point's two z in [-1, 1].
+class Points(NamedTuple):
+    """For each axis, the address of the first coordinate, and the doubles from one to the next."""
 
-    A number minus its nearest integer is in [-1/2, 1/2] or NaN, whatever the number. A lost point
-    gets node (0, 0) and NaN for z, so it reads valid memory and gives NaN.
-    """
-    x0, y0, ax, ay, bx, by, shear, rows, columns = chart
-    for k in range(count):
-        x, y = xs[k] - x0, ys[k] - y0
-        a, b = ax * x + ay * y, bx * x + by * y
-        a -= np.rint(a)
-        b = (b - np.rint(b)) + shear * a
-        u, v = a * rows, (b - np.rint(b)) * columns
-        row, column, found = np.floor(u), np.floor(v), abs(v) <= columns
-        nodes[2 * k] = np.int32(row + 0.5 * rows if found else 0.0)
-        nodes[2 * k + 1] = np.int32(column + 0.5 * columns if found else 0.0)
-        places[2 * k], places[2 * k + 1] = 2.0 * (u - row) - 1.0, 2.0 * (v - column) - 1.0
+    addresses: tuple[int, ...]
+    strides: tuple[int, ...]
 
 
-@inline
-def _write(out: Array, frame: int, index: int, value: Any, scale: float, parts: int) -> None:
-    for part in range(parts):
-        out[np.uint64(frame), np.uint64(parts * index + part)] = value[part] * scale
+class Tiling(NamedTuple):
+    bits: tuple[int, ...]  # a tile is 2^bits nodes along each axis
+    across: tuple[int, ...]  # from one tile's number to its neighbour's
+    corners: Array  # each tile's first real, and one more
+    rows: Array  # from a tile's first real to each row that its windows reach
+    reals: int  # how far they reach along a row
 
 
-@inline
-def _aligned_weights(fine: Array) -> tuple[Array, Any]:
-    """Return room for a batch of weights, and its first position on a cache line."""
-    weights = np.empty(PAGE * WEIGHTS + 16, fine.dtype)
-    return weights, -np.int64(weights.ctypes.data) % 64 // fine.itemsize
+class Pages(NamedTuple):
+    records: Array
+    values: Array  # one for each record
+    slots: Array  # where each point's record went
+    earlier: Array  # each page's forerunner; page 0 ends every chain
+    cursors: Array  # for each tile, the slot after its last record
+    counts: Array  # and how many slots its pages have
 
 
 @kernel
 def file_points(
-    chart: Any,
-    xs: Array,
-    ys: Array,
-    start: int,
-    stop: int,
-    bits: int,
-    steps: tuple[int, int],
-    places: Array,
-    records: Array,
-    slots: Array,
-    earlier: Array,
-    cursors: Array,
-    counts: Array,
+    chart: Chart, points: Points, start: int, stop: int, tiling: Tiling, steps: Any, pages: Pages
 ) -> int:
-    """File points under their tiles, 2^bits nodes a side, until the pages run out; return the next.
-
-    This sorts in one pass. A tile's records (two z, then its window's place in the tile) fill a
-    chain of pages: `cursors` points after its last record, and `earlier` to each page's forerunner.
-    `slots` remembers where each point went.
-    """
-    across, inside, words = (int(chart[8]) >> bits) + 1, (1 << bits) - 1, records.shape[1]
-    x, y, nodes = np.empty(BLOCK), np.empty(BLOCK), np.empty(2 * BLOCK, np.int32)
-    cursors[:], counts[:], page = 0, 0, 1  # page 0 ends every chain
+    """File points until the pages run out, and return the first that is left."""
+    records, slots, earlier, cursors = pages.records, pages.slots, pages.earlier, pages.cursors
+    axes, counts = len(chart.origin), pages.counts
+    words = record_words(axes, pages.values)
+    block, nodes = np.empty(axes * BLOCK), np.empty(axes * BLOCK, np.int32)
+    places = np.empty(axes * BLOCK, pages.values.dtype)
+    cursors[:], counts[:], page = 0, 0, 1
     for head in range(start, stop, BLOCK):
         if page + BLOCK > len(earlier):
             return head
         count = min(BLOCK, stop - head)
+        for axis in range(axes):
+            stride = points.strides[axis]
+            given = items_at(points.addresses[axis] + 8 * stride * head, 0.0)
+            for k in range(count):
+                block[np.uint64(axis * BLOCK + k)] = given[np.uint64(k * stride)]
+        locate(block, count, chart, nodes, places)
         for k in range(count):
-            x[k], y[k] = xs[np.uint64(head + k)], ys[np.uint64(head + k)]
-        _locate(x, y, count, chart, nodes, places)
-        for k in range(count):
-            prefetch(xs, (head + k + BLOCK) * (xs.strides[0] >> 3))
-            prefetch(ys, (head + k + BLOCK) * (ys.strides[0] >> 3))
-            row, column = nodes[2 * k], nodes[2 * k + 1]
-            tile = np.uint64((row >> bits) * across + (column >> bits))
-            slot: Any = np.int64(cursors[tile])
+            tile, place = 0, 0
+            for axis in range(axes):
+                node, bits = nodes[np.uint64(axes * k + axis)], tiling.bits[axis]
+                tile += (node >> bits) * tiling.across[axis]
+                place += (node & ((1 << bits) - 1)) * steps[axis]
+                prefetch(
+                    items_at(points.addresses[axis], 0.0), (head + k + BLOCK) * points.strides[axis]
+                )
+            own = np.uint64(tile)
+            slot: Any = np.int64(cursors[own])
             if slot & (PAGE - 1) == 0:
                 earlier[page], slot = max(slot - 1, 0) // PAGE, page * PAGE
-                counts[tile] += PAGE
+                counts[own] += PAGE
                 page += 1
-                prefetch(records, (page + 4) * PAGE * words)
-            cursors[tile], slots[np.uint64(head + k - start)] = slot + 1, slot
-            copy_pair(places, 2 * k, records, slot * words)
-            place = (row & inside) * steps[0] + (column & inside) * steps[1]
-            records[np.uint64(slot), np.uint64(words - 1)] = place
-            prefetch(records, slot * words + 16)
+                prefetch(records, (page + _PAGES_AHEAD) * PAGE * words)
+            cursors[own], slots[np.uint64(head + k - start)] = slot + 1, slot
+            write_record(places, k, axes, place, records, slot)
+            prefetch(records, slot * words + _WORDS_PER_LINE)
     return stop
 
 
 @inline
-def _move_onto(fine: Array, corner: int, apart: Array, reals: int) -> None:
-    top, left = divmod(corner, fine.shape[1])
-    for row in range(min(len(apart), len(fine) - top)):
-        for real in range(min(reals, fine.shape[1] - left)):
-            fine[top + row, left + real] += apart[row, real]
-            apart[row, real] = 0
+def _move_onto(fine: Array, corner: int, apart: Array, tiling: Tiling) -> None:
+    for row in tiling.rows:
+        for at in range(row, min(row + tiling.reals, len(fine) - corner)):
+            fine[corner + at] += apart[at]
+            apart[at] = 0
 
 
 @kernel
-def visit_tiles(
-    fine: Array,
-    window: Array,
-    form: Any,
-    across: int,
-    bits: int,
-    records: Array,
-    earlier: Array,
-    cursors: Array,
-    counts: Array,
-    values: Array,
-    spread: bool | None,
-) -> None:
-    """Read one frame at the filed points into `values` or, with `spread`, add those onto it."""
-    width, parts, pitch, words = len(form[0]), len(form[1]), fine.shape[1], records.shape[1]
-    side, per_line = (1 << bits) + width, 64 // fine.itemsize
-    weights, aligned = _aligned_weights(fine)
-    apart = np.zeros((0 if spread is None else side, pitch), fine.dtype)
-    for tile in range(len(cursors)):
-        if not cursors[tile]:
+def visit_tiles(fine: Array, visitor: Visitor, tiling: Tiling, pages: Pages, apart: Array) -> None:
+    """Read one frame at the filed points into their values, or add those values onto it.
+
+    Adding needs `apart`, zeros as long as a tile reaches, where a crowd's terms are summed first.
+    """
+    records, values, rows, axes = pages.records, pages.values, tiling.rows, len(visitor.steps)
+    parts, words = visitor.steps[-1], record_words(axes, fine)
+    per_line, patch_rows = CACHE_LINE // fine.itemsize, visitor.width ** (axes - 1)
+    weights = weights_room(fine, axes)
+    for tile in range(len(pages.cursors)):
+        if not pages.cursors[tile]:
             continue
-        corner = (tile // across * pitch + tile % across * parts) << bits
-        following = ((tile + 1) // across * pitch + (tile + 1) % across * parts) << bits
+        corner, following = tiling.corners[tile], tiling.corners[tile + 1]
         # A well-filled tile fetches the next one's rows while it works, a few for each page.
-        fetched, quota = 0, side * PAGE // counts[tile] + 1
-        newest: Any = np.int64(cursors[tile]) - 1
+        fetched, quota = 0, len(rows) * PAGE // pages.counts[tile] + 1
+        newest: Any = np.int64(pages.cursors[tile]) - 1
         page, count = newest // PAGE, newest % PAGE + 1
-        crowded, pending = counts[tile] > _CROWD, 0
+        crowded, pending = len(apart) > 0 and pages.counts[tile] > _CROWD, 0
         while page:
-            first, page = page * PAGE, np.int64(earlier[page])
-            for word in range(0, PAGE * words, 16):
+            first, page = page * PAGE, np.int64(pages.earlier[page])
+            for word in range(0, PAGE * words, _WORDS_PER_LINE):
                 prefetch(records, page * PAGE * words + word)
             for real in range(0, PAGE * parts, per_line):
                 prefetch(values, page * PAGE * parts + real)
-            for k in range(count):
-                weigh(records, (first + k) * words, weights, aligned + k * WEIGHTS, window, form)
-            if quota <= 2 * width:
-                for row in range(fetched, min(fetched + quota, side)):
-                    for real in range(0, side * parts + per_line - 1, per_line):
-                        prefetch_far(fine, following + row * pitch + real)
+            if quota <= 2 * patch_rows:
+                for row in range(fetched, min(fetched + quota, len(rows))):
+                    for real in range(0, tiling.reals + per_line - 1, per_line):
+                        prefetch_far(fine, following + rows[row] + real)
                 fetched += quota
-            for k in range(count):
-                at = corner + records[np.uint64(first + k), np.uint64(words - 1)]
-                own, to = np.uint64((first + k) * parts), aligned + k * WEIGHTS
-                last = own + np.uint64(parts - 1)
-                if spread is None:
-                    real_part, imaginary = read_patch(fine, at, weights, to, pitch, form)
-                    values[last] = imaginary
-                    values[own] = real_part
-                else:
-                    target, at = (apart, at - corner) if crowded else (fine, at)
-                    spread_patch(target, at, weights, to, pitch, form, (values[own], values[last]))
+            target = address_of(apart, 0) if crowded else address_of(fine, corner)
+            own, results = address_of(records, first * words), address_of(values, first * parts)
+            visit(visitor, count, target, own, results, address_of(weights, 0))
             count, pending = PAGE, pending + PAGE
-            if spread is not None and crowded and (pending >= _CROWD or not page):
-                _move_onto(fine, corner, apart, side * parts)
+            if crowded and (pending >= _CROWD or not page):
+                _move_onto(fine, corner, apart, tiling)
                 pending = 0
 
 
 @kernel
-def unfile(values: Array, slots: Array, form: Any, scale: float, out: Array) -> None:
+def unfile(values: Array, slots: Array, parts: Any, scale: float, out: Array) -> None:
     """Put filed values back in the order of their points."""
-    parts = len(form[1])
+    size = value_of(parts)
     for i in range(len(slots)):
-        prefetch(values, parts * np.int64(slots[np.uint64(min(i + 64, len(slots) - 1))]))
-        for part in range(parts):
-            out[np.uint64(parts * i + part)] = values[np.uint64(parts * slots[i] + part)] * scale
+        prefetch(values, size * np.int64(slots[np.uint64(min(i + _VALUES_AHEAD, len(slots) - 1))]))
+        for part in range(size):
+            out[np.uint64(size * i + part)] = values[np.uint64(size * slots[i] + part)] * scale
 
 
 @kernel
-def visit_raster(
-    fine: Array,
-    window: Array,
-    form: Any,
-    chart: Any,
-    xs: Array,
-    ys: Array,
-    start: int,
-    stop: int,
-    x_step: int,
-    y_step: int,
-    separable: bool,
-    out: Array,
-    scales: Array,
-) -> None:
-    """Fill raster lines start…stop-1. Neighbouring pixels share cache lines, so nothing is sorted.
-
-    Where the fine grid's rows run along x the raster is `separable`: the window's rows are summed
-    once per line, which leaves one short row per pixel.
-    """
-    width, parts, pitch = len(form[0]), len(form[1]), fine.shape[2]
-    weights, aligned = _aligned_weights(fine)
-    line, y = np.empty(pitch, fine.dtype), np.empty(PAGE)
-    nodes, places = np.empty(2 * PAGE, np.int32), np.empty(2 * PAGE, fine.dtype)
-    strip = len(xs) if separable else BLOCK
-    for frame in range(len(fine)):
-        base, scale = frame * fine.shape[1] * pitch, scales[frame]
-        for left in range(0, len(xs), strip):
-            for i in range(start, stop):
-                y[:] = ys[i]
-                if separable:
-                    _locate(np.full(1, chart[0]), y, 1, chart, nodes, places)
-                    weigh(places, 0, weights, aligned, window, form)
-                    line[:] = 0
-                    for tap in range(0, width, 2):
-                        upper, lower = fine[frame, nodes[0] + tap], fine[frame, nodes[0] + tap + 1]
-                        a, b = weights[aligned + tap], weights[aligned + tap + 1]
-                        for real in range(pitch):
-                            line[real] += a * upper[real] + b * lower[real]
-                for head in range(left, min(left + strip, len(xs)), PAGE):
-                    batch = min(PAGE, len(xs) - head)
-                    _locate(xs[head:], y, batch, chart, nodes, places)
-                    for k in range(batch):
-                        weigh(places, 2 * k, weights, aligned + k * WEIGHTS, window, form)
-                    for k in range(batch):
-                        at, to = nodes[2 * k + 1] * parts, aligned + k * WEIGHTS
-                        if separable:
-                            value = read_row(line, at, weights, to, pitch, form)
-                        else:
-                            at += base + nodes[2 * k] * pitch
-                            value = read_patch(fine, at, weights, to, pitch, form)
-                        _write(out, frame, i * y_step + (head + k) * x_step, value, scale, parts)
+def file_values(given: Array, slots: Array, values: Array) -> None:
+    """The transpose of `unfile`, for real values."""
+    for i in range(len(slots)):
+        prefetch(values, slots[np.uint64(min(i + _VALUES_AHEAD, len(slots) - 1))])
+        values[slots[i]] = given[i]

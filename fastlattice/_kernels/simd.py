@@ -16,13 +16,14 @@ from numba.extending import intrinsic
 from fastlattice._checks import Array
 
 INT32 = ir.IntType(32)
+CACHE_LINE = 64  # bytes, and also the width of the vectors
 
 
 def aligned(make: Any, shape: tuple[int, ...], dtype: Any) -> Array:
     """Return np.empty or np.zeros so that it starts on a cache line."""
     size, itemsize = math.prod(shape), np.dtype(dtype).itemsize
-    spare = make(size + 64 // itemsize, dtype)
-    skip = -spare.ctypes.data % 64 // itemsize
+    spare = make(size + CACHE_LINE // itemsize, dtype)
+    skip = -spare.ctypes.data % CACHE_LINE // itemsize
     return spare[skip : skip + size].reshape(shape)
 
 
@@ -68,6 +69,11 @@ class Vectors:
             vector = self.builder.insert_element(vector, scalar, INT32(lane))
         return vector
 
+    def prefetch(self, pointer: Any, locality: int = 3) -> None:
+        address = self.builder.bitcast(pointer, ir.IntType(8).as_pointer())
+        options = INT32(0), INT32(locality), INT32(1)  # for reading, and data rather than code
+        _call(self.builder, "llvm.prefetch.p0", ir.VoidType(), [address, *options])
+
     def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
         product = self.builder.fmul(a, b, flags=("contract",))
         return product if c is None else self.builder.fadd(product, c, flags=("contract",))
@@ -83,10 +89,9 @@ def _prefetcher(locality: int) -> Any:
     def fetch(typing_context: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             vectors = Vectors(context, builder)
-            pointer = vectors.advance(vectors.data(array, arguments[0]), arguments[1])
-            address = builder.bitcast(pointer, ir.IntType(8).as_pointer())
-            options = INT32(0), INT32(locality), INT32(1)
-            _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *options])
+            vectors.prefetch(
+                vectors.advance(vectors.data(array, arguments[0]), arguments[1]), locality
+            )
 
         return types.void(array, types.int64), generate
 
@@ -100,80 +105,16 @@ prefetch_far = _prefetcher(2)
 
 
 @intrinsic
-def copy_pair(typing_context: Any, source: Any, at: Any, target: Any, to: Any) -> Any:
-    """Copy the bytes of two items into an array of any type."""
+def copy_items(typing_context: Any, source: Any, at: Any, target: Any, to: Any, count: Any) -> Any:
+    """Copy the bytes of `count` items of `source` into an array of any type."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vectors = Vectors(context, builder)
         read = vectors.advance(vectors.data(source, arguments[0]), arguments[1])
         write = vectors.advance(vectors.data(target, arguments[2]), arguments[3])
-        vectors.store(vectors.load(read, 2), builder.bitcast(write, read.type))
-
-    return types.void(source, types.int64, target, types.int64), generate
-
-
-@intrinsic
-def copy_reals(typing_context: Any, source: Any, at: Any, target: Any, to: Any, count: Any) -> Any:
-    """Copy `count` items between the flat positions of two arrays."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vectors = Vectors(context, builder)
-        read = vectors.advance(vectors.data(source, arguments[0]), arguments[1])
-        write = vectors.advance(vectors.data(target, arguments[2]), arguments[3])
-        cgutils.raw_memmove(builder, write, read, arguments[4], source.dtype.bitwidth // 8)
+        cgutils.raw_memcpy(builder, write, read, arguments[4], source.dtype.bitwidth // 8)
 
     return types.void(source, types.int64, target, types.int64, types.int64), generate
-
-
-@intrinsic
-def stream_reals(typing_context: Any, source: Any, at: Any, target: Any, to: Any) -> Any:
-    """Copy 16 bytes to an aligned target, past the cache. Call `finish_streaming` afterwards."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vectors = Vectors(context, builder)
-        read = vectors.advance(vectors.data(source, arguments[0]), arguments[1])
-        write = vectors.advance(vectors.data(target, arguments[2]), arguments[3])
-        store = vectors.store(vectors.load(read, 128 // source.dtype.bitwidth), write, align=16)
-        store.set_metadata("nontemporal", builder.module.add_metadata([INT32(1)]))
-
-    return types.void(source, types.int64, target, types.int64), generate
-
-
-@intrinsic
-def finish_streaming(typing_context: Any) -> Any:
-    """Make streamed stores visible to other threads."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.fence("seq_cst")
-
-    return types.void(), generate
-
-
-@intrinsic
-def transpose_block(
-    typing_context: Any, source: Any, at: Any, target: Any, to: Any, scale: Any
-) -> Any:
-    """Transpose and scale 4 × 4 complex numbers; `at` and `to` are the rows' flat positions."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vectors = Vectors(context, builder)
-        read, write = vectors.data(source, arguments[0]), vectors.data(target, arguments[2])
-        a, b, c, d = (
-            vectors.load(vectors.advance(read, start), 8)
-            for start in cgutils.unpack_tuple(builder, arguments[1])
-        )
-        low, high = (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)
-        even, odd = (0, 1, 4, 5, 8, 9, 12, 13), (2, 3, 6, 7, 10, 11, 14, 15)
-        columns = [
-            vectors.pick(vectors.pick(a, b, half), vectors.pick(c, d, half), parity)
-            for half in (low, high)
-            for parity in (even, odd)
-        ]
-        factor = vectors.select(vectors.join(arguments[4]), [0] * 8)
-        for column, start in zip(columns, cgutils.unpack_tuple(builder, arguments[3]), strict=True):
-            vectors.store(builder.fmul(column, factor), vectors.advance(write, start))
-
-    return types.void(source, at, target, to, source.dtype), generate
 
 
 def _ternary(name: str) -> Any:

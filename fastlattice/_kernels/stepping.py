@@ -1,14 +1,31 @@
 """Fused arithmetic on spectra.
 
-A time step keeps only the active modes, (components, modes), in the order that the column pass
-meets them, and works on them while they are in FFTW's buffers. The modes of column q of interleaved
-frame j start at starts[j, q], and `rows` has each one's place in its column.
+A time step keeps only the active modes of all components, as flat arrays in one order.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import kernel
+
+
+class Weights(NamedTuple):
+    """exp(hL), exp(hL/2), and the factors of N(u): in a half step, and in the whole step."""
+
+    whole: Array
+    half: Array
+    half_force: Array
+    first_force: Array
+    middle_force: Array
+    last_force: Array
+
+
+class Modes(NamedTuple):
+    state: Array
+    force: Array  # N(u) of this stage
+    trial: Array  # where the next stage takes N
+    kept: Array  # what the last trial needs from the first stage
+    total: Array  # the new state, as it is summed
 
 
 @kernel
@@ -20,60 +37,35 @@ def scale_modes(spectra: Array, gains: Array, start: int, stop: int) -> None:
 
 
 @kernel
-def place_modes(
-    buffer: Array, starts: Array, rows: Array, tile: Any, state: Array, symbol: Array | None
-) -> None:
-    """Fill a tile's columns with the active modes, times a symbol, and zeros."""
-    frame, frames, first, width = tile
-    for line in range(frames * width):
-        component, j = divmod(frame + line // width, len(starts))
-        column, modes, q = buffer[line], state[component], first + line % width
-        column[:] = 0
-        for i in range(starts[j, q], starts[j, q + 1]):
-            column[rows[i]] = modes[i] if symbol is None else modes[i] * symbol[component, i]
-
-
-@kernel
-def etdrk4_stage(
-    buffer: Array,
-    starts: Array,
-    rows: Array,
-    tile: Any,
-    stage: int,
-    weights: Array,
-    state: Array,
-    trial: Array,
-    kept: Array,
-    total: Array,
-) -> float:
-    """Take in a tile of one stage's N(u). Make the next `trial`, or finish `total` and size it.
-
-    `weights` are exp(hL), exp(hL/2), the half step's factor, and those of stages 0, 1 and 2, and 3.
-    Stage -1 just copies the modes to `total`.
-    """
-    frame, frames, first, width = tile
+def etdrk4_stage(stage: int, weights: Weights, modes: Modes, start: int, stop: int) -> float:
+    """Take in one stage's force. Make the next trial, or finish the total and return its size."""
+    own = slice(start, stop)
+    state, force, trial = modes.state[own], modes.force[own], modes.trial[own]
+    kept, total = modes.kept[own], modes.total[own]
+    whole, half, push = weights.whole[own], weights.half[own], weights.half_force[own]
+    share = (
+        weights.first_force
+        if stage == 0
+        else weights.middle_force
+        if stage < 3
+        else weights.last_force
+    )[own]
     size = 0.0
-    for f in range(frames):
-        c, j = divmod(frame + f, len(starts))
-        v, new, w, result = state[c], trial[c], kept[c], total[c]
-        whole, half, q = weights[0, c], weights[1, c], weights[2, c]
-        own = weights[3 + (stage + 1) // 2, c]
-        for k in range(width):
-            column = buffer[f * width + k]
-            for i in range(starts[j, first + k], starts[j, first + k + 1]):
-                force = column[rows[i]]
-                if stage < 0:
-                    result[i] = force
-                elif stage == 0:
-                    new[i] = half[i] * v[i] + q[i] * force
-                    w[i] = half[i] * new[i] - q[i] * force
-                    result[i] = whole[i] * v[i] + own[i] * force
-                else:
-                    result[i] += own[i] * force
-                    if stage == 1:
-                        new[i] = half[i] * v[i] + q[i] * force
-                    elif stage == 2:
-                        new[i] = w[i] + q[i] * (force + force)
-                    else:
-                        size += abs(result[i].real) + abs(result[i].imag)
+    if stage == 0:
+        for i in range(len(state)):
+            trial[i] = half[i] * state[i] + push[i] * force[i]
+            kept[i] = half[i] * trial[i] - push[i] * force[i]
+            total[i] = whole[i] * state[i] + share[i] * force[i]
+    elif stage == 1:
+        for i in range(len(state)):
+            trial[i] = half[i] * state[i] + push[i] * force[i]
+            total[i] += share[i] * force[i]
+    elif stage == 2:
+        for i in range(len(state)):
+            trial[i] = kept[i] + push[i] * (force[i] + force[i])
+            total[i] += share[i] * force[i]
+    else:
+        for i in range(len(state)):
+            total[i] += share[i] * force[i]
+            size += abs(total[i].real) + abs(total[i].imag)
     return size

@@ -1,17 +1,86 @@
-"""Roots of unity applied inside FFTW's buffers, which are rows of reals padded to cache lines."""
+"""The steps that apply roots of unity to a tile, between FFTW's transforms.
+
+FFTW is quickest on lengths that one of its codelets covers, up to 128. A longer transform is cut to
+such lengths by one stage of butterflies, along the lines (`first_stage`) or across them
+(`butterflies`). A real line is transformed as half as many complex numbers, and then untangled.
+Lines hold interleaved real and imaginary parts, and are padded to whole cache lines.
+"""
 
 import cmath
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
 from fastlattice._checks import Array
-from fastlattice._kernels.jit import inline, kernel
-from fastlattice._kernels.simd import Vectors
+from fastlattice._kernels.copies import Lines, unit_address
+from fastlattice._kernels.jit import Constant, constant_in, inline, value_of
+from fastlattice._kernels.simd import CACHE_LINE, Vectors
+from fastlattice._kernels.steps import Buffer, Tile, items_at, step
 
+# A line's roots are products of this many neighbouring ones with one for each such stretch.
 _SPAN = 32
+
+
+class Roots(NamedTuple):
+    """w^k = coarse[k >> bits] * fine[k mod 2^bits], where w is the root of unity of this order."""
+
+    order: int
+    bits: int
+    coarse: Array
+    fine: Array
+
+
+class Twiddle(NamedTuple):
+    """Multiply entry k of a frame's line r by w^(bases[r] + k rates[r])."""
+
+    buffer: Buffer
+    width: int
+    rates: Array
+    bases: Array
+    roots: Roots
+
+
+class Radix(NamedTuple):
+    size: Constant
+    direction: Constant  # FORWARD or BACKWARD
+
+
+FORWARD, BACKWARD = 1, 2
+
+
+class Butterflies(NamedTuple):
+    """Each group of `radix` lines takes the next row of `turns`, in rotation."""
+
+    buffer: Buffer
+    width: int
+    turns: Array
+    radix: Radix
+
+
+class FirstStage(NamedTuple):
+    """`turns` is in the order used: a cache line of roots for each output of each butterfly."""
+
+    source: Lines
+    line_step: int  # bytes, within a unit
+    unit: int
+    buffer: Buffer
+    width: int
+    turns: Array
+    radix: Radix
+
+
+class Untangle(NamedTuple):
+    buffer: Buffer
+    length: int  # of the real line
+    turns: Array
+    forward: bool
+
+
+def _radix(kind: Any) -> tuple[int, bool]:
+    return constant_in(kind, "size"), constant_in(kind, "direction") == BACKWARD
 
 
 class _Complex(Vectors):
@@ -43,18 +112,29 @@ class _Complex(Vectors):
             places.append(self.advance(places[-1], step))
         return places
 
+    def _odd_dft(self, items: list[Any]) -> list[Any]:
+        """Pair each input with its mirror image, which leaves only real factors."""
+        size, first, builder = len(items), items[0], self.builder
+        pairs = [(items[j], items[-j]) for j in range(1, (size + 1) // 2)]
+        sums = [builder.fadd(*pair) for pair in pairs]
+        gaps = [self._times_i(builder.fsub(*pair)) for pair in pairs]
+        results = [functools.reduce(builder.fadd, sums, first)] * size
+        for k in range(1, len(pairs) + 1):
+            even, odd = first, None
+            for j, (total, gap) in enumerate(zip(sums, gaps, strict=True), 1):
+                root = cmath.exp(2j * cmath.pi * (j * k % size) / size)
+                even = self.multiply_add(total, first.type([root.real] * first.type.count), even)
+                odd = self.multiply_add(gap, first.type([root.imag] * first.type.count), odd)
+            results[k], results[-k] = builder.fsub(even, odd), builder.fadd(even, odd)
+        return results
+
     def dft(self, items: list[Any], backward: bool = False) -> list[Any]:
         """The DFT across a list of vectors: halved while even, then summed directly."""
         if backward:
             return self.dft(items[:1] + items[:0:-1])
         size, add = len(items), self.builder.fadd
         if size % 2:
-            sums = [items[0]] * size
-            for j in range(1, size):
-                sums = [
-                    add(total, self._turned(items[j], j * k, size)) for k, total in enumerate(sums)
-                ]
-            return sums
+            return self._odd_dft(items)
         odd = [self._turned(z, k, size) for k, z in enumerate(self.dft(items[1::2]))]
         pairs = list(zip(self.dft(items[::2]), odd, strict=True))
         return [add(*pair) for pair in pairs] + [self.builder.fsub(*pair) for pair in pairs]
@@ -74,87 +154,67 @@ def _rotate(typing: Any, data: Any, at: Any, turns: Any, index: Any, real: Any, 
 
 
 @inline
-def _root(coarse: Array, fine: Array, bits: int, power: int) -> complex:
-    return coarse[power >> bits] * fine[power & ((1 << bits) - 1)]
+def _root(roots: Roots, power: int) -> complex:
+    coarse, fine = power >> roots.bits, power & ((1 << roots.bits) - 1)
+    return roots.coarse[np.uint64(coarse)] * roots.fine[np.uint64(fine)]
 
 
-@kernel
-def twiddle(
-    buffer: Array,
-    lines: int,
-    labels: Array,
-    first: int,
-    start: int,
-    stop: int,
-    origin: int,
-    step: int,
-    order: int,
-    bits: int,
-    coarse: Array,
-    fine: Array,
-) -> None:
-    """Multiply entries k = start…stop-1 of each line by w^(step label (k - origin)).
-
-    Lines take their labels in rotation from labels[first]. w is the root of unity of the given
-    order, and w^k = coarse[k >> bits] * fine[k mod 2^bits].
-    """
-    pitch = buffer.shape[1]
-    turns = np.empty(2 * _SPAN, buffer.dtype)
-    for lead_line in range(min(lines, len(labels))):
-        rate = step * labels[(first + lead_line) % len(labels)] % order
-        power = 0
-        for k in range(_SPAN):
-            turn = _root(coarse, fine, bits, power)
-            turns[2 * k], turns[2 * k + 1] = turn.real, turn.imag
-            power += rate - order if power + rate >= order else rate
-        stride, power = power, rate * (start - origin) % order
-        for head in range(start, stop, _SPAN):
-            lead = _root(coarse, fine, bits, power)
+@step
+def twiddle(own: Twiddle, tile: Tile) -> int:
+    buffer, order = items_at(tile.memory[own.buffer.slot], own.buffer.one), own.roots.order
+    turns, entries = np.empty(2 * _SPAN, buffer.dtype), min(tile.width, own.width) // 2
+    for k in range(tile.lines):
+        line = (tile.first + k) % len(own.rates)
+        rate, stride = own.rates[line], 0
+        for i in range(min(_SPAN, entries)):
+            turn = _root(own.roots, stride)
+            turns[2 * i], turns[2 * i + 1] = turn.real, turn.imag
+            stride += rate - order if stride + rate >= order else rate
+        power = (own.bases[line] + rate * (tile.column // 2)) % order
+        for head in range(0, entries, _SPAN):
+            lead = _root(own.roots, power)
             power += stride - order if power + stride >= order else stride
-            length = min(_SPAN, stop - head)
-            for line in range(lead_line, lines, len(labels)):
-                for k in range(0, length & ~3, 4):
-                    _rotate(
-                        buffer, line * pitch + 2 * (head + k), turns, 2 * k, lead.real, lead.imag
-                    )
-                for k in range(length & ~3, length):
-                    at = 2 * (head + k)
-                    value = complex(buffer[line, at], buffer[line, at + 1]) * lead
-                    value *= complex(turns[2 * k], turns[2 * k + 1])
-                    buffer[line, at], buffer[line, at + 1] = value.real, value.imag
+            # Going past the last entry touches only the line's padding.
+            for i in range(0, min(_SPAN, entries - head), 4):
+                at = k * own.buffer.pitch + 2 * (head + i)
+                _rotate(buffer, at, turns, 2 * i, lead.real, lead.imag)
+    return 0
 
 
 @intrinsic
 def _spanning_butterfly(
-    typing: Any, data: Any, at: Any, span: Any, turns: Any, index: Any, form: Any
+    typing: Any, source: Any, target: Any, span: Any, turns: Any, at: Any, radix: Any
 ) -> Any:
+    size, backward = _radix(radix)
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        z, lanes = _Complex(context, builder), 512 // data.dtype.bitwidth
-        places = z.spaced(
-            z.advance(z.data(data, arguments[0]), arguments[1]), arguments[2], form.count
+        z, lanes = _Complex(context, builder), 8 * CACHE_LINE // source.dtype.bitwidth
+        read, write = (
+            z.spaced(z.advance(z.data(kind, array), arguments[4]), arguments[2], size)
+            for kind, array in ((source, arguments[0]), (target, arguments[1]))
         )
-        table = z.advance(z.data(turns, arguments[3]), arguments[4])
-        items = z.dft(
-            [z.load(place, lanes) for place in places], backward=form.dtype == types.boolean
-        )
-        for j, (item, place) in enumerate(zip(items, places, strict=True)):
+        first = builder.mul(arguments[4], arguments[4].type(size))
+        table = z.advance(z.data(turns, arguments[3]), first)
+        items = z.dft([z.load(place, lanes) for place in read], backward)
+        for j, (item, place) in enumerate(zip(items, write, strict=True)):
             z.store(z.times(item, z.load(z.advance(table, j * lanes), lanes)) if j else item, place)
 
-    return types.void(data, types.int64, types.int64, turns, types.int64, form), generate
+    return types.void(source, target, types.int64, turns, types.int64, radix), generate
 
 
-@kernel
-def first_stage(buffer: Array, length: int, turns: Array, form: Any) -> None:
-    """Turn the transform of each line into len(form) short ones, by decimation in frequency.
-
-    `form` holds booleans for the inverse. `turns` is in the order used: a cache line of roots for
-    each output of each butterfly.
-    """
-    radix, lanes = len(form), 64 // buffer.itemsize
-    span = 2 * length // radix
-    for line in range(len(buffer)):
-        for at in range(0, span, lanes):
-            _spanning_butterfly(buffer, line * buffer.shape[1] + at, span, turns, at * radix, form)
+@step
+def first_stage(own: FirstStage, tile: Tile) -> int:
+    """Turn the transform of each line into `radix` short ones, by decimation in frequency."""
+    one, size, span = own.buffer.one, own.turns.itemsize, own.width // value_of(own.radix.size)
+    for unit in range(tile.lines // own.unit):
+        first = unit_address(own.source, tile, own.unit, unit)
+        for k in range(own.unit):
+            held = (unit * own.unit + k) * own.buffer.pitch * size
+            source = items_at(first + k * own.line_step, one)
+            target = items_at(tile.memory[own.buffer.slot] + held, one)
+            for at in range(0, span, CACHE_LINE // size):
+                _spanning_butterfly(source, target, span, own.turns, at, own.radix)
+    return 0
 
 
 @intrinsic
@@ -162,7 +222,7 @@ def _untangle_block(
     typing: Any, data: Any, low: Any, high: Any, turns: Any, index: Any, half: Any
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        z, lanes = _Complex(context, builder), 512 // data.dtype.bitwidth
+        z, lanes = _Complex(context, builder), 8 * CACHE_LINE // data.dtype.bitwidth
         first, second = (z.advance(z.data(data, arguments[0]), at) for at in arguments[1:3])
 
         def mirrored(vector: Any) -> Any:
@@ -179,67 +239,64 @@ def _untangle_block(
     return types.void(data, types.int64, types.int64, turns, types.int64, data.dtype), generate
 
 
-@kernel
-def untangle(buffer: Array, length: int, turns: Array, forward: bool) -> None:
-    """Convert between the transform of `length` reals taken as complex pairs, and their own.
+@step
+def untangle(own: Untangle, tile: Tile) -> int:
+    """Convert between the transform of reals taken as complex pairs, and their own.
 
     With z' = conj(z[length/2 - k]), entry k becomes h (z + z') + turns[k] (z - z'), where h is 1/2
     going forward and 1 going back.
     """
-    lanes, half = 64 // buffer.itemsize, 0.5 if forward else 1.0
-    for line in range(len(buffer)):
-        row, base = buffer[line], line * buffer.shape[1]
-        if forward:
-            row[length], row[length + 1] = row[0], row[1]
+    length, turns, half = own.length, own.turns, 0.5 if own.forward else 1.0
+    lanes = CACHE_LINE // turns.itemsize
+    paired = (length + 2) // (2 * lanes) * lanes
+    for k in range(tile.lines):
+        start = tile.memory[own.buffer.slot] + k * own.buffer.pitch * turns.itemsize
+        line = items_at(start, own.buffer.one)
+        if own.forward:
+            line[length], line[length + 1] = line[0], line[1]
         else:
-            row[1] = row[length + 1] = 0
-        for at in range(0, length // 2, lanes):
-            _untangle_block(buffer, base + at, base + length + 2 - lanes - at, turns, at, half)
-        row[length // 2] *= 2 * half
-        row[length // 2 + 1] *= -2 * half
+            line[1] = line[length + 1] = 0
+        for at in range(0, paired, lanes):
+            _untangle_block(line, at, length + 2 - lanes - at, turns, at, half)
+        for at in range(paired, length // 2 + 1, 2):
+            z = complex(line[at], line[at + 1])
+            mirrored = complex(line[length - at], -line[length - at + 1])
+            even, odd = (z + mirrored) * half, (z - mirrored) * complex(turns[at], turns[at + 1])
+            line[at], line[at + 1] = (even + odd).real, (even + odd).imag
+            line[length - at], line[length - at + 1] = (even - odd).real, (odd - even).imag
+    return 0
 
 
-def _butterfly(forward: bool) -> Any:
-    @intrinsic
-    def butterfly(typing: Any, data: Any, at: Any, pitch: Any, turns: Any, form: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            z, radix = _Complex(context, builder), form.count
-            places = z.spaced(
-                z.advance(z.data(data, arguments[0]), arguments[1]), arguments[2], radix
-            )
-            table = z.data(turns, arguments[3])
+@intrinsic
+def _butterfly(
+    typing: Any, data: Any, at: Any, pitch: Any, turns: Any, row: Any, radix: Any
+) -> Any:
+    size, backward = _radix(radix)
 
-            def turned(items: list[Any]) -> list[Any]:
-                roots = [z.load(z.advance(table, 2 * j), 2) for j in range(1, radix)]
-                return [items[0], *map(z.times, items[1:], roots)]
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        z = _Complex(context, builder)
+        places = z.spaced(z.advance(z.data(data, arguments[0]), arguments[1]), arguments[2], size)
+        table = z.advance(z.data(turns, arguments[3]), arguments[4])
 
-            items = [z.load(place, 512 // data.dtype.bitwidth) for place in places]
-            items = turned(z.dft(items)) if forward else z.dft(turned(items), backward=True)
-            for item, place in zip(items, places, strict=True):
-                z.store(item, place)
+        def turned(items: list[Any]) -> list[Any]:
+            roots = [z.load(z.advance(table, 2 * j), 2) for j in range(1, size)]
+            return [items[0], *map(z.times, items[1:], roots)]
 
-        return types.void(data, types.int64, types.int64, turns, form), generate
+        items = [z.load(place, 8 * CACHE_LINE // data.dtype.bitwidth) for place in places]
+        items = z.dft(turned(items), backward=True) if backward else turned(z.dft(items))
+        for item, place in zip(items, places, strict=True):
+            z.store(item, place)
 
-    return butterfly
-
-
-_forward_butterfly, _inverse_butterfly = _butterfly(True), _butterfly(False)
+    return types.void(data, types.int64, types.int64, turns, types.int64, radix), generate
 
 
-@kernel
-def butterflies(
-    buffer: Array, lines: int, reals: int, first: int, turns: Array, forward: bool, form: Any
-) -> None:
-    """Do the first stage of the column transform, or the last of its inverse, across buffer lines.
-
-    The radix is the length of the tuple `form`. Each group of that many lines takes the next row
-    of `turns`, in rotation from the one for line `first`.
-    """
-    radix, pitch = len(form), buffer.shape[1]
-    for line in range(0, lines, radix):
-        roots = turns[(first + line) // radix % len(turns)]
-        for at in range(line * pitch, line * pitch + reals, 64 // buffer.itemsize):
-            if forward:
-                _forward_butterfly(buffer, at, pitch, roots, form)
-            else:
-                _inverse_butterfly(buffer, at, pitch, roots, form)
+@step
+def butterflies(own: Butterflies, tile: Tile) -> int:
+    """Do the first stage of a transform across the lines, or the last of its inverse."""
+    radix, pitch = value_of(own.radix.size), own.buffer.pitch
+    buffer = items_at(tile.memory[own.buffer.slot], own.buffer.one)
+    for line in range(0, tile.lines, radix):
+        row = 2 * (tile.first + line) % len(own.turns)
+        for at in range(0, min(tile.width, own.width), CACHE_LINE // buffer.itemsize):
+            _butterfly(buffer, line * pitch + at, pitch, own.turns, row, own.radix)
+    return 0

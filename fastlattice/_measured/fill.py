@@ -58,7 +58,7 @@ class Unknowns:
         self._solvers: dict[Penalty, Solver] = {}
 
     def stencil(self, penalty: Penalty) -> Stencil:
-        return _stencil(self._patch.laplacian_weights, penalty, self._patch.grid.shape)
+        return _stencil(self._patch.laplacian_weights, penalty, self._patch.geometry.shape)
 
     def _solver(self, penalty: Penalty) -> Solver:
         from scipy.sparse import csr_array

@@ -23,7 +23,11 @@ _STRAY_FACTOR, _ROUNDED = 6, 0.03
 _NEAR_POINTS, _SPREAD_POINTS = 1500, 20_000
 # One or two points this many times further out than the rest would bend the fit to themselves.
 _LONE, _LONE_AMONG = 10, 20
+_MOST = 0.9
+# A refit drops strays, and three settle any that the first fit was bent by. Messages list a few.
 _REFITS, _LISTED = 3, 5
+# The sine of an angle, and a misfit in spacings, that are nothing but rounding.
+_PARALLEL, _EXACT = 1e-12, 1e-9
 # A finer lattice needs this many points that the coarse one misses: fewer are strays. The points
 # must fill this share of its nodes, or any rounded positions would do, and the chance that random
 # ones fit as well must be below exp(-_EVIDENCE).
@@ -160,7 +164,7 @@ class _Cloud:
             misfits = np.sqrt(gaps[0] ** 2 + gaps[1] ** 2) / spacing
             limit = self._tolerance or _ROUNDED
             if not self._tolerance and misfits.max() > limit:
-                typical = np.quantile(misfits[self._picks], 0.9)
+                typical = np.quantile(misfits[self._picks], _MOST)
                 limit = min(TOLERANCE, max(limit, _STRAY_FACTOR * typical))
             if misfits.max() <= limit and isinstance(kept, slice):
                 return _Trial(guess, steps, misfits, limit)
@@ -175,7 +179,7 @@ class _Cloud:
     def on_basis(self, given: ArrayLike) -> _Trial:
         """Keep the caller's generators if they fit, and refine them if they were rounded."""
         basis = as_finite(given, "basis", (2, 2)) / self.scale
-        if abs(determinant(basis)) <= 1e-12 * np.hypot(*basis).prod():
+        if abs(determinant(basis)) <= _PARALLEL * np.hypot(*basis).prod():
             raise ValueError("basis is singular; give two generators, as columns, not parallel")
         basis = basis @ shortest(basis)
         phases = np.exp(2j * np.pi * inverse(basis) @ self.near.T).mean(axis=1)
@@ -183,7 +187,7 @@ class _Cloud:
         exact = self.tried(guess, refit=False)
         refined = self.tried(search.grown(guess, self.sample))
         change = np.abs(inverse(basis) @ refined.guess.basis - np.eye(2)).max()
-        better = exact.misfits.max() > max(_STRAY_FACTOR * refined.misfits.max(), 1e-9)
+        better = exact.misfits.max() > max(_STRAY_FACTOR * refined.misfits.max(), _EXACT)
         return refined if change < _ROUNDED and (better or len(exact.strays)) else exact
 
     def searched(self) -> _Trial:

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, as_floating, frozen, is_lazy, unwrapped
+from fastlattice._backend import backend_for
+from fastlattice._checks import Array, as_floating, frozen, unwrapped
 
 
 def private(values: Any) -> Any:
     """Copy data in memory. Data on disk, or not yet computed, stays where it is."""
     values = unwrapped(values)
-    if is_lazy(values) or isinstance(values, np.memmap) or hasattr(values, "chunks"):
+    if isinstance(values, np.memmap) or hasattr(values, "chunks"):
         return values
     return frozen(np.array(as_floating(values)))
 
@@ -44,16 +45,21 @@ class Frames(NamedTuple):
 
     def flat(self) -> Any:
         """Return the values as (..., N), lazily if the data is lazy."""
-        lazy = is_lazy(self.data)
-        data: Any = self.data if lazy else as_floating(self.data[...])
-        if lazy:
-            data = data.map_blocks(as_floating, dtype=as_floating(np.empty(0, data.dtype)).dtype)
-        flat = data.reshape(*self.batch_shape, math.prod(data.shape[-self.axes :]))
+        if (dask := backend_for(self.data)) is not None:
+            return dask.over_frames(
+                self._replace(data=None).flattened, self.data, self.axes, (self.size,)
+            )
+        return frozen(self.flattened(self.data[...]))
+
+    def flattened(self, data: Array) -> Array:
+        data = as_floating(data)
+        flat = data.reshape(*data.shape[: -self.axes], math.prod(data.shape[-self.axes :]))
         flat = flat if self.used is None else flat[..., self.used]
-        if self.owners is not None and lazy:
-            flat, count = flat.rechunk({-1: -1}), int(self.owners.max()) + 1
-            layout = {"chunks": (*flat.chunks[:-1], (count,)), "meta": flat._meta}
-            flat = flat.map_blocks(merged, owners=self.owners, **layout)
-        elif self.owners is not None:
-            flat = merged(flat, self.owners)
-        return flat if lazy else frozen(flat)
+        return flat if self.owners is None else merged(flat, self.owners)
+
+    @property
+    def size(self) -> int:
+        """The number of samples in a frame."""
+        if self.owners is not None:
+            return int(self.owners.max()) + 1
+        return math.prod(self.data.shape[-self.axes :]) if self.used is None else len(self.used)

@@ -1,16 +1,15 @@
 """A replacement for `scipy.interpolate.griddata` where the points lie on a lattice."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._checks import Array, as_finite, as_floating, as_points, check_choice, delivered
-from fastlattice._interpolation.base import coordinates
+from fastlattice._interpolation.targets import coordinates
+from fastlattice._measured.domain import Finite
 from fastlattice._measured.fit import FitOptions, fit_lattice
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.samples import Samples
-from fastlattice._measured.set_up import MAX_HOLE, SetUp
+from fastlattice._measured.set_up import MAX_HOLE
 
 
 def _refuse_conflicts(stack: Array, owners: Array) -> None:
@@ -25,9 +24,9 @@ def _refuse_conflicts(stack: Array, owners: Array) -> None:
 
 
 def griddata(
-    points: Any,
+    points: ArrayLike,
     values: ArrayLike,
-    xi: Any,
+    xi: ArrayLike | tuple[ArrayLike, ArrayLike],
     method: str = "spectral",
     fill_value: complex = np.nan,
     rescale: bool = False,
@@ -41,7 +40,7 @@ def griddata(
     max_hole: int = MAX_HOLE,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
+) -> Array:
     """Interpolate values at lattice points, called as `scipy.interpolate.griddata` is.
 
     Parameters
@@ -85,7 +84,7 @@ def griddata(
         )
     check_choice(duplicates, "duplicates", ("error", "mean"))
     if isinstance(points, tuple) and len(points) == 2:
-        points = np.stack(coordinates(*points), axis=-1)
+        points = np.stack(coordinates(points), axis=-1)
     places, data = as_points(points), as_floating(values)
     axes = places.ndim - 1
     if data.shape[:axes] != places.shape[:-1]:
@@ -93,7 +92,7 @@ def griddata(
             f"values must start with the points' shape {places.shape[:-1]}, but have shape "
             f"{data.shape}; as in SciPy, channels go last"
         )
-    x, y = coordinates(*xi) if isinstance(xi, tuple) and len(xi) == 2 else coordinates(xi, None)
+    x, y = coordinates(xi if isinstance(xi, tuple) and len(xi) == 2 else [xi])
     places = places.reshape(-1, 2)
     if rescale and len(places):
         low, extent = places.min(axis=0), np.ptp(places, axis=0)
@@ -108,7 +107,7 @@ def griddata(
     fit = fit_lattice(places, FitOptions(tolerance, basis, "mean"))
     if fit.owners is not None and duplicates == "error":
         _refuse_conflicts(stack, fit.owners)
-    p = Samples(SetUp(fit.placement), Frames(stack, owners=fit.owners)).interpolate(
+    p = Samples(Finite(fit.placement), Frames(stack, owners=fit.owners)).interpolate(
         tol, smooth=smooth, fill_value=fill_value, order=order, max_hole=max_hole, workers=workers
     )
     return delivered(np.moveaxis(np.asarray(p(x, y)), channels, last), out)

@@ -1,13 +1,19 @@
 """Hexagonal nodes inside an image, and the filter that keeps sampling on them from aliasing."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_finite, require_memory
+from fastlattice._checks import Array, as_finite, as_floating, as_positive, require_memory
 from fastlattice._geometry.lattice import inverse
+from fastlattice._measured.domain import Finite
 from fastlattice._measured.placement import Placement, canonical
+from fastlattice._measured.set_up import Settings
+
+# Waves are kept up to this fraction of the Nyquist radius. A steeper fall would ring at edges.
+_KEPT = 0.8
 
 
 def nodes_within(size: Array, origin: Array, spacing: float, angle: Any) -> Placement:
@@ -25,6 +31,24 @@ def nodes_within(size: Array, origin: Array, spacing: float, angle: Any) -> Plac
 
 
 def low_pass(spacing: float, wavenumbers: Array) -> Array:
-    """Fall smoothly from 1, at 0.8 of a hexagonal lattice's Nyquist radius, to 0 at that radius."""
+    """Fall smoothly from 1 to 0, which is reached at a hexagonal lattice's Nyquist radius."""
     nyquist = 2 * np.pi / (math.sqrt(3) * spacing)
-    return np.sin(np.pi / 2 * np.clip(5 * (1 - wavenumbers / nyquist), 0, 1)) ** 2
+    return np.sin(np.pi / 2 * np.clip((1 - wavenumbers / nyquist) / (1 - _KEPT), 0, 1)) ** 2
+
+
+def sampled_image(
+    image: Any, spacing: float, angle: float, pixel: float, origin: Any, workers: int | None
+) -> tuple[Placement, Array]:
+    """Do the work of `Samples.from_image`."""
+    data, start = as_floating(image, "image"), as_finite(origin, "origin", (2,))
+    spacing, pixel = as_positive(spacing, "spacing"), as_positive(pixel, "pixel")
+    if data.ndim < 2 or min(data.shape[-2:]) < 2:
+        raise ValueError(f"image must have shape (..., rows, columns), not {data.shape}")
+    pixels = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
+    nodes = nodes_within(pixel * pixels[-1], start, spacing, angle)
+    square, flat = (
+        Finite(Placement(pixel * np.eye(2), start, pixels)),
+        data.reshape(*data.shape[:-2], len(pixels)),
+    )
+    whole = square.interpolant(flat, Settings(workers=workers).checked())
+    return nodes, whole.filtered(functools.partial(low_pass, spacing))(nodes.points)

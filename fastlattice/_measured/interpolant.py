@@ -1,26 +1,28 @@
 """The interpolant of a finite patch: a plane plus a periodic series, trimmed to the data."""
 
 import copy
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 
 from fastlattice._checks import Array, as_floating, frozen
 from fastlattice._geometry.lattice import inverse
-from fastlattice._interpolation.base import Interpolant, checked_tolerance
+from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.series import Series
+from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._interpolation.trigonometric import periodic_series
-from fastlattice._kernels.regions import trim
+from fastlattice._kernels.outline import Frame, Region, Targets, Trend, trim
 from fastlattice._measured.adaptive import AdaptiveFiller
 from fastlattice._measured.fill import power
 from fastlattice._measured.overshoot import Limits, limits_of
-from fastlattice._measured.patch import Patch, Region
+from fastlattice._measured.patch import Patch
+from fastlattice._measured.set_up import Settings
 from fastlattice._threads import run_split
-from fastlattice._transforms.periodic import transform
+from fastlattice._transforms import transform
 
 
-def frames_by_holes(fields: Array, shape: tuple[int, int]) -> list[tuple[Array, list[int]]]:
+def frames_by_holes(fields: Array, shape: tuple[int, ...]) -> list[tuple[Array, list[int]]]:
     """Group frames by which nodes have data."""
     groups: dict[bytes, tuple[Array, list[int]]] = {}
     for frame, field in enumerate(fields):
@@ -31,15 +33,15 @@ def frames_by_holes(fields: Array, shape: tuple[int, int]) -> list[tuple[Array, 
 
 def gaussian_blur(patch: Patch, length: float, workers: int | None) -> Callable[[Array], Array]:
     """Return the convolution of a flat field with a Gaussian of standard deviation `length`."""
-    grid = patch.grid
+    grid = patch.geometry
     weights = np.exp(-0.5 * ((grid.points / length) ** 2).sum(axis=-1))
-    gain = transform(grid, "rfft", weights / weights.sum(), None, "rect", workers).real
+    gain = transform(grid, "rfft", weights / weights.sum(), workers=workers).real
 
     def blur(field: Array) -> Array:
         if field.dtype.kind == "c":
             return blur(field.real) + 1j * blur(field.imag)
-        spectrum = transform(grid, "rfft", field.reshape(grid.shape), None, "rect", workers)
-        return transform(grid, "irfft", spectrum * gain, None, "rect", workers).ravel()
+        spectrum = transform(grid, "rfft", field.reshape(grid.shape), workers=workers)
+        return transform(grid, "irfft", spectrum * gain, workers=workers).ravel()
 
     return blur
 
@@ -62,7 +64,7 @@ def _remove_planes(
         fields[frame, nodes] = data - level - slopes @ places
 
 
-class PatchInterpolant(Interpolant):
+class PatchInterpolant(Interpolant[Array]):
     _chunk = 2**22
 
     def __init__(
@@ -70,14 +72,11 @@ class PatchInterpolant(Interpolant):
         patch: Patch,
         filler_for: Callable[[Array], AdaptiveFiller],
         values: Array,
-        tol: float | None,
-        smooth: float,
-        order: int | None,
-        fill_value: Any,
-        workers: int | None,
+        settings: Settings,
     ) -> None:
+        tol, smooth, fill_value, order, _, workers = settings
         self.batch_shape, self.dtype, self._workers = values.shape[:-1], values.dtype, workers
-        self.tol = checked_tolerance(tol, self.dtype, patch.grid._reach)
+        self.tol = checked_tolerance(tol, self.dtype, patch.geometry.reach)
         fill = as_floating(fill_value, "fill_value")
         if fill.ndim or not np.can_cast(fill.dtype, self.dtype, "same_kind"):
             raise ValueError(
@@ -85,17 +84,17 @@ class PatchInterpolant(Interpolant):
             )
         self._fill, self._bounding_box = fill.astype(self.dtype)[()], patch.bounding_box
         self._to_nodes = inverse(patch.basis)
-        self._chart = tuple(map(float, (*patch.origin, *self._to_nodes.flat, patch.slack)))
+        self._chart = Frame(*map(float, (*patch.origin, *self._to_nodes.flat, patch.slack)))
         fields, stack = patch.embedded(values), values.reshape(-1, values.shape[-1])
         self._limits: dict[int, Limits] = {}
         self._parent: PatchInterpolant | None = None  # of a derivative
         self._planes = np.zeros((len(fields), 3), fields.dtype)
         self._regions: list[tuple[Region, Array]] = []
         blur = gaussian_blur(patch, smooth, workers) if smooth else None
-        for known, frames in frames_by_holes(fields, patch.grid.shape):
+        for known, frames in frames_by_holes(fields, patch.geometry.shape):
             if not known.any():  # an empty frame is outside everywhere
                 fields[frames] = 0
-                self._regions.append((Region(known, np.full((3, 4), np.nan)), np.array(frames)))
+                self._regions.append((Region.empty(known), np.array(frames)))
                 continue
             filler, flat = filler_for(known), known.ravel()
             self._regions.append((filler.region, np.array(frames)))
@@ -117,24 +116,18 @@ class PatchInterpolant(Interpolant):
                     reached = filler.check_deep_holes(fields[frame], trend, samples, choice)
                 if limits := limits_of(filler, fields[frame], samples, reached):
                     self._limits[frame] = limits
-        filled = fields.reshape(-1, *patch.grid.shape).astype(self.dtype, copy=False)
-        series = periodic_series(patch.grid, filled, self.tol, workers)
+        filled = fields.reshape(-1, *patch.geometry.shape).astype(self.dtype, copy=False)
+        series = periodic_series(patch.geometry, filled, self.tol, workers)
         self._series = Series(series.band, series.terms, self.tol, patch.origin)
 
-    def _trim(
-        self, xs: Array, ys: Array, raster: bool, fill: Any, out: Array, workers: int
-    ) -> None:
-        points = frozen(np.ascontiguousarray(xs)), frozen(np.ascontiguousarray(ys)), raster
-
+    def _trim(self, targets: Targets, fill: np.generic | Array, out: Array, workers: int) -> None:
         def task(start: int, stop: int) -> None:
             for region, frames in self._regions:
                 trim(
-                    *points,
+                    targets,
                     self._chart,
-                    *region,
-                    frames,
-                    self._planes,
-                    fill,
+                    region,
+                    Trend(frames, self._planes, fill),
                     start,
                     stop,
                     out,
@@ -142,40 +135,41 @@ class PatchInterpolant(Interpolant):
 
         run_split(task, out.shape[1], workers, max(2**14 // len(out), 1))
 
-    def _fill_out(self, xs: Array, ys: Array, raster: bool, out: Array, workers: int) -> None:
-        (self._series.raster if raster else self._series.evaluate)(xs, ys, out, workers)
+    def _fill_out(self, given: Sequence[Array], raster: bool, out: Array, workers: int) -> None:
+        (self._series.raster if raster else self._series.evaluate)(given, out, workers)
+        xs, ys = (frozen(np.ascontiguousarray(axis)) for axis in given)
         if not self._limits:
-            self._trim(xs, ys, raster, self._fill, out, workers)
+            self._trim(Targets(xs, ys, raster), self._fill, out, workers)
             return
-        self._trim(xs, ys, raster, self.dtype.type(np.nan), out, workers)
+        self._trim(Targets(xs, ys, raster), self.dtype.type(np.nan), out, workers)
         if self._parent is None:
             for frame, limits in self._limits.items():
                 limits.clip(out[frame])
         else:
             values = np.empty_like(out)
-            self._parent._fill_out(xs, ys, raster, values, workers)
+            self._parent._fill_out(given, raster, values, workers)
             for frame, limits in self._limits.items():
                 limits.flatten(values[frame], out[frame])
         if not np.isnan(self._fill):
             finite = np.isfinite(xs) & np.isfinite(ys[:, None] if raster else ys)
             out[np.isnan(out) & finite.ravel()] = self._fill
 
-    def _evaluate(self, x: Array, y: Array, out: Array, workers: int) -> None:
-        self._fill_out(x, y, False, out, workers)
+    def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        self._fill_out(points, False, out, workers)
 
-    def _raster(self, xs: Array, ys: Array, out: Array, workers: int) -> None:
-        self._fill_out(xs, ys, True, out, workers)
+    def _raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
+        self._fill_out(axes, True, out, workers)
 
-    def _derivative(self, dx: int, dy: int) -> "PatchInterpolant":
+    def _derivative(self, orders: tuple[int, ...]) -> Self:
         result = copy.copy(self)
-        result._series = self._series.derivative(dx, dy)
-        if dx + dy:
+        result._series = self._series.derivative(orders)
+        if any(orders):
             result._planes, result._parent = np.zeros_like(self._planes), self._parent or self
-        if dx + dy == 1:
-            result._planes[:, 0] = self._planes[:, 1:] @ self._to_nodes[:, dy]
+        if sum(orders) == 1:
+            result._planes[:, 0] = self._planes[:, 1:] @ self._to_nodes[:, orders[1]]
         return result
 
-    def _filtered(self, gain: Callable[[Array], Array]) -> "PatchInterpolant":
+    def filtered(self, gain: Callable[[Array], Array]) -> Self:
         """Return the field with each wave scaled by a function of its wavenumber."""
         result = copy.copy(self)
         result._series = self._series.times(gain(np.hypot(*self._series.band.wavevectors().T)))

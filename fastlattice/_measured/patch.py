@@ -2,14 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._checks import Array, require_memory
 from fastlattice._fftw import fast_length
-from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
+from fastlattice._kernels.outline import Region
 from fastlattice._kernels.regions import flood, steps_from
 from fastlattice._measured.placement import Placement
 
@@ -20,6 +20,13 @@ HIGHEST_ORDER = 6
 _NARROW_GAP = 2
 # The grid may have this many nodes for each sample, beyond a small allowance.
 _SPARSEST, _ALLOWANCE = 60, 2**22
+# The given points count as inside, so the outline is widened by what they miss their nodes by, in
+# steps of a basis that may be oblique, and by rounding.
+_SLACK_PER_MISFIT, _LEAST_SLACK = 1.5, 1e-6
+# The Laplacian's weights are rounded to quarters, a little off the ties that round lattices have.
+_WEIGHT_STEPS, _OFF_TIES = 4, 0.013
+# Columns wrap, so a point must also be within this many of the data in its own or the next row.
+_NEAR = 2
 # The three bases that keep the same six neighbours, as columns.
 _TURNS = np.array([[[1, 0], [0, 1]], [[0, -1], [1, 1]], [[-1, -1], [1, 0]]])
 
@@ -50,13 +57,6 @@ def _lower_hull(x: Array, y: Array) -> tuple[list[int], list[int]]:
     return xs, ys
 
 
-class Region(NamedTuple):
-    """Where an interpolant is defined, in the form that the `trim` kernel reads."""
-
-    nodes: Array
-    bounds: Array
-
-
 class Patch:
     """Node (r, c) of the grid is at origin + basis @ (r, c).
 
@@ -85,7 +85,7 @@ class Patch:
         require_memory(100 * size, "a grid around these points")
         self.basis = placement.basis @ turn
         self.origin = placement.origin + self.basis @ corner
-        self.grid = Grid.from_cell((self.basis * shape).T, shape)
+        self.geometry = geometry_of(Grid.from_cell((self.basis * shape).T, shape))
         moved = inverse(turn.astype(float)) @ placement.indices.T - corner[:, None]
         row, column = moved.astype(np.int64)
         #: Each sample's flat position in the grid.
@@ -96,20 +96,22 @@ class Patch:
         used = np.flatnonzero(first <= last)
         ends = self.basis @ [np.tile(used, 2), np.append(first[used], last[used])]
         self.bounding_box = self.origin + np.array([ends.min(axis=1), ends.max(axis=1)])
-        self.slack = 1.5 * placement.misfit + 1e-6
+        self.slack = _SLACK_PER_MISFIT * placement.misfit + _LEAST_SLACK
 
     def embedded(self, values: Array) -> Array:
         """Return values (..., N) as a stack of flat grids, with NaN wherever there is no sample."""
         values = values.reshape(-1, len(self.nodes))
-        require_memory(16 * len(values) * self.grid.size, f"{len(values):,} frames at once")
-        fields = np.full((len(values), self.grid.size), np.nan, np.result_type(values, np.float64))
+        require_memory(16 * len(values) * self.geometry.size, f"{len(values):,} frames at once")
+        fields = np.full(
+            (len(values), self.geometry.size), np.nan, np.result_type(values, np.float64)
+        )
         fields[:, self.nodes] = values
         return fields
 
     def coordinates(self, nodes: Array) -> tuple[Array, Array]:
         """Return the row and the unwrapped column of flat positions at or near the samples."""
-        row, column = np.divmod(nodes, self.grid.shape[1])
-        return row, self._starts[row] + (column - self._starts[row]) % self.grid.shape[1]
+        row, column = np.divmod(nodes, self.geometry.shape[1])
+        return row, self._starts[row] + (column - self._starts[row]) % self.geometry.shape[1]
 
     @cached_property
     def laplacian_weights(self) -> tuple[float, ...]:
@@ -121,7 +123,9 @@ class Patch:
         sides /= np.abs(sides).max()
         others = [np.delete(sides, side, axis=1).T for side in range(3)]
         return tuple(
-            round(4 * min(2 * abs(u @ v) / min(u @ u, v @ v), 1) + 0.013) / 4 for u, v in others
+            round(_WEIGHT_STEPS * min(2 * abs(u @ v) / min(u @ u, v @ v), 1) + _OFF_TIES)
+            / _WEIGHT_STEPS
+            for u, v in others
         )
 
     def holes(self, known: Array, largest: int) -> tuple[Array, Array]:
@@ -140,9 +144,10 @@ class Patch:
         rows = len(nodes)
         first, last = _row_ends(*self.coordinates(np.flatnonzero(nodes)), rows)
         used = np.flatnonzero(first <= last)
-        bounds = np.zeros((rows + 1, 4))
-        bounds[0, :2] = used[0], used[-1]
-        bounds[1:, 0] = np.interp(np.arange(rows), *_lower_hull(used, first[used]))
-        bounds[1:, 1] = -np.interp(np.arange(rows), *_lower_hull(used, -last[used]))
-        bounds[1:, 2:] = np.transpose(_nearby_ends((first - 2, last + 2), 1))
-        return Region(nodes, bounds)
+        every = np.arange(rows)
+        hull = (
+            np.interp(every, *_lower_hull(used, first[used])),
+            -np.interp(every, *_lower_hull(used, -last[used])),
+        )
+        near_first, near_last = _nearby_ends((first - _NEAR, last + _NEAR), 1)
+        return Region(nodes, int(used[0]), int(used[-1]), *hull, near_first, near_last)

@@ -25,6 +25,14 @@ class Placement(NamedTuple):
     misfit: float = 0.0  # the largest, in spacings
     rms_misfit: float = 0.0
 
+    @property
+    def spacing(self) -> float:
+        return float(np.hypot(*self.basis).min())
+
+    @property
+    def points(self) -> Array:
+        return self.origin + self.indices @ self.basis.T
+
 
 def shortest(basis: Array) -> Array:
     """Return the integer change to a lattice's two shortest generators, the shorter first."""

@@ -1,11 +1,12 @@
 """The usual ways of storing hexagonal samples in rows."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, as_finite, as_floating, as_integer, as_positive
+from fastlattice._checks import Array, as_finite, as_floating, as_integer, as_positive, check_choice
+from fastlattice._measured.frames import Frames, private
 from fastlattice._measured.placement import Placement, canonical
 
 LAYOUTS = (
@@ -20,12 +21,28 @@ LAYOUTS = (
 )
 
 
-def placed(
-    line: Array, halves: Array, vertical: bool, spacing: Any, gap: Any, origin: Any
-) -> Placement:
-    """Place samples by their line, and by their number of half spacings along it."""
-    spacing = as_positive(spacing, "spacing")
-    gap = spacing * math.sqrt(0.75) if gap is None else as_positive(gap, "row_spacing")
+class Spacing(NamedTuple):
+    along: float
+    across: float | None
+    origin: Any
+
+
+class _Lines(NamedTuple):
+    """Each sample's line, and its number of half spacings along it."""
+
+    line: Array
+    halves: Array
+    vertical: bool = False
+
+
+def _placed(lines: _Lines, given: Spacing) -> Placement:
+    (line, halves, vertical), origin = lines, given.origin
+    spacing = as_positive(given.along, "spacing")
+    gap = (
+        spacing * math.sqrt(0.75)
+        if given.across is None
+        else as_positive(given.across, "row_spacing")
+    )
     parity = (halves[0] - line[0]) % 2
     basis, start = np.array([[spacing, spacing / 2], [0, gap]]), np.array([parity * spacing / 2, 0])
     flip = slice(None, None, -1 if vertical else 1)
@@ -35,8 +52,8 @@ def placed(
     )
 
 
-def rectangle_lines(shape: tuple[int, ...], layout: str) -> tuple[Array, Array, bool, Array | None]:
-    """Return lines, half spacings, whether lines are columns, and the flat entries in use."""
+def _rectangle_lines(shape: tuple[int, ...], layout: str) -> tuple[_Lines, Array | None]:
+    """Return the lines, and the flat entries in use if not all are."""
     if len(shape) < 2 or min(shape[-2:]) < 2:
         raise ValueError(
             f"the array must have shape (..., rows, columns), at least 2 × 2, not {shape}"
@@ -46,13 +63,13 @@ def rectangle_lines(shape: tuple[int, ...], layout: str) -> tuple[Array, Array, 
     line, along = (column, row) if vertical else (row, column)
     if layout.startswith("doubled"):
         used = np.flatnonzero((row + column) % 2 == 0)
-        return line[used], along[used], vertical, used
+        return _Lines(line[used], along[used], vertical), used
     offset = line if layout == "axial" else (line + layout.startswith("even")) % 2
-    return line, 2 * along + offset, vertical, None
+    return _Lines(line, 2 * along + offset, vertical), None
 
 
-def alternating_lines(rows: Any, lengths: Any) -> tuple[Array, Array, Any]:
-    """Return lines, half spacings and flat values, for rows of which the shorter are indented."""
+def _alternating_lines(rows: Any, lengths: Any) -> tuple[_Lines, Any]:
+    """Return the lines and flat values, for rows of which the shorter are indented."""
     if lengths is None:
         parts = [as_floating(row) for row in rows]
         if len(parts) < 2 or not all(part.ndim for part in parts):
@@ -77,4 +94,22 @@ def alternating_lines(rows: Any, lengths: Any) -> tuple[Array, Array, Any]:
         )
     line = np.repeat(np.arange(len(counts)), counts)
     along = np.concatenate([np.arange(count) for count in counts])
-    return line, 2 * along + (counts.max() - counts)[line], values
+    return _Lines(line, 2 * along + (counts.max() - counts)[line]), values
+
+
+def stored_rows(
+    array: Any, layout: str, lengths: Any, spacing: Spacing
+) -> tuple[Placement, Frames]:
+    """Do the work of `Samples.from_rows`."""
+    check_choice(layout, "layout", LAYOUTS)
+    if layout == "alternating":
+        lines, flat = _alternating_lines(array, lengths)
+        return _placed(lines, spacing), Frames(private(flat))
+    if lengths is not None or (isinstance(array, list) and len(set(map(np.shape, array))) > 1):
+        raise ValueError("rows of different lengths need the layout 'alternating'")
+    data = private(array)
+    lines, used = _rectangle_lines(data.shape, layout)
+    frames = Frames(data, 2, used)
+    if used is not None and type(data) is np.ndarray and np.isnan(frames.flat()).all():
+        raise ValueError("doubled samples need an even row + column; drop the first column")
+    return _placed(lines, spacing), frames

@@ -1,38 +1,27 @@
 """Samples on a lattice that was fitted or described."""
 
 import copy
-import functools
 import math
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Generic, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import (
-    Array,
-    as_finite,
-    as_floating,
-    as_integer,
-    as_points,
-    as_positive,
-    check_choice,
-    frozen,
-    is_lazy,
-)
-from fastlattice._measured import rows
+from fastlattice._backend import Lazy, Result, backend_for
+from fastlattice._checks import Array, as_finite, as_points, frozen
+from fastlattice._geometry.grid import Grid
+from fastlattice._interpolation.base import Interpolant
+from fastlattice._measured.domain import Domain, Finite, Period
 from fastlattice._measured.fit import FitOptions, Namer, fit_lattice
 from fastlattice._measured.frames import Frames, private
-from fastlattice._measured.image import low_pass, nodes_within
-from fastlattice._measured.interpolant import PatchInterpolant
-from fastlattice._measured.patch import HIGHEST_ORDER
-from fastlattice._measured.placement import Placement
-from fastlattice._measured.set_up import MAX_HOLE, SetUp
-from fastlattice._measured.spectrum import Spectrum, windowed_spectrum
-from fastlattice._threads import worker_count
+from fastlattice._measured.image import sampled_image
+from fastlattice._measured.rows import Spacing, stored_rows
+from fastlattice._measured.set_up import MAX_HOLE, Settings
+from fastlattice._measured.spectrum import Spectrum
 
 
-class Samples:
+class Samples(Generic[Result]):
     """Values on a finite patch of a lattice. NaN and masked values are holes.
 
     Build one with `from_points`, `from_rows`, `from_image` or `fastlattice.read`.
@@ -50,24 +39,47 @@ class Samples:
         The periodic grid, for a file that holds one period.
     """
 
-    name, unit = "value", ""
-    grid: Any = None
+    name: str = "value"
+    unit: str = ""
 
-    def __init__(self, set_up: SetUp, frames: Frames) -> None:
-        self._set_up, self._stored = set_up, frames
-        basis, origin, _, self.misfit, self.rms_misfit = set_up.placement
-        self.basis, self.origin = frozen(basis), frozen(origin)
+    def __init__(self, domain: Domain, frames: Frames) -> None:
+        self._domain, self._frames, placement = domain, frames, domain.placement
+        self.basis, self.origin = frozen(placement.basis), frozen(placement.origin)
+        self.misfit, self.rms_misfit = placement.misfit, placement.rms_misfit
+        self.grid: Grid | None = domain.grid
 
+    @overload
+    @classmethod
+    def from_points(
+        cls,
+        points: ArrayLike,
+        values: Lazy,
+        *,
+        tolerance: float | None = ...,
+        basis: ArrayLike | None = ...,
+        duplicates: str = ...,
+    ) -> "Samples[Lazy]": ...
+    @overload
     @classmethod
     def from_points(
         cls,
         points: ArrayLike,
         values: ArrayLike,
         *,
+        tolerance: float | None = ...,
+        basis: ArrayLike | None = ...,
+        duplicates: str = ...,
+    ) -> "Samples[Array]": ...
+    @classmethod
+    def from_points(
+        cls,
+        points: ArrayLike,
+        values: Any,
+        *,
         tolerance: float | None = None,
         basis: ArrayLike | None = None,
         duplicates: str = "error",
-    ) -> "Samples":
+    ) -> "Samples[Any]":
         """Find the lattice that the points lie on.
 
         Parameters
@@ -98,8 +110,32 @@ class Samples:
                 f"{data.shape}; batch axes go first"
             )
         fit = fit_lattice(places.reshape(-1, 2), FitOptions(tolerance, basis, duplicates))
-        return Samples(SetUp(fit.placement), Frames(data, axes, owners=fit.owners))
+        return Samples(Finite(fit.placement), Frames(data, axes, owners=fit.owners))
 
+    @overload
+    @classmethod
+    def from_rows(
+        cls,
+        array: Lazy,
+        layout: str = ...,
+        *,
+        spacing: float = ...,
+        row_spacing: float | None = ...,
+        origin: ArrayLike = ...,
+        lengths: tuple[int, int] | None = ...,
+    ) -> "Samples[Lazy]": ...
+    @overload
+    @classmethod
+    def from_rows(
+        cls,
+        array: ArrayLike,
+        layout: str = ...,
+        *,
+        spacing: float = ...,
+        row_spacing: float | None = ...,
+        origin: ArrayLike = ...,
+        lengths: tuple[int, int] | None = ...,
+    ) -> "Samples[Array]": ...
     @classmethod
     def from_rows(
         cls,
@@ -110,7 +146,7 @@ class Samples:
         row_spacing: float | None = None,
         origin: ArrayLike = (0, 0),
         lengths: tuple[int, int] | None = None,
-    ) -> "Samples":
+    ) -> "Samples[Any]":
         """Take hexagonal samples that are stored in rows. x follows columns, and y follows rows.
 
         Parameters
@@ -137,20 +173,10 @@ class Samples:
         >>> fl.Samples.from_rows([[1, 2, 3], [4, 5]], "alternating").points[:, 0]
         array([0. , 1. , 2. , 0.5, 1.5])
         """
-        check_choice(layout, "layout", rows.LAYOUTS)
-        if layout == "alternating":
-            line, halves, flat = rows.alternating_lines(array, lengths)
-            placement = rows.placed(line, halves, False, spacing, row_spacing, origin)
-            return Samples(SetUp(placement), Frames(private(flat)))
-        if lengths is not None or (isinstance(array, list) and len(set(map(np.shape, array))) > 1):
-            raise ValueError("rows of different lengths need the layout 'alternating'")
-        data = private(array)
-        line, halves, vertical, used = rows.rectangle_lines(data.shape, layout)
-        placement = rows.placed(line, halves, vertical, spacing, row_spacing, origin)
-        samples = Samples(SetUp(placement), Frames(data, 2, used))
-        if used is not None and type(data) is np.ndarray and np.isnan(samples.values).all():
-            raise ValueError("doubled samples need an even row + column; drop the first column")
-        return samples
+        placement, frames = stored_rows(
+            array, layout, lengths, Spacing(spacing, row_spacing, origin)
+        )
+        return Samples(Finite(placement), frames)
 
     @classmethod
     def from_image(
@@ -162,7 +188,7 @@ class Samples:
         pixel: float = 1.0,
         origin: ArrayLike = (0, 0),
         workers: int | None = None,
-    ) -> "Samples":
+    ) -> "Samples[Array]":
         """Sample a square image on a hexagonal lattice, without aliasing.
 
         Waves below 0.8 of the lattice's Nyquist radius are kept, and those above it are removed.
@@ -186,34 +212,23 @@ class Samples:
         >>> s.values.shape, np.allclose(s.values, 1)
         ((320,), True)
         """
-        data, start = as_floating(image, "image"), as_finite(origin, "origin", (2,))
-        spacing, pixel = as_positive(spacing, "spacing"), as_positive(pixel, "pixel")
-        if data.ndim < 2 or min(data.shape[-2:]) < 2:
-            raise ValueError(f"image must have shape (..., rows, columns), not {data.shape}")
-        pixels = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
-        square = Samples(SetUp(Placement(pixel * np.eye(2), start, pixels)), Frames(data, 2))
-        nodes = nodes_within(pixel * pixels[-1], start, spacing, angle)
-        smooth = square.interpolate(workers=workers)._filtered(functools.partial(low_pass, spacing))
-        return Samples(SetUp(nodes), Frames(smooth(nodes.origin + nodes.indices @ nodes.basis.T)))
+        placement, values = sampled_image(image, spacing, angle, pixel, origin, workers)
+        return Samples(Finite(placement), Frames(values))
 
     @cached_property
-    def values(self) -> Any:
+    def values(self) -> Result:
         """The values, shape (..., N), with NaN in the holes."""
-        return self._stored.flat()
+        return self._frames.flat()
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """The axes of channels or frames."""
-        return self._stored.batch_shape
+        return self._frames.batch_shape
 
     @property
     def indices(self) -> Array:
         """Integers of shape (N, 2): sample i is at ``origin + basis @ indices[i]``."""
-        return frozen(self._set_up.placement.indices)
-
-    @property
-    def _size(self) -> int:
-        return len(self.indices)
+        return frozen(self._domain.indices)
 
     @cached_property
     def points(self) -> Array:
@@ -223,7 +238,7 @@ class Samples:
     @property
     def spacing(self) -> float:
         """The distance between nearest neighbours."""
-        return float(np.hypot(*self.basis).min())
+        return self._domain.placement.spacing
 
     @property
     def angle(self) -> float:
@@ -231,7 +246,11 @@ class Samples:
         a, b = self.basis[0] + 1j * self.basis[1]
         return abs(math.degrees(np.angle(b / a)))
 
-    def with_values(self, values: ArrayLike) -> Self:
+    @overload
+    def with_values(self, values: Lazy) -> "Samples[Lazy]": ...
+    @overload
+    def with_values(self, values: ArrayLike) -> "Samples[Array]": ...
+    def with_values(self, values: Any) -> "Samples[Any]":
         """Return other values, shape (..., N), at the same points. The set-up is shared.
 
         Examples
@@ -242,9 +261,9 @@ class Samples:
         (3,)
         """
         data = private(values)
-        if data.shape[-1:] != (self._size,):
-            raise ValueError(f"values must have shape (..., {self._size}), not {data.shape}")
-        return self._holding(Frames(data))
+        if data.shape[-1:] != (self._domain.size,):
+            raise ValueError(f"values must have shape (..., {self._domain.size}), not {data.shape}")
+        return _holding(self, Frames(data))
 
     def interpolate(
         self,
@@ -255,7 +274,7 @@ class Samples:
         order: int | None = None,
         max_hole: int = MAX_HOLE,
         workers: int | None = None,
-    ) -> Any:
+    ) -> Interpolant[Result]:
         """Return the band-limited function through the samples, with `raster` and `derivative`.
 
         Parameters
@@ -284,27 +303,13 @@ class Samples:
         >>> p([[np.pi * 5, 17.0], [99.0, 0.0]]).round(4)
         array([ 1., nan])
         """
-        smooth, max_hole = (
-            as_positive(smooth, "smooth", zero=True),
-            as_integer(max_hole, "max_hole", 0),
-        )
-        check_choice(order, "order", (None, *range(1, HIGHEST_ORDER + 1)))
-        worker_count(workers)
-        margin = 4 * smooth / self.spacing
-        if margin > 4 * self.indices.max() + 4:
-            raise ValueError(
-                f"smooth={smooth:g} is wider than the data; the spacing is {self.spacing:g}"
-            )
-        if is_lazy(self._stored.data):
-            from fastlattice._dask.entry import interpolate_samples
+        settings = Settings(tol, smooth, fill_value, order, max_hole, workers).checked()
+        self._domain.check(settings)
+        if (dask := backend_for(self._frames.data)) is not None:
+            return dask.interpolate_samples(self._domain, self._frames, settings)
+        return cast(Any, self._domain.interpolant(cast(Array, self.values), settings))
 
-            options = {"fill_value": fill_value, "order": order, "max_hole": max_hole}
-            return interpolate_samples(self, tol, workers, smooth=smooth, **options)
-        values, patch = self._checked_values(), self._set_up.patch(math.ceil(margin))
-        filler_for = functools.partial(self._set_up.filler, patch, max_hole)
-        return PatchInterpolant(patch, filler_for, values, tol, smooth, order, fill_value, workers)
-
-    def spectrum(self, *, workers: int | None = None) -> Spectrum:
+    def spectrum(self, *, workers: int | None = None) -> Spectrum[Result]:
         """Return the power spectrum, under a window that tapers to the data's outline.
 
         Examples
@@ -314,18 +319,13 @@ class Samples:
         >>> round(fl.Samples.from_rows(noise).spectrum().nyquist, 3)
         3.628
         """
-        if is_lazy(self._stored.data):
-            from fastlattice._dask.entry import spectrum
-
-            return spectrum(self, self.grid or self._set_up.patch(0).grid, workers)
-        return self._spectrum(workers)
-
-    def _spectrum(self, workers: int | None) -> Spectrum:
-        return windowed_spectrum(self._set_up, self._checked_values(), workers)
+        if (dask := backend_for(self._frames.data)) is not None:
+            return dask.spectrum(self._domain, self._frames, workers)
+        return cast(Any, self._domain.spectrum(cast(Array, self.values), workers))
 
     def __repr__(self) -> str:
         return (
-            f"<Samples: {self._size:,} points, spacing {self.spacing:.6g}, "
+            f"<Samples: {self._domain.size:,} points, spacing {self.spacing:.6g}, "
             f"angle {self.angle:.2f}°, misfit {self.misfit:.1e}, batch shape {self.batch_shape}>"
         )
 
@@ -334,26 +334,34 @@ class Samples:
             name: value for name, value in self.__dict__.items() if name not in ("values", "points")
         }
 
-    def _holding(self, frames: Frames) -> Self:
-        other = copy.copy(self)
-        other._stored = frames
-        return other
 
-    def _frames(self, index: tuple[Any, ...]) -> Self:
-        """Read only some of the frames."""
-        return self._holding(self._stored._replace(data=self._stored.data[(*index, ...)]))
-
-    def _checked_values(self) -> Array:
-        values = as_floating(self.values)
-        if np.isinf(values).any():
-            where = tuple(map(int, np.argwhere(np.isinf(values))[0]))
-            raise ValueError(
-                f"the value at index {where} is infinite; set it to NaN to make it a hole"
-            )
-        return values
+def _holding(samples: Samples[Any], frames: Frames) -> Samples[Any]:
+    other = copy.copy(samples)
+    other._frames = frames
+    return other
 
 
-def fitted_samples(points: Array, values: Array, options: FitOptions, name: Namer) -> Samples:
+def some_frames(samples: Samples[Array], index: tuple[Any, ...]) -> Samples[Array]:
+    """Read only some of the frames."""
+    return _holding(samples, samples._frames._replace(data=samples._frames.data[(*index, ...)]))
+
+
+def domain_of(samples: Samples[Any]) -> Domain:
+    return samples._domain
+
+
+def fitted_samples(
+    points: Array, values: Array, options: FitOptions, name: Namer
+) -> Samples[Array]:
     """Do as `Samples.from_points` without copying, and call points by `name` in any error."""
     fit = fit_lattice(points, options, name)
-    return Samples(SetUp(fit.placement), Frames(values, owners=fit.owners))
+    return Samples(Finite(fit.placement), Frames(values, owners=fit.owners))
+
+
+def periodic_samples(cell: ArrayLike, data: Any) -> Samples[Array]:
+    """Return samples that cover one whole period, as files from simulations do."""
+    if len(data.shape) < 2 or not all(data.shape):
+        raise ValueError(f"values on a cell need the shape (..., rows, columns), not {data.shape}")
+    return Samples(
+        Period(Grid.from_cell(as_finite(cell, "cell", (2, 2)), data.shape[-2:])), Frames(data, 2)
+    )

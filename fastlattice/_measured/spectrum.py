@@ -1,22 +1,28 @@
 """Power spectra at physical wavevectors."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, Generic, cast
 
 import numpy as np
 
-from fastlattice._checks import Array, as_integer, is_lazy
-from fastlattice._geometry.grid import Grid
+from fastlattice._backend import Result, backend_for
+from fastlattice._checks import Array, as_integer
+from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.regions import steps_from
 from fastlattice._measured.fill import power as plain_penalty
 from fastlattice._measured.interpolant import frames_by_holes, gaussian_blur
 from fastlattice._measured.patch import Patch
 from fastlattice._measured.set_up import MAX_HOLE, SetUp
-from fastlattice._transforms.periodic import transform
+from fastlattice._transforms import transform
+
+# The window is blurred over this share of the deepest distance from the edge, and at least this
+# many spacings: enough to hide its creases, and too little to narrow it.
+_WINDOW_BLUR, _LEAST_BLUR = 1 / 8, 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class Spectrum(Generic[Result]):
     """The power spectral density of samples, with their mean removed.
 
     `Samples.spectrum` returns these; do not build one directly.
@@ -32,10 +38,10 @@ class Spectrum:
     """
 
     wavevectors: Array = field(repr=False)
-    power: Array = field(repr=False)
+    power: Result = field(repr=False)
     nyquist: float
 
-    def radial(self, bins: int | None = None) -> tuple[Array, Array]:
+    def radial(self, bins: int | None = None) -> tuple[Array, Result]:
         """Average the power over rings of equal width, up to the Nyquist radius.
 
         Returns
@@ -55,18 +61,16 @@ class Spectrum:
         radii = np.hypot(*self.wavevectors.reshape(-1, 2).T)
         bins = max(int(len(radii) ** 0.5 / 2), 1) if bins is None else as_integer(bins, "bins")
         ring = np.minimum(radii * (bins / self.nyquist), bins).astype(int)
-        counts = np.bincount(ring, minlength=bins + 1)[:bins]
-        used = np.flatnonzero(counts)
+        average = partial(_ring_means, ring, used := np.unique(ring[ring < bins]))
+        wavenumbers = average(radii.reshape(1, -1))
+        if (dask := backend_for(self.power)) is not None:
+            return wavenumbers, dask.over_frames(average, self.power, 2, used.shape, float)
+        return wavenumbers, cast(Any, average(cast(Array, self.power)))
 
-        def average(power: Array) -> Array:
-            sums = [np.bincount(ring, frame)[used] for frame in power.reshape(-1, len(radii))]
-            return np.reshape(sums, (*power.shape[:-2], len(used))) / counts[used]
 
-        power: Any = self.power
-        if is_lazy(power):
-            layout = {"drop_axis": power.ndim - 1, "chunks": (*power.chunks[:-2], (len(used),))}
-            return average(radii), power.map_blocks(average, dtype=float, **layout)
-        return average(radii), average(power)
+def _ring_means(ring: Array, used: Array, power: Array) -> Array:
+    sums = [np.bincount(ring, frame)[used] for frame in power.reshape(-1, len(ring))]
+    return np.reshape(sums, (*power.shape[:-2], len(used))) / np.bincount(ring)[used]
 
 
 def _tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:
@@ -74,27 +78,29 @@ def _tapering_window(patch: Patch, known: Array, holes: Array, workers: int | No
     depth = steps_from(~(known | holes)).ravel()
     spacing, deepest = np.hypot(*patch.basis).min(), depth.max()
     # Blurring rounds off the creases that a distance has.
-    blurred = gaussian_blur(patch, spacing * max(deepest / 8, 0.5), workers)(depth.astype(float))
+    blurred = gaussian_blur(patch, spacing * max(_WINDOW_BLUR * deepest, _LEAST_BLUR), workers)(
+        depth.astype(float)
+    )
     soft = np.minimum(blurred, 2 * depth)
     return np.sin(np.pi / 2 * soft / soft.max()) ** 2 * (known | holes).ravel()
 
 
 def power_spectrum(
-    grid: Grid, weighted: Array, window_energy: Array, workers: int | None
-) -> Spectrum:
+    grid: Geometry, weighted: Array, window_energy: Array, workers: int | None
+) -> Spectrum[Array]:
     """Return the spectrum of windowed fields, (..., *grid.shape), given each window's Σ w²."""
-    power = np.abs(transform(grid, "fft", weighted, None, "rect", workers)) ** 2
+    power = np.abs(transform(grid, "fft", weighted, workers=workers)) ** 2
     with np.errstate(invalid="ignore"):  # an empty frame has no spectrum
-        power /= (window_energy * (4 * np.pi**2 * grid.size / grid.area))[..., None, None]
-    return Spectrum(grid.wavevectors, power, grid._nyquist)
+        power /= (window_energy * (4 * np.pi**2 * grid.size / grid.measure))[..., None, None]
+    return Spectrum(grid.wavevectors, power, grid.nyquist)
 
 
-def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spectrum:
+def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spectrum[Array]:
     """Return the spectrum of values on a finite patch."""
     patch, batch = set_up.patch(0), values.shape[:-1]
     fields = patch.embedded(values)
     energy = np.zeros(len(fields))
-    for known, frames in frames_by_holes(fields, patch.grid.shape):
+    for known, frames in frames_by_holes(fields, patch.geometry.shape):
         if not known.any():
             fields[frames] = 0
             continue
@@ -109,5 +115,5 @@ def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spec
             filler.fill(fields, frames, plain_penalty(2))
         fields[frames] *= window
         energy[frames] = window @ window
-    weighted = fields.reshape(*batch, *patch.grid.shape).astype(values.dtype)
-    return power_spectrum(patch.grid, weighted, energy.reshape(batch), workers)
+    weighted = fields.reshape(*batch, *patch.geometry.shape).astype(values.dtype)
+    return power_spectrum(patch.geometry, weighted, energy.reshape(batch), workers)

@@ -1,16 +1,17 @@
 """Derivatives, convolution and other multipliers, from node values to node values."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
-from fastlattice import _api
 from fastlattice._checks import Array, batch_shape, delivered
-from fastlattice._geometry.folded import TriangleGrid
-from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.fold import Fold
+from fastlattice._geometry.folded import TriangleGrid, any_geometry
+from fastlattice._geometry.grid import Grid, geometry_of, grid_of
 from fastlattice._geometry.symmetry import mapped
+from fastlattice._interpolation.build import interpolate
 from fastlattice._spectral.symbols import (
+    Data,
     Filter,
     Multiplier,
     SpectralGrid,
@@ -19,6 +20,7 @@ from fastlattice._spectral.symbols import (
     laplacian_eigenvalues,
     node_values,
 )
+from fastlattice._transforms import transform
 
 
 @functools.lru_cache(maxsize=2)
@@ -28,12 +30,12 @@ def _laplacian(grid: SpectralGrid, dtype: np.dtype) -> Filter:
 
 @functools.lru_cache(maxsize=2)
 def _slopes(grid: Grid, dtype: np.dtype) -> Filter:
-    return Filter(grid, Multiplier.of(grid, lambda kx, ky: (1j * kx, 1j * ky)), dtype)
+    return Filter(grid, Multiplier.of(grid, lambda *k: tuple(1j * part for part in k)), dtype)
 
 
 def multiply(
     grid: SpectralGrid,
-    values: Any,
+    values: Data,
     symbol: Symbol,
     *,
     workers: int | None = None,
@@ -67,7 +69,7 @@ def multiply(
 
 
 def laplacian(
-    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+    grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
     """Return Δu at the nodes. `multiply` describes the parameters.
 
@@ -84,9 +86,9 @@ def laplacian(
 
 
 def gradient(
-    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+    grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
-    """Return ∂u/∂x and ∂u/∂y, shape (..., 2, *grid.shape). `multiply` describes the parameters.
+    """Return ∂u/∂x, ∂u/∂y…, shape (..., d, *grid.shape). `multiply` describes the parameters.
 
     Examples
     --------
@@ -97,16 +99,18 @@ def gradient(
     """
     values = node_values(grid, values)
     if isinstance(grid, Grid):
-        return _slopes(grid, values.dtype)(values[..., None, :, :], workers, out)
-    p = _api.interpolate(grid, values, workers=workers)
+        return _slopes(grid, values.dtype)(
+            np.expand_dims(values, -1 - len(grid.shape)), workers, out
+        )
+    p = interpolate(grid, values, workers=workers)
     slopes = p.derivative(dx=1).values, p.derivative(dy=1).values
     return delivered(np.stack(slopes, axis=-2), out)
 
 
 def divergence(
-    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+    grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
-    """Return the divergence of a field of shape (..., 2, *grid.shape).
+    """Return the divergence of a field of shape (..., d, *grid.shape).
 
     On a cosine triangle the field has no flux through the sides. `multiply` describes the
     parameters.
@@ -119,33 +123,34 @@ def divergence(
     True
     """
     values = node_values(grid, values)
-    batch_shape(values, (2, *grid.shape), "a vector field")
+    batch_shape(values, (any_geometry(grid).dimension, *grid.shape), "a vector field")
     if isinstance(grid, TriangleGrid):
-        whole = divergence(grid._space, _mirrored_field(grid, values), workers=workers)
-        return delivered(whole[..., *grid._space._torus.node_index(*grid._nodes.T)], out)
+        fold = geometry_of(grid)
+        whole = divergence(grid_of(fold.space), _mirrored_field(fold, values), workers=workers)
+        return delivered(whole[..., *fold.space.torus.node_index(*fold.nodes.T)], out)
     slopes = _slopes(grid, values.dtype)
-    spectrum = (slopes.forward(values, workers) * slopes.table).sum(axis=-3)
+    spectrum = (slopes.forward(values, workers) * slopes.table).sum(axis=-1 - len(grid.shape))
     return slopes.backward(spectrum, workers, out)
 
 
-def _mirrored_field(grid: TriangleGrid, field: Array) -> Array:
+def _mirrored_field(fold: Fold, field: Array) -> Array:
     """Extend a vector field to the hexagon, reflecting its arrows with its nodes."""
-    if grid.basis == "sine":
+    if fold.odd:
         raise ValueError(
             "a sine grid has no nodes on the sides, where the flux is; for the divergence of a "
             "gradient use laplacian"
         )
-    space, basis = grid._space, grid._space._node_cell.basis
+    space, basis = fold.space, fold.space.node_cell.basis
     whole = np.zeros((*field.shape[:-1], *space.shape), field.dtype)
-    share = grid._node_weights / grid._group.order
-    for matrix, _ in grid._group.elements(grid._lattice._node_cell.basis):
+    share = fold.node_wedge.weights / fold.group.order
+    for matrix, _ in fold.group.elements(fold.lattice.node_cell.basis):
         turn = basis @ matrix @ np.linalg.inv(basis)
-        whole[..., *space._torus.node_index(*mapped(matrix, grid._nodes))] += turn @ field * share
+        whole[..., *space.torus.node_index(*mapped(matrix, fold.nodes))] += turn @ field * share
     return whole
 
 
 def convolve(
-    grid: Grid, f: Any, g: Any, *, workers: int | None = None, out: Array | None = None
+    grid: Grid, f: Data, g: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
     """Return the periodic convolution ∫ f(y) g(x - y) dy over the cell, by the lattice rule.
 
@@ -160,6 +165,9 @@ def convolve(
     check_spectral(grid, periodic=True)
     first, second = node_values(grid, f, "f"), node_values(grid, g, "g")
     real = "c" not in (first.dtype.kind, second.dtype.kind)
-    forward, backward = (_api.rfft, _api.irfft) if real else (_api.fft, _api.ifft)
-    product = forward(grid, first, workers=workers) * forward(grid, second, workers=workers)
-    return backward(grid, product * (grid.area / grid.size), workers=workers, out=out)
+    geometry = geometry_of(grid)
+    a, b = (
+        transform(geometry, "rfft" if real else "fft", v, workers=workers) for v in (first, second)
+    )
+    product = a * b * (grid.area / grid.size)
+    return transform(geometry, "irfft" if real else "ifft", product, workers=workers, out=out)

@@ -18,10 +18,11 @@ from fastlattice._checks import (
     output_array,
 )
 from fastlattice._geometry.grid import Grid
+from fastlattice._interpolation.build import wrapped
+from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._progress import progress_bar
-from fastlattice._spectral.etdrk4 import Stepper
-from fastlattice._spectral.linear import as_interpolant
-from fastlattice._spectral.symbols import Symbol, check_spectral, node_values
+from fastlattice._spectral.etdrk4 import Equation, Stepper
+from fastlattice._spectral.symbols import Data, Symbol, check_spectral, node_values
 from fastlattice._threads import worker_count
 
 
@@ -33,7 +34,7 @@ class Evolution:
     ----------
     time : float
         The time reached.
-    final : Interpolant
+    final : GridInterpolant
         The state at that time.
     times : ndarray, shape (S,)
     snapshots : ndarray, shape (S, ..., *grid.shape)
@@ -48,7 +49,7 @@ class Evolution:
     """
 
     time: float
-    final: Any = field(repr=False)
+    final: GridInterpolant[Array] = field(repr=False)
     times: Array = field(repr=False)
     snapshots: Array = field(repr=False)
 
@@ -103,7 +104,7 @@ def _is_true(answer: object) -> bool:
 
 def evolve(
     grid: Grid,
-    u0: Any,
+    u0: Data,
     t: float,
     dt: float,
     linear: Symbol | complex | Sequence[Symbol | complex],
@@ -171,7 +172,9 @@ def evolve(
         raise TypeError("nonlinear(u) must be a function, with at least one input")
     steps = math.ceil(t / as_positive(dt, "dt") * (1 - 1e-12))
     h, wanted = t / max(steps, 1), _snapshot_steps(snapshots, t, steps)
-    stepper = Stepper(grid, start, h, linear, nonlinear, inputs, dealias, worker_count(workers))
+    stepper = Stepper(
+        grid, start, h, Equation(linear, nonlinear, inputs, dealias), worker_count(workers)
+    )
     saved = output_array(None, (len(wanted), *start.shape), stepper.dtype)
     done, taken, finite, stop = 0, 0, True, False
     with progress_bar(steps, "evolving", " steps", progress) as bar:
@@ -187,7 +190,7 @@ def evolve(
                     callback(done * h, frozen(stepper.values()))
                 )
                 bar.update()
-    final = as_interpolant(grid, stepper.values(), workers)
+    final = wrapped(grid, stepper.values(), workers)
     result = Evolution(t if done == steps else done * h, final, wanted[:taken] * h, saved[:taken])
     if not finite:
         raise BlowUpError(result)

@@ -1,16 +1,19 @@
 """Linear equations that the grid's basis diagonalises."""
 
 import functools
-from typing import Any
+import math
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice import _api
 from fastlattice._checks import Array, as_floating, as_integer, as_positive, as_real, warn
-from fastlattice._geometry.grid import Grid
-from fastlattice._interpolation.base import checked_tolerance
+from fastlattice._geometry.folded import any_geometry
+from fastlattice._geometry.grid import Grid, geometry_of
+from fastlattice._interpolation.build import wrapped
+from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._spectral.symbols import (
+    Data,
     Filter,
     Multiplier,
     SpectralGrid,
@@ -26,15 +29,6 @@ _SAME_EIGENVALUE = 1e-10
 # Of the mean of |f|: below the first a mean may be rounding; above the second it never is.
 _NEGLIGIBLE_MEAN, _DOUBTFUL_MEAN = 1e-3, 0.05
 _PROBE_STEP = 101  # a prime, so that probes do not line up in one column
-
-
-def as_interpolant(grid: SpectralGrid, values: Array, workers: int | None) -> Any:
-    """Wrap values that nobody else holds, without copying or checking them again."""
-    batch, tol = (
-        values.shape[: -len(grid.shape)],
-        checked_tolerance(None, values.dtype, grid._reach),
-    )
-    return _api.interpolant_type(grid)(grid, values, batch, tol, workers)
 
 
 @functools.lru_cache(maxsize=2)
@@ -81,10 +75,11 @@ def _is_zero_mean(mean: float, frame: Array) -> bool:
 
 
 def _check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None:
-    if isinstance(grid, Grid):
-        kind, means = "periodic", spectrum[..., 0, 0] / grid.size
-    else:
-        kind, means = "Neumann", spectrum[..., 0] / grid._space.size
+    kind = "periodic" if isinstance(grid, Grid) else "Neumann"
+    means = (
+        spectrum.reshape(-1, math.prod(spectrum.shape[-len(grid.shape) :]))[:, 0]
+        / any_geometry(grid).space.size
+    )
     for mean, frame in zip(means.flat, values.reshape(-1, grid.size), strict=True):
         if not _is_zero_mean(abs(mean), frame):
             raise ValueError(
@@ -94,7 +89,9 @@ def _check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None
             )
 
 
-def helmholtz(grid: SpectralGrid, f: Any, shift: complex, *, workers: int | None = None) -> Any:
+def helmholtz(
+    grid: SpectralGrid, f: Data, shift: complex, *, workers: int | None = None
+) -> GridInterpolant[Array]:
     """Solve -Δu + shift·u = f.
 
     Parameters
@@ -109,7 +106,7 @@ def helmholtz(grid: SpectralGrid, f: Any, shift: complex, *, workers: int | None
 
     Returns
     -------
-    Interpolant
+    GridInterpolant
         The solution. Its `values` are those at the nodes.
 
     Examples
@@ -125,10 +122,10 @@ def helmholtz(grid: SpectralGrid, f: Any, shift: complex, *, workers: int | None
     spectrum = resolvent.forward(values, workers)
     if not number and getattr(grid, "basis", None) != "sine":
         _check_zero_mean(grid, values, spectrum)
-    return as_interpolant(grid, resolvent.finish(spectrum, workers), workers)
+    return wrapped(grid, resolvent.finish(spectrum, workers), workers)
 
 
-def poisson(grid: SpectralGrid, f: Any, *, workers: int | None = None) -> Any:
+def poisson(grid: SpectralGrid, f: Data, *, workers: int | None = None) -> GridInterpolant[Array]:
     """Solve -Δu = f. `helmholtz` describes the parameters.
 
     In a periodic or Neumann problem, f must have mean zero, and so does the solution.
@@ -145,12 +142,12 @@ def poisson(grid: SpectralGrid, f: Any, *, workers: int | None = None) -> Any:
 
 def heat(
     grid: SpectralGrid,
-    u0: Any,
+    u0: Data,
     t: ArrayLike,
     diffusivity: float = 1.0,
     *,
     workers: int | None = None,
-) -> Any:
+) -> GridInterpolant[Array]:
     """Solve u_t = diffusivity·Δu exactly in time, from `u0`. `helmholtz` describes the rest.
 
     An array of times `t` adds leading axes to the result.
@@ -168,10 +165,18 @@ def heat(
     spread = as_positive(diffusivity, "diffusivity", zero=True) * times
     spread = spread.reshape(*times.shape, *[1] * values.ndim) if times.ndim else spread
     decay = Multiplier(np.exp(-spread * laplacian_eigenvalues(grid)), True)
-    return as_interpolant(grid, Filter(grid, decay, values.dtype)(values, workers), workers)
+    return wrapped(grid, Filter(grid, decay, values.dtype)(values, workers), workers)
 
 
-def eigenvalues(grid: SpectralGrid, count: int, *, distinct: bool = False) -> Any:
+@overload
+def eigenvalues(grid: SpectralGrid, count: int, *, distinct: Literal[False] = ...) -> Array: ...
+@overload
+def eigenvalues(
+    grid: SpectralGrid, count: int, *, distinct: Literal[True]
+) -> tuple[Array, Array]: ...
+def eigenvalues(
+    grid: SpectralGrid, count: int, *, distinct: bool = False
+) -> Array | tuple[Array, Array]:
     """Return the lowest eigenvalues of -Δ, in order, each repeated by its multiplicity.
 
     They are exact for the continuous problem up to the square of the grid's Nyquist radius. Above
@@ -194,7 +199,7 @@ def eigenvalues(grid: SpectralGrid, count: int, *, distinct: bool = False) -> An
     check_spectral(grid)
     count, levels = as_integer(count, "count"), laplacian_eigenvalues(grid).ravel()
     if not isinstance(grid, Grid):  # a pair of aliases is one mode
-        levels = levels[np.unique(synthesis(grid).unfolding.owner)]
+        levels = levels[np.unique(synthesis(geometry_of(grid)).unfolding.owner)]
     levels = np.sort(levels)
     starts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _SAME_EIGENVALUE * levels)
     found = levels[starts] if distinct else levels
@@ -202,7 +207,7 @@ def eigenvalues(grid: SpectralGrid, count: int, *, distinct: bool = False) -> An
         raise ValueError(
             f"this grid has {len(found):,} such eigenvalues, not {count:,}; use a larger n"
         )
-    nyquist = (grid if isinstance(grid, Grid) else grid._space)._nyquist
+    nyquist = any_geometry(grid).space.nyquist
     if found[count - 1] >= nyquist**2 * (1 - _SAME_EIGENVALUE):
         warn(
             f"eigenvalues from {nyquist**2:.6g} up are incomplete on this grid; use a larger n",

@@ -1,52 +1,36 @@
 """The transform, the Laplacian and evaluation as SciPy linear operators on flat arrays."""
 
-import math
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice import _api
-from fastlattice._checks import Array, as_floating, as_points, check_finite
-from fastlattice._geometry.grid import Grid
+from fastlattice._checks import Array, as_points
+from fastlattice._geometry.fold import AnyGeometry, Fold
+from fastlattice._geometry.folded import any_geometry
 from fastlattice._interpolation.band import band_of
-from fastlattice._interpolation.base import checked_tolerance
-from fastlattice._interpolation.fine import FineGrid
-from fastlattice._interpolation.series import ORIGIN, Series
+from fastlattice._interpolation.fine import fine_grid
+from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._interpolation.window import Window
+from fastlattice._linear import Action, linear_operator, real_operator
 from fastlattice._spectral.calculus import laplacian
 from fastlattice._spectral.symbols import SpectralGrid, check_spectral
 from fastlattice._threads import worker_count
+from fastlattice._transforms import norm_scale, transform
 from fastlattice._transforms.folded import analysis
-from fastlattice._transforms.periodic import norm_scale
 
-Action = Callable[[Array], Array]  # on a stack of inputs
-
-
-def _on_columns(action: Action, shape: tuple[int, ...], size: int, matrix: Array) -> Array:
-    stack = as_floating(matrix).T.reshape(-1, *shape)
-    return action(stack).reshape(len(stack), size).T
-
-
-def _operator(
-    rows: tuple[int, ...], columns: tuple[int, ...], dtype: Any, forward: Action, adjoint: Action
-) -> Any:
-    """Return a `LinearOperator` that pickles if its two actions do."""
+if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
-
-    height, width = math.prod(rows), math.prod(columns)
-    there = partial(_on_columns, forward, columns, height)
-    back = partial(_on_columns, adjoint, rows, width)
-    return LinearOperator((height, width), there, back, there, dtype, back)
 
 
 def _weighted(before: Any, action: Action, after: Any, stack: Array) -> Array:
     return after * action(stack * before)
 
 
-def fft_operator(grid: SpectralGrid, norm: str = "backward", *, workers: int | None = None) -> Any:
+def fft_operator(
+    grid: SpectralGrid, norm: str = "backward", *, workers: int | None = None
+) -> "LinearOperator":
     """Return `fft` as a `scipy.sparse.linalg.LinearOperator`, with its adjoint.
 
     Examples
@@ -57,27 +41,25 @@ def fft_operator(grid: SpectralGrid, norm: str = "backward", *, workers: int | N
     True
     """
     check_spectral(grid)
-    scale: Any
-    if isinstance(grid, Grid):
-        scale, mode_weights = norm_scale(norm, grid.size, True), np.ones(())
-    else:
-        scale = norm_scale(norm, grid._space.size, True) * grid._node_weights
-        mode_weights = grid._frequency_wedge.weights
-    return _operator(
+    geometry, mode_weights = any_geometry(grid), np.ones(())
+    scale: Any = norm_scale(norm, geometry.space.size, True)
+    if isinstance(geometry, Fold):
+        scale, mode_weights = scale * geometry.node_wedge.weights, geometry.frequency_wedge.weights
+    return linear_operator(
         mode_weights.shape or grid.shape,
         grid.shape,
         complex,
-        partial(_api.fft, grid, norm=norm, workers=workers),
+        partial(transform, geometry, "fft", norm=norm, workers=workers),
         partial(
             _weighted,
             mode_weights,
-            partial(_api.ifft, grid, norm="forward", workers=workers),
+            partial(transform, geometry, "ifft", norm="forward", workers=workers),
             scale,
         ),
     )
 
 
-def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> Any:
+def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> "LinearOperator":
     """Return Δ on node values as a real `LinearOperator`.
 
     It is symmetric, except on a cosine triangle, whose boundary nodes weigh less than the rest.
@@ -89,56 +71,50 @@ def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> Any
     True
     """
     check_spectral(grid)
-    weights = 1.0 if isinstance(grid, Grid) else grid._node_weights
+    geometry = any_geometry(grid)
+    weights = geometry.node_wedge.weights if isinstance(geometry, Fold) else 1.0
     action = partial(laplacian, grid, workers=workers)
     adjoint = partial(_weighted, 1 / weights, action, weights)
-    return _operator(grid.shape, grid.shape, float, action, adjoint)
-
-
-def _by_parts(action: Action, stack: Array) -> Array:
-    """Apply a real operator to real or complex vectors, in double precision."""
-    check_finite(stack)
-    if np.iscomplexobj(stack):
-        return action(stack.real.astype(float)) + 1j * action(stack.imag.astype(float))
-    return action(stack.astype(float, copy=False))
+    return linear_operator(grid.shape, grid.shape, float, action, adjoint)
 
 
 class _Evaluation:
     """The interpolant of real node values at fixed points, and the transpose of that map."""
 
-    def __init__(self, grid: SpectralGrid, points: Array, tol: float, workers: int | None) -> None:
-        self._grid, self._points, self._tol, self._workers = grid, points, tol, workers
-        self._space = grid if isinstance(grid, Grid) else grid._space
-        self._table = None if isinstance(grid, Grid) else analysis(grid).unfolding.table
-        self._band, window = band_of(self._space, True), Window.reaching(tol)
-        origin = getattr(grid, "_origin", ORIGIN)
-        self._reader = FineGrid(self._band, origin, window)
-        # Many points add onto one node, and their sum needs digits that no single one does.
-        self._spreader = FineGrid(self._band, origin, window._replace(single=False))
+    def __init__(
+        self, geometry: AnyGeometry, points: Array, tol: float, workers: int | None
+    ) -> None:
+        self._geometry, self._points, self._tol, self._workers = geometry, points, tol, workers
+        self._table = analysis(geometry).unfolding.table if isinstance(geometry, Fold) else None
+        self._band, self._window = (
+            band_of(geometry.space, True),
+            Window.reaching(tol, geometry.dimension),
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Evaluation, (self._grid, self._points, self._tol, self._workers)
+        return _Evaluation, (self._geometry, self._points, self._tol, self._workers)
 
     def forward(self, values: Array) -> Array:
-        threads, (x, y) = worker_count(self._workers), self._points.T
-        out = np.empty((len(values), len(x)))
+        threads, out = worker_count(self._workers), np.empty((len(values), len(self._points)))
         if self._table is not None:
             values = values[:, np.abs(self._table) - 1] * np.sign(self._table)
         if len(values):
-            terms = self._band.gather(_api.rfft(self._space, values, "forward", workers=threads))
-            self._reader.read(*self._reader.build(terms, threads), x, y, out, threads)
+            spectrum = transform(self._geometry.space, "rfft", values, "forward", workers=threads)
+            reader = fine_grid(self._band, self._window)
+            field = reader.build(self._band.gather(spectrum), self._geometry.origin, threads)
+            reader.read(field, list(self._points.T), out, threads)
         return out
 
     def adjoint(self, strengths: Array) -> Array:
         if not len(strengths):
-            return np.empty((0, *self._grid.shape))
-        threads, (x, y) = worker_count(self._workers), self._points.T
-        space, band, table = self._space, self._band, self._table
-        terms = self._spreader.spread(strengths, x, y, threads)
-        terms[:, band.boundary[0]] *= band.boundary[1]
-        half = Series(band, terms, self._tol).aliased(space)[..., : space.shape[1] // 2 + 1]
-        values = _api.irfft(space, half, workers=threads)
-        if table is None:
+            return np.empty((0, *self._geometry.shape))
+        threads, space, band = worker_count(self._workers), self._geometry.space, self._band
+        # Many points add onto one node, and their sum needs digits that no single one does.
+        spreader = fine_grid(band, self._window._replace(single=False))
+        terms = spreader.spread(strengths, list(self._points.T), self._geometry.origin, threads)
+        terms[:, band.boundary.positions] *= band.boundary.fractions
+        values = transform(space, "irfft", band.scatter(terms), workers=threads)
+        if (table := self._table) is None:
             return values
         signed = values * np.sign(table)
         return np.array([np.bincount(np.abs(table).ravel(), each.ravel())[1:] for each in signed])
@@ -146,7 +122,7 @@ class _Evaluation:
 
 def evaluation_operator(
     grid: SpectralGrid, points: ArrayLike, tol: float | None = None, *, workers: int | None = None
-) -> Any:
+) -> "LinearOperator":
     """Return the real `LinearOperator` from node values to their interpolant at fixed points.
 
     Its adjoint, a type-1 non-uniform FFT, retraces the same steps and sums in double precision.
@@ -154,7 +130,7 @@ def evaluation_operator(
     Parameters
     ----------
     grid : Grid or TriangleGrid
-    points : array_like, shape (..., 2)
+    points : array_like, shape (..., d)
     tol, workers
         As for `fastlattice.interpolate`.
 
@@ -170,9 +146,11 @@ def evaluation_operator(
     """
     check_spectral(grid)
     worker_count(workers)
-    places = as_points(points).reshape(-1, 2).copy()
+    geometry = any_geometry(grid)
+    places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension).copy()
     if not (len(places) and np.isfinite(places).all()):
         raise ValueError("points must be finite, and at least one; drop the others first")
-    both = _Evaluation(grid, places, checked_tolerance(tol, np.dtype(float), grid._reach), workers)
-    actions = partial(_by_parts, both.forward), partial(_by_parts, both.adjoint)
-    return _operator((len(places),), grid.shape, float, *actions)
+    both = _Evaluation(
+        geometry, places, checked_tolerance(tol, np.dtype(float), geometry.reach), workers
+    )
+    return real_operator((len(places),), grid.shape, both.forward, both.adjoint)

@@ -1,23 +1,30 @@
 """Tables of Fourier multipliers, and their action on node values."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fastlattice import _api
 from fastlattice._checks import Array, as_floating, batch_shape, frozen, require_memory
-from fastlattice._geometry.folded import TriangleGrid
-from fastlattice._geometry.grid import Grid, as_fields
+from fastlattice._fields import Function, as_fields
+from fastlattice._geometry.fold import AnyGeometry
+from fastlattice._geometry.folded import TriangleGrid, any_geometry
+from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._kernels.stepping import scale_modes
 from fastlattice._threads import run_split, worker_count
+from fastlattice._transforms import transform
 
-SpectralGrid = Grid | TriangleGrid
-Symbol = Callable[[Array, Array], Any]
+SpectralGrid: TypeAlias = Grid | TriangleGrid
+#: ``symbol(kx, ky)`` or ``symbol(kx, ky, kz)``
+Symbol: TypeAlias = Function
+#: Node values, a function of position, or a constant.
+Data: TypeAlias = ArrayLike | Function
 
 # A formula may round this many times over, and a relative step this long shows its terms' size.
 _ROUNDINGS, _NUDGE = 64, 0.01
+MODES_PER_THREAD = 2**16
 
 
 def check_spectral(grid: Any, periodic: bool = False) -> None:
@@ -45,7 +52,7 @@ def _tabulated(symbol: Any, waves: Array) -> Array:
     """Evaluate a function of kx and ky, a constant, or a sequence of these."""
     shape = waves.shape[:-1]
     with np.errstate(all="ignore"):
-        result = symbol(waves[..., 0].copy(), waves[..., 1].copy()) if callable(symbol) else symbol
+        result = symbol(*np.moveaxis(waves, -1, 0).copy()) if callable(symbol) else symbol
     if isinstance(result, np.ndarray) and result.ndim == 1 < len(shape):
         result = tuple(result)  # one rate for each component
     if isinstance(result, list | tuple) and not _is_table(result, shape):
@@ -71,7 +78,8 @@ def _agree(a: Array, b: Array, symbol: Symbol, waves: Array) -> bool:
     if (gaps <= allowed).all():
         return True
     # Where terms cancel, rounding is as large as they are, and a nudge of k shows their size.
-    nudged = _tabulated(symbol, waves @ np.array([[1 + _NUDGE, _NUDGE], [-_NUDGE, 1 + _NUDGE]]))
+    upper = np.triu(np.ones((waves.shape[-1],) * 2))
+    nudged = _tabulated(symbol, waves + _NUDGE * waves @ (upper - np.tril(upper.T, -1)))
     with np.errstate(invalid="ignore"):
         terms = np.nan_to_num(np.abs(nudged - _tabulated(symbol, waves))) / _NUDGE
     return bool((gaps <= allowed + _ROUNDINGS * epsilon * terms).all())
@@ -90,7 +98,7 @@ class Multiplier(NamedTuple):
         table = _evaluated(symbol, waves).copy()
         keeps_real = _agree(table.conj(), _evaluated(symbol, -waves), symbol, waves)
         if isinstance(grid, TriangleGrid):
-            for normal in grid._group.normals @ np.linalg.inv(grid._linear):
+            for normal in geometry_of(grid).group.normals @ np.linalg.inv(geometry_of(grid).linear):
                 mirrored = waves - 2 * np.outer(waves @ normal, normal) / (normal @ normal)
                 if not _agree(table, _evaluated(symbol, mirrored), symbol, waves):
                     raise ValueError(
@@ -98,13 +106,15 @@ class Multiplier(NamedTuple):
                         "of kx² + ky² has; for derivatives use gradient"
                     )
             return cls(table, keeps_real)
-        cell = grid._frequency_cell
+        cell = geometry_of(grid).frequency_cell
         closed = cell.closed()
         positions, shares = cell.boundary_shares(closed)
         edge = closed.points_at(positions)
-        where: Any = (..., *grid._torus.frequency_index(*edge.T))
-        # Two axes, as on the grid, so that rates of shape (components, 1, 1) broadcast alike.
-        shared = _evaluated(symbol, cell.place(edge)[:, None])[..., 0] * shares
+        where: Any = (..., *geometry_of(grid).torus.frequency_index(*edge.T))
+        # As many axes as the grid, so that rates of shape (components, 1, 1) broadcast alike.
+        extra = tuple(range(1 - len(grid.shape), 0))
+        aliases = cell.place(edge).reshape(len(edge), *[1] * len(extra), len(grid.shape))
+        shared = _evaluated(symbol, aliases).squeeze(extra) * shares
         table = table.astype(np.result_type(table, shared), copy=False)
         table[where] = 0
         np.add.at(table, where, shared)
@@ -114,7 +124,7 @@ class Multiplier(NamedTuple):
 @functools.lru_cache(maxsize=2)
 def laplacian_eigenvalues(grid: SpectralGrid) -> Array:
     """Return the eigenvalue of -Δ for each coefficient."""
-    return frozen(Multiplier.of(grid, lambda kx, ky: kx**2 + ky**2).table)
+    return frozen(Multiplier.of(grid, lambda *k: sum(part**2 for part in k)).table)
 
 
 class Filter:
@@ -122,18 +132,19 @@ class Filter:
 
     def __init__(self, grid: SpectralGrid, multiplier: Multiplier, dtype: np.dtype) -> None:
         self.grid, table = grid, multiplier.table
+        self._geometry: AnyGeometry = any_geometry(grid)
         self.real = dtype.kind == "f" and multiplier.keeps_real
         if self.real and isinstance(grid, Grid):
-            table = table[..., : grid.shape[1] // 2 + 1]
+            table = table[..., : grid.shape[-1] // 2 + 1]
         precision = dtype.char.upper() if np.iscomplexobj(table) else dtype.char.lower()
         self.table = np.array(table, precision, order="C")
 
     def forward(self, values: Array, workers: int | None) -> Array:
-        return (_api.rfft if self.real else _api.fft)(self.grid, values, workers=workers)
+        return transform(self._geometry, "rfft" if self.real else "fft", values, workers=workers)
 
     def backward(self, spectrum: Array, workers: int | None, out: Array | None) -> Array:
-        return (_api.irfft if self.real else _api.ifft)(
-            self.grid, spectrum, workers=workers, out=out
+        return transform(
+            self._geometry, "irfft" if self.real else "ifft", spectrum, workers=workers, out=out
         )
 
     def finish(self, spectrum: Array, workers: int | None, out: Array | None = None) -> Array:
@@ -144,7 +155,10 @@ class Filter:
         else:
             given = spectrum.reshape(-1, table.size), table.reshape(-1)
             run_split(
-                functools.partial(scale_modes, *given), table.size, worker_count(workers), 2**16
+                functools.partial(scale_modes, *given),
+                table.size,
+                worker_count(workers),
+                MODES_PER_THREAD,
             )
         return self.backward(spectrum, workers, out)
 

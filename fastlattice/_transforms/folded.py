@@ -9,26 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import (
-    Array,
-    as_floating,
-    batch_shape,
-    check_finite,
-    frozen,
-    output_array,
-    refuse_overflow,
-    require_memory,
-)
-from fastlattice._fftw import Kind, Plan
-from fastlattice._geometry.folded import FoldedGrid
-from fastlattice._geometry.grid import Grid
+from fastlattice._checks import Array, check_finite, frozen, refuse_overflow, require_memory
+from fastlattice._fftw import Kind
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.lattice import inverse
+from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.symmetry import Group, mapped
-from fastlattice._kernels.folds import mirror_columns, pick_coefficients, unfold_rows
-from fastlattice._threads import worker_count
-from fastlattice._transforms import periodic
-from fastlattice._transforms.passes import Passes, apply_twiddle
-from fastlattice._transforms.storage import Storage, Tile, rectangular
+from fastlattice._kernels.folds import Picks, Unfold, pick_coefficients, unfold_rows
+from fastlattice._kernels.steps import SPARE
+from fastlattice._transforms import layouts
+from fastlattice._transforms.passes import Pass, cutting_radix, interleaved
+from fastlattice._transforms.periodic import Shapes
+from fastlattice._transforms.program import Program
+from fastlattice._transforms.torus import column_pass, lines_per_unit
 
 
 class Unfolding:
@@ -37,13 +30,13 @@ class Unfolding:
     Nodes that are images of one another share an `owner`, with `owner_sign`.
     """
 
-    def __init__(self, grid: Grid, group: Group, odd: bool, nodes: Array) -> None:
+    def __init__(self, grid: Geometry, group: Group, odd: bool, nodes: Array) -> None:
         require_memory(32 * grid.size, f"a transform on {len(nodes):,} nodes")
-        self.elements = group.elements(grid._node_cell.basis)
+        self.elements = group.elements(grid.node_cell.basis)
         signs = np.array([sign if odd else 1 for _, sign in self.elements], np.int32)
         images = np.empty((len(signs), len(nodes)), np.int64)
         for image, (matrix, _) in zip(images, self.elements, strict=True):
-            row, column = grid._torus.node_index(*mapped(matrix, nodes))
+            row, column = grid.torus.node_index(*mapped(matrix, nodes))
             image[:] = row * grid.shape[1] + column
         table, number = np.zeros(grid.size, np.int32), np.arange(len(nodes), dtype=np.int32)
         lowest, lowest_sign = images.min(axis=0), signs[images.argmin(axis=0)]
@@ -61,9 +54,9 @@ class SymmetricDFT:
     """`weights` × the DFT of unfolded real values, at the frequencies `targets` alone."""
 
     def __init__(
-        self, grid: Grid, group: Group, odd: bool, nodes: Array, targets: Array, weights: Any
+        self, grid: Geometry, group: Group, odd: bool, nodes: Array, targets: Array, weights: Any
     ) -> None:
-        self.torus, self.sign = grid._torus, -1.0 if odd else 1.0
+        self._torus, self._odd, self._sizes = grid.torus, odd, (len(nodes), len(targets))
         self.unfolding = Unfolding(grid, group, odd, nodes)
         # One reflection takes (r, c) to (-r, c + slant r).
         self._slant = next(
@@ -75,102 +68,90 @@ class SymmetricDFT:
         row, factors = np.zeros_like(column), np.empty((len(targets), 2))
         for matrix, sign in group.elements(inverse(grid.A).T):
             for conjugate in (1, -1):
-                to_torus = conjugate * grid._change.T.astype(np.int64) @ matrix
-                p, q = self.torus.frequency_index(*mapped(to_torus, targets))
+                to_torus = conjugate * grid.change.T.astype(np.int64) @ matrix
+                p, q = grid.torus.frequency_index(*mapped(to_torus, targets))
                 lower = q < column
                 row[lower], column[lower] = p[lower], q[lower]
                 factors[lower] = np.array([1, conjugate]) * (sign if odd else 1)
-        order = np.argsort(column, kind="stable")
-        self._width = int(column.max()) + 1
-        self._picks = (
-            np.searchsorted(column[order], np.arange(self._width + 1)),
-            np.stack([row[order], order], axis=-1).astype(np.int32),
-            # Weights are small multiples of 1/2, which single precision holds exactly.
-            (factors * np.reshape(weights, (-1, 1)))[order].astype(np.float32),
+        # Weights are small multiples of 1/2, which single precision holds exactly.
+        self._factors = (factors * np.reshape(weights, (-1, 1))).astype(np.float32)
+        self._row, self._column = row.astype(np.int32), column.astype(np.int32)
+        self._program = functools.cache(self._build)
+
+    def _build(self, single: bool) -> Program:
+        (rows, _), (shift, columns) = self._torus.matrix
+        kept, width, size = rows // 2 + 1, 2 * int(self._column.max()) + 2, 4 if single else 8
+        half, unit = layouts.box(kept, width, SPARE), lines_per_unit(kept, size * (columns + 2))
+        across = Pass(kept, unit, 2 * (columns // 2 + 1), single, True)
+        across.add(unfold_rows(Unfold(self.unfolding.table[:kept], self._sizes[0], across.buffer)))
+        across.along_lines(columns, True, unit)
+        across.store(half)
+
+        radix = cutting_radix(rows)
+        line, order = interleaved(rows, radix), rows * columns
+        mirrored = line >= kept
+        rates = np.where(mirrored, (shift + self._slant * rows) * (line - rows), shift * line)
+        down = column_pass(rows, rows, [range(width)], single, True)
+        down.load(layouts.reordered(half, np.where(mirrored, rows - line, line)))
+        down.turn(2 * rates, order * mirrored * self._odd, 2 * order)
+        down.butterflies(rows, radix)
+        down.across_lines(rows, radix)
+        down.add(pick_coefficients(self._picks(down, rows)))
+        return Program([across, down], kept * columns * size, half.frame_size * size)
+
+    def _picks(self, down: Pass, rows: int) -> Picks:
+        """Sort the wanted entries by their tile, and within it by their place in the result."""
+        width = len(down.spans[0]) // 2
+        tile, column = np.divmod(self._column, width)
+        order = np.argsort(tile, kind="stable")
+        return Picks(
+            np.searchsorted(tile[order], np.arange(len(down.spans) + 1)),
+            (self._row * down.buffer.pitch + 2 * column)[order].astype(np.uint32),
+            (2 * order).astype(np.uint32),
+            self._factors[order],
+            2 * width,
+            rows,
+            down.buffer,
         )
 
     def __call__(self, values: Array, out: Array, workers: int) -> Array:
         """Transform real (frames, nodes) into contiguous complex (frames, targets)."""
-        rows, columns, shift = self.torus
-        single, kept = out.dtype.char == "F", rows // 2 + 1
-        table, source = self.unfolding.table[:kept], frozen(np.require(values, None, ("C", "A")))
-        waiting = np.empty((len(values), kept, self._width), out.dtype)
-        half = Storage(waiting, rectangular(kept, 2 * self._width))
-
-        def load_rows(plan: Plan, first: int, count: int) -> None:
-            unfold_rows(source, table, first, count, plan.input_reals)
-
-        def load_columns(plan: Plan, tile: Tile) -> None:
-            half.load_columns(plan, tile)
-            buffer, order = plan.input_reals, rows * columns
-            lines = buffer, tile.frames * tile.width
-            labels = np.arange(tile.first, tile.first + tile.width), 0
-            mirror_columns(*lines, rows, self.sign)
-            apply_twiddle(*lines, *labels, range(kept), 0, shift, order)
-            apply_twiddle(
-                *lines, *labels, range(kept, rows), rows, shift + self._slant * rows, order
-            )
-
-        def store(plan: Plan, tile: Tile) -> None:
-            pick_coefficients(plan.results, *self._picks, *tile, out.view(source.dtype))
-
-        passes = Passes(self.torus, len(values), single, True, workers)
-        passes.plain_rows(True, kept, load_rows, half.store_rows)
-        passes.columns(True, load_columns, store, self._width)
+        source = frozen(np.require(values, None, ("C", "A")))
+        self._program(out.dtype.char == "F").run(source, out, len(values), workers)
         return out
 
 
 @functools.lru_cache(maxsize=4)
-def analysis(grid: FoldedGrid) -> SymmetricDFT:
-    weights = grid._frequency_wedge.weights
-    return SymmetricDFT(grid._lattice, grid._group, grid._odd, grid._nodes, grid._k, weights)
+def analysis(fold: Fold) -> SymmetricDFT:
+    weights = fold.frequency_wedge.weights
+    return SymmetricDFT(fold.lattice, fold.group, fold.odd, fold.nodes, fold.k, weights)
 
 
 @functools.lru_cache(maxsize=4)
-def synthesis(grid: FoldedGrid) -> SymmetricDFT:
+def synthesis(fold: Fold) -> SymmetricDFT:
     """The same transform with nodes and frequencies exchanged."""
-    dual = Grid(grid._lattice.B, grid._lattice.A)
-    return SymmetricDFT(dual, grid._group, grid._odd, grid._k, grid._nodes, 1.0)
+    lattice = fold.lattice
+    dual = Geometry(inverse(lattice.node_cell.basis).T, lattice.counts.T)
+    return SymmetricDFT(dual, fold.group, fold.odd, fold.k, fold.nodes, 1.0)
 
 
-def shapes(grid: FoldedGrid, kind: Kind, layout: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Return the shapes of one frame of a transform's input and of its output."""
+def shapes(fold: Fold, kind: Kind, layout: str) -> Shapes:
     if layout not in ("rect", "packed"):
         raise ValueError(f"a folded grid's values are always flat; leave out layout={layout!r}")
-    spectrum = (grid._frequency_wedge.size,)
-    return (grid.shape, spectrum) if kind in ("fft", "rfft") else (spectrum, grid.shape)
-
-
-def result_type(grid: FoldedGrid, kind: Kind, given: np.dtype) -> str:
-    code = periodic.result_type(grid, kind, given)
-    return code.lower() if grid._real_basis and given.kind == "f" else code
+    spectrum = (fold.frequency_wedge.size,)
+    return Shapes(fold.shape, spectrum) if kind in ("fft", "rfft") else Shapes(spectrum, fold.shape)
 
 
 @np.errstate(over="ignore", invalid="ignore")  # overflow is refused at the end
-def transform(
-    grid: FoldedGrid,
-    kind: Kind,
-    values: Any,
-    norm: str | None,
-    layout: str,
-    workers: int | None,
-    out: Array | None = None,
-) -> Array:
-    """Check the arguments of a public transform, and run it."""
-    values = as_floating(values)
-    before, after = shapes(grid, kind, layout)
-    batch, forward = batch_shape(values, before), kind in ("fft", "rfft")
-    scale, threads = periodic.norm_scale(norm, grid._space.size, forward), worker_count(workers)
-    out = output_array(out, batch + after, result_type(grid, kind, values.dtype))
+def execute(fold: Fold, kind: Kind, values: Array, out: Array, scale: float, threads: int) -> None:
+    """Transform `values` into `out`, whose shapes have been checked."""
     check_finite(values)
-    if not (out.size and values.size):
-        out[...] = 0
-        return out
-    stack, wide = values.reshape(-1, *before), values.dtype.char.upper()
-    dft = analysis(grid) if forward else synthesis(grid)
+    forward, after = kind in ("fft", "rfft"), out.shape[-1:]
+    stack, wide = values.reshape(-1, values.shape[-1]), values.dtype.char.upper()
+    dft = analysis(fold) if forward else synthesis(fold)
     direct = out.dtype == wide and out.flags.carray and not np.may_share_memory(values, out)
     result = out.reshape(-1, *after) if direct else np.empty((len(stack), *after), wide)
-    factor: complex = scale * (1j if grid._odd else 1)
+    factor: complex = scale * (1j if fold.odd else 1)
     if not forward:
         # The inverse is the conjugate of the transform of the conjugate.
         merged, unfolding = np.zeros(stack.shape, wide), dft.unfolding
@@ -194,4 +175,3 @@ def transform(
     if not direct:
         out[...] = (result.real if out.dtype.kind == "f" else result).reshape(out.shape)
     refuse_overflow(out)
-    return out

@@ -1,184 +1,208 @@
-"""The two passes of a 2-D transform. Each loads a tile into a plan, executes, and stores it."""
+"""One pass over an array: the steps that take each tile into a buffer, transform it and store it.
+
+FFTW reads the caller's rows where they are, and writes only to buffers.
+"""
 
 import functools
 import math
-from collections import deque
-from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlattice._checks import Array
-from fastlattice._fftw import Kind, Plan, PlanKey, plans, unit_roots
-from fastlattice._geometry.torus import Torus
-from fastlattice._kernels.twiddles import butterflies, twiddle
-from fastlattice._threads import checkpoint, run_shares
-from fastlattice._transforms.storage import Tile, row_order
+from fastlattice._fftw import ALIGNMENT, Axis, Kind, Plan, Shape, library, unit_roots
+from fastlattice._kernels import copies, twiddles
+from fastlattice._kernels.copies import Layout, Lines
+from fastlattice._kernels.jit import constant
+from fastlattice._kernels.simd import CACHE_LINE, aligned
+from fastlattice._kernels.steps import BACK, FRONT, Bound, Buffer
 
-# A plan's two buffers should stay in the second-level cache, and be small beside the array.
-_TILE_BYTES = 2**16, 2**19
-_TILES_PER_ARRAY = 34
-# A tile narrower than this wastes much of the memory traffic that it causes.
-_NARROWEST_BYTES = 256
-# Below this much work, handing tiles to another thread costs more than it saves.
-_THREAD_BYTES = 2**19
+# The constants below were tuned with benchmarks/test_fft.py.
+#: A tile should stay in the second-level cache, beside what streams through it.
+TILE_BYTES = 2**17
+# The lengths that FFTW transforms in one sweep, the quickest first.
+_CODELETS = 64, 32, 128, 16, 20, 25
+_RADICES = 2, 3, 4, 5, 6, 8, 10, 12, 16
+_LINE_RADICES = 6, 8, 10, 12, 16, 24, 32
 
-RowCopy = Callable[[Plan, int, int], None]  # (plan, first row, row count)
-ColumnCopy = Callable[[Plan, Tile], None]
+
+class Strided(NamedTuple):
+    """Evenly spaced lines that can be read in place. Steps are in reals."""
+
+    slot: int
+    line_step: int
+    unit_step: int
+    frame_step: int
+
+
+class Transform(NamedTuple):
+    """A step that is FFTW's, for where it has to be called through Python."""
+
+    shape: Shape
+    unit: int
+    source: Lines
+    target: Lines
+
+    def repeated(self, units: int) -> Shape:
+        real, kind = 4 if self.shape.single else 8, self.shape.kind
+        before = self.source.unit_step // (real if kind == "rfft" else 2 * real)
+        after = self.target.unit_step // (real if kind == "irfft" else 2 * real)
+        return self.shape._replace(across=(Axis(units, before, after), *self.shape.across))
 
 
 @functools.lru_cache(maxsize=16)
-def _root_tables(order: int) -> tuple[int, Array, Array]:
+def _roots(order: int) -> twiddles.Roots:
     bits = order.bit_length() // 2
     coarse = unit_roots(np.arange(0, order, 1 << bits), order)
-    return bits, coarse, unit_roots(np.arange(1 << bits), order)
+    return twiddles.Roots(order, bits, coarse, unit_roots(np.arange(1 << bits), order))
 
 
-@functools.lru_cache(maxsize=16)
-def _butterfly_turns(rows: int, radix: int, sign: int, single: bool) -> Array:
-    powers = sign * np.outer(np.arange(rows // radix), np.arange(radix))
-    return unit_roots(powers, rows).view(np.float64).astype("f" if single else "d")
+def cutting_radix(length: int, most: int = _RADICES[-1]) -> int:
+    """Return the radix, up to `most`, that leaves FFTW its easiest transforms."""
+    if length in _CODELETS or length < _CODELETS[0]:
+        return 1
+    fitting = [radix for radix in _RADICES if radix <= most and length % radix == 0]
+    for short in _CODELETS:
+        if length % short == 0 and length // short in fitting:
+            return length // short
+    # FFTW's estimated plans are at their best on powers of two.
+    return max(fitting, key=lambda radix: ((length // radix).bit_count() == 1, radix), default=1)
 
 
-def apply_twiddle(
-    buffer: Array,
-    lines: int,
-    labels: Array,
-    first: int,
-    entries: range,
-    origin: int,
-    step: int,
-    order: int,
-) -> None:
-    """Multiply entry k of each line by exp(2πi step label (k - origin) / order)."""
-    if step % order:
-        common = math.gcd(step, order)
-        step, order = step // common, order // common
-        span = entries.start, entries.stop, origin
-        twiddle(buffer, lines, labels, first, *span, step % order, order, *_root_tables(order))
+def interleaved(length: int, radix: int) -> Array:
+    """Return the order of lines that brings together each `radix` evenly spaced ones."""
+    return np.arange(length).reshape(radix, -1).T.ravel()
 
 
-class Passes:
-    """Row and column passes over a stack of frames on a torus.
+class Pass:
+    """Steps are added in the order that they run. A tile is whole units, of `unit` lines each."""
 
-    With `split`, the row pass also does one radix stage of the column transform while its rows are
-    in cache. Columns then become `radix` interleaved shorter ones, which FFTW transforms faster,
-    and a tile of them is wide enough to stream from memory. Nodes must be taken in `row_order`.
-    Without `frugal`, tiles are larger: fewer calls, for more memory than a plain transform may use.
-    """
+    def __init__(self, lines: int, unit: int, width: int, single: bool, forward: bool) -> None:
+        self.lines, self.unit, self._width = lines, unit, width
+        self._dtype, self._forward = np.dtype("f" if single else "d"), forward
+        lanes = CACHE_LINE // self._dtype.itemsize
+        # An odd number of cache lines in a line spreads a column over all cache sets.
+        self._pitch = (-(-width // lanes) | 1) * lanes
+        self._slot = FRONT
+        self.unit_bytes = unit * self._pitch * self._dtype.itemsize
+        self.height = unit * max(TILE_BYTES // self.unit_bytes, 1)
+        self.spans = [range(width)]
+        self.steps: list[Bound | Transform] = []
+        self.plans: list[Plan] = []
 
-    def __init__(
-        self,
-        torus: Torus,
-        frames: int,
-        single: bool,
-        real: bool,
-        workers: int,
-        split: bool = False,
-        frugal: bool = True,
-    ) -> None:
-        self.torus, self.frames, self.single, self.workers = torus, frames, single, workers
-        self._kinds: tuple[Kind, Kind] = ("rfft", "irfft") if real else ("fft", "ifft")
-        self._item = 8 if single else 16
-        self._row_bytes = torus.columns * self._item // (2 if real else 1)
-        share = self._row_bytes * torus.rows * frames // _TILES_PER_ARRAY
-        self._tile_bytes = min(max(share if frugal else 3 * share, _TILE_BYTES[0]), _TILE_BYTES[1])
-        self.radix = self._best_radix() if split else 1
+    @property
+    def buffer(self) -> Buffer:
+        return Buffer(self._slot, self._pitch, self._dtype.type(1))
 
-    def _best_radix(self) -> int:
-        rows, most = self.torus.rows, max(self._tile_bytes // self._row_bytes, 4)
-        fitting = [
-            r for r in (16, 12, 8, 6, 4, 3, 2) if r <= most and rows % r == 0 and rows >= 256
-        ]
-        # FFTW's estimated plans are at their best on powers of two.
-        return max(fitting, key=lambda radix: (rows // radix).bit_count() == 1, default=1)
+    def _table(self, roots: Array) -> Array:
+        table = aligned(np.empty, (roots.size,), self._dtype.char.upper())
+        table[:] = roots.ravel()
+        return table.view(self._dtype)
 
-    def _run(self, key: PlanKey, tiles: int, process: Callable[[Plan, int], None]) -> None:
-        waiting = deque(range(tiles))
+    def _radix(self, size: int) -> twiddles.Radix:
+        direction = twiddles.FORWARD if self._forward else twiddles.BACKWARD
+        return twiddles.Radix(constant(size), constant(direction))
 
-        def task(start: int, _: int) -> None:
-            # A thread may wake late, so tiles are taken as needed, from both ends.
-            plan, take = plans.take(key), waiting.pop if start else waiting.popleft
-            while waiting:
-                checkpoint()
-                try:
-                    tile = take()
-                except IndexError:
-                    break
-                process(plan, tile)
-            plans.give_back(plan)
+    def _buffered(self, unit: int) -> Lines:
+        return Lines(self._slot, unit * self._pitch * self._dtype.itemsize)
 
-        run_shares(
-            task, tiles, self.workers, -(-_THREAD_BYTES // (key.lines * key.length * self._item))
+    def _transform(self, shape: Shape, unit: int, source: Lines) -> None:
+        if source.slot == self._slot and not shape.in_place:
+            self._slot = FRONT + BACK - self._slot
+        target = self._buffered(unit)
+        if library(shape.single) is None:
+            self.steps.append(Transform(shape, unit, source, target))
+        else:
+            self.plans.append(plan := Plan(shape))
+            self.steps.append(
+                copies.execute(copies.Execute(plan.function, plan.address, unit, source, target))
+            )
+
+    def _shape(self, along: Axis, *across: Axis, real: bool = False, **more: Any) -> Shape:
+        kinds: tuple[Kind, Kind] = ("rfft", "irfft") if real else ("fft", "ifft")
+        return Shape(kinds[not self._forward], self._dtype.char == "f", along, across, **more)
+
+    def can_read(self, rows: Strided) -> bool:
+        size = self._dtype.itemsize
+        steps = rows.line_step, rows.unit_step, rows.frame_step
+        return library(size == 4) is not None and not math.gcd(*steps) * size % ALIGNMENT
+
+    def add(self, step: Bound) -> None:
+        self.steps.append(step)
+
+    def load(self, layout: Layout, width: int | None = None) -> None:
+        self.steps.append(copies.move(copies.Move(layout, self.buffer, width or self._width, True)))
+
+    def store(self, layout: Layout, scale: float = 1.0, streaming: bool = False) -> None:
+        settings = copies.Move(layout, self.buffer, self._width, False, scale, streaming)
+        self.steps.append(copies.move(settings))
+
+    def along_lines(self, length: int, real: bool, unit: int, rows: Strided | None = None) -> None:
+        """Transform each line, `unit` at a time, reading it from `rows` or else from the buffer."""
+        size, pitch, paired = self._dtype.itemsize, self._pitch, real and length % 2 == 0
+        source, step = self._buffered(unit), pitch
+        if rows is not None:
+            step = rows.line_step
+            source = Lines(
+                rows.slot, rows.unit_step * size, self.lines // unit, rows.frame_step * size
+            )
+        if real and not paired:
+            steps = (step, pitch // 2) if self._forward else (step // 2, pitch)
+            self._transform(
+                self._shape(Axis(length, 1, 1), Axis(unit, *steps), real=True), unit, source
+            )
+            return
+        if paired and not self._forward:
+            self._untangle(length)
+        count = length // 2 if paired else length
+        radix = next((r for n in (64, 128) for r in _LINE_RADICES if r * n == count), 1)
+        if radix > 1:
+            columns = np.arange(count // radix).reshape(-1, 1, CACHE_LINE // (2 * size))
+            powers = columns * np.arange(radix)[:, None] * (-1 if self._forward else 1)
+            turns = self._table(unit_roots(powers, count))
+            self.steps.append(
+                twiddles.first_stage(
+                    twiddles.FirstStage(
+                        source, step * size, unit, self.buffer, 2 * count, turns, self._radix(radix)
+                    )
+                )
+            )
+            source, step = self._buffered(unit), pitch
+        short = count // radix
+        across = Axis(unit, step // 2, pitch // 2), Axis(radix, short, 1)
+        self._transform(self._shape(Axis(short, 1, radix), *across), unit, source)
+        if paired and self._forward:
+            self._untangle(length)
+
+    def _untangle(self, length: int) -> None:
+        roots = 1j * unit_roots(np.arange(length // 4 + 1), length)
+        turns = self._table(roots.conj() / 2 if self._forward else roots)
+        self.steps.append(
+            twiddles.untangle(twiddles.Untangle(self.buffer, length, turns, self._forward))
         )
 
-    def plain_rows(self, forward: bool, rows: int, load: RowCopy, store: RowCopy) -> None:
-        """Transform `rows` rows of each frame, and do nothing else to them."""
-        groups = self.frames * rows // self.radix
-        if not groups:
-            return
-        tiles = -(-groups // max(int(self._tile_bytes / (self._row_bytes * self.radix) + 0.2), 1))
-        height = -(-groups // tiles) * self.radix
+    def butterflies(self, length: int, radix: int, width: int | None = None) -> None:
+        """Do one radix stage of a transform of `length` lines, in their `interleaved` order."""
+        if radix > 1:
+            powers = np.outer(np.arange(length // radix), np.arange(radix))
+            turns = self._table(unit_roots(-powers if self._forward else powers, length))
+            settings = self.buffer, width or self._width, turns, self._radix(radix)
+            self.steps.append(twiddles.butterflies(twiddles.Butterflies(*settings)))
 
-        def process(plan: Plan, tile: int) -> None:
-            first = tile * height
-            count = min(height, self.frames * rows - first)
-            load(plan, first, count)
-            plan.execute()
-            store(plan, first, count)
+    def across_lines(self, length: int, radix: int, width: int | None = None) -> None:
+        """Transform each column of `length` lines, whose `butterflies` have this radix."""
+        line, columns = self._pitch // 2, (width or self._width) // 2
+        # Whole vectors are quicker than an odd column, and the rest is only padding.
+        columns = min(columns + -columns % (CACHE_LINE // 2 // self._dtype.itemsize // 2), line)
+        along = Axis(length // radix, radix * line, radix * line)
+        shape = self._shape(along, Axis(radix, line, line), Axis(columns, 1, 1), in_place=True)
+        self._transform(shape, length, self._buffered(length))
 
-        key = PlanKey(self._kinds[not forward], self.single, height, self.torus.columns)
-        self._run(key, -(-self.frames * rows // height), process)
-
-    def rows(self, forward: bool, load: RowCopy, store: RowCopy, width: int, low: int = 0) -> None:
-        """Transform the rows, with all that lies between the two passes.
-
-        On the spectral side, the first `width` columns of the buffer hold q = low, low + 1…
-        """
-        (rows, columns, shift), radix, sign = self.torus, self.radix, 1 if forward else -1
-        labels, form = row_order(rows, radix), (0,) * radix
-        turns = _butterfly_turns(rows, radix, -sign, self.single) if radix > 1 else None
-        wrap = range(width), -low, sign * shift, rows * columns
-
-        def turn_and_store(plan: Plan, first: int, count: int) -> None:
-            if shift:
-                apply_twiddle(plan.output_reals, count, labels, first, *wrap)
-            if radix > 1:
-                butterflies(plan.output_reals, count, 2 * width, first, turns, True, form)
-            store(plan, first, count)
-
-        def load_and_turn(plan: Plan, first: int, count: int) -> None:
-            load(plan, first, count)
-            if radix > 1:
-                butterflies(plan.input_reals, count, 2 * width, first, turns, False, form)
-            if shift:
-                apply_twiddle(plan.input_reals, count, labels, first, *wrap)
-            if low:  # negative q belong at the end
-                negative = plan.input[:, :-low].copy()
-                plan.input[:, : width + low] = plan.input[:, -low:width]
-                plan.input[:, low:] = negative
-            if width < plan.input.shape[1]:
-                plan.input[:, width + low : low or None] = 0
-
-        self.plain_rows(
-            forward, rows, *((load, turn_and_store) if forward else (load_and_turn, store))
-        )
-
-    def columns(self, forward: bool, load: ColumnCopy, store: ColumnCopy, count: int) -> None:
-        """Transform the first `count` complex columns of every frame."""
-        length, frames = self.torus.rows // self.radix, self.frames * self.radix
-        if not frames:
-            return
-        narrowest, room = _NARROWEST_BYTES // self._item, self._tile_bytes // (length * self._item)
-        across = -(-count // max(room - room % 4, narrowest))
-        width = min(-(-count // (4 * across)) * 4, count)
-        across, depth = -(-count // width), min(max(room // width, 1), frames)
-
-        def process(plan: Plan, number: int) -> None:
-            frame, first = number // across * depth, number % across * width
-            tile = Tile(frame, min(depth, frames - frame), first, min(width, count - first))
-            load(plan, tile)
-            plan.execute()
-            store(plan, tile)
-
-        key = PlanKey("fft" if forward else "ifft", self.single, width * depth, length)
-        self._run(key, across * -(-frames // depth), process)
+    def turn(self, rates: Array, bases: Array, order: int, width: int | None = None) -> None:
+        """Multiply entry k of line r by exp(2πi (bases[r] + k rates[r]) / order)."""
+        tables = np.array(np.broadcast_arrays(rates, bases)) % order
+        if tables.any():
+            common = int(np.gcd.reduce(tables, axis=None, initial=order))
+            rates, bases = (tables // common).astype(np.int64)
+            settings = self.buffer, width or self._width, rates, bases, _roots(order // common)
+            self.steps.append(twiddles.twiddle(twiddles.Twiddle(*settings)))

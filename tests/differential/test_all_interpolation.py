@@ -81,6 +81,9 @@ def check(draw):
         np.sort(grid.vertices, axis=0)[[0, -1]],
         draw.pick("count", 64, 2500, 17000),
     )
+    steepest = getattr(grid, "wavevectors", np.ones(1)).max()
+    if dtype in "fF" and np.abs(values).max() * steepest ** sum(order) > 1e35:
+        order = (0, 0)  # test_inputs has the derivative that overflows
     if isinstance(grid, fl.DeltoidGrid):
         low, high = np.array([[-0.23, -0.23], [0.23, 0.23]])
     given, lazy = (

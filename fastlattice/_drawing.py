@@ -1,22 +1,11 @@
 """Matplotlib, loaded on demand, and the drawing that plots and commands share."""
 
-import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._extras import optional
-from fastlattice._files.output import whole_or_nothing
-
-
-def new_figure(panels: int = 1, size: tuple[float, float] = (6.4, 5.4)) -> tuple[Any, Any]:
-    """Return a figure that needs no screen, and its row of axes."""
-    figure = optional("matplotlib.figure", "plot").Figure(
-        (size[0] * panels, size[1]), layout="constrained"
-    )
-    return figure, figure.subplots(1, panels)
 
 
 def pyplot_axes(given: Any, panels: int = 1) -> Any:
@@ -29,12 +18,6 @@ def pyplot_axes(given: Any, panels: int = 1) -> Any:
 
 def draw_outline(ax: Any, outline: Array) -> Any:
     return ax.fill(*outline.T, facecolor="none", edgecolor="0.5", linewidth=0.9)[0]
-
-
-def save_figure(figure: Any, path: Path, dpi: int = 130) -> None:
-    with whole_or_nothing(path) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(draft, format="png", dpi=dpi, metadata={"Software": None})
 
 
 def _magnitude(values: Array, label: str) -> tuple[Array, str]:

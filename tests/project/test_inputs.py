@@ -146,3 +146,10 @@ def test_lazy_calls_have_keys_that_follow_their_inputs():
     first, again, other = (line.split() for line in run_python(KEYS).splitlines())
     assert first == again == run_python(KEYS).split("\n")[0].split()
     assert not set(first) & set(other)
+
+
+def test_a_derivative_that_overflows_is_refused(rng):
+    grid = fl.Grid.from_cell(1e-9 * np.eye(2), (8, 8))
+    p = fl.interpolate(grid, (1e20 * rng.normal(size=(8, 8))).astype("f"))
+    with pytest.raises(ValueError, match="too large for float32"):
+        p.derivative(1, 1)

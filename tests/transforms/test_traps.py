@@ -13,21 +13,21 @@ from reference import direct_dft, error, noise, run_python
 
 import fastlattice as fl
 from fastlattice import _fftw
+from fastlattice._transforms import periodic
 
-PACKAGE = Path(fl.__file__).parent
-SIZES = [fl.hexagon_transpose(10), fl.hexagon_hexagon(30)]  # one 2-D plan, and two passes
+ROOT, PACKAGE = Path(__file__).parents[2], Path(fl.__file__).parent
+SIZES = [fl.hexagon_transpose(10), fl.hexagon_hexagon(30)]
 
 
-@pytest.mark.parametrize("grid", SIZES)
+@pytest.mark.parametrize("grid", [*SIZES, fl.hexagon_transpose(255), fl.hexagon_transpose(384)])
 @pytest.mark.parametrize("transform", [fl.fft, fl.ifft, fl.rfft, fl.irfft])
-def test_arrays_are_never_overwritten_or_adopted(grid, transform, rng, monkeypatch):
-    monkeypatch.setattr(_fftw.plans, "take", _fftw.Plan)  # so that the planner runs too
+def test_arrays_are_never_overwritten_or_adopted(grid, transform, rng):
+    periodic.program_for.cache_clear()  # so that the planner runs too
     values = noise(rng, grid.shape)
     given = {fl.rfft: values, fl.irfft: fl.rfft(grid, values)}.get(transform, values + 1j)
     before = given.copy()
     result = transform(grid, given)
     kept = result.copy()
-    monkeypatch.undo()
     transform(grid, 2 * given)
     np.testing.assert_array_equal(given, before)
     np.testing.assert_array_equal(result, kept)
@@ -44,11 +44,50 @@ def test_an_unscaled_inverse_leaves_the_forward_scale_alone(grid, rng):
     assert error(fl.fft(grid, values), direct_dft(grid, values)) < 1e-13
 
 
-def test_plan_cache_is_bounded():
-    for n in range(1, 2 * _fftw.CACHE_PLANS):
+@pytest.mark.skipif(_fftw.library(False) is None, reason="FFTW is called through Python")
+def test_plans_are_few_and_are_destroyed():
+    for n in range(1, 3 * periodic.CACHED_PROGRAMS):
         fl.fft(fl.Grid.from_cell(np.eye(2), (n, 70)), np.ones((n, 70)))
-        assert _fftw.plans.count <= _fftw.CACHE_PLANS
-        assert _fftw.plans.nbytes <= _fftw.CACHE_BYTES
+    gc.collect()
+    assert periodic.program_for.cache_info().currsize == periodic.CACHED_PROGRAMS
+    fl.fft(fl.Grid.from_cell(np.eye(2), (3, 71)), np.ones((3, 71)))
+    assert len(_fftw._retired) < 8
+
+
+def test_the_users_own_pyfftw_may_plan_meanwhile():
+    run_python("""
+import os, threading, numpy as np, pyfftw, fastlattice as fl
+stop = threading.Event()
+def plan():
+    for n in range(90, 10**6):
+        a = pyfftw.empty_aligned((n % 200 + 60, 90), complex)
+        pyfftw.FFTW(a, a, (0, 1), flags=("FFTW_MEASURE",), threads=3, planning_timelimit=0.01)
+        pyfftw.forget_wisdom()
+        if stop.is_set():
+            return
+(other := threading.Thread(target=plan)).start()
+try:
+    for n in range(140, 200):
+        v = np.random.default_rng(n).normal(size=(n, 150))
+        assert np.allclose(fl.rfft(fl.Grid.from_cell(np.eye(2), v.shape), v), np.fft.rfft2(v))
+finally:
+    stop.set()
+    other.join()
+""")
+
+
+def test_everything_works_without_fftws_symbols():
+    code = """
+import sys
+sys.path[:0] = ["tests", "tests/differential"]
+import drawing, test_all_adjoints, test_all_interpolation, test_all_transforms
+from fastlattice import _fftw
+assert _fftw.library(False) is None
+drawing.for_each(range(120), test_all_transforms.check)
+drawing.for_each(range(30), test_all_interpolation.check)
+drawing.for_each(range(10), test_all_adjoints.check)
+"""
+    run_python(code, cwd=ROOT, env={**os.environ, "FASTLATTICE_FFTW": "pyfftw"})
 
 
 def test_concurrent_calls(rng):
@@ -152,5 +191,5 @@ def test_points_a_last_bit_from_an_edge(grid, rng):
 
 
 def test_readme_says_that_fftw_is_gpl():
-    lines = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8").splitlines()
+    lines = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
     assert any("FFTW" in line and "GPL" in line for line in lines)

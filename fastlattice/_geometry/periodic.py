@@ -1,0 +1,120 @@
+"""The geometry of a periodic grid: what the layers below the public classes work with."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastlattice._checks import Array, frozen, require_memory
+from fastlattice._geometry.cell import Cell
+from fastlattice._geometry.lattice import (
+    adjugate,
+    determinant,
+    exact_inverse,
+    lengths,
+    primitive,
+    rational,
+    unimodular_inverse,
+)
+from fastlattice._geometry.metric import integer_metric
+from fastlattice._geometry.polytope import Polytope
+from fastlattice._geometry.torus import Runs, Torus
+
+
+class Geometry:
+    """Periods A, and nodes that make them the integer columns of `counts`, in any dimension.
+
+    Everything else follows on first use. The torus's frequency is k @ `change`.
+    """
+
+    #: The relative error that rounding a point can cause, beyond what `reach` allows for.
+    rounding = 0.0
+
+    def __init__(self, A: Array, counts: Array) -> None:
+        self.A, self.counts, self.dimension = A, counts, len(A)
+        self.torus, self.change = Torus.from_generators(counts)
+        self.shape = self.torus.shape
+        self.size = math.prod(self.shape)
+        self.origin = frozen(np.zeros(len(A)))
+        self._identity = (*A.flat, *counts.flat)
+        self._hash = hash(self._identity)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Geometry) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Geometry, (self.A, self.counts)
+
+    @property
+    def space(self) -> "Geometry":
+        """The periodic geometry whose waves are the basis functions; see `Fold`."""
+        return self
+
+    @cached_property
+    def node_cell(self) -> Cell:
+        """The period cell, in the coordinates j."""
+        back = adjugate(self.counts)
+        basis = rational(self.A) @ back / determinant(self.counts)
+        # Either lattice may be the one with the recognisable shape; one metric must serve both.
+        of_nodes, of_periods = integer_metric(basis), integer_metric(self.A)
+        metric = (
+            back.T @ of_periods.gram @ back if of_periods.rank < of_nodes.rank else of_nodes.gram
+        )
+        return Cell(self.torus.periods, primitive(metric), basis)
+
+    @cached_property
+    def frequency_cell(self) -> Cell:
+        """The cell of wavevectors, in the coordinates of the torus."""
+        periods = self.torus.periods
+        metric = adjugate(periods.T @ self.node_cell.metric @ periods)
+        basis = Fraction(2 * np.pi) * exact_inverse(rational(self.A) @ self.change).T
+        return Cell(periods.T, primitive(metric), basis)
+
+    @cached_property
+    def points(self) -> Array:
+        return frozen(self.node_cell.place(self._centred(spectrum=False)))
+
+    @cached_property
+    def frequencies(self) -> Array:
+        back = unimodular_inverse(self.change).astype(np.int64)
+        return frozen(self._centred(spectrum=True) @ back)
+
+    @cached_property
+    def wavevectors(self) -> Array:
+        return frozen(self.frequency_cell.place(self._centred(spectrum=True)))
+
+    @cached_property
+    def measure(self) -> float:
+        """The cell's area or volume."""
+        return abs(float(determinant(rational(self.A))))
+
+    @property
+    def nyquist(self) -> float:
+        """The radius of the largest ball in the frequency cell."""
+        cell = self.frequency_cell
+        return float(lengths(cell.place(cell.neighbours)).min() / 2)
+
+    @cached_property
+    def reach(self) -> float:
+        """The most cycles that a wave makes across the cell, with no credit for cancellation."""
+        waves, corners = np.abs(self.frequency_cell.corners), np.abs(self.node_cell.corners)
+        return float((waves @ corners.T).max() / np.pi)
+
+    def _half_open(self, spectrum: bool) -> Polytope:
+        return (self.frequency_cell if spectrum else self.node_cell).half_open()
+
+    def packed_runs(self, spectrum: bool, width: int | None = None) -> Runs:
+        """Return where in the box the half-open cell lies, line by line."""
+        return self.torus.runs(self._half_open(spectrum), spectrum, width)
+
+    def _centred(self, spectrum: bool) -> Array:
+        """Return the index coordinates of the half-open cell in the order of the box."""
+        require_memory(32 * self.dimension * self.size, f"the coordinates of {self.size:,} nodes")
+        indices, cell = np.empty((self.size, self.dimension), np.int64), self._half_open(spectrum)
+        indices[self.torus.runs(cell, spectrum).flat(self.shape[-1])] = cell.points()
+        return indices.reshape(*self.shape, self.dimension)

@@ -1,0 +1,56 @@
+"""One pass of a planar transform over a block of whole rows, or of whole columns."""
+
+import numpy as np
+
+from fastlattice._checks import Array, overflow
+from fastlattice._fftw import Kind
+from fastlattice._geometry.torus import Torus
+from fastlattice._kernels.steps import SOURCE, TARGET
+from fastlattice._transforms import layouts
+from fastlattice._transforms.passes import Pass, cutting_radix, interleaved
+from fastlattice._transforms.program import Program
+from fastlattice._transforms.torus import column_pass, lines_per_unit, row_rates
+
+
+def _width(block: Array) -> int:
+    return block.shape[-1] * (2 if block.dtype.kind == "c" else 1)
+
+
+def _run(own: Pass, block: Array, out: Array, workers: int) -> None:
+    frames = out[..., 0, 0].size
+    if not Program([own], out.nbytes // frames).run(block, out, frames, workers):
+        raise overflow(out.dtype)
+
+
+def transform_rows(
+    block: Array, torus: Torus, kind: Kind, first: int, out: Array, workers: int
+) -> None:
+    """Transform contiguous rows from the grid's row `first` on, with their twiddle."""
+    forward, rows = kind in ("fft", "rfft"), block.shape[-2]
+    width = max(_width(block), _width(out))
+    unit, (rates, order) = (
+        lines_per_unit(rows, 8 * width),
+        row_rates(torus, first + np.arange(rows)),
+    )
+    own = Pass(rows, unit, width, out.dtype.char in "fF", forward)
+    own.load(layouts.box(rows, _width(block), SOURCE))
+    if not forward:
+        own.turn(-rates, np.zeros(1, int), order)
+    own.along_lines(torus.columns, kind in ("rfft", "irfft"), unit)
+    if forward:
+        own.turn(rates, np.zeros(1, int), order)
+    own.store(layouts.box(rows, _width(out), TARGET))
+    _run(own, block, out, workers)
+
+
+def transform_columns(block: Array, forward: bool, scale: float, workers: int) -> None:
+    """Transform contiguous complex columns in place."""
+    rows, width = block.shape[-2], _width(block)
+    radix, spectral = cutting_radix(rows), layouts.box(rows, width, TARGET)
+    nodal = layouts.reordered(spectral, interleaved(rows, radix))
+    own = column_pass(rows, rows, [range(width)], block.dtype.char == "F", forward)
+    own.load(nodal if forward else spectral)
+    for add in (own.butterflies, own.across_lines)[:: 1 if forward else -1]:
+        add(rows, radix)
+    own.store(spectral if forward else nodal, scale)
+    _run(own, block, block, workers)

@@ -1,0 +1,89 @@
+"""The shape of the code: its layers, its privacy and its signatures."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest
+
+import fastlattice as fl
+
+PACKAGE = Path(fl.__file__).parent
+TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
+LAYERS = [
+    "_checks _backend _threads _extras _progress _fields _linear _drawing",
+    "_kernels _fftw",
+    "_geometry",
+    "_transforms",
+    "_interpolation _special _cubature",
+    "_spectral _measured",
+    "_dask",
+    "_api cubature operators solve special",
+    "_files plot _cli __init__ __main__",
+]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+HOMES = {"numba": "_kernels", "llvmlite": "_kernels", "pyfftw": "_fftw", "dask": "_dask"}
+# The private names of named tuples, and of other libraries.
+FOREIGN = {"_replace", "_asdict", "_fields", "_field_defaults", "_getvalue"}
+
+
+def module_of(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+MODULES = {module_of(path): tree for path, tree in TREES.items()}
+
+
+def imported(tree):
+    """Yield every module that is imported, inside functions and for type checkers too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield name if name in MODULES else node.module
+
+
+def layer(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def test_imports_run_one_way():
+    for module, tree in MODULES.items():
+        for other in imported(tree):
+            top = other.split(".")[0]
+            assert top != "fastlattice" or LEVEL[layer(other)] <= LEVEL[layer(module)], (
+                module,
+                other,
+            )
+            assert HOMES.get(top, layer(module)) == layer(module), (module, other)
+            assert top not in ("finufft", "ducc0", "skfem"), module
+
+
+def test_imports_make_no_circle():
+    graph = {module: set(imported(tree)) & set(MODULES) for module, tree in MODULES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_objects_keep_their_privacy_and_signatures_stay_short(module):
+    nodes = list(ast.walk(MODULES[module]))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    own = {node.attr for node in attributes if getattr(node.value, "id", "") in ("self", "cls")}
+    own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {
+        node.target.id
+        for node in nodes
+        if isinstance(node, ast.AnnAssign) and hasattr(node.target, "id")
+    }
+    for node in attributes:
+        if node.attr.startswith("_") and not node.attr.endswith("__"):
+            inherited = (
+                isinstance(node.value, ast.Call) and getattr(node.value.func, "id", "") == "super"
+            )
+            assert inherited or node.attr in own | FOREIGN, (node.attr, node.lineno)
+    for node in nodes:
+        if isinstance(node, ast.FunctionDef):
+            assert len([a for a in node.args.args if a.arg not in ("self", "cls")]) <= 8, node.name
