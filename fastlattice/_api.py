@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._backend import Lazy, backend_for
-from fastlattice._checks import Array, as_floating, as_positive, batch_shape, warn
+from fastlattice._checks import Array, as_floating, as_positive, batch_shape, check_choice, warn
 from fastlattice._fftw import Kind
-from fastlattice._geometry.folded import AnyGrid, any_geometry
+from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation import build
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.tolerance import stated_tolerance
+from fastlattice._measured.bounded import BoundedInterpolant
 from fastlattice._threads import worker_count
 from fastlattice._transforms import transform
 
@@ -230,6 +231,7 @@ def interpolate(
     tol: float | None = ...,
     *,
     symmetric: bool = ...,
+    extension: str = ...,
     workers: int | None = ...,
 ) -> GridInterpolant[Lazy]: ...
 @overload
@@ -239,6 +241,7 @@ def interpolate(
     tol: float | None = ...,
     *,
     symmetric: bool = ...,
+    extension: str = ...,
     workers: int | None = ...,
 ) -> GridInterpolant[Array]: ...
 def interpolate(
@@ -247,6 +250,7 @@ def interpolate(
     tol: float | None = None,
     *,
     symmetric: bool = True,
+    extension: str = "mirror",
     workers: int | None = None,
 ) -> Any:
     """Return the function in a grid's space that passes through the values at its nodes.
@@ -262,6 +266,10 @@ def interpolate(
     symmetric : bool
         Share each frequency on the cell's boundary equally with its aliases, so that real values
         give a real function. False gives the paper's I_n on the half-open cell, which is complex.
+    extension : {"mirror", "smooth"}
+        How a triangle's values continue beyond it. Mirroring is the paper's way, and converges
+        slowly unless the data has that symmetry. "smooth" converges quickly for any smooth data,
+        and is NaN outside the triangle.
     workers : int, optional
         Threads to use, here and in later calls. The default is every usable core.
 
@@ -284,6 +292,14 @@ def interpolate(
     worker_count(workers)
     if not (symmetric or isinstance(grid, Grid)):
         raise ValueError("symmetric=False applies to a periodic Grid only")
+    check_choice(extension, "extension", ("mirror", "smooth"))
+    if extension == "smooth":
+        if not isinstance(grid, TriangleGrid):
+            raise ValueError("extension='smooth' applies to a TriangleGrid only")
+        dask = backend_for(values)
+        return (dask.smooth_interpolant if dask else BoundedInterpolant.of)(
+            grid, values, tol, workers
+        )
     least = stated_tolerance(0.0, geometry.rounding)
     if tol is not None and as_positive(tol, "tol") < least:
         warn(

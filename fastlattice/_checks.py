@@ -106,6 +106,8 @@ def as_points(points: Any, name: str = "points", width: int = 2) -> Array:
         raise ValueError(
             f"{name} must have shape (..., {width}), not {array.shape}; "
             "put the coordinates on the last axis"
+            + ", and note that this is for the plane, not for a volume"
+            * (array.shape[-1:] == (3,))
         )
     return array
 

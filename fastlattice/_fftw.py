@@ -147,6 +147,7 @@ def unit_roots(powers: Array, order: int) -> Array:
     return np.exp(2j * np.pi / order * ((powers + order // 2) % order - order // 2))
 
 
+@functools.lru_cache(maxsize=256)
 def fast_length(least: float, multiple: int = 1) -> int:
     """Return the smallest quick FFTW length, 2^a times a small odd factor, from `least` up."""
     candidates = []

@@ -1,6 +1,7 @@
 """The `fastlattice` command."""
 
 import argparse
+import importlib
 import io
 import re
 import signal
@@ -11,16 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from fastlattice import __version__
-from fastlattice._cli import compare, demo, info, resample, rule, spectrum
-
-_COMMANDS = {
-    "demo": demo,
-    "info": info,
-    "resample": resample,
-    "spectrum": spectrum,
-    "rule": rule,
-    "compare": compare,
-}
+from fastlattice._cli.arguments import COMMANDS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,13 +32,13 @@ def _say(kind: str, message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
-    parser = _Parser(prog="fastlattice", description="Fourier analysis on planar lattices.")
+    parser = _Parser(prog="fastlattice", description="Fourier analysis on lattices.")
     parser.add_argument("--version", action="version", version=f"fastlattice {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in _COMMANDS.items():
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+    for name, (add_arguments, summary) in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        add_arguments(command)
+        command.set_defaults(command=name)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for ° and Å on an ASCII terminal
     arguments = parser.parse_args(argv)
@@ -55,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            arguments.run(arguments)
+            importlib.import_module(f"fastlattice._cli.{arguments.command}").run(arguments)
     except KeyboardInterrupt:
         _say("error", "interrupted; nothing was written")
         return 130

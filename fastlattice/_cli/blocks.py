@@ -13,18 +13,14 @@ from typing import Any
 
 import numpy as np
 
-import fastlattice as fl
 from fastlattice._checks import Array
-from fastlattice._cli import inputs
-from fastlattice._cli.targets import choose_target
+from fastlattice._cli.subjects import Index, subject_of
 from fastlattice._extras import optional
-from fastlattice._measured.samples import domain_of, some_frames
 from fastlattice._progress import progress_bar
 
 # About this many values are produced at a time, or held in fine grids.
 _BLOCK_VALUES = 2**22
 
-Index = tuple[Any, ...]
 Block = tuple[Index, slice, Array]  # the place in the output's batch axes and first own axis
 
 
@@ -35,43 +31,26 @@ class Job:
     """
 
     def __init__(self, arguments: argparse.Namespace) -> None:
-        self.arguments, self.reading = arguments, inputs.load(arguments)
-        self.samples = self.reading.samples
-        if arguments.frame is not None:
-            self.samples = some_frames(
-                self.samples, inputs.frame_index(self.samples, arguments.frame)
-            )
-        self.target, self.batch = choose_target(arguments, self.samples), self.samples.batch_shape
+        self.arguments, self.subject = arguments, subject_of(arguments)
+        self.target, self.batch, self.compute = (
+            self.subject.target,
+            self.subject.batch,
+            self.subject.compute,
+        )
         self.shape = self.batch + self.target.shape
         if not math.prod(self.shape):
             raise ValueError(f"{arguments.file} holds no frames")
-        self._latest: tuple[Index | None, Any] = None, None
 
     def places(self) -> Iterator[tuple[Index, slice]]:
         groups: Any = [()]
         if self.batch:
             step = max(
-                _BLOCK_VALUES
-                // max(8 * domain_of(self.samples).size, math.prod(self.target.shape)),
+                _BLOCK_VALUES // max(8 * self.subject.size, math.prod(self.target.shape)),
                 1,
             )
             starts = range(0, self.batch[-1], step)
             groups = ((*i, slice(k, k + step)) for i in np.ndindex(self.batch[:-1]) for k in starts)
         return ((index, part) for index in groups for part in self.target.parts(_BLOCK_VALUES))
-
-    def compute(self, index: Index, part: slice) -> Array:
-        held, p = self._latest
-        if held != index:
-            self._latest = p = None, None  # frees the last fine grid first
-            p = self._interpolant(index)
-            self._latest = index, p
-        return self.target[part].evaluate(p)
-
-    def _interpolant(self, index: Index) -> fl.Interpolant:
-        given = self.arguments
-        names = "smooth", "fill_value", "order", "max_hole", "workers"
-        options = {name: getattr(given, name) for name in names}
-        return some_frames(self.samples, index).interpolate(given.tol, **options)
 
     def blocks(self) -> Iterator[Block]:
         local = ((*place, self.compute(*place)) for place in self.places())
@@ -86,7 +65,7 @@ class Job:
         options = {
             k: v.resolve() if isinstance(v, Path) else v for k, v in vars(self.arguments).items()
         }
-        options.update(run=None, workers=self.arguments.workers or 1, token=uuid.uuid4().hex)
+        options.update(workers=self.arguments.workers or 1, token=uuid.uuid4().hex)
         recipe = pickle.dumps(argparse.Namespace(**options))
         with distributed.Client(
             self.arguments.scheduler, timeout=10, set_as_default=False

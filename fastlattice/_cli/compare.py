@@ -1,4 +1,4 @@
-"""Measure hexagonal against square sampling of isotropic band-limited fields over one area."""
+"""Measure hexagonal against square, and BCC against cubic, sampling of band-limited fields."""
 
 import argparse
 import itertools
@@ -20,36 +20,18 @@ from fastlattice._files.output import check_target
 from fastlattice._progress import progress_bar
 
 _ACCURACY = 1e-10
-_KINDS = "hexagonal", "square"
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--bands",
-        type=int,
-        nargs="+",
-        default=[16, 32, 64, 128, 256],
-        metavar="K",
-        help="band limits, in cycles across the area (default 16 to 256)",
-    )
-    add(
-        "--sizes",
-        type=int,
-        nargs="+",
-        default=[64, 128, 256, 512, 1024, 2048],
-        metavar="N",
-        help="FFTs of N² nodes (default 64 to 2048)",
-    )
-    add("--workers", type=int, default=1, help="threads (default 1)")
-    add("-o", "--output", type=Path, default=Path("fastlattice-compare.png"), help="the plot")
+_KINDS, _VOLUME_KINDS = ("hexagonal", "square"), ("BCC", "cubic")
+_CHECKED_POINTS = 200
 
 
 def _ladder(kind: str, band: int) -> Iterator[fl.Grid]:
-    """Yield ever denser grids on the unit square, starting from one that is too coarse."""
+    """Yield ever denser grids on the unit square or cube, starting from one that is too coarse."""
     for step in itertools.count():
-        if kind == "square":
-            yield fl.Grid(np.eye(2), max(2 * band - 2 + step, 1) * np.eye(2))
+        if kind in ("square", "cubic"):
+            unit = np.eye(2 if kind == "square" else 3)
+            yield fl.Grid(unit, max(2 * band - 2 + step, 1) * unit)
+        elif kind == "BCC":
+            yield fl.bcc(max(int(math.sqrt(2) * band) - 1 + step, 1))
         else:
             # An even number of offset rows, as near to equilateral as the square allows.
             half_rows = max(band - 2 + step // 3, 1)
@@ -77,26 +59,32 @@ def _peak_bytes(job: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
-def _sampling(band: int, workers: int) -> dict[str, list[float]]:
+def _sampling(band: int, kinds: tuple[str, str], workers: int) -> dict[str, list[float]]:
     """Find the coarsest grid of each kind that recovers a random field, and measure it."""
-    rng, k = np.random.default_rng(band), np.arange(-band, band + 1)
-    modes = rng.normal(size=(len(k), len(k), 2)).view(complex)[..., 0] * (
-        np.hypot(k, k[:, None]) <= band
+    rng, k, axes = (
+        np.random.default_rng(band),
+        np.arange(-band, band + 1),
+        2 + (kinds == _VOLUME_KINDS),
     )
-    points = rng.random((len(k) ** 2, 2))
-    across, down = (np.exp(2j * np.pi * np.outer(each, k)) for each in points[:200].T)
-    truth = ((across @ modes) * down).sum(axis=1).real
-    ample = fl.Grid(np.eye(2), len(k) * np.eye(2))
+    inside = sum(own**2 for own in np.ix_(*[k] * axes)) <= band**2
+    modes = rng.normal(size=(*[len(k)] * axes, 2)).view(complex)[..., 0] * inside
+    points = rng.random((len(k) ** axes, axes))
+    checked = points[:_CHECKED_POINTS]
+    first, *others = (np.exp(2j * np.pi * np.outer(each, k)) for each in checked.T)
+    sums = np.tensordot(first, modes, 1)
+    for waves in others:
+        sums = np.einsum("pk...,pk->p...", sums, waves)
+    truth, ample = sums.real, fl.Grid(np.eye(axes), len(k) * np.eye(axes))
     field = fl.interpolate(ample, fl.ifft(ample, np.fft.ifftshift(modes), "forward").real)
 
     def job(grid: fl.Grid, values: Array, where: Array) -> Array:
         return fl.interpolate(grid, values, _ACCURACY / 10, workers=workers)(where)
 
     found: dict[str, list[Any]] = {"samples": [], "error": [], "jobs": []}
-    for kind in _KINDS:
+    for kind in kinds:
         for grid in _ladder(kind, band):
             values = field.resample(grid).values
-            error = np.linalg.norm(job(grid, values, points[:200]) - truth) / np.linalg.norm(truth)
+            error = np.linalg.norm(job(grid, values, checked) - truth) / np.linalg.norm(truth)
             if error <= _ACCURACY:
                 break
         for name, entry in zip(
@@ -114,30 +102,41 @@ def _throughput(n: int, workers: int) -> list[float]:
     return [n * n / each / 1e6 for each in seconds]
 
 
-def run(arguments: argparse.Namespace) -> None:
-    check_target(arguments.output, [".png"])
-    bands = [as_integer(band, "--bands") for band in arguments.bands]
-    sizes = [as_integer(size, "--sizes") for size in arguments.sizes]
-    require_memory(max(2000 * max(bands) ** 2, 32 * max(sizes) ** 2), "this comparison")
-    rows, rates = [], []
-    with progress_bar(len(bands) + len(sizes), "measuring", " cases") as bar:
-        for band in bands:
-            rows.append(_sampling(band, arguments.workers))
-            bar.update()
-        for size in sizes:
-            rates.append(_throughput(size, arguments.workers))
-            bar.update()
-    print(f"The fewest samples that recover the field to {_ACCURACY:g} (hexagonal, then square).")
-    print("Time and peak memory are for interpolating them to (2K + 1)² points.\n")
+def _print_sampling(bands: list[int], rows: list[Any], limit: float) -> None:
     print(f"{'K':>5}{'samples':>20}{'saved':>8}{'error':>18}{'ms':>18}{'MB':>16}")
     for band, row in zip(bands, rows, strict=True):
         (few, many), errors, seconds, memory = row.values()
         cells = [f"{band:>5}{few:>10,}{many:>10,}{1 - few / many:>8.1%}"]
         cells += [f"{each:>9.0e}" for each in errors] + [f"{each * 1e3:>9.2f}" for each in seconds]
         print("".join(cells + [f"{each / 1e6:>8.1f}" for each in memory]))
-    print(
-        f"\nTheory saves {1 - math.sqrt(0.75):.1%} as K grows.\n\nComplex FFT, million nodes/s:\n"
-    )
+    print(f"\nTheory saves {limit:.1%} as K grows.\n")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_target(arguments.output, [".png"])
+    bands = [as_integer(band, "--bands") for band in arguments.bands]
+    sizes = [as_integer(size, "--sizes") for size in arguments.sizes]
+    require_memory(max(2000 * max(bands) ** 2, 32 * max(sizes) ** 2), "this comparison")
+    volume_bands = [as_integer(band, "--volume-bands") for band in arguments.volume_bands]
+    require_memory(6000 * max(volume_bands, default=0) ** 3, "this comparison")
+    rows, rates, volume_rows = [], [], []
+    with progress_bar(len(bands + sizes + volume_bands), "measuring", " cases") as bar:
+        for band in bands:
+            rows.append(_sampling(band, _KINDS, arguments.workers))
+            bar.update()
+        for band in volume_bands:
+            volume_rows.append(_sampling(band, _VOLUME_KINDS, arguments.workers))
+            bar.update()
+        for size in sizes:
+            rates.append(_throughput(size, arguments.workers))
+            bar.update()
+    print(f"The fewest samples that recover the field to {_ACCURACY:g} (hexagonal, then square).")
+    print("Time and peak memory are for interpolating them to (2K + 1)² points.\n")
+    _print_sampling(bands, rows, 1 - math.sqrt(0.75))
+    if volume_bands:
+        print("The same in a cube (BCC, then cubic), to (2K + 1)³ points.\n")
+        _print_sampling(volume_bands, volume_rows, 1 - math.sqrt(0.5))
+    print("Complex FFT, million nodes/s:\n")
     print(f"{'nodes':>12}{_KINDS[0]:>12}{_KINDS[1]:>12}")
     for size, (hexagonal, square) in zip(sizes, rates, strict=True):
         print(f"{size * size:>12,}{hexagonal:>12.1f}{square:>12.1f}")

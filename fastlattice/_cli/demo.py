@@ -16,20 +16,6 @@ from fastlattice._threads import worker_count
 _CHECKED_POINTS = 50_000
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("-n", type=int, default=768, help="the grid has n × n nodes (default 768)")
-    add(
-        "--points",
-        type=int,
-        default=4_000_000,
-        help="random points to evaluate (default 4 million)",
-    )
-    add("--tol", type=float, default=1e-12, help="relative error allowed (default 1e-12)")
-    add("--workers", type=int, help="threads (default: all usable cores)")
-    add("-o", "--output", type=Path, default=Path("fastlattice-demo.png"), help="the picture")
-
-
 def run(arguments: argparse.Namespace) -> None:
     check_target(arguments.output, [".png"])
     n, count = as_integer(arguments.n, "-n", 8), as_integer(arguments.points, "--points")

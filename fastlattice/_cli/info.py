@@ -11,8 +11,6 @@ from fastlattice._files.names import split_unit
 from fastlattice._files.source import Reading
 from fastlattice._measured.samples import some_frames
 
-add_arguments = inputs.add_input_arguments
-
 
 def _lattice_kind(samples: fl.Samples) -> str:
     a, b = np.hypot(*samples.basis)

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from fastlattice._checks import Array, require_memory
-from fastlattice._cli import inputs
 from fastlattice._cli.blocks import Job
 from fastlattice._cli.figures import new_figure, save_figure
 from fastlattice._cli.stores import write_array, write_dataset
@@ -21,26 +20,6 @@ from fastlattice._files.output import (
     stream_npy,
     write_csv,
 )
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    inputs.add_input_arguments(parser)
-    group = parser.add_argument_group("output")
-    add, where = group.add_argument, group.add_mutually_exclusive_group().add_argument
-    add("-o", "--output", type=Path, required=True, help="a .npy, .csv, .png or .zarr file")
-    where("--size", type=int, default=512, help="pixels along the longer side (default 512)")
-    where("--step", type=float, help="the pixel size, in the input's units")
-    where("--points", type=Path, help="evaluate at the x, y of this table or .npy file")
-    add("--extent", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="the window")
-    add("--frame", type=int, help="only this frame of a stack, counted from 0")
-    add("--smooth", type=float, default=0.0, metavar="LENGTH", help="average noisy samples first")
-    add("--order", type=int, help="1 to 6: how smoothly holes are filled (default: by the data)")
-    add("--max-hole", type=int, default=10, metavar="STEPS", help="the deepest hole (default 10)")
-    add("--xarray", action="store_true", help="write a .zarr that xarray.open_zarr opens")
-    add("--fill-value", type=float, default=math.nan, help="the result outside the data")
-    add("--tol", type=float, help="relative error allowed (default 1e-12, or 1e-6 for float32)")
-    add("--workers", type=int, help="threads (default: all usable cores)")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which must see the input")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -57,8 +36,9 @@ def run(arguments: argparse.Namespace) -> None:
     job = Job(arguments)
     check_space(path, 4 * math.prod(job.shape))
     writers[suffix](path, job)
+    method = "" if job.subject.method == "spectral" else f" ({job.subject.method})"
     frames = f", {math.prod(job.batch)} frames" if job.batch else ""
-    print(f"{path}: {job.target.describe()}{frames}, of {job.samples.name}")
+    print(f"{path}: {job.target.describe()}{frames}, of {job.subject.name}{method}")
 
 
 def _write_npy(path: Path, job: Job) -> None:
@@ -66,10 +46,10 @@ def _write_npy(path: Path, job: Job) -> None:
 
 
 def _write_table(path: Path, job: Job) -> None:
-    blocks, name = job.blocks(), job.samples.name
+    blocks, name = job.blocks(), job.subject.name
     first = next(blocks)
     is_complex = np.iscomplexobj(first[2])
-    names = ["x", "y", *([f"{name} (real)", f"{name} (imag)"] if is_complex else [name])]
+    names = [*job.target.names, *([f"{name} (real)", f"{name} (imag)"] if is_complex else [name])]
 
     def rows() -> Iterator[Array]:
         written = 0
@@ -87,13 +67,15 @@ def _write_table(path: Path, job: Job) -> None:
 def _write_picture(path: Path, job: Job) -> None:
     if (frames := math.prod(job.batch)) > 1:
         raise ValueError(f"a picture shows one frame, not {frames}; choose it with --frame")
-    (figure, ax), target, samples = new_figure(), job.target, job.samples
+    if len(job.target.names) == 3:
+        raise ValueError("a picture shows a plane; choose one with --plane or --slice")
+    (figure, ax), target, samples = new_figure(), job.target, job.subject
     require_memory(64 * math.prod(target.shape), "the picture")
     values = np.concatenate([block.ravel() for _, _, block in job.blocks()])
     if isinstance(target, Raster):
-        draw_image(ax, values.reshape(target.shape), target.xs, target.ys, samples.name)
+        draw_image(ax, values.reshape(target.shape), target.axes[0], target.axes[1], samples.name)
     else:
         draw_dots(ax, target.points(), values, samples.name)
     name_axes(ax, job.arguments.file.name, samples.unit)
-    ax.yaxis.set_inverted(job.reading.y_down)
+    ax.yaxis.set_inverted(samples.y_down)
     save_figure(figure, path)

@@ -1,27 +1,13 @@
 """Export a cubature rule as CSV at full precision, or draw it."""
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 
 from fastlattice import cubature
 from fastlattice._cli.figures import new_figure, save_figure
-from fastlattice._cubature.pipeline import FORMS
 from fastlattice._files.output import check_target, write_csv
 from fastlattice._geometry.cases import CASES
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s (CASE N FORM | {square,deltoid} --degree D [--kind K]) -o OUTPUT"
-    add, cases = parser.add_argument, [*CASES, "square", "deltoid"]
-    add("case", choices=cases, metavar="CASE", help=", ".join(CASES))
-    add("n", type=int, nargs="?", metavar="N", help="the grid's n")
-    add("form", choices=FORMS, nargs="?", metavar="FORM", help=", ".join(FORMS))
-    add("--shift", nargs="+", help="midpoint, minimal, a1, a2, or two numbers")
-    add("--degree", type=int, help="take the fewest nodes that reach this total degree")
-    add("--kind", type=int, choices=[1, 2], help="the Chebyshev weight for --degree (default 1)")
-    add("-o", "--output", type=Path, required=True, help="a .csv or .png file")
 
 
 def _chosen(arguments: argparse.Namespace) -> cubature.Rule:

@@ -16,16 +16,6 @@ from fastlattice._measured.samples import some_frames
 from fastlattice._progress import progress_bar
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    inputs.add_input_arguments(parser)
-    add = parser.add_argument_group("output").add_argument
-    kinds = "a .png picture, a .csv or .npy radial average, or a .npz with the 2-D spectrum too"
-    add("-o", "--output", type=Path, required=True, help=kinds)
-    add("--bins", type=int, help="the number of rings")
-    add("--frame", type=int, help="only this frame of a stack (default: the mean over frames)")
-    add("--workers", type=int, help="threads (default: all usable cores)")
-
-
 def _mean_spectrum(samples: fl.Samples, arguments: argparse.Namespace) -> fl.Spectrum:
     every = range(math.prod(samples.batch_shape))
     frames = every if arguments.frame is None else [arguments.frame]

@@ -23,7 +23,11 @@ def _fill(job: Job, create: Any, **options: Any) -> None:
 
 def write_array(path: Path, job: Job) -> None:
     zarr, target = optional("zarr", "dask"), job.target
-    axes = {"x": target.xs.tolist(), "y": target.ys.tolist()} if isinstance(target, Raster) else {}
+    axes = (
+        dict(zip(target.names, map(np.ndarray.tolist, target.axes), strict=True))
+        if isinstance(target, Raster)
+        else {}
+    )
     with whole_or_nothing(path) as draft:
         _fill(job, zarr.create_array, store=draft, attributes=axes)
 
@@ -33,15 +37,23 @@ def _dimensions(stem: str, count: int) -> list[str]:
 
 
 def write_dataset(path: Path, job: Job) -> None:
-    zarr, target, samples = optional("zarr", "dask"), job.target, job.samples
-    attributes = {"long_name": samples.name, "units": job.reading.value_unit}
+    zarr, target, samples = optional("zarr", "dask"), job.target, job.subject
+    attributes = {"long_name": samples.name, "units": samples.value_unit}
     if isinstance(target, Raster):
-        own, coordinates = ["y", "x"], {"x": (["x"], target.xs), "y": (["y"], target.ys)}
+        own = target.names[::-1]
+        coordinates = {
+            name: ([name], axis) for name, axis in zip(target.names, target.axes, strict=True)
+        }
     else:
-        own, attributes["coordinates"] = _dimensions("point", len(target.shape)), "x y"
-        coordinates = {name: (own, np.asarray(target.xy[..., i])) for i, name in enumerate("xy")}
+        own, attributes["coordinates"] = (
+            _dimensions("point", len(target.shape)),
+            " ".join(target.names),
+        )
+        coordinates = {
+            name: (own, np.asarray(target.xy[..., i])) for i, name in enumerate(target.names)
+        }
     dimensions = _dimensions("frame", len(job.batch)) + own
-    usable = samples.name.isidentifier() and samples.name not in ("x", "y", *dimensions)
+    usable = samples.name.isidentifier() and samples.name not in (*target.names, *dimensions)
 
     def labelled(axes: list[str], **more: str) -> dict[str, Any]:
         described = {"_ARRAY_DIMENSIONS": axes, **{key: text for key, text in more.items() if text}}

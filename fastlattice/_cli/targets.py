@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,40 +13,50 @@ from fastlattice._cli import inputs
 from fastlattice._files.columns import named_positions, numeric_columns
 from fastlattice._files.formats import format_of, npy, open_table, zarr
 from fastlattice._files.source import Options, Source
+from fastlattice._interpolation.series import pixels
 
 # Pixels may be this many spacings wide, as rounding makes them, before they skip samples.
 _COARSE = 1.01
 
 
 class Raster:
-    def __init__(self, xs: Array, ys: Array) -> None:
-        self.xs, self.ys = xs, ys
-        self.shape: tuple[int, ...] = len(ys), len(xs)
+    """Its axes are xs, ys and perhaps zs. It is cut into parts along the last of them."""
+
+    def __init__(self, *axes: Array, whole: bool = False) -> None:
+        self.axes, self._whole = axes, whole
+        self.shape: tuple[int, ...] = tuple(map(len, axes))[::-1]
+        self.names = list("xyz"[: len(axes)])
 
     def parts(self, size: int) -> Iterator[slice]:
-        step = max(size // len(self.xs), 1)
-        return (slice(row, row + step) for row in range(0, len(self.ys), step))
+        step = self.shape[0] if self._whole else max(size // math.prod(self.shape[1:]), 1)
+        return (slice(row, row + step) for row in range(0, self.shape[0], step))
 
     def __getitem__(self, part: slice) -> "Raster":
-        return Raster(self.xs, self.ys[part])
+        return Raster(*self.axes[:-1], self.axes[-1][part])
 
     def points(self) -> Array:
-        return np.stack(np.meshgrid(self.xs, self.ys), axis=-1).reshape(-1, 2)
+        return np.stack(pixels(self.axes), axis=-1)
 
     def evaluate(self, p: fl.Interpolant) -> Array:
-        return p.raster(self.xs, self.ys)
+        return p.raster(self.axes[0], self.axes[1], *self.axes[2:])
+
+    def resampler(self, samples: fl.Samples, **options: Any) -> fl.Resampler:
+        return samples.resampler(raster=(self.axes[0], self.axes[1]), **options)
 
     def describe(self) -> str:
-        return (
-            f"{len(self.ys)} rows of {len(self.xs)} pixels, x from {self.xs[0]:.10g} to "
-            f"{self.xs[-1]:.10g}, y from {self.ys[0]:.10g} to {self.ys[-1]:.10g}"
+        counts = zip(self.shape, ("planes", "rows", "pixels")[-len(self.shape) :], strict=True)
+        spans = (
+            f"{name} from {own[0]:.10g} to {own[-1]:.10g}"
+            for name, own in zip(self.names, self.axes, strict=True)
         )
+        return ", ".join([" of ".join(f"{count} {what}" for count, what in counts), *spans])
 
 
 class Points:
     def __init__(self, xy: Array) -> None:
         self.xy = xy
         self.shape: tuple[int, ...] = xy.shape[:-1]
+        self.names = list("xyz"[: xy.shape[-1]])
 
     def parts(self, size: int) -> Iterator[slice]:
         step = max(size // math.prod(self.shape[1:]), 1)
@@ -56,58 +66,70 @@ class Points:
         return Points(np.asarray(self.xy[part]))
 
     def points(self) -> Array:
-        return np.reshape(self.xy[...], (-1, 2))
+        return np.reshape(self.xy[...], (-1, len(self.names)))
 
     def evaluate(self, p: fl.Interpolant) -> Array:
         return p(self.xy)
+
+    def resampler(self, samples: fl.Samples, **options: Any) -> fl.Resampler:
+        return samples.resampler(self.xy[...], **options)
 
     def describe(self) -> str:
         return f"{math.prod(self.shape):,} points"
 
 
-def _read_points(path: Path, arguments: argparse.Namespace) -> Array:
+def read_points(arguments: argparse.Namespace, may_be_spatial: bool) -> Points:
+    if arguments.extent:
+        raise ValueError("--extent describes a raster; leave it out with --points")
+    path, widths = arguments.points, (2, 3) if may_be_spatial else (2,)
     source = Source(path, arguments.encoding)
     for stored in (npy, zarr):
         if format_of(source) is stored:
             points = stored.open_array(source)
-            if points.ndim < 2 or points.shape[-1] != 2 or 0 in points.shape:
+            if points.ndim < 2 or points.shape[-1] not in widths or 0 in points.shape:
                 raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")
-            return points
+            return Points(points)
     table = open_table(source, Options(encoding=arguments.encoding, decimal=arguments.decimal))
     columns = [column for column in named_positions(table) if column is not None]
-    if len(columns) != 2 and len(columns := numeric_columns(table)) != 2:
+    if len(columns) == 2 and may_be_spatial:
+        y = table.name(columns[1])
+        z = table.find("z", y.replace("y", "z").replace("Y", "Z"))
+        columns += [] if z is None or z in columns else [z]
+    elif len(columns) != 2 and len(columns := numeric_columns(table)) not in widths:
         raise ValueError(f"{path} needs columns named x and y; it has {table.describe()}")
-    return np.stack(table.numbers(columns), axis=-1)
+    return Points(np.stack(table.numbers(columns), axis=-1))
 
 
-def _default_extent(samples: fl.Samples) -> list[float]:
+def default_extent(samples: fl.Samples) -> list[float]:
     if samples.grid is None:
         return inputs.extent(samples)
     half = 2 * np.abs(samples.grid.vertices).max()  # twice the cell's width shows how it repeats
     return [-half, half, -half, half]
 
 
-def choose_target(arguments: argparse.Namespace, samples: fl.Samples) -> Raster | Points:
-    if arguments.points is not None:
-        if arguments.extent:
-            raise ValueError("--extent describes a raster; leave it out with --points")
-        return Points(_read_points(arguments.points, arguments))
-    x0, x1, y0, y1 = arguments.extent or _default_extent(samples)
-    if not (0 < x1 - x0 < math.inf and 0 < y1 - y0 < math.inf):
+def choose_raster(arguments: argparse.Namespace, extent: list[float], spacing: float) -> Raster:
+    """`extent` has the low and the high end along each axis."""
+    ends = np.reshape(arguments.extent or extent, (-1, 2))
+    sides, by_area = ends[:, 1] - ends[:, 0], arguments.method == "area"
+    if not ((sides > 0) & (sides < math.inf)).all():
         raise ValueError("--extent needs finite X0 < X1 and Y0 < Y1")
     if arguments.step is None:
-        step = max(x1 - x0, y1 - y0) / (as_integer(arguments.size, "--size", 2) - 1)
+        step = sides.max() / (as_integer(arguments.size, "--size", 2) - 1)
     else:
         step = as_positive(arguments.step, "--step")
-    require_memory(64 * max(x1 - x0, y1 - y0) / step, "one row of the raster")
-    if step > _COARSE * samples.spacing:
-        enough = math.ceil(max(x1 - x0, y1 - y0) / samples.spacing) + 1
-        warn(
-            f"the pixels are {step / samples.spacing:.3g} spacings apart, so they skip samples and "
-            f"may alias; use --size {enough} or more, or --smooth {step / 2:.3g}"
-        )
-    xs, ys = (
-        low + step * np.arange(int((high - low) / step + 1e-6) + 1)
-        for low, high in ((x0, x1), (y0, y1))
+    require_memory(
+        64 * (sides / step + 1)[:-1].prod() + 64 * sides.max() / step, "one row of the raster"
     )
-    return Raster(xs, ys)
+    if step > _COARSE * spacing and not by_area:
+        remedy = ", or --method area" * (len(ends) == 2 and not arguments.plane)
+        warn(
+            f"the pixels are {step / spacing:.3g} spacings apart, so they skip samples and may "
+            f"alias; use --size {math.ceil(sides.max() / spacing) + 1} or more{remedy}"
+        )
+    counts = (sides / step + 1e-6).astype(int) + 1
+    if by_area and not arguments.extent:  # the last pixel must not stop short
+        counts = np.ceil(sides / step - 1e-6).astype(int) + 1
+    return Raster(
+        *(low + step * np.arange(n) for low, n in zip(ends[:, 0], counts, strict=True)),
+        whole=by_area,
+    )

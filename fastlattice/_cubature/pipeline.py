@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._checks import Array, as_finite, as_integer, check_choice
+from fastlattice._cubature import FORMS
 from fastlattice._cubature.cases import PIPELINES, Case, PolynomialMap
 from fastlattice._cubature.rule import Rule, unweighted
 from fastlattice._geometry.cases import CASES
@@ -17,7 +18,6 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.symmetry import Wedge
 
-FORMS = ("periodic", "symmetric", "cosine", "sine", "chebyshev1", "chebyshev2")
 # Every Voronoi cell, by its dimension, sides and corners (Fedorov's five solids).
 _CELL_NAMES = {
     (2, 4, 4): "rectangle",

@@ -8,15 +8,16 @@ from typing import Any
 import dask
 
 from fastlattice._checks import Array, batch_shape
-from fastlattice._dask.arrays import empty, floating, joined, shared, task_threads
+from fastlattice._dask.arrays import empty, floating, joined, refuse_out, shared, task_threads
 from fastlattice._dask.interpolant import LazyInterpolant, Traits
 from fastlattice._dask.strips import StripInterpolant
 from fastlattice._dask.transforms import transform
-from fastlattice._geometry.folded import AnyGrid, any_geometry
+from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.tolerance import checked_tolerance, stated_tolerance
+from fastlattice._measured.bounded import BoundedInterpolant
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.set_up import Settings
@@ -27,6 +28,8 @@ __all__ = [
     "interpolate",
     "interpolate_samples",
     "over_frames",
+    "resampled",
+    "smooth_interpolant",
     "spectrum",
     "transform",
 ]
@@ -58,6 +61,14 @@ def interpolate(
     return LazyInterpolant.of_frames(each, values, len(grid.shape), traits)
 
 
+def smooth_interpolant(grid: TriangleGrid, values: Any, tol: float | None, workers: Any) -> Any:
+    values = floating(values)
+    batch_shape(values, grid.shape)
+    each = partial(BoundedInterpolant.of, grid, tol=tol, workers=task_threads(workers))
+    traits = Traits(values.dtype, checked_tolerance(tol, values.dtype, 0), workers, grid)
+    return LazyInterpolant.of_frames(each, values, 1, traits)
+
+
 def _applied(function: Callable[[Array], Array], frames: Array) -> Array:
     return function(frames)
 
@@ -79,6 +90,13 @@ def over_frames(
     )
 
 
+def resampled(resampler: Any, values: Any, workers: int | None, out: Any) -> Any:
+    refuse_out(out)
+    return over_frames(
+        partial(resampler, workers=task_threads(workers)), values, 1, resampler.shape
+    )
+
+
 def _interpolated(domain: Domain, settings: Settings, template: Frames, data: Array) -> Any:
     return domain.interpolant(template._replace(data=data).flat(), settings)
 
@@ -88,7 +106,13 @@ def interpolate_samples(domain: Domain, frames: Frames, settings: Settings) -> A
     tol = checked_tolerance(settings.tol, values.dtype, domain.geometry.reach)
     own = settings._replace(tol=tol, workers=task_threads(settings.workers))
     each = partial(_interpolated, domain, own, frames._replace(data=None))
-    traits = Traits(values.dtype, tol, settings.workers, domain.grid, domain.geometry.dimension)
+    traits = Traits(
+        values.dtype,
+        tol,
+        settings.workers,
+        domain.grid if settings.method == "spectral" else None,
+        domain.geometry.dimension,
+    )
     return LazyInterpolant.of_frames(each, values, frames.axes, traits)
 
 

@@ -154,6 +154,11 @@ class LazyInterpolant(GridInterpolant[Any]):
         result._parts = da.blockwise(change, own, self._parts, own, meta=empty(len(own), object))
         return result
 
+    def _section(self, origin: Array, directions: Array) -> Self:
+        result = self._mapped(methodcaller("section", origin, *directions))
+        result.grid, result.dimension = None, 2
+        return result
+
     def _derivative(self, orders: tuple[int, ...]) -> Self:
         result = self._mapped(methodcaller("derivative", *orders))
         result._outside_basis |= isinstance(self.grid, TriangleGrid) and any(orders)

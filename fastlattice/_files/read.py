@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._files.formats import format_of, open_table
+from fastlattice._files.formats import VOLUMES, format_of, open_table
 from fastlattice._files.source import Choice, Options, Reading, Source
+from fastlattice._files.volume import refuse_overflows
 from fastlattice._measured.samples import Samples, some_frames
+from fastlattice._measured.volume import Volume
 
 
 def _has_a_value(samples: Samples) -> bool:
@@ -49,6 +51,7 @@ def read(
     tolerance: float | None = None,
     basis: ArrayLike | None = None,
     duplicates: str = "error",
+    snap: bool = True,
     decimal: str | None = None,
     encoding: str | None = None,
     cell: ArrayLike | None = None,
@@ -58,7 +61,7 @@ def read(
     slice: int | None = None,
     axis: str | None = None,
 ) -> Samples:
-    """Read lattice samples from a table, an EBSD scan, a VASP volume or stored arrays.
+    """Read lattice samples from a table, an EBSD scan, a plane of a volume or stored arrays.
 
     The format is recognised from the content. A guess that could be wrong is a warning, and
     ``fastlattice info`` shows what was taken for what.
@@ -78,7 +81,7 @@ def read(
         become holes.
     key : str or int, optional
         The column that both tables share. The default is the barcode, or the first text column.
-    tolerance, basis, duplicates : optional
+    tolerance, basis, duplicates, snap : optional
         As for `Samples.from_points`.
     decimal : {".", ","}, optional
     encoding : str, optional
@@ -89,7 +92,7 @@ def read(
         For an array of rows, as in `Samples.from_rows`.
     slice : int, optional
     axis : {"a", "b", "c"}, optional
-        The plane of a VASP volume. The default is slice 0 along c.
+        The plane of nodes in a VASP, cube or XSF volume. The default is slice 0 along c.
 
     Examples
     --------
@@ -102,3 +105,40 @@ def read(
     """
     options = {name: option for name, option in locals().items() if name != "path"}
     return read_file(Path(path), options).samples
+
+
+def read_volume(
+    path: str | os.PathLike[str], value: Choice | Sequence[Choice] | None = None
+) -> Volume:
+    """Read a whole periodic volume from a VASP, Gaussian cube or XSF file.
+
+    Parameters
+    ----------
+    path : path-like
+        It may be compressed. Cube and XSF need the `files` extra.
+    value : int or str, or a list of them
+        Which of the file's grids, counted from 0. VASP's are also "total" and "spin", or "mx", "my"
+        and "mz". A list gives a leading axis.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, fastlattice as fl
+    >>> text = "Li\\n1\\n3 0 0\\n0 3 0\\n0 0 3\\n1\\nDirect\\n0 0 0\\n\\n2 1 1\\n1 3\\n"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "CHGCAR").write_text(text)
+    ...     volume = fl.read_volume(pathlib.Path(folder, "CHGCAR"))
+    >>> print(volume.interpolate()(0.75, 0.0, 0.0).round(12))
+    2.0
+    """
+    source, options = Source(Path(path)), Options(value)
+    if (found := format_of(source)).NAME not in VOLUMES:
+        raise ValueError(f"{path} is not a volume in the format of VASP, a Gaussian cube or XSF")
+    grids = [VOLUMES[found.NAME](source, Options(choice)) for choice in options.values or [0]]
+    for grid in grids:
+        refuse_overflows(source.path, grid.values, "its grid")
+    if not options.several:
+        return grids[0]
+    names = ", ".join(grid.name for grid in grids)
+    return Volume(
+        grids[0].grid.A.T, np.array([grid.values for grid in grids]), names, grids[0].origin
+    )

@@ -35,6 +35,7 @@ class Options(NamedTuple):
     tolerance: float | None = None
     basis: ArrayLike | None = None
     duplicates: str = "error"
+    snap: bool = True
     decimal: str | None = None
     encoding: str | None = None
     cell: ArrayLike | None = None
@@ -53,7 +54,7 @@ class Options(NamedTuple):
 
     @property
     def fit(self) -> FitOptions:
-        return FitOptions(self.tolerance, self.basis, self.duplicates)
+        return FitOptions(self.tolerance, self.basis, self.duplicates, self.snap)
 
     @property
     def values(self) -> list[Choice]:

@@ -1,4 +1,4 @@
-"""The paper's named pairs of lattices."""
+"""The paper's named pairs of lattices, and two in space."""
 
 import math
 
@@ -105,6 +105,31 @@ def transpose_hexagon(n: int) -> Grid:
     return Grid(TRANSPOSE, n * HEXAGON)
 
 
+def bcc(n: int) -> Grid:
+    """The body-centred cubic lattice in the unit cube, with 2n³ nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.bcc(4).shape
+    (4, 4, 8)
+    """
+    return Grid(np.eye(3), as_integer(n, "n") * (1 - np.eye(3)))
+
+
+def fcc(n: int) -> Grid:
+    """The face-centred cubic lattice in the unit cube, with 4n³ nodes.
+
+    Examples
+    --------
+    >>> import fastlattice as fl
+    >>> fl.fcc(4).shape
+    (4, 8, 8)
+    """
+    return Grid(np.eye(3), as_integer(n, "n") * (1 - 2 * np.eye(3)))
+
+
+#: The planar cases, which have cubature rules.
 CASES = {
     "square_square": square_square,
     "square_rhombus": square_rhombus,

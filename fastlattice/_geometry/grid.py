@@ -73,14 +73,14 @@ class Grid(Immutable[Geometry]):
 
     Parameters
     ----------
-    A, B : array_like, shape (2, 2)
+    A, B : array_like, shape (2, 2) or (3, 3)
         Generators, as columns. ``B.T @ A`` must be a matrix of integers.
 
     Attributes
     ----------
     A, B : ndarray
     shape : tuple of int
-        The rectangle in which values are held. Entry [r, c] belongs to the node j = (r, c).
+        The box in which values are held. Entry [j] belongs to the node B⁻ᵀj.
     size : int
         The number of nodes, ``abs(det(B.T @ A))``.
 
@@ -122,10 +122,11 @@ class Grid(Immutable[Geometry]):
 
         Parameters
         ----------
-        cell : array_like, shape (2, 2)
-            The two period vectors, as rows.
-        shape : (int, int)
-            ``values[i, j]`` sits at ``i / shape[0] * cell[0] + j / shape[1] * cell[1]``.
+        cell : array_like, shape (2, 2) or (3, 3)
+            The period vectors, as rows.
+        shape : tuple of int
+            ``values[i, j]`` sits at ``i / shape[0] * cell[0] + j / shape[1] * cell[1]``, and
+            likewise with a third index.
 
         Examples
         --------
@@ -185,7 +186,7 @@ class Grid(Immutable[Geometry]):
         return sample_function(f, self.points)
 
     def locate(self, points: ArrayLike) -> tuple[Array, ...]:
-        """Return the (row, column) of the node nearest to each point, periods allowed for.
+        """Return the index of the node nearest to each point, periods allowed for.
 
         The result indexes an array of values: ``values[grid.locate(points)]``.
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # Points that need converting are taken this many at a time, which bounds the memory used.
 _CHUNK, _LEAST_CHUNK = 2**20, 1024
+_NUMBERS = frozenset([float, int, np.float64, np.float32, np.int64])
 
 
 class Interpolant(ABC, Generic[Result]):
@@ -95,7 +96,16 @@ class Interpolant(ABC, Generic[Result]):
         >>> p([[1 / 6, 0.3], [0.5, 9.0]]).round(12)
         array([ 0.5, -1. ])
         """
+        point = (x, y, z)[: self.dimension]
+        plain = out is None and workers is None and (z is None or self.dimension == 3)
+        numbers = plain and _NUMBERS.issuperset(map(type, point))
+        if numbers and (values := self._at_point(tuple(map(float, point)))) is not None:
+            return values.reshape(self.batch_shape)[()]
         return self._at_points((x, y, z), workers, out)
+
+    def _at_point(self, point: tuple[float, ...]) -> Array | None:
+        """Return each frame's value at one point, if there is a quick way to."""
+        return None
 
     def _at_points(self, given: Sequence[Any], workers: int | None, out: Array | None) -> Any:
         if (dask := backend_for(*given, computing=out is not None)) is not None:

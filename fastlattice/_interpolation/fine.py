@@ -23,7 +23,7 @@ from fastlattice._kernels.chart import Chart
 from fastlattice._kernels.jit import constant
 from fastlattice._kernels.pages import Weighing
 from fastlattice._kernels.patch import Form, padded_width
-from fastlattice._kernels.raster import Raster, visit_raster
+from fastlattice._kernels.raster import Raster, visit_point, visit_raster
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._kernels.steps import SOURCE, TARGET
 from fastlattice._kernels.terms import Factors, Halo, join_halo, largest_parts, scale_terms
@@ -205,6 +205,27 @@ class FineGrid:
         factors = self._factors._replace(table=self._factors.table.conj())
         scale_terms(frozen(terms), np.ones(len(fine)), self.band.line_ends, factors, terms)
         return terms
+
+    def weights(self, points: Sequence[Array], origin: Array) -> tuple[Array, Array]:
+        """Return the places and the weights that `read` would use for each point of a real band."""
+        turns = inverse(self.band.periods) @ (np.stack(points) - origin[:, None])
+        index, weight = np.zeros((len(points[0]), 1), np.int32), np.ones((len(points[0]), 1))
+        width, shear = self.window.width, self.band.shear.astype(float)
+        turns -= np.rint(turns)
+        for axis, (size, step) in enumerate(zip(self.torus.shape, self.steps, strict=True)):
+            turns[axis] -= np.rint(shear[axis] @ turns)
+            place = size * (shear[axis] @ turns)
+            nodes = np.floor(place)[:, None] + np.arange(width)
+            own = self.window.at(place[:, None] + (width // 2 - 1) - nodes)
+            index = (index[:, :, None] + step * (nodes[:, None] + size // 2)).reshape(
+                len(place), width ** (axis + 1)
+            )
+            weight = (weight[:, :, None] * own[:, None]).reshape(index.shape)
+        return index.astype(np.int32), weight.astype(self.dtype)
+
+    def read_point(self, field: Field, point: tuple[float, ...], out: Array) -> None:
+        reals = out if self.parts == 1 else as_reals(out)
+        visit_point(field.reals, field.scales, self.visitors.patches, field.chart, point, reals)
 
     def _raster(self, chart: Chart, axes: Sequence[Array]) -> tuple[Chart, Raster]:
         """Choose the axis that the raster's lines follow."""

@@ -27,6 +27,9 @@ class PolynomialInterpolant(FoldedInterpolant):
     grid: XuGrid | DeltoidGrid
     _chunk = 2**19
 
+    def _at_point(self, point: tuple[float, ...]) -> None:
+        return None
+
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         x, y = points
         u, v = self._angles(x, y, workers)

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,16 @@ from fastlattice._checks import Array
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import Band
-from fastlattice._interpolation.fine import Field, fine_grid
+from fastlattice._interpolation.fine import Field, as_reals, fine_grid
 from fastlattice._interpolation.window import Window
+from fastlattice._kernels.direct import sum_at_point
+from fastlattice._threads import worker_count
 
 # Up to this many terms times points, summing is quicker than building a fine grid.
 _DIRECT_WORK = 2**17
 _DIRECT_POINTS = 2048
+# Up to this many terms, summing them at one point is as quick as reading a fine grid.
+_FEW_TERMS = 2048
 
 
 def pixels(axes: Sequence[Array]) -> list[Array]:
@@ -85,6 +90,24 @@ class Series:
         else:
             field = self.field(workers)
             field.grid.read(field, points, out, workers)
+
+    def at_point(self, point: tuple[float, ...], workers: int | None) -> Array:
+        """Return each frame's value at one point, with as little ado as possible."""
+        out = np.empty(len(self.terms), self.dtype)
+        if self.band.size <= _FEW_TERMS:
+            lines, turns = self._point_tables
+            sum_at_point(self.terms, lines, turns, self.band.real, point, as_reals(out))
+        else:
+            field = self._field or self.field(worker_count(workers))
+            field.grid.read_point(field, point, out)
+        return out
+
+    @cached_property
+    def _point_tables(self) -> tuple[Array, Array]:
+        lines = np.column_stack([self.band.lines.starts, self.band.lines.count])
+        return np.ascontiguousarray(lines), np.vstack(
+            [inverse(self.band.periods), self.origin]
+        ).copy()
 
     def raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
         """Fill `out`, contiguous and of shape (frames, pixels)."""

@@ -14,6 +14,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.on_grid import GridInterpolant
+from fastlattice._interpolation.section import Section
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.tolerance import stated_tolerance
 from fastlattice._transforms import transform
@@ -93,6 +94,9 @@ class SeriesInterpolant(GridInterpolant[Array]):
     def _per_frame(self, numbers: Array) -> Any:
         return numbers.reshape(self.batch_shape)[()]
 
+    def _at_point(self, point: tuple[float, ...]) -> Array | None:
+        return self._series.at_point(point, self._workers)
+
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         self._series.evaluate(points, out, workers)
 
@@ -105,6 +109,17 @@ class SeriesInterpolant(GridInterpolant[Array]):
 
 class PeriodicInterpolant(SeriesInterpolant):
     """A trigonometric polynomial with a grid's periods."""
+
+    #: Where the grid's first node is, for a volume that a file puts away from the origin.
+    origin: Array | None = None
+
+    def _like(self, grid: AnyGrid, source: Array | Series) -> Self:
+        result = super()._like(grid, source)
+        result.origin = self.origin
+        return result
+
+    def _section(self, origin: Array, directions: Array) -> Section:
+        return Section(self._series, origin, directions, self.batch_shape, self._workers)
 
     def integral(self) -> Array:
         return self.mean() * self.grid.area
@@ -119,7 +134,8 @@ class PeriodicInterpolant(SeriesInterpolant):
         return self._like(other_grid, self._sampled(any_geometry(other_grid).space))
 
     def _expand(self) -> Series:
-        return periodic_series(self._geometry, self.values, self._series_tol, self._workers)
+        series = periodic_series(self._geometry, self.values, self._series_tol, self._workers)
+        return Series(series.band, series.terms, series.tol, self.origin)
 
 
 def periodic_series(

@@ -57,6 +57,10 @@ class Window(NamedTuple):
         peak = float(_bessel(np.longdouble(beta) ** 2) * np.exp(-np.longdouble(beta)))
         return self.width * damped / (root * peak)
 
+    def at(self, distances: Array) -> Array:
+        square = self._beta**2
+        return _bessel(square * (1 - (2 * distances / self.width) ** 2)) / _bessel(np.array(square))
+
     def pieces(self, axes: int) -> Array:
         """The polynomial pieces, as the patch kernels read them."""
         return _fit(self, axes)

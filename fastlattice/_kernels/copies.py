@@ -6,6 +6,7 @@ boxes, packed cells and bands of frequencies. Scaling and the test for overflow 
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,8 +17,8 @@ from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import CACHE_LINE, INT32, Vectors
 from fastlattice._kernels.steps import SPARE, Buffer, Tile, call_three, items_at, step
 
-# Lines lie pages apart, where the hardware does not prefetch, so each asks for a later one.
-_LINES_AHEAD = 2
+# Lines lie pages apart, where the hardware does not prefetch, so each asks for one this much later.
+_BYTES_AHEAD = 4096
 
 
 class Layout(NamedTuple):
@@ -45,9 +46,10 @@ class Move(NamedTuple):
 
 
 class Lines(NamedTuple):
-    """Where each unit of a tile's lines starts, in bytes. In a buffer, `frame_step` is 0."""
+    """Where a tile's lines start, in bytes. They come in units. In a buffer, `frame_step` is 0."""
 
     slot: int
+    line_step: int
     unit_step: int
     units_per_frame: int = 1
     frame_step: int = 0
@@ -76,7 +78,7 @@ def _copier(streaming: bool) -> Any:
             seen = cgutils.alloca_once_value(builder, bits(None))
             word = arguments[2].type
             with cgutils.for_range_slice(builder, word(0), arguments[2], word(lanes)) as (at, _):
-                vectors.prefetch(vectors.advance(later, at))
+                vectors.prefetch(vectors.advance(later, at), 2)
                 value = builder.fmul(vectors.load(vectors.advance(read, at), lanes), factor)
                 store = vectors.store(value, vectors.advance(write, at), 16 if streaming else 4)
                 if streaming:
@@ -120,70 +122,69 @@ def _copy_few(source: int, target: int, start: int, stop: int, scale: Any) -> bo
 def _copy(source: int, target: int, count: int, scale: Any, soon: int, streaming: bool) -> bool:
     size = items_at(source, scale).itemsize
     lanes = CACHE_LINE // size
-    if count < lanes:
+    if count < 2 * lanes:
         return _copy_few(source, target, 0, count, scale)
-    # The two ends are whole vectors too, and overlap the middle.
-    head = -target % CACHE_LINE if streaming else 0
-    middle, last = (count - head // size) // lanes * lanes, (count - lanes) * size
+    # The middle is written in whole cache lines. The ends overlap it, unless it is streamed.
+    head, last, failed = -target & (CACHE_LINE - 1), (count - lanes) * size, False
+    middle = (count - head // size) & -lanes
     if streaming:
-        failed = _stream_lines(source + head, target + head, middle, scale, source)
-    else:
-        failed = _copy_lines(source, target, middle, scale, soon)
-    if head:
         failed |= _copy_few(source, target, 0, head // size, scale)
-    if middle + head // size < count and streaming:
-        failed |= _copy_few(source, target, middle + head // size, count, scale)
-    elif middle < count and not streaming:
+        failed |= _stream_lines(source + head, target + head, middle, scale, source)
+        return failed | _copy_few(source, target, middle + head // size, count, scale)
+    if head:
+        failed |= _copy_lines(source, target, lanes, scale, soon)
+    failed |= _copy_lines(source + head, target + head, middle, scale, soon + head)
+    if middle + head // size < count:
         failed |= _copy_lines(source + last, target + last, lanes, scale, soon + last)
     return failed
 
 
 @inline
-def _first_run(layout: Layout, line: int, column: int) -> int:
-    """Return a line's last run that starts at or before a column, or else its first."""
-    low, high = layout.line_start[line], layout.line_start[line + 1] - 1
-    while low < high:
-        middle = (low + high + 1) >> 1
-        low, high = (middle, high) if layout.column[middle] <= column else (low, middle - 1)
-    return low
+def _zero(address: int, count: int, one: Any) -> None:
+    reals = items_at(address, one)
+    for i in range(count):
+        reals[i] = 0
 
 
 @step
 def move(own: Move, tile: Tile) -> int:
     """Copy a tile between an array and a buffer."""
     layout, one, lines = own.layout, own.buffer.one, len(own.layout.line_start) - 1
-    buffer = items_at(tile.memory[own.buffer.slot], one)
-    size, scale, failed = buffer.itemsize, buffer.dtype.type(own.scale), False
+    starts, columns, lengths = layout.line_start, layout.column, layout.length
+    positions, size = layout.position, items_at(0, one).itemsize
+    scale, failed = items_at(0, one).dtype.type(own.scale), False
     frame, line = divmod(tile.first, lines)
     end = tile.column + min(tile.width, own.width)
+    lead = _BYTES_AHEAD // ((end - tile.column) * size) + 1
     for k in range(tile.lines):
-        held, filled = k * own.buffer.pitch - tile.column, tile.column
-        base = tile.memory[layout.slot] + frame * layout.frame_size * size
-        run, ahead = _first_run(layout, line, tile.column), 0
-        later = _first_run(layout, min(line + _LINES_AHEAD, lines - 1), tile.column)
-        if max(run, later) < len(layout.column):
-            ahead = layout.position[later] - layout.column[later]
-            ahead -= layout.position[run] - layout.column[run]
-        while run < layout.line_start[line + 1] and layout.column[run] < end:
-            start = max(layout.column[run], tile.column)
-            stop = min(layout.column[run] + layout.length[run], end)
-            at = layout.position[run] + start - layout.column[run]
-            stored, run = base + at * size, run + 1
+        # Column 0 of the line would be here in the buffer.
+        held = tile.memory[own.buffer.slot] + (k * own.buffer.pitch - tile.column) * size
+        first, stop_run, filled = starts[np.uint64(line)], starts[np.uint64(line + 1)], tile.column
+        # A later line is taken to be laid out like this one, which matters only to the prefetch.
+        shift = starts[np.uint64(min(line + lead, lines - 1))] - first
+        for run in range(np.uint64(first), np.uint64(stop_run)):
+            start, stop = max(columns[run], tile.column), min(columns[run] + lengths[run], end)
             if start >= stop:
                 continue
-            if at >= layout.frame_size:
-                at += frame * layout.spare_size - layout.frame_size
-                stored = tile.memory[SPARE] + at * size
-            buffered = tile.memory[own.buffer.slot] + (held + start) * size
-            if own.load and filled < start:
-                buffer[held + filled : held + start] = 0
-            source, target = (stored, buffered) if own.load else (buffered, stored)
-            failed |= _copy(
-                source, target, stop - start, scale, stored + ahead * size, own.streaming
+            at, later = (
+                positions[run] + start - columns[run],
+                np.uint64(min(np.int64(run) + shift, len(columns) - 1)),
             )
+            stored = tile.memory[layout.slot] + (frame * layout.frame_size + at) * size
+            soon = stored + (positions[later] + start - columns[later] - at) * size
+            if at >= layout.frame_size:
+                stored = (
+                    tile.memory[SPARE] + (frame * layout.spare_size + at - layout.frame_size) * size
+                )
+            if own.load and filled < start:
+                _zero(held + filled * size, start - filled, one)
+            source, target = (
+                (stored, held + start * size) if own.load else (held + start * size, stored)
+            )
+            failed |= _copy(source, target, stop - start, scale, soon, own.streaming)
             filled = stop
         if own.load and filled < end:
-            buffer[held + filled : held + end] = 0
+            _zero(held + filled * size, end - filled, one)
         frame, line = (frame, line + 1) if line + 1 < lines else (frame + 1, 0)
     if own.streaming:
         _fence()
@@ -191,17 +192,18 @@ def move(own: Move, tile: Tile) -> int:
 
 
 @inline
-def unit_address(lines: Lines, tile: Tile, unit: int, k: int) -> int:
-    """Return where the k-th group of `unit` lines of a tile is."""
+def line_address(lines: Lines, tile: Tile, unit: int, k: int) -> int:
+    """Return where the k-th line of a tile is, if they come in units of so many."""
     if not lines.frame_step:
-        return tile.memory[lines.slot] + k * lines.unit_step
-    frame, own = divmod(tile.first // unit + k, lines.units_per_frame)
-    return tile.memory[lines.slot] + frame * lines.frame_step + own * lines.unit_step
+        return tile.memory[lines.slot] + k * lines.line_step
+    frame, own = divmod((tile.first + k) // unit, lines.units_per_frame)
+    start = tile.memory[lines.slot] + frame * lines.frame_step
+    return start + own * lines.unit_step + k % unit * lines.line_step
 
 
 @step
 def execute(own: Execute, tile: Tile) -> int:
-    for k in range(tile.lines // own.unit):
-        source = unit_address(own.source, tile, own.unit, k)
-        call_three(own.function, own.plan, source, unit_address(own.target, tile, own.unit, k))
+    for k in range(0, tile.lines, own.unit):
+        source = line_address(own.source, tile, own.unit, k)
+        call_three(own.function, own.plan, source, line_address(own.target, tile, own.unit, k))
     return 0

@@ -3,15 +3,48 @@
 import functools
 import hashlib
 import re
+import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numba
+from numba.core import event
 
 # No fastmath: it may delete NaN tests and reorder exact reductions.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _IMPORT = re.compile(rb"^from fastlattice\._kernels\.(\w+) import", re.MULTILINE)
+
+
+class _Notice(event.Listener):
+    """Says once, on a terminal, why nothing seems to happen."""
+
+    patience = 1.0  # seconds of compiling
+    _spent, _depth, _began = 0.0, 0, 0.0
+
+    def on_start(self, compiling: Any) -> None:
+        self._tick(compiling, 1)
+
+    def on_end(self, compiling: Any) -> None:
+        self._tick(compiling, -1)
+
+    def _tick(self, compiling: Any, change: int) -> None:
+        if not str(compiling.data["dispatcher"].py_func.__module__).startswith("fastlattice."):
+            return
+        now = time.monotonic()
+        self._spent += (now - self._began) * (self._depth > 0)
+        self._began, self._depth = now, self._depth + change
+        if self._spent > self.patience and sys.stderr is not None and sys.stderr.isatty():
+            self.patience = float("inf")
+            print(
+                "fastlattice: compiling kernels, once; `fastlattice compile` does it ahead",
+                file=sys.stderr,
+            )
+
+
+notice = _Notice()
+event.register("numba:compile", notice)
 
 
 @functools.cache

@@ -1,18 +1,21 @@
-"""Which points lie within a patch's data, and what becomes of values inside and outside it.
+"""Which points lie within a patch's data.
 
 A place (u, v) counts the patch's rows and columns. Each cell of the lattice is two triangles,
 parted by the diagonal from (u + 1, v) to (u, v + 1).
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array
+from fastlattice._checks import Array, frozen
 from fastlattice._kernels.jit import inline, kernel
 
 # A point is in a region if its lattice triangle's corners in the region carry this much of it.
 _LEAST_SHARE = 0.4
+#: Where a target is. A lost one is NaN or infinite.
+INSIDE, OUTSIDE, LOST = range(3)
 
 
 class Region(NamedTuple):
@@ -41,77 +44,70 @@ class Frame(NamedTuple):
     uy: float
     vx: float
     vy: float
-    slack: float
+    slack: float = 0.0
+
+    @classmethod
+    def of(cls, origin: Array, matrix: Array, slack: float = 0.0) -> "Frame":
+        (x0, y0), ((ux, uy), (vx, vy)) = origin.tolist(), matrix.tolist()
+        return cls(x0, y0, ux, uy, vx, vy, float(slack))
+
+    @property
+    def matrix(self) -> Array:
+        return np.array([[self.ux, self.uy], [self.vx, self.vy]])
+
+    def places(self, x: Array, y: Array) -> Array:
+        return self.matrix @ np.stack([x - self.x0, y - self.y0])
 
 
 class Targets(NamedTuple):
-    """Points, or with `raster` the two axes of one."""
+    """Points, each coordinate a contiguous array."""
 
     xs: Array
     ys: Array
-    raster: bool
 
-
-class Trend(NamedTuple):
-    """Some frames, and for every frame the plane level + u slope + v slope to add inside."""
-
-    frames: Array
-    planes: Array
-    fill: Any
+    @classmethod
+    def of(cls, points: Sequence[Array]) -> "Targets":
+        return cls(*(frozen(np.require(axis, np.float64, ("C", "A"))) for axis in points))
 
 
 @inline
-def place_of(targets: Targets, frame: Frame, i: int) -> tuple[float, float]:
-    row, column = divmod(i, len(targets.xs)) if targets.raster else (i, i)
-    x, y = targets.xs[column] - frame.x0, targets.ys[row] - frame.y0
+def place_of(x: float, y: float, frame: Frame) -> tuple[float, float]:
+    x, y = x - frame.x0, y - frame.y0
     return frame.ux * x + frame.uy * y, frame.vx * x + frame.vy * y
 
 
-@inline
-def is_lost(targets: Targets, i: int) -> bool:
-    row, column = divmod(i, len(targets.xs)) if targets.raster else (i, i)
-    return not (np.isfinite(targets.xs[column]) and np.isfinite(targets.ys[row]))
-
-
-@inline
-def inside(u: float, v: float, region: Region, slack: float) -> bool:
-    if not region.first - slack <= u <= region.last + slack:
-        return False
-    u = min(max(u, region.first), region.last)
-    nodes, row = region.nodes, min(int(u), len(region.nodes) - 2)
-    a, low, high = u - row, region.hull_low[row], region.hull_high[row]
-    low_slope, high_slope = region.hull_low[row + 1] - low, region.hull_high[row + 1] - high
-    low, high = low + a * low_slope, high + a * high_slope
-    if u < region.last:  # the slack is measured across the hull's sides, however they slant
-        low, high = low - slack * abs(low_slope), high + slack * abs(high_slope)
-    if (
-        not max(low - 2 * slack, region.near_low[row])
-        <= v
-        <= min(high + 2 * slack, region.near_high[row])
-    ):
-        return False
-    b, columns = v - np.floor(v), nodes.shape[1]
-    left = int(np.floor(v)) % columns
-    right = left + 1 if left + 1 < columns else 0
-    if a + b <= 1:
-        share = (1 - a - b) * nodes[row, left] + a * nodes[row + 1, left] + b * nodes[row, right]
-    else:
-        share = (a + b - 1) * nodes[row + 1, right] + (1 - b) * nodes[row + 1, left]
-        share += (1 - a) * nodes[row, right]
-    return share >= _LEAST_SHARE
-
-
 @kernel
-def trim(
-    targets: Targets, frame: Frame, region: Region, trend: Trend, start: int, stop: int, out: Array
+def classify(
+    targets: Targets, frame: Frame, region: Region, start: int, stop: int, out: Array
 ) -> None:
-    """Add each frame's plane inside the region, and write the fill value outside it."""
-    planes = trend.planes
+    xs, ys, nodes, slack = targets.xs, targets.ys, region.nodes, frame.slack
+    hull_low, hull_high, near_low, near_high = (
+        region.hull_low,
+        region.hull_high,
+        region.near_low,
+        region.near_high,
+    )
     for i in range(start, stop):
-        u, v = place_of(targets, frame, i)
-        if inside(u, v, region, frame.slack):
-            for k in trend.frames:
-                out[k, i] += planes[k, 0] + planes[k, 1] * u + planes[k, 2] * v
-        else:
-            for k in trend.frames:
-                out[k, i] = np.nan if is_lost(targets, i) else trend.fill
+        u, v = place_of(xs[i], ys[i], frame)
+        out[i] = OUTSIDE if abs(xs[i]) < np.inf and abs(ys[i]) < np.inf else LOST
+        if not region.first - slack <= u <= region.last + slack:
+            continue
+        u = min(max(u, region.first), region.last)
+        row = min(int(u), len(nodes) - 2)
+        a, low, high = u - row, hull_low[row], hull_high[row]
+        low_slope, high_slope = hull_low[row + 1] - low, hull_high[row + 1] - high
+        low, high = low + a * low_slope, high + a * high_slope
+        if u < region.last:  # the slack is measured across the hull's sides, however they slant
+            low, high = low - slack * abs(low_slope), high + slack * abs(high_slope)
+        if not max(low - 2 * slack, near_low[row]) <= v <= min(high + 2 * slack, near_high[row]):
+            continue
+        b, left = v - np.floor(v), int(np.floor(v)) % nodes.shape[1]
+        right = left + 1 if left + 1 < nodes.shape[1] else 0
+        corner = nodes[row, left] if a + b <= 1 else nodes[row + 1, right]
+        share = (
+            abs(1 - a - b) * corner
+            + min(a, 1 - b) * nodes[row + 1, left]
+            + min(b, 1 - a) * nodes[row, right]
+        )
+        if share >= _LEAST_SHARE:
+            out[i] = INSIDE

@@ -67,6 +67,8 @@ def file_points(
     words = record_words(axes, pages.values)
     block, nodes = np.empty(axes * BLOCK), np.empty(axes * BLOCK, np.int32)
     places = np.empty(axes * BLOCK, pages.values.dtype)
+    tiles, offsets = np.empty(BLOCK, np.uint32), np.empty(BLOCK, np.int32)
+    first, last = items_at(points.addresses[0], 0.0), items_at(points.addresses[-1], 0.0)
     cursors[:], counts[:], page = 0, 0, 1
     for head in range(start, stop, BLOCK):
         if page + BLOCK > len(earlier):
@@ -78,16 +80,17 @@ def file_points(
             for k in range(count):
                 block[np.uint64(axis * BLOCK + k)] = given[np.uint64(k * stride)]
         locate(block, count, chart, nodes, places)
-        for k in range(count):
+        for k in range(count):  # a loop of its own, so that it is vectorised
             tile, place = 0, 0
             for axis in range(axes):
                 node, bits = nodes[np.uint64(axes * k + axis)], tiling.bits[axis]
                 tile += (node >> bits) * tiling.across[axis]
                 place += (node & ((1 << bits) - 1)) * steps[axis]
-                prefetch(
-                    items_at(points.addresses[axis], 0.0), (head + k + BLOCK) * points.strides[axis]
-                )
-            own = np.uint64(tile)
+            tiles[k], offsets[k] = tile, place
+        for k in range(count):
+            prefetch(first, (head + k + BLOCK) * points.strides[0])
+            prefetch(last, (head + k + BLOCK) * points.strides[-1])
+            own = tiles[k]
             slot: Any = np.int64(cursors[own])
             if slot & (PAGE - 1) == 0:
                 earlier[page], slot = max(slot - 1, 0) // PAGE, page * PAGE
@@ -95,7 +98,7 @@ def file_points(
                 page += 1
                 prefetch(records, (page + _PAGES_AHEAD) * PAGE * words)
             cursors[own], slots[np.uint64(head + k - start)] = slot + 1, slot
-            write_record(places, k, axes, place, records, slot)
+            write_record(places, k, axes, offsets[k], records, slot)
             prefetch(records, slot * words + _WORDS_PER_LINE)
     return stop
 

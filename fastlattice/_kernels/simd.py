@@ -35,6 +35,11 @@ class Vectors:
         # Without this, LLVM halves 512-bit vectors on Intel processors.
         set.add(builder.function.attributes, '"min-legal-vector-width"="512"')
 
+    def lanes(self, array_type: Any) -> int:
+        """Return how many items fill a register, for code that needs many registers."""
+        wide = "+avx512f" in self.context.codegen().magic_tuple()[-1]
+        return int((8 if wide else 4) * CACHE_LINE // array_type.dtype.bitwidth)
+
     def data(self, array_type: Any, array: Any) -> Any:
         return self.context.make_array(array_type)(self.context, self.builder, array).data
 

@@ -1,7 +1,7 @@
 """The steps that apply roots of unity to a tile, between FFTW's transforms.
 
 FFTW is quickest on lengths that one of its codelets covers, up to 128. A longer transform is cut to
-such lengths by one stage of butterflies, along the lines (`first_stage`) or across them
+such lengths by one stage of butterflies, along the lines (`long_lines`) or across them
 (`butterflies`). A real line is transformed as half as many complex numbers, and then untangled.
 Lines hold interleaved real and imaginary parts, and are padded to whole cache lines.
 """
@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from fastlattice._checks import Array
-from fastlattice._kernels.copies import Lines, unit_address
+from fastlattice._kernels.copies import Lines, line_address
 from fastlattice._kernels.jit import Constant, constant_in, inline, value_of
 from fastlattice._kernels.simd import CACHE_LINE, Vectors
-from fastlattice._kernels.steps import Buffer, Tile, items_at, step
+from fastlattice._kernels.steps import BACK, FRONT, Buffer, Tile, call_three, items_at, step
 
 # A line's roots are products of this many neighbouring ones with one for each such stretch.
 _SPAN = 32
@@ -60,11 +61,16 @@ class Butterflies(NamedTuple):
     radix: Radix
 
 
-class FirstStage(NamedTuple):
-    """`turns` is in the order used: a cache line of roots for each output of each butterfly."""
+class LongLines(NamedTuple):
+    """Lines of `width` reals, with a `plan` for the short transforms that one of them becomes.
 
+    `turns` is in the order used: a cache line of roots for each output of each butterfly. The
+    short transforms lie one more cache line apart than their length, to spread them over the cache.
+    """
+
+    function: int
+    plan: int
     source: Lines
-    line_step: int  # bytes, within a unit
     unit: int
     buffer: Buffer
     width: int
@@ -93,9 +99,17 @@ class _Complex(Vectors):
 
     def times(self, z: Any, w: Any) -> Any:
         """Multiply by a vector, or by a single number given as a vector of two reals."""
-        real = [i & ~1 if w.type.count > 2 else 0 for i in range(z.type.count)]
-        cross = self.builder.fmul(self._times_i(z), self.select(w, [i + 1 for i in real]))
-        return self.multiply_add(z, self.select(w, real), cross)
+        lanes, fused = z.type.count, ("contract",)
+        real = [i & ~1 if w.type.count > 2 else 0 for i in range(lanes)]
+        crossed = self.select(z, [i ^ 1 for i in range(lanes)])
+        cross = self.builder.fmul(crossed, self.select(w, [i + 1 for i in real]))
+        direct = self.builder.fmul(z, self.select(w, real), flags=fused)
+        # LLVM knows this pattern as one instruction.
+        parts = (
+            self.builder.fsub(direct, cross, flags=fused),
+            self.builder.fadd(direct, cross, flags=fused),
+        )
+        return self.pick(*parts, [i + i % 2 * lanes for i in range(lanes)])
 
     def _turned(self, z: Any, power: int, order: int) -> Any:
         """Multiply by exp(-2πi power / order)."""
@@ -183,37 +197,50 @@ def twiddle(own: Twiddle, tile: Tile) -> int:
 
 @intrinsic
 def _spanning_butterfly(
-    typing: Any, source: Any, target: Any, span: Any, turns: Any, at: Any, radix: Any
+    typing: Any, source: Any, target: Any, turns: Any, span: Any, soon: Any, radix: Any
 ) -> Any:
+    """Take a cache line from each of the places `span` apart, and ask for those `soon` after."""
     size, backward = _radix(radix)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        z, lanes = _Complex(context, builder), 8 * CACHE_LINE // source.dtype.bitwidth
-        read, write = (
-            z.spaced(z.advance(z.data(kind, array), arguments[4]), arguments[2], size)
-            for kind, array in ((source, arguments[0]), (target, arguments[1]))
+        z, line = _Complex(context, builder), 8 * CACHE_LINE // source.dtype.bitwidth
+        lanes, step = z.lanes(source), arguments[3]
+        first, result, table = (
+            z.data(*pair) for pair in zip(signature.args[:3], arguments, strict=False)
         )
-        first = builder.mul(arguments[4], arguments[4].type(size))
-        table = z.advance(z.data(turns, arguments[3]), first)
-        items = z.dft([z.load(place, lanes) for place in read], backward)
-        for j, (item, place) in enumerate(zip(items, write, strict=True)):
-            z.store(z.times(item, z.load(z.advance(table, j * lanes), lanes)) if j else item, place)
+        for place in z.spaced(z.advance(first, arguments[4]), step, size):
+            z.prefetch(place, 2)
+        with cgutils.for_range_slice(builder, step.type(0), step.type(line), step.type(lanes)) as (
+            at,
+            _,
+        ):
+            read = z.spaced(z.advance(first, at), step, size)
+            write = z.spaced(z.advance(result, at), builder.add(step, step.type(line)), size)
+            items = z.dft([z.load(place, lanes) for place in read], backward)
+            for j, (item, place) in enumerate(zip(items, write, strict=True)):
+                roots = z.load(z.advance(z.advance(table, at), j * line), lanes)
+                z.store(z.times(item, roots) if j else item, place)
 
-    return types.void(source, target, types.int64, turns, types.int64, radix), generate
+    return types.void(source, target, turns, types.int64, types.int64, radix), generate
 
 
 @step
-def first_stage(own: FirstStage, tile: Tile) -> int:
-    """Turn the transform of each line into `radix` short ones, by decimation in frequency."""
-    one, size, span = own.buffer.one, own.turns.itemsize, own.width // value_of(own.radix.size)
-    for unit in range(tile.lines // own.unit):
-        first = unit_address(own.source, tile, own.unit, unit)
-        for k in range(own.unit):
-            held = (unit * own.unit + k) * own.buffer.pitch * size
-            source = items_at(first + k * own.line_step, one)
-            target = items_at(tile.memory[own.buffer.slot] + held, one)
-            for at in range(0, span, CACHE_LINE // size):
-                _spanning_butterfly(source, target, span, own.turns, at, own.radix)
+def long_lines(own: LongLines, tile: Tile) -> int:
+    """Cut each line's transform into `radix` short ones (decimation in frequency), and do them."""
+    one, size, radix = own.buffer.one, own.turns.itemsize, value_of(own.radix.size)
+    span, lanes = own.width // radix, CACHE_LINE // size
+    cut = tile.memory[FRONT + BACK - own.buffer.slot]  # one line, which stays in the nearest cache
+    following = line_address(own.source, tile, own.unit, 0)
+    for k in range(tile.lines):
+        line, following = following, line_address(own.source, tile, own.unit, k + 1)
+        for block in range(0, span, lanes):
+            at = size * min(block, span - lanes)  # the last block may overlap the one before
+            source, target = items_at(line + at, one), items_at(cut + at, one)
+            turns = items_at(np.int64(own.turns.ctypes.data) + size * block * radix, one)
+            _spanning_butterfly(source, target, turns, span, (following - line) // size, own.radix)
+        call_three(
+            own.function, own.plan, cut, tile.memory[own.buffer.slot] + k * own.buffer.pitch * size
+        )
     return 0
 
 
@@ -268,26 +295,25 @@ def untangle(own: Untangle, tile: Tile) -> int:
 
 
 @intrinsic
-def _butterfly(
-    typing: Any, data: Any, at: Any, pitch: Any, turns: Any, row: Any, radix: Any
-) -> Any:
+def _butterfly(typing: Any, data: Any, width: Any, pitch: Any, turns: Any, radix: Any) -> Any:
     size, backward = _radix(radix)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        z = _Complex(context, builder)
-        places = z.spaced(z.advance(z.data(data, arguments[0]), arguments[1]), arguments[2], size)
-        table = z.advance(z.data(turns, arguments[3]), arguments[4])
+        z, end = _Complex(context, builder), arguments[1]
+        first, table, lanes = z.data(data, arguments[0]), z.data(turns, arguments[3]), z.lanes(data)
 
         def turned(items: list[Any]) -> list[Any]:
             roots = [z.load(z.advance(table, 2 * j), 2) for j in range(1, size)]
             return [items[0], *map(z.times, items[1:], roots)]
 
-        items = [z.load(place, 8 * CACHE_LINE // data.dtype.bitwidth) for place in places]
-        items = z.dft(turned(items), backward=True) if backward else turned(z.dft(items))
-        for item, place in zip(items, places, strict=True):
-            z.store(item, place)
+        with cgutils.for_range_slice(builder, end.type(0), end, end.type(lanes)) as (at, _):
+            places = z.spaced(z.advance(first, at), arguments[2], size)
+            items = [z.load(place, lanes) for place in places]
+            items = z.dft(turned(items), backward=True) if backward else turned(z.dft(items))
+            for item, place in zip(items, places, strict=True):
+                z.store(item, place)
 
-    return types.void(data, types.int64, types.int64, turns, types.int64, radix), generate
+    return types.void(data, types.int64, types.int64, turns, radix), generate
 
 
 @step
@@ -296,7 +322,6 @@ def butterflies(own: Butterflies, tile: Tile) -> int:
     radix, pitch = value_of(own.radix.size), own.buffer.pitch
     buffer = items_at(tile.memory[own.buffer.slot], own.buffer.one)
     for line in range(0, tile.lines, radix):
-        row = 2 * (tile.first + line) % len(own.turns)
-        for at in range(0, min(tile.width, own.width), CACHE_LINE // buffer.itemsize):
-            _butterfly(buffer, line * pitch + at, pitch, own.turns, row, own.radix)
+        turns = own.turns[2 * (tile.first + line) % len(own.turns) :]
+        _butterfly(buffer[line * pitch :], min(tile.width, own.width), pitch, turns, own.radix)
     return 0

@@ -39,6 +39,8 @@ _QUANTILE, _QUANTILE_SIGMAS = 0.25, 0.32
 _PROGRESS = 0.85
 # For each order, the noise relative to the data's spread at which its gain is still harmless.
 _QUIET = {1: np.inf, 2: 0.2, 3: 0.03, 4: 5e-3, 5: 1e-3, 6: 1e-4}
+# A field is smooth if this order predicts it to this fraction of its spread.
+_SMOOTH_ORDER, _SMOOTH = 3, 2e-4
 # An error this many times the typical one does not come from the same kind of data.
 _OUTLIER = 4
 # Where an order fails, the next one to try. Each costs a factorisation.
@@ -146,9 +148,35 @@ class AdaptiveFiller(Filler):
         # On uniform data the mean square is the steadier estimate of the two.
         return smoother if _OUTLIER * smoother < mean_square**0.5 else mean_square**0.5
 
+    def _spread(self, field: Array) -> float:
+        return float(np.linalg.norm(field)) / self._count**0.5
+
+    @cached_property
+    def _count(self) -> int:
+        return int(np.count_nonzero(self.known))
+
+    def wavenumber(self, field: Array) -> float:
+        """Return the typical radians per step of a smooth field, or infinity for a rough one."""
+        spread = self._spread(field)
+        if _SMOOTH_ORDER not in self._probes or not spread:
+            return np.inf
+        first, third = (self._errors(field, power(k), self._probes[k]) for k in (1, _SMOOTH_ORDER))
+        # The mean of its neighbours misses a wave by a quarter of the squared wavenumber.
+        smooth = np.median(third) < _SMOOTH * spread
+        return 2 * float(np.mean(first**2) ** 0.5 / spread) ** 0.5 if smooth else np.inf
+
     def _choose(self, field: Array) -> Choice:
-        spread = float(np.linalg.norm(field)) / np.count_nonzero(self.known) ** 0.5
-        noise = {power(k): self._noise(field, power(k), at) for k, at in self._probes.items()}
+        spread = self._spread(field)
+        noise: dict[Penalty, float] = {}
+        for order, nodes in self._probes.items():
+            noise[power(order)] = self._noise(field, power(order), nodes)
+            if order > 1 and noise[power(order)] > max(
+                _PROGRESS * noise[power(order - 1)], _QUIET[2] * spread
+            ):
+                break  # plain noise, for which no higher order is better or harmless
+        return self._ranked(field, noise, spread)
+
+    def _ranked(self, field: Array, noise: dict[Penalty, float], spread: float) -> Choice:
         if not (noise and spread):
             return Choice(power(min(_BLIND_ORDER, self.highest)), {}, spread)
         # Order 0 predicts the plane. Errors shrink by about the same ratio at each further order.

@@ -7,6 +7,7 @@ penalty the fill is linear in the data; `adaptive` chooses among them.
 
 import functools
 import math
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,9 @@ _DIRECT_WORK = 3e10
 _DIGITS_SPENT = 12.6
 # Iteration converges quickly on holes less deep than this; the rest are factored.
 _HARD_DEPTH = 4
+# For many frames the fill is a dense product, if that has at most this many entries, and if its
+# order is low enough for the responses not to cancel.
+_DENSE_ENTRIES, _DENSE_ORDER = 2**23, 3
 
 
 def power(order: int) -> Penalty:
@@ -56,9 +60,10 @@ class Unknowns:
     def __init__(self, patch: Patch, nodes: Array, steps: Array) -> None:
         self.nodes, self._patch, self._steps = nodes, patch, steps
         self._solvers: dict[Penalty, Solver] = {}
+        self._matrices: dict[tuple[Penalty, str], Array] = {}
 
     def stencil(self, penalty: Penalty) -> Stencil:
-        return _stencil(self._patch.laplacian_weights, penalty, self._patch.geometry.shape)
+        return _stencil(self._patch.laplacian_weights, penalty, self._patch.shape)
 
     def _solver(self, penalty: Penalty) -> Solver:
         from scipy.sparse import csr_array
@@ -72,15 +77,50 @@ class Unknowns:
             solve = iterative_solver(matrix, np.flatnonzero(hard))
         return solve
 
-    def solve(self, fields: Array, frames: list[int], penalty: Penalty) -> None:
-        """Overwrite the unknowns in some rows of flat fields."""
+    def _solved(self, loads: Array, penalty: Penalty) -> Array:
         if penalty not in self._solvers:
             self._solvers[penalty] = self._solver(penalty)
-        own, stencil = np.ix_(np.array(frames), self.nodes), self.stencil(penalty)
+        return np.ascontiguousarray(self._solvers[penalty](loads.view(np.float64))).view(
+            loads.dtype
+        )
+
+    def _loads(self, fields: Iterable[Array], penalty: Penalty, nodes: Array) -> Array:
+        return np.stack(
+            [-apply_stencil(self.stencil(penalty), own, nodes) for own in fields], axis=-1
+        )
+
+    def solve(self, fields: Array, frames: list[int], penalty: Penalty) -> None:
+        """Overwrite the unknowns in some rows of flat fields."""
+        own = np.ix_(np.array(frames), self.nodes)
         fields[own] = 0
-        loads = np.stack([-apply_stencil(stencil, fields[f], self.nodes) for f in frames], axis=-1)
-        solved = self._solvers[penalty](loads.view(np.float64))
-        fields[own] = np.ascontiguousarray(solved).view(fields.dtype).T
+        fields[own] = self._solved(
+            self._loads((fields[f] for f in frames), penalty, self.nodes), penalty
+        ).T
+
+    def pull_back(self, fields: Array, penalty: Penalty, known: Array) -> Array:
+        """Return the transpose of filling, at the `known` nodes: (frames, len(known))."""
+        solved = np.zeros_like(fields)
+        solved[:, self.nodes] = self._solved(
+            np.ascontiguousarray(fields[:, self.nodes].T), penalty
+        ).T
+        return fields[:, known] + self._loads(solved, penalty, known).T
+
+    def matrix(self, penalty: Penalty, rim: Array, dtype: np.dtype) -> Array:
+        """Return the unknowns' response to each of the samples that they lean on."""
+        if (key := (penalty, dtype.char.lower())) not in self._matrices:
+
+            def impulses() -> Iterator[Array]:
+                field = np.zeros(self._steps.size)
+                for node in rim:
+                    field[node] = 1
+                    yield field
+                    field[node] = 0
+
+            responses = self._solved(self._loads(impulses(), penalty, self.nodes), penalty).T
+            # Subnormal numbers, far along the collar, would be slow.
+            responses[np.abs(responses) < np.finfo(dtype).eps ** 2] = 0
+            self._matrices[key] = np.ascontiguousarray(responses, dtype.char.lower())
+        return self._matrices[key]
 
 
 class Filler:
@@ -113,6 +153,21 @@ class Filler:
     def depth(self) -> Array:
         return steps_from(~self.known)
 
+    def dense(self, penalty: Penalty, frames: int, dtype: np.dtype) -> tuple[Array, Array] | None:
+        """Return the fill's samples and its matrix, if so many frames repay making that."""
+        if len(penalty) > min(_DENSE_ORDER, self.highest) or frames < _DENSE_ORDER:
+            return None
+        rim = np.flatnonzero(self.known & (self.depth <= len(penalty)))
+        if 2 * frames < len(rim) or len(rim) * len(self.unknowns.nodes) > _DENSE_ENTRIES:
+            return None
+        return rim, self.unknowns.matrix(penalty, rim, dtype)
+
     def fill(self, fields: Array, frames: list[int], penalty: Penalty) -> None:
         """Fill some rows of flat fields in place. They must be zero beyond the collar."""
-        self.unknowns.solve(fields, frames, penalty[: self.highest])
+        if dense := self.dense(penalty, len(frames), fields.dtype):
+            rim, matrix = dense
+            fields[np.ix_(np.array(frames), self.unknowns.nodes)] = (
+                fields[np.ix_(np.array(frames), rim)] @ matrix
+            )
+        else:
+            self.unknowns.solve(fields, frames, penalty[: self.highest])

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastlattice._checks import Array, as_finite, as_positive, check_choice, warn
 from fastlattice._geometry.lattice import determinant, inverse
 from fastlattice._measured import search
+from fastlattice._measured.frames import merged
 from fastlattice._measured.placement import Placement, canonical, shortest
 from fastlattice._measured.search import Guess
 
@@ -24,6 +25,8 @@ _NEAR_POINTS, _SPREAD_POINTS = 1500, 20_000
 # One or two points this many times further out than the rest would bend the fit to themselves.
 _LONE, _LONE_AMONG = 10, 20
 _MOST = 0.9
+# Moving a point by this many spacings changes a wave of half the Nyquist radius by about 4%.
+_MATTERS = 0.02
 # A refit drops strays, and three settle any that the first fit was bent by. Messages list a few.
 _REFITS, _LISTED = 3, 5
 # The sine of an angle, and a misfit in spacings, that are nothing but rounding.
@@ -42,6 +45,7 @@ class FitOptions(NamedTuple):
     tolerance: float | None = None
     basis: ArrayLike | None = None
     duplicates: str = "error"
+    snap: bool = True
 
 
 class Fit(NamedTuple):
@@ -213,9 +217,7 @@ class _Cloud:
         return first
 
 
-def fit_lattice(points: Array, options: FitOptions, name: Namer = "point {}".format) -> Fit:
-    """Return the lattice that holds the points, shape (N, 2), or say which points it does not."""
-    _check(points, options, name)
+def _searched(points: Array, options: FitOptions, name: Namer) -> Placement:
     cloud = _Cloud(points, options, name)
     trial = cloud.searched() if options.basis is None else cloud.on_basis(options.basis)
     _refuse_misfits(points, trial, name)
@@ -224,8 +226,28 @@ def fit_lattice(points: Array, options: FitOptions, name: Namer = "point {}".for
         far = int(distances.max(axis=0).argmax())
         raise ValueError(f"{name(far)} is {distances.max():.1e} spacings from the rest; remove it")
     basis, origin = trial.guess.basis * cloud.scale, cloud.anchor + trial.guess.origin * cloud.scale
-    misfits = float(trial.misfits.max()), math.sqrt(np.mean(trial.misfits**2))
-    placement = canonical(Placement(basis, origin, trial.steps.T, *misfits))
+    return Placement(
+        basis,
+        origin,
+        trial.steps.T,
+        float(trial.misfits.max()),
+        math.sqrt(np.mean(trial.misfits**2)),
+    )
+
+
+def fit_lattice(points: Array, options: FitOptions, name: Namer = "point {}".format) -> Fit:
+    """Return the lattice that holds the points, shape (N, 2), or say which points it does not."""
+    _check(points, options, name)
+    limit = min(options.tolerance or _ROUNDED, _ROUNDED)
+    found = None if options.basis is not None else search.at_a_glance(points, limit)
+    placement = canonical(found or _searched(points, options, name))
+    if not options.snap:
+        placement = placement._replace(offsets=points - placement.points)
+    elif placement.misfit > _MATTERS:
+        warn(
+            f"points up to {placement.misfit:.2g} spacings off the lattice were moved onto it; if "
+            "their positions are not merely rounded, keep them with snap=False or --no-snap"
+        )
     labels = placement.indices[:, 0] << 32 | placement.indices[:, 1]
     if np.diff(np.sort(labels)).all():
         return Fit(placement, None)
@@ -234,4 +256,5 @@ def fit_lattice(points: Array, options: FitOptions, name: Namer = "point {}".for
     _, firsts, groups = np.unique(labels, return_index=True, return_inverse=True)
     kept = np.sort(firsts)  # samples keep the order of their first mention
     owners = np.searchsorted(kept, firsts)[groups]
-    return Fit(placement._replace(indices=placement.indices[kept]), owners)
+    offsets = None if placement.offsets is None else merged(placement.offsets.T, owners).T
+    return Fit(placement._replace(indices=placement.indices[kept], offsets=offsets), owners)

@@ -36,6 +36,7 @@ def griddata(
     tolerance: float | None = None,
     basis: ArrayLike | None = None,
     duplicates: str = "error",
+    snap: bool = True,
     order: int | None = None,
     max_hole: int = MAX_HOLE,
     workers: int | None = None,
@@ -50,8 +51,8 @@ def griddata(
     values : array_like, shape (N, ...)
         As in SciPy, channels come last, here and in the result. NaN and masked values are holes.
     xi : array_like, shape (..., 2), or a tuple (x, y) of arrays that broadcast
-    method : {"spectral", "cubic"}
-        Both give the spectral interpolant, so that a call written for SciPy works unchanged.
+    method : {"spectral", "cubic", "linear", "nearest"}
+        As for `Samples.interpolate`. "cubic" means "spectral", so that SciPy's calls work.
     fill_value : float
         The result outside the data.
     rescale : bool
@@ -59,15 +60,16 @@ def griddata(
         fraction of the extent.
     smooth, tol, order, max_hole, workers
         As for `Samples.interpolate`.
-    tolerance, basis, duplicates
+    tolerance, basis, duplicates, snap
         As for `Samples.from_points`. A point that is repeated with the same value is no error.
     out : ndarray, optional
         Where to put the result.
 
     Notes
     -----
-    Two things differ from SciPy. One point, `xi` of shape (2,), gives a result of shape () and not
-    (1,). Single-precision values give a single-precision result.
+    Three things differ from SciPy. One point, `xi` of shape (2,), gives a result of shape () and
+    not (1,). Single-precision values give a single-precision result. The result is `fill_value` in
+    wide gaps and notches, and with "nearest" outside the data too.
 
     Examples
     --------
@@ -77,11 +79,7 @@ def griddata(
     >>> fl.griddata((x, y), np.cos(x / 3) * y, ([0, 3 * np.pi, 50], 10)).round(3)
     array([ 10., -10.,  nan])
     """
-    if method not in ("spectral", "cubic"):
-        raise ValueError(
-            f"method={method!r} is not offered: the interpolant is smooth and may overshoot the "
-            "samples; leave method out, or use scipy.interpolate.griddata"
-        )
+    check_choice(method, "method", ("spectral", "cubic", "linear", "nearest"))
     check_choice(duplicates, "duplicates", ("error", "mean"))
     if isinstance(points, tuple) and len(points) == 2:
         points = np.stack(coordinates(points), axis=-1)
@@ -104,10 +102,16 @@ def griddata(
     channels = range(data.ndim - axes)
     last = [channel - len(channels) for channel in channels]
     stack = np.moveaxis(data, last, channels).reshape(*data.shape[axes:], len(places))
-    fit = fit_lattice(places, FitOptions(tolerance, basis, "mean"))
+    fit = fit_lattice(places, FitOptions(tolerance, basis, "mean", snap))
     if fit.owners is not None and duplicates == "error":
         _refuse_conflicts(stack, fit.owners)
     p = Samples(Finite(fit.placement), Frames(stack, owners=fit.owners)).interpolate(
-        tol, smooth=smooth, fill_value=fill_value, order=order, max_hole=max_hole, workers=workers
+        tol,
+        method="spectral" if method == "cubic" else method,
+        smooth=smooth,
+        fill_value=fill_value,
+        order=order,
+        max_hole=max_hole,
+        workers=workers,
     )
     return delivered(np.moveaxis(np.asarray(p(x, y)), channels, last), out)

@@ -50,5 +50,5 @@ def sampled_image(
         Finite(Placement(pixel * np.eye(2), start, pixels)),
         data.reshape(*data.shape[:-2], len(pixels)),
     )
-    whole = square.interpolant(flat, Settings(workers=workers).checked())
+    whole = square.spectral(flat, Settings(workers=workers, curved=False).checked())
     return nodes, whole.filtered(functools.partial(low_pass, spacing))(nodes.points)

@@ -18,6 +18,8 @@ OVERSHOOT = 0.5
 # Ringing is a few times the amount by which a node differs from the mean of its neighbours. Below
 # this fraction of the range, it stays well inside the limits.
 _SMOOTH = 0.05
+# A fill that goes this far of the way to a limit owes that to its own gain.
+_NEARLY = 0.95
 
 
 def _parts(values: Array) -> list[Array]:
@@ -30,9 +32,11 @@ class Limits(NamedTuple):
     low: list[float]
     high: list[float]
 
-    def clip(self, values: Array) -> None:
-        for part, low, high in zip(_parts(values), self.low, self.high, strict=True):
-            np.clip(part, low, high, out=part)
+    def nearly_reached(self, values: Array) -> bool:
+        own = zip(_parts(values), self.low, self.high, strict=True)
+        return any(
+            np.abs(2 * part - low - high).max() > _NEARLY * (high - low) for part, low, high in own
+        )
 
     def flatten(self, values: Array, slopes: Array) -> None:
         """Zero a derivative wherever the function itself is held at a limit."""

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,18 @@ from fastlattice._checks import Array, require_memory
 from fastlattice._fftw import fast_length
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
-from fastlattice._kernels.outline import Region
+from fastlattice._geometry.periodic import Geometry
+from fastlattice._kernels.outline import Frame, Region
 from fastlattice._kernels.regions import flood, steps_from
 from fastlattice._measured.placement import Placement
+from fastlattice._measured.polynomials import box_around
 
 #: How many nodes beyond the data are filled in smoothly.
 COLLAR = 18
 HIGHEST_ORDER = 6
+#: The room around the data that a collar needs, and that the search for narrow gaps does.
+MARGIN, LOCAL_MARGIN = COLLAR + HIGHEST_ORDER, 4
+_COMPACT = 4  # nodes for each sample
 # Gaps up to twice this many nodes wide are filled even where they reach the outside.
 _NARROW_GAP = 2
 # The grid may have this many nodes for each sample, beyond a small allowance.
@@ -41,9 +47,11 @@ def _row_ends(row: Array, column: Array, rows: int) -> tuple[Array, Array]:
 
 def _nearby_ends(ends: tuple[Array, Array], reach: int) -> tuple[Array, Array]:
     """Return the first and last column within `reach` rows of each row."""
-    first, last = (np.pad(end, reach, mode="edge") for end in ends)
-    view = np.lib.stride_tricks.sliding_window_view
-    return view(first, 2 * reach + 1).min(axis=1), view(last, 2 * reach + 1).max(axis=1)
+    rows, both = len(ends[0]), np.stack([ends[0], -ends[1]])
+    both, width = both[:, np.arange(-reach, rows + reach).clip(0, rows - 1)], 1
+    while step := min(width, 2 * reach + 1 - width):  # a running minimum, by doubling
+        both, width = np.minimum(both[:, :-step], both[:, step:]), width + step
+    return both[0], -both[1]
 
 
 def _lower_hull(x: Array, y: Array) -> tuple[list[int], list[int]]:
@@ -57,37 +65,53 @@ def _lower_hull(x: Array, y: Array) -> tuple[list[int], list[int]]:
     return xs, ys
 
 
+class _Layout(NamedTuple):
+    size: int
+    rank: int  # settles ties
+    turn: Array
+    corner: Array
+    shape: tuple[int, int]
+    row: Array
+    column: Array
+
+
 class Patch:
     """Node (r, c) of the grid is at origin + basis @ (r, c).
 
     Columns wrap, so the grid is only as wide as the widest row, however the patch slants.
     """
 
-    def __init__(self, placement: Placement, margin: int = 0) -> None:
-        self.margin = margin = max(margin, COLLAR + HIGHEST_ORDER)
-        most = _ALLOWANCE + _SPARSEST * len(placement.indices) + 100 * margin**2
-        options: list[tuple[int, int, Array, Array, tuple[int, int]]] = []
+    def __init__(self, placement: Placement, margin: int) -> None:
+        count = len(placement.indices)
+        most = _ALLOWANCE + _SPARSEST * count + 100 * margin**2
+        options: list[_Layout] = []
         for turn in _TURNS:
-            row, column = (inverse(turn.astype(float)) @ placement.indices.T).astype(np.int64)
+            (a, b), (c, d) = turn  # its determinant is 1
+            i, j = placement.indices.T
+            row, column = d * i - b * j, a * j - c * i
             corner = np.array([row.min() - margin, column.min()])
             height = int(row.max() - corner[0]) + 1 + margin
             if height * 2 * margin <= most:
-                first, last = _nearby_ends(_row_ends(row - corner[0], column, height), margin)
+                row -= corner[0]
+                column -= corner[1]
+                first, last = _nearby_ends(_row_ends(row, column, height), margin)
                 shape = fast_length(height), fast_length((last - first).max() + 2 * margin)
-                options.append((math.prod(shape), len(options), turn, corner, shape))
-        if not options or min(options)[0] > most:
+                options.append(
+                    _Layout(math.prod(shape), len(options), turn, corner, shape, row, column)
+                )
+                if margin < COLLAR and options[0].size < _COMPACT * count:
+                    break  # no transform is done here, so a smaller grid would gain nothing
+        if not options or min(options).size > most:
             span = " × ".join(f"{extent + 1:,}" for extent in placement.indices.max(axis=0))
             raise ValueError(
                 f"{len(placement.indices):,} points are spread over {span} lattice steps, too "
                 "thinly for one grid; remove far-off points, or treat distant islands separately"
             )
-        size, _, turn, corner, shape = min(options)
+        size, _, turn, corner, shape, row, column = min(options)
         require_memory(100 * size, "a grid around these points")
         self.basis = placement.basis @ turn
         self.origin = placement.origin + self.basis @ corner
-        self.geometry = geometry_of(Grid.from_cell((self.basis * shape).T, shape))
-        moved = inverse(turn.astype(float)) @ placement.indices.T - corner[:, None]
-        row, column = moved.astype(np.int64)
+        self.shape, self.size, self._offsets = shape, size, placement.offsets
         #: Each sample's flat position in the grid.
         self.nodes = row * shape[1] + column % shape[1]
         # Each row's columns run from here for one period.
@@ -97,21 +121,44 @@ class Patch:
         ends = self.basis @ [np.tile(used, 2), np.append(first[used], last[used])]
         self.bounding_box = self.origin + np.array([ends.min(axis=1), ends.max(axis=1)])
         self.slack = _SLACK_PER_MISFIT * placement.misfit + _LEAST_SLACK
+        self.frame = Frame.of(self.origin, inverse(self.basis), self.slack)
+        self._ends = self.origin + ends.T
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return geometry_of(Grid.from_cell((self.basis * self.shape).T, self.shape))
+
+    @cached_property
+    def box(self) -> Frame:
+        """The chart of this patch's polynomials."""
+        return box_around(self._ends)
+
+    def positions(self, nodes: Array) -> Array:
+        return self.origin + np.stack(self.coordinates(nodes), axis=-1).astype(float) @ self.basis.T
+
+    def places(self) -> Array:
+        """Return each sample's row and column, off its node if it is not snapped."""
+        places = np.stack(self.coordinates(self.nodes), axis=-1).astype(float)
+        return places if self._offsets is None else places + self._offsets @ self.frame.matrix.T
+
+    def known(self, present: Array) -> Array:
+        """Return the nodes of some of the samples, as a mask."""
+        mask = np.zeros(self.size, bool)
+        mask[self.nodes] = present
+        return mask.reshape(self.shape)
 
     def embedded(self, values: Array) -> Array:
         """Return values (..., N) as a stack of flat grids, with NaN wherever there is no sample."""
         values = values.reshape(-1, len(self.nodes))
-        require_memory(16 * len(values) * self.geometry.size, f"{len(values):,} frames at once")
-        fields = np.full(
-            (len(values), self.geometry.size), np.nan, np.result_type(values, np.float64)
-        )
+        require_memory(16 * len(values) * self.size, f"{len(values):,} frames at once")
+        fields = np.full((len(values), self.size), np.nan, np.result_type(values, np.float64))
         fields[:, self.nodes] = values
         return fields
 
     def coordinates(self, nodes: Array) -> tuple[Array, Array]:
         """Return the row and the unwrapped column of flat positions at or near the samples."""
-        row, column = np.divmod(nodes, self.geometry.shape[1])
-        return row, self._starts[row] + (column - self._starts[row]) % self.geometry.shape[1]
+        row, column = np.divmod(nodes, self.shape[1])
+        return row, self._starts[row] + (column - self._starts[row]) % self.shape[1]
 
     @cached_property
     def laplacian_weights(self) -> tuple[float, ...]:

@@ -14,6 +14,12 @@ from fastlattice._geometry.lattice import determinant, inverse, reduction
 _PREFERRED_HEADING = 0.0137
 # A fitted right angle may be obtuse by this cosine, and equal lengths may differ by this fraction.
 _RIGHT_ANGLE, _SAME_LENGTH = 1e-4, 1e-5
+_STEPS = np.array([step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
+_BASES = [
+    pair
+    for pair in itertools.permutations(range(8), 2)
+    if abs(determinant(_STEPS[list(pair)])) == 1
+]
 
 
 class Placement(NamedTuple):
@@ -24,6 +30,7 @@ class Placement(NamedTuple):
     indices: Array
     misfit: float = 0.0  # the largest, in spacings
     rms_misfit: float = 0.0
+    offsets: Array | None = None  # from each node to its point, where those are to be kept
 
     @property
     def spacing(self) -> float:
@@ -31,7 +38,8 @@ class Placement(NamedTuple):
 
     @property
     def points(self) -> Array:
-        return self.origin + self.indices @ self.basis.T
+        nodes = self.origin + self.indices @ self.basis.T
+        return nodes if self.offsets is None else nodes + self.offsets
 
 
 def shortest(basis: Array) -> Array:
@@ -46,17 +54,17 @@ def canonical(given: Placement) -> Placement:
     Neither the order of the points nor rounding can change the choice.
     """
     reduced = shortest(given.basis)
-    steps = np.array([step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
-    vectors = [complex(*vector) for vector in steps @ (given.basis @ reduced).T]
+    vectors = (_STEPS @ (given.basis @ reduced).T).view(complex).ravel().tolist()
     options = []
-    for (i, a), (j, b) in itertools.permutations(enumerate(vectors), 2):
+    for i, j in _BASES:
+        a, b = vectors[i], vectors[j]
         turn = b / abs(b) / (a / abs(a))
-        if turn.imag > 0 and turn.real > -_RIGHT_ANGLE and abs(determinant(steps[[i, j]])) == 1:
+        if turn.imag > 0 and turn.real > -_RIGHT_ANGLE:
             heading = abs(math.atan2(a.imag, a.real) - _PREFERRED_HEADING)
             options.append((abs(a) + abs(b), heading, [i, j]))
     least = min(length for length, _, _ in options) * (1 + _SAME_LENGTH)
     _, pair = min((heading, pair) for length, heading, pair in options if length <= least)
-    change = reduced @ steps[pair].T
+    change = reduced @ _STEPS[pair].T
     moved = inverse(change.astype(float)) @ given.indices.T
     corner, basis = moved.min(axis=1), given.basis @ change
     indices = (moved - corner[:, None]).astype(np.int64).T

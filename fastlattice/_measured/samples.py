@@ -16,6 +16,7 @@ from fastlattice._measured.domain import Domain, Finite, Period
 from fastlattice._measured.fit import FitOptions, Namer, fit_lattice
 from fastlattice._measured.frames import Frames, private
 from fastlattice._measured.image import sampled_image
+from fastlattice._measured.resampler import Resampler, destination
 from fastlattice._measured.rows import Spacing, stored_rows
 from fastlattice._measured.set_up import MAX_HOLE, Settings
 from fastlattice._measured.spectrum import Spectrum
@@ -58,6 +59,7 @@ class Samples(Generic[Result]):
         tolerance: float | None = ...,
         basis: ArrayLike | None = ...,
         duplicates: str = ...,
+        snap: bool = ...,
     ) -> "Samples[Lazy]": ...
     @overload
     @classmethod
@@ -69,6 +71,7 @@ class Samples(Generic[Result]):
         tolerance: float | None = ...,
         basis: ArrayLike | None = ...,
         duplicates: str = ...,
+        snap: bool = ...,
     ) -> "Samples[Array]": ...
     @classmethod
     def from_points(
@@ -79,6 +82,7 @@ class Samples(Generic[Result]):
         tolerance: float | None = None,
         basis: ArrayLike | None = None,
         duplicates: str = "error",
+        snap: bool = True,
     ) -> "Samples[Any]":
         """Find the lattice that the points lie on.
 
@@ -94,6 +98,9 @@ class Samples(Generic[Result]):
             The lattice's generators, as columns, if they are known. Rounded ones are refined.
         duplicates : {"error", "mean"}
             What to do with points at the same node. With "mean" they become one sample.
+        snap : bool
+            Move each point to its node, which is right for rounded positions. With False, results
+            pass through the positions as given, as they should for a camera that is slightly off.
 
         Examples
         --------
@@ -109,7 +116,7 @@ class Samples(Generic[Result]):
                 f"values must end in the points' shape {places.shape[:-1]}, but have shape "
                 f"{data.shape}; batch axes go first"
             )
-        fit = fit_lattice(places.reshape(-1, 2), FitOptions(tolerance, basis, duplicates))
+        fit = fit_lattice(places.reshape(-1, 2), FitOptions(tolerance, basis, duplicates, snap))
         return Samples(Finite(fit.placement), Frames(data, axes, owners=fit.owners))
 
     @overload
@@ -232,8 +239,8 @@ class Samples(Generic[Result]):
 
     @cached_property
     def points(self) -> Array:
-        """The fitted positions, shape (N, 2)."""
-        return frozen(self.origin + self.indices @ self.basis.T)
+        """The fitted positions, or with ``snap=False`` the given ones, shape (N, 2)."""
+        return frozen(self._domain.placement._replace(indices=self.indices).points)
 
     @property
     def spacing(self) -> float:
@@ -269,18 +276,22 @@ class Samples(Generic[Result]):
         self,
         tol: float | None = None,
         *,
+        method: str = "spectral",
         smooth: float = 0.0,
         fill_value: complex = np.nan,
         order: int | None = None,
         max_hole: int = MAX_HOLE,
         workers: int | None = None,
     ) -> Interpolant[Result]:
-        """Return the band-limited function through the samples, with `raster` and `derivative`.
+        """Return a function through the samples, with `raster` and, if it is smooth, `derivative`.
 
         Parameters
         ----------
         tol : float, optional
             As for `fastlattice.interpolate`.
+        method : {"spectral", "linear", "nearest"}
+            The first is band-limited, and by far the most accurate on smooth data. The others never
+            leave the samples' range: "linear" is for counts, and "nearest" for labels.
         smooth : float
             The standard deviation, in units of length, of a Gaussian that first averages the
             samples. Use about one spacing for noisy data, whose exact interpolant rings.
@@ -303,11 +314,53 @@ class Samples(Generic[Result]):
         >>> p([[np.pi * 5, 17.0], [99.0, 0.0]]).round(4)
         array([ 1., nan])
         """
-        settings = Settings(tol, smooth, fill_value, order, max_hole, workers).checked()
+        settings = Settings(tol, smooth, fill_value, order, max_hole, workers, method).checked()
+        if method == "area":
+            raise ValueError(
+                "the method 'area' needs pixels; use resampler(raster=(xs, ys), method='area')"
+            )
         self._domain.check(settings)
         if (dask := backend_for(self._frames.data)) is not None:
             return dask.interpolate_samples(self._domain, self._frames, settings)
         return cast(Any, self._domain.interpolant(cast(Array, self.values), settings))
+
+    def resampler(
+        self,
+        points: ArrayLike | None = None,
+        method: str = "spectral",
+        order: int | None = None,
+        tol: float | None = None,
+        fill_value: complex = np.nan,
+        *,
+        raster: tuple[ArrayLike, ArrayLike] | None = None,
+        max_hole: int = MAX_HOLE,
+        workers: int | None = None,
+    ) -> Resampler:
+        """Set up one linear map from values at these samples to fixed targets, for many frames.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 2)
+        method : {"spectral", "linear", "nearest", "area"}
+            As for `interpolate`. "area" spreads each sample evenly over its cell, and gives each
+            pixel of a raster what falls in it, so that totals are conserved.
+        order : int, optional
+            As for `interpolate`, but it cannot depend on the values: the default is 2.
+        tol, fill_value, max_hole, workers
+            As for `interpolate`.
+        raster : (xs, ys), optional
+            In place of `points`. Frames of the result have the shape (len(ys), len(xs)).
+
+        Examples
+        --------
+        >>> import numpy as np, fastlattice as fl
+        >>> s, axis = fl.Samples.from_rows(np.zeros((8, 8))), np.linspace(-1, 9, 21)
+        >>> images = s.resampler(raster=(axis, axis), method="area", fill_value=0)(np.ones((5, 64)))
+        >>> images.shape, float(images[0].sum().round(9))
+        ((5, 21, 21), 64.0)
+        """
+        settings = Settings(tol, 0.0, fill_value, order, max_hole, workers, method).checked()
+        return Resampler(self._domain, destination(points, raster), settings)
 
     def spectrum(self, *, workers: int | None = None) -> Spectrum[Result]:
         """Return the power spectrum, under a window that tapers to the data's outline.

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._geometry.lattice import determinant, inverse
-from fastlattice._measured.placement import shortest
+from fastlattice._measured.placement import Placement, shortest
 
 # Neighbourhoods to try, and their size: enough to reach the next row 12 spacings away.
 _SEEDS, _NEIGHBOURS = 48, 64
@@ -31,6 +31,9 @@ _JUMP = 3
 # A thinned lattice is sought up to this many times finer than its two shortest gaps suggest, and
 # this share of its shortest gaps must be whole steps.
 _FINEST, _GAPS_TRIED, _WHOLE_SHARE = 16, 24, 0.7
+# A glance takes its basis from this many neighbours, and its reach grows by this factor. It leaves
+# to the search any points that reach this many times further than a full disc of them would.
+_GLANCED, _GLANCE_GROWTH, _COMPACT = 12, 5, 4.5
 
 
 class Guess(NamedTuple):
@@ -76,6 +79,43 @@ def grown(guess: Guess, sample: Array, drifting: bool = True) -> Guess:
         inner = outer
         radius = max(_GROWTH * radius, slack * distances[min(outer, len(distances) - 1)])
     return guess
+
+
+def at_a_glance(points: Array, limit: float) -> Placement | None:
+    """Fit a compact, tidy patch from the neighbours of one point, or else return None."""
+    count, given = len(points), np.ascontiguousarray(points.T)
+    if count <= 2 * _GLANCED or not 1e-100 < np.abs(given[:, :_GLANCED]).max() < 1e100:
+        return None
+    picks = given[:, :: count // 512 + 1]
+    anchor = picks[:, np.abs(picks - picks.mean(axis=1, keepdims=True)).sum(axis=0).argmin()]
+    given = given - anchor[:, None]
+    squares = np.einsum("ij,ij->j", given, given)
+    nearest = np.argpartition(squares, _GLANCED)[:_GLANCED]
+    around = given[:, nearest[np.argsort(squares[nearest])[1:]]].T
+    rises, furthest = _rises(around, around[0]), squares.max()
+    if not rises.any() or not furthest < _COMPACT**2 * count / np.pi * (around[0] @ around[0]):
+        return None
+    guess: Guess | None = Guess(np.column_stack([around[0], around[rises.argmax()]]), np.zeros(2))
+    reach = around[-1] @ around[-1]
+    while guess and (reach := reach * _GLANCE_GROWTH**2) < furthest:
+        near = np.compress(squares <= reach, given, axis=1)
+        guess = least_squares(np.rint(guess.steps(near)), near)
+    if (
+        guess is None
+        or (guess := least_squares(whole := np.rint(guess.steps(given)), given)) is None
+    ):
+        return None
+    gaps = given - guess.origin[:, None] - guess.basis @ whole
+    misfits = np.einsum("ij,ij->j", gaps, gaps) / (guess.basis**2).sum(axis=0).min()
+    if not misfits.max() <= limit**2:
+        return None
+    return Placement(
+        guess.basis,
+        anchor + guess.origin,
+        whole.T,
+        float(misfits.max() ** 0.5),
+        float(misfits.mean() ** 0.5),
+    )
 
 
 def without_repeats(near: Array) -> Array:

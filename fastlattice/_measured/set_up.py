@@ -1,17 +1,21 @@
 """The work that depends on the positions alone, shared by all channels and frames."""
 
 import functools
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, as_integer, as_positive, check_choice
+from fastlattice._checks import Array, as_floating, as_integer, as_positive, check_choice
 from fastlattice._measured.adaptive import AdaptiveFiller
-from fastlattice._measured.patch import HIGHEST_ORDER, Patch
+from fastlattice._measured.patch import HIGHEST_ORDER, MARGIN, Patch
 from fastlattice._measured.placement import Placement
+from fastlattice._measured.trend import Planes, SmoothFits
 from fastlattice._threads import worker_count
 
 MAX_HOLE = 10
+METHODS = "spectral", "linear", "nearest", "area"
 
 
 class Settings(NamedTuple):
@@ -23,30 +27,71 @@ class Settings(NamedTuple):
     order: int | None = None
     max_hole: int = MAX_HOLE
     workers: int | None = None
+    method: str = "spectral"
+    curved: bool = True  # whether smooth data may give up more than a plane
 
     def checked(self) -> "Settings":
+        check_choice(self.method, "method", METHODS)
         check_choice(self.order, "order", (None, *range(1, HIGHEST_ORDER + 1)))
+        if self.order and self.method != "spectral":
+            raise ValueError(f"order is for the spectral method, not for {self.method!r}")
+        if self.tol is not None:
+            as_positive(self.tol, "tol")
         worker_count(self.workers)
         smooth = as_positive(self.smooth, "smooth", zero=True)
         return self._replace(smooth=smooth, max_hole=as_integer(self.max_hole, "max_hole", 0))
 
+    def fill(self, dtype: np.dtype) -> Any:
+        fill = as_floating(self.fill_value, "fill_value")
+        if fill.ndim or not np.can_cast(fill.dtype, dtype, "same_kind"):
+            raise ValueError(
+                f"fill_value must be one number that {dtype} holds, not {self.fill_value!r}"
+            )
+        return fill.astype(dtype)[()]
+
+
+def frames_by_holes(stack: Array) -> Iterator[tuple[Array, list[int]]]:
+    """Group frames, (frames, N), by which of their samples are present."""
+    present = ~np.isnan(stack)
+    groups: dict[bytes, list[int]] = {}
+    for frame, bits in enumerate(np.packbits(present, axis=1)):
+        groups.setdefault(bits.tobytes(), []).append(frame)
+    return ((present[frames[0]], frames) for frames in groups.values())
+
+
+class Gaps:
+    """What frames with the same holes share."""
+
+    def __init__(self, patch: Patch, present: Array, max_hole: int) -> None:
+        self.patch, self.filler = patch, AdaptiveFiller(patch, patch.known(present), max_hole)
+        self.planes = Planes(self.filler)
+        sample_at = np.empty(patch.size, np.int64)
+        sample_at[patch.nodes] = np.arange(len(present))
+        #: The sample at each of the known nodes.
+        self.samples = sample_at[self.planes.nodes]
+
+    @cached_property
+    def smooth_fits(self) -> SmoothFits:
+        return SmoothFits(self.filler, self.planes)
+
 
 class SetUp:
-    """Keeps the latest patches and fillers of a placement, and pickles without them."""
+    """Keeps the latest patches and gaps of a placement, and pickles without them."""
 
     def __init__(self, placement: Placement) -> None:
         self.placement = placement
-        self.patch = functools.lru_cache(maxsize=2)(functools.partial(Patch, placement))
-        self._fillers = functools.lru_cache(maxsize=2)(self._new_filler)
+        self._patches = functools.lru_cache(maxsize=3)(functools.partial(Patch, placement))
+        self._gaps = functools.lru_cache(maxsize=2)(self._new_gaps)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SetUp, (self.placement,)
 
-    @staticmethod
-    def _new_filler(patch: Patch, max_hole: int, mask: bytes) -> AdaptiveFiller:
-        return AdaptiveFiller(
-            patch, np.frombuffer(mask, bool).reshape(patch.geometry.shape).copy(), max_hole
-        )
+    def patch(self, margin: int = MARGIN) -> Patch:
+        return self._patches(margin)
 
-    def filler(self, patch: Patch, max_hole: int, known: Array) -> AdaptiveFiller:
-        return self._fillers(patch, max_hole, known.tobytes())
+    @staticmethod
+    def _new_gaps(patch: Patch, max_hole: int, mask: bytes) -> Gaps:
+        return Gaps(patch, np.frombuffer(mask, bool), max_hole)
+
+    def gaps(self, patch: Patch, max_hole: int, present: Array) -> Gaps:
+        return self._gaps(patch, max_hole, present.tobytes())

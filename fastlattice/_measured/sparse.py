@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastlattice._checks import Array, require_memory
+from fastlattice._kernels.sparse import pack_bands
 
 Solver = Callable[[Array], Array]  # takes and returns (unknowns, right-hand sides)
 
@@ -43,14 +44,18 @@ def banded_solver(matrix: Any, most_work: float = np.inf) -> Solver | None:
 
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
     rank = np.argsort(order).astype(np.int32)
-    column = rank[matrix.indices]
-    below = np.repeat(rank, np.diff(matrix.indptr)) - column
-    width, lower = int(below.max()) + 1, below >= 0
+    given = (
+        matrix.indptr.astype(np.int64),
+        matrix.indices.astype(np.int32, copy=False),
+        matrix.data,
+        rank,
+    )
+    width = pack_bands(*given, np.empty((0, 0)))
     if len(order) * width**2 > most_work:
         return None
     require_memory(8 * len(order) * width, "filling the holes in these samples")
     bands = np.zeros((width, len(order)), order="F")
-    bands[below[lower], column[lower]] = matrix.data[lower]
+    pack_bands(*given, bands.T)
     _factor_in_place(bands)
     group = max(int(_WORK_PER_CALL / (4 * bands.size)), 1)
 

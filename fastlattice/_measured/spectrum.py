@@ -10,10 +10,10 @@ from fastlattice._backend import Result, backend_for
 from fastlattice._checks import Array, as_integer
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.regions import steps_from
+from fastlattice._measured.extension import gaussian_blur
 from fastlattice._measured.fill import power as plain_penalty
-from fastlattice._measured.interpolant import frames_by_holes, gaussian_blur
 from fastlattice._measured.patch import Patch
-from fastlattice._measured.set_up import MAX_HOLE, SetUp
+from fastlattice._measured.set_up import MAX_HOLE, SetUp, frames_by_holes
 from fastlattice._transforms import transform
 
 # The window is blurred over this share of the deepest distance from the edge, and at least this
@@ -97,15 +97,16 @@ def power_spectrum(
 
 def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spectrum[Array]:
     """Return the spectrum of values on a finite patch."""
-    patch, batch = set_up.patch(0), values.shape[:-1]
+    patch, batch = set_up.patch(), values.shape[:-1]
     fields = patch.embedded(values)
     energy = np.zeros(len(fields))
-    for known, frames in frames_by_holes(fields, patch.geometry.shape):
-        if not known.any():
+    for present, frames in frames_by_holes(values.reshape(-1, values.shape[-1])):
+        if not present.any():
             fields[frames] = 0
             continue
         # Zeros in the holes would spread every peak over the whole spectrum.
-        filler, flat = set_up.filler(patch, MAX_HOLE, known), known.ravel()
+        filler = set_up.gaps(patch, MAX_HOLE, present).filler
+        known, flat = filler.known, filler.known.ravel()
         holes = filler.region.nodes & ~known
         window = _tapering_window(patch, known, holes, workers)
         for frame in frames:
@@ -115,5 +116,5 @@ def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spec
             filler.fill(fields, frames, plain_penalty(2))
         fields[frames] *= window
         energy[frames] = window @ window
-    weighted = fields.reshape(*batch, *patch.geometry.shape).astype(values.dtype)
+    weighted = fields.reshape(*batch, *patch.shape).astype(values.dtype)
     return power_spectrum(patch.geometry, weighted, energy.reshape(batch), workers)

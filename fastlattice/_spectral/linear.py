@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._checks import Array, as_floating, as_integer, as_positive, as_real, warn
+from fastlattice._fields import Function
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation.build import wrapped
 from fastlattice._interpolation.on_grid import GridInterpolant
+from fastlattice._spectral import dirichlet
 from fastlattice._spectral.symbols import (
     Data,
     Filter,
@@ -125,10 +127,23 @@ def helmholtz(
     return wrapped(grid, resolvent.finish(spectrum, workers), workers)
 
 
-def poisson(grid: SpectralGrid, f: Data, *, workers: int | None = None) -> GridInterpolant[Array]:
-    """Solve -Δu = f. `helmholtz` describes the parameters.
+def poisson(
+    grid: SpectralGrid,
+    f: Data,
+    *,
+    boundary: Function | complex | None = None,
+    workers: int | None = None,
+) -> GridInterpolant[Array]:
+    """Solve -Δu = f.
 
-    In a periodic or Neumann problem, f must have mean zero, and so does the solution.
+    Parameters
+    ----------
+    grid, f, workers
+        As for `helmholtz`. In a periodic or Neumann problem, f must have mean zero, and so does u.
+    boundary : callable ``g(x, y)`` or a constant, optional
+        Solve instead for u = g on the sides of the triangle, or of a planar `Grid`'s cell, whatever
+        the grid's basis. This converges quickly for any smooth f and g, and neither is called
+        outside the domain. The result is NaN outside, and has a `boundary_residual`.
 
     Examples
     --------
@@ -136,7 +151,13 @@ def poisson(grid: SpectralGrid, f: Data, *, workers: int | None = None) -> GridI
     >>> torsion = fl.solve.poisson(fl.TriangleGrid(256, "sine"), 1.0)
     >>> print((27 * torsion(3**-0.5, 1 / 3)).round(3))
     1.0
+    >>> bar = fl.solve.poisson(fl.TriangleGrid(24), 1.0, boundary=0)
+    >>> print((27 * bar(3**-0.5, 1 / 3)).round(9))
+    1.0
     """
+    if boundary is not None:
+        check_spectral(grid)
+        return dirichlet.solve(grid, f, boundary, workers)
     return helmholtz(grid, f, 0.0, workers=workers)
 
 

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._checks import Array, as_points
-from fastlattice._geometry.fold import AnyGeometry, Fold
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.folded import any_geometry
-from fastlattice._interpolation.band import band_of
-from fastlattice._interpolation.fine import fine_grid
+from fastlattice._interpolation.evaluation import Evaluation
 from fastlattice._interpolation.tolerance import checked_tolerance
-from fastlattice._interpolation.window import Window
 from fastlattice._linear import Action, linear_operator, real_operator
 from fastlattice._spectral.calculus import laplacian
 from fastlattice._spectral.symbols import SpectralGrid, check_spectral
@@ -78,46 +76,24 @@ def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> "Li
     return linear_operator(grid.shape, grid.shape, float, action, adjoint)
 
 
-class _Evaluation:
-    """The interpolant of real node values at fixed points, and the transpose of that map."""
+def _evaluate(
+    map_: Evaluation, table: Array | None, count: int, workers: int | None, values: Array
+) -> Array:
+    out = np.empty((len(values), count))
+    if table is not None:
+        values = values[:, np.abs(table) - 1] * np.sign(table)
+    if len(values):
+        map_.forward(values, out, worker_count(workers))
+    return out
 
-    def __init__(
-        self, geometry: AnyGeometry, points: Array, tol: float, workers: int | None
-    ) -> None:
-        self._geometry, self._points, self._tol, self._workers = geometry, points, tol, workers
-        self._table = analysis(geometry).unfolding.table if isinstance(geometry, Fold) else None
-        self._band, self._window = (
-            band_of(geometry.space, True),
-            Window.reaching(tol, geometry.dimension),
-        )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Evaluation, (self._geometry, self._points, self._tol, self._workers)
-
-    def forward(self, values: Array) -> Array:
-        threads, out = worker_count(self._workers), np.empty((len(values), len(self._points)))
-        if self._table is not None:
-            values = values[:, np.abs(self._table) - 1] * np.sign(self._table)
-        if len(values):
-            spectrum = transform(self._geometry.space, "rfft", values, "forward", workers=threads)
-            reader = fine_grid(self._band, self._window)
-            field = reader.build(self._band.gather(spectrum), self._geometry.origin, threads)
-            reader.read(field, list(self._points.T), out, threads)
-        return out
-
-    def adjoint(self, strengths: Array) -> Array:
-        if not len(strengths):
-            return np.empty((0, *self._geometry.shape))
-        threads, space, band = worker_count(self._workers), self._geometry.space, self._band
-        # Many points add onto one node, and their sum needs digits that no single one does.
-        spreader = fine_grid(band, self._window._replace(single=False))
-        terms = spreader.spread(strengths, list(self._points.T), self._geometry.origin, threads)
-        terms[:, band.boundary.positions] *= band.boundary.fractions
-        values = transform(space, "irfft", band.scatter(terms), workers=threads)
-        if (table := self._table) is None:
-            return values
-        signed = values * np.sign(table)
-        return np.array([np.bincount(np.abs(table).ravel(), each.ravel())[1:] for each in signed])
+def _spread(map_: Evaluation, table: Array | None, workers: int | None, strengths: Array) -> Array:
+    values = map_.adjoint(strengths, worker_count(workers)) if len(strengths) else strengths
+    if table is None:
+        return values
+    return np.array(
+        [np.bincount(np.abs(table).ravel(), (own * np.sign(table)).ravel())[1:] for own in values]
+    )
 
 
 def evaluation_operator(
@@ -150,7 +126,10 @@ def evaluation_operator(
     places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension).copy()
     if not (len(places) and np.isfinite(places).all()):
         raise ValueError("points must be finite, and at least one; drop the others first")
-    both = _Evaluation(
-        geometry, places, checked_tolerance(tol, np.dtype(float), geometry.reach), workers
+    tol = checked_tolerance(tol, np.dtype(float), geometry.reach)
+    map_ = Evaluation(geometry.space, geometry.origin, list(places.T), tol)
+    table = analysis(geometry).unfolding.table if isinstance(geometry, Fold) else None
+    forward = partial(_evaluate, map_, table, len(places), workers)
+    return real_operator(
+        (len(places),), grid.shape, forward, partial(_spread, map_, table, workers)
     )
-    return real_operator((len(places),), grid.shape, both.forward, both.adjoint)

@@ -4,6 +4,7 @@ FFTW reads the caller's rows where they are, and writes only to buffers.
 """
 
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -23,7 +24,8 @@ TILE_BYTES = 2**17
 # The lengths that FFTW transforms in one sweep, the quickest first.
 _CODELETS = 64, 32, 128, 16, 20, 25
 _RADICES = 2, 3, 4, 5, 6, 8, 10, 12, 16
-_LINE_RADICES = 6, 8, 10, 12, 16, 24, 32
+_LINE_CODELETS, _LINE_RADICES = (64, 128, 32, 25), (2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20)
+_SHORTEST_CUT = 192
 
 
 class Strided(NamedTuple):
@@ -69,6 +71,16 @@ def cutting_radix(length: int, most: int = _RADICES[-1]) -> int:
     return max(fitting, key=lambda radix: ((length // radix).bit_count() == 1, radix), default=1)
 
 
+def line_radix(length: int) -> int:
+    """Return the same for a transform along a line, where a stage costs more."""
+    if length < _SHORTEST_CUT:
+        return 1
+    options = (
+        radix for short in _LINE_CODELETS for radix in _LINE_RADICES if radix * short == length
+    )
+    return next(options, next((radix for radix in (16, 12, 10, 8) if length % radix == 0), 1))
+
+
 def interleaved(length: int, radix: int) -> Array:
     """Return the order of lines that brings together each `radix` evenly spaced ones."""
     return np.arange(length).reshape(radix, -1).T.ravel()
@@ -86,6 +98,7 @@ class Pass:
         self._slot = FRONT
         self.unit_bytes = unit * self._pitch * self._dtype.itemsize
         self.height = unit * max(TILE_BYTES // self.unit_bytes, 1)
+        self.extra_bytes = CACHE_LINE * _LINE_RADICES[-1]  # what a cut line takes beyond its length
         self.spans = [range(width)]
         self.steps: list[Bound | Transform] = []
         self.plans: list[Plan] = []
@@ -104,7 +117,8 @@ class Pass:
         return twiddles.Radix(constant(size), constant(direction))
 
     def _buffered(self, unit: int) -> Lines:
-        return Lines(self._slot, unit * self._pitch * self._dtype.itemsize)
+        line = self._pitch * self._dtype.itemsize
+        return Lines(self._slot, line, unit * line)
 
     def _transform(self, shape: Shape, unit: int, source: Lines) -> None:
         if source.slot == self._slot and not shape.in_place:
@@ -144,7 +158,11 @@ class Pass:
         if rows is not None:
             step = rows.line_step
             source = Lines(
-                rows.slot, rows.unit_step * size, self.lines // unit, rows.frame_step * size
+                rows.slot,
+                step * size,
+                rows.unit_step * size,
+                self.lines // unit,
+                rows.frame_step * size,
             )
         if real and not paired:
             steps = (step, pitch // 2) if self._forward else (step // 2, pitch)
@@ -155,24 +173,26 @@ class Pass:
         if paired and not self._forward:
             self._untangle(length)
         count = length // 2 if paired else length
-        radix = next((r for n in (64, 128) for r in _LINE_RADICES if r * n == count), 1)
-        if radix > 1:
-            columns = np.arange(count // radix).reshape(-1, 1, CACHE_LINE // (2 * size))
-            powers = columns * np.arange(radix)[:, None] * (-1 if self._forward else 1)
-            turns = self._table(unit_roots(powers, count))
-            self.steps.append(
-                twiddles.first_stage(
-                    twiddles.FirstStage(
-                        source, step * size, unit, self.buffer, 2 * count, turns, self._radix(radix)
-                    )
-                )
-            )
-            source, step = self._buffered(unit), pitch
-        short = count // radix
-        across = Axis(unit, step // 2, pitch // 2), Axis(radix, short, 1)
-        self._transform(self._shape(Axis(short, 1, radix), *across), unit, source)
+        if (radix := line_radix(count)) > 1 and library(size == 4):
+            self._long_lines(count, radix, unit, source)
+        else:
+            across = Axis(unit, step // 2, pitch // 2)
+            self._transform(self._shape(Axis(count, 1, 1), across), unit, source)
         if paired and self._forward:
             self._untangle(length)
+
+    def _long_lines(self, count: int, radix: int, unit: int, source: Lines) -> None:
+        short, lanes = count // radix, CACHE_LINE // (2 * self._dtype.itemsize)
+        columns = np.minimum(np.arange(0, short, lanes), short - lanes)[:, None, None] + np.arange(
+            lanes
+        )
+        powers = columns * np.arange(radix)[:, None] * (-1 if self._forward else 1)
+        self.plans.append(
+            plan := Plan(self._shape(Axis(short, 1, radix), Axis(radix, short + lanes, 1)))
+        )
+        turns = self._table(unit_roots(powers, count))
+        settings = source, unit, self.buffer, 2 * count, turns, self._radix(radix)
+        self.add(twiddles.long_lines(twiddles.LongLines(plan.function, plan.address, *settings)))
 
     def _untangle(self, length: int) -> None:
         roots = 1j * unit_roots(np.arange(length // 4 + 1), length)
@@ -206,3 +226,12 @@ class Pass:
             rates, bases = (tables // common).astype(np.int64)
             settings = self.buffer, width or self._width, rates, bases, _roots(order // common)
             self.steps.append(twiddles.twiddle(twiddles.Twiddle(*settings)))
+
+
+def compile_every_stage() -> None:
+    for single, forward in itertools.product((False, True), repeat=2):
+        own = Pass(1, 1, 2, single, forward)
+        for radix in _RADICES:
+            own.butterflies(radix, radix)
+        for radix in _LINE_RADICES:
+            own.along_lines(radix * _LINE_CODELETS[0] * (2 if radix == 2 else 1), False, 1)

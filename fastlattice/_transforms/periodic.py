@@ -24,6 +24,7 @@ class Shapes(NamedTuple):
     after: tuple[int, ...]
 
 
+@functools.lru_cache(maxsize=CACHED_PROGRAMS)
 def shapes(geometry: Geometry, kind: Kind, layout: str) -> Shapes:
     nodes = spectrum = geometry.shape
     if kind in ("rfft", "irfft"):

@@ -1,5 +1,6 @@
 """Passes that are ready to run, and the threads that share their tiles."""
 
+import ctypes
 import threading
 import time
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._fftw import through_python
-from fastlattice._kernels.simd import CACHE_LINE, aligned
+from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.steps import (
     BACK,
     CLAIMED,
@@ -35,7 +36,10 @@ _KEPT_BYTES = 2**22
 
 
 def address(array: Array) -> int:
-    return int(array.__array_interface__["data"][0])
+    try:  # the quickest way, for an array that is contiguous and writable
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):
+        return int(array.__array_interface__["data"][0])
 
 
 class _Scratch(threading.local):
@@ -74,7 +78,7 @@ class Program:
         self._steps, self._spans = np.array(steps), np.array(spans)
         self._native = bool(self._steps.all())
         self._tile_bytes = max(own.height // own.unit * own.unit_bytes for own in passes)
-        self._buffer_bytes = self._tile_bytes + CACHE_LINE
+        self._buffer_bytes = self._tile_bytes + passes[0].extra_bytes
 
     def run(
         self, source: Array, target: Array, frames: int, workers: int, spare: Array | None = None
@@ -103,10 +107,12 @@ class Program:
 
         def work() -> None:
             _held, front = scratch.room(2 * size)
-            tables, memory = (self._table, self._steps, self._spans), (*arrays, front, front + size)
-            while progress[CLAIMED] >= 0 and not run_tiles(
-                *tables, memory, frames, group, progress, most
+            memory = (*arrays, front, front + size)
+            while not run_tiles(
+                self._table, self._steps, self._spans, memory, frames, group, progress, most
             ):
+                if progress[CLAIMED] < 0:
+                    return
                 checkpoint()
                 time.sleep(0)
 

@@ -29,7 +29,9 @@ _ONE_PASS_BYTES = 2**18 + 2**14
 # A tile narrower than this wastes much of the memory traffic that it causes.
 _NARROWEST_BYTES = 256
 # The row pass takes a stage of the next axis if that axis's tiles would be narrower than this.
-_WIDE_BYTES = 512
+_WIDE_BYTES = 1024
+# The rows of that stage may take this much, even if some then come from the last-level cache.
+_SPLIT_BYTES = 2**20
 # FFTW fills its vectors from several short lines at once.
 _MOST_LINES = 16
 # An array this large will have left the cache by the next pass, so it is written past the cache.
@@ -105,7 +107,7 @@ class _Builder:
         self.radix = cutting_radix(length) if self.one_pass else 1
         # Splitting writes lines other than those it has just read, so it cannot work in place.
         if not (self.one_pass or task.in_place) and length * _WIDE_BYTES > TILE_BYTES:
-            self.radix = cutting_radix(length, max(2 * TILE_BYTES // line_bytes, 4))
+            self.radix = cutting_radix(length, max(_SPLIT_BYTES // line_bytes, 4))
         starts = np.arange(0, torus.rows, length)[:, None]
         self.node_rows = (starts + interleaved(length, self.radix)).ravel()
         self.nodes = layouts.reordered(task.nodes, self.node_rows)

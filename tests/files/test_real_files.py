@@ -50,15 +50,29 @@ def test_cameras(real_file):
     ],
 )
 def test_densities(real_file, name, grid, n, mean):
-    from fastlattice._files.formats.vasp import read_volume
-    from fastlattice._files.source import Options, Source
-
-    values = read_volume(Source(real_file(name)), Options(grid)).values
+    values = fl.read_volume(real_file(name), grid).values
     assert (values.shape, values.mean()) == ((n, n, n), pytest.approx(mean, rel=2e-6))
     np.testing.assert_array_equal(
         fl.read(real_file(name), grid, slice=3).values, values[..., 3].flat
     )
 
 
-def test_a_cube_is_named(real_file, cli):
-    cli("info", real_file("cp2k_triclinic.cube.gz"), fails="Gaussian cube")
+@pytest.mark.filterwarnings("error")
+def test_a_triclinic_cube(real_file):
+    volume = fl.read_volume(real_file("cp2k_triclinic.cube.gz"))
+    assert volume.grid.shape == (23, 23, 24)
+    assert volume.interpolate().mean() == pytest.approx(0.12442564, abs=1e-8)
+
+
+def test_rock_salt(real_file, rng):
+    volume = fl.read_volume(real_file("NaCl_fcc_CHGCAR.gz"))
+    p, points, values = volume.interpolate(), rng.uniform(-4, 4, (3000, 3)), volume.values
+    assert p.mean() == pytest.approx(8)
+    a, b, _ = volume.grid.A.T
+    normal = (a - b) / np.linalg.norm(a - b)
+    mirrored = points - 2 * np.outer(points @ normal, normal)
+    assert np.abs(p(mirrored) - p(points)).max() < 1e-5 * np.ptp(values)
+    coarse = fl.Grid.from_cell(volume.grid.A.T, (28, 28, 28))
+    errors = fl.interpolate(coarse, values[::2, ::2, ::2]).resample(volume.grid).values - values
+    rest = (np.indices(values.shape) % 2).any(axis=0)
+    assert np.sqrt(np.mean(errors[rest] ** 2)) <= 1.4e-4 * values.std()

@@ -48,7 +48,8 @@ def vasp_text(title="A sheet", scale="1.0", cell=CELL, symbols=" B N\n", selecti
 def test_forms_of_the_file(content, tmp_path):
     (tmp_path / "volume").write_bytes(content)
     assert vasp.recognises(Source(tmp_path / "volume"))
-    cell, volume = read_volume(tmp_path / "volume")[:2]
+    found = read_volume(tmp_path / "volume")
+    cell, volume = found.grid.A.T, found.values
     np.testing.assert_allclose(cell, CELL)
     np.testing.assert_array_equal(volume, VOLUME)
 
@@ -109,7 +110,7 @@ def test_a_chosen_slice(cli, tmp_path):
 
 def test_graphene(real_file, cli, rng):
     path = real_file("graphene_CHGCAR")
-    assert read_volume(path)[1].mean() == pytest.approx(7.9999987, abs=1e-7)
+    assert read_volume(path).values.mean() == pytest.approx(7.9999987, abs=1e-7)
     samples = fl.read(path)
     p, points = samples.interpolate(), rng.uniform(-3, 3, (3000, 2))
     assert p.mean() == pytest.approx(67.5806766, abs=1e-7)

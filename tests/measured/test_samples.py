@@ -68,7 +68,7 @@ def test_channels_are_independent_and_share_their_set_up(rng):
     together = samples.interpolate()(targets)
     for channel, expected in zip(values, together, strict=True):
         assert error(samples.with_values(channel).interpolate()(targets), expected) < 1e-10
-    assert samples._domain.set_up._fillers.cache_info().misses == 1
+    assert samples._domain.set_up._gaps.cache_info().misses == 1
     assert (
         error(fl.griddata(tuple(DISC.T), values.T, tuple(targets.T), "cubic"), together.T) < 1e-10
     )
@@ -226,7 +226,7 @@ def test_spectrum(rng):
     [
         (lambda s: fl.Samples.from_points(DISC, np.ones(5)), "shape"),
         (lambda s: fl.griddata(DISC, np.ones(5), DISC), "channels go last"),
-        (lambda s: fl.griddata(DISC, s.values, DISC, "nearest"), "not offered"),
+        (lambda s: fl.griddata(DISC, s.values, DISC, "area"), "method must be"),
         (lambda s: s.with_values(np.full(len(DISC), np.inf)).interpolate(), "infinite"),
         (lambda s: s.interpolate(smooth=-1), "smooth"),
         (lambda s: s.interpolate(smooth=1e6), "wider than the data"),

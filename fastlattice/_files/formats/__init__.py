@@ -8,6 +8,7 @@ from typing import Protocol
 from fastlattice._files.formats import (
     ang,
     ctf,
+    cube,
     delimited,
     fits,
     foreign,
@@ -16,6 +17,7 @@ from fastlattice._files.formats import (
     parquet,
     space_ranger,
     vasp,
+    xsf,
     zarr,
 )
 from fastlattice._files.source import Options, Reading, Source
@@ -30,9 +32,23 @@ class Format(Protocol):
     def read(self, source: Source, options: Options) -> Reading: ...
 
 
-_FORMATS: list[Format] = [zarr, npy, npz, parquet, fits, space_ranger, foreign, vasp, ctf, ang]
+_FORMATS: list[Format] = [
+    zarr,
+    npy,
+    npz,
+    parquet,
+    fits,
+    space_ranger,
+    foreign,
+    cube,
+    xsf,
+    vasp,
+    ctf,
+    ang,
+]
 # A damaged file gets its message from the reader that its name points to.
 _BY_SUFFIX: dict[str, Format] = {".npy": npy, ".npz": npz, ".parquet": parquet, ".fits": fits}
+VOLUMES = {module.NAME: module.read_volume for module in (vasp, cube, xsf)}
 _TABLES = {module.NAME: module.open_table for module in (delimited, parquet, fits, space_ranger)}
 
 

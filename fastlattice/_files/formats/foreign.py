@@ -40,8 +40,6 @@ _BY_SUFFIX = {
     ".ccp4": ("a CCP4 map", _ARRAY),
     ".cif": ("a CIF structure, which holds no samples", "compute a density from it"),
     ".json": ("a JSON document", _TABLE),
-    ".cube": ("a Gaussian cube", _ARRAY),
-    ".xsf": ("an XSF file", _ARRAY),
 }
 
 

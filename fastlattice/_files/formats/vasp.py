@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from fastlattice._checks import Array, require_memory
-from fastlattice._files.names import name_key
 from fastlattice._files.numbers import parse_number
-from fastlattice._files.source import Choice, Options, Reading, Source
+from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.text import read_lines
-from fastlattice._files.volume import Volume, read_plane
+from fastlattice._files.volume import grid_number, read_plane
+from fastlattice._measured.volume import Volume
 
 NAME = "VASP"
 
@@ -156,21 +156,10 @@ def _grid(path: Path, lines: Iterator[str], size: int) -> Array:
     return values
 
 
-def _grid_number(path: Path, value: Choice) -> int:
-    number = int(value) if str(value).isdecimal() else _GRIDS.get(name_key(str(value)))
-    if number is None:
-        raise ValueError(
-            f"{path} has no grid {value!r}; choose one by number from 0, or as {', '.join(_GRIDS)}"
-        )
-    return number
-
-
 def read_volume(source: Source, options: Options) -> Volume:
     """Return one grid's values as they are stored."""
     path = source.path
-    if options.several:
-        raise ValueError(f"the grids of {path} are read one at a time")
-    number = _grid_number(path, (options.values or [0])[0])
+    number = grid_number(path, options, _GRIDS)
     lines = _after_title(source, read_lines(path, options.encoding))
     cell, shape = _header(path, lines)
     values, sizes = _grid(path, lines, math.prod(shape)), list(map(str, shape))
@@ -186,5 +175,4 @@ def read_volume(source: Source, options: Options) -> Volume:
 
 
 def read(source: Source, options: Options) -> Reading:
-    options.allow({"value", "slice", "axis", "decimal", "encoding"}, "a VASP file")
     return read_plane(source.path, read_volume(source, options), options)

@@ -1,0 +1,75 @@
+"""The interpolant of real node values at fixed targets, as a linear map with its transpose."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastlattice._checks import Array, frozen
+from fastlattice._geometry.periodic import Geometry
+from fastlattice._interpolation.band import band_of
+from fastlattice._interpolation.fine import fine_grid
+from fastlattice._interpolation.window import Window
+from fastlattice._kernels.sparse import Rows, apply_rows
+from fastlattice._transforms import transform
+
+# From this many frames, the windows' weights are worth keeping, if there are at most this many.
+_MANY_FRAMES, _MOST_WEIGHTS = 16, 2**22
+
+
+class Evaluation:
+    """Points are one array for each axis. Those that are not `wanted` may be given any value."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        origin: Array,
+        points: Sequence[Array],
+        tol: float,
+        wanted: Array | None = None,
+    ) -> None:
+        self._geometry, self._origin, self._points, self._tol = geometry, origin, points, tol
+        self._band, self._window = band_of(geometry, True), Window.reaching(tol, geometry.dimension)
+        self._wanted = np.ones(len(points[0]), bool) if wanted is None else wanted
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Evaluation, (self._geometry, self._origin, self._points, self._tol, self._wanted)
+
+    @cached_property
+    def _rows(self) -> Rows:
+        reader = fine_grid(self._band, self._window)
+        index, weight = reader.weights([axis[self._wanted] for axis in self._points], self._origin)
+        starts = np.append(0, np.cumsum(self._wanted * index.shape[1]))
+        return Rows(
+            starts, index.ravel(), weight.ravel(), np.zeros(len(self._wanted), weight.dtype)
+        )
+
+    def forward(self, values: Array, out: Array, workers: int, frames: int = 0) -> None:
+        """Fill contiguous (frames, points). These may be some of more `frames` to come."""
+        spectrum = transform(self._geometry, "rfft", values, "forward", workers=workers)
+        reader = fine_grid(self._band, self._window)
+        field = reader.build(self._band.gather(spectrum), self._origin, workers)
+        weights = np.count_nonzero(self._wanted) * self._window.width ** len(self._points)
+        if (
+            frames < _MANY_FRAMES
+            or weights > _MOST_WEIGHTS
+            or math.prod(reader.shape) > _MOST_WEIGHTS
+        ):
+            reader.read(field, self._points, out, workers)
+            return
+        result = out if out.dtype == reader.dtype else np.empty(out.shape, reader.dtype)
+        apply_rows(self._rows, frozen(field.reals), 0, out.shape[1], result)
+        np.multiply(result, field.scales[:, None].astype(out.dtype), out=out)
+
+    def adjoint(self, strengths: Array, workers: int) -> Array:
+        band, kept = self._band, slice(None) if self._wanted.all() else self._wanted
+        points = [axis[kept] for axis in self._points]
+        if not len(points[0]):
+            return np.zeros((len(strengths), *self._geometry.shape))
+        # Many points add onto one node, and their sum needs digits that no single one does.
+        spreader = fine_grid(band, self._window._replace(single=False))
+        terms = spreader.spread(strengths[:, kept], points, self._origin, workers)
+        terms[:, band.boundary.positions] *= band.boundary.fractions
+        return transform(self._geometry, "irfft", band.scatter(terms), workers=workers)

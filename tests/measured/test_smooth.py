@@ -1,0 +1,90 @@
+"""Smooth data on patches and on the triangle has no floor of error."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from reference import disc, in_disc, noise, rotation, triangle_quadrature
+
+import fastlattice as fl
+
+VERTICES = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
+CLOSED = np.vstack([VERTICES, np.random.default_rng(0).dirichlet([0.3] * 3, 20_000) @ VERTICES])
+FUNCTIONS = {
+    "exponential": (lambda x, y: np.exp(x + y / 2), 1e-10),
+    "waves": (lambda x, y: np.cos(9 * x + 4 * y) * np.exp(y), 1e-10),
+    "bump at a corner": (lambda x, y: 1 / (1 + 9 * (x * x + y * y)), 1e-6),
+    "bump in the middle": (lambda x, y: 1 / (1 + 9 * ((x - 0.5) ** 2 + (y - 0.29) ** 2)), 1e-6),
+    "logarithm": (lambda x, y: np.log(1.5 + x - y) * np.sin(5 * x * y), 1e-10),
+    "short waves": (lambda x, y: np.sin(20 * x) * np.cos(14 * y), 1e-7),
+}
+
+
+def quartic(rng, size):
+    terms = rng.normal(size=(5, 5)) * (np.add.outer(range(5), range(5)) <= 4)
+    return lambda points: np.polynomial.polynomial.polyval2d(*points.T / size, terms)
+
+
+@pytest.mark.parametrize("radius", [2.7, 6, 25, 120])
+@pytest.mark.parametrize("shape", ["disc", "holed", "strip"])
+def test_quartics_are_reproduced(radius, shape, rng):
+    points = disc(radius, rotation(0.3) @ [[1, 0.4], [0, 0.9]])
+    if radius > 6 and shape != "disc":
+        points = points[
+            np.hypot(*(points - 3).T) > 7 if shape == "holed" else abs(points[:, 1]) < 6
+        ]
+    f, targets = quartic(rng, radius), in_disc(rng, radius, 9000)
+    errors = fl.griddata(points + 50, f(points), targets + 50) - f(targets)
+    assert np.nanmax(np.abs(errors)) < 1e-11 * np.ptp(f(points))
+
+
+def test_a_patch_keeps_converging(rng):
+    def f(points):
+        return 1 / (2 + np.sin(points @ [1, 0.7]) * np.cos(points[:, 1]))
+
+    errors, targets = [], in_disc(rng, 1, 9000)
+    for n in (10, 20, 40, 80):
+        p = fl.Samples.from_points(disc(n) / n, f(disc(n) / n)).interpolate()
+        errors.append(np.nanmax(np.abs(p(targets) - f(targets))))
+    assert errors[1] < errors[0] / 30 and errors[2] < errors[1] / 10 and errors[3] < 1e-11
+
+
+def test_faint_noise_is_not_magnified(rng):
+    points, targets = disc(40), in_disc(rng, 40, 9000)
+    points = points[np.hypot(*(points - 9).T) > 8]
+    errors = fl.griddata(
+        points, np.exp(points[:, 0] / 30) + 1e-7 * noise(rng, len(points)), targets
+    )
+    assert np.nanmax(np.abs(errors - np.exp(targets[:, 0] / 30))) < 1e-6
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_the_triangle(name):
+    (f, bound), grid = FUNCTIONS[name], fl.TriangleGrid(96, vertices=VERTICES)
+    p = fl.interpolate(grid, grid.sample(f), extension="smooth")
+    assert np.abs(p(CLOSED) - f(*CLOSED.T)).max() <= bound
+    points, weights = triangle_quadrature(VERTICES, 60)
+    assert p.integral() == pytest.approx(f(*points.T) @ weights, abs=bound / 10)
+    slope = f(points[:, 0] + 1e-30j, points[:, 1]).imag / 1e-30
+    assert np.abs(p.derivative(dx=1)(points) - slope).max() < 1000 * bound
+    assert p.derivative(dx=1).integral() == pytest.approx(slope @ weights, abs=10 * bound)
+
+
+@pytest.mark.parametrize("basis", ["cosine", "sine"])
+@pytest.mark.parametrize("lattice", ["hexagon_hexagon", "hexagon_transpose"])
+@pytest.mark.parametrize("dtype", "dfD")
+def test_every_kind_of_triangle(basis, lattice, dtype, rng):
+    grid, f = (
+        fl.TriangleGrid(48, basis, lattice, VERTICES[::-1].round(6)),
+        FUNCTIONS["exponential"][0],
+    )
+    values = np.array([grid.sample(f), noise(rng, grid.size)], dtype) * (
+        1 + 2j if dtype == "D" else 1
+    )
+    p, bound = fl.interpolate(grid, values, extension="smooth"), 1e-4 if dtype == "f" else 1e-10
+    assert p(CLOSED).dtype == dtype and np.isnan(p([[0.5, -0.01], [np.nan, 0]])).all()
+    assert np.abs(p(grid.points) - values).max() < bound
+    assert np.abs(p(CLOSED)[0].real - f(*CLOSED.T)).max() < bound
+    other = fl.TriangleGrid(7, vertices=grid.vertices)
+    assert np.abs(p.resample(other).values[0].real - other.sample(f)).max() < bound
+    lazy = fl.interpolate(grid, da.from_array(values, (1, 99)), extension="smooth")
+    np.testing.assert_allclose(lazy.mean().compute(), p.mean(), atol=bound)

@@ -1,0 +1,128 @@
+"""Poisson's equation with boundary values."""
+
+import pickle
+
+import numpy as np
+import pytest
+from drawing import for_each
+from reference import rotation
+
+import fastlattice as fl
+
+VERTICES = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
+
+
+def hexagon(n, case=fl.hexagon_transpose):
+    """The regular hexagon of side 1."""
+    unit = case(n)
+    side = np.hypot(*unit.vertices[0])
+    return fl.Grid(unit.A / side, unit.B * side)
+
+
+def within(grid, rng, count=5000):
+    return np.vstack(
+        [grid.vertices, rng.dirichlet([0.15] * len(grid.vertices), count) @ grid.vertices]
+    )
+
+
+def u(x, y):
+    return np.exp(x - y / 2) * np.sin(3 * x + 2 * y + 1) + x**3 * y
+
+
+def f(x, y):
+    phase = 3 * x + 2 * y + 1
+    return np.exp(x - y / 2) * (11.75 * np.sin(phase) - 4 * np.cos(phase)) - 6 * x * y
+
+
+GRIDS = {
+    "triangle": fl.TriangleGrid(96, vertices=VERTICES),
+    "sine triangle": fl.TriangleGrid(96, "sine", vertices=VERTICES),
+    "hexagon": hexagon(96),
+    "other hexagon": hexagon(96, fl.hexagon_hexagon),
+    "rectangle": fl.Grid.from_cell([[3, 0], [0, 0.7]], (192, 48)),
+    "oblique cell": fl.Grid.from_cell([[2, 0.1], [0.3, 1.4]], (96, 80)),
+}
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("given", ["function", "values"])
+@pytest.mark.parametrize("name", GRIDS)
+def test_a_manufactured_solution(name, given, rng):
+    grid = GRIDS[name]
+    p = fl.solve.poisson(grid, f if given == "function" else grid.sample(f), boundary=u)
+    x, y = within(grid, rng).T
+    assert np.abs(p(x, y) - u(x, y)).max() < 1e-9 and p.boundary_residual < 1e-9
+    assert np.abs(p.values - grid.sample(u)).max() < 1e-9
+    away = np.hypot(x - grid.vertices[:, :1], y - grid.vertices[:, 1:]).min(axis=0) > 0.05
+    for dx, dy in ((1, 0), (0, 1)):
+        slope = u(x + 1e-30j * dx, y + 1e-30j * dy).imag / 1e-30
+        assert np.abs(p.derivative(dx, dy)(x, y) - slope)[away].max() < 1e-7
+
+
+@pytest.mark.parametrize("one", [1.0, lambda x, y: 1 + 0 * x, "values"])
+def test_torsion(one):
+    for grid, constant in (
+        (fl.TriangleGrid(48, vertices=VERTICES), 3**0.5 / 80),
+        (hexagon(48), 1.03545894964128),
+    ):
+        p = fl.solve.poisson(grid, np.ones(grid.shape) if one == "values" else one, boundary=0)
+        assert 4 * p.integral() == pytest.approx(constant, rel=1e-9)
+        laplacian = p.derivative(dx=2).integral() + p.derivative(dy=2).integral()
+        assert laplacian == pytest.approx(-grid.area, rel=1e-6)
+    assert p(0, 0) == pytest.approx(0.20239407, abs=1e-8)
+    assert np.isnan(p.raster([-2, 0, 2], [0, 2])).sum() == 5
+
+
+def test_nothing_is_called_outside():
+    def inside(x, y):
+        assert (y >= 0).all() and (y <= 3**0.5 * np.minimum(x, 1 - x)).all()
+        return x
+
+    assert (
+        fl.solve.poisson(fl.TriangleGrid(20, vertices=VERTICES), inside, boundary=inside).mean()
+        > 0.5
+    )
+
+
+def test_a_jump_is_reported():
+    with pytest.warns(UserWarning, match="misses the boundary values"):
+        p = fl.solve.poisson(hexagon(24), 0, boundary=lambda x, y: x + y / 3 > 0.1)
+    assert p.boundary_residual > 0.1
+
+
+def check(draw):
+    rng, size, n = draw.rng, draw.pick("size", 1, 1e-9, 300), draw.pick("n", 30, 45, 60)
+    turn, middle = size * rotation(rng.uniform(0, 7)), np.zeros(2)
+    if draw.chance("triangle", 0.5):
+        middle = size * draw.pick("offset", 0, 30) * np.ones(2)
+        kind = (
+            draw.pick("basis", "cosine", "sine"),
+            draw.pick("lattice", "hexagon_hexagon", "hexagon_transpose"),
+        )
+        grid = fl.TriangleGrid(n, *kind, VERTICES @ turn + middle)
+    else:
+        grid = fl.Grid.from_cell(
+            [[1, 0], [draw.pick("skew", 0, 0.5, 0.2), draw.pick("height", 0.866, 2)]] @ turn, (n, n)
+        )
+    factors = np.array(draw.pick("factors", 1, [1, -2], [[1j], [2]]))
+
+    def scaled(g, power):
+        return lambda x, y: (
+            np.multiply.outer(factors, g((x - middle[0]) / size, (y - middle[1]) / size))
+            / size**power
+        )
+
+    given = draw.pick("f", scaled(f, 2), grid.sample(scaled(f, 2)))
+    p = fl.solve.poisson(
+        grid, given, boundary=scaled(u, 0), workers=draw.pick("workers", None, 1, 3)
+    )
+    p, points = (
+        pickle.loads(pickle.dumps(p)) if draw.chance("pickled", 0.2) else p,
+        within(grid, rng, 300),
+    )
+    assert np.abs(p(points) - scaled(u, 0)(*points.T)).max() < 1e-7
+
+
+@pytest.mark.draws(12, 500)
+def test_all_options(seeds):
+    for_each(seeds, check)
