@@ -4,6 +4,7 @@ import argparse
 import itertools
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,8 @@ _AXIS = np.linspace(0, 1, 48)
 
 def _transforms() -> None:
     compile_every_stage()
-    for grid, dtype in itertools.product((fl.hexagon_hexagon(6), fl.TriangleGrid(6)), "fd"):
+    grids: list[fl.Grid | fl.TriangleGrid] = [fl.hexagon_hexagon(6), fl.TriangleGrid(6)]
+    for grid, dtype in itertools.product(grids, "fd"):
         fl.irfft(grid, fl.rfft(grid, np.ones(grid.shape, dtype)))
 
 
@@ -63,7 +65,8 @@ def _special() -> None:
 
 def _solvers() -> None:
     grid = fl.hexagon_transpose(8)
-    for dtype, rate in itertools.product("dfDF", (-1, lambda kx, ky: 1j * kx)):
+    rates: list[Any] = [-1, lambda kx, ky: 1j * kx]
+    for dtype, rate in itertools.product("dfDF", rates):
         start = np.ones(grid.shape, dtype)
         fl.solve.evolve(grid, start, 0.1, 0.1, rate, np.square), fl.solve.heat(grid, start, 1)
     fl.solve.poisson(fl.hexagon_transpose(24), lambda x, y: x, boundary=0)(grid.points)

@@ -66,7 +66,8 @@ class Planar:
 
     def compute(self, index: Index, part: slice) -> Array:
         names = "tol", "fill_value", "order", "max_hole", "workers"
-        options = {name: getattr(self._arguments, name) for name in names} | {"method": self.method}
+        options: dict[str, Any] = {name: getattr(self._arguments, name) for name in names}
+        options["method"] = self.method
         frames = some_frames(self._samples, index)
         if self._is_one_map() and self.target[part].shape == self.target.shape:
             self._resampler = self._resampler or self.target.resampler(self._samples, **options)
@@ -85,7 +86,8 @@ class Planar:
         if not (values < 0).any() and least < -_NEGATIVE * np.fmax.reduce(values, axis=None):
             self._hinted = True
             warn(
-                f"no sample is negative, but the result falls to {least:.3g}; for counts use --method linear or area"
+                f"no sample is negative, but the result falls to {least:.3g}; "
+                "for counts use --method linear or area"
             )
 
 

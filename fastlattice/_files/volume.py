@@ -38,8 +38,8 @@ def check_faces(path: Path, values: Array) -> None:
         before, seam, after = np.sqrt((np.diff(planes, axis=0) ** 2).mean(axis=(1, 2)))
         if seam > max(_JUMP * before, _JUMP * after, _VISIBLE * values.std()):
             warn(
-                f"the opposite faces of {path} across {name} do not join, so it may not be periodic; "
-                "its interpolant will ring near them"
+                f"the opposite faces of {path} across {name} do not join, so it may not be "
+                "periodic; its interpolant will ring near them"
             )
             return
 

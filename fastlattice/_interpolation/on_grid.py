@@ -79,7 +79,7 @@ class GridInterpolant(Interpolant[Result]):
         """
 
     def section(self, origin: ArrayLike, u: ArrayLike, v: ArrayLike) -> Interpolant[Result]:
-        """Return a plane through a volume, as the planar function ``p(origin + a u + b v)`` of a and b.
+        """Return a plane through a volume: the function ``p(origin + a u + b v)`` of a and b.
 
         Examples
         --------

@@ -46,7 +46,7 @@ def polygon_of(grid: Grid | TriangleGrid) -> Polygon:
 
 @functools.lru_cache(maxsize=2)
 def nodes_of(grid: Grid | TriangleGrid, closed: bool) -> SetUp:
-    """Return the grid's own nodes as a patch or, if `closed`, all that lie in its closed polygon."""
+    """Return the grid's own nodes as a patch or, if `closed`, all in its closed polygon."""
     if isinstance(grid, TriangleGrid):
         fold = geometry_of(
             TriangleGrid(grid.n, "cosine", grid.lattice, grid.vertices) if closed else grid

@@ -42,7 +42,7 @@ class Polygon:
         return points - (points - middle) * (4 * np.finfo(float).eps * self._size / self.inradius)
 
     def rule(self, degree: int) -> tuple[Array, Array]:
-        """Return Gauss–Legendre points and weights, on squares collapsed onto a fan of triangles."""
+        """Return Gauss–Legendre points and weights, on squares collapsed onto triangles."""
         x, w = np.polynomial.legendre.leggauss(degree // 2 + 2)
         along, out = (x + 1)[:, None, None] / 2, (x + 1)[:, None] / 2
         z = self.centre + out * (self.corners - self.centre + along * self.sides)

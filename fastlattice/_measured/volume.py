@@ -37,7 +37,9 @@ class Volume:
     def interpolate(
         self, tol: float | None = None, *, workers: int | None = None
     ) -> GridInterpolant[Array]:
-        """Return the periodic interpolant, in the file's coordinates. `interpolate` has the parameters.
+        """Return the periodic interpolant, in the file's coordinates.
+
+        `fastlattice.interpolate` describes the parameters.
 
         Examples
         --------

@@ -100,7 +100,7 @@ def _values_at(terms: Terms, points: Array, workers: int) -> Array:
 def _corrected(
     particular: Terms, polygon: Polygon, g: Any, batch: tuple[int, ...], goal: float, workers: int
 ) -> tuple[Terms, float, float]:
-    """Return the solution, and its boundary residual as it is and relative to the solution's size."""
+    """Return the solution, and its boundary residual as it is and relative to its size."""
     best = particular, np.inf, np.inf
     middle = np.array([[polygon.centre.real, polygon.centre.imag]])
     for number, level in enumerate(LEVELS):

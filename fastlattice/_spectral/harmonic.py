@@ -50,7 +50,7 @@ def _evenly(length: float, step: float) -> Array:
 
 
 class HarmonicFit:
-    """The factorisation for one level. `points` alternate between those fitted and those checked."""
+    """The factorisation for one level. `points` are fitted and checked alternately."""
 
     def __init__(self, polygon: Polygon, level: Level) -> None:
         from scipy.linalg import qr
@@ -86,7 +86,7 @@ class HarmonicFit:
         self._q = q[: len(fitted)]
 
     def solve(self, values: Array) -> tuple[Array, Array, Array]:
-        """Return the constant, the residues and the largest residual for each row of real values."""
+        """Return the constant, the residues and the largest residual for each real row."""
         from scipy.linalg import solve_triangular
 
         found = solve_triangular(self._r, self._q.T @ values[:, ::2].T, check_finite=False).T

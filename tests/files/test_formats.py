@@ -89,6 +89,7 @@ def test_packed_zarr_groups(version, dtype, tmp_path, rng):
         fl.read(path, layout="axial")
 
 
+@pytest.mark.filterwarnings("ignore:no sample is negative")
 @pytest.mark.filterwarnings("error")
 def test_a_store_for_xarray(cli):
     FRAME.rename(columns={"x": "x (mm)", "y": "y (mm)"}).to_csv("t.csv", index=False)

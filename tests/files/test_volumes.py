@@ -36,11 +36,13 @@ def cube(values, unit=BOHR, orbitals=""):
     steps = "".join(
         f"{n} {numbers(row / abs(n) / unit)}" for n, row in zip(counts, CELL, strict=True)
     )
-    return f"a title\n\n{-1 if orbitals else 1} {numbers(ORIGIN / unit)}{steps}1 1.0 0 0 0\n{orbitals}{numbers(values)}"
+    header = f"a title\n\n{-1 if orbitals else 1} {numbers(ORIGIN / unit)}{steps}"
+    return f"{header}1 1.0 0 0 0\n{orbitals}{numbers(values)}"
 
 
 def xsf(*grids, begin="BEGIN_DATAGRID_3D"):
-    text = f"CRYSTAL\nPRIMVEC\n{''.join(map(numbers, CELL))}PRIMCOORD\n1 1\n1 0 0 0\nBEGIN_BLOCK_DATAGRID_3D\nall\n"
+    text = f"CRYSTAL\nPRIMVEC\n{''.join(map(numbers, CELL))}PRIMCOORD\n1 1\n1 0 0 0\n"
+    text += "BEGIN_BLOCK_DATAGRID_3D\nall\n"
     for k, values in enumerate(grids):
         head = "{} {} {}\n".format(*values.shape) + "".join(map(numbers, [ORIGIN, *CELL]))
         text += f" {begin}_rho{k}\n{head}{numbers(values.T)} END_DATAGRID_3D\n"

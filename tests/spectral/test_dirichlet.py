@@ -99,6 +99,8 @@ def check(draw):
             draw.pick("basis", "cosine", "sine"),
             draw.pick("lattice", "hexagon_hexagon", "hexagon_transpose"),
         )
+        if kind[1] == "hexagon_transpose":  # its nodes are √3 times as far apart
+            n = 3 * round(n / 3**0.5)
         grid = fl.TriangleGrid(n, *kind, VERTICES @ turn + middle)
     else:
         grid = fl.Grid.from_cell(

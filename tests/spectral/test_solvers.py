@@ -359,7 +359,10 @@ def test_bad_input(call, message):
 
 
 def test_compare(cli, tmp_path):
-    rows = [line.split() for line in cli("compare", "--bands", 48, "--sizes", 16).splitlines()]
+    printed = cli("compare", "--bands", 48, "--sizes", 16, "--volume-bands", 12)
+    rows = [line.split() for line in printed.splitlines()]
+    few, many = next(row for row in rows if row[:1] == ["12"])[1:3]
+    assert many == f"{25**3:,}" and 0.25 < 1 - int(few.replace(",", "")) / 25**3 < 0.4
     band, few, many, saved, *errors = next(row for row in rows if row[:1] == ["48"])[:6]
     assert (band, many) == ("48", f"{97**2:,}")
     assert 0.12 < 1 - int(few.replace(",", "")) / 97**2 < 0.15

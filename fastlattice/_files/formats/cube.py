@@ -25,8 +25,7 @@ def recognises(source: Source) -> bool:
     header, atoms = source.lines[2:_HEADER_LINES], source.lines[_HEADER_LINES:][:1]
     if source.suffix in (".cube", ".cub"):
         return bool(source.lines)
-    # A table with a counter and three decimals looks the same, but has no atom of five columns
-    # next.
+    # A table with a counter and three decimals looks the same, but has no atom of five columns.
     return (
         len(header) == 4
         and all(map(_COUNTED_VECTOR.fullmatch, header))
@@ -35,7 +34,10 @@ def recognises(source: Source) -> bool:
 
 
 def _as_ase_reads_it(lines: list[str]) -> tuple[list[str], bool]:
-    """ASE knows neither negative counts nor a list of orbitals. Also tell if lengths are in ångström."""
+    """Return the lines as ASE needs them, and whether their lengths are in ångström.
+
+    ASE knows neither negative counts nor a list of orbitals.
+    """
     title, comment, *header = lines[:_HEADER_LINES]
     first, *steps = (line.split() for line in header)
     order = re.findall(r"LOOP:\s*([XYZ])", comment.upper())

@@ -18,7 +18,8 @@ from fastlattice._measured.volume import Volume
 NAME = "XSF"
 
 _KEYWORD = re.compile(r"\s*(PRIMVEC|PRIMCOORD|BEGIN_BLOCK_DATAGRID)")
-_GRID = re.compile(r"^\s*(?:BEGIN_)?DATAGRID_?3D_?(.*)\n([^_]*?)END_DATAGRID", re.MULTILINE)
+_START = re.compile(r"^[ \t]*(?:BEGIN_)?DATAGRID_?3D_?(.*)\n", re.MULTILINE)
+_GRID = re.compile(_START.pattern + "([^_]*?)END_DATAGRID", re.MULTILINE)
 # ASE reads one grid, after a structure, in one spelling of the keywords.
 _WRAPPER = "ATOMS\n1 0 0 0\nBEGIN_BLOCK_DATAGRID_3D\ngrid\nBEGIN_DATAGRID_3D\n{}\nEND_DATAGRID_3D\n"
 # The far ends repeat the first planes to this fraction of the largest value.
@@ -31,13 +32,14 @@ def recognises(source: Source) -> bool:
 
 def read_volume(source: Source, options: Options) -> Volume:
     path, xsf = source.path, optional("ase.io.xsf", "files")
-    grids = _GRID.findall("".join(read_blocks(path, options.encoding)))
+    text = "".join(read_blocks(path, options.encoding))
+    grids = _GRID.findall(text)
+    if len(grids) < len(_START.findall(text)):
+        raise ValueError(f"{path} has a truncated or damaged grid")
     names = [name.strip() or "value" for name, _ in grids]
     number = grid_number(path, options, {name.casefold(): i for i, name in enumerate(names)})
     if number >= len(grids):
-        raise ValueError(
-            f"{path} holds {len(grids)} whole 3-D grids, and no grid {number}; is it truncated?"
-        )
+        raise ValueError(f"{path} holds {len(grids)} 3-D grids, and no grid {number}")
     try:
         values, origin, cell, _ = xsf.read_xsf(
             io.StringIO(_WRAPPER.format(spelled_out(grids[number][1]))), read_data=True
@@ -47,7 +49,8 @@ def read_volume(source: Source, options: Options) -> Volume:
     gaps = (np.abs(values.take(0, axis) - values.take(-1, axis)).max() for axis in range(3))
     if max(gaps) > _PRINTED_TO * np.abs(values).max():
         warn(
-            f"the opposite faces of {path} do not join, so it may not be periodic; the far ones are dropped"
+            f"the opposite faces of {path} do not join, so it may not be periodic; "
+            "the far ones are dropped"
         )
     return Volume(cell, np.ascontiguousarray(values[:-1, :-1, :-1]), names[number], origin)
 
