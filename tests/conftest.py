@@ -1,3 +1,6 @@
+import ctypes
+import os
+import platform
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +9,12 @@ from hypothesis import settings
 
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+# Memory that was never written reads as NaN, so that a kernel which uses it fails every time.
+if platform.libc_ver()[0] == "glibc":
+    M_PERTURB, ALL_BITS_SET = -6, 256
+    ctypes.CDLL(None).mallopt(M_PERTURB, ALL_BITS_SET)
+    os.environ["GLIBC_TUNABLES"] = "glibc.malloc.tcache_count=0"  # small blocks too, in the workers
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import inline, kernel
+from fastlattice._kernels.shares import Share
 from fastlattice._kernels.trig import cossinpi, fetch, load_reduced, opposite_sum
 
 _BLOCK = 64
@@ -49,20 +50,17 @@ def generalized_cosines(
     a: Array,
     b: Array,
     pairs: Array,
-    start: int,
-    stop: int,
-    index_step: int,
-    point_step: int,
+    share: Share,
     out: Array,
 ) -> int:
-    """Evaluate each pair (a[pairs[k, 0]], b[pairs[k, 1]]) at points start…stop-1, into flat reals.
+    """Evaluate each pair (a[pairs[k, 0]], b[pairs[k, 1]]) at a share of the points.
 
     `a` and `b` have one column, or one for each point. Indices that share an a or a b share its
-    sines and cosines. Returns the number of points off the plane.
+    sines and cosines. `out` is flat reals. Returns the number of points off the plane.
     """
     t1, t2, factor = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     phases, amplitudes = np.empty((len(a), 6 * _BLOCK)), np.empty((len(b), 3 * _BLOCK))
-    off_plane = 0
+    off_plane, (start, stop, index_step, point_step) = 0, share
     for head in range(start, stop, _BLOCK):
         count = min(_BLOCK, stop - head)
         off_plane += load_reduced(t[3 * head :], count, slack, t1, t2)

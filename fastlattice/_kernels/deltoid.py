@@ -11,6 +11,7 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import inline, kernel
+from fastlattice._kernels.shares import Share
 from fastlattice._kernels.simd import fused_multiply_add
 from fastlattice._kernels.trig import cossinpi
 
@@ -82,16 +83,13 @@ def chebyshev_polynomials(
     second_kind: bool,
     k1: Array,
     k2: Array,
-    start: int,
-    stop: int,
-    index_step: int,
-    point_step: int,
+    share: Share,
     out: Array,
 ) -> None:
-    """Evaluate each row of (k1, k2), which has one column or one per point, at start…stop-1."""
+    """Evaluate each row of (k1, k2), which has one column or one for each point."""
     states = np.empty((3, 4 * _BLOCK))
     table = np.empty((max(k1.max(), k2.max()) + 2, _BLOCK), np.complex128)
-    paired = k1.shape[1] > 1
+    paired, (start, stop, index_step, point_step) = k1.shape[1] > 1, share
     for head in range(start, stop, _BLOCK):
         tail = min(head + _BLOCK, stop)
         _symmetric_sums(x[head:tail], y[head:tail], second_kind, states, table)

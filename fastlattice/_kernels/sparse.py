@@ -62,8 +62,7 @@ def _sum_lanes(
     typing: Any,
     index: Any,
     weight: Any,
-    start: Any,
-    stop: Any,
+    span: Any,
     base: Any,
     inputs: Any,
     out: Any,
@@ -72,21 +71,22 @@ def _sum_lanes(
     lanes = 8 * CACHE_LINE // inputs.dtype.bitwidth
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        v, word = Vectors(context, builder), arguments[2].type
+        v, (start, stop) = Vectors(context, builder), cgutils.unpack_tuple(builder, arguments[2])
+        word = start.type
         where, factors = v.data(index, arguments[0]), v.data(weight, arguments[1])
-        given = v.data(inputs, arguments[5])
-        total = cgutils.alloca_once_value(builder, v.select(v.join(arguments[4]), [0] * lanes))
-        with cgutils.for_range_slice(builder, arguments[2], arguments[3], word(1)) as (k, _):
+        given = v.data(inputs, arguments[4])
+        total = cgutils.alloca_once_value(builder, v.select(v.join(arguments[3]), [0] * lanes))
+        with cgutils.for_range_slice(builder, start, stop, word(1)) as (k, _):
             at = builder.mul(builder.sext(builder.load(v.advance(where, k)), word), word(lanes))
             factor = v.select(v.join(builder.load(v.advance(factors, k))), [0] * lanes)
             builder.store(
                 v.multiply_add(factor, v.load(v.advance(given, at), lanes), builder.load(total)),
                 total,
             )
-        v.store(builder.load(total), v.advance(v.data(out, arguments[6]), arguments[7]))
+        v.store(builder.load(total), v.advance(v.data(out, arguments[5]), arguments[6]))
 
-    word = types.int64
-    return types.void(index, weight, word, word, inputs.dtype, inputs, out, word), generate
+    pair = types.UniTuple(types.int64, 2)
+    return types.void(index, weight, pair, inputs.dtype, inputs, out, types.int64), generate
 
 
 @inline
@@ -129,16 +129,8 @@ def apply_rows(rows: Rows, values: Array, start: int, stop: int, out: Array) -> 
                 count = min(_ROWS, stop - head)
                 for k in range(count):
                     t = np.uint64(head + k)
-                    _sum_lanes(
-                        index,
-                        weight,
-                        starts[t],
-                        starts[t + np.uint64(1)],
-                        base[t],
-                        inputs,
-                        sums,
-                        k * lanes,
-                    )
+                    span = np.int64(starts[t]), np.int64(starts[t + np.uint64(1)])
+                    _sum_lanes(index, weight, span, base[t], inputs, sums, k * lanes)
                 _turn(sums, 0, lanes, (count, group), result, done * width + head, width)
             done += group
     for frame in range(done, frames):

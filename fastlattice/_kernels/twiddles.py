@@ -176,7 +176,8 @@ def _root(roots: Roots, power: int) -> complex:
 @step
 def twiddle(own: Twiddle, tile: Tile) -> int:
     buffer, order = items_at(tile.memory[own.buffer.slot], own.buffer.one), own.roots.order
-    turns, entries = np.empty(2 * _SPAN, buffer.dtype), min(tile.width, own.width) // 2
+    # Entries are taken four at a time. Any extra ones are zeros or padding, and must stay finite.
+    turns, entries = np.zeros(2 * _SPAN, buffer.dtype), min(tile.width, own.width) // 2
     for k in range(tile.lines):
         line = (tile.first + k) % len(own.rates)
         rate, stride = own.rates[line], 0
@@ -188,7 +189,6 @@ def twiddle(own: Twiddle, tile: Tile) -> int:
         for head in range(0, entries, _SPAN):
             lead = _root(own.roots, power)
             power += stride - order if power + stride >= order else stride
-            # Going past the last entry touches only the line's padding.
             for i in range(0, min(_SPAN, entries - head), 4):
                 at = k * own.buffer.pitch + 2 * (head + i)
                 _rotate(buffer, at, turns, 2 * i, lead.real, lead.imag)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastlattice._checks import Array, as_real, frozen, output_array
+from fastlattice._kernels.shares import Share
 from fastlattice._threads import run_split, worker_count
 
 _VALUES_PER_THREAD = 2**14
@@ -52,6 +53,9 @@ class Pairing:
         self.steps = (
             (self.points, 1) if indices_lead or self.paired else (1, math.prod(index_shape))
         )
+
+    def share(self, start: int, stop: int) -> Share:
+        return Share(start, stop, *self.steps)
 
     def columns(self, index: Array) -> Array:
         """Return a row for each index, or a single row with a column for each point."""

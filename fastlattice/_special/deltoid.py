@@ -30,7 +30,7 @@ def _chebyshev(second_kind: bool, m: Any, k: Any, x: Any, y: Any, workers: Any, 
 
     def task(start: int, stop: int, result: Array) -> None:
         chebyshev_polynomials(
-            *coordinates, second_kind, *indices, start, stop, *pairing.steps, result
+            *coordinates, second_kind, *indices, pairing.share(start, stop), result
         )
 
     dtype, steps = precision.char.upper(), int(degree.max(initial=0))

@@ -45,7 +45,7 @@ def _cosines(odd: bool, k: ArrayLike, t: ArrayLike, workers: int | None, out: Ar
     def task(start: int, stop: int, result: Array) -> None:
         for skip, group in groups:
             checkpoint()
-            given = coordinates, OFF_PLANE[precision], odd, *group, start, stop, *pairing.steps
+            given = coordinates, OFF_PLANE[precision], odd, *group, pairing.share(start, stop)
             if generalized_cosines(*given, result.view(np.float64)[skip:]):
                 refuse_off_plane(points)
 

@@ -128,6 +128,7 @@ class Stepper:
         self._spare = np.empty(self._frames * spare, np.uint8)
         # A half spectrum's first and last columns hold both of each conjugate pair.
         index, number = np.array(np.nonzero(kept)), np.cumsum(kept).reshape(kept.shape) - 1
+        self._kept = index.shape[1]
         self._paired = np.flatnonzero((2 * index[-1] % torus.columns == 0) & self._real)
         self._partners = number[torus.frequency_index(*-index[:, self._paired])]
 
@@ -181,6 +182,6 @@ class Stepper:
             return False
         self._modes = modes._replace(state=modes.total, total=modes.state)
         # N(u) cannot see rounding that breaks a pair's symmetry, so an unstable L would grow it.
-        state = modes.total.reshape(self._frames, -1 if self._frames else 0)
+        state = modes.total.reshape(self._frames, self._kept)
         state[:, self._paired] = (state[:, self._paired] + state[:, self._partners].conj()) / 2
         return True
