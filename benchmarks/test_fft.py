@@ -1,7 +1,6 @@
 """The lattice FFT against square FFTs of the same number of points, and against a plain copy."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import ducc0
@@ -9,6 +8,7 @@ import numpy as np
 import pyfftw
 import pytest
 import scipy.fft
+from jobs import repeated
 
 import fastlattice as fl
 
@@ -20,14 +20,6 @@ def random_field(shape: tuple[int, ...], dtype: str = "complex128") -> np.ndarra
     return (
         reals.view(np.dtype(dtype).char.upper())[..., 0] if "c" in dtype else reals[..., 0].copy()
     )
-
-
-def repeated(job: Callable[[], object], times: int) -> Callable[[], None]:
-    def run() -> None:
-        for _ in range(times):
-            job()
-
-    return run
 
 
 def against_ducc0(

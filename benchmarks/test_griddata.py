@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 import scipy.interpolate
 import scipy.ndimage
+from jobs import patch_problem, public_file, sorted_for_scipy
 from reference import HEXAGONAL, disc, in_disc, random_waves
 
 import fastlattice as fl
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 PEAK_MEMORY = """
 import sys, numpy as np, scipy.interpolate, fastlattice
 points, values, targets = (np.load(f"{sys.argv[1]}/{i}.npy") for i in range(3))
@@ -38,12 +38,6 @@ def quintic_spline(points: np.ndarray, values: np.ndarray, targets: np.ndarray) 
     return scipy.ndimage.map_coordinates(array[*nearest], places, order=5, mode="nearest")
 
 
-def problem(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rng, radius = np.random.default_rng(0), (count * 0.75**0.5 / np.pi) ** 0.5
-    points = rng.permutation(disc(radius)).round(4)
-    return points, random_waves(rng, 0.3, 8)(points), in_disc(rng, radius, count)
-
-
 @pytest.mark.parametrize("fraction", [0.02, 0.15, 0.3, 0.6])
 def test_accuracy_on_a_disc(race: Any, fraction: float) -> None:
     rng = np.random.default_rng(0)
@@ -63,9 +57,7 @@ def test_accuracy_on_a_disc(race: Any, fraction: float) -> None:
 
 @pytest.mark.parametrize("name", ["copper_EBSD.ang", "visium_counts.csv"])
 def test_leaving_out_a_tenth(race: Any, name: str) -> None:
-    if not (DATA / name).exists():
-        pytest.skip(f"{name} is not in ../shared/data")
-    samples = fl.read(DATA / name)
+    samples = fl.read(public_file(name))
     known = ~np.isnan(samples.values)
     points, values = samples.points[known], samples.values[known]
     left = np.random.default_rng(0).random(len(values)) < 0.1
@@ -85,11 +77,10 @@ def test_leaving_out_a_tenth(race: Any, name: str) -> None:
     race.note(**{f"RMS {name}": rms((r - values[left])[common]) for name, r in results.items()})
 
 
+@pytest.mark.large(memory=2)
 def test_a_million_samples(race: Any, tmp_path: Path) -> None:
-    given = problem(1_000_000)
-    # SciPy walks from each target to the next, which takes minutes unless they are sorted for it.
-    x, y = given[2].T
-    given = (*given[:2], given[2][np.lexsort((np.where(y // 2 % 2, x, -x), y // 2))])
+    points, values, targets = patch_problem(1_000_000, 4_000_000)
+    given = points, values, sorted_for_scipy(targets)
     peers = {"cubic griddata": lambda: scipy.interpolate.griddata(*given, "cubic")}
     race(lambda: fl.griddata(*given, workers=1), peers, len(given[2]))
     if sys.platform == "linux":
@@ -104,6 +95,6 @@ def test_a_million_samples(race: Any, tmp_path: Path) -> None:
 
 @pytest.mark.large(memory=3)
 def test_ten_times_the_samples(race: Any) -> None:
-    small, large = problem(300_000), problem(3_000_000)
+    small, large = patch_problem(300_000, 300_000), patch_problem(3_000_000, 3_000_000)
     peers = {"300,000 samples and points": lambda: fl.griddata(*small, workers=1)}
     race(lambda: fl.griddata(*large, workers=1), peers, len(large[2]))

@@ -1,0 +1,123 @@
+"""Small patches, many frames, single points and whole processes, on one thread."""
+
+import os
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+import scipy.interpolate
+from jobs import patch_problem, public_file, repeated, sorted_for_scipy
+
+import fastlattice as fl
+
+FRAMES, SIDE = 1000, 110
+SCIPY_SCRIPT = """
+import sys, numpy as np, scipy.interpolate
+x, y, quality = np.loadtxt(sys.argv[1], usecols=(3, 4, 5), unpack=True)
+rows, columns = np.load(sys.argv[2]).shape
+mesh = np.meshgrid(np.linspace(x.min(), x.max(), columns), np.linspace(y.min(), y.max(), rows))
+np.save(sys.argv[3], scipy.interpolate.griddata((x, y), quality, tuple(mesh), "cubic"))
+"""
+
+
+@pytest.mark.parametrize("count", [1855, 5000, 100_000])
+@pytest.mark.parametrize("method", ["cubic", "linear", "nearest"])
+def test_griddata(race: Any, method: str, count: int) -> None:
+    """Four targets for each sample. Nothing is kept between calls: both sides find the geometry."""
+    points, values, targets = patch_problem(count, 4 * count, decimals=12)
+    given = points, values, sorted_for_scipy(targets), method
+    if method != "cubic":
+        ours, theirs = fl.griddata(*given), scipy.interpolate.griddata(*given)
+        inner = np.hypot(*given[2].T) < np.hypot(*points.T).max() - 2
+        np.testing.assert_allclose(ours[inner], theirs[inner], atol=1e-9)
+    peers = {"SciPy": lambda: scipy.interpolate.griddata(*given)}
+    race(lambda: fl.griddata(*given, workers=1), peers, len(targets))
+
+
+@pytest.fixture(scope="module")
+def camera() -> tuple[fl.Samples, tuple[np.ndarray, np.ndarray], np.ndarray]:
+    samples = fl.read(public_file("lst_camera_pixels.csv"))
+    xs, ys = np.linspace(samples.points.min(axis=0), samples.points.max(axis=0), SIDE).T
+    frames = np.random.default_rng(0).poisson(3, (FRAMES, len(samples.points)))
+    return samples, (xs, ys), frames.astype(np.float32)
+
+
+def test_camera_frames_spectral(race: Any, camera: Any) -> None:
+    samples, raster, frames = camera
+    r = samples.resampler(raster=raster, tol=1e-4, workers=1)
+    dense = np.ones((frames.shape[1], SIDE**2), np.float32)
+    out = np.empty((FRAMES, SIDE, SIDE), np.float32)
+    peers = {
+        "a dense BLAS product": lambda: np.matmul(frames, dense, out=out.reshape(FRAMES, -1)),
+        "our interpolate and raster": lambda: (
+            samples.with_values(frames).interpolate(1e-4, workers=1).raster(*raster, out=out)
+        ),
+    }
+    race(lambda: r(frames, out=out), peers, FRAMES)
+
+
+@pytest.mark.parametrize("method", ["linear", "nearest", "area"])
+def test_camera_frames_local(race: Any, camera: Any, method: str) -> None:
+    samples, raster, frames = camera
+    r = samples.resampler(raster=raster, method=method, fill_value=0, workers=1)
+    matrix = r.matrix().astype(np.float32)
+
+    def product() -> np.ndarray:
+        return np.ascontiguousarray((matrix @ frames.T).T)
+
+    np.testing.assert_allclose(r(frames).reshape(FRAMES, -1), product(), atol=1e-4)
+    race(lambda: r(frames), {"a SciPy sparse product": product}, FRAMES)
+
+
+@pytest.mark.parametrize("method", ["spectral", "linear"])
+def test_memory_for_ten_times_the_frames(race: Any, camera: Any, method: str) -> None:
+    samples, raster, frames = camera
+    r = samples.resampler(raster=raster, method=method, tol=1e-4, workers=1)
+    stack, out = np.tile(frames, (5, 1)), np.empty((5 * FRAMES, SIDE, SIDE), np.float32)
+    race(lambda: r(stack, out=out), {}, len(stack))
+    for count in (len(stack) // 10, len(stack)):
+        tracemalloc.start()
+        r(stack[:count], out=out[:count])
+        race.note(frames=str(count), extra_MB=tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("kind", ["periodic", "patch"])
+def test_one_point(race: Any, kind: str) -> None:
+    """Times are for 1,000 calls, so milliseconds here are microseconds a call."""
+    grid, axis = fl.hexagon_transpose(64), np.linspace(0, 1, 64)
+    values = np.random.default_rng(0).normal(size=grid.shape)
+    p: fl.Interpolant = fl.interpolate(grid, values)
+    if kind == "patch":
+        p = fl.Samples.from_rows(values, spacing=axis[1]).interpolate()
+    spline = scipy.interpolate.RectBivariateSpline(axis, axis, values)
+    peers = {"RectBivariateSpline.ev": repeated(lambda: spline.ev(0.3, 0.4), 1000)}
+    race(repeated(lambda: p(0.3, 0.4), 1000), peers, 1000)
+
+
+@pytest.mark.parametrize("run", ["first", "later"])
+def test_whole_process(race: Any, run: str, tmp_path: Path) -> None:
+    scan, ours = public_file("copper_EBSD.ang"), tmp_path / "ours.npy"
+    caches = (tmp_path / f"cache{number * (run == 'first')}" for number in range(1000))
+
+    def python(*arguments: object) -> None:
+        env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        if arguments[0] == "-m":
+            env["NUMBA_CACHE_DIR"] = str(next(caches))
+        subprocess.run(
+            [sys.executable, *map(str, arguments)], check=True, capture_output=True, env=env
+        )
+
+    race(
+        lambda: python("-m", "fastlattice", "resample", scan, "--workers", 1, "-o", ours),
+        {
+            "loadtxt and cubic griddata": lambda: python(
+                "-c", SCIPY_SCRIPT, scan, ours, tmp_path / "s"
+            )
+        },
+        1,
+    )

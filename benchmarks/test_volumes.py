@@ -1,0 +1,71 @@
+"""Transforms and interpolation in three dimensions."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytest
+import scipy.ndimage
+from nonuniform import CHECKED, Problem
+from test_fft import against_ducc0
+
+import fastlattice as fl
+
+N, POINTS = 128, 2_000_000
+CELLS = {"cubic": np.eye(3), "fcc": (1 - np.eye(3)) / 2}
+
+
+@functools.lru_cache(maxsize=4)
+def problem_for(cell: str, tol: float) -> Problem:
+    return Problem(fl.Grid.from_cell(CELLS[cell], (N,) * 3), "float64", tol, POINTS)
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+@pytest.mark.parametrize(
+    "cell", ["cubic", pytest.param("fcc", marks=pytest.mark.large(memory=3.5))]
+)
+def test_interpolate_a_volume(race: Any, cell: str, tol: float, threads: int) -> None:
+    problem_for(cell, tol).race(race, threads)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_volume_against_splines(race: Any, order: int) -> None:
+    """The field has waves up to half of the Nyquist radius."""
+    rng, grid = np.random.default_rng(0), fl.Grid.from_cell(np.eye(3), (N,) * 3)
+    waves = rng.integers(-N // 4, N // 4, (60, 3))
+    waves = 2 * np.pi * waves[np.linalg.norm(waves, axis=1) < N / 4][:8]
+
+    def field(points: np.ndarray) -> np.ndarray:
+        return sum(np.cos(points @ k + phase) for phase, k in enumerate(waves))
+
+    values, points = field(grid.points), rng.random((POINTS, 3))
+    places, truth = np.ascontiguousarray(N * points.T), field(points[:CHECKED])
+
+    def ours() -> np.ndarray:
+        return fl.interpolate(grid, values, 1e-6, workers=1)(points)
+
+    def spline(count: int = POINTS) -> np.ndarray:
+        return scipy.ndimage.map_coordinates(
+            values, places[:, :count], order=order, mode="grid-wrap"
+        )
+
+    race(ours, {f"map_coordinates, order {order}": spline}, POINTS)
+    errors = (np.std(own - truth) / truth.std() for own in (ours()[:CHECKED], spline(CHECKED)))
+    race.note(**dict(zip(("our_error", "spline_error"), errors, strict=True)))
+
+
+@pytest.mark.parametrize("dtype", ["complex128", "float64"])
+@pytest.mark.parametrize("n", [128, 256])
+def test_fft_of_a_volume(race: Any, n: int, dtype: str, threads: int) -> None:
+    against_ducc0(race, fl.Grid.from_cell(CELLS["fcc"], (n,) * 3), (), dtype, threads)
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+def test_ten_times_the_volume(race: Any, tol: float) -> None:
+    def job(n: int, count: int) -> Callable[[], object]:
+        grid, rng = fl.Grid.from_cell(np.eye(3), (n,) * 3), np.random.default_rng(0)
+        values, points = rng.normal(size=grid.shape), rng.random((count, 3))
+        return lambda: fl.interpolate(grid, values, tol, workers=1)(points)
+
+    race(job(N, POINTS), {"60³ nodes, 200,000 points": job(60, POINTS // 10)}, POINTS)
