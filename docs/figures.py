@@ -7,6 +7,8 @@ import math
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,7 +19,7 @@ import fastlattice as fl
 DOCS = Path(__file__).resolve().parent
 IMAGES = DOCS / "images"
 LATTICES = "hexagon_hexagon", "hexagon_transpose"
-KINDS = [(basis, lattice) for lattice in LATTICES for basis in ("cosine", "sine")]
+VERTICES = [[0, 0], [1, 0], [0.5, 0.75**0.5]]
 
 
 def panels(count: int, height: float = 3.2) -> np.ndarray:
@@ -88,35 +90,105 @@ def draw_measured() -> None:
     save("measured.png")
 
 
+def draw_methods() -> None:
+    rng, blank = np.random.default_rng(5), fl.Samples.from_rows(np.zeros((13, 11)))
+    x, y = blank.points.T
+    data = {
+        "Smooth": np.cos(1.3 * x + 0.4 * y) * np.cos(0.8 * y),
+        "Counts": rng.poisson(0.2 + 6 * np.exp(-((x - 5) ** 2) / 6 - (y - x) ** 2 / 2)),
+        "Labels": 1 + (np.hypot(x - 3, y - 4) < 3) + 2 * (x + y > 13),
+    }
+    axes = plt.subplots(3, 4, figsize=(9, 7), layout="constrained")[1]
+    for row, (name, values) in zip(axes, data.items(), strict=True):
+        colours = plt.get_cmap("viridis").with_extremes(under="magenta", over="red")
+        margin, samples = 0.03 * np.ptp(values), blank.with_values(values)
+        for ax, method in zip(row, ("spectral", "linear", "nearest", "area"), strict=True):
+            axis = np.linspace(1, 9.5, 18 if method == "area" else 300)
+            if method == "area":  # in the samples' own units, as a mean over each pixel
+                per_pixel = np.diff(axis)[0] ** 2 / abs(np.linalg.det(blank.basis))
+                image = blank.resampler(raster=(axis, axis), method=method)(values) / per_pixel
+            else:
+                image = samples.interpolate(method=method).raster(axis, axis)
+            limits = {"vmin": values.min() - margin, "vmax": values.max() + margin}
+            ax.pcolormesh(axis, axis, image, cmap=colours, **limits)
+            ax.set(title=f"{name}, {method}", aspect="equal", xticks=[], yticks=[])
+    plt.gcf().supxlabel("Magenta is below the samples' range, and red is above it.", fontsize=11)
+    save("methods.png")
+
+
 def print_row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |")
 
 
-def print_tables() -> None:
-    weights = np.random.default_rng(0).dirichlet([0.5] * 3, 400_000)
-    points = weights @ fl.TriangleGrid(1).vertices
-    middle, cubic = weights.min(axis=1) > 0.1, weights.prod(axis=1)
+def print_errors(heading: str, cases: dict[str, Callable[[int], float]]) -> None:
+    sizes = 12, 24, 48, 96, 192
+    print_row(heading, *(f"n = {n}" for n in sizes))
+    print("|---" * (len(sizes) + 1) + "|")
+    for name, error in cases.items():
+        print_row(name, *(f"{error(n):.0e}".replace("e-0", "e-") for n in sizes))
+
+
+def largest_error(p: fl.GridInterpolant, exact: Callable[..., np.ndarray]) -> float:
+    corners = p.grid.vertices
+    points = np.random.default_rng(0).dirichlet([0.3] * len(corners), 200_000) @ corners
+    return np.abs(p(points) - exact(*points.T)).max()
+
+
+def print_triangle() -> None:
+    def error(f: Callable[..., np.ndarray], extension: str, n: int) -> float:
+        grid = fl.TriangleGrid(n, vertices=VERTICES)
+        return largest_error(fl.interpolate(grid, grid.sample(f), extension=extension), f)
+
+    functions = {
+        "exp(x + y/2)": lambda x, y: np.exp(x + y / 2),
+        "cos(9x + 4y) exp(y)": lambda x, y: np.cos(9 * x + 4 * y) * np.exp(y),
+        "1 / (1 + 9r²)": lambda x, y: 1 / (1 + 9 * (x * x + y * y)),
+    }
+    cases = {
+        f"{name}, {extension}": partial(error, f, extension)
+        for extension in ("mirror", "smooth")
+        for name, f in functions.items()
+    }
+    print_errors("Function and extension", cases)
+
+
+def print_solvers() -> None:
+    def u(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.exp(x - y / 2) * np.sin(3 * x + 2 * y + 1) + x**3 * y
 
     def f(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.exp(x + y / 2)
+        phase = 3 * x + 2 * y + 1
+        return np.exp(x - y / 2) * (11.75 * np.sin(phase) - 4 * np.cos(phase)) - 6 * x * y
 
-    print("Convergence: cosine, and sine a tenth of the height inside, for each lattice")
-    for n in (24, 48, 96, 192):
-        grids = [fl.TriangleGrid(n, *kind) for kind in KINDS]
-        errors = [np.abs(fl.interpolate(g, g.sample(f))(points) - f(*points.T)) for g in grids]
-        chosen = [e[middle] if g.basis == "sine" else e for g, e in zip(grids, errors, strict=True)]
-        print_row(n, *(f"{e.max():.1e}" for e in chosen))
-    print("Torsion, for each lattice")
-    for n in (24, 48, 96, 192, 384):
-        found = [fl.solve.poisson(fl.TriangleGrid(n, "sine", each), 1)(points) for each in LATTICES]
-        print_row(n, *(f"{27 * np.abs(u - cubic).max():.1e}" for u in found))
+    def torsion(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return y * (3**0.5 * x - y) * (3**0.5 * (1 - x) - y) / (2 * 3**0.5)
+
+    def hexagon(n: int) -> fl.Grid:
+        unit, side = fl.hexagon_transpose(n), 2 / 3**0.5
+        return fl.Grid(unit.A / side, unit.B * side)
+
+    triangle, solve = partial(fl.TriangleGrid, vertices=VERTICES), fl.solve.poisson
+    cases = {
+        "Triangle, f = 1, by sines": lambda n: largest_error(
+            solve(triangle(n, "sine"), 1), torsion
+        ),
+        "The same with `boundary=0`": lambda n: largest_error(
+            solve(triangle(n), 1, boundary=0), torsion
+        ),
+        "Triangle, `boundary=u`": lambda n: largest_error(solve(triangle(n), f, boundary=u), u),
+        "Hexagon, `boundary=u`": lambda n: largest_error(solve(hexagon(n), f, boundary=u), u),
+    }
+    print_errors("Problem", cases)
+
+
+def print_lebesgue_constants() -> None:
     print("Lebesgue constants: hexagon, cosine and sine, for each lattice")
     for n in (6, 12, 24, 48, 96, 144):
         grids = []
         for lattice in LATTICES:
             grids += [
                 getattr(fl, lattice)(n),
-                *(fl.TriangleGrid(n, b, lattice) for b, _ in KINDS[:2]),
+                *(fl.TriangleGrid(n, b, lattice) for b in ("cosine", "sine")),
             ]
         print_row(
             n, *(f"{c:.2f}, {c / math.log(n) ** 2:.2f}" for c in map(fl.lebesgue_constant, grids))
@@ -126,6 +198,10 @@ def print_tables() -> None:
 if __name__ == "__main__":
     draw_mathematics()
     draw_measured()
+    draw_methods()
     command("-m", "fastlattice", "demo", "-o", IMAGES / "demo.png")
-    command(DOCS.parent / "examples" / "swift_hohenberg.py", IMAGES / "swift_hohenberg.png")
-    print_tables()
+    for example in ("swift_hohenberg", "crystal_density", "hexagonal_bar"):
+        command(DOCS.parent / "examples" / f"{example}.py", IMAGES / f"{example}.png")
+    print_triangle()
+    print_solvers()
+    print_lebesgue_constants()

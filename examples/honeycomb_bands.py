@@ -1,6 +1,8 @@
-"""Bloch bands of -Δ + V for a honeycomb potential, with the Dirac point at K.
+"""
+Honeycomb bands
+===============
 
-Usage: python examples/honeycomb_bands.py [PICTURE]
+Bloch bands of -Δ + V for a honeycomb potential, with the Dirac point at K.
 """
 
 import itertools

@@ -1,6 +1,8 @@
-"""Decaying turbulence in a hexagonal cell: ω_t + u·∇ω = ν Δω.
+"""
+Navier–Stokes flow
+==================
 
-Usage: python examples/navier_stokes.py [PICTURE]
+Decaying turbulence in a hexagonal cell: ω_t + u·∇ω = ν Δω.
 """
 
 import sys

@@ -1,6 +1,8 @@
-"""Hexagons grow out of noise: u_t = r u - (1 + Δ)² u + g u² - u³.
+"""
+Swift–Hohenberg patterns
+========================
 
-Usage: python examples/swift_hohenberg.py [PICTURE]
+Hexagons grow out of noise: u_t = r u - (1 + Δ)² u + g u² - u³.
 """
 
 import sys

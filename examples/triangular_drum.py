@@ -1,6 +1,8 @@
-"""The lowest modes of an equilateral drum with sides of length 1.
+"""
+A triangular drum
+=================
 
-Usage: python examples/triangular_drum.py [PICTURE]
+The lowest modes of an equilateral drum with sides of length 1.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""Linear operators on node values: as functions, and as SciPy `LinearOperator`s."""
+"""Linear operators on node values: as functions, and as SciPy linear operators."""
 
 from fastlattice._spectral.calculus import convolve, divergence, gradient, laplacian, multiply
 from fastlattice._spectral.matrices import evaluation_operator, fft_operator, laplacian_operator

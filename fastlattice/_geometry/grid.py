@@ -144,17 +144,17 @@ class Grid(Immutable[Geometry]):
 
     @property
     def points(self) -> Array:
-        """Each node's place in the centred cell, shape (*shape, d)."""
+        """Each node's place in the centred cell, shape ``(*shape, d)``."""
         return self._geometry.points
 
     @property
     def frequencies(self) -> Array:
-        """The integer k of each coefficient, in the centred frequency cell, shape (*shape, d)."""
+        """The integer k of each coefficient, in the frequency cell, shape ``(*shape, d)``."""
         return self._geometry.frequencies
 
     @property
     def wavevectors(self) -> Array:
-        """2π A⁻ᵀk for each coefficient, in radians per unit length, shape (*shape, d)."""
+        """2π A⁻ᵀk for each coefficient, in radians per unit length, shape ``(*shape, d)``."""
         return self._geometry.wavevectors
 
     @cached_property

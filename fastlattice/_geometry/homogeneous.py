@@ -30,7 +30,7 @@ def refuse_off_plane(t: Array) -> NoReturn:
 def to_homogeneous(points: ArrayLike) -> Array:
     """Convert Cartesian points, shape (..., 2), to homogeneous ones, shape (..., 3).
 
-    The hexagon of the named grids becomes the cube's section max |t_i| <= 1.
+    The hexagon of the named grids becomes the cube's section ``max |t_i| <= 1``.
 
     Examples
     --------

@@ -86,7 +86,7 @@ class Interpolant(ABC, Generic[Result]):
         Returns
         -------
         ndarray
-            Shape (*batch_shape, ...).
+            Shape ``(*batch_shape, ...)``.
 
         Examples
         --------
@@ -180,7 +180,7 @@ class Interpolant(ABC, Generic[Result]):
         Returns
         -------
         ndarray
-            Shape (*batch_shape, len(ys), len(xs)), with len(zs) before those in a volume.
+            Shape ``(*batch_shape, len(ys), len(xs))``, with len(zs) before those in a volume.
 
         Examples
         --------

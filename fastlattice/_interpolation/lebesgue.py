@@ -60,7 +60,7 @@ class _LebesgueFunction:
 
 
 def lebesgue_constant(grid: AnyGrid, *, workers: int | None = None) -> float:
-    """Return the largest value of Σ_j |ℓ_j(x)|, where ℓ_j interpolates 1 at node j and 0 elsewhere.
+    """Return the largest ``Σ_j |ℓ_j(x)|``, where ℓ_j interpolates 1 at node j and 0 elsewhere.
 
     Parameters
     ----------

@@ -91,7 +91,7 @@ class Resampler:
         workers : int, optional
             Threads to use.
         out : ndarray, optional
-            Where to put the result, shape (..., *shape). It may be memory-mapped too.
+            Where to put the result, shape ``(..., *shape)``. It may be memory-mapped too.
 
         Examples
         --------

@@ -234,7 +234,7 @@ class Samples(Generic[Result]):
 
     @property
     def indices(self) -> Array:
-        """Integers of shape (N, 2): sample i is at ``origin + basis @ indices[i]``."""
+        """Integers of shape (N, 2). Sample i is at ``origin + basis @ indices[i]``."""
         return frozen(self._domain.indices)
 
     @cached_property

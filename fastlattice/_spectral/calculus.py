@@ -88,7 +88,7 @@ def laplacian(
 def gradient(
     grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
-    """Return ∂u/∂x, ∂u/∂y…, shape (..., d, *grid.shape). `multiply` describes the parameters.
+    """Return ∂u/∂x, ∂u/∂y…, shape ``(..., d, *grid.shape)``. `multiply` describes the parameters.
 
     Examples
     --------
@@ -110,7 +110,7 @@ def gradient(
 def divergence(
     grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
-    """Return the divergence of a field of shape (..., d, *grid.shape).
+    """Return the divergence of a field of shape ``(..., d, *grid.shape)``.
 
     On a cosine triangle the field has no flux through the sides. `multiply` describes the
     parameters.

@@ -34,6 +34,11 @@ def test_public_functions_have_examples():
                 assert own or ">>>" in member.__doc__, name
 
 
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"auto\w+:: (?:fastlattice\.)?(\w+)", text)) == sorted(fl.__all__)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     text, names = page.read_text(encoding="utf-8"), {}
