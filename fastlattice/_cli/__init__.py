@@ -1,6 +1,8 @@
 """The `fastlattice` command."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import re
@@ -13,6 +15,8 @@ from typing import Any, NoReturn
 
 from fastlattice import __version__
 from fastlattice._cli.arguments import COMMANDS
+
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,6 +46,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for ° and Å on an ASCII terminal
     arguments = parser.parse_args(argv)
+    if argv is None:
+        # Importing and compiling make many objects and little garbage, and so does leaving.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     try:

@@ -13,7 +13,7 @@ import numba
 from numba.core import event
 
 # No fastmath: it may delete NaN tests and reorder exact reductions.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _IMPORT = re.compile(rb"^from fastlattice\._kernels\.(\w+) import", re.MULTILINE)
 
 

@@ -19,12 +19,10 @@ def _step(node: int, step: Any, rows: int, columns: int) -> int:
 
 
 @kernel
-def steps_from(mask: Array) -> Array:
-    """Return each node's number of steps from the nearest node of `mask`."""
-    rows, columns = mask.shape
-    steps = np.where(mask.ravel(), np.int32(0), np.int32(-1))
-    queue, waiting = np.empty(mask.size, np.int64), 0
-    for node in range(mask.size):
+def _count_steps(steps: Array, queue: Array, rows: int, columns: int) -> None:
+    """Search outwards from the nodes that have 0 steps, through those that have -1."""
+    waiting = 0
+    for node in range(len(steps)):
         if steps[node]:
             for step in NEIGHBOURS:
                 if steps[node] < 0 and steps[_step(node, step, rows, columns)] == 0:
@@ -38,35 +36,12 @@ def steps_from(mask: Array) -> Array:
                 steps[other], queue[waiting] = steps[queue[done]] + 1, other
                 waiting += 1
         done += 1
-    return steps.reshape(rows, columns)
 
 
 @kernel
-def flood(seeds: Array, walls: Array) -> Array:
-    """Return the nodes that can be reached from `seeds` without entering `walls`."""
-    rows, columns = seeds.shape
-    reached, blocked = seeds.ravel().copy(), walls.ravel()
-    stack = np.empty(seeds.size, np.int64)
-    for seed in np.flatnonzero(reached):
-        stack[0], height = seed, 1
-        while height:
-            height -= 1
-            node = stack[height]
-            for step in NEIGHBOURS:
-                other = _step(node, step, rows, columns)
-                if not (reached[other] or blocked[other]):
-                    reached[other], stack[height] = True, other
-                    height += 1
-    return reached.reshape(rows, columns)
-
-
-@kernel
-def components(mask: Array) -> Array:
-    """Number the connected parts of a mask from 0. Other nodes get -1."""
-    rows, columns = mask.shape
-    labels, member = np.full(mask.size, -1, np.int32), mask.ravel()
-    stack, count = np.empty(mask.size, np.int64), 0
-    for seed in range(mask.size):
+def _spread_labels(labels: Array, member: Array, stack: Array, rows: int, columns: int) -> None:
+    count = 0
+    for seed in range(len(labels)):
         if member[seed] and labels[seed] < 0:
             labels[seed], stack[0], height = count, seed, 1
             while height:
@@ -78,4 +53,26 @@ def components(mask: Array) -> Array:
                         labels[other], stack[height] = count, other
                         height += 1
             count += 1
-    return labels.reshape(rows, columns)
+
+
+# Arrays are made out here, since each NumPy function in a kernel takes a while to compile.
+def steps_from(mask: Array) -> Array:
+    """Return each node's number of steps from the nearest node of `mask`."""
+    steps = np.subtract(mask, 1, dtype=np.int32, order="C")
+    _count_steps(steps.ravel(), np.empty(mask.size, np.int64), *mask.shape)
+    return steps
+
+
+def components(mask: Array) -> Array:
+    """Number the connected parts of a mask from 0. Other nodes get -1."""
+    labels = np.full(mask.shape, -1, np.int32)
+    _spread_labels(labels.ravel(), mask.flatten(), np.empty(mask.size, np.int64), *mask.shape)
+    return labels
+
+
+def flood(seeds: Array, walls: Array) -> Array:
+    """Return the nodes that can be reached from `seeds` without entering `walls`."""
+    labels = components(seeds | ~walls)
+    reached = np.zeros(labels.max() + 2, bool)  # the last entry is for the walls
+    reached[labels[seeds]] = True
+    return reached[labels]
