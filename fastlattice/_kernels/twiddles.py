@@ -1,8 +1,8 @@
 """The steps that apply roots of unity to a tile, between FFTW's transforms.
 
 FFTW is quickest on lengths that one of its codelets covers, up to 128. A longer transform is cut to
-such lengths by one stage of butterflies, along the lines (`long_lines`) or across them
-(`butterflies`). A real line is transformed as half as many complex numbers, and then untangled.
+such lengths by butterflies, along the lines (`long_lines`) or across them (`butterflies`). A real
+line is transformed as half as many complex numbers, and then untangled.
 Lines hold interleaved real and imaginary parts, and are padded to whole cache lines.
 """
 
@@ -21,8 +21,9 @@ from fastlattice._kernels.jit import Constant, constant_in, inline, value_of
 from fastlattice._kernels.simd import CACHE_LINE, Vectors
 from fastlattice._kernels.steps import BACK, FRONT, Buffer, Tile, call_three, items_at, step
 
-# A line's roots are products of this many neighbouring ones with one for each such stretch.
-_SPAN = 32
+# A line's roots are products of this many neighbouring ones with one for each such stretch. A
+# line of only a few stretches needs fewer roots with the shorter one.
+_SPAN, _SHORT_SPAN = 32, 4
 
 
 class Roots(NamedTuple):
@@ -53,12 +54,16 @@ FORWARD, BACKWARD = 1, 2
 
 
 class Butterflies(NamedTuple):
-    """Each group of `radix` lines takes the next row of `turns`, in rotation."""
+    """A butterfly takes `radix` lines, `apart` from one another.
+
+    Each block of radix × apart lines takes the next row of `turns`, in rotation.
+    """
 
     buffer: Buffer
     width: int
     turns: Array
     radix: Radix
+    apart: int
 
 
 class LongLines(NamedTuple):
@@ -176,20 +181,23 @@ def _root(roots: Roots, power: int) -> complex:
 @step
 def twiddle(own: Twiddle, tile: Tile) -> int:
     buffer, order = items_at(tile.memory[own.buffer.slot], own.buffer.one), own.roots.order
-    # Entries are taken four at a time. Any extra ones are zeros or padding, and must stay finite.
-    turns, entries = np.zeros(2 * _SPAN, buffer.dtype), min(tile.width, own.width) // 2
+    # Entries are taken four at a time. Any extra ones are zeros or padding.
+    turns, entries = np.empty(2 * _SPAN, buffer.dtype), min(tile.width, own.width) // 2
+    span = _SPAN if entries > 2 * _SPAN else _SHORT_SPAN
     for k in range(tile.lines):
         line = (tile.first + k) % len(own.rates)
         rate, stride = own.rates[line], 0
-        for i in range(min(_SPAN, entries)):
+        if not (rate or own.bases[line]):
+            continue
+        for i in range(span):
             turn = _root(own.roots, stride)
             turns[2 * i], turns[2 * i + 1] = turn.real, turn.imag
             stride += rate - order if stride + rate >= order else rate
         power = (own.bases[line] + rate * (tile.column // 2)) % order
-        for head in range(0, entries, _SPAN):
+        for head in range(0, entries, span):
             lead = _root(own.roots, power)
             power += stride - order if power + stride >= order else stride
-            for i in range(0, min(_SPAN, entries - head), 4):
+            for i in range(0, min(span, entries - head), 4):
                 at = k * own.buffer.pitch + 2 * (head + i)
                 _rotate(buffer, at, turns, 2 * i, lead.real, lead.imag)
     return 0
@@ -318,10 +326,12 @@ def _butterfly(typing: Any, data: Any, width: Any, pitch: Any, turns: Any, radix
 
 @step
 def butterflies(own: Butterflies, tile: Tile) -> int:
-    """Do the first stage of a transform across the lines, or the last of its inverse."""
+    """Do an early stage of a transform across the lines, or a late one of its inverse."""
     radix, pitch = value_of(own.radix.size), own.buffer.pitch
     buffer = items_at(tile.memory[own.buffer.slot], own.buffer.one)
-    for line in range(0, tile.lines, radix):
-        turns = own.turns[2 * (tile.first + line) % len(own.turns) :]
-        _butterfly(buffer[line * pitch :], min(tile.width, own.width), pitch, turns, own.radix)
+    width, row = min(tile.width, own.width), 2 * (tile.first // own.apart) % len(own.turns)
+    for block in range(0, tile.lines, radix * own.apart):
+        for line in range(block, block + own.apart):
+            _butterfly(buffer[line * pitch :], width, pitch * own.apart, own.turns[row:], own.radix)
+        row = row + 2 * radix if row + 2 * radix < len(own.turns) else 0
     return 0

@@ -7,7 +7,7 @@ from fastlattice._fftw import Kind
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.steps import SOURCE, TARGET
 from fastlattice._transforms import layouts
-from fastlattice._transforms.passes import Pass, cutting_radix, interleaved
+from fastlattice._transforms.passes import Pass, cutting_radices, interleaved
 from fastlattice._transforms.program import Program
 from fastlattice._transforms.torus import column_pass, lines_per_unit, row_rates
 
@@ -46,11 +46,10 @@ def transform_rows(
 def transform_columns(block: Array, forward: bool, scale: float, workers: int) -> None:
     """Transform contiguous complex columns in place."""
     rows, width = block.shape[-2], _width(block)
-    radix, spectral = cutting_radix(rows), layouts.box(rows, width, TARGET)
-    nodal = layouts.reordered(spectral, interleaved(rows, radix))
+    spectral = layouts.box(rows, width, TARGET)
+    nodal = layouts.reordered(spectral, interleaved(rows, *cutting_radices(rows)))
     own = column_pass(rows, rows, [range(width)], block.dtype.char == "F", forward)
     own.load(nodal if forward else spectral)
-    for add in (own.butterflies, own.across_lines)[:: 1 if forward else -1]:
-        add(rows, radix)
+    own.down_columns(rows)
     own.store(spectral if forward else nodal, scale)
     _run(own, block, block, workers)

@@ -18,7 +18,7 @@ from fastlattice._geometry.symmetry import Group, mapped
 from fastlattice._kernels.folds import Picks, Unfold, pick_coefficients, unfold_rows
 from fastlattice._kernels.steps import SPARE
 from fastlattice._transforms import layouts
-from fastlattice._transforms.passes import Pass, cutting_radix, interleaved
+from fastlattice._transforms.passes import Pass, cutting_radices, interleaved
 from fastlattice._transforms.periodic import Shapes
 from fastlattice._transforms.program import Program
 from fastlattice._transforms.torus import column_pass, lines_per_unit
@@ -87,15 +87,13 @@ class SymmetricDFT:
         across.along_lines(columns, True, unit)
         across.store(half)
 
-        radix = cutting_radix(rows)
-        line, order = interleaved(rows, radix), rows * columns
+        line, order = interleaved(rows, *cutting_radices(rows)), rows * columns
         mirrored = line >= kept
         rates = np.where(mirrored, (shift + self._slant * rows) * (line - rows), shift * line)
         down = column_pass(rows, rows, [range(width)], single, True)
         down.load(layouts.reordered(half, np.where(mirrored, rows - line, line)))
         down.turn(2 * rates, order * mirrored * self._odd, 2 * order)
-        down.butterflies(rows, radix)
-        down.across_lines(rows, radix)
+        down.down_columns(rows)
         down.add(pick_coefficients(self._picks(down, rows)))
         return Program([across, down], kept * columns * size, half.frame_size * size)
 

@@ -23,7 +23,7 @@ from fastlattice._kernels.steps import BACK, FRONT, Bound, Buffer
 TILE_BYTES = 2**17
 # The lengths that FFTW transforms in one sweep, the quickest first.
 _CODELETS = 64, 32, 128, 16, 20, 25
-_RADICES = 2, 3, 4, 5, 6, 8, 10, 12, 16
+_RADICES = 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 16
 _LINE_CODELETS, _LINE_RADICES = (64, 128, 32, 25), (2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20)
 _SHORTEST_CUT = 192
 
@@ -71,6 +71,17 @@ def cutting_radix(length: int, most: int = _RADICES[-1]) -> int:
     return max(fitting, key=lambda radix: ((length // radix).bit_count() == 1, radix), default=1)
 
 
+def cutting_radices(length: int) -> tuple[int, int]:
+    """Return the radices of two stages. Across lines, FFTW is five times slower past a codelet."""
+    first = cutting_radix(length)
+    if first > 1 and length // first not in _CODELETS and length // first > _RADICES[-1]:
+        for short in (*_CODELETS, *_RADICES[::-1]):
+            for second in _RADICES:
+                if length % (short * second) == 0 and length // (short * second) in _RADICES:
+                    return length // (short * second), second
+    return first, 1
+
+
 def line_radix(length: int) -> int:
     """Return the same for a transform along a line, where a stage costs more."""
     if length < _SHORTEST_CUT:
@@ -81,9 +92,9 @@ def line_radix(length: int) -> int:
     return next(options, next((radix for radix in (16, 12, 10, 8) if length % radix == 0), 1))
 
 
-def interleaved(length: int, radix: int) -> Array:
-    """Return the order of lines that brings together each `radix` evenly spaced ones."""
-    return np.arange(length).reshape(radix, -1).T.ravel()
+def interleaved(length: int, *radices: int) -> Array:
+    """Return the order of lines that brings together, for each stage, the ones that it combines."""
+    return np.arange(length).reshape(*radices, -1).T.ravel()
 
 
 class Pass:
@@ -201,13 +212,28 @@ class Pass:
             twiddles.untangle(twiddles.Untangle(self.buffer, length, turns, self._forward))
         )
 
+    def _stage(self, powers: Array, order: int, radix: int, apart: int, width: int) -> None:
+        if radix > 1:
+            powers = np.outer(powers, np.arange(radix))
+            turns = self._table(unit_roots(-powers if self._forward else powers, order))
+            settings = self.buffer, width, turns, self._radix(radix), apart
+            self.steps.append(twiddles.butterflies(twiddles.Butterflies(*settings)))
+
     def butterflies(self, length: int, radix: int, width: int | None = None) -> None:
         """Do one radix stage of a transform of `length` lines, in their `interleaved` order."""
-        if radix > 1:
-            powers = np.outer(np.arange(length // radix), np.arange(radix))
-            turns = self._table(unit_roots(-powers if self._forward else powers, length))
-            settings = self.buffer, width or self._width, turns, self._radix(radix)
-            self.steps.append(twiddles.butterflies(twiddles.Butterflies(*settings)))
+        self._stage(np.arange(length // radix), length, radix, 1, width or self._width)
+
+    def down_columns(self, length: int) -> None:
+        """Transform each column, whose nodes are `interleaved` by the `cutting_radices`."""
+        (first, second), width = cutting_radices(length), self._width
+        rest = length // first
+        steps = [
+            functools.partial(self._stage, interleaved(rest, second), length, first, 1, width),
+            functools.partial(self._stage, np.arange(rest // second), rest, second, first, width),
+            functools.partial(self.across_lines, length, first * second),
+        ]
+        for add in steps if self._forward else steps[::-1]:
+            add()
 
     def across_lines(self, length: int, radix: int, width: int | None = None) -> None:
         """Transform each column of `length` lines, whose `butterflies` have this radix."""

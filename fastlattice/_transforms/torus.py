@@ -2,8 +2,7 @@
 
 Going forward, the row pass also does one radix stage of the next axis while its rows are in the
 cache. That axis's transforms become shorter, so a tile of them is wide enough to stream from
-memory.
-The inverse takes the same steps backwards.
+memory. The inverse takes the same steps backwards.
 """
 
 import math
@@ -20,7 +19,14 @@ from fastlattice._kernels.copies import Layout
 from fastlattice._kernels.simd import CACHE_LINE
 from fastlattice._kernels.steps import SPARE
 from fastlattice._transforms import layouts
-from fastlattice._transforms.passes import TILE_BYTES, Pass, Strided, cutting_radix, interleaved
+from fastlattice._transforms.passes import (
+    TILE_BYTES,
+    Pass,
+    Strided,
+    cutting_radices,
+    cutting_radix,
+    interleaved,
+)
 from fastlattice._transforms.program import Program
 
 # The constants below were tuned with benchmarks/test_fft.py.
@@ -103,11 +109,15 @@ class _Builder:
         self.used = self.spans[-1].stop
         line_bytes, length = self.width * self.size, torus.shape[-2]
         self.frame_bytes = torus.rows * line_bytes
-        self.one_pass = len(torus.shape) == 2 and self.frame_bytes <= _ONE_PASS_BYTES
-        self.radix = cutting_radix(length) if self.one_pass else 1
+        self.whole_planes = length * line_bytes <= _ONE_PASS_BYTES
+        self.one_pass = self.whole_planes and len(torus.shape) == 2
+        self.radix = cutting_radix(length) if self.whole_planes else 1
         # Splitting writes lines other than those it has just read, so it cannot work in place.
-        if not (self.one_pass or task.in_place) and length * _WIDE_BYTES > TILE_BYTES:
+        if not (self.whole_planes or task.in_place) and length * _WIDE_BYTES > TILE_BYTES:
             self.radix = cutting_radix(length, max(_SPLIT_BYTES // line_bytes, 4))
+        # Lines that are empty all along the first axis are skipped by its pass.
+        occupied = (np.diff(task.spectrum.line_start) > 0).reshape(torus.shape[:-1]).any(axis=0)
+        self.kept = np.broadcast_to(occupied, torus.shape[:-1]).ravel()
         starts = np.arange(0, torus.rows, length)[:, None]
         self.node_rows = (starts + interleaved(length, self.radix)).ravel()
         self.nodes = layouts.reordered(task.nodes, self.node_rows)
@@ -128,11 +138,19 @@ class _Builder:
         steps = (task.torus.rows // self.radix, 1) if self.radix > 1 else (1, unit)
         return Strided(task.nodes.slot, steps[0] * width, steps[1] * width, task.nodes.frame_size)
 
+    def _turn_planes(self, own: Pass, lines: Array, width: int | None = None) -> None:
+        """Add the twiddle between a volume's middle axis and its first."""
+        torus = self.task.torus
+        (first, middle), order = np.divmod(lines, torus.shape[1]), torus.rows
+        bases = self.sign * torus.matrix[1][0] * first % order * middle
+        own.turn(np.zeros(1, int), bases, order, width)
+
     def rows(self) -> Pass:
         task, torus, radix = self.task, self.task.torus, self.radix
-        unit = radix if radix > 1 else lines_per_unit(torus.rows, self.width * self.size)
+        length, waiting = torus.shape[-2], self.waiting
+        unit = radix if radix > 1 else lines_per_unit(length, self.width * self.size)
         own = Pass(
-            torus.rows, torus.rows if self.one_pass else unit, self.width, task.single, task.forward
+            torus.rows, length if self.whole_planes else unit, self.width, task.single, task.forward
         )
         direct = self._strided(unit)
         direct = direct if direct and own.can_read(direct) else None
@@ -140,17 +158,20 @@ class _Builder:
         steps = [
             partial(own.along_lines, torus.columns, task.real, unit, direct),
             partial(own.turn, self.sign * rates, np.zeros(1, int), order, self.used),
-            partial(own.butterflies, torus.shape[-2], radix, self.used),
+            partial(own.butterflies, length, radix, self.used),
         ]
-        if self.one_pass:
-            steps.append(partial(own.across_lines, torus.rows, radix, self.used))
+        if self.whole_planes:
+            steps.append(partial(own.across_lines, length, radix, self.used))
+            if not self.one_pass:
+                steps.append(partial(self._turn_planes, own, np.arange(torus.rows), self.used))
+                waiting = layouts.reordered(waiting, np.arange(torus.rows), self.kept)
         if task.forward:
             _add(own, None if direct else self.nodes, list(steps), True)
             streaming = self.frame_bytes >= _STREAMED_BYTES and task.waiting == "spectrum"
             scale = task.scale if self.one_pass else 1.0
-            own.store(self.waiting, scale, streaming and not task.in_place)
+            own.store(waiting, scale, streaming and not task.in_place)
         else:
-            _add(own, self.waiting, list(steps), False)
+            _add(own, waiting, list(steps), False)
             own.store(self.nodes, task.scale)
         return own
 
@@ -160,18 +181,14 @@ class _Builder:
         length = box[axis] // split
         lines = np.moveaxis(np.arange(task.torus.rows).reshape(box), axis, -1)
         lines = lines.reshape(-1, length, split).swapaxes(1, 2).reshape(-1, length)
-        # Later axes have been transformed already, so whole columns of them may be empty.
-        occupied = (np.diff(task.spectrum.line_start) > 0).reshape(box).any(axis=0)
-        kept = np.broadcast_to(occupied, box).ravel()
+        kept = self.kept
         lines = lines[kept[lines].any(axis=1)] if axis == 0 else lines
-        radix = cutting_radix(length)
-        spectral, nodal = lines.ravel(), lines[:, interleaved(length, radix)].ravel()
+        spectral = lines.ravel()
+        nodal = lines[:, interleaved(length, *cutting_radices(length))].ravel()
         own = column_pass(lines.size, length, self.spans, task.single, task.forward)
-        steps = [partial(own.butterflies, length, radix), partial(own.across_lines, length, radix)]
+        steps = [partial(own.down_columns, length)]
         if axis:
-            index, order = np.unravel_index(spectral, box), box[0] * box[axis]
-            bases = self.sign * task.torus.matrix[axis][0] * index[0] % order * index[axis]
-            steps.append(partial(own.turn, np.zeros(1, int), bases, order))
+            steps.append(partial(self._turn_planes, own, spectral))
         near = layouts.reordered(self.waiting, nodal)
         far = layouts.reordered(self.waiting if axis else task.spectrum, spectral, kept[spectral])
         _add(own, near if task.forward else far, list(steps), task.forward)
@@ -181,7 +198,7 @@ class _Builder:
 
 def build(task: Task) -> Program:
     builder = _Builder(task)
-    axes = [] if builder.one_pass else reversed(range(len(task.torus.shape) - 1))
+    axes = reversed(range(len(task.torus.shape) - 1 - builder.whole_planes))
     passes, waiting = [builder.rows(), *map(builder.columns, axes)], builder.waiting
     spare = waiting.frame_size if waiting.slot == SPARE else waiting.spare_size
     return Program(
