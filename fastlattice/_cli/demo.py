@@ -1,6 +1,7 @@
 """Interpolate a large generated hexagonal field, and report the true error and the speed."""
 
 import argparse
+import statistics
 import time
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from fastlattice._files.output import check_target
 from fastlattice._threads import worker_count
 
 _CHECKED_POINTS = 50_000
+_REPEATS = 5  # their median is the figure that the benchmarks give
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -36,15 +38,19 @@ def run(arguments: argparse.Namespace) -> None:
     values, points = grid.sample(field), rng.uniform(-1, 1, (count, 2))
     print("Loading the kernels (the first run compiles them)...", flush=True)
     fl.interpolate(grid, values, arguments.tol, workers=arguments.workers)(points[:4096])
-    started = time.perf_counter()
-    p = fl.interpolate(grid, values, arguments.tol, workers=arguments.workers)
-    result = p(points)
-    seconds = time.perf_counter() - started
+    times = []
+    for _ in range(1 + _REPEATS):
+        started = time.perf_counter()
+        p = fl.interpolate(grid, values, arguments.tol, workers=arguments.workers)
+        result = p(points)
+        times.append(time.perf_counter() - started)
+    seconds = statistics.median(times[1:])
     truth = field(*points[:_CHECKED_POINTS].T)
     error = np.linalg.norm(result[:_CHECKED_POINTS] - truth) / np.linalg.norm(truth)
     threads = worker_count(arguments.workers)
     print(f"{grid.size:,} hexagonal samples to {count:,} random points")
     print(f"  time        {seconds:.3f} s, set-up included, threads: {threads}")
+    print(f"  first call  {times[0]:.3f} s, with memory that is new to the process")
     print(f"  throughput  {count / seconds / 1e6:.1f} million points/s")
     print(f"  true error  {error:.1e} relative, at {len(truth):,} of the points (tol {p.tol:g})")
     try:

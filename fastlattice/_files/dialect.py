@@ -29,9 +29,8 @@ class Dialect(NamedTuple):
     names: list[str]
     units: list[str]
     heading: list[list[str]]  # the rows of names and units, as written
-    numeric: list[
-        int
-    ]  # the columns that start with numbers; only the whole column decides its type
+    # The columns that start with numbers; only the whole column decides its type.
+    numeric: list[int]
     skipped: Counter[str]
 
 

@@ -34,8 +34,7 @@ _SHEARS = sorted(
     key=lambda shear: (shear.denominator, abs(shear)),
 )
 _SHEAR_VALUES = np.array(_SHEARS, float)
-# Rows along an axis make rasters separable, which is worth a box this much larger, most of all for
-# x.
+# Rows along an axis, above all x, make rasters separable, which is worth a box this much larger.
 _DISCOUNTS = {0: 0.85, 1: 0.9, 2: 0.9, None: 1.0}
 # Boxes within this ratio are the same but for rounding, and the plainer one is taken.
 _TIE = 1.001

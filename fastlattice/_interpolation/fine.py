@@ -20,7 +20,7 @@ from fastlattice._interpolation.band import Band, axis_along
 from fastlattice._interpolation.sorter import Sorter, Visitors, tiling_of
 from fastlattice._interpolation.window import Window
 from fastlattice._kernels.chart import Chart
-from fastlattice._kernels.jit import constant
+from fastlattice._kernels.jit import Prepared, constant
 from fastlattice._kernels.pages import Weighing
 from fastlattice._kernels.patch import Form, padded_width
 from fastlattice._kernels.raster import Raster, visit_point, visit_raster
@@ -47,6 +47,7 @@ class Field(NamedTuple):
     chart: Chart
     reals: Array
     scales: Array
+    at_point: Prepared
 
 
 def as_reals(array: Array) -> Array:
@@ -72,8 +73,7 @@ class FineGrid:
         ]
         self.torus = Torus.of(exact(sizes)[:, None] * band.shear)
         self.parts, self.dtype = 1 if band.real else 2, np.dtype("f" if window.single else "d")
-        # Odd numbers of cache lines in a row, and of rows in a plane, spread a patch over the
-        # cache.
+        # Odd numbers of cache lines in a row, and of rows in a plane, avoid cache conflicts.
         per_line = CACHE_LINE // self.dtype.itemsize
         pitch = (-(-(sizes[-1] + padded_width(width)) * self.parts // per_line) | 1) * per_line
         self.shape = sizes[0] + width, *((size + width) | 1 for size in sizes[1:-1]), pitch
@@ -167,7 +167,7 @@ class FineGrid:
         scale_terms(frozen(terms), 1 / scales, self.band.line_ends, self._factors, scaled)
         self._synthesis.run(scaled, fine, len(terms), workers)
         join_halo(fine, self._halo, False)
-        return Field(self, self.chart(origin), fine, scales)
+        return Field(self, self.chart(origin), fine, scales, Prepared())
 
     def read(self, field: Field, points: Sequence[Array], out: Array, workers: int) -> None:
         """Evaluate every frame at the points, into `out` of shape (frames, points)."""
@@ -225,7 +225,8 @@ class FineGrid:
 
     def read_point(self, field: Field, point: tuple[float, ...], out: Array) -> None:
         reals = out if self.parts == 1 else as_reals(out)
-        visit_point(field.reals, field.scales, self.visitors.patches, field.chart, point, reals)
+        visitor = self.visitors.patches
+        field.at_point(visit_point, field.reals, field.scales, visitor, field.chart, point, reals)
 
     def _raster(self, chart: Chart, axes: Sequence[Array]) -> tuple[Chart, Raster]:
         """Choose the axis that the raster's lines follow."""

@@ -34,9 +34,7 @@ def sum_at_point(
             first, own = reach + lines[line, axes - 1], 0j
             for k in range(lines[line, axes]):
                 own += terms[frame, np.uint64(done + k)] * waves[axes - 1, np.uint64(first + k)]
-            if (
-                real
-            ):  # all terms but those with a last frequency of 0 stand for their conjugates too
+            if real:  # a term stands for its conjugate too, unless its last frequency is 0
                 own = 2 * own - (terms[frame, done] if first == reach else 0)
             for axis in range(axes - 1):
                 own *= waves[axis, reach + lines[line, axis]]

@@ -71,6 +71,24 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+class Prepared:
+    """Calls a kernel whose arguments always have the types that they had the first time.
+
+    Finding the types of named tuples takes Numba longer than a small call does.
+    """
+
+    def __init__(self) -> None:
+        self._compiled: Any = None
+
+    def __call__(self, function: Any, *arguments: Any) -> Any:
+        if self._compiled is None:
+            self._compiled = function.compile(tuple(map(numba.typeof, arguments)))
+        return self._compiled(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Prepared, ()
+
+
 Constant: TypeAlias = tuple[int, ...]
 
 

@@ -207,8 +207,7 @@ def local_weights(
             index[i, k] = samples[k] if samples[k] >= 0 else max(samples)
             weight[i, k] = shares[k] / total if samples[k] >= 0 else 0.0
         if not (whole and lattice.snapped):
-            # Beyond the samples' hull, the corners that are there must do, or else the nearest
-            # sample.
+            # Beyond the samples' hull, the corners there must do, or else the nearest sample.
             reach = lattice.reach if min(samples) < -1 else 2
             if not _triangle(lattice, u, v, reach, found, index[i], weight[i]) and not total:
                 nearest = _nearest(lattice, u, v, found)

@@ -35,8 +35,7 @@ PASS = np.dtype(
 _WORD = ir.IntType(64)
 _STEP = ir.FunctionType(_WORD, [_WORD, _WORD])
 _SETTINGS_WORDS = 64
-# A thread waits about this many polls, some 100 µs, for others to finish a pass, and then gives
-# way.
+# A thread waits about this many polls, some 100 µs, for others to finish a pass, then yields.
 _PATIENCE = 200_000
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.fine import as_reals
 from fastlattice._interpolation.series import Series, pixels
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._interpolation.trigonometric import periodic_series
+from fastlattice._kernels.jit import Prepared
 from fastlattice._kernels.outline import Frame, Region, Targets, classify
 from fastlattice._kernels.trends import finish_point
 from fastlattice._measured.extension import Extension
@@ -59,6 +61,7 @@ class PatchInterpolant(Interpolant[Array]):
         self._finish = unlimited(np.empty(0, np.uint8), len(fields), dtype, settings.fill(dtype))
         for frame, limits in self._limits.items():
             self._finish.low[frame], self._finish.high[frame] = limits
+        self._at_one = Prepared()
         self._parent: PatchInterpolant | None = None  # of a derivative
         self._series = patch_series(
             patch, fields.astype(dtype, copy=False), self.tol, self._workers
@@ -85,9 +88,8 @@ class PatchInterpolant(Interpolant[Array]):
         if len(self._regions) != 1 or (self._parent is not None and self._limits):
             return None
         out, region = self._series.at_point(point, self._workers), self._regions[0][0]
-        finish_point(
-            point, self._frame, region, self._trend, self._finish, out.view(out.dtype.char.lower())
-        )
+        reals = as_reals(out)
+        self._at_one(finish_point, point, self._frame, region, self._trend, self._finish, reals)
         return out
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
@@ -108,12 +110,12 @@ class PatchInterpolant(Interpolant[Array]):
         if not any(orders):
             return self
         result = copy.copy(self)
-        result._series = self._series.derivative(orders)
+        result._series, result._at_one = self._series.derivative(orders), Prepared()
         result._polynomials = self._polynomials.derivative(orders)
         result._trend, far = result._polynomials.as_trend(), np.full_like(self._finish.low, np.inf)
         result._finish = self._finish._replace(low=-far, high=far)
         if self._parent is None:
-            result._parent = copy.copy(self)
+            result._parent = copy.copy(self)  # which is never asked for a single point
             result._parent._finish = self._finish._replace(fill=self._finish.fill * np.nan)
         return result
 

@@ -127,18 +127,28 @@ class PatchMap(LinearMap):
         self.where = located(targets, patch.frame, gaps.filler.region, 1) * (not anywhere)
         self._periodic = PeriodMap(patch.geometry, patch.origin, targets, self.where, tol)
 
+    @cached_property
+    def _sources(self) -> Array:
+        """Each node's place in a list of the samples, then the unknowns, then one zero."""
+        nodes = np.append(self._gaps.planes.nodes, self._gaps.filler.unknowns.nodes)
+        sources = np.full(self._gaps.patch.size, len(nodes))
+        sources[nodes] = np.arange(len(nodes))
+        return sources
+
     def forward(self, values: Array, fill: float, out: Array, workers: int, frames: int) -> None:
         patch, planes, filler = self._gaps.patch, self._gaps.planes, self._gaps.filler
         samples = values.take(self._gaps.samples, axis=1)
         terms, dense = planes.fit(samples), filler.dense(self._penalty, frames, values.dtype)
-        # With frames last, each node's values move as one piece.
-        fields = np.zeros((patch.size, len(values)), values.dtype if dense else float)
-        fields[planes.nodes] = (samples - terms @ planes.basis).T
+        rest = samples - terms @ planes.basis
         if dense:
             rim, matrix = dense
-            fields[filler.unknowns.nodes] = matrix.T @ fields[rim]
-        fields = np.ascontiguousarray(fields.T)
-        if not dense:
+            rest = rest.astype(values.dtype)
+            filled = rest.take(np.searchsorted(planes.nodes, rim), axis=1) @ matrix
+            parts = np.hstack([rest, filled, np.zeros_like(rest[:, :1])])
+            fields = parts.take(self._sources, axis=1, mode="clip")
+        else:
+            fields = np.zeros((len(values), patch.size))
+            fields[:, planes.nodes] = rest
             filler.unknowns.solve(fields, list(range(len(values))), self._penalty)
         stack = fields.astype(values.dtype, copy=False).reshape(-1, *patch.shape)
         self._periodic.evaluation(values.dtype).forward(stack, out, workers, frames)

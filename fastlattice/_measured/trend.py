@@ -15,8 +15,7 @@ from fastlattice._measured.adaptive import AdaptiveFiller
 from fastlattice._measured.fill import Filler
 from fastlattice._measured.polynomials import Polynomials, basis_at, terms_up_to
 
-# tests/measured/test_smooth.py holds these to the accuracy on smooth fields and the bound on
-# others.
+# tests/measured/test_smooth.py holds these to smooth fields' accuracy and rough ones' bound.
 # Each rung costs a factorisation, and gives the fits of all lower degrees too.
 _RUNGS = 4, 12, 20, 32
 # Least squares on evenly spaced points is stable up to about this times the root of their number.
@@ -25,8 +24,7 @@ _STABLE = 3.0
 _SAMPLES_PER_TERM, _RIM_DEPTH = 4, 2
 # Terms that the samples cannot tell apart are held down by this weight.
 _RIDGE = 1e-15
-# Fields of shorter waves, in radians per step or across half the patch, gain too little for the
-# cost.
+# Shorter waves, in radians per step or across half the patch, gain too little for the cost.
 _SHORTEST, _MOST_RADIANS = 0.3, 24
 # A polynomial must leave at most this much of what a plane does; a small patch, which cannot show
 # that it is smooth, at most the second figure. The third is rounding.

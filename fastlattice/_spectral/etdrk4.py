@@ -21,8 +21,7 @@ from fastlattice._transforms import layouts
 from fastlattice._transforms.program import address
 from fastlattice._transforms.torus import Task, build
 
-# Inside this radius, this many terms of φ's series reach rounding; outside, its recurrence is
-# stable.
+# Within this radius, so many terms of φ's series reach rounding; beyond, its recurrence is stable.
 _SERIES_RADIUS, _SERIES_TERMS = 1.5, 26
 # A frequency on the edge of the shrunken cell, to the digits that a cell is given in, is dropped.
 _EDGE = 1e-5

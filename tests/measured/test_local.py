@@ -23,9 +23,7 @@ def test_values_are_scipys(method, basis, rng):
 def test_so_they_are_in_holes_and_off_the_nodes(method, rng):
     points = disc(20)
     points = points[(np.hypot(*(points - 3).T) > 6) & (rng.random(len(points)) > 0.1)]
-    points += 0.05 * in_disc(
-        rng, 1, len(points)
-    )  # which also leaves only one Delaunay triangulation
+    points += 0.05 * in_disc(rng, 1, len(points))  # which also makes the triangulation unique
     values, targets = rng.normal(size=len(points)), in_disc(rng, 16, 4000)
     expected = scipy.interpolate.griddata(points, values, targets, method)
     agree = np.abs(fl.griddata(points, values, targets, method, snap=False) - expected) < 1e-9
