@@ -10,6 +10,11 @@ from reference import disc, in_disc, random_waves
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def long(*values: object, memory: float = 1) -> object:
+    """Return parameters that run only with --large."""
+    return pytest.param(*values, marks=pytest.mark.large(memory=memory))
+
+
 def public_file(name: str) -> Path:
     if not (DATA / name).exists():
         pytest.skip(f"{name} is not in ../shared/data")

@@ -99,17 +99,19 @@ class Problem:
 
     def loosest(self, make: Maker) -> tuple[float, float, float] | None:
         """Return (seconds, eps, error) at the loosest eps that matches our error, if any does."""
-        for eps in self.own_error * 2.0 ** np.arange(5, -4, -1):
+        eps = 32 * self.own_error
+        while eps > self.own_error / 10:
             try:
-                job = make(float(eps), 2)
+                job = make(eps, 2)
                 started = time.perf_counter()
                 error = self.error(job())
             except (RuntimeError, TypeError):  # not supported at this precision
                 return None
             if error <= 2 * self.own_error:
-                return time.perf_counter() - started, float(eps), error
+                return time.perf_counter() - started, eps, error
             if error > 200 * eps:
                 return None
+            eps /= 4 if error > 16 * self.own_error else 2
         return None
 
     @functools.cache  # noqa: B019

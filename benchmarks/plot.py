@@ -6,40 +6,56 @@ Usage: python benchmarks/plot.py PICTURE .benchmarks/MACHINE/RUN.json...
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 
-PANELS = {
-    "Interpolation, set-up included": ("test_interpolate", ["FINUFFT", "ducc0"]),
-    "Complex FFT": ("test_fft", ["scipy.fft", "ducc0", "pyFFTW"]),
-}
-COLOURS = {"FINUFFT": "C0", "ducc0": "C1", "scipy.fft": "C2", "pyFFTW": "C4"}
+Run = dict[str, Any]
+
+
+def speedup(run: Run, peer: str) -> float:
+    times = run["extra_info"]["peer_seconds"]
+    return (
+        next(own for name, own in times.items() if name.startswith(peer)) / run["stats"]["median"]
+    )
+
+
+def draw_interpolation(ax: Any, runs: list[Run]) -> None:
+    for run in runs:
+        case = run["params"]
+        kind = f"128³ {case['cell']}" if "cell" in case else f"768² {case['dtype']}"
+        for peer, colour in (("FINUFFT", "C0"), ("ducc0", "C1")):
+            style = {"color": colour, "markerfacecolor": colour if case["threads"] == 1 else "none"}
+            label = peer if run is runs[0] else None
+            ax.plot(speedup(run, peer), f"{kind}, {case['tol']:.0e}", "o", label=label, **style)
+    ax.axvline(1, color="0.3", linewidth=1)
+    ax.set(title="Interpolation, set-up included", xlim=(0, None))
+    ax.invert_yaxis()
+
+
+def draw_transforms(ax: Any, runs: list[Run]) -> None:
+    for dtype in ("complex128", "float64", "complex64", "float32"):
+        own = [run for run in runs if run["params"]["dtype"] == dtype]
+        own = sorted(
+            (r["params"]["n"], speedup(r, "ducc0")) for r in own if r["params"]["threads"] == 1
+        )
+        ax.semilogx(*zip(*own, strict=True), "o-", label=dtype, base=2, markersize=4)
+    ax.axhline(1, color="0.3", linewidth=1)
+    ax.set(
+        title="FFT of n², one thread", xlabel="n", ylabel="times as fast as ducc0", ylim=(0, None)
+    )
+    ax.xaxis.set_major_formatter("{x:.0f}")
 
 
 def draw(picture: Path, *files: Path) -> None:
     saved = [run for file in files for run in json.loads(file.read_bytes())["benchmarks"]]
-    figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-    for ax, (title, (test, peers)) in zip(axes, PANELS.items(), strict=True):
-        for threads, face in ((1, None), (2, "none")):
-            runs = [r for r in saved if r["name"].startswith(f"{test}[{threads} ")]
-            cases = [r["params"] for r in runs]
-            labels = [
-                f"n = {c['n']}" if "n" in c else f"{c['dtype']}, {c['tol']:.0e}" for c in cases
-            ]
-            for peer in peers:
-                ratios = [
-                    seconds / one["stats"]["median"]
-                    for one in runs
-                    for name, seconds in one["extra_info"]["peer_seconds"].items()
-                    if name.startswith(peer)
-                ]
-                label = peer if threads == 1 else None
-                ax.plot(ratios, labels, "o", color=COLOURS[peer], markerfacecolor=face, label=label)
-        ax.axvline(1, color="0.3", linewidth=1)
-        ax.set(title=title, xlabel="peer's time ÷ ours (filled: 1 thread, open: 2)", xlim=(0, None))
-        ax.invert_yaxis()
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    draw_interpolation(left, [run for run in saved if run["name"].startswith("test_interpolate")])
+    left.set_xlabel("times as fast (filled: 1 thread, open: 2)")
+    draw_transforms(right, [run for run in saved if run["name"].startswith("test_fft[")])
+    for ax in (left, right):
         ax.grid(axis="y", color="0.9")
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=3, frameon=False)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4, frameon=False)
     figure.savefig(picture, dpi=100)
 
 

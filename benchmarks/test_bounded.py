@@ -14,7 +14,8 @@ import fastlattice as fl
 from fastlattice._measured import bounded
 from fastlattice._spectral import dirichlet, harmonic
 
-ELEMENTS = {2: skfem.ElementTriP2, 3: skfem.ElementTriP3, 4: skfem.ElementTriP4}
+# Order 4 is the highest there is, and those below 3 are over ten times slower.
+ELEMENTS = {3: skfem.ElementTriP3, 4: skfem.ElementTriP4}
 
 
 def hexagon(n: int) -> fl.Grid:
@@ -96,7 +97,7 @@ def test_time_to_an_accuracy(race: Any, goal: float) -> None:
     """Each side takes its coarsest mesh whose largest error meets the goal, set-up included."""
     n, peers = coarsest(our_error, goal, 200), {}
     assert n is not None
-    for order in ELEMENTS if goal >= 1e-6 else [4]:  # lower orders need millions of unknowns
+    for order in ELEMENTS if goal >= 1e-6 else [4]:  # order 3 needs half a million unknowns
         if size := coarsest(functools.partial(element_error, order), goal, 300 // order):
             peers[f"scikit-fem, order {order}, {6 * size**2} cells"] = functools.partial(
                 elements, order, size

@@ -1,5 +1,6 @@
 """Small patches, many frames, single points and whole processes, on one thread."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 import pytest
 import scipy.interpolate
-from jobs import patch_problem, public_file, repeated, sorted_for_scipy
+from jobs import long, patch_problem, public_file, repeated, sorted_for_scipy
 
 import fastlattice as fl
 
@@ -24,7 +25,7 @@ np.save(sys.argv[3], scipy.interpolate.griddata((x, y), quality, tuple(mesh), "c
 """
 
 
-@pytest.mark.parametrize("count", [1855, 5000, 100_000])
+@pytest.mark.parametrize("count", [1855, 5000, long(100_000)])
 @pytest.mark.parametrize("method", ["cubic", "linear", "nearest"])
 def test_griddata(race: Any, method: str, count: int) -> None:
     """Four targets for each sample. Nothing is kept between calls: both sides find the geometry."""
@@ -40,7 +41,7 @@ def test_griddata(race: Any, method: str, count: int) -> None:
 
 @pytest.fixture(scope="module")
 def camera() -> tuple[fl.Samples, tuple[np.ndarray, np.ndarray], np.ndarray]:
-    samples = fl.read(public_file("lst_camera_pixels.csv"))
+    samples = fl.read(public_file("lst_camera_pixels.csv"), value="pixel")
     xs, ys = np.linspace(samples.points.min(axis=0), samples.points.max(axis=0), SIDE).T
     frames = np.random.default_rng(0).poisson(3, (FRAMES, len(samples.points)))
     return samples, (xs, ys), frames.astype(np.float32)
@@ -74,14 +75,14 @@ def test_camera_frames_local(race: Any, camera: Any, method: str) -> None:
 
 
 @pytest.mark.parametrize("method", ["spectral", "linear"])
-def test_memory_for_ten_times_the_frames(race: Any, camera: Any, method: str) -> None:
+def test_memory_for_five_times_the_frames(race: Any, camera: Any, method: str) -> None:
     samples, raster, frames = camera
     r = samples.resampler(raster=raster, method=method, tol=1e-4, workers=1)
-    stack, out = np.tile(frames, (5, 1)), np.empty((5 * FRAMES, SIDE, SIDE), np.float32)
-    race(lambda: r(stack, out=out), {}, len(stack))
-    for count in (len(stack) // 10, len(stack)):
+    out = np.empty((FRAMES, SIDE, SIDE), np.float32)
+    race(lambda: r(frames, out=out), {}, FRAMES, seconds=0)
+    for count in (FRAMES // 5, FRAMES):
         tracemalloc.start()
-        r(stack[:count], out=out[:count])
+        r(frames[:count], out=out[:count])
         race.note(frames=str(count), extra_MB=tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
 
@@ -99,14 +100,14 @@ def test_one_point(race: Any, kind: str) -> None:
     race(repeated(lambda: p(0.3, 0.4), 1000), peers, 1000)
 
 
-@pytest.mark.parametrize("run", ["first", "later"])
+@pytest.mark.parametrize("run", [long("first"), "later"])
 def test_whole_process(race: Any, run: str, tmp_path: Path) -> None:
     scan, ours = public_file("copper_EBSD.ang"), tmp_path / "ours.npy"
-    caches = (tmp_path / f"cache{number * (run == 'first')}" for number in range(1000))
+    caches = (tmp_path / f"empty{number}" for number in itertools.count())
 
     def python(*arguments: object) -> None:
         env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        if arguments[0] == "-m":
+        if run == "first":
             env["NUMBA_CACHE_DIR"] = str(next(caches))
         subprocess.run(
             [sys.executable, *map(str, arguments)], check=True, capture_output=True, env=env

@@ -8,7 +8,7 @@ import numpy as np
 import pyfftw
 import pytest
 import scipy.fft
-from jobs import repeated
+from jobs import long, repeated
 
 import fastlattice as fl
 
@@ -44,7 +44,7 @@ def test_fft(race: Any, n: int, dtype: str, threads: int) -> None:
 
 
 @pytest.mark.parametrize("dtype", TYPES)
-@pytest.mark.parametrize("n", [64, 128, pytest.param(256, marks=pytest.mark.large(memory=3.5))])
+@pytest.mark.parametrize("n", [64, 128, long(256, memory=3.5)])
 def test_fft_of_1000_frames(race: Any, n: int, dtype: str, threads: int) -> None:
     against_ducc0(race, fl.hexagon_transpose(n), (1000,), dtype, threads)
 
@@ -57,7 +57,7 @@ def measured_plan(n: int, threads: int) -> Any:
     return plan
 
 
-@pytest.mark.parametrize("n", [768, 1024, 2048])
+@pytest.mark.parametrize("n", [768, 1024, long(2048)])
 def test_fft_against_others(race: Any, n: int, threads: int) -> None:
     grid, values = fl.hexagon_transpose(n), random_field((n, n))
     out = np.empty_like(values)

@@ -6,6 +6,7 @@ from typing import Any
 import ducc0
 import numpy as np
 import pytest
+from jobs import long
 from nonuniform import Problem
 
 import fastlattice as fl
@@ -15,9 +16,9 @@ POINTS = 4_000_000
 CASES = [
     ("float64", 1e-6),
     ("float64", 1e-12),
-    ("complex128", 1e-6),
+    long("complex128", 1e-6),
     ("complex128", 1e-12),
-    ("float32", 1e-4),
+    long("float32", 1e-4),
 ]
 
 
@@ -31,6 +32,7 @@ def test_interpolate(race: Any, dtype: str, tol: float, threads: int) -> None:
     problem_for(dtype, tol).race(race, threads)
 
 
+@pytest.mark.large(memory=1.5)
 @pytest.mark.parametrize("tol", [1e-6, 1e-12])
 def test_kept_interpolant(race: Any, tol: float, threads: int) -> None:
     problem = problem_for("float64", tol)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pytest
+from jobs import long
 from numpy.polynomial import chebyshev
 
 import fastlattice as fl
@@ -15,7 +16,7 @@ import fastlattice as fl
         ("hexagon_transpose", 1000, "symmetric"),
         ("square_rhombus", 1414, "chebyshev1"),
         ("hexagon_hexagon", 1416, "chebyshev2"),
-        ("hexagon_hexagon", 4474, "chebyshev2"),
+        long("hexagon_hexagon", 4474, "chebyshev2", memory=2),
     ],
 )
 def test_building_a_rule(race: Any, case: str, n: int, form: str) -> None:

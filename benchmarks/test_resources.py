@@ -1,7 +1,5 @@
-"""Start-up, planning, memory and growth."""
+"""Planning, memory and growth."""
 
-import subprocess
-import sys
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -13,12 +11,6 @@ import pytest
 import fastlattice as fl
 from fastlattice._transforms import periodic, program
 
-FIRST_CALL = """
-import numpy as np, fastlattice as fl
-grid = fl.hexagon_transpose(64)
-fl.interpolate(grid, np.ones(grid.shape))(grid.points)
-"""
-
 
 def peak_bytes(job: Callable[[], object]) -> int:
     tracemalloc.start()
@@ -26,10 +18,6 @@ def peak_bytes(job: Callable[[], object]) -> int:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
-
-
-def test_import_and_first_interpolation(race: Any) -> None:
-    race(lambda: subprocess.run([sys.executable, "-c", FIRST_CALL], check=True), {}, 64 * 64)
 
 
 @pytest.mark.parametrize("n", [1021, 3000])
@@ -70,6 +58,7 @@ def test_evaluation_memory(race: Any, count: int) -> None:
     race.note(fine_grid_MB=fine / 1e6, beyond_it_MB=(peak - fine) / 1e6)
 
 
+@pytest.mark.large(memory=2.5)
 @pytest.mark.parametrize("tol", [1e-6, 1e-12])
 def test_ten_times_the_nodes_and_points(race: Any, tol: float, threads: int) -> None:
     def job(n: int, count: int) -> Callable[[], object]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pytest
 import scipy.ndimage
+from jobs import long
 from nonuniform import CHECKED, Problem
 from test_fft import against_ducc0
 
@@ -21,15 +22,15 @@ def problem_for(cell: str, tol: float) -> Problem:
     return Problem(fl.Grid.from_cell(CELLS[cell], (N,) * 3), "float64", tol, POINTS)
 
 
-@pytest.mark.parametrize("tol", [1e-6, 1e-12])
 @pytest.mark.parametrize(
-    "cell", ["cubic", pytest.param("fcc", marks=pytest.mark.large(memory=3.5))]
+    ("cell", "tol"),
+    [("cubic", 1e-6), long("cubic", 1e-12, memory=2.5), long("fcc", 1e-6, memory=2.5)],
 )
 def test_interpolate_a_volume(race: Any, cell: str, tol: float, threads: int) -> None:
     problem_for(cell, tol).race(race, threads)
 
 
-@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("order", [1, long(3)])
 def test_a_volume_against_splines(race: Any, order: int) -> None:
     """The field has waves up to half of the Nyquist radius."""
     rng, grid = np.random.default_rng(0), fl.Grid.from_cell(np.eye(3), (N,) * 3)
@@ -61,7 +62,7 @@ def test_fft_of_a_volume(race: Any, n: int, dtype: str, threads: int) -> None:
     against_ducc0(race, fl.Grid.from_cell(CELLS["fcc"], (n,) * 3), (), dtype, threads)
 
 
-@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+@pytest.mark.parametrize("tol", [1e-6, long(1e-12)])
 def test_ten_times_the_volume(race: Any, tol: float) -> None:
     def job(n: int, count: int) -> Callable[[], object]:
         grid, rng = fl.Grid.from_cell(np.eye(3), (n,) * 3), np.random.default_rng(0)

@@ -12,13 +12,21 @@ from reference import NAMED, noise, rotation
 import fastlattice as fl
 
 
+class Undecided(Exception):
+    """The draw has more than one right answer."""
+
+
 def for_each(seeds, check):
     """Run check(draw) for each seed. A failure names its seed and its options."""
+    undecided = 0
     for seed in seeds:
         draw = Draw(seed)
         try:
             with dask.config.set(scheduler="synchronous"):
                 check(draw)
+        except Undecided:
+            undecided += 1
+            assert undecided <= 2 + len(seeds) / 20
         except Exception as failure:
             failure.add_note(" ".join(f"seed {seed}: {draw.options}".split()))
             raise
@@ -100,6 +108,15 @@ def waves_at(periods, k, points, order=(0, 0)):
     return factors[..., None] * np.exp(2j * np.pi * (phases - np.rint(phases)).astype(float))
 
 
+def shortest_of(lengths):
+    """Mark the least in each row. Lengths that agree to six digits may count as equal."""
+    least = lengths.min(axis=1, keepdims=True)
+    shortest = lengths <= least * (1 + 1e-10)
+    if (shortest != (lengths <= least * (1 + 2e-5))).any():
+        raise Undecided
+    return shortest
+
+
 def shared_waves(grid, k, points, order=(0, 0)):
     """The same for the mean of each frequency's shortest aliases, and the size of each."""
     u, v = np.rint(grid.B.T @ grid.A).astype(int)
@@ -111,7 +128,7 @@ def shared_waves(grid, k, points, order=(0, 0)):
         v = v - times * u
     aliases = k[:, None] + np.array(list(itertools.product(range(-1, 2), repeat=2))) @ [u, v]
     lengths = np.linalg.norm(aliases @ back, axis=-1)
-    shortest = lengths <= lengths.min(axis=1, keepdims=True) * (1 + 1e-10)
+    shortest = shortest_of(lengths)
     waves = waves_at(grid.A, aliases[shortest], points, order)
     return np.add.reduceat(waves, shortest.sum(1).cumsum() - shortest.sum(1)) / shortest.sum(
         1, keepdims=True
