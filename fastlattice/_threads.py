@@ -128,8 +128,7 @@ def run_split(task: Task, count: int, workers: int, grain: int = 1) -> None:
 def helped(work: Callable[[], object], helpers: int, stop: Callable[[], object]) -> None:
     """Run `work` here and in other threads. It must return only when the whole job is done.
 
-    So nobody waits for a helper that wakes late. If the job fails, `stop` must make them all
-    return.
+    So nobody waits for a helper that wakes late. If the job fails, `stop` must make all return.
     """
     futures = []
     try:

@@ -10,7 +10,15 @@ import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._kernels.jit import inline, value_of
-from fastlattice._kernels.patch import WEIGHTS, Form, read_patch, read_row, spread_patch, weigh
+from fastlattice._kernels.patch import (
+    WEIGHTS,
+    Form,
+    read_patch,
+    read_row,
+    spread_patch,
+    weigh,
+    weigh_last,
+)
 from fastlattice._kernels.simd import CACHE_LINE, copy_items
 from fastlattice._kernels.steps import BACK, FRONT, SOURCE, TARGET, Tile, call_step, items_at, step
 
@@ -75,12 +83,15 @@ class _Page(NamedTuple):
 
 
 @inline
-def _weighed(own: Weighing, tile: Tile) -> _Page:
+def _weighed(own: Weighing, tile: Tile, every_axis: bool) -> _Page:
     zero, axes = own.pieces.dtype.type(0), len(own.steps)
     records, words = items_at(tile.memory[FRONT], np.int32(0)), record_words(axes, own.pieces)
     weights, room = items_at(tile.memory[BACK], zero), axes * WEIGHTS
     for k in range(tile.lines):
-        weigh(records, k * words, weights, k * room, own.pieces, own.form)
+        if every_axis:
+            weigh(records, k * words, weights, k * room, own.pieces, own.form)
+        else:
+            weigh_last(records, k * words, weights, k * room, own.pieces, own.form)
     fine, values = items_at(tile.memory[SOURCE], zero), items_at(tile.memory[TARGET], zero)
     return _Page(
         fine, items_at(address_of(records, words - 1), np.int32(0)), words, values, weights, room
@@ -89,7 +100,7 @@ def _weighed(own: Weighing, tile: Tile) -> _Page:
 
 @step
 def read_patches(own: Weighing, tile: Tile) -> int:
-    page, parts = _weighed(own, tile), value_of(own.form.parts)
+    page, parts = _weighed(own, tile, True), value_of(own.form.parts)
     for k in range(tile.lines):
         place = page.places[np.uint64(k * page.words)]
         value = read_patch(page.fine, place, page.weights, k * page.room, own.steps, own.form)
@@ -100,8 +111,8 @@ def read_patches(own: Weighing, tile: Tile) -> int:
 
 @step
 def read_rows(own: Weighing, tile: Tile) -> int:
-    """Read a single row, with the last axis's weights alone. All the weights are left behind."""
-    page, parts = _weighed(own, tile), value_of(own.form.parts)
+    """Read a single row, with the last axis's weights. A lone point leaves all axes' behind."""
+    page, parts = _weighed(own, tile, tile.lines == 1), value_of(own.form.parts)
     for k in range(tile.lines):
         place = page.places[np.uint64(k * page.words)]
         value = read_row(page.fine, place, page.weights, k * page.room, own.steps, own.form)
@@ -112,7 +123,7 @@ def read_rows(own: Weighing, tile: Tile) -> int:
 
 @step
 def spread_patches(own: Weighing, tile: Tile) -> int:
-    page, parts = _weighed(own, tile), value_of(own.form.parts)
+    page, parts = _weighed(own, tile, True), value_of(own.form.parts)
     for k in range(tile.lines):
         place = page.places[np.uint64(k * page.words)]
         value = page.values[np.uint64(k * parts)], page.values[np.uint64(k * parts + parts - 1)]

@@ -53,34 +53,47 @@ def _pointer(vectors: Vectors, signature: Any, arguments: Any, array: int) -> An
     return vectors.advance(data, arguments[array + 1])
 
 
-@intrinsic
-def weigh(typing: Any, places: Any, at: Any, weights: Any, to: Any, pieces: Any, form: Any) -> Any:
-    """Turn each axis's z, from places[at] on, into its weights, from weights[to] on."""
-    width, axes = constant_in(form, "width"), constant_in(form, "axes")
-    lanes = half_lanes(width)
+def _weigher(last_only: bool) -> Any:
+    @intrinsic
+    def weigh(
+        typing: Any, places: Any, at: Any, weights: Any, to: Any, pieces: Any, form: Any
+    ) -> Any:
+        width, every = constant_in(form, "width"), constant_in(form, "axes")
+        lanes, axes = half_lanes(width), 1 if last_only else every
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vectors = Vectors(context, builder)
-        table = vectors.data(pieces, arguments[4])
-        own = builder.bitcast(_pointer(vectors, signature, arguments, 0), table.type)
-        z = vectors.select(vectors.load(own, axes), [i // lanes for i in range(axes * lanes)])
-        square = builder.fmul(z, z)
-        sums = [None, None]
-        for power in reversed(range(window_terms(width))):
-            term = vectors.load(vectors.advance(table, axes * lanes * power), axes * lanes)
-            total = sums[power % 2]
-            sums[power % 2] = term if total is None else vectors.multiply_add(total, square, term)
-        odd = builder.fmul(z, sums[1])
-        halves = builder.fadd(sums[0], odd), builder.fsub(sums[0], odd)
-        taps = [*range(width // 2), *(axes * lanes + i for i in reversed(range(width // 2)))]
-        # The table's spare lanes are zero, and give the padding its zero weight.
-        taps += [lanes - 1] * (padded_width(width) - width)
-        target = _pointer(vectors, signature, arguments, 2)
-        for axis in range(axes):
-            ordered = vectors.pick(*halves, [tap + axis * lanes for tap in taps])
-            vectors.store(ordered, vectors.advance(target, axis * WEIGHTS))
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            vectors = Vectors(context, builder)
+            table = vectors.data(pieces, arguments[4])
+            own = builder.bitcast(_pointer(vectors, signature, arguments, 0), table.type)
+            wanted = vectors.advance(own, every - axes)
+            z = vectors.select(
+                vectors.load(wanted, axes), [i // lanes for i in range(axes * lanes)]
+            )
+            square = builder.fmul(z, z)
+            sums = [None, None]
+            for power in reversed(range(window_terms(width))):
+                term = vectors.load(vectors.advance(table, every * lanes * power), axes * lanes)
+                total = sums[power % 2]
+                sums[power % 2] = (
+                    term if total is None else vectors.multiply_add(total, square, term)
+                )
+            odd = builder.fmul(z, sums[1])
+            halves = builder.fadd(sums[0], odd), builder.fsub(sums[0], odd)
+            taps = [*range(width // 2), *(axes * lanes + i for i in reversed(range(width // 2)))]
+            # The table's spare lanes are zero, and give the padding its zero weight.
+            taps += [lanes - 1] * (padded_width(width) - width)
+            target = _pointer(vectors, signature, arguments, 2)
+            for axis in range(axes):
+                ordered = vectors.pick(*halves, [tap + axis * lanes for tap in taps])
+                vectors.store(ordered, vectors.advance(target, (every - axes + axis) * WEIGHTS))
 
-    return types.void(places, types.int64, weights, types.int64, pieces, form), generate
+        return types.void(places, types.int64, weights, types.int64, pieces, form), generate
+
+    return weigh
+
+
+#: Turn z, from places[at] on, into weights, from weights[to] on: for every axis, or the last.
+weigh, weigh_last = _weigher(False), _weigher(True)
 
 
 class _Patch(Vectors):

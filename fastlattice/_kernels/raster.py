@@ -113,11 +113,15 @@ def visit_raster(
                     if head < left:
                         _sum_rows(own, nodes, weights, visitor, line)
                         continue
+                    first = parts * (raster.starts[i] + head * raster.step)
+                    if raster.step == 1:  # a known stride lets this loop vectorise
+                        for k in range(parts * count):
+                            target[np.uint64(first + k)] = values[k] * scale
+                        continue
                     for part in range(parts):
-                        first = parts * (raster.starts[i] + head * raster.step) + part
                         for k in range(count):
-                            value = values[np.uint64(parts * k + part)]
-                            target[np.uint64(first + parts * raster.step * k)] = value * scale
+                            value = values[np.uint64(parts * k + part)] * scale
+                            target[np.uint64(first + part + parts * raster.step * k)] = value
 
 
 @kernel
