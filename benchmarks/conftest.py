@@ -1,5 +1,6 @@
 """Interleaved races: each round times every peer, then fastlattice under pytest-benchmark."""
 
+import gc
 import shutil
 import statistics
 import tempfile
@@ -77,6 +78,16 @@ def race(benchmark: Any, request: Any) -> Iterator[Race]:
     threads = getattr(getattr(request.node, "callspec", None), "params", {}).get("threads", 1)
     with threadpool_limits(threads):
         yield Race(benchmark, request.node.name)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def forget_problems(request: Any) -> Iterator[None]:
+    """Drop what a file has cached, so that a run needs only the memory of its largest file."""
+    yield
+    for value in vars(request.module).values():
+        if hasattr(value, "cache_clear"):
+            value.cache_clear()
+    gc.collect()
 
 
 @pytest.fixture(params=[1, 2], ids=["1 thread", "2 threads"])

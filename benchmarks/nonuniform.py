@@ -55,6 +55,7 @@ class Problem:
             self.truth = np.einsum("pk...,pk->p...", self.truth, waves)
         self.own_error = self.error(self.ours(2))
         assert self.own_error <= tol
+        self.best_peers = functools.cache(self.find_best_peers)
 
     def ours(self, threads: int) -> np.ndarray:
         return fl.interpolate(self.grid, self.values, self.tol, workers=threads)(self.points)
@@ -114,8 +115,7 @@ class Problem:
             eps /= 4 if error > 16 * self.own_error else 2
         return None
 
-    @functools.cache  # noqa: B019
-    def best_peers(self, kept: bool) -> dict[str, tuple[Maker, float, float]]:
+    def find_best_peers(self, kept: bool) -> dict[str, tuple[Maker, float, float]]:
         chosen = {}
         dtypes = "DF" if self.tol >= 1e-6 else "D"
         for settings in (
