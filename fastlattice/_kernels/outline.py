@@ -93,20 +93,22 @@ def classify(
         if not region.first - slack <= u <= region.last + slack:
             continue
         u = min(max(u, region.first), region.last)
-        row = min(int(u), len(nodes) - 2)
-        a, low, high = u - row, hull_low[row], hull_high[row]
-        low_slope, high_slope = hull_low[row + 1] - low, hull_high[row + 1] - high
+        above = min(int(u), len(nodes) - 2)
+        row, below = np.uint64(above), np.uint64(above + 1)
+        a, low, high = u - above, hull_low[row], hull_high[row]
+        low_slope, high_slope = hull_low[below] - low, hull_high[below] - high
         low, high = low + a * low_slope, high + a * high_slope
         if u < region.last:  # the slack is measured across the hull's sides, however they slant
             low, high = low - slack * abs(low_slope), high + slack * abs(high_slope)
         if not max(low - 2 * slack, near_low[row]) <= v <= min(high + 2 * slack, near_high[row]):
             continue
-        b, left = v - np.floor(v), int(np.floor(v)) % nodes.shape[1]
-        right = left + 1 if left + 1 < nodes.shape[1] else 0
-        corner = nodes[row, left] if a + b <= 1 else nodes[row + 1, right]
+        b, column = v - np.floor(v), int(np.floor(v)) % nodes.shape[1]
+        left, right = np.uint64(column), np.uint64(column + 1 if column + 1 < nodes.shape[1] else 0)
+        # Of the two corners off the diagonal, only the triangle's own has a positive share.
         share = (
-            abs(1 - a - b) * corner
-            + min(a, 1 - b) * nodes[row + 1, left]
+            max(1 - a - b, 0.0) * nodes[row, left]
+            + max(a + b - 1, 0.0) * nodes[below, right]
+            + min(a, 1 - b) * nodes[below, left]
             + min(b, 1 - a) * nodes[row, right]
         )
         if share >= _LEAST_SHARE:

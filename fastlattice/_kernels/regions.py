@@ -19,23 +19,20 @@ def _step(node: int, step: Any, rows: int, columns: int) -> int:
 
 
 @kernel
-def _count_steps(steps: Array, queue: Array, rows: int, columns: int) -> None:
-    """Search outwards from the nodes that have 0 steps, through those that have -1."""
-    waiting = 0
-    for node in range(len(steps)):
-        if steps[node]:
-            for step in NEIGHBOURS:
-                if steps[node] < 0 and steps[_step(node, step, rows, columns)] == 0:
-                    steps[node], queue[waiting] = 1, node
-                    waiting += 1
-    done = 0
-    while done < waiting:
-        for step in NEIGHBOURS:
-            other = _step(queue[done], step, rows, columns)
-            if steps[other] < 0:
-                steps[other], queue[waiting] = steps[queue[done]] + 1, other
-                waiting += 1
-        done += 1
+def _sweep(steps: Array, rows: int, columns: int) -> None:
+    """Lower each count to one more than the least of its three earlier neighbours."""
+    for row in range(rows):
+        here, above = row * columns, (row - 1 if row else rows - 1) * columns
+        last = here + columns - 1
+        steps[last] = min(steps[last], steps[above] + 1, steps[above + columns - 1] + 1)
+        for column in range(columns - 1):
+            node, up = np.uint64(here + column), np.uint64(above + column)
+            steps[node] = min(steps[node], np.int32(min(steps[up], steps[up + np.uint64(1)]) + 1))
+        left = steps[last] + 1
+        for column in range(columns):
+            node = np.uint64(here + column)
+            left = min(steps[node], left)
+            steps[node], left = left, left + 1
 
 
 @kernel
@@ -57,10 +54,17 @@ def _spread_labels(labels: Array, member: Array, stack: Array, rows: int, column
 
 # Arrays are made out here, since each NumPy function in a kernel takes a while to compile.
 def steps_from(mask: Array) -> Array:
-    """Return each node's number of steps from the nearest node of `mask`."""
-    steps = np.subtract(mask, 1, dtype=np.int32, order="C")
-    _count_steps(steps.ravel(), np.empty(mask.size, np.int64), *mask.shape)
-    return steps
+    """Return each node's number of steps from the nearest node of `mask`, or -1 if it has none."""
+    if not mask.any():
+        return np.full(mask.shape, -1, np.int32)
+    steps = np.multiply(~mask, sum(mask.shape), dtype=np.int32).ravel()
+    while True:  # a sweep each way finds every shortest path, but for those that wrap
+        before = steps
+        for _ in range(2):
+            steps = steps[::-1].copy()
+            _sweep(steps, *mask.shape)
+        if np.array_equal(steps, before):
+            return steps.reshape(mask.shape)
 
 
 def components(mask: Array) -> Array:

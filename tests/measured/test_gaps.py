@@ -5,6 +5,7 @@ import pytest
 from reference import disc, in_disc, random_waves
 
 import fastlattice as fl
+from fastlattice._kernels.regions import NEIGHBOURS, steps_from
 from fastlattice._measured import sparse
 
 POINTS = disc(50)
@@ -80,3 +81,13 @@ def test_a_band_is_factored_alike_in_stretches(rng, monkeypatch):
     whole = fl.griddata(POINTS, values, targets, order=3)
     monkeypatch.setattr(sparse, "_WORK_PER_CALL", 1e6)
     assert np.abs(fl.griddata(POINTS, values, targets, order=3) - whole).max() < 1e-11
+
+
+def test_steps_from_the_data_match_growing_it_ring_by_ring(rng):
+    for _ in range(200):
+        mask = rng.random(rng.integers(1, 40, 2)) < 10 ** rng.uniform(-3, 0)
+        expected, reached = np.where(mask, 0, -1), mask
+        for count in range(1, sum(mask.shape)):
+            reached = reached | np.any([np.roll(reached, step, (0, 1)) for step in NEIGHBOURS], 0)
+            expected[reached & (expected < 0)] = count
+        np.testing.assert_array_equal(steps_from(mask), expected)
