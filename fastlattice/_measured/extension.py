@@ -100,7 +100,7 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
             continue
         for frame, own in zip(frames, samples, strict=True) if settings.curved else ():
             checkpoint()
-            if found := gaps.smooth_fits.fit(fields[frame], float(np.abs(own).max())):
+            if found := gaps.smooth_fits.fit(fields[frame], own):
                 curved[frame] = found
                 fields[frame, nodes] -= found.at(
                     gaps.planes.points, worker_count(settings.workers)

@@ -1,4 +1,4 @@
-"""Rough data on random outlines with random holes."""
+"""Rough data, and smooth data with faint noise, on random outlines with random holes."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,9 @@ BASES = HEXAGONAL, HEXAGONAL, np.eye(2), np.array([[1, 0.3], [0, 1.2]])
 
 def outline(draw):
     rng, radius = draw.rng, draw.pick("radius", 5, 10, 16, 26)
-    points = disc(radius, rotation(rng.uniform(0, 7)) @ draw.pick("basis", *BASES))
+    points = disc(radius, draw.pick("basis", *BASES))
+    strip = np.abs(points[:, 1] - 0.1) < draw.pick("half width", np.inf, np.inf, 2.2, 4, 7)
+    points = points[strip] @ rotation(rng.uniform(0, 7)).T
     z = points @ [1, 1j]
     edge = 1 - draw.pick("lobes", 0, 0.25) * (1 + np.cos(rng.integers(2, 6) * np.angle(z)))
     kept = abs(z) < radius * edge
@@ -71,3 +73,26 @@ def check(draw):
 @pytest.mark.draws(200, 10_000)
 def test_patches(seeds):
     for_each(seeds, check)
+
+
+def check_faint_noise(draw):
+    rng, rows, columns = draw.rng, draw.pick("rows", 6, 9, 12, 16, 20, 30), draw.size(400) + 8
+    i, j = np.indices((rows, columns)).reshape(2, -1)
+    points = np.stack([j + i % 2 / 2, 0.75**0.5 * i], axis=-1)
+    wave, level = rng.uniform(-3, 3, 2) / (columns, 150), draw.pick("level", 0, 1e-9, 1e-5, 1e-2)
+    kinds = {
+        "white": rng.uniform(-1, 1, len(i)),
+        "by rows": rng.uniform(-1, 1, rows)[i],
+        "one row": i == 0,
+    }
+    values = np.sin(points @ wave + 1) + level * kinds[draw.pick("noise", *kinds)]
+    targets = rng.uniform((0.5, 0), (columns - 1, points[-1, 1]), (3000, 2))
+    truth = np.sin(targets @ wave + 1)
+    # Six rows cannot show that a field is smooth, so they only have to beat linear interpolation.
+    floor = max(1e-3, wave @ wave / 6 * (rows == 6))
+    assert np.abs(fl.griddata(points, values, targets) - truth).max() < 50 * level + floor
+
+
+@pytest.mark.draws(40, 2_000)
+def test_faint_noise_on_strips(seeds):
+    for_each(seeds, check_faint_noise)

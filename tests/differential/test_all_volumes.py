@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from drawing import for_each
 from reference import error, noise
+from scipy.special import cosdg, sindg
 from scipy.stats import special_ortho_group
 
 import fastlattice as fl
@@ -40,7 +41,8 @@ def node_waves(grid, k):
     """Each wave at each node, with phases reduced in integers."""
     adjugate = np.rint(np.linalg.inv(np.rint(grid.B.T @ grid.A)) * grid.size).astype(int)
     nodes = np.indices(grid.shape).reshape(3, -1)
-    return np.exp(2j * np.pi * (k @ adjugate @ nodes % grid.size) / grid.size)
+    degrees = 360 * (k @ adjugate @ nodes % grid.size) / grid.size  # so that a half turn is exact
+    return cosdg(degrees) + 1j * sindg(degrees)
 
 
 def shortest_aliases(grid, k):

@@ -3,7 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
-from reference import disc, in_disc, noise, rotation, triangle_quadrature
+from reference import HEXAGONAL, disc, in_disc, noise, rotation, triangle_quadrature
 
 import fastlattice as fl
 
@@ -88,3 +88,15 @@ def test_every_kind_of_triangle(basis, lattice, dtype, rng):
     assert np.abs(p.resample(other).values[0].real - other.sample(f)).max() < bound
     lazy = fl.interpolate(grid, da.from_array(values, (1, 99)), extension="smooth")
     np.testing.assert_allclose(lazy.mean().compute(), p.mean(), atol=bound)
+
+
+@pytest.mark.parametrize("length", [4, 12, 60, 400])
+@pytest.mark.parametrize("rows", [(0, 1, 2, 3, 4), (0, 1, 2, 6, 7), (0, 4, 5, 6, 10), (0, 1, 5)])
+def test_steps_on_a_few_rows_are_not_taken_for_a_polynomial(rows, length):
+    i, j = np.meshgrid(rows, np.arange(length), indexing="ij")
+    points = np.stack([j + i % 2 / 2, 0.75**0.5 * i], axis=-1).reshape(-1, 2)
+    levels = np.indices((2,) * len(rows)).reshape(len(rows), -1).T[1:-1]
+    values = np.repeat(levels, length, axis=1).astype(float)
+    p = fl.Samples.from_points(points, values, basis=HEXAGONAL).interpolate()
+    image = p.raster(np.linspace(0, length, 30), np.linspace(0, 0.75**0.5 * rows[-1], 200))
+    assert np.nanmax(np.abs(image - 0.5)) <= 1 + 1e-9
