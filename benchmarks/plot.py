@@ -21,6 +21,7 @@ def speedup(run: Run, peer: str) -> float:
 
 
 def draw_interpolation(ax: Any, runs: list[Run]) -> None:
+    runs = sorted(runs, key=lambda run: "cell" in run["params"])
     for run in runs:
         case = run["params"]
         kind = f"128³ {case['cell']}" if "cell" in case else f"768² {case['dtype']}"
@@ -55,7 +56,7 @@ def draw(picture: Path, *files: Path) -> None:
     draw_transforms(right, [run for run in saved if run["name"].startswith("test_fft[")])
     for ax in (left, right):
         ax.grid(axis="y", color="0.9")
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4, frameon=False)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, frameon=False)
     figure.savefig(picture, dpi=100)
 
 
