@@ -49,6 +49,13 @@ def test_fft_of_1000_frames(race: Any, n: int, dtype: str, threads: int) -> None
     against_ducc0(race, fl.hexagon_transpose(n), (1000,), dtype, threads)
 
 
+@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize("n", [24, 60, 90, 216])
+def test_fft_of_awkward_frames(race: Any, n: int, dtype: str) -> None:
+    """Stacks of about a million numbers, in lengths with many threes and fives."""
+    against_ducc0(race, fl.hexagon_transpose(n), (2**20 // n**2,), dtype, 1)
+
+
 @functools.lru_cache(maxsize=2)
 def measured_plan(n: int, threads: int) -> Any:
     given, result = (pyfftw.empty_aligned((n, n), complex) for _ in range(2))

@@ -57,7 +57,7 @@ def test_a_volume_against_splines(race: Any, order: int) -> None:
 
 
 @pytest.mark.parametrize("dtype", ["complex128", "float64"])
-@pytest.mark.parametrize("n", [128, 256])
+@pytest.mark.parametrize("n", [60, 128, 256])
 def test_fft_of_a_volume(race: Any, n: int, dtype: str, threads: int) -> None:
     against_ducc0(race, fl.Grid.from_cell(CELLS["fcc"], (n,) * 3), (), dtype, threads)
 

@@ -283,7 +283,8 @@ def untangle(own: Untangle, tile: Tile) -> int:
     """
     length, turns, half = own.length, own.turns, 0.5 if own.forward else 1.0
     lanes = CACHE_LINE // turns.itemsize
-    paired = (length + 2) // (2 * lanes) * lanes
+    # The last two blocks may overlap each other, as both are read before either is written.
+    paired = (length + 2 + lanes) // (2 * lanes) * lanes
     for k in range(tile.lines):
         start = tile.memory[own.buffer.slot] + k * own.buffer.pitch * turns.itemsize
         line = items_at(start, own.buffer.one)

@@ -7,8 +7,9 @@ from fastlattice._fftw import Kind
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.steps import SOURCE, TARGET
 from fastlattice._transforms import layouts
-from fastlattice._transforms.passes import Pass, cutting_radices, interleaved
+from fastlattice._transforms.passes import Pass
 from fastlattice._transforms.program import Program
+from fastlattice._transforms.radices import cutting_radices, interleaved
 from fastlattice._transforms.torus import column_pass, lines_per_unit, row_rates
 
 

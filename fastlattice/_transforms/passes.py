@@ -17,15 +17,16 @@ from fastlattice._kernels.copies import Layout, Lines
 from fastlattice._kernels.jit import constant
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._kernels.steps import BACK, FRONT, Bound, Buffer
+from fastlattice._transforms.radices import (
+    COLUMN_RADICES,
+    LINE_RADICES,
+    cutting_radices,
+    interleaved,
+    line_radix,
+)
 
-# The constants below were tuned with benchmarks/test_fft.py.
 #: A tile should stay in the second-level cache, beside what streams through it.
 TILE_BYTES = 2**17
-# The lengths that FFTW transforms in one sweep, the quickest first.
-_CODELETS = 64, 32, 128, 16, 20, 25
-_RADICES = 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 16
-_LINE_CODELETS, _LINE_RADICES = (64, 128, 32, 25), (2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20)
-_SHORTEST_CUT = 192
 
 
 class Strided(NamedTuple):
@@ -59,44 +60,6 @@ def _roots(order: int) -> twiddles.Roots:
     return twiddles.Roots(order, bits, coarse, unit_roots(np.arange(1 << bits), order))
 
 
-def cutting_radix(length: int, most: int = _RADICES[-1]) -> int:
-    """Return the radix, up to `most`, that leaves FFTW its easiest transforms."""
-    if length in _CODELETS or length < _CODELETS[0]:
-        return 1
-    fitting = [radix for radix in _RADICES if radix <= most and length % radix == 0]
-    for short in _CODELETS:
-        if length % short == 0 and length // short in fitting:
-            return length // short
-    # FFTW's estimated plans are at their best on powers of two.
-    return max(fitting, key=lambda radix: ((length // radix).bit_count() == 1, radix), default=1)
-
-
-def cutting_radices(length: int) -> tuple[int, int]:
-    """Return the radices of two stages. Across lines, FFTW is five times slower past a codelet."""
-    first = cutting_radix(length)
-    if first > 1 and length // first not in _CODELETS and length // first > _RADICES[-1]:
-        for short in (*_CODELETS, *_RADICES[::-1]):
-            for second in _RADICES:
-                if length % (short * second) == 0 and length // (short * second) in _RADICES:
-                    return length // (short * second), second
-    return first, 1
-
-
-def line_radix(length: int) -> int:
-    """Return the same for a transform along a line, where a stage costs more."""
-    if length < _SHORTEST_CUT:
-        return 1
-    options = (
-        radix for short in _LINE_CODELETS for radix in _LINE_RADICES if radix * short == length
-    )
-    return next(options, next((radix for radix in (16, 12, 10, 8) if length % radix == 0), 1))
-
-
-def interleaved(length: int, *radices: int) -> Array:
-    """Return the order of lines that brings together, for each stage, the ones that it combines."""
-    return np.arange(length).reshape(*radices, -1).T.ravel()
-
-
 class Pass:
     """Steps are added in the order that they run. A tile is whole units, of `unit` lines each."""
 
@@ -109,7 +72,7 @@ class Pass:
         self._slot = FRONT
         self.unit_bytes = unit * self._pitch * self._dtype.itemsize
         self.height = unit * max(TILE_BYTES // self.unit_bytes, 1)
-        self.extra_bytes = CACHE_LINE * _LINE_RADICES[-1]  # what a cut line takes beyond its length
+        self.extra_bytes = CACHE_LINE * max(LINE_RADICES)  # what a cut line takes beyond its length
         self.spans = [range(width)]
         self.steps: list[Bound | Transform] = []
         self.plans: list[Plan] = []
@@ -184,15 +147,16 @@ class Pass:
         if paired and not self._forward:
             self._untangle(length)
         count = length // 2 if paired else length
-        if (radix := line_radix(count)) > 1 and library(size == 4):
-            self._long_lines(count, radix, unit, source)
+        if (radix := line_radix(count, size == 4)) > 1 and library(size == 4):
+            self.cut_lines(count, radix, unit, source)
         else:
             across = Axis(unit, step // 2, pitch // 2)
             self._transform(self._shape(Axis(count, 1, 1), across), unit, source)
         if paired and self._forward:
             self._untangle(length)
 
-    def _long_lines(self, count: int, radix: int, unit: int, source: Lines) -> None:
+    def cut_lines(self, count: int, radix: int, unit: int, source: Lines) -> None:
+        """Transform lines of `count` complex numbers, as `radix` short transforms each."""
         short, lanes = count // radix, CACHE_LINE // (2 * self._dtype.itemsize)
         columns = np.minimum(np.arange(0, short, lanes), short - lanes)[:, None, None] + np.arange(
             lanes
@@ -206,7 +170,8 @@ class Pass:
         self.add(twiddles.long_lines(twiddles.LongLines(plan.function, plan.address, *settings)))
 
     def _untangle(self, length: int) -> None:
-        roots = 1j * unit_roots(np.arange(length // 4 + 1), length)
+        beyond = CACHE_LINE // self._dtype.itemsize  # the last block may pass the middle
+        roots = 1j * unit_roots(np.arange(length // 4 + beyond), length)
         turns = self._table(roots.conj() / 2 if self._forward else roots)
         self.steps.append(
             twiddles.untangle(twiddles.Untangle(self.buffer, length, turns, self._forward))
@@ -257,7 +222,7 @@ class Pass:
 def compile_every_stage() -> None:
     for single, forward in itertools.product((False, True), repeat=2):
         own = Pass(1, 1, 2, single, forward)
-        for radix in _RADICES:
+        for radix in COLUMN_RADICES:
             own.butterflies(radix, radix)
-        for radix in _LINE_RADICES:
-            own.along_lines(radix * _LINE_CODELETS[0] * (2 if radix == 2 else 1), False, 1)
+        for radix in LINE_RADICES if library(single) else ():
+            own.cut_lines(radix * CACHE_LINE, radix, 1, Lines(FRONT, 0, 0))

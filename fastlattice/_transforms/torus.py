@@ -19,15 +19,9 @@ from fastlattice._kernels.copies import Layout
 from fastlattice._kernels.simd import CACHE_LINE
 from fastlattice._kernels.steps import SPARE
 from fastlattice._transforms import layouts
-from fastlattice._transforms.passes import (
-    TILE_BYTES,
-    Pass,
-    Strided,
-    cutting_radices,
-    cutting_radix,
-    interleaved,
-)
+from fastlattice._transforms.passes import TILE_BYTES, Pass, Strided
 from fastlattice._transforms.program import Program
+from fastlattice._transforms.radices import cutting_radices, cutting_radix, interleaved
 
 # The constants below were tuned with benchmarks/test_fft.py.
 # A plane up to this size is transformed in one pass, without leaving the buffers.
@@ -42,6 +36,8 @@ _SPLIT_BYTES = 2**20
 _MOST_LINES = 16
 # An array this large will have left the cache by the next pass, so it is written past the cache.
 _STREAMED_BYTES = 2**24
+# Its columns come in wider stretches and larger tiles, which pays while they are this short.
+_STREAMED_WIDTH, _STREAMED_TILE, _STREAMED_LINES = 4096, 2**19, 256
 
 
 class Task(NamedTuple):
@@ -81,6 +77,8 @@ def column_pass(lines: int, length: int, spans: list[range], single: bool, forwa
     """Return an empty pass whose tiles are `length` lines of a few of the columns in `spans`."""
     size = 4 if single else 8
     lanes, room = CACHE_LINE // size, max(TILE_BYTES // length, _NARROWEST_BYTES) // size
+    if lines * sum(map(len, spans)) * size >= _STREAMED_BYTES and length <= _STREAMED_LINES:
+        room = max(room, min(_STREAMED_WIDTH, _STREAMED_TILE // length) // size)
     cuts = []
     for span in spans:
         width = -(-len(span) // (-(-len(span) // room) * lanes)) * lanes

@@ -4,6 +4,7 @@ from hypothesis import given
 from reference import H1, NAMED, direct_dft, error, grids, noise
 
 import fastlattice as fl
+from fastlattice._transforms.radices import LINE_RADICES, line_radix
 
 
 def check_against_direct_sum(grid, batch=(), dtypes="dD", bound=1e-13):
@@ -76,15 +77,46 @@ def test_many_tiles_and_threads(grid, workers, rng):
     assert error(fl.ifft(grid, packed, layout="packed", workers=workers), grid.pack(values)) < 1e-14
 
 
+def check_against_numpy(shape, dtype, bound, rng):
+    grid, values = fl.Grid.from_cell(np.eye(len(shape)), shape), noise(rng, shape, dtype)
+    exact = values.astype(complex)
+    assert error(fl.fft(grid, values), np.fft.fftn(exact)) < bound
+    assert error(fl.ifft(grid, values), np.fft.ifftn(exact)) < bound
+    half = np.fft.rfftn(exact.real)
+    assert error(fl.rfft(grid, values.real), half) < bound
+    assert error(fl.irfft(grid, half.astype(dtype)), exact.real) < bound
+    half = exact[..., : shape[-1] // 2 + 1]  # not the spectrum of anything real
+    expected = np.fft.irfftn(half, shape, range(len(shape)))
+    assert error(fl.irfft(grid, half.astype(dtype)), expected) < bound
+
+
+in_both_precisions = pytest.mark.parametrize(("dtype", "bound"), [("D", 1e-15), ("F", 1e-6)])
+
+
 @pytest.mark.parametrize("length", [384, 512, 768, 1024, 1536, 2048, 3072, 4096, 8192])
-@pytest.mark.parametrize(("dtype", "bound"), [("D", 1e-15), ("F", 1e-6)])
+@in_both_precisions
 def test_lengths_with_a_first_stage(length, dtype, bound, rng):
-    grid, values = fl.Grid.from_cell(np.eye(2), (5, length)), noise(rng, (5, length), dtype)
-    assert error(fl.fft(grid, values), np.fft.fft2(values)) < bound
-    assert error(fl.ifft(grid, values), np.fft.ifft2(values)) < bound
-    half = values[:, : length // 2 + 1]
-    assert error(fl.rfft(grid, values.real), np.fft.rfft2(values.real)) < bound
-    assert error(fl.irfft(grid, half), np.fft.irfft2(half)) < bound
+    check_against_numpy((5, length), dtype, bound, rng)
+
+
+@in_both_precisions
+def test_every_way_to_cut_a_line(dtype, bound, rng):
+    shortest = {line_radix(length, dtype == "F"): length for length in range(2000, 1, -1)}
+    assert set(shortest) == {1, *LINE_RADICES}
+    for length in shortest.values():
+        check_against_numpy((3, length), dtype, bound, rng)
+        check_against_numpy((3, 2 * length), dtype, bound, rng)
+
+
+@in_both_precisions
+def test_every_short_length_along_each_axis(dtype, bound, rng):
+    for length in [*range(1, 73), 216, 270, 500]:
+        for shape in (length, 6), (6, length), (length, 2, 4):
+            check_against_numpy(shape, dtype, 2 * bound, rng)
+
+
+def test_an_array_larger_than_the_cache(rng):
+    check_against_numpy((512, 8200), "F", 1e-6, rng)
 
 
 @pytest.mark.parametrize("norm", ["backward", "ortho", "forward", None])
