@@ -157,8 +157,8 @@ class Band:
         """Return the terms of a stack of rectangular spectra, full or half, shared out."""
         box, walk, back = self._walks
         terms = np.empty((len(spectrum), self.size), spectrum.dtype)
-        stack = spectrum.reshape(len(spectrum), *box.shape[:2], spectrum.shape[-1])
-        gather_terms(stack, box, self.line_ends, walk, back, terms)
+        flat = spectrum.reshape(len(spectrum), self.geometry.torus.rows * spectrum.shape[-1])
+        gather_terms(flat, box, self.line_ends, walk, back, terms)
         terms[:, self.boundary.positions] *= self.boundary.fractions
         return terms
 

@@ -26,7 +26,7 @@ from fastlattice._kernels.patch import Form, padded_width
 from fastlattice._kernels.raster import Raster, visit_point, visit_raster
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._kernels.steps import SOURCE, TARGET
-from fastlattice._kernels.terms import Factors, Halo, join_halo, largest_parts, scale_terms
+from fastlattice._kernels.terms import Factors, Halo, join_halo, scale_terms
 from fastlattice._threads import checkpoint, run_shares, run_split
 from fastlattice._transforms import layouts
 from fastlattice._transforms.program import Program
@@ -157,7 +157,8 @@ class FineGrid:
         """Return powers of two that bring any frames into single precision's range."""
         if not self.window.single:
             return np.ones(len(stack))
-        exponents = np.frexp(largest_parts(frozen(as_reals(stack))))[1]
+        reals = as_reals(stack)
+        exponents = np.frexp(np.maximum(reals.max(axis=1), -reals.min(axis=1)))[1]
         return np.ldexp(1.0, np.clip(exponents, -_WIDEST_EXPONENT, _WIDEST_EXPONENT))
 
     def build(self, terms: Array, origin: Array, workers: int) -> Field:

@@ -12,6 +12,9 @@ from fastlattice._kernels.jit import inline, kernel
 
 Index = tuple[int, int, int]
 
+# The places or the factors of this many terms are found at once, and then serve every frame.
+_STRETCH = 1024
+
 
 class Box(NamedTuple):
     """A spectrum's shape, and where going once round its middle or its last axis ends up."""
@@ -58,19 +61,30 @@ def _moved(at: Index, step: Index, box: Box) -> Index:
     return i, j, k
 
 
+@inline
+def _read_stretch(flat: Array, sources: Array, signs: Array, out: Array, first: int) -> None:
+    for frame in range(len(flat)):
+        own, target = flat[frame], out[frame, first:]
+        for k in range(len(sources)):
+            target[k] = complex(own[sources[k]].real, own[sources[k]].imag * signs[k])
+
+
 @kernel
-def gather_terms(
-    spectrum: Array, box: Box, ends: Array, walk: Walk, back: Walk, out: Array
-) -> None:
-    """Read each term from a full or half spectrum. `back` goes through the opposite frequencies."""
-    for frame in range(len(spectrum)):
-        own, target = spectrum[frame], out[frame]
-        for line in range(len(walk.starts)):
-            at = walk.starts[line, 0], walk.starts[line, 1], walk.starts[line, 2]
-            other = back.starts[line, 0], back.starts[line, 1], back.starts[line, 2]
-            for term in range(ends[line], ends[line + 1]):
-                target[term] = own[at] if at[2] < own.shape[2] else np.conj(own[other])
-                at, other = _moved(at, walk.step, box), _moved(other, back.step, box)
+def gather_terms(flat: Array, box: Box, ends: Array, walk: Walk, back: Walk, out: Array) -> None:
+    """Read each term from flat spectra, full or half. `back` takes the opposite frequencies."""
+    columns = flat.shape[1] // (box.shape[0] * box.shape[1])
+    sources, signs, count = np.empty(_STRETCH, np.uint64), np.empty(_STRETCH), 0
+    for line in range(len(walk.starts)):
+        at = walk.starts[line, 0], walk.starts[line, 1], walk.starts[line, 2]
+        other = back.starts[line, 0], back.starts[line, 1], back.starts[line, 2]
+        for term in range(ends[line], ends[line + 1]):
+            i, j, k = at if at[2] < columns else other
+            sources[count] = (i * box.shape[1] + j) * columns + k
+            signs[count] = 1.0 if at[2] < columns else -1.0
+            at, other, count = _moved(at, walk.step, box), _moved(other, back.step, box), count + 1
+            if count == _STRETCH or term + 1 == ends[-1]:
+                _read_stretch(flat, sources[:count], signs, out, term + 1 - count)
+                count = 0
 
 
 @kernel
@@ -91,30 +105,28 @@ def scatter_terms(
                 at, other = _moved(at, walk.step, box), _moved(other, back.step, box)
 
 
-@kernel
-def largest_parts(reals: Array) -> Array:
-    """Return the largest magnitude in each row."""
-    largest = np.zeros(len(reals))
-    for frame in range(len(reals)):
-        most = 0.0
-        for value in reals[frame]:
-            most = abs(value) if abs(value) > most else most
-        largest[frame] = most
-    return largest
+@inline
+def _scale_stretch(terms: Array, scales: Array, products: Array, out: Array, first: int) -> None:
+    for frame in range(len(terms)):
+        own, target, scale = terms[frame, first:], out[frame, first:], scales[frame]
+        for k in range(len(products)):
+            target[k] = complex(own[k].real * scale, own[k].imag * scale) * products[k]
 
 
 @kernel
 def scale_terms(terms: Array, scales: Array, ends: Array, factors: Factors, out: Array) -> None:
     """Multiply each frame's terms by their factors, and by the frame's scale."""
-    for frame in range(len(terms)):
-        for line in range(len(factors.starts)):
-            own, target = terms[frame, ends[line] : ends[line + 1]], out[frame, ends[line] :]
-            for k in range(len(own)):
-                value = own[k] * scales[frame]
-                for axis in range(len(factors.steps)):
-                    at = factors.starts[line, axis] + k * factors.steps[axis]
-                    value *= factors.table[np.uint64(at)]
-                target[k] = value
+    products, count = np.empty(_STRETCH, np.complex128), 0
+    for line in range(len(factors.starts)):
+        for term in range(ends[line], ends[line + 1]):
+            product = 1 + 0j
+            for axis in range(len(factors.steps)):
+                at = factors.starts[line, axis] + (term - ends[line]) * factors.steps[axis]
+                product *= factors.table[np.uint64(at)]
+            products[count], count = product, count + 1
+            if count == _STRETCH or term + 1 == ends[-1]:
+                _scale_stretch(terms, scales, products[:count], out, term + 1 - count)
+                count = 0
 
 
 @kernel

@@ -135,10 +135,12 @@ def test_runs_where_no_folder_is_writable(package_copy):
     options["env"].update(HOME=str(blocked), XDG_CACHE_HOME=str(blocked), LOCALAPPDATA=str(blocked))
     code = """
 import numpy as np
-from fastlattice._kernels.terms import largest_parts
-print(largest_parts(np.array([[1.0, -3.0]])), largest_parts.stats.cache_path)
+from fastlattice._kernels.readout import file_values
+filed = np.zeros(2)
+file_values(np.array([1.0, 3.0]), np.array([1, 0]), filed)
+print(filed, file_values.stats.cache_path)
 """
-    assert run_python(code, **options) == "[3.] None\n"
+    assert run_python(code, **options) == "[3. 1.] None\n"
 
 
 def test_cache_notices_a_change_in_another_file(package_copy):
