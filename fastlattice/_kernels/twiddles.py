@@ -21,9 +21,9 @@ from fastlattice._kernels.jit import Constant, constant_in, inline, value_of
 from fastlattice._kernels.simd import CACHE_LINE, Vectors
 from fastlattice._kernels.steps import BACK, FRONT, Buffer, Tile, call_three, items_at, step
 
-# A line's roots are products of this many neighbouring ones with one for each such stretch. A
-# line of only a few stretches needs fewer roots with the shorter one.
-_SPAN, _SHORT_SPAN = 32, 4
+# A line's roots are products of a span of neighbouring ones with one for each such stretch. Fewest
+# are looked up when the span is about the root of the line's length.
+_SHORTEST_SPAN, _LONGEST_SPAN = 4, 32
 
 
 class Roots(NamedTuple):
@@ -182,8 +182,10 @@ def _root(roots: Roots, power: int) -> complex:
 def twiddle(own: Twiddle, tile: Tile) -> int:
     buffer, order = items_at(tile.memory[own.buffer.slot], own.buffer.one), own.roots.order
     # Entries are taken four at a time. Any extra ones are zeros or padding.
-    turns, entries = np.empty(2 * _SPAN, buffer.dtype), min(tile.width, own.width) // 2
-    span = _SPAN if entries > 2 * _SPAN else _SHORT_SPAN
+    turns, entries = np.empty(2 * _LONGEST_SPAN, buffer.dtype), min(tile.width, own.width) // 2
+    span = _SHORTEST_SPAN
+    while span < _LONGEST_SPAN and span * span < entries:
+        span *= 2
     for k in range(tile.lines):
         line = (tile.first + k) % len(own.rates)
         rate, stride = own.rates[line], 0
