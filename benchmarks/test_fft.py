@@ -50,9 +50,9 @@ def test_fft_of_1000_frames(race: Any, n: int, dtype: str, threads: int) -> None
 
 
 @pytest.mark.parametrize("dtype", TYPES)
-@pytest.mark.parametrize("n", [24, 60, 90, 216])
+@pytest.mark.parametrize("n", [24, 60, 127, 216])
 def test_fft_of_awkward_frames(race: Any, n: int, dtype: str) -> None:
-    """Stacks of about a million numbers, in lengths with many threes and fives."""
+    """Stacks of about a million numbers, in lengths with threes and fives, or prime."""
     against_ducc0(race, fl.hexagon_transpose(n), (2**20 // n**2,), dtype, 1)
 
 

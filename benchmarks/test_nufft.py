@@ -54,12 +54,14 @@ def test_raster(race: Any, threads: int) -> None:
     race(lambda: p.raster(axis, axis), {"the same pixels as points": lambda: p(mesh)}, POINTS)
 
 
-def test_adjoint(race: Any, threads: int) -> None:
-    problem, strengths = problem_for("float64", 1e-12), np.random.default_rng(1).normal(size=POINTS)
-    operator = fl.operators.evaluation_operator(GRID, problem.points, 1e-12, workers=threads)
-    given, box = strengths.astype(complex), np.empty(problem.box.shape, complex)
-    # The transposed map has the same error, so the peer keeps the setting found for evaluation.
-    eps = next(eps for name, (_, eps, _) in problem.best_peers(False).items() if "ducc0" in name)
+@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+def test_adjoint(race: Any, tol: float, threads: int) -> None:
+    problem, strengths = problem_for("float64", tol), np.random.default_rng(1).normal(size=POINTS)
+    operator = fl.operators.evaluation_operator(GRID, problem.points, tol, workers=threads)
+    # The transposed map has the same error, so the peer keeps the settings found for evaluation.
+    name, (_, eps, _) = next(own for own in problem.best_peers(False).items() if "ducc0" in own[0])
+    given = strengths.astype("F" if "single" in name else "D")
+    box = np.empty(problem.box.shape, given.dtype)
     options = {"coord": problem.angles, "forward": True, "epsilon": eps, "nthreads": threads}
     peers = {"ducc0": lambda: ducc0.nufft.nu2u(points=given, out=box, **options)}
     race(lambda: operator.H @ strengths, peers, POINTS)

@@ -213,8 +213,12 @@ def spread_patch(
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         patch = _Patch(context, builder, signature, arguments)
         value = patch.join(*cgutils.unpack_tuple(builder, arguments[6]))
+        pieces = patch.pieces
+        # Overlapping rows that are each one full vector stall a Zen 4 fivefold. Halves do not.
+        if pieces == [(0, patch.width)] and fine.dtype.bitwidth * patch.width == 8 * CACHE_LINE:
+            pieces = [(start, patch.width // 2) for start in (0, patch.width // 2)]
         with patch.planes() as weighted:
-            for start, lanes in patch.pieces:
+            for start, lanes in pieces:
                 repeated = patch.select(value, [i % patch.parts for i in range(lanes)])
                 line = weighted(builder.fmul(patch.column_weights(start, lanes), repeated))
                 for row in range(patch.width):
