@@ -235,6 +235,14 @@ def _searched(points: Array, options: FitOptions, name: Namer) -> Placement:
     )
 
 
+def _all_differ(labels: Array) -> bool:
+    if (most := labels.max()) > labels.nbytes:
+        return bool(np.diff(np.sort(labels)).all())
+    taken = np.zeros(most + 1, bool)  # quicker than sorting, and no larger
+    taken[labels] = True
+    return bool(np.count_nonzero(taken) == len(labels))
+
+
 def fit_lattice(points: Array, options: FitOptions, name: Namer = "point {}".format) -> Fit:
     """Return the lattice that holds the points, shape (N, 2), or say which points it does not."""
     _check(points, options, name)
@@ -248,8 +256,9 @@ def fit_lattice(points: Array, options: FitOptions, name: Namer = "point {}".for
             f"points up to {placement.misfit:.2g} spacings off the lattice were moved onto it; if "
             "their positions are not merely rounded, keep them with snap=False or --no-snap"
         )
-    labels = placement.indices[:, 0] << 32 | placement.indices[:, 1]
-    if np.diff(np.sort(labels)).all():
+    row, column = placement.indices.T
+    labels = row * (column.max() + 1) + column
+    if _all_differ(labels):
         return Fit(placement, None)
     if options.duplicates == "error":
         _refuse_duplicates(points, labels[None], name)

@@ -34,6 +34,8 @@ _FINEST, _GAPS_TRIED, _WHOLE_SHARE = 16, 24, 0.7
 # A glance takes its basis from this many neighbours, and its reach grows by this factor. It leaves
 # to the search any points that reach this many times further than a full disc of them would.
 _GLANCED, _GLANCE_GROWTH, _COMPACT = 12, 5, 4.5
+# Sums take this many points at a time, which stay in the cache.
+_BLOCK = 2**14
 
 
 class Guess(NamedTuple):
@@ -48,13 +50,20 @@ class Guess(NamedTuple):
 def least_squares(steps: Array, points: Array) -> Guess | None:
     """Fit points = origin + basis @ steps, for arrays of shape (2, N) that are not on a line."""
     middle, centre = steps.mean(axis=1), points.mean(axis=1)
-    steps, points = steps - middle[:, None], points - centre[:, None]
-    gram = steps @ steps.T
+
+    def centred() -> Iterator[tuple[Array, Array]]:
+        for start in range(0, steps.shape[1], _BLOCK):
+            own = slice(start, start + _BLOCK)
+            yield steps[:, own] - middle[:, None], points[:, own] - centre[:, None]
+
+    gram, moments = np.zeros((2, 2, 2))
+    for s, p in centred():
+        gram, moments = gram + s @ s.T, moments + p @ s.T
     if determinant(gram) <= 1e-14 * gram[0, 0] * gram[1, 1]:
         return None
     solver = inverse(gram)
-    basis = points @ steps.T @ solver
-    basis += (points - basis @ steps) @ steps.T @ solver  # mends a long scan's conditioning
+    basis = moments @ solver
+    basis += sum((p - basis @ s) @ s.T for s, p in centred()) @ solver  # mends a long scan's fit
     return Guess(basis, centre - basis @ middle)
 
 
