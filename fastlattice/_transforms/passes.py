@@ -225,4 +225,5 @@ def compile_every_stage() -> None:
         for radix in COLUMN_RADICES:
             own.butterflies(radix, radix)
         for radix in LINE_RADICES if library(single) else ():
-            own.cut_lines(radix * CACHE_LINE, radix, 1, Lines(FRONT, 0, 0))
+            # A stage is compiled for its radix alone, so any codelet will do.
+            own.cut_lines(radix * 64, radix, 1, Lines(FRONT, 0, 0))

@@ -1,7 +1,8 @@
 """How a transform is cut into our butterflies and FFTW's codelets.
 
 A codelet is a length that FFTW transforms in one sweep. Its estimated plans for other lengths take
-two to five times as long. The orders of preference were tuned with benchmarks/test_fft.py.
+two to five times as long. Codelets are listed the quickest first; benchmarks/test_fft.py shows the
+effect of a change.
 """
 
 import numpy as np
@@ -9,8 +10,7 @@ import numpy as np
 from fastlattice._checks import Array
 from fastlattice._kernels.simd import CACHE_LINE
 
-_LONG_CODELETS = 64, 32, 128
-_CODELETS = *_LONG_CODELETS, 16, 20, 12, 15, 10, 14, 8, 9, 25, 6, 7, 5, 4, 13, 11, 3, 2
+_CODELETS = 64, 32, 128, 16, 20, 12, 15, 10, 14, 8, 9, 25, 6, 7, 5, 4, 13, 11, 3, 2
 COLUMN_RADICES = 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 16, 18
 
 # Along a line, FFTW's vectors run across the butterflies' outputs, so an even radix fills them.
@@ -60,8 +60,7 @@ def line_radix(length: int, single: bool) -> int:
     lanes = CACHE_LINE // (8 if single else 16)  # a butterfly takes this many of each stretch
     codelets = tuple(short for short in _CODELETS if short >= lanes)
     return (
-        _reaching(length, _EVEN[2:], _LONG_CODELETS)
-        or _reaching(length, _EVEN, codelets)
+        _reaching(length, _EVEN, codelets)
         or _reaching(length, _WIDE, codelets)
         or _reaching(length, _ODD, codelets)
         or next((radix for radix in _FALLBACKS if length % radix == 0 and not short_line), 1)
