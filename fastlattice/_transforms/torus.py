@@ -127,7 +127,10 @@ class _Builder:
             return task.spectrum
         if task.waiting == "spare":
             return layouts.compact(task.torus.rows, self.spans, SPARE)
-        return layouts.within(self.nodes, self.spans, self.node_width)
+        # A whole plane can be reordered in its tile. Earlier passes must leave each line where it
+        # is, since in place another tile may not yet have read what they would write over.
+        nodes = task.nodes if self.whole_planes else self.nodes
+        return layouts.within(nodes, self.spans, self.node_width)
 
     def _strided(self, unit: int) -> Strided | None:
         task, width = self.task, self.node_width

@@ -190,3 +190,10 @@ def test_overflow_in_any_coefficient(grid, dtype, transform):
     wave = grid.sample(lambda x, y: np.cos(8 * np.pi * x) if grid.area == 1 else x * y)
     with pytest.raises(ValueError, match="small enough"):
         transform(grid, (np.finfo(dtype).max / 50 * wave).astype(dtype))
+
+
+@pytest.mark.parametrize("grid", [fl.bcc(24), fl.Grid.from_cell(np.eye(3), (5, 48, 30))])
+def test_a_volume_is_inverted_in_place(grid, rng):
+    values = noise(rng, grid.shape, complex)
+    spectrum = fl.fft(grid, values)
+    assert error(fl.ifft(grid, spectrum, out=spectrum), values) < 1e-14
