@@ -38,7 +38,8 @@ def ours(n: int) -> fl.Interpolant:
     for kept in (
         bounded.polygon_of,
         bounded.nodes_of,
-        harmonic.harmonic_fit,
+        harmonic.plain_fit,
+        harmonic.dipping_fit,
         dirichlet._inverse_laplacian,
     ):
         kept.cache_clear()  # the peer starts from nothing too

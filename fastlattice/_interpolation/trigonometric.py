@@ -107,6 +107,10 @@ class SeriesInterpolant(GridInterpolant[Array]):
         return self._like(self.grid, self._series.derivative(orders))
 
 
+def series_of(p: SeriesInterpolant) -> Series:
+    return p._series
+
+
 class PeriodicInterpolant(SeriesInterpolant):
     """A trigonometric polynomial with a grid's periods."""
 

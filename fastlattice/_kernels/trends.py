@@ -1,6 +1,6 @@
-"""Smooth terms that are added to a series: polynomials, and the poles of a harmonic function.
+"""The polynomials that are added to a series.
 
-Both work on a block of points at a time, so that their inner loops are vectorised across points.
+A block of points is taken at a time, so that the inner loops are vectorised across points.
 Results are reals: a complex value is two of them, and has a set of coefficients for each.
 """
 
@@ -31,14 +31,6 @@ class Finish(NamedTuple):
     low: Array
     high: Array
     fill: Array
-
-
-class Poles(NamedTuple):
-    """Re Σ residues[frame, part, k] / (z - places[k])^power."""
-
-    places: Array
-    residues: Array
-    power: int
 
 
 @inline
@@ -101,30 +93,3 @@ def finish_point(
     classify(targets, frame, region, 0, 1, where)
     own = Finish(finish.frames, where, finish.low, finish.high, finish.fill)
     add_trend(targets, trend, own, 0, 1, out.reshape(len(finish.frames), -1))
-
-
-@kernel
-def add_poles(targets: Targets, poles: Poles, start: int, stop: int, out: Array) -> None:
-    frames, parts, _ = poles.residues.shape
-    totals, real, imag = np.empty((frames * parts, _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
-    for head in range(start, stop, _BLOCK):
-        count, xs, ys = min(_BLOCK, stop - head), targets.xs[head:], targets.ys[head:]
-        totals[:] = 0
-        for k in range(len(poles.places)):
-            x0, y0 = poles.places[k].real, poles.places[k].imag
-            for i in range(count):
-                x, y = xs[i] - x0, ys[i] - y0
-                size = 1 / (x * x + y * y)
-                real[i], imag[i] = x * size, -y * size
-            for _ in range(1, poles.power):
-                for i in range(count):
-                    x, y = xs[i] - x0, ys[i] - y0
-                    size, a, b = 1 / (x * x + y * y), real[i], imag[i]
-                    real[i], imag[i] = (a * x + b * y) * size, (b * x - a * y) * size
-            for row in range(frames * parts):
-                residue = poles.residues[row // parts, row % parts, k]
-                for i in range(count):
-                    totals[row, i] += residue.real * real[i] - residue.imag * imag[i]
-        for row in range(frames * parts):
-            for i in range(count):
-                out[row // parts, parts * (head + i) + row % parts] += totals[row, i]

@@ -16,11 +16,13 @@ from fastlattice._checks import Array, as_floating, batch_shape, check_finite, f
 from fastlattice._geometry.folded import TRIANGLE, AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import lengths
+from fastlattice._interpolation.build import wrapped
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.tolerance import checked_tolerance
-from fastlattice._kernels.outline import Targets
-from fastlattice._kernels.trends import Poles, add_poles
+from fastlattice._interpolation.trigonometric import series_of
+from fastlattice._kernels.outline import INSIDE, Targets
+from fastlattice._kernels.poles import GROUP, Poles, add_poles
 from fastlattice._measured.extension import extend
 from fastlattice._measured.interpolant import patch_series
 from fastlattice._measured.placement import Placement, canonical
@@ -32,7 +34,14 @@ from fastlattice._transforms import transform
 
 # A rest this small beside the values is the rounding of their polynomial.
 _NEGLIGIBLE = 1e-14
-_TERMS_PER_THREAD = 2**17
+# Targets are brought together with their neighbours if they make at least this many groups.
+_FEWEST_GROUPS = 16
+# Waves beyond this share of the Nyquist radius show how well a series has converged.
+_TOP_OF_BAND = 0.75
+# The waves of two basis functions of the triangle.
+_FEW_WAVES = 12
+# An extension's error gathers at the edge, where it is about this many times its mean.
+_AT_THE_EDGE = 6
 
 
 @functools.lru_cache(maxsize=4)
@@ -61,11 +70,37 @@ def nodes_of(grid: Grid | TriangleGrid, closed: bool) -> SetUp:
     return SetUp(canonical(Placement(basis, origin, nodes)))
 
 
+def _add_poles(poles: Poles, targets: Targets, where: Array, out: Array, workers: int) -> None:
+    """Visit many targets strip by strip, up one and down the next."""
+    chosen, own = np.flatnonzero(where == INSIDE), out
+    if sorting := len(chosen) >= _FEWEST_GROUPS * GROUP:
+        strips = min(math.isqrt(len(chosen) // GROUP), 64)
+        across, along = (
+            ((axis - axis.min()) * (count / (np.ptp(axis) or 1))).astype(np.uint16)
+            for axis, count in ((targets.xs[chosen], strips - 0.01), (targets.ys[chosen], 1023))
+        )
+        chosen = chosen[np.argsort(across * 1024 + (along ^ (across & 1) * 1023), kind="stable")]
+        targets = Targets.of([axis[chosen] for axis in targets])
+        own = np.zeros((len(out), len(chosen)), out.dtype)
+    task = functools.partial(add_poles, targets, poles)
+    run_split(lambda *span: task(*span, own.view(float)), own.shape[1], workers, GROUP // 4)
+    if sorting:
+        out[:, chosen] += own
+
+
+def top_of_band(series: Series, ignored: int = 0) -> Array:
+    """Return the size of each frame's shortest waves, less a few: about that of its error."""
+    squares = np.square(series.band.wavevectors() / series.band.geometry.nyquist).sum(axis=1)
+    sizes = np.abs(series.terms[:, squares > _TOP_OF_BAND**2]).astype(float)
+    kept = sizes.shape[1] - min(ignored, sizes.shape[1] // 4)
+    return lengths(np.sort(sizes)[:, :kept] if ignored else sizes)
+
+
 class Terms(NamedTuple):
     """A sum of these, for a stack of frames in double precision."""
 
     polynomials: Polynomials
-    series: Series | None = None
+    series: tuple[Series, ...] = ()
     poles: Poles | None = None
 
     @classmethod
@@ -78,18 +113,31 @@ class Terms(NamedTuple):
         rest, size = (np.abs(own).max(axis=1) for own in (found.fields, stack))
         if (rest <= _NEGLIGIBLE * size).all():
             return cls(found.trend)
-        return cls(found.trend, patch_series(patch, found.fields, tol, workers))
+        return cls(found.trend, (patch_series(patch, found.fields, tol, workers),))
+
+    def or_mirrored(self, grid: TriangleGrid, stack: Array, workers: int | None) -> "Terms":
+        """Hand each frame over to the triangle's own basis, as far as that converges better."""
+        if not self.series:
+            return self
+        (own,), given = self.series, stack.astype(np.result_type(stack, float))
+        mirrored = series_of(wrapped(grid, given, workers, own.tol))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = _AT_THE_EDGE * top_of_band(own) / top_of_band(mirrored, _FEW_WAVES)
+            decades = np.log10(ratio)
+        share = np.clip(np.nan_to_num(decades), 0, 1)[:, None]
+        if not share.any():
+            return self
+        chart, coefficients = self.polynomials
+        polynomials = Polynomials(chart, coefficients * (1 - share[..., None]))
+        return Terms(polynomials, (own.times(1 - share), mirrored.times(share)))
 
     def evaluate(self, targets: Targets, where: Array, out: Array, workers: int) -> None:
-        if self.series is None:
-            out[...] = 0
-        else:
-            self.series.evaluate(targets, out, workers)
-        if (poles := self.poles) is not None:
-            reals, grain = out.view(float), _TERMS_PER_THREAD // poles.residues.size + 128
-            run_split(
-                lambda *span: add_poles(targets, poles, *span, reals), out.shape[1], workers, grain
-            )
+        out[...] = 0
+        for series in self.series:
+            series.evaluate(targets, own := np.empty_like(out), workers)
+            out += own
+        if self.poles is not None:
+            _add_poles(self.poles, targets, where, out, workers)
         add_to(
             out,
             targets,
@@ -109,14 +157,14 @@ class Terms(NamedTuple):
             )
         return Terms(
             self.polynomials.derivative(orders),
-            self.series and self.series.derivative(orders),
+            tuple(series.derivative(orders) for series in self.series),
             poles,
         )
 
     def integral(self, polygon: Polygon) -> Array:
         points, weights = polygon.rule(self.polynomials.degree)
         total = self.polynomials.at(points) @ weights
-        if (series := self.series) is not None:
+        for series in self.series:
             total += series.weighted_sum(
                 polygon.wave_integrals(series.band.wavevectors(), series.origin)
             )
@@ -142,7 +190,7 @@ class BoundedInterpolant(GridInterpolant[Array]):
     ) -> None:
         self.grid, self._terms, self._polygon = grid, terms, polygon_of(grid)
         self.batch_shape, self.dtype, self._workers = batch, dtype, workers
-        self.tol = terms.series.tol if terms.series else checked_tolerance(None, dtype, 0)
+        self.tol = terms.series[0].tol if terms.series else checked_tolerance(None, dtype, 0)
         self._known: Array | None = None
 
     @classmethod
@@ -152,9 +200,10 @@ class BoundedInterpolant(GridInterpolant[Array]):
         given = np.array(as_floating(values), order="C")
         batch = batch_shape(given, grid.shape)
         check_finite(given)
-        terms = Terms.through(
-            nodes_of(grid, False), given.reshape(math.prod(batch), grid.size), tol, workers
-        )
+        stack = given.reshape(math.prod(batch), grid.size)
+        terms = Terms.through(nodes_of(grid, False), stack, tol, workers)
+        if isinstance(grid, TriangleGrid):
+            terms = terms.or_mirrored(grid, stack, workers)
         result = cls(grid, terms, batch, given.dtype, workers)
         result._known = frozen(given)
         return result

@@ -6,26 +6,33 @@ closed form. A harmonic function then makes up the boundary values.
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlattice._checks import Array, as_floating, batch_shape, check_finite, require_plane, warn
 from fastlattice._fields import sample_function
 from fastlattice._geometry.folded import any_geometry
-from fastlattice._interpolation.series import Series
+from fastlattice._geometry.lattice import lengths
 from fastlattice._kernels.outline import INSIDE, Frame, Targets
-from fastlattice._kernels.trends import Poles
-from fastlattice._measured.bounded import BoundedInterpolant, Terms, nodes_of, polygon_of
-from fastlattice._measured.polygon import Polygon
+from fastlattice._kernels.poles import Poles
+from fastlattice._measured.bounded import (
+    BoundedInterpolant,
+    Terms,
+    nodes_of,
+    polygon_of,
+    top_of_band,
+)
 from fastlattice._measured.polynomials import Polynomials, box_around, parts_of, terms_up_to
-from fastlattice._spectral.harmonic import LEVELS, harmonic_fit
+from fastlattice._spectral.harmonic import LEVELS, dipping_fit, dips_for, evenly_along, plain_fit
 from fastlattice._spectral.symbols import SpectralGrid
 from fastlattice._threads import checkpoint, worker_count
 
 # The boundary is met to this over the cube of the number of nodes, as befits their own accuracy,
-# but within these limits. A level must gain this factor for the next to be tried.
-_GOAL, _LOOSEST, _TIGHTEST, _GAIN = 0.01, 1e-6, 2e-12, 2
+# but within these limits.
+_GOAL, _LOOSEST, _TIGHTEST = 0.01, 1e-6, 2e-12
+# The boundary is inspected, and the solution checked, at this many points in each node spacing.
+_CHECKS_PER_SPACING = 4
 # A residual above this fraction of the solution's size draws a warning.
 _LARGE = 1e-4
 
@@ -42,20 +49,16 @@ def _inverse_laplacian(chart: Frame, degree: int) -> Array:
 
 
 def _particular(source: Terms) -> Terms:
-    polynomials, series = source.polynomials, source.series
+    polynomials, solutions = source.polynomials, []
     terms = polynomials.coefficients[:, *terms_up_to(polynomials.degree)]
-    if series is not None:
+    for series in source.series:
         squares = (series.band.wavevectors() ** 2).sum(axis=1)
         mean = series.terms[:, squares.argmin()]
         terms[:, 0] += mean.real if series.band.real else mean
-        series = Series(
-            series.band,
-            series.terms / np.where(squares, squares, np.inf),
-            series.tol,
-            series.origin,
-        )
+        solutions.append(series.times(1 / np.where(squares, squares, np.inf)))
     solved = terms @ _inverse_laplacian(polynomials.chart, polynomials.degree)
-    return Terms(Polynomials.of_terms(polynomials.chart, solved, polynomials.degree + 2), series)
+    raised = Polynomials.of_terms(polynomials.chart, solved, polynomials.degree + 2)
+    return Terms(raised, tuple(solutions))
 
 
 def _source(
@@ -97,37 +100,54 @@ def _values_at(terms: Terms, points: Array, workers: int) -> Array:
     return out
 
 
+class _Solution(NamedTuple):
+    terms: Terms
+    residual: float
+    relative: float  # to each frame's size
+
+
 def _corrected(
-    particular: Terms, polygon: Polygon, g: Any, batch: tuple[int, ...], goal: float, workers: int
-) -> tuple[Terms, float, float]:
-    """Return the solution, and its boundary residual as it is and relative to its size."""
-    best = particular, np.inf, np.inf
-    middle = np.array([[polygon.centre.real, polygon.centre.imag]])
-    for number, level in enumerate(LEVELS):
+    particular: Terms, grid: SpectralGrid, g: Any, batch: tuple[int, ...], workers: int
+) -> _Solution:
+    """Add the harmonic function that makes up the boundary values."""
+    polygon, chart = polygon_of(grid), particular.polynomials.chart
+    goal = min(max(_GOAL / max(grid.size, 1) ** 3, _TIGHTEST), _LOOSEST)
+
+    def wanted_and_own(points: Array) -> tuple[Array, Array]:
+        wanted = np.broadcast_to(_boundary_values(g, points), (*batch, len(points)))
+        return wanted.reshape(-1, len(points)), _values_at(particular, points, workers)
+
+    spacing = min(lengths(any_geometry(grid).space.node_cell.basis, axis=0).min(), polygon.inradius)
+    sides = evenly_along(polygon, spacing / _CHECKS_PER_SPACING)
+    checks = polygon.drawn_in(np.concatenate(sides).view(float).reshape(-1, 2))
+    wanted, own = wanted_and_own(checks)
+    sizes = np.abs(np.column_stack([wanted, own - own[:, :1]])).max(axis=1) + np.finfo(float).tiny
+    # The rounding of single-precision values is no detail.
+    allowed = max(goal, 4 * float(np.finfo(wanted.dtype).eps)) * sizes
+    # Nor is what the particular solution itself gets wrong.
+    doubt = sum((top_of_band(series) for series in particular.series), allowed)
+    dips = dips_for(polygon, sides, np.vstack([wanted / allowed[:, None], own / doubt[:, None]]))
+    gaps = wanted - own
+    middle = polygon.vertices.mean(axis=0)[None]
+    for level in LEVELS[-1:] if dips else LEVELS:
         checkpoint()
-        fit = harmonic_fit(polygon, level)
-        wanted = np.broadcast_to(
-            _boundary_values(g, fit.points), (*batch, len(fit.points))
-        ).reshape(-1, len(fit.points))
-        own = _values_at(particular, fit.points, workers)
-        gaps = parts_of(wanted - own)
-        constants, residues, residuals = fit.solve(gaps.reshape(-1, len(fit.points)))
-        level_terms = np.ascontiguousarray(constants).view(own.dtype)[:, None]
-        polynomials = particular.polynomials.plus(
-            Polynomials.of_terms(particular.polynomials.chart, level_terms, 0)
+        fit = (dipping_fit if dips else plain_fit)(polygon, level, dips)
+        fitted = np.subtract(*wanted_and_own(fit.points))
+        constants, residues = fit.solve(parts_of(fitted).reshape(-1, len(fit.points)))
+        constant = np.ascontiguousarray(constants).view(gaps.dtype)[:, None]
+        poles = Poles(
+            fit.poles, np.ascontiguousarray(residues).reshape(len(gaps), -1, len(fit.poles)), 1
         )
-        poles = Poles(fit.poles, np.ascontiguousarray(residues).reshape(*gaps.shape[:2], -1), 1)
-        terms = Terms(polynomials, particular.series, poles)
-        sizes = np.abs(
-            np.column_stack([wanted, own - own[:, :1], _values_at(terms, middle, 1)])
-        ).max(axis=1)
-        worst = residuals.reshape(gaps.shape[:2]).max(axis=1)
-        relative, before = float((worst / (sizes + np.finfo(float).tiny)).max()), best[-1]
-        if relative < before:
-            best = terms, float(worst.max()), relative
-        if relative <= goal or (number > 2 and _GAIN * relative > before):
-            break
-    return best
+        harmonic = Terms(Polynomials.of_terms(chart, constant, 0), (), poles)
+        terms = Terms(particular.polynomials.plus(harmonic.polynomials), particular.series, poles)
+        scales = np.maximum(sizes, np.abs(_values_at(terms, middle, 1)[:, 0]))
+        worst = np.abs(_values_at(harmonic, fit.points, workers) - fitted).max(axis=1)
+        if (worst <= goal * scales).all() or level == LEVELS[-1]:
+            between = np.abs(_values_at(harmonic, checks, workers) - gaps).max(axis=1)
+            worst = np.maximum(worst, between)
+            if (worst <= goal * scales).all():
+                break
+    return _Solution(terms, float(worst.max()), float((worst / scales).max()))
 
 
 def solve(grid: SpectralGrid, f: Any, g: Any, workers: int | None) -> BoundedInterpolant:
@@ -138,8 +158,7 @@ def solve(grid: SpectralGrid, f: Any, g: Any, workers: int | None) -> BoundedInt
     )
     terms, residual, relative = _particular(source), 0.0, 0.0
     if math.prod(batch):
-        goal = min(max(_GOAL / max(grid.size, 1) ** 3, _TIGHTEST), _LOOSEST)
-        terms, residual, relative = _corrected(terms, polygon, g, batch, goal, threads)
+        terms, residual, relative = _corrected(terms, grid, g, batch, threads)
     if relative > _LARGE:
         warn(
             f"the solution misses the boundary values by up to {residual:.2g}; they, or f near the "

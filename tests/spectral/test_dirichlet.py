@@ -90,6 +90,58 @@ def test_a_jump_is_reported():
     assert p.boundary_residual > 0.1
 
 
+def on_the_boundary(grid, count=4000):
+    steps = np.linspace(0, 1, count)[:, None, None]
+    return (grid.vertices + steps * (np.roll(grid.vertices, 1, 0) - grid.vertices)).reshape(-1, 2)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("along", [0.37, 0.01])
+@pytest.mark.parametrize("grid", [fl.TriangleGrid(500, vertices=VERTICES), hexagon(800)])
+def test_a_bump_is_resolved_wherever_it_is(grid, along):
+    place = grid.vertices[0] + along * (grid.vertices[1] - grid.vertices[0])
+
+    def bump(x, y):
+        return np.exp(-((x - place[0]) ** 2 + (y - place[1]) ** 2) / 0.02**2)
+
+    p, points = fl.solve.poisson(grid, 0, boundary=bump), on_the_boundary(grid)
+    assert np.abs(p(points) - bump(*points.T)).max() < 1e-10
+    # So many points are taken in groups, with the far poles of each as one series.
+    inside = within(grid, np.random.default_rng(0), 70_000)
+    for q in p, p.derivative(dx=2):
+        alone = np.concatenate([q(part) for part in np.split(inside[6:2006], 20)])
+        assert np.allclose(q(inside)[6:2006], alone, atol=1e-10 if q is p else 1e-3, rtol=1e-4)
+
+
+def check_the_residual(draw):
+    grid = draw.pick("grid", fl.TriangleGrid(40, vertices=VERTICES), hexagon(70))
+    points, width = on_the_boundary(grid), draw.pick("spacings", 1, 2, 5) / 40
+    place = points[draw.rng.integers(len(points))]
+    shape = draw.pick("shape", lambda r: 1.0 * (r < 0.5), lambda r: 16.0 ** -(r * r), np.sinc)
+
+    def g(x, y):
+        return shape(np.hypot(x - place[0], y - place[1]) / width)
+
+    p = fl.solve.poisson(grid, 0, boundary=g)
+    assert np.abs(p(points) - g(*points.T)).max() <= 2 * p.boundary_residual + 1e-11
+
+
+@pytest.mark.filterwarnings("ignore:the solution misses")
+@pytest.mark.draws(10, 500)
+def test_the_residual_sees_narrow_features(seeds):
+    for_each(seeds, check_the_residual)
+
+
+def test_the_solution_is_linear_in_a_resolved_source(rng):
+    grid, sources = hexagon(256), [f, lambda x, y: np.cos(10 * x) * np.sin(7 * y)]
+    a, b, both = (
+        fl.solve.poisson(grid, own, boundary=0)
+        for own in (*sources, lambda x, y: sum(own(x, y) for own in sources))
+    )
+    points = within(grid, rng)
+    assert np.abs(a(points) + b(points) - both(points)).max() < 1e-8
+
+
 def check(draw):
     rng, size, n = draw.rng, draw.pick("size", 1, 1e-9, 300), draw.pick("n", 30, 45, 60)
     turn, middle = size * rotation(rng.uniform(0, 7)), np.zeros(2)
