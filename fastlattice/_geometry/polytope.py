@@ -48,31 +48,48 @@ def _shadow(sides: list[Side]) -> list[Side]:
 
 
 def _span(sides: list[Side]) -> range:
-    """Return a polygon's range of the first coordinate."""
-    limits = dict(_shadow(sides))
+    """Return the range of the first coordinate."""
+    while len(sides[0].normal) > 1:
+        sides = _shadow(sides)
+    limits = dict(sides)
     return range(-limits[-1,], limits[1,] + 1)
 
 
-def _planar_lines(sides: list[Side]) -> Array:
-    """Return first coordinates that include every line with a point on it.
+def _box_size(sides: list[Side]) -> int:
+    """Count the points of the box around a polytope."""
+    spans = (
+        _span([Side((*normal[axis:], *normal[:axis]), limit) for normal, limit in sides])
+        for axis in range(len(sides[0].normal))
+    )
+    return math.prod(max(span.stop - span.start, 0) for span in spans)
 
-    A long, thin polygon crosses far more lines than it has points. In a reduced basis it is round.
+
+def _lines(sides: list[Side]) -> Array:
+    """Return leading coordinates, in order, that include every line with a point on it.
+
+    A long, thin polytope crosses far more lines than it has points. In a reduced basis it is round.
     """
-    span = _span(sides)
-    if (lines := span.stop - span.start) > _MANY_LINES:
+    shadow, dimension = _shadow(sides), len(sides[0].normal)
+    if (count := _box_size(shadow)) > _MANY_LINES:
         normals = [
             np.array(normal, object) / Fraction(limit) for normal, limit in sides if limit > 0
         ]
         shape = np.sum([np.outer(normal, normal) for normal in normals], axis=0)
-        if len(normals) > 1 and determinant(shape) * lines**2 > _THINNESS**2:
-            change = reduction(shape)[:, ::-1]  # lines then run along the polygon
+        # One over the root of the determinant is about the number of points.
+        if len(normals) >= dimension and determinant(shape) * count**2 > _THINNESS**2:
+            change = reduction(shape)[:, ::-1]  # lines then run along the polytope
             turned = [
                 Side(tuple(np.array(normal, object) @ change), limit) for normal, limit in sides
             ]
-            if _THINNESS * len(_span(turned)) < lines:
-                return np.unique(Polytope(turned).points() @ change[0].astype(np.int64))
-    require_memory(256 * lines, "the outline of this grid")
-    return np.arange(span.start, span.stop)
+            if _THINNESS * _box_size(_shadow(turned)) < count:
+                lines = Polytope(turned).points() @ change[:-1].T.astype(np.int64)
+                lines = lines[np.lexsort(lines.T[::-1])]
+                return lines[np.diff(lines, axis=0, prepend=lines[:1] - 1).any(axis=1)]
+    if dimension > 2:
+        return Polytope(shadow).points()
+    require_memory(256 * count, "the outline of this grid")
+    span = _span(shadow)
+    return np.arange(span.start, span.stop)[:, None]
 
 
 def _crossings(side: Side, lines: Array) -> tuple[Array, Array]:
@@ -101,10 +118,7 @@ class Polytope:
 
     def __init__(self, sides: Iterable[Side]) -> None:
         self.sides = list(sides)
-        planar = len(self.sides[0].normal) == 2
-        line = (
-            _planar_lines(self.sides)[:, None] if planar else Polytope(_shadow(self.sides)).points()
-        )
+        line = _lines(self.sides)
         first, last = np.full(len(line), -(2**61)), np.full(len(line), 2**61)
         for side in self.sides:  # one that runs along the lines has already chosen among them
             if side.normal[-1] > 0:

@@ -146,6 +146,15 @@ def _zero(address: int, count: int, one: Any) -> None:
         reals[i] = 0
 
 
+@inline
+def _run_at(columns: Array, first: int, stop: int, column: int) -> int:
+    """Return a run at or shortly before a column. A skew grid's line may have thousands."""
+    while stop - first > 4:
+        middle = (first + stop) // 2
+        first, stop = (middle, stop) if columns[np.uint64(middle)] <= column else (first, middle)
+    return first
+
+
 @step
 def move(own: Move, tile: Tile) -> int:
     """Copy a tile between an array and a buffer."""
@@ -162,8 +171,10 @@ def move(own: Move, tile: Tile) -> int:
         first, stop_run, filled = starts[np.uint64(line)], starts[np.uint64(line + 1)], tile.column
         # A later line is taken to be laid out like this one, which matters only to the prefetch.
         shift = starts[np.uint64(min(line + lead, lines - 1))] - first
-        for run in range(np.uint64(first), np.uint64(stop_run)):
+        for run in range(np.uint64(_run_at(columns, first, stop_run, filled)), np.uint64(stop_run)):
             start, stop = max(columns[run], tile.column), min(columns[run] + lengths[run], end)
+            if start >= end:
+                break
             if start >= stop:
                 continue
             at, later = (

@@ -1,11 +1,16 @@
 """Where each line of a frame lies in an array, as the `Layout` that the copies read."""
 
+import itertools
+
 import numpy as np
 
 from fastlattice._checks import Array
 from fastlattice._geometry.polytope import ragged_range
 from fastlattice._geometry.torus import Runs
 from fastlattice._kernels.copies import Layout
+
+# Only the widest of the gaps between occupied columns are skipped.
+_MOST_GAPS = 8
 
 
 def from_runs(
@@ -48,10 +53,12 @@ def reordered(layout: Layout, order: Array, kept: Array | bool = True) -> Layout
 
 
 def occupied_spans(layout: Layout, width: int) -> list[range]:
-    """Return the stretches of columns in which any line has an entry."""
+    """Return a few stretches of columns that hold every entry of every line."""
     ends = np.bincount(layout.column + layout.length, minlength=width + 1)
     used = np.cumsum(np.bincount(layout.column, minlength=width + 1) - ends) > 0
-    edges = np.flatnonzero(np.diff(used, prepend=False)).tolist()
+    first, *inner, last = np.flatnonzero(np.diff(used, prepend=False)).tolist()
+    gaps = sorted(zip(inner[::2], inner[1::2], strict=True), key=lambda gap: gap[0] - gap[1])
+    edges = sorted([first, *itertools.chain(*gaps[:_MOST_GAPS]), last])
     return [range(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
 
 

@@ -8,6 +8,7 @@ from reference import error, noise
 
 import fastlattice as fl
 from fastlattice import _checks
+from fastlattice._geometry import polytope
 
 HEXAGONAL = [[2.46, 0, 0], [-1.23, 2.130422, 0], [0, 0, 6.7]]
 TURN = np.linalg.qr(np.random.default_rng(3).normal(size=(3, 3)))[0]
@@ -128,3 +129,15 @@ def test_what_is_planar_refuses_a_volume(monkeypatch):
     monkeypatch.setattr(_checks, "_installed_memory", lambda: 2**22)
     with pytest.raises(MemoryError, match="looser tol"):
         p(grid.points)
+
+
+def test_a_skew_cell_is_listed_without_its_empty_lines(monkeypatch):
+    """The shadow of this cell holds a thousand times as many lines as the cell has nodes."""
+    listed, points = [], polytope.Polytope.points
+    monkeypatch.setattr(polytope.Polytope, "points", lambda p: listed.append(p.size) or points(p))
+    grid = fl.Grid(np.eye(3), [[2048, 0, 0], [1489, 7, 0], [1097, 5, 1]])
+    flat = grid.pack(np.arange(grid.size).reshape(grid.shape))
+    assert max(listed) < 10 * grid.size
+    assert (np.sort(flat) == np.arange(grid.size)).all()
+    nodes = np.rint(grid.points.reshape(-1, 3)[flat] @ grid.B)
+    assert (np.lexsort(nodes.T[::-1]) == np.arange(grid.size)).all()
