@@ -24,6 +24,8 @@ from fastlattice._threads import checkpoint, run_split
 _MATCHED, _STEPS, _ROUNDS = 1e-13, 12, 12
 # Up to this many such samples, many frames are better served by an inverse matrix.
 _INVERTIBLE, _UNIT_FRAMES = 3000, 64
+# Fewer results than this are made too quickly for Ctrl-C to matter.
+_ONE_CALL = 2**24
 
 
 class LinearMap(ABC):
@@ -62,7 +64,7 @@ class SparseMap(LinearMap):
         if (code := values.dtype.char) not in self._weights:
             self._weights[code] = self._weights["d"].astype(code)
         rows, given = Rows(*self._rows, self._weights[code], self._base(fill, code)), frozen(values)
-        if workers == 1 and out.size < 2**24:
+        if workers == 1 and out.size < _ONE_CALL:
             apply_rows(rows, given, 0, out.shape[1], out)
         else:
             run_split(

@@ -1,0 +1,111 @@
+"""Every route that size, tolerance or density can pick for points, rasters and their adjoint."""
+
+import itertools
+
+import numpy as np
+from branches import Watch
+from reference import error, noise
+
+import fastlattice as fl
+from fastlattice._interpolation import base, evaluation, fine, series, sorter, window
+
+GRIDS = [
+    fl.Grid.from_cell(np.eye(2), (7, 9)),
+    fl.Grid.from_cell([[0.3, 1], [0.2, 0]], (9, 5)),
+    fl.Grid.from_cell([[0.7, 0.03], [0, 1]], (7, 9)),
+    fl.Grid.from_cell([[1, 0.2], [0.43, 1.3]], (47, 45)),
+    fl.Grid.from_cell([[1, 0, 0], [0.1, 1, 0], [0, 0, 0.7]], (5, 3, 7)),
+]
+#: Each has a window of its own, between them of every width.
+TOLERANCES = 1e-2, 1e-4, 1e-6, 1e-7, 1e-9, 1e-12, 3e-14
+LOWERED = {
+    series: {"_DIRECT_WORK": 2**12, "_DIRECT_POINTS": 30, "_FEW_TERMS": 500},
+    fine: {"_SORTING_BYTES": 2**16, "_POINTS_PER_THREAD": 64, "_PIXELS_PER_CALL": 32},
+    sorter: {"_MOST_TILES": {2: 4, 3: 8}},
+    base: {"_CHUNK": 256, "_LEAST_CHUNK": 16},
+    evaluation: {"_MOST_WEIGHTS": 2**14},
+}
+
+
+def lagrange_functions(grid, points):
+    """These grids are odd and oblique, so no frequency lies on the boundary of its cell."""
+    waves, nodes = (own.reshape(grid.size, -1) for own in (grid.wavevectors, grid.points))
+    return (np.exp(-1j * nodes @ waves.T) @ np.exp(1j * waves @ points.T)).real / grid.size
+
+
+def check_points(grid, points, matrix, tol, rng):
+    cases = [("d", (), 1), ("D", (5,), 3), ("f", (2,), 2)][: 2 + (tol >= 1e-6)]
+    for (dtype, batch, workers), count in itertools.product(cases, (1, 20, 40, len(points))):
+        values = noise(rng, (*batch, grid.size), dtype)
+        p = fl.interpolate(grid, values.reshape(*batch, *grid.shape), tol, workers=workers)
+        expected, bound = values @ matrix[:, :count], 3 * max(tol, 3e-14) * np.abs(values).max()
+        given = points[:count].astype("f") if count > 40 and batch else points[:count]
+        if count == 40:  # off the alignment of its numbers, as a field of a record can be
+            given = np.ndarray(given.shape, float, np.empty(given.nbytes + 1, np.uint8), 1)
+            given[...] = points[:count]
+        if count == 1:
+            assert np.abs(p(*points[0].tolist()) - expected[..., 0]).max() < bound
+        out = np.empty((*expected.shape, 2), dtype)[..., 0] if count == 40 else None
+        assert np.abs(p(given, out=out) - expected).max() < bound
+
+
+def check_rasters(grid, tol, rng):
+    values = noise(rng, (3, *grid.shape))
+    p = fl.interpolate(grid, values, tol, workers=2)
+    for sizes in (2, 2, 2), (2, 25, 2), (25, 2, 3), (2, 2, 25):
+        axes = [rng.uniform(-1, 1, size) for size in sizes[: len(grid.shape)]]
+        mesh = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1)
+        expected = values.reshape(3, -1) @ lagrange_functions(grid, mesh.reshape(-1, len(axes)))
+        assert error(p.raster(*axes).reshape(3, -1), expected) < 2 * max(tol, 3e-14)
+
+
+def check_operators(grid, points, matrix, tol, rng):
+    for count, workers in (9, 2), (len(points), 1), (len(points), 3):
+        operator = fl.operators.evaluation_operator(grid, points[:count], tol, workers=workers)
+        values, strengths = noise(rng, (grid.size, 2)), noise(rng, (count, 2))
+        for found, expected in (
+            (operator @ values, matrix[:, :count].T @ values),
+            (operator.H @ strengths, matrix[:, :count] @ strengths),
+        ):
+            assert np.linalg.norm(found - expected) <= 2 * max(tol, 3e-14) * np.linalg.norm(
+                expected
+            )
+
+
+def check_many_frames(rng, tmp_path):
+    for shape, count, tol in ((7, 9), 20, 1e-4), ((7, 9), 300, 1e-12), ((91, 93), 20, 1e-12):
+        np.savez(tmp_path / "cell.npz", cell=np.eye(2), values=np.zeros(shape))
+        samples, points = fl.read(tmp_path / "cell.npz"), rng.random((count, 2))
+        points[0] = np.nan
+        r = samples.resampler(points, tol=tol)
+        for dtype in "df"[: 1 + (tol > 1e-6)]:
+            values = noise(rng, (17, *shape), dtype)
+            k = [
+                np.exp(2j * np.pi * np.outer(x, np.fft.fftfreq(n, 1 / n)))
+                for x, n in zip(points.T, shape, strict=True)
+            ]
+            expected = np.einsum("fij,pi,pj->fp", np.fft.fft2(values, norm="forward"), *k).real
+            assert error(r(values.reshape(17, -1))[:, 1:], expected[:, 1:]) < 2 * tol
+        y = noise(rng, count)
+        assert not (samples.resampler(points[:1]).operator().H @ y[:1]).any()
+        assert abs(y[1:] @ expected[0, 1:] - values[0].ravel() @ (r.operator().H @ y)) < 100 * tol
+
+
+def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
+    for module, thresholds in LOWERED.items():
+        for name, value in thresholds.items():
+            monkeypatch.setattr(module, name, value)
+    assert len({window.Window.reaching(tol).width for tol in TOLERANCES}) >= 6
+    with Watch(series, fine, sorter, window, evaluation) as watch:
+        for grid in GRIDS:
+            points = rng.uniform(-2, 2, (700, len(grid.shape))).astype("f").astype("d")
+            matrix = lagrange_functions(grid, points)
+            for tol in TOLERANCES if grid is GRIDS[0] else (1e-4, 1e-12):
+                check_points(grid, points, matrix, tol, rng)
+                check_operators(grid, points, matrix, tol, rng)
+                if grid.size < 1000:
+                    check_rasters(grid, tol, rng)
+        check_many_frames(rng, tmp_path)
+    # Derivatives, integrals and origins have tests of their own, and one route each.
+    missed = watch.missed("order", "^self.band.real$", "is None$")
+    assert not missed, missed
