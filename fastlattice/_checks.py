@@ -91,6 +91,20 @@ def as_floating(data: Any, name: str = "values") -> Array:
     return np.where(np.ma.getmask(given), np.nan, array) if np.ma.is_masked(given) else array
 
 
+def refuse_rounded_labels(data: Any) -> None:
+    """Raise if an array holds whole numbers that would not survive as floats."""
+    if (kind := data.dtype.kind) == "O" or (kind in "iu" and data.itemsize > 4):
+        given = np.ma.compressed(data)
+        if kind != "O":
+            given = np.unique(given[(given > 2**53) | (given < -(2**53))])
+        for label in given.tolist():
+            if isinstance(label, numbers.Integral) and int(float(label)) != int(label):
+                raise ValueError(
+                    f"results are floats, which cannot hold the label {label}; number the labels "
+                    "first, with numpy.unique(labels, return_inverse=True)"
+                )
+
+
 def as_real(data: Any, name: str) -> Array:
     """Return real data in double precision."""
     array = as_floating(data, name)

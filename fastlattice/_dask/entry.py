@@ -7,7 +7,7 @@ from typing import Any
 
 import dask
 
-from fastlattice._checks import Array, batch_shape
+from fastlattice._checks import Array, batch_shape, refuse_rounded_labels
 from fastlattice._dask.arrays import empty, floating, joined, refuse_out, shared, task_threads
 from fastlattice._dask.interpolant import LazyInterpolant, Traits
 from fastlattice._dask.strips import StripInterpolant
@@ -24,6 +24,7 @@ from fastlattice._measured.set_up import Settings
 from fastlattice._measured.spectrum import Spectrum
 
 __all__ = [
+    "as_labels",
     "at_lazy_points",
     "interpolate",
     "interpolate_samples",
@@ -90,6 +91,18 @@ def over_frames(
     )
 
 
+def _checked_labels(block: Array) -> Array:
+    refuse_rounded_labels(block)
+    return block
+
+
+def as_labels(values: Any) -> Any:
+    """Return the same array, which raises when it is computed if floats cannot hold it."""
+    return values.map_blocks(
+        _checked_labels, meta=empty(values.ndim, values.dtype), dtype=values.dtype
+    )
+
+
 def resampled(resampler: Any, values: Any, workers: int | None, out: Any) -> Any:
     refuse_out(out)
     return over_frames(
@@ -102,7 +115,7 @@ def _interpolated(domain: Domain, settings: Settings, template: Frames, data: Ar
 
 
 def interpolate_samples(domain: Domain, frames: Frames, settings: Settings) -> Any:
-    values = floating(frames.data)
+    values = floating(as_labels(frames.data) if settings.method == "nearest" else frames.data)
     tol = checked_tolerance(settings.tol, values.dtype, domain.geometry.reach)
     own = settings._replace(tol=tol, workers=task_threads(settings.workers))
     each = partial(_interpolated, domain, own, frames._replace(data=None))

@@ -3,6 +3,10 @@
 On a whole cell of the lattice, the answer is among the corners of the point's own triangle. Beside
 a hole or an edge, or where samples are off their nodes, it is sought in a window of nodes. Places
 (u, v) are as in `outline`.
+
+Triangles are Delaunay's, of the samples together with a fence of nodes a little way outside them.
+The fence keeps them from spanning a notch or running along an edge, and its share goes to the other
+corners. As there is one triangulation for all points, the result has no steps.
 """
 
 from typing import NamedTuple
@@ -15,11 +19,11 @@ from fastlattice._kernels.outline import INSIDE, Frame, Targets, place_of
 
 # The search for a triangle starts from a huge one, whose corners are this many steps away.
 _FAR = 1e4
-# A point this many steps outside the samples' hull counts as on it.
-_ON_HULL = 0.05
-# Samples are lifted by up to this much, each by its own amount, so that no four are on a circle.
+# Points are lifted by up to this much, each by its own amount, so that no four are on a circle.
 _TIE_BREAK = 1e-6
-_SETTLED, _MOST_PIVOTS = 1e-9, 60
+_SETTLED, _MOST_PIVOTS = 1e-13, 60
+#: What a node holds in place of a sample.
+EMPTY, FENCE = -1, -2
 # Beyond this many steps, a double has no digits left for a place within a cell.
 _FURTHEST = 2.0**52
 # A share of a cell this small is the rounding of a shared edge.
@@ -27,10 +31,7 @@ _SLIVER = 1e-15
 
 
 class Lattice(NamedTuple):
-    """Node (r, c) holds the sample sample_at[turn @ (r, c)], with wrapping, or -1.
-
-    A hole that counts as inside holds -2.
-    """
+    """Node (r, c) holds the sample sample_at[turn @ (r, c)], with wrapping."""
 
     frame: Frame
     gram: tuple[float, float, float]  # uu, uv and vv, in squared spacings
@@ -61,14 +62,18 @@ def _square(gram: tuple[float, float, float], u: float, v: float) -> float:
 
 @inline
 def _gather(lattice: Lattice, u: float, v: float, radius: int, found: Array) -> int:
-    """List the samples in a window as rows (du, dv, squared distance, sample). Return how many."""
+    """List a window's points as rows (du, dv, squared distance, sample). Return how many."""
     count, row, column = 0, int(np.rint(u)), int(np.rint(v))
     for r in range(row - radius, row + radius + 1):
         for c in range(column - radius, column + radius + 1):
             sample = _sample(lattice.sample_at, lattice.turn, r, c)
-            if sample >= 0:
-                du, dv = lattice.places[sample, 0] - u, lattice.places[sample, 1] - v
-                lift = _TIE_BREAK * (sample * 2654435761 % 1024) / 1024
+            if sample != EMPTY:
+                du, dv, name = r - u, c - v, 7919 * r + c
+                if sample >= 0:
+                    du, dv = lattice.places[sample, 0] - u, lattice.places[sample, 1] - v
+                    name = sample
+                mixed = name * 2654435761 & 0xFFFFFF  # a linear hash would tie on parallelograms
+                lift = _TIE_BREAK / 65521 * ((mixed ^ mixed >> 11) * mixed % 65521)
                 found[count, 0], found[count, 1] = du, dv
                 found[count, 2], found[count, 3] = _square(lattice.gram, du, dv) + lift, sample
                 count += 1
@@ -85,11 +90,8 @@ def _barycentric(corners: Array, u: float, v: float) -> tuple[float, float, floa
 
 
 @inline
-def _delaunay(found: Array, count: int, corners: Array) -> None:
-    """Find the triangle around the origin that is lowest when lifted, by the simplex method."""
-    for k in range(3):
-        corners[k, 0], corners[k, 1] = _FAR * (1.0, -0.6, -0.4)[k], _FAR * (0.1, 0.9, -1.0)[k]
-        corners[k, 2], corners[k, 3] = _FAR * _FAR, -1
+def _delaunay(found: Array, count: int, corners: Array) -> tuple[float, float, float]:
+    """Lower a lifted triangle around the origin by the simplex method, and return its plane."""
     for _ in range(_MOST_PIVOTS):
         own, level, along_u, along_v = _barycentric(corners, 0.0, 0.0), 0.0, 0.0, 0.0
         by_u, by_v = _barycentric(corners, 1.0, 0.0), _barycentric(corners, 0.0, 1.0)
@@ -103,13 +105,14 @@ def _delaunay(found: Array, count: int, corners: Array) -> None:
             if below > depth:
                 best, depth = i, below
         if best < 0:
-            return
+            break
         entering, leaving, least = _barycentric(corners, found[best, 0], found[best, 1]), 0, np.inf
         for k in range(3):
             if entering[k] > _SETTLED / _FAR and max(own[k], 0.0) / entering[k] < least:
                 leaving, least = k, max(own[k], 0.0) / entering[k]
         for entry in range(4):
             corners[leaving, entry] = found[best, entry]
+    return level, along_u, along_v
 
 
 @inline
@@ -126,7 +129,7 @@ def _nearest(lattice: Lattice, u: float, v: float, found: Array) -> int:
         least = np.inf
         for i in range(_gather(lattice, u, v, radius, found)):
             square = _square(lattice.gram, found[i, 0], found[i, 1])
-            if square < least:
+            if square < least and found[i, 3] >= 0:
                 best, least = int(found[i, 3]), square
         if radius >= lattice.reach or least <= _sure_within(lattice.gram, radius) ** 2:
             return best
@@ -134,30 +137,38 @@ def _nearest(lattice: Lattice, u: float, v: float, found: Array) -> int:
 
 
 @inline
+def _circle_reach(gram: tuple[float, float, float], plane: tuple[float, float, float]) -> float:
+    """Return how many rows or columns from the origin a lifted triangle's circle extends."""
+    (uu, uv, vv), (level, along_u, along_v) = gram, plane
+    area = uu * vv - uv * uv
+    u, v = (vv * along_u - uv * along_v) / (2 * area), (uu * along_v - uv * along_u) / (2 * area)
+    radius = np.sqrt(max(level + _square(gram, u, v), 0.0) / area)
+    return max(abs(u) + radius * np.sqrt(vv), abs(v) + radius * np.sqrt(uu))
+
+
+@inline
 def _triangle(
-    lattice: Lattice, u: float, v: float, reach: int, found: Array, index: Array, weight: Array
-) -> bool:
-    """Find a point's Delaunay triangle, and tell whether it has one."""
+    lattice: Lattice, u: float, v: float, found: Array, index: Array, weight: Array
+) -> None:
+    """Share a point among the samples at the corners of its Delaunay triangle."""
     radius, corners = 2, found[-3:]
+    for k in range(3):
+        corners[k, 0], corners[k, 1] = _FAR * (1.0, -0.6, -0.4)[k], _FAR * (0.1, 0.9, -1.0)[k]
+        corners[k, 2], corners[k, 3] = _FAR * _FAR, EMPTY
     while True:
-        _delaunay(found, _gather(lattice, u, v, radius, found), corners)
-        furthest = max(corners[0, 2], corners[1, 2], corners[2, 2])
-        if radius >= reach or 4 * furthest <= _sure_within(lattice.gram, radius) ** 2:
+        plane = _delaunay(found, _gather(lattice, u, v, radius, found), corners)
+        # The nearest node that the window leaves out is half a step further, less its misfit.
+        needed = _circle_reach(lattice.gram, plane) - 0.5 + lattice.frame.slack
+        if radius >= lattice.reach or needed <= radius:
             break
-        radius = min(2 * radius, reach)
-    shares, kept, some = (
-        _barycentric(corners, 0.0, 0.0),
-        0.0,
-        max(corners[0, 3], corners[1, 3], corners[2, 3]),
-    )
+        radius = min(int(min(needed, 2 * radius - 1)) + 1, lattice.reach)
+    shares, kept = _barycentric(corners, 0.0, 0.0), 0.0
     for k in range(3):
         kept += max(shares[k], 0.0) if corners[k, 3] >= 0 else 0.0
-    if not kept >= 1 - _ON_HULL / _FAR:
-        return False
+    some = max(corners[0, 3], corners[1, 3], corners[2, 3])
     for k in range(3):
         index[k] = corners[k, 3] if corners[k, 3] >= 0 else some
         weight[k] = max(shares[k], 0.0) / kept if corners[k, 3] >= 0 else 0.0
-    return True
 
 
 @kernel
@@ -200,19 +211,11 @@ def local_weights(
             sure = nearest >= 0 and lattice.snapped
             index[i, 0], weight[i, 0] = nearest if sure else _nearest(lattice, u, v, found), 1
             continue
-        total = 0.0
-        for k in range(3):
-            total += shares[k] if samples[k] >= 0 else 0.0
-        for k in range(3):
-            index[i, k] = samples[k] if samples[k] >= 0 else max(samples)
-            weight[i, k] = shares[k] / total if samples[k] >= 0 else 0.0
-        if not (whole and lattice.snapped):
-            # Beyond the samples' hull, the corners there must do, or else the nearest sample.
-            reach = lattice.reach if min(samples) < -1 else 2
-            if not _triangle(lattice, u, v, reach, found, index[i], weight[i]) and not total:
-                nearest = _nearest(lattice, u, v, found)
-                for k in range(3):
-                    index[i, k], weight[i, k] = nearest, k == 0
+        if whole and lattice.snapped:
+            for k in range(3):
+                index[i, k], weight[i, k] = samples[k], shares[k]
+        else:
+            _triangle(lattice, u, v, found, index[i], weight[i])
 
 
 @inline

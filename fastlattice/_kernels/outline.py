@@ -76,6 +76,24 @@ def place_of(x: float, y: float, frame: Frame) -> tuple[float, float]:
     return frame.ux * x + frame.uy * y, frame.vx * x + frame.vy * y
 
 
+@inline
+def _near_hull(region: Region, u: float, v: float, slack: float) -> bool:
+    """Tell whether the hull meets a hexagon about a place, which is the same in every basis."""
+    low, high = np.inf, -np.inf
+    for corner in (u - slack, u, u + slack, np.rint(u)):
+        own = min(max(corner, u - slack, region.first), u + slack, region.last)
+        row = int(own)
+        left = region.hull_low[row] + (own - row) * (
+            region.hull_low[row + 1] - region.hull_low[row]
+        )
+        right = region.hull_high[row] + (own - row) * (
+            region.hull_high[row + 1] - region.hull_high[row]
+        )
+        low = min(low, left - slack + max(own - u, 0.0))
+        high = max(high, right + slack + min(own - u, 0.0))
+    return low <= v <= high
+
+
 @kernel
 def classify(
     targets: Targets, frame: Frame, region: Region, start: int, stop: int, out: Array
@@ -92,15 +110,13 @@ def classify(
         out[i] = OUTSIDE if abs(xs[i]) < np.inf and abs(ys[i]) < np.inf else LOST
         if not region.first - slack <= u <= region.last + slack:
             continue
-        u = min(max(u, region.first), region.last)
-        above = min(int(u), len(nodes) - 2)
-        row, below = np.uint64(above), np.uint64(above + 1)
-        a, low, high = u - above, hull_low[row], hull_high[row]
-        low_slope, high_slope = hull_low[below] - low, hull_high[below] - high
-        low, high = low + a * low_slope, high + a * high_slope
-        if u < region.last:  # the slack is measured across the hull's sides, however they slant
-            low, high = low - slack * abs(low_slope), high + slack * abs(high_slope)
-        if not max(low - 2 * slack, near_low[row]) <= v <= min(high + 2 * slack, near_high[row]):
+        row, below, a = np.uint64(int(u)), np.uint64(int(u) + 1), u - int(u)
+        if not near_low[row] <= v <= near_high[row]:
+            continue
+        low = hull_low[row] + a * (hull_low[below] - hull_low[row])
+        high = hull_high[row] + a * (hull_high[below] - hull_high[row])
+        within = low <= v <= high and region.first <= u <= region.last
+        if not (within or _near_hull(region, u, v, slack)):
             continue
         b, column = v - np.floor(v), int(np.floor(v)) % nodes.shape[1]
         left, right = np.uint64(column), np.uint64(column + 1 if column + 1 < nodes.shape[1] else 0)

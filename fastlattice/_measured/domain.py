@@ -19,6 +19,7 @@ from fastlattice._measured.extension import Extension, extend, smooth_in_place
 from fastlattice._measured.interpolant import PatchInterpolant
 from fastlattice._measured.patch import LOCAL_MARGIN, MARGIN, Patch
 from fastlattice._measured.placement import Placement, canonical
+from fastlattice._measured.polynomials import parts_of
 from fastlattice._measured.set_up import Settings, SetUp, frames_by_holes
 from fastlattice._measured.spectrum import Spectrum, power_spectrum, windowed_spectrum
 from fastlattice._threads import worker_count
@@ -190,7 +191,8 @@ class Finite(Domain):
                 )
             return np.where(np.isnan(stack), np.nan, result)
 
-        values, size = at_nodes(stack := stack.astype(np.result_type(stack, float))), np.inf
+        values = at_nodes(stack := stack.astype(np.result_type(stack, float)))
+        sizes = np.full(1, np.inf)
         if settings.order or settings.smooth:
             return extend(self.set_up, patch, values, settings)
         for _ in range(_UNSNAP_ROUNDS):
@@ -199,8 +201,8 @@ class Finite(Domain):
                 patch, found._replace(limits={}), stack.shape[:1], stack.dtype, exact
             )
             change = at_nodes(np.nan_to_num(stack - p(points)))
-            values, size, before = values + change, float(np.nansum(np.abs(change))), size
-            if _UNSNAP_GAIN * size >= before:
+            values, sizes, before = values + change, np.nansum(abs(parts_of(change)), -1), sizes
+            if (_UNSNAP_GAIN * sizes >= before).all():
                 break
         return found.plus(extend(self.set_up, patch, change, settings._replace(order=FIXED_ORDER)))
 

@@ -28,6 +28,17 @@ class Extension(NamedTuple):
     def plus(self, other: "Extension") -> "Extension":
         return self._replace(fields=self.fields + other.fields, trend=self.trend.plus(other.trend))
 
+    def paired(self) -> "Extension":
+        """Make the second half of the frames the imaginary parts of the first."""
+        count, free = len(self.fields) // 2, Limits([-np.inf], [np.inf])
+        fields, terms = (own[:count] + 1j * own[count:] for own in (self.fields, self.trend[1]))
+        limits = {}
+        for frame in {frame % count for frame in self.limits}:
+            real, imag = self.limits.get(frame, free), self.limits.get(frame + count, free)
+            limits[frame] = Limits(real.low + imag.low, real.high + imag.high)
+        regions = [(region, frames[frames < count]) for region, frames in self.regions]
+        return Extension(fields, self.trend._replace(coefficients=terms), regions, limits)
+
 
 def gaussian_blur(patch: Patch, length: float, workers: int | None) -> Callable[[Array], Array]:
     """Return the convolution of a flat field with a Gaussian of standard deviation `length`."""
@@ -75,9 +86,12 @@ def _checked_fill(
 
 
 def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Extension:
-    """Continue each frame of (frames, N), whose NaN are holes."""
+    """Continue each frame of (frames, N), whose NaN are holes, and each part by itself."""
     require_memory(16 * len(stack) * patch.size, f"{len(stack):,} frames at once")
-    fields = np.zeros((len(stack), patch.size), np.result_type(stack, float))
+    if np.iscomplexobj(stack):
+        parts = np.where(np.isnan(stack), np.nan, np.array([stack.real, stack.imag]))
+        return extend(set_up, patch, np.vstack(parts), settings).paired()
+    fields = np.zeros((len(stack), patch.size))
     planes, curved = np.zeros((len(stack), 3), fields.dtype), dict[int, Polynomials]()
     regions, limits = list[tuple[Region, Array]](), dict[int, Limits]()
     for present, frames in frames_by_holes(stack):

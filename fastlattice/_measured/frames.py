@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastlattice._backend import backend_for
-from fastlattice._checks import Array, as_floating, frozen, unwrapped
+from fastlattice._checks import (
+    Array,
+    as_floating,
+    frozen,
+    refuse_rounded_labels,
+    unwrapped,
+    with_mask,
+)
 
 
 def private(values: Any) -> Any:
@@ -14,7 +21,10 @@ def private(values: Any) -> Any:
     values = unwrapped(values)
     if isinstance(values, np.memmap) or hasattr(values, "chunks"):
         return values
-    return frozen(np.array(as_floating(values)))
+    given = with_mask(values)
+    converted = as_floating(values if values is None else given)
+    # Whole numbers stay whole until a method has said whether they may be rounded.
+    return frozen((given if given.dtype.kind in "iuO" else converted).copy())
 
 
 def merged(values: Array, owners: Array) -> Array:
@@ -43,13 +53,16 @@ class Frames(NamedTuple):
     def batch_shape(self) -> tuple[int, ...]:
         return tuple(self.data.shape[: -self.axes])
 
-    def flat(self) -> Any:
+    def flat(self, labels: bool = False) -> Any:
         """Return the values as (..., N), lazily if the data is lazy."""
         if (dask := backend_for(self.data)) is not None:
             return dask.over_frames(
                 self._replace(data=None).flattened, self.data, self.axes, (self.size,)
             )
-        return frozen(self.flattened(self.data[...]))
+        data = self.data[...]
+        if labels:
+            refuse_rounded_labels(data)
+        return frozen(self.flattened(data))
 
     def flattened(self, data: Array) -> Array:
         data = as_floating(data)

@@ -3,7 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_finite, as_floating, as_points, check_choice, delivered
+from fastlattice._checks import (
+    Array,
+    as_finite,
+    as_floating,
+    as_points,
+    check_choice,
+    delivered,
+    refuse_rounded_labels,
+    with_mask,
+)
 from fastlattice._interpolation.targets import coordinates
 from fastlattice._measured.domain import Finite
 from fastlattice._measured.fit import FitOptions, fit_lattice
@@ -84,6 +93,8 @@ def griddata(
     if isinstance(points, tuple) and len(points) == 2:
         points = np.stack(coordinates(points), axis=-1)
     places, data = as_points(points), as_floating(values)
+    if method == "nearest":
+        refuse_rounded_labels(with_mask(values))
     axes = places.ndim - 1
     if data.shape[:axes] != places.shape[:-1]:
         raise ValueError(

@@ -9,7 +9,7 @@ from fastlattice._checks import Array, require_memory
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
 from fastlattice._interpolation.base import Interpolant
-from fastlattice._kernels.local import Cells, Lattice, area_shares, local_weights
+from fastlattice._kernels.local import EMPTY, FENCE, Cells, Lattice, area_shares, local_weights
 from fastlattice._kernels.outline import INSIDE, LOST, OUTSIDE, Frame, Region, Targets
 from fastlattice._measured.interpolant import POINTS_PER_THREAD, located
 from fastlattice._measured.maps import SparseMap, apply_map
@@ -19,7 +19,8 @@ from fastlattice._measured.set_up import Settings, frames_by_holes
 from fastlattice._threads import run_split
 
 _CORNERS = {"nearest": 1, "linear": 3}
-_ABSENT, _HOLE = -1, -2
+# The fence is as near to the data as it can be without entering the triangles of a jagged edge.
+_FENCE_STEPS = 3
 
 
 def _gram(basis: Array) -> tuple[float, float, float]:
@@ -46,11 +47,12 @@ class Neighbourhoods(NamedTuple):
         cls, patch: Patch, present: Array, max_hole: int, snapped: bool
     ) -> "Neighbourhoods":
         known = patch.known(present)
-        region, holes, reach = Region.empty(known), known, 2
+        region, sample_at, reach = Region.empty(known), np.full(known.shape, EMPTY, np.int32), 2
         if present.any():
             steps, holes = patch.holes(known, max_hole)
-            region, reach = patch.region(known | holes), 2 * int(steps[holes].max(initial=0)) + 4
-        sample_at = np.where(holes, np.int32(_HOLE), np.int32(_ABSENT))
+            region = patch.region(known | holes)
+            reach = 2 * int(steps[holes].max(initial=_FENCE_STEPS)) + 4
+            sample_at[(steps == _FENCE_STEPS) & ~holes] = FENCE
         sample_at.ravel()[patch.nodes[present]] = np.flatnonzero(present)
         gram = _gram(patch.basis)
         lattice = Lattice(

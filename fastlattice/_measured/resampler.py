@@ -14,8 +14,10 @@ from fastlattice._checks import (
     as_floating,
     as_points,
     output_array,
+    refuse_rounded_labels,
     require_memory,
     unwrapped,
+    with_mask,
 )
 from fastlattice._interpolation.series import pixels
 from fastlattice._interpolation.targets import raster_axes
@@ -104,7 +106,7 @@ class Resampler:
         """
         dask, values = backend_for(values, computing=out is not None), unwrapped(values)
         if dask is None and not (isinstance(values, np.ndarray) and values.dtype.kind in "biufc"):
-            values = as_floating(values)
+            values = self._floating(with_mask(values))
         if values.shape[-1:] != (self._domain.size,):
             raise ValueError(
                 f"values must have shape (..., {self._domain.size}), not {values.shape}"
@@ -115,7 +117,8 @@ class Resampler:
             self._settings.workers if workers is None else workers,
         )
         if dask is not None:
-            return dask.resampled(self, values, workers, out)
+            given = dask.as_labels(values) if self._settings.method == "nearest" else values
+            return dask.resampled(self, given, workers, out)
         out = output_array(out, values.shape[:-1] + self.shape, dtype)
         direct = out.flags.carray and not np.may_share_memory(values, out)
         result = np.asarray(out) if direct else np.empty(out.shape, dtype)
@@ -129,6 +132,11 @@ class Resampler:
         if not direct:
             out[...] = result
         return out
+
+    def _floating(self, values: Array) -> Array:
+        if self._settings.method == "nearest":
+            refuse_rounded_labels(values)
+        return as_floating(values)
 
     def _run(self, values: Array, fill: complex, out: Array, workers: int) -> None:
         frames, most = (
@@ -145,7 +153,7 @@ class Resampler:
                     np.arange(first, min(first + step, frames)), values.shape[:-1]
                 )
                 block = values[first : first + step] if values.ndim == 2 else values[own]
-                self._block(as_floating(block), fill, out[first : first + step], threads, frames)
+                self._block(self._floating(block), fill, out[first : first + step], threads, frames)
 
         task(0, 1, workers)  # alone, since it finishes the set-up
         run_shares(lambda start, stop: task(start + 1, stop + 1), blocks - 1, workers)

@@ -322,7 +322,8 @@ class Samples(Generic[Result]):
         self._domain.check(settings)
         if (dask := backend_for(self._frames.data)) is not None:
             return dask.interpolate_samples(self._domain, self._frames, settings)
-        return cast(Any, self._domain.interpolant(cast(Array, self.values), settings))
+        values = self._frames.flat(labels=True) if method == "nearest" else self.values
+        return cast(Any, self._domain.interpolant(cast(Array, values), settings))
 
     def resampler(
         self,

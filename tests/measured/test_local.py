@@ -1,5 +1,6 @@
 """The methods that stay within the samples' range, and the one that conserves totals."""
 
+import dask.array as da
 import numpy as np
 import pytest
 import scipy.interpolate
@@ -46,6 +47,61 @@ def test_the_outline_is_the_spectral_one(method, rng):
     np.testing.assert_array_equal(p([[99, 0], [np.nan, 0]]), [7, np.nan])
     with pytest.raises(ValueError, match="spectral"):
         p.derivative(dx=1)
+
+
+def ragged(rng, basis):
+    points = disc(12, basis)
+    for centre in in_disc(rng, 13, 5):
+        points = points[np.abs(points - centre).max(axis=1) > rng.uniform(1, 5)]
+    return points
+
+
+@pytest.mark.parametrize("jitter", [0, 0.04])
+@pytest.mark.parametrize("basis", [*BASES.values(), np.eye(2), np.diag([1, 2.5])])
+def test_linear_has_no_step_anywhere(basis, jitter, rng):
+    points = ragged(rng, basis)
+    points += in_disc(rng, jitter, len(points))
+    s = fl.Samples.from_points(points, rng.random(len(points)), snap=not jitter, basis=basis)
+    p, step = s.interpolate(method="linear", max_hole=3), 2e-3
+    for turn in rng.uniform(0, 7, 40):
+        line = np.arange(-13, 13, step)[:, None] * rotation(turn)[0] + in_disc(rng, 8, 1)
+        assert np.nanmax(np.abs(np.diff(p(line))), initial=0) < 8 * step
+
+
+@pytest.mark.parametrize("snap", [True, False])
+def test_every_method_has_one_outline_off_the_nodes_too(snap, rng):
+    for turn in rng.uniform(0, 7, 6):
+        points = ragged(rng, rotation(turn) @ HEXAGONAL)
+        points += in_disc(rng, 0.015 if snap else 0.05, len(points))
+        s, axis = fl.Samples.from_points(points, points[:, 0], snap=snap), np.linspace(-13, 13, 300)
+        first, *others = (
+            np.isnan(s.interpolate(method=method, order=order).raster(axis, axis))
+            for method, order in (("spectral", 1), ("linear", None), ("nearest", None))
+        )
+        assert all((first == other).all() for other in others)
+
+
+@pytest.mark.parametrize("dtype", [np.int64, np.uint64, object])
+def test_labels_are_never_rounded(dtype):
+    points = disc(3)
+    labels = (2**53 + np.arange(len(points))).astype(dtype)
+    samples = fl.Samples.from_points(points, labels)
+    calls = [
+        lambda: fl.griddata(points, labels, points, "nearest"),
+        lambda: samples.interpolate(method="nearest"),
+        lambda: samples.resampler(points, "nearest")(labels),
+    ]
+    if dtype is not object:
+        lazy = da.from_array(labels)
+        calls += [
+            lambda: samples.with_values(lazy).interpolate(method="nearest")(points).compute(),
+            lambda: samples.resampler(points, "nearest")(lazy).compute(),
+        ]
+    for call in calls:
+        with pytest.raises(ValueError, match="cannot hold the label 9007199254740993"):
+            call()
+    assert (fl.griddata(points, labels - 99, points, "nearest") == labels - 99).all()
+    assert np.allclose(samples.interpolate(method="linear")(points), 2.0**53)
 
 
 def test_linear_is_exact_on_a_plane_up_to_the_hull(rng):

@@ -100,3 +100,32 @@ def test_steps_on_a_few_rows_are_not_taken_for_a_polynomial(rows, length):
     p = fl.Samples.from_points(points, values, basis=HEXAGONAL).interpolate()
     image = p.raster(np.linspace(0, length, 30), np.linspace(0, 0.75**0.5 * rows[-1], 200))
     assert np.nanmax(np.abs(image - 0.5)) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("n", [12, 24])
+@pytest.mark.parametrize("basis", ["cosine", "sine"])
+@pytest.mark.parametrize("lattice", ["hexagon_hexagon", "hexagon_transpose"])
+def test_the_smooth_extension_keeps_what_mirroring_resolves(n, basis, lattice):
+    grid, wave = (
+        fl.TriangleGrid(n, basis, lattice),
+        fl.special.ts if basis == "sine" else fl.special.tc,
+    )
+    targets = CLOSED[:999] * 2 / 3**0.5
+
+    def fields(points):
+        t = fl.to_homogeneous(points)
+        return np.array([wave((1, 1, -2), t).real, wave((2, 1, -3), t).imag, points[:, 0] ** 2])
+
+    p = fl.interpolate(grid, fields(grid.points), extension="smooth")
+    assert np.abs(p(targets) - fields(targets)).max() < 1e-11
+
+
+@pytest.mark.parametrize("snap", [True, False])
+def test_each_part_is_as_good_as_it_is_alone(snap, rng):
+    points, targets = disc(14), in_disc(rng, 13, 999)
+    points = points[np.hypot(*(points - 4).T) > 3]
+    points = points + (not snap) * in_disc(rng, 0.03, len(points))
+    smooth, rough = np.sin(points @ [0.3, 0.2]), noise(rng, len(points))
+    both = fl.griddata(points, rough + 1j * smooth, targets, snap=snap)
+    for part, alone in (both.real, rough), (both.imag, smooth):
+        np.testing.assert_allclose(part, fl.griddata(points, alone, targets, snap=snap), atol=1e-4)
