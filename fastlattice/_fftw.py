@@ -67,13 +67,15 @@ def _linked_library(symbol: str) -> Path:
     return Path(os.fsdecode(found.path))
 
 
-def _private_copy(path: Path) -> ctypes.CDLL:
+def _private_copy(path: Path, spelling: int) -> ctypes.CDLL:
     mode = os.RTLD_LOCAL | getattr(os, "RTLD_DEEPBIND", 0)
     if hasattr(os, "memfd_create"):
-        # It stays open, because the loader would take another file of that name for this one.
-        copy = f"/proc/self/fd/{os.memfd_create(path.name)}"
-        Path(copy).write_bytes(path.read_bytes())
-        return ctypes.CDLL(copy, mode)
+        with open(os.memfd_create(path.name), "wb") as copy:
+            copy.write(path.read_bytes())
+            copy.flush()
+            # The loader knows a library by its path, and descriptors' numbers are used again. So
+            # each library spells that path in a way of its own.
+            return ctypes.CDLL(f"/proc/self/fd/{'./' * spelling}{copy.fileno()}", mode)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, path.name).write_bytes(path.read_bytes())
         return ctypes.CDLL(str(Path(folder, path.name)), mode)
@@ -86,7 +88,7 @@ def library(single: bool) -> ctypes.CDLL | None:
         return None
     try:
         path = _linked_library("fftwf_plan_guru64_dft" if single else "fftw_plan_guru64_dft")
-        return _private_copy(path) if path.name.startswith("libfftw3") else None
+        return _private_copy(path, 11 + single) if path.name.startswith("libfftw3") else None
     except (AttributeError, OSError, TypeError):
         return None
 

@@ -1,15 +1,20 @@
-"""Fill Numba's cache by running a small job of every kind."""
+"""Fill the kernels' cache by running a small job of every kind, a process on each core."""
 
 import argparse
 import itertools
+import subprocess
+import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._kernels.jit import notice
+from fastlattice._kernels import cache
+from fastlattice._threads import worker_count
 from fastlattice._transforms.passes import compile_every_stage
 
 # Between them these take every width of window, in each precision.
@@ -17,10 +22,10 @@ _TOLERANCES = {"f": (1e-2, 1e-4, 1e-6), "d": (1e-2, 1e-4, 1e-6, 1e-7, 1e-9, 1e-1
 _AXIS = np.linspace(0, 1, 48)
 
 
-def _transforms() -> None:
-    compile_every_stage()
+def _transforms(dtype: str) -> None:
+    compile_every_stage(dtype == "f")
     grids: list[fl.Grid | fl.TriangleGrid] = [fl.hexagon_hexagon(6), fl.TriangleGrid(6)]
-    for grid, dtype in itertools.product(grids, "fd"):
+    for grid in grids:
         fl.irfft(grid, fl.rfft(grid, np.ones(grid.shape, dtype)))
 
 
@@ -30,13 +35,13 @@ def _evaluations(grid: fl.Grid, dtypes: str, tolerances: dict[str, tuple[float, 
         for tol in tolerances[dtype.lower()]:
             p = fl.interpolate(grid, np.ones(grid.shape, dtype), tol)
             p(points), p(*points[0]), p.raster(_AXIS, _AXIS, *axes[2:])
-    for tol in tolerances["d"]:
+    for tol in tolerances["d"] if "d" in dtypes else ():
         fl.operators.evaluation_operator(grid, points, tol).H @ np.ones(len(points))
 
 
-def _interpolation() -> None:
-    _evaluations(fl.square_square(40), "dfDF", _TOLERANCES)
-    for dtype in "dfDF":
+def _interpolation(dtypes: str) -> None:
+    _evaluations(fl.square_square(40), dtypes, _TOLERANCES)
+    for dtype in dtypes:
         fl.interpolate(fl.square_square(2), np.ones((4, 4), dtype))(0.0, 0.0)
 
 
@@ -72,24 +77,42 @@ def _solvers() -> None:
     fl.solve.poisson(fl.hexagon_transpose(24), lambda x, y: x, boundary=0)(grid.points)
 
 
-def _volumes() -> None:
-    _evaluations(fl.bcc(12), "dfD", {"f": (1e-4, 1e-6), "d": (1e-4, 1e-6, 1e-12)})
+def _volumes(dtypes: str) -> None:
+    _evaluations(fl.bcc(12), dtypes, {"f": (1e-4, 1e-6), "d": (1e-4, 1e-6, 1e-12)})
 
 
-_GROUPS: dict[str, Callable[[], None]] = {
-    "transforms": _transforms,
-    "interpolation": _interpolation,
-    "measured": _measured,
-    "special": _special,
-    "solvers": _solvers,
-    "volumes": _volumes,
+#: Each group's jobs share few kernels, so they can run side by side.
+GROUPS: dict[str, list[Callable[[], None]]] = {
+    "transforms": [partial(_transforms, dtype) for dtype in "df"],
+    "interpolation": [partial(_interpolation, dtypes) for dtypes in ("df", "DF")],
+    "measured": [_measured],
+    "special": [_special],
+    "solvers": [_solvers],
+    "volumes": [partial(_volumes, dtypes) for dtypes in ("df", "D")],
 }
 
 
+def _in_a_process(name: str, number: int) -> None:
+    code = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as own"
+    command = [sys.executable, "-c", f"{code}; own.GROUPS[{name!r}][{number}]()", *sys.path]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise OSError(f"compiling {name} failed: {done.stderr.strip().rpartition(chr(10))[-1]}")
+
+
 def run(arguments: argparse.Namespace) -> None:
-    notice.patience = float("inf")
-    for name in arguments.only:
-        started = time.perf_counter()
-        print(f"{name}...", end=" ", flush=True)
-        _GROUPS[name]()
-        print(f"{time.perf_counter() - started:.0f} s")
+    if cache.writable_folder() is None:
+        raise OSError("no folder for compiled kernels can be written; set NUMBA_CACHE_DIR to one")
+    started, pool = time.perf_counter(), ThreadPoolExecutor(worker_count(arguments.workers))
+    try:
+        jobs = {
+            name: [pool.submit(_in_a_process, name, i) for i in range(len(GROUPS[name]))]
+            for name in dict.fromkeys(arguments.only)
+        }
+        for name, own in jobs.items():
+            print(f"{name}...", end=" ", flush=True)
+            for job in own:
+                job.result()
+            print(f"{time.perf_counter() - started:.0f} s")
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,8 +1,5 @@
-"""Compilation settings, and a disk cache that is safe to rely on."""
+"""Compilation settings."""
 
-import functools
-import hashlib
-import re
 import sys
 import time
 from collections.abc import Callable
@@ -12,9 +9,13 @@ from typing import Any, TypeAlias
 import numba
 from numba.core import event
 
+from fastlattice._kernels.cache import Cache, source_digest
+
+if numba.config.DISABLE_JIT:
+    raise ImportError("fastlattice's kernels must be compiled; unset NUMBA_DISABLE_JIT")
+
 # No fastmath: it may delete NaN tests and reorder exact reductions.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_IMPORT = re.compile(rb"^from fastlattice\._kernels\.(\w+) import", re.MULTILINE)
 
 
 class _Notice(event.Listener):
@@ -47,23 +48,14 @@ notice = _Notice()
 event.register("numba:compile", notice)
 
 
-@functools.cache
-def source_digest(path: Path) -> str:
-    """Hash a kernel file together with every kernel file that it imports."""
-    source = path.read_bytes() if path.is_file() else b""
-    imported = [path.with_name(f"{name.decode()}.py") for name in _IMPORT.findall(source)]
-    parts = "".join(map(source_digest, imported))
-    return hashlib.sha256(source + parts.encode()).hexdigest()[:12]
-
-
 def kernel(function: Callable[..., Any], source: str = "") -> Any:
     """Compile a serial function that releases the GIL, cached on disk where that is possible."""
-    # Numba names cache files after the function, and by itself watches only the defining file.
-    function.__qualname__ += "_" + source_digest(Path(source or function.__code__.co_filename))
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**_OPTIONS)(function)
+    # The digest also keeps the symbols of different versions apart.
+    path = Path(source or function.__code__.co_filename)
+    function.__qualname__ += "_" + source_digest(path)
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = Cache(f"{path.stem}.{function.__qualname__.rpartition('>.')[-1]}")
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -4,7 +4,6 @@ FFTW reads the caller's rows where they are, and writes only to buffers.
 """
 
 import functools
-import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -219,8 +218,8 @@ class Pass:
             self.steps.append(twiddles.twiddle(twiddles.Twiddle(*settings)))
 
 
-def compile_every_stage() -> None:
-    for single, forward in itertools.product((False, True), repeat=2):
+def compile_every_stage(single: bool) -> None:
+    for forward in False, True:
         own = Pass(1, 1, 2, single, forward)
         for radix in COLUMN_RADICES:
             own.butterflies(radix, radix)

@@ -143,6 +143,39 @@ print(filed, file_values.stats.cache_path)
     assert run_python(code, **options) == "[3. 1.] None\n"
 
 
+def test_a_cache_that_cannot_be_written_is_read_and_stops_nothing(package_copy):
+    _, options = package_copy
+    code = """
+import os, pathlib, numpy as np
+from fastlattice._kernels.readout import file_values
+def full(*arguments): raise OSError(28, "No space left on device")
+{}
+file_values(np.ones(2), np.array([1, 0]), np.zeros(2))
+print(len(file_values.stats.cache_hits))
+"""
+    locked = "os.access = lambda *arguments: False"
+    steps = [("pathlib.Path.write_bytes = full", "0\n"), ("", "0\n"), (locked, "1\n")]
+    for state, hits in steps:
+        assert run_python(code.format(state), **options) == hits
+
+
+def test_both_precisions_after_descriptors_are_closed():
+    run_python("""
+import os, numpy as np, fastlattice as fl
+grid = fl.hexagon_transpose(12)
+double = fl.fft(grid, np.ones(grid.shape))
+os.closerange(3, 256)
+assert np.allclose(fl.fft(grid, np.ones(grid.shape, "f")), double, atol=1e-5)
+""")
+
+
+def test_kernels_cannot_be_interpreted():
+    code = "import fastlattice as fl\ntry: fl.fft\nexcept ImportError as error: print(error)"
+    assert "unset NUMBA_DISABLE_JIT" in run_python(
+        code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    )
+
+
 def test_cache_notices_a_change_in_another_file(package_copy):
     kernels, options = package_copy
     (kernels / "outer.py").write_text(
