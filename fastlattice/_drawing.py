@@ -13,7 +13,7 @@ def pyplot_axes(given: Any, panels: int = 1) -> Any:
     if given is not None:
         return given
     pyplot = optional("matplotlib.pyplot", "plot")
-    return pyplot.subplots(1, panels, figsize=(5 * panels, 4.4), layout="constrained")[1]
+    return pyplot.subplots(1, panels, figsize=(5 * panels, 4.4), layout="compressed")[1]
 
 
 def draw_outline(ax: Any, outline: Array) -> Any:

@@ -62,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         return 1
-    except (ValueError, TypeError, MemoryError, ModuleNotFoundError) as error:
+    except (ValueError, TypeError, MemoryError, ImportError) as error:
         _say("error", str(error) or "out of memory; use a smaller size")
         return 1
     return 0

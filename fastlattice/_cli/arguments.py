@@ -32,9 +32,15 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', where that is ambiguous")
     add("--encoding", help="the text encoding, if not Unicode or Windows-1252")
     add = parser.add_argument_group("arrays").add_argument
-    add("--cell", type=float, nargs=4, metavar=vectors, help="the periods along the last two axes")
+    add(
+        "--cell",
+        type=float,
+        nargs=4,
+        metavar=vectors,
+        help="the periods of the axes, or of --layout",
+    )
     rectangles = [layout for layout in LAYOUTS if layout != "alternating"]
-    add("--layout", choices=rectangles, metavar="LAYOUT", help="or else: " + ", ".join(rectangles))
+    add("--layout", choices=rectangles, metavar="LAYOUT", help=", ".join(rectangles))
     add("--spacing", type=float, help="the distance between neighbours in a line (default 1)")
     add("--row-spacing", type=float, help="the distance between lines (default 0.866 spacings)")
     add = parser.add_argument_group("planes of nodes in a volume (VASP, cube, XSF)").add_argument
@@ -162,6 +168,7 @@ def _add_compile(parser: argparse.ArgumentParser) -> None:
         metavar="GROUP",
         help=groups,
     )
+    parser.add_argument("--workers", type=int, help="processes (default: all usable cores)")
 
 
 #: Each command's module has its name, and a function `run`.

@@ -19,4 +19,6 @@ def new_figure(panels: int = 1, size: tuple[float, float] = (6.4, 5.4)) -> tuple
 def save_figure(figure: Any, path: Path, dpi: int = 130) -> None:
     with whole_or_nothing(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(draft, format="png", dpi=dpi, metadata={"Software": None})
+        figure.savefig(
+            draft, format="png", dpi=dpi, bbox_inches="tight", metadata={"Software": None}
+        )

@@ -31,10 +31,28 @@ def _what_was_read(reading: Reading) -> dict[str, str]:
     value = _with_unit(samples.name, reading.value_unit)
     return {
         "format": reading.format,
+        **(_whole_volume(reading.volume, reading.plane) if reading.volume else {}),
         "x": _with_unit(reading.x, samples.unit),
         "y": _with_unit(reading.y, samples.unit),
         "value": f"none yet; --value takes {unchosen}" if unchosen else value,
         "skipped": f"{sum(reading.skipped.values()):,} rows" + (skipped and f": {skipped}"),
+    }
+
+
+def _span(name: str, values: np.ndarray) -> str:
+    return f"{name}: from {values.min():.6g} to {values.max():.6g}, mean {values.mean():.9g}"
+
+
+def _whole_volume(volume: fl.Volume, plane: str) -> dict[str, str]:
+    a, b, c, origin = (
+        "({:.6g}, {:.6g}, {:.6g})".format(*vector + 0)
+        for vector in (*volume.grid.A.T, volume.origin)
+    )
+    return {
+        "volume": f"{' × '.join(map(str, volume.grid.shape))} nodes, from {origin} {volume.unit}",
+        "cell": f"{a}, {b}, {c} {volume.unit}",
+        "whole": _span(volume.name, volume.values[~np.isnan(volume.values)]),
+        "plane": f"{plane}, which the lines below describe",
     }
 
 
@@ -62,8 +80,6 @@ def run(arguments: argparse.Namespace) -> None:
     if samples.batch_shape:
         report["frames"] = f"{frames:,}; holes and values are those of the first"
     if len(known) and not reading.unchosen:
-        report["values"] = (
-            f"{samples.name}: from {known.min():.6g} to {known.max():.6g}, mean {known.mean():.9g}"
-        )
+        report["values"] = _span(samples.name, known)
     for name, text in report.items():
         print(f"{name:<9}{text}")

@@ -57,7 +57,8 @@ def write_dataset(path: Path, job: Job) -> None:
 
     def labelled(axes: list[str], **more: str) -> dict[str, Any]:
         described = {"_ARRAY_DIMENSIONS": axes, **{key: text for key, text in more.items() if text}}
-        return {"attributes": described, "fill_value": None}
+        # Without a fill value, which xarray would mask, a chunk that is left out has no meaning.
+        return {"attributes": described, "fill_value": None, "config": {"write_empty_chunks": True}}
 
     # Format 2 with consolidated metadata is what every version of xarray opens without a warning.
     with whole_or_nothing(path) as draft:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ from fastlattice._measured.samples import domain_of, some_frames
 Index = tuple[Any, ...]
 
 _LABELS = frozenset(["phase", "phase_index", "phase_id", "in_tissue"])
+_LABEL_WORDS = re.compile(
+    r"(?i)cluster|label|grain|class|region|type|segment|leiden|louvain|(\b|_)id\b"
+)
+_FEW_LABELS = 40
 # A result is clearly negative below this fraction of the largest sample.
 _NEGATIVE = 0.01
 # Up to this many targets, one fixed map for all frames is worth its memory.
@@ -47,16 +52,32 @@ class Planar:
                 end + np.hypot(*samples.basis).max() * (-1) ** (i + 1)
                 for i, end in enumerate(extent)
             ]
-        self.target: Points | Raster = points or choose_raster(arguments, extent, samples.spacing)
+        self.target: Points | Raster = (
+            points.in_unit(self.unit)
+            if points
+            else choose_raster(arguments, extent, samples.spacing)
+        )
         self._latest: tuple[Index | None, Any] = None, None
         self._resampler: fl.Resampler | None = None
         self._hinted = self.method != "spectral"
 
     def _holds_labels(self) -> bool:
-        if name_key(self.name) not in _LABELS or self._arguments.smooth or self._arguments.order:
+        """Tell a column that is known to hold labels, and give a hint for one that looks so."""
+        if self._arguments.smooth or self._arguments.order:
             return False
         values = some_frames(self._samples, inputs.frame_index(self._samples, 0)).values
-        return not (np.abs(values - np.rint(values)) > 0).any()
+        if (np.abs(values - np.rint(values)) > 0).any():
+            return False
+        if name_key(self.name) in _LABELS:
+            return True
+        kinds = len(np.unique(values[~np.isnan(values)]))
+        few = kinds <= min(_FEW_LABELS, len(values) / 20)
+        if kinds > 1 and (few or _LABEL_WORDS.search(self.name)):
+            warn(
+                f"{self.name!r} holds {kinds:,} different whole numbers, and the result will lie "
+                "between them; for labels use --method nearest, and for counts linear or area"
+            )
+        return False
 
     def _is_one_map(self) -> bool:
         """Tell whether a `Resampler` gives the result, and is the better way to it."""
@@ -120,7 +141,9 @@ class Spatial:
             self._p, extent = self._section(p, volume, arguments)
         elif arguments.step is None and type(arguments.size) is DefaultSize:
             arguments = argparse.Namespace(**vars(arguments) | {"step": spacing})
-        self.target: Points | Raster = points or choose_raster(arguments, extent, spacing)
+        self.target: Points | Raster = (
+            points.in_unit(self.unit) if points else choose_raster(arguments, extent, spacing)
+        )
 
     def _section(
         self, p: fl.GridInterpolant, volume: fl.Volume, arguments: argparse.Namespace

@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 import fastlattice as fl
 from fastlattice._checks import Array, as_integer, as_positive, require_memory, warn
 from fastlattice._cli import inputs
-from fastlattice._files.columns import named_positions, numeric_columns
+from fastlattice._files.columns import length_units, named_positions, numeric_columns
 from fastlattice._files.formats import format_of, npy, open_table, zarr
+from fastlattice._files.names import length_suffix, unit_ratio, words
 from fastlattice._files.source import Options, Source
 from fastlattice._interpolation.series import pixels
 
@@ -53,8 +54,10 @@ class Raster:
 
 
 class Points:
-    def __init__(self, xy: Array) -> None:
-        self.xy = xy
+    """`units` are those that a file names for each coordinate, and `scales` convert from them."""
+
+    def __init__(self, xy: Array, units: Sequence[str] = (), scales: Array | None = None) -> None:
+        self._stored, self._units, self._scales = xy, units, scales
         self.shape: tuple[int, ...] = xy.shape[:-1]
         self.names = list("xyz"[: xy.shape[-1]])
 
@@ -63,7 +66,23 @@ class Points:
         return (slice(row, row + step) for row in range(0, self.shape[0], step))
 
     def __getitem__(self, part: slice) -> "Points":
-        return Points(np.asarray(self.xy[part]))
+        return Points(np.asarray(self._stored[part]), scales=self._scales)
+
+    @property
+    def xy(self) -> Array:
+        return self._stored if self._scales is None else self._stored[...] * self._scales
+
+    def in_unit(self, unit: str) -> "Points":
+        """A coordinate without a unit has that of the others."""
+        if not (named := [own for own in self._units if own]):
+            return self
+        ratios = [unit_ratio(own or named[0], unit or named[0]) for own in self._units]
+        if None in ratios:
+            stated = ", ".join(dict.fromkeys(named))
+            warn(f"the points are in {stated} and the samples in {unit}; they are not converted")
+        return Points(
+            self._stored, scales=None if {*ratios} == {1} or None in ratios else np.array(ratios)
+        )
 
     def points(self) -> Array:
         return np.reshape(self.xy[...], (-1, len(self.names)))
@@ -78,6 +97,10 @@ class Points:
         return f"{math.prod(self.shape):,} points"
 
 
+def _is_z(name: str) -> bool:
+    return words(name) == ["z", length_suffix(name)]
+
+
 def read_points(arguments: argparse.Namespace, may_be_spatial: bool) -> Points:
     if arguments.extent:
         raise ValueError("--extent describes a raster; leave it out with --points")
@@ -88,16 +111,18 @@ def read_points(arguments: argparse.Namespace, may_be_spatial: bool) -> Points:
             points = stored.open_array(source)
             if points.ndim < 2 or points.shape[-1] not in widths or 0 in points.shape:
                 raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")
-            return Points(points)
+            unit = str(getattr(points, "attrs", {}).get("units", ""))
+            return Points(points, [unit] * points.shape[-1])
     table = open_table(source, Options(encoding=arguments.encoding, decimal=arguments.decimal))
     columns = [column for column in named_positions(table) if column is not None]
     if len(columns) == 2 and may_be_spatial:
         y = table.name(columns[1])
         z = table.find("z", y.replace("y", "z").replace("Y", "Z"))
+        z = z if z is not None else next((i for i, n in enumerate(table.names) if _is_z(n)), None)
         columns += [] if z is None or z in columns else [z]
     elif len(columns) != 2 and len(columns := numeric_columns(table)) not in widths:
         raise ValueError(f"{path} needs columns named x and y; it has {table.describe()}")
-    return Points(np.stack(table.numbers(columns), axis=-1))
+    return Points(np.stack(table.numbers(columns), axis=-1), length_units(table, columns))
 
 
 def default_extent(samples: fl.Samples) -> list[float]:

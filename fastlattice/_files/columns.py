@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._checks import Array, as_points, warn
-from fastlattice._files.names import axis_pairs, length_suffix, name_key
+from fastlattice._files.names import axis_pairs, length_suffix, name_key, unit_ratio
 from fastlattice._files.source import TABLE_OPTIONS, Choice, Options, Reading, Source
 from fastlattice._files.table import Table
 from fastlattice._measured.samples import fitted_samples
@@ -64,7 +64,8 @@ def named_positions(table: Table) -> list[int | None]:
 
 def numeric_columns(table: Table) -> list[int]:
     columns = enumerate(table.load(range(table.width)))
-    return [i for i, column in columns if column.is_numeric and not _is_row_label(table, i)]
+    numeric = (i for i, column in columns if column.is_numeric and not column.truths)
+    return [i for i in numeric if not _is_row_label(table, i)]
 
 
 def _positions(table: Table, options: Options, visium: bool) -> list[int]:
@@ -93,17 +94,19 @@ def _positions(table: Table, options: Options, visium: bool) -> list[int]:
 def _candidates(table: Table, taken: Sequence[int | None]) -> list[int]:
     """Return the columns that could be the values: just one, if there is a clear choice."""
     spare = [i for i in range(table.width) if i not in taken]
-    if len(spare) > _WIDEST_SEARCHED:
+    if not 0 < len(spare) <= _WIDEST_SEARCHED:
         return spare
     table.load(range(table.width))
     loaded = dict(zip(spare, table.load(spare), strict=True))
     spare = [i for i in spare if not _is_row_label(table, i)]
+    truths = [i for i in spare if loaded[i].truths and not loaded[i].words]
     sound = [i for i in spare if loaded[i].is_numeric and not loaded[i].counts_rows]
+    sound = [i for i in sound if not loaded[i].truths]
     counters = [i for i in spare if loaded[i].counts_rows]
     # These are refused by name if they are all there is, never passed over for ones or row numbers.
     damaged = [i for i in spare if not (loaded[i].is_numeric or loaded[i].is_text)]
     damaged = [i for i in damaged if loaded[i].words or table.is_named(i)]
-    chosen = sound or damaged or counters
+    chosen = sound or damaged or truths or counters
     passed = [i for i in damaged if loaded[i].words] + counters if sound else []
     if len(chosen) == 1 and (passed or chosen == counters):
         doubt = f"not {table.describe(passed)}" if passed else "though it only counts the rows"
@@ -128,6 +131,10 @@ def _values(table: Table, columns: list[int]) -> list[Array]:
     for i, column in zip(columns, table.load(columns), strict=True):
         if column.errors:
             warn(f"{column.errors:,} spreadsheet errors in {table.name(i)!r} are taken as holes")
+        if column.numbers.ndim == 1 and (np.abs(column.numbers) >= 2.0**53).any():
+            labels = (int(cell) for cell in table.texts(i) if cell.lstrip("-").isdecimal())
+            if any(float(label) != label for label in labels):
+                warn(f"whole numbers above 2^53 in {table.name(i)!r} are rounded, labels or not")
     return table.numbers(columns)
 
 
@@ -169,9 +176,25 @@ def _joined(keys: list[str], other: Table, options: Options) -> tuple[list[Array
     return values, chosen
 
 
+def length_units(table: Table, places: list[int]) -> list[str]:
+    return [table.unit(i) or length_suffix(table.name(i)) for i in places]
+
+
+def _visium_steps(table: Table) -> Array | None:
+    """Return each spot's place on the slide's own lattice, as (2, N)."""
+    columns = [i for i in map(table.find, _VISIUM[2:4]) if i is not None]
+    if len(columns) < 2 or any(column.words for column in table.load(columns)):
+        return None
+    row, column = steps = np.array(table.numbers(columns))
+    if not (steps == np.rint(steps)).all():
+        return None
+    # A hexagonal slide's columns count half spacings.
+    return steps if ((row + column) % 2).any() else np.array([row, (column - row) // 2])
+
+
 def _length_unit(table: Table, places: list[int]) -> str:
-    units = [table.unit(i) or length_suffix(table.name(i)) for i in places]
-    if all(units) and name_key(units[0]) != name_key(units[1]):
+    units = length_units(table, places)
+    if all(units) and unit_ratio(*units) != 1:
         warn(f"{table.path} has x in {units[0]} and y in {units[1]}; neither is converted")
     return units[0]
 
@@ -186,7 +209,9 @@ def read_table(
     taken: list[int | None] = [*places]
     if visium:
         taken += [table.find(name) for name in _VISIUM]
-        convention = Convention(unit="pixels" if places == taken[:-3:-1] else "", y_down=True)
+        numbered = [i for i in taken[4:6] if i is not None]
+        unit = "pixels" if places == taken[:-3:-1] else ""
+        convention = Convention(unit=unit, y_down=True, needed=numbered)
     convention = convention or Convention()
     chosen, unchosen, holder = list[int](), list[int](), table
     if options.join is not None:
@@ -206,7 +231,8 @@ def read_table(
             values = [np.where(holes(i), np.nan, v) for i, v in zip(chosen, values, strict=True)]
     points = as_points(np.stack(table.numbers(places), axis=-1))
     data = np.array(values) if options.several else (values or [np.ones(len(points))])[0]
-    samples = fitted_samples(points, data, options.fit, table.place)
+    steps = _visium_steps(table) if convention.unit == "pixels" else None
+    samples = fitted_samples(points, data, options.fit, table.place, steps)
     samples.name = ", ".join(map(holder.name, chosen)) or "coverage"
     samples.unit = convention.unit or _length_unit(table, places)
     skipped = dict(table.skipped)

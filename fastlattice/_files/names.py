@@ -6,8 +6,26 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
-_LENGTHS = "m km cm mm um μm µm nm pm å angstrom micron microns in inch px pixel pixels deg rad"
-_LENGTH_UNITS = frozenset(_LENGTHS.split())
+ANGSTROMS_PER_BOHR = 0.529177210903
+_SPELLINGS = {
+    1e13: "km kilometre kilometer",
+    1e10: "m metre meter",
+    2.54e8: "in inch inches",
+    1e8: "cm centimetre centimeter",
+    1e7: "mm millimetre millimeter",
+    1e4: "um μm micron micrometre micrometer",
+    10.0: "nm nanometre nanometer",
+    1.0: "å ang angstrom ångström angström ångstrom angstroem",
+    ANGSTROMS_PER_BOHR: "bohr a0",
+    1e-2: "pm picometre picometer",
+}
+_ANGSTROMS = {
+    name + plural: size
+    for size, names in _SPELLINGS.items()
+    for name in names.split()
+    for plural in ("", "s" * (len(name) > 3))
+}
+_LENGTH_UNITS = frozenset([*_ANGSTROMS, *"px pixel pixels deg rad".split()])
 _PLACE_WORDS = frozenset("pos position coord coords coordinate pix centre center centroid".split())
 _WORD = re.compile(r"[XY](?=pos|coord|[A-Z][a-z])|[xy](?=pos|coord)|[A-Z]?[^\W\dA-Z_]+|[A-Z]+|\d+")
 
@@ -21,6 +39,14 @@ class Axes(NamedTuple):
 def name_key(name: str) -> str:
     """Return what two spellings of one name share, whatever their case and spacing."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+def unit_ratio(unit: str, other: str) -> float | None:
+    """Return how many of the other unit of length make one of the first, if that is known."""
+    keys = ["å" if name == "A" else name_key(name) for name in (unit, other)]
+    if len({key.replace("px", "pixel").removesuffix("s") for key in keys}) == 1:
+        return 1.0
+    return _ANGSTROMS[keys[0]] / _ANGSTROMS[keys[1]] if set(keys) <= set(_ANGSTROMS) else None
 
 
 def split_unit(name: str) -> tuple[str, str]:

@@ -2,7 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+#: How Python, R and spreadsheets in a few languages write a truth value.
+TRUTHS = dict.fromkeys(["true", "wahr", "vrai", "verdadero"], 1.0)
+TRUTHS |= dict.fromkeys(["false", "falsch", "faux", "falso"], 0.0)
 
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\\n", "<na>"])
 _SPELLING = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
@@ -15,6 +19,8 @@ _GROUPED = {
 _ERRORS = re.compile(
     r"\s*#(N/A|NV|(DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC|WERT|ZAHL|BEZUG|VALEUR|NOMBRE)!|NAME\?)"
 )
+_EXPONENT = re.compile(r"(?<=\d)(?:[EeDd][-+]?\d{2,3}|[-+]\d{3})$")
+_DECIMALS = re.compile(r"[-+]?\d*[.,](\d+)")
 _DECORATED = re.compile(r"\s*[<>≤≥~=$€£¥(]*\s*[-+\u2212]?\.?\d[\d.,e+-]*\s*(%|[^\W\d]{0,3}|.)\s*")
 
 
@@ -55,6 +61,25 @@ def is_number(cell: str) -> bool:
     if not any(character.isdigit() for character in cell):
         return False
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
+
+
+def is_cut_short(last: str, others: Sequence[str]) -> bool:
+    """Tell whether a file's last number, which has no newline, lacks the form of its neighbours."""
+    if not others or _EXPONENT.search(last) or not re.fullmatch(r"[-+\d.,EeDd]+", last):
+        return False
+    if all(map(_EXPONENT.search, others)) or not is_number(last):
+        return any(map(str.isdigit, last)) or len(others) > 2
+    if not all(map(_DECIMALS.fullmatch, others)):
+        return False
+    *decimals, own_decimals = (len(re.sub(r"^[^.,]*.?", "", word)) for word in (*others, last))
+    *digits, own_digits = (len(re.sub(r"\D", "", word).lstrip("0")) for word in (*others, last))
+    # A writer that pads with zeros keeps either its significant digits or its decimals fixed.
+    padded = any(other.endswith("0") for other in others)
+    if len(set(digits)) == 1 and own_digits >= digits[0]:
+        return False
+    if len(set(decimals)) == 1 and padded and decimals[0] > 1:
+        return own_decimals < decimals[0]
+    return len(set(digits)) == 1 and 4 < digits[0] < 15 and bool(last.strip("-0."))
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str:

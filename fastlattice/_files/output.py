@@ -58,11 +58,18 @@ def as_text(cell: str) -> str:
     return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
+def _heading(name: str) -> str:
+    """Quote a name in which any reader, in any locale, could see the end of a cell or a row."""
+    text = as_text(name)
+    plain = text.isprintable() and not set(text) & set(',;"')
+    return text if plain else '"' + text.replace('"', '""') + '"'
+
+
 def write_csv(path: Path, names: Sequence[str], blocks: Iterable[Array]) -> None:
     """Write blocks of rows, with the digits that restore every number exactly."""
     with whole_or_nothing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text, names))
+        file.write(",".join(map(_heading, names)) + "\n")
         for block in blocks:
             for start in range(0, len(block), 2**14):
                 writer.writerows(block[start : start + 2**14].tolist())

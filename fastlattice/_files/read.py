@@ -87,7 +87,8 @@ def read(
     encoding : str, optional
         Needed only where a table is ambiguous.
     cell : array_like, shape (2, 2), optional
-        For a periodic array: its period vectors, as in `Grid.from_cell`.
+        For a periodic array: its period vectors, as in `Grid.from_cell`. With `layout`, the
+        rectangle that the rows fill.
     layout, spacing, row_spacing : optional
         For an array of rows, as in `Samples.from_rows`.
     slice : int, optional
@@ -115,10 +116,11 @@ def read_volume(
     Parameters
     ----------
     path : path-like
-        It may be compressed. Cube and XSF need the `files` extra.
+        It may be compressed.
     value : int or str, or a list of them
-        Which of the file's grids, counted from 0. VASP's are also "total" and "spin", or "mx", "my"
-        and "mz". A list gives a leading axis.
+        Which of the file's grids, counted from 0, or by a name that the file's kind gives it, such
+        as "spin" in a CHGCAR, "up" in a LOCPOT or "orbital 5" in a cube. A list gives a leading
+        axis.
 
     Examples
     --------
@@ -133,11 +135,14 @@ def read_volume(
     source, options = Source(Path(path)), Options(value)
     if (found := format_of(source)).NAME not in VOLUMES:
         raise ValueError(f"{path} is not a volume in the format of VASP, a Gaussian cube or XSF")
-    grids = [VOLUMES[found.NAME](source, Options(choice)) for choice in options.values or [0]]
+    choices = [Options(choice) for choice in options.values] or [options]
+    grids = [VOLUMES[found.NAME](source, choice) for choice in choices]
     for grid in grids:
         refuse_overflows(source.path, grid.values, "its grid")
     if not options.several:
         return grids[0]
+    if any(grid.grid != grids[0].grid or (grid.origin != grids[0].origin).any() for grid in grids):
+        raise ValueError(f"these grids of {path} differ in their nodes; read them one at a time")
     names = ", ".join(grid.name for grid in grids)
     return Volume(
         grids[0].grid.A.T, np.array([grid.values for grid in grids]), names, grids[0].origin

@@ -10,14 +10,15 @@ from typing import NamedTuple, TypeAlias
 from numpy.typing import ArrayLike
 
 from fastlattice._files.table import Table
-from fastlattice._files.text import first_bytes, is_text, plain_suffix, read_lines
+from fastlattice._files.text import first_bytes, is_text, plain_suffix, read_blocks
 from fastlattice._measured.fit import FitOptions
 from fastlattice._measured.samples import Samples
+from fastlattice._measured.volume import Volume
 
 Choice: TypeAlias = str | int  # a column, by name or by number from 0
 
-# The longest headers, those of EBSD scans with many phases, end within this many lines.
-_HEAD_LINES = 5000
+# The longest headers, those of EBSD scans with many phases, end within this many lines and blocks.
+_HEAD_LINES, _HEAD_BLOCKS = 5000, 8
 
 FIT_OPTIONS = frozenset(FitOptions._fields)
 POINT_OPTIONS = FIT_OPTIONS | {"value", "x", "y"}
@@ -93,7 +94,9 @@ class Source:
         """The first lines, or none if this is not text."""
         if self.path.is_dir() or not (self.encoding or is_text(self.start)):
             return []
-        return list(itertools.islice(read_lines(self.path, self.encoding), _HEAD_LINES))
+        blocks = read_blocks(self.path, self.encoding, size=2**16, whole_lines=False)
+        *lines, last = "".join(itertools.islice(blocks, _HEAD_BLOCKS)).split("\n", _HEAD_LINES)
+        return [line + "\n" for line in lines] + [last] * (len(lines) < _HEAD_LINES and bool(last))
 
 
 @dataclass
@@ -108,3 +111,5 @@ class Reading:
     skipped: Mapping[str, int] = field(default_factory=dict)  # rows, by reason
     y_down: bool = False  # whether pictures of these samples are viewed with y downwards
     unchosen: Sequence[str] = ()  # columns of values, where none was read
+    volume: Volume | None = None  # of which the samples are a plane
+    plane: str = ""

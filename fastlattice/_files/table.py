@@ -24,6 +24,7 @@ class Column:
     complaint: str = ""  # about the first of them
     nearly_numbers: bool = False  # whether any is like "12.3%" or "<0.5"
     errors: int = 0  # cells like "#DIV/0!", which count as empty
+    truths: bool = False  # whether its numbers were written as True and False
 
     @cached_property
     def count(self) -> int:

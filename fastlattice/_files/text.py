@@ -92,9 +92,13 @@ def first_bytes(path: Path) -> bytes:
 
 
 def read_blocks(
-    path: Path, encoding: str | None = None, skip: int = 0, size: int = 2**20
+    path: Path,
+    encoding: str | None = None,
+    skip: int = 0,
+    size: int = 2**20,
+    whole_lines: bool = True,
 ) -> Iterator[str]:
-    """Yield a file's text after `skip` lines, in whole lines of about `size` characters in all."""
+    """Yield a file's text after `skip` lines, about `size` characters at a time."""
     if path.stat().st_size > TEXT_LIMIT:
         raise _too_large(path)
     name = encoding or _encoding(first_bytes(path))
@@ -106,7 +110,7 @@ def read_blocks(
         for _ in range(skip):
             text.readline(LINE_LIMIT)
         while block := text.read(size):
-            rest = "" if block[-1] == "\n" else text.readline(LINE_LIMIT)
+            rest = text.readline(LINE_LIMIT) if whole_lines and block[-1] != "\n" else ""
             total += len(block) + len(rest)
             if len(rest) == LINE_LIMIT:
                 raise ValueError(f"{path} has a line of over {LINE_LIMIT:,} characters")

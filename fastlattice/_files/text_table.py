@@ -19,6 +19,8 @@ from fastlattice._files.text import read_blocks, read_lines
 _SUMMARIES = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])
 # A row left out for one of these reasons might have been meant as data.
 _TOTALS, _COMMENTED_OUT = "of totals", "commented out"
+# The form of the last number is judged by this many rows.
+_ALIKE = 200
 
 
 class _Cells(NamedTuple):
@@ -153,10 +155,23 @@ class TextTable(Table):
         columns = {i: [row.cells[i] for row in kept] for i in wanted}
         return _Cells(np.array([row.line for row in kept], np.int64), dict(columns))
 
+    def _refuse_cut_end(self, text: str, numeric: set[int]) -> None:
+        rows = list(split(text.split("\n")[-_ALIKE:], self.dialect.delimiter))
+        if self.width - 1 in numeric and rows and len(rows[-1].cells) == self.width:
+            *others, last = (row.cells[-1].strip() for row in rows)
+            alike = list(filter(numbers.is_number, others))
+            if len(alike) > 3 and not text[-1].isspace() and numbers.is_cut_short(last, alike):
+                raise ValueError(
+                    f"it is truncated inside its last number, {last!r}; copy it again, or end it "
+                    "with a line break if that number is whole"
+                )
+
     def _cells(self, wanted: list[int], numeric: set[int]) -> Iterator[_Cells]:
         skipped, lines = self.dialect.skipped.copy(), []
         try:
             for before, text in self._blocks():
+                if not text.endswith("\n"):
+                    self._refuse_cut_end(text, numeric)
                 tidy = self._tidy(before, text, numeric, set(wanted) - numeric)
                 cells = tidy or self._untidy(before, text, wanted, skipped)
                 lines.append(cells.lines)
@@ -190,6 +205,7 @@ class TextTable(Table):
                 next((part.complaint for part in own if part.words), ""),
                 any(part.nearly_numbers for part in own),
                 sum(part.errors for part in own),
+                any(part.truths for part in own),
             )
             for own in parts.values()
         ]
@@ -201,13 +217,17 @@ class TextTable(Table):
             except ValueError:
                 pass
         meaning = {cell: numbers.parse_number(cell, self._decimal) for cell in set(cells)}
+        words = {
+            cell: cell.strip().casefold() for cell, number in meaning.items() if number is None
+        }
+        if truths := bool(words) and set(words.values()) <= set(numbers.TRUTHS):
+            meaning |= {cell: numbers.TRUTHS[word] for cell, word in words.items()}
         parsed = [meaning[cell] for cell in cells]
         errors = {cell for cell in meaning if numbers.starts_with_error(cell)}
-        result = Column(np.array(parsed, float), parsed.count(None))
+        result = Column(np.array(parsed, float), parsed.count(None), truths=truths)
         result.errors = sum(cell in errors for cell in cells) if errors else 0
         if result.words:
             first = parsed.index(None)
-            words = (cell for cell, number in meaning.items() if number is None)
             result.nearly_numbers = any(map(numbers.is_nearly_a_number, words))
             result.complaint = (
                 f"line {lines[first]}: {cells[first][:40]!r} in {self.name(column)!r} is not a "

@@ -1,7 +1,6 @@
-"""What the formats of volumes share: their checks, and the planes of their nodes."""
+"""What the formats of volumes share: the choice of a grid, its period, and planes of its nodes."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,8 @@ from fastlattice._measured.volume import Volume
 # Opposite faces do not join if they differ this many times more than each does from its neighbour,
 # and by this fraction of the values' spread.
 _JUMP, _VISIBLE = 3, 1e-3
+# Planes are equal if they agree to this fraction of the largest value.
+_PRINTED_TO = 1e-4
 
 
 def refuse_overflows(path: Path, values: Array, where: str) -> None:
@@ -25,42 +26,94 @@ def refuse_overflows(path: Path, values: Array, where: str) -> None:
         )
 
 
-def spelled_out(text: str) -> str:
-    """Part Fortran's numbers where they touch, and give their exponents the letter E."""
-    text = re.sub(r"(?<=\d)(?:[Dd](?=[-+]?\d)|(?=[-+]\d{3}(?![\d.])))", "E", text)
-    return re.sub(r"(?<=\d)-", " -", text)
+class Ends:
+    """What the values at the two ends of each axis say about its period."""
+
+    def __init__(self, values: Array) -> None:
+        self._values, self._largest = values, max(values.max(), -values.min())
+        self._visible = _VISIBLE * values.flat[:: values.size // 2**16 + 1].std()
+
+    def _differences(self, axis: int, order: int, dropped: int = 0) -> Array:
+        """Return the size of three differences across the seam, without the `dropped` planes."""
+        around = np.arange(-order // 2 - 1, order // 2 + 2) % (self._values.shape[axis] - dropped)
+        planes = np.moveaxis(self._values, axis, 0)[around]
+        return np.sqrt((np.diff(planes, order, axis=0) ** 2).reshape(3, -1).mean(axis=1))
+
+    def equal(self, axis: int) -> bool:
+        planes = np.moveaxis(self._values, axis, 0)
+        gap = np.abs(planes[0] - planes[-1]).max()
+        return len(planes) > 1 and bool(gap <= _PRINTED_TO * self._largest)
+
+    def join(self, axis: int) -> bool:
+        before, seam, after = self._differences(axis, 1)
+        return not seam > max(_JUMP * before, _JUMP * after, self._visible)
+
+    def repeat(self, axis: int) -> bool | None:
+        """Tell whether the last plane repeats the first, or return None if that does not show.
+
+        The two are also equal in a field that is mirrored half a step beyond them.
+        """
+        if not self.equal(axis):
+            return False
+        if self._differences(axis, 1).max() <= self._visible:
+            return None
+        kept, dropped = (self._differences(axis, 4, count).max() for count in (0, 1))
+        return bool(dropped < kept)
 
 
-def check_faces(path: Path, values: Array) -> None:
-    """Warn if values that were taken as periodic are not."""
-    for axis, name in enumerate("abc"):
-        planes = np.moveaxis(values, axis, 0).take([-2, -1, 0, 1], axis=0, mode="wrap")
-        before, seam, after = np.sqrt((np.diff(planes, axis=0) ** 2).mean(axis=(1, 2)))
-        if seam > max(_JUMP * before, _JUMP * after, _VISIBLE * values.std()):
-            warn(
-                f"the opposite faces of {path} across {name} do not join, so it may not be "
-                "periodic; its interpolant will ring near them"
-            )
-            return
+def without_far_planes(values: Array, repeated: Sequence[bool]) -> Array:
+    return values[tuple(slice(-1 if own else None) for own in repeated)]
 
 
-def grid_number(path: Path, options: Options, names: Mapping[str, int]) -> int:
-    """Return which of a file's grids is chosen."""
+def warn_of_faces(path: Path, axis: int) -> None:
+    warn(
+        f"the opposite faces of {path} across {'abc'[axis]} do not join, so it may not be "
+        "periodic; its interpolant will ring near them"
+    )
+
+
+def grid_number(path: Path, options: Options, names: Sequence[Sequence[str]]) -> int:
+    """Return which of a file's grids is chosen, given the names of each, the best first."""
     if options.several:
         raise ValueError(f"a plane of {path} is read from one grid at a time")
     value = str((options.values or [0])[0])
-    number = int(value) if value.isdecimal() else names.get(name_key(value))
-    if number is None:
-        named = f", or as {', '.join(names)}" * bool(names)
-        raise ValueError(f"{path} has no grid {value!r}; choose one by number from 0{named}")
-    return number
+    named = [i for i, own in enumerate(names) if name_key(value) in map(name_key, own)]
+    named = [i for i in named if value in names[i]] or named
+    if value.isdecimal() and (number := int(value)) < len(names):
+        if options.values and named and number not in named:
+            warn(
+                f"grids are counted from 0, so {number} of {path} is {(*names[number], '')[0]!r}; "
+                f"{names[named[0]][0]!r} is number {named[0]}"
+            )
+        return number
+    if len(named) > 1:
+        raise ValueError(f"{path} has several grids {value!r}; choose by number from {named}")
+    if not named:
+        listed = ", ".join(f"{i} {own[0]!r}" for i, own in enumerate(names[:40]) if own)
+        raise ValueError(
+            f"{path} has no grid {value if value.isdecimal() else repr(value)}: it holds "
+            f"{len(names)}, counted from 0" + f": {listed}" * bool(listed)
+        )
+    return named[0]
+
+
+def periodic_plane(vectors: Array, values: Array, origin: Array, name: str, along: str) -> Reading:
+    """A plane parallel to xy keeps its x and y. In any other, x runs along its first vector."""
+    axes = (
+        ("x from the first sample", "y from it") if origin.any() else ("Cartesian x", "Cartesian y")
+    )
+    if vectors[:, 2].any():
+        (first, second), length = vectors, np.linalg.norm(vectors[0])
+        height = np.linalg.norm(np.cross(first, second))
+        vectors = np.array([[length**2, 0], [first @ second, height]]) / length
+        axes = f"along {along}", "across it, in the plane"
+    samples = periodic_samples(vectors[:, :2], values)
+    samples.name, samples.unit = name, "Å"
+    return Reading(samples, *axes)
 
 
 def read_plane(path: Path, volume: Volume, options: Options) -> Reading:
-    """Return the plane that is `slice` steps along the cell vector `axis`.
-
-    A plane parallel to xy keeps its x and y. In any other, x runs along its first cell vector.
-    """
+    """Return the plane that is `slice` steps along the cell vector `axis`."""
     options.allow({"value", "slice", "axis", "decimal", "encoding"}, "a volume")
     axis = "c" if options.axis is None else options.axis
     check_choice(axis, "axis", "abc")
@@ -68,19 +121,12 @@ def read_plane(path: Path, volume: Volume, options: Options) -> Reading:
     count = volume.values.shape[across]
     if not -count <= index < count:
         raise ValueError(f"{path} has slices 0 to {count - 1} along {axis}, not {index}")
-    first, second = plane = np.delete(volume.grid.A.T, across, axis=0)
-    axes = (
-        ("x from the first sample", "y from it")
-        if volume.origin.any()
-        else ("Cartesian x", "Cartesian y")
+    values, plane = (
+        np.moveaxis(volume.values, across, 0)[index].copy(),
+        f"slice {index} along {axis}",
     )
-    if plane[:, 2].any():
-        length = np.linalg.norm(first)
-        height = np.linalg.norm(np.cross(first, second))
-        plane = np.array([[length**2, 0], [first @ second, height]]) / length
-        axes = f"along {'abc'.replace(axis, '')[0]}", "across it, in the plane"
-    values = volume.values.take(index, axis=across)
-    refuse_overflows(path, values, f"slice {index} along {axis}")
-    samples = periodic_samples(plane[:, :2], values)
-    samples.name, samples.unit = volume.name, "Å"
-    return Reading(samples, *axes)
+    refuse_overflows(path, values, plane)
+    vectors, along = np.delete(volume.grid.A.T, across, axis=0), "abc".replace(axis, "")[0]
+    reading = periodic_plane(vectors, values, volume.origin, volume.name, along)
+    reading.volume, reading.plane = volume, plane
+    return reading

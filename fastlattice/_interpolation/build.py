@@ -51,3 +51,13 @@ def interpolate(
     tol = checked_tolerance(tol, samples.dtype, geometry.reach)
     series = periodic_series(geometry.space, samples, tol, workers, symmetric=False)
     return PeriodicInterpolant(grid, series, batch, tol, workers)
+
+
+def moved(
+    grid: Grid, values: Any, origin: Array, tol: float | None, workers: int | None
+) -> PeriodicInterpolant:
+    """Interpolate on a periodic grid whose first node is at `origin`."""
+    p = interpolate(grid, values, tol, workers=workers)
+    assert isinstance(p, PeriodicInterpolant)
+    p.origin = origin
+    return p

@@ -31,12 +31,15 @@ _SLIVER = 1e-15
 
 
 class Lattice(NamedTuple):
-    """Node (r, c) holds the sample sample_at[turn @ (r, c)], with wrapping."""
+    """Node (r, c) holds the sample sample_at[turn @ (r, c)], with wrapping.
+
+    After its four entries, `turn` has the shift of a torus whose rows wrap with one.
+    """
 
     frame: Frame
     gram: tuple[float, float, float]  # uu, uv and vv, in squared spacings
     sample_at: Array
-    turn: tuple[int, int, int, int]
+    turn: tuple[int, ...]
     places: Array  # each sample's (u, v); none on a periodic lattice, which has no gaps
     snapped: bool
     reach: int  # the widest window, in steps from its middle
@@ -50,9 +53,12 @@ class Cells(NamedTuple):
 
 
 @inline
-def _sample(sample_at: Array, turn: tuple[int, int, int, int], row: int, column: int) -> int:
+def _sample(sample_at: Array, turn: tuple[int, ...], row: int, column: int) -> int:
     i, j = turn[0] * row + turn[1] * column, turn[2] * row + turn[3] * column
-    return sample_at[np.uint64(i % sample_at.shape[0]), np.uint64(j % sample_at.shape[1])]
+    if not (0 <= i < sample_at.shape[0] and 0 <= j < sample_at.shape[1]):
+        rounds, i = divmod(i, sample_at.shape[0])
+        j = (j - rounds % sample_at.shape[1] * turn[4]) % sample_at.shape[1]
+    return sample_at[np.uint64(i), np.uint64(j)]
 
 
 @inline

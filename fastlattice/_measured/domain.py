@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, check_finite
+from fastlattice._checks import Array, check_finite, require_memory
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation import build
@@ -231,29 +231,43 @@ class Period(Domain):
 
     grid: Grid
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid, self.size = grid, grid.size
+    def __init__(self, grid: Grid, stored: Placement | None = None) -> None:
+        """The samples are the grid's own values, or else at the nodes j that are `stored`."""
+        self.grid, self.size, self._stored = grid, grid.size, stored
         # The corners fix the basis and the origin; a large grid's other nodes may never be listed.
         corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * np.subtract(grid.shape, 1)
-        self.placement = self._placed(corners)
-
-    def _placed(self, nodes: Array) -> Placement:
-        return canonical(Placement(self.grid.A / self.grid.shape, np.zeros(2), nodes))
+        self._nodes = stored or Placement(grid.A / grid.shape, np.zeros(2), corners)
+        self.placement = canonical(self._nodes)
 
     @property
     def indices(self) -> Array:
-        return self._placed(np.indices(self.grid.shape).reshape(2, -1).T).indices
+        if self._stored:
+            return self.placement.indices
+        every = np.indices(self.grid.shape).reshape(2, -1).T
+        return canonical(self._nodes._replace(indices=every)).indices
+
+    @functools.cached_property
+    def _samples(self) -> Array | slice:
+        """The sample at each of the grid's entries."""
+        if not self._stored:
+            return slice(None)
+        entries = self.geometry.torus.node_index(*self._stored.indices.T)
+        return np.argsort(np.ravel_multi_index(entries, self.grid.shape))
+
+    def _table(self) -> Array:
+        require_memory(4 * self.size, "a table of this grid's nodes")
+        return self._on_grid(np.arange(self.size, dtype=np.int32))
 
     @property
     def geometry(self) -> Geometry:
         return geometry_of(self.grid)
 
     def _on_grid(self, values: Array) -> Array:
-        return values.reshape(*values.shape[:-1], *self.grid.shape)
+        return values[..., self._samples].reshape(*values.shape[:-1], *self.grid.shape)
 
     @property
     def bounding_box(self) -> Array:
-        return np.sort(self.grid.vertices, axis=0)[[0, -1]]
+        return self._nodes.origin + np.sort(self.grid.vertices, axis=0)[[0, -1]]
 
     @staticmethod
     def _refuse_holes(present: Array) -> None:
@@ -262,16 +276,20 @@ class Period(Domain):
 
     def neighbourhoods(self, present: Array, max_hole: int) -> local.Neighbourhoods:
         self._refuse_holes(present)
-        return local.Neighbourhoods.of_period(self.grid, self.placement.basis)
+        shift = self.geometry.torus.matrix[1][0]
+        return local.Neighbourhoods.of_period(
+            self._nodes, self.placement.basis, self._table(), shift
+        )
 
     def cells(self, axes: Sequence[Array]) -> tuple[Array, Array]:
-        return local.nodes_covering(self.placement, self.grid, axes)
+        points = local.nodes_covering(self.placement, axes)
+        nodes = np.rint((points - self._nodes.origin) @ self.grid.B).astype(np.int64)
+        return points, self._table()[self.geometry.torus.node_index(*nodes.T)]
 
     def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> maps.LinearMap:
         self._refuse_holes(present)
-        return maps.PeriodMap(
-            self.geometry, np.zeros(2), targets, local.finite_places(targets), settings.tol
-        )
+        where, origin = local.finite_places(targets), self._nodes.origin
+        return maps.PeriodMap(self.geometry, origin, targets, where, settings.tol, self._samples)
 
     def smoothed(self, values: Array, settings: Settings) -> Array:
         gain = np.exp(-0.5 * ((settings.smooth * self.grid.wavevectors) ** 2).sum(axis=-1))
@@ -279,15 +297,13 @@ class Period(Domain):
             transform(self.geometry, "fft", self._on_grid(values), workers=settings.workers) * gain
         )
         blurred = transform(self.geometry, "ifft", spectrum, workers=settings.workers)
-        return (
-            (blurred.real if values.dtype.kind == "f" else blurred)
-            .astype(values.dtype)
-            .reshape(values.shape)
-        )
+        blurred, result = blurred.reshape(values.shape), np.empty(values.shape, values.dtype)
+        result[..., self._samples] = blurred.real if values.dtype.kind == "f" else blurred
+        return result
 
     def spectral(self, values: Array, settings: Settings) -> Interpolant[Array]:
         values = self._on_grid(self.smoothed(values, settings) if settings.smooth else values)
-        return build.interpolate(self.grid, values, settings.tol, workers=settings.workers)
+        return build.moved(self.grid, values, self._nodes.origin, settings.tol, settings.workers)
 
     def spectrum(self, values: Array, workers: int | None) -> Spectrum[Array]:
         check_finite(values := self._on_grid(values))

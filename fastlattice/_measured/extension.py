@@ -90,7 +90,7 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
     require_memory(16 * len(stack) * patch.size, f"{len(stack):,} frames at once")
     if np.iscomplexobj(stack):
         parts = np.where(np.isnan(stack), np.nan, np.array([stack.real, stack.imag]))
-        return extend(set_up, patch, np.vstack(parts), settings).paired()
+        return extend(set_up, patch, np.concatenate(parts), settings).paired()
     fields = np.zeros((len(stack), patch.size))
     planes, curved = np.zeros((len(stack), 3), fields.dtype), dict[int, Polynomials]()
     regions, limits = list[tuple[Region, Array]](), dict[int, Limits]()

@@ -25,6 +25,8 @@ _NEAR_POINTS, _SPREAD_POINTS = 1500, 20_000
 # One or two points this many times further out than the rest would bend the fit to themselves.
 _LONE, _LONE_AMONG = 10, 20
 _MOST = 0.9
+# Points whose nodes are known may be this many spacings from them.
+_MOST_BENT = 0.4
 # Moving a point by this many spacings changes a wave of half the Nyquist radius by about 4%.
 _MATTERS = 0.02
 # A refit drops strays, and three settle any that the first fit was bent by. Messages list a few.
@@ -235,6 +237,25 @@ def _searched(points: Array, options: FitOptions, name: Namer) -> Placement:
     )
 
 
+def _on_steps(points: Array, steps: Array, options: FitOptions) -> Placement | None:
+    """Fit points whose nodes are known, and which perspective may have bent away from them."""
+    if (guess := search.least_squares(steps, points.T)) is None:
+        return None
+    spacing = np.hypot(*(guess.basis @ shortest(guess.basis)[:, 0]))
+    gaps = (points.T - guess.origin[:, None] - guess.basis @ steps) / spacing
+    u, v = (steps - steps.mean(axis=1, keepdims=True)) / np.ptp(steps, axis=1, keepdims=True)
+    bends, misfits = np.array([u * u, u * v, v * v, u, v, 1 + 0 * u]), np.hypot(*gaps)
+    left = gaps - gaps @ bends.T @ np.linalg.pinv(bends @ bends.T) @ bends
+    if not np.hypot(*left).max() <= (options.tolerance or _ROUNDED):
+        return None  # the search will name the strays
+    if (misfit := float(misfits.max())) > (options.tolerance or _MOST_BENT):
+        raise ValueError(
+            f"the positions are bent up to {misfit:.2g} spacings off any lattice; take the row and "
+            "column numbers as x and y instead"
+        )
+    return Placement(*guess, steps.T, misfit, math.sqrt(np.mean(misfits**2)))
+
+
 def _all_differ(labels: Array) -> bool:
     if (most := labels.max()) > labels.nbytes:
         return bool(np.diff(np.sort(labels)).all())
@@ -243,11 +264,18 @@ def _all_differ(labels: Array) -> bool:
     return bool(np.count_nonzero(taken) == len(labels))
 
 
-def fit_lattice(points: Array, options: FitOptions, name: Namer = "point {}".format) -> Fit:
-    """Return the lattice that holds the points, shape (N, 2), or say which points it does not."""
+def fit_lattice(
+    points: Array, options: FitOptions, name: Namer = "point {}".format, steps: Array | None = None
+) -> Fit:
+    """Return the lattice that holds the points, shape (N, 2), or say which points it does not.
+
+    Errors call a point by its `name`. `steps`, shape (2, N), are its indices, if a file gives them.
+    """
     _check(points, options, name)
     limit = min(options.tolerance or _ROUNDED, _ROUNDED)
     found = None if options.basis is not None else search.at_a_glance(points, limit)
+    if found is None and steps is not None and options.basis is None:
+        found = _on_steps(points, steps, options)
     placement = canonical(found or _searched(points, options, name))
     if not options.snap:
         placement = placement._replace(offsets=points - placement.points)

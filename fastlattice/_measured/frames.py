@@ -12,6 +12,7 @@ from fastlattice._checks import (
     frozen,
     refuse_rounded_labels,
     unwrapped,
+    warn,
     with_mask,
 )
 
@@ -25,6 +26,19 @@ def private(values: Any) -> Any:
     converted = as_floating(values if values is None else given)
     # Whole numbers stay whole until a method has said whether they may be rounded.
     return frozen((given if given.dtype.kind in "iuO" else converted).copy())
+
+
+def has_channels_last(shape: tuple[int, ...]) -> bool:
+    """Tell a picture with a few channels, such as RGB, from a stack of frames."""
+    return len(shape) > 2 and shape[-1] <= 4 and min(shape[-3:-1]) > 8
+
+
+def warn_of_channels(shape: tuple[int, ...]) -> None:
+    if has_channels_last(shape):
+        warn(
+            f"the shape {shape} is read as frames that are {shape[-1]} wide; if it is an image "
+            "with its channels last, put them first, with numpy.moveaxis(image, -1, 0)"
+        )
 
 
 def merged(values: Array, owners: Array) -> Array:

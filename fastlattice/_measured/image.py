@@ -6,9 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_finite, as_floating, as_positive, require_memory
+from fastlattice._checks import (
+    Array,
+    as_finite,
+    as_floating,
+    as_positive,
+    refuse_rounded_labels,
+    require_memory,
+    with_mask,
+)
 from fastlattice._geometry.lattice import inverse
 from fastlattice._measured.domain import Finite
+from fastlattice._measured.frames import has_channels_last
 from fastlattice._measured.placement import Placement, canonical
 from fastlattice._measured.set_up import Settings
 
@@ -37,18 +46,27 @@ def low_pass(spacing: float, wavenumbers: Array) -> Array:
 
 
 def sampled_image(
-    image: Any, spacing: float, angle: float, pixel: float, origin: Any, workers: int | None
+    image: Any, spacing: float, angle: float, pixel: float, origin: Any, settings: Settings
 ) -> tuple[Placement, Array]:
     """Do the work of `Samples.from_image`."""
     data, start = as_floating(image, "image"), as_finite(origin, "origin", (2,))
     spacing, pixel = as_positive(spacing, "spacing"), as_positive(pixel, "pixel")
     if data.ndim < 2 or min(data.shape[-2:]) < 2:
         raise ValueError(f"image must have shape (..., rows, columns), not {data.shape}")
+    if has_channels_last(data.shape):
+        raise ValueError(
+            f"an image of shape {data.shape} has its channels last; "
+            "put them first, with numpy.moveaxis(image, -1, 0)"
+        )
+    if settings.method == "nearest":
+        refuse_rounded_labels(with_mask(image))
     pixels = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
     nodes = nodes_within(pixel * pixels[-1], start, spacing, angle)
     square, flat = (
         Finite(Placement(pixel * np.eye(2), start, pixels)),
         data.reshape(*data.shape[:-2], len(pixels)),
     )
-    whole = square.spectral(flat, Settings(workers=workers, curved=False).checked())
+    if settings.method != "spectral":
+        return nodes, square.interpolant(flat, settings)(nodes.points)
+    whole = square.spectral(flat, settings)
     return nodes, whole.filtered(functools.partial(low_pass, spacing))(nodes.points)

@@ -6,7 +6,6 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from fastlattice._checks import Array, require_memory
-from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._kernels.local import EMPTY, FENCE, Cells, Lattice, area_shares, local_weights
@@ -56,21 +55,19 @@ class Neighbourhoods(NamedTuple):
         sample_at.ravel()[patch.nodes[present]] = np.flatnonzero(present)
         gram = _gram(patch.basis)
         lattice = Lattice(
-            patch.frame, gram, sample_at, (1, 0, 0, 1), patch.places(), snapped, reach
+            patch.frame, gram, sample_at, (1, 0, 0, 1, 0), patch.places(), snapped, reach
         )
         return cls(lattice, region, len(present))
 
     @classmethod
-    def of_period(cls, grid: Grid, basis: Array) -> "Neighbourhoods":
-        a, b, c, d = np.rint(inverse(grid.A / grid.shape) @ basis).astype(int).ravel().tolist()
-        require_memory(4 * grid.size, "a table of this grid's nodes")
-        sample_at = np.arange(grid.size, dtype=np.int32).reshape(grid.shape)
-        frame = Frame.of(np.zeros(2), inverse(basis))
-        return cls(
-            Lattice(frame, _gram(basis), sample_at, (a, b, c, d), np.empty((0, 2)), True, 2),
-            None,
-            grid.size,
-        )
+    def of_period(
+        cls, nodes: Placement, basis: Array, sample_at: Array, shift: int
+    ) -> "Neighbourhoods":
+        """`basis` is the shortest one for the torus's own `nodes`."""
+        a, b, c, d = np.rint(inverse(nodes.basis) @ basis).astype(int).ravel().tolist()
+        frame, turn = Frame.of(nodes.origin, inverse(basis)), (a, b, c, d, shift)
+        lattice = Lattice(frame, _gram(basis), sample_at, turn, np.empty((0, 2)), True, 2)
+        return cls(lattice, None, sample_at.size)
 
     def map_to(self, targets: Targets, method: str, workers: int) -> SparseMap:
         lattice, count, corners = self.lattice, len(targets.xs), _CORNERS[method]
@@ -168,15 +165,15 @@ def _voronoi_corners(basis: Array) -> Array:
     return np.linalg.solve(pairs, (pairs**2).sum(axis=-1, keepdims=True) / 2)[..., 0]
 
 
-def nodes_covering(placement: Placement, grid: Grid, axes: Sequence[Array]) -> tuple[Array, Array]:
-    """Return the places of a periodic lattice's nodes around a raster, and the sample at each."""
+def nodes_covering(placement: Placement, axes: Sequence[Array]) -> Array:
+    """Return the places of a periodic lattice's nodes around a raster."""
     (x0, x1), (y0, y1) = (pixel_edges(own, "xs and ys")[[0, -1]] for own in axes)
-    corners = inverse(placement.basis) @ [[x0, x0, x1, x1], [y0, y1, y0, y1]]
+    box = np.array([[x0, x0, x1, x1], [y0, y1, y0, y1]]) - placement.origin[:, None]
+    corners = inverse(placement.basis) @ box
     low, high = np.floor(corners.min(axis=1)) - 1, np.ceil(corners.max(axis=1)) + 2
     require_memory(200 * (high - low).prod(), "the nodes under this raster")
-    points = (np.indices((high - low).astype(int)).reshape(2, -1).T + low) @ placement.basis.T
-    index = np.rint(points @ inverse(grid.A / grid.shape).T).astype(np.int64)
-    return points, np.ravel_multi_index(tuple(index.T), grid.shape, "wrap")
+    indices = np.indices((high - low).astype(int)).reshape(2, -1).T + low
+    return placement.origin + indices @ placement.basis.T
 
 
 def area_map(

@@ -97,9 +97,15 @@ class PeriodMap(LinearMap):
     """The spectral interpolant of one whole period."""
 
     def __init__(
-        self, geometry: Geometry, origin: Array, targets: Targets, where: Array, tol: float | None
+        self,
+        geometry: Geometry,
+        origin: Array,
+        targets: Targets,
+        where: Array,
+        tol: float | None,
+        samples: Array | slice = slice(None),
     ) -> None:
-        self._geometry, self.where, self._tol = geometry, where, tol
+        self._geometry, self.where, self._tol, self._samples = geometry, where, tol, samples
         make = functools.partial(Evaluation, geometry, origin, targets, wanted=where == INSIDE)
         self._at_tolerance = functools.cache(make)
 
@@ -110,12 +116,15 @@ class PeriodMap(LinearMap):
 
     def forward(self, values: Array, fill: float, out: Array, workers: int, frames: int) -> None:
         self.evaluation(values.dtype).forward(
-            values.reshape(-1, *self._geometry.shape), out, workers, frames
+            values[:, self._samples].reshape(-1, *self._geometry.shape), out, workers, frames
         )
         out[:, self.where == LOST] = np.nan
 
     def adjoint(self, strengths: Array, workers: int) -> Array:
-        return self.evaluation(float).adjoint(strengths, workers).reshape(len(strengths), -1)
+        fields = self.evaluation(float).adjoint(strengths, workers).reshape(len(strengths), -1)
+        result = np.empty_like(fields)
+        result[:, self._samples] = fields
+        return result
 
 
 class PatchMap(LinearMap):

@@ -5,8 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, as_finite, as_floating, as_integer, as_positive, check_choice
-from fastlattice._measured.frames import Frames, private
+from fastlattice._checks import (
+    Array,
+    as_finite,
+    as_floating,
+    as_integer,
+    as_positive,
+    check_choice,
+    require_memory,
+)
+from fastlattice._geometry.grid import Grid
+from fastlattice._geometry.lattice import inverse
+from fastlattice._measured.frames import Frames, private, warn_of_channels
 from fastlattice._measured.placement import Placement, canonical
 
 LAYOUTS = (
@@ -35,7 +45,8 @@ class _Lines(NamedTuple):
     vertical: bool = False
 
 
-def _placed(lines: _Lines, given: Spacing) -> Placement:
+def _as_stored(lines: _Lines, given: Spacing) -> Placement:
+    """Return the samples with the indices (line, place along it)."""
     (line, halves, vertical), origin = lines, given.origin
     spacing = as_positive(given.along, "spacing")
     gap = (
@@ -44,12 +55,26 @@ def _placed(lines: _Lines, given: Spacing) -> Placement:
         else as_positive(given.across, "row_spacing")
     )
     parity = (halves[0] - line[0]) % 2
-    basis, start = np.array([[spacing, spacing / 2], [0, gap]]), np.array([parity * spacing / 2, 0])
+    basis, start = np.array([[spacing / 2, spacing], [gap, 0]]), np.array([parity * spacing / 2, 0])
     flip = slice(None, None, -1 if vertical else 1)
-    indices = np.stack([(halves - line - parity) // 2, line], axis=-1)
-    return canonical(
-        Placement(basis[flip], start[flip] + as_finite(origin, "origin", (2,)), indices)
-    )
+    indices = np.stack([line, (halves - line - parity) // 2], axis=-1)
+    return Placement(basis[flip], start[flip] + as_finite(origin, "origin", (2,)), indices)
+
+
+def placed_rows(lines: _Lines, given: Spacing) -> Placement:
+    return canonical(_as_stored(lines, given))
+
+
+def wrapped_rows(lines: _Lines, given: Spacing, layout: str) -> tuple[Grid, Placement]:
+    """Return the grid of which the lines are one period, and their nodes on it."""
+    stored, counts = _as_stored(lines, given), np.bincount(lines.line)
+    if np.ptp(counts) or (len(counts) % 2 and layout != "axial"):
+        raise ValueError(
+            "periodic lines must be of one length, and offset ones even in number; these are "
+            f"{len(counts):,} lines of up to {counts.max():,} samples"
+        )
+    periods = [[len(counts), 0], [0 if layout == "axial" else -len(counts) // 2, counts[0]]]
+    return Grid(stored.basis @ periods, inverse(stored.basis).T), stored
 
 
 def _rectangle_lines(shape: tuple[int, ...], layout: str) -> tuple[_Lines, Array | None]:
@@ -58,6 +83,7 @@ def _rectangle_lines(shape: tuple[int, ...], layout: str) -> tuple[_Lines, Array
         raise ValueError(
             f"the array must have shape (..., rows, columns), at least 2 × 2, not {shape}"
         )
+    require_memory(64 * shape[-2] * shape[-1], "the positions of these rows")
     row, column = np.indices(shape[-2:]).reshape(2, -1)
     vertical = layout in ("odd_columns", "even_columns", "doubled_rows")
     line, along = (column, row) if vertical else (row, column)
@@ -97,14 +123,12 @@ def _alternating_lines(rows: Any, lengths: Any) -> tuple[_Lines, Any]:
     return _Lines(line, 2 * along + (counts.max() - counts)[line]), values
 
 
-def stored_rows(
-    array: Any, layout: str, lengths: Any, spacing: Spacing
-) -> tuple[Placement, Frames]:
-    """Do the work of `Samples.from_rows`."""
+def stored_rows(array: Any, layout: str, lengths: Any) -> tuple[_Lines, Frames]:
+    """Take the array of `Samples.from_rows`."""
     check_choice(layout, "layout", LAYOUTS)
     if layout == "alternating":
         lines, flat = _alternating_lines(array, lengths)
-        return _placed(lines, spacing), Frames(private(flat))
+        return lines, Frames(private(flat))
     if lengths is not None or (isinstance(array, list) and len(set(map(np.shape, array))) > 1):
         raise ValueError("rows of different lengths need the layout 'alternating'")
     data = private(array)
@@ -112,4 +136,5 @@ def stored_rows(
     frames = Frames(data, 2, used)
     if used is not None and type(data) is np.ndarray and np.isnan(frames.flat()).all():
         raise ValueError("doubled samples need an even row + column; drop the first column")
-    return _placed(lines, spacing), frames
+    warn_of_channels(data.shape)
+    return lines, frames

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._backend import Lazy, Result, backend_for
-from fastlattice._checks import Array, as_finite, as_points, frozen
+from fastlattice._checks import Array, as_finite, as_points, check_choice, frozen
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._measured.domain import Domain, Finite, Period
 from fastlattice._measured.fit import FitOptions, Namer, fit_lattice
-from fastlattice._measured.frames import Frames, private
+from fastlattice._measured.frames import Frames, private, warn_of_channels
 from fastlattice._measured.image import sampled_image
 from fastlattice._measured.resampler import Resampler, destination
-from fastlattice._measured.rows import Spacing, stored_rows
+from fastlattice._measured.rows import Spacing, placed_rows, stored_rows, wrapped_rows
 from fastlattice._measured.set_up import MAX_HOLE, Settings
 from fastlattice._measured.spectrum import Spectrum
 
@@ -37,7 +37,7 @@ class Samples(Generic[Result]):
     name, unit : str
         What a file calls the values, and its unit of length.
     grid : Grid or None
-        The periodic grid, for a file that holds one period.
+        The periodic grid, for samples that are one whole period.
     """
 
     name: str = "value"
@@ -130,6 +130,7 @@ class Samples(Generic[Result]):
         row_spacing: float | None = ...,
         origin: ArrayLike = ...,
         lengths: tuple[int, int] | None = ...,
+        periodic: bool = ...,
     ) -> "Samples[Lazy]": ...
     @overload
     @classmethod
@@ -142,6 +143,7 @@ class Samples(Generic[Result]):
         row_spacing: float | None = ...,
         origin: ArrayLike = ...,
         lengths: tuple[int, int] | None = ...,
+        periodic: bool = ...,
     ) -> "Samples[Array]": ...
     @classmethod
     def from_rows(
@@ -153,6 +155,7 @@ class Samples(Generic[Result]):
         row_spacing: float | None = None,
         origin: ArrayLike = (0, 0),
         lengths: tuple[int, int] | None = None,
+        periodic: bool = False,
     ) -> "Samples[Any]":
         """Take hexagonal samples that are stored in rows. x follows columns, and y follows rows.
 
@@ -173,6 +176,9 @@ class Samples(Generic[Result]):
             The position of entry [0, 0] before any offset.
         lengths : (int, int), optional
             The lengths of the first two rows of flat values.
+        periodic : bool
+            The rows are one whole period, as in a doubly periodic mesh: the first line follows the
+            last, and each line closes on itself. Offset lines must be even in number.
 
         Examples
         --------
@@ -180,10 +186,11 @@ class Samples(Generic[Result]):
         >>> fl.Samples.from_rows([[1, 2, 3], [4, 5]], "alternating").points[:, 0]
         array([0. , 1. , 2. , 0.5, 1.5])
         """
-        placement, frames = stored_rows(
-            array, layout, lengths, Spacing(spacing, row_spacing, origin)
-        )
-        return Samples(Finite(placement), frames)
+        lines, frames = stored_rows(array, layout, lengths)
+        given = Spacing(spacing, row_spacing, origin)
+        if periodic:
+            return Samples(Period(*wrapped_rows(lines, given, layout)), frames)
+        return Samples(Finite(placed_rows(lines, given)), frames)
 
     @classmethod
     def from_image(
@@ -194,11 +201,10 @@ class Samples(Generic[Result]):
         angle: float = 0.0,
         pixel: float = 1.0,
         origin: ArrayLike = (0, 0),
+        method: str = "spectral",
         workers: int | None = None,
     ) -> "Samples[Array]":
-        """Sample a square image on a hexagonal lattice, without aliasing.
-
-        Waves below 0.8 of the lattice's Nyquist radius are kept, and those above it are removed.
+        """Sample a square image on a hexagonal lattice.
 
         Parameters
         ----------
@@ -210,6 +216,9 @@ class Samples(Generic[Result]):
             The direction of the lattice's rows, in degrees from the x axis.
         pixel : float
         origin : (float, float)
+        method : {"spectral", "linear", "nearest"}
+            The first does not alias: waves below 0.8 of the lattice's Nyquist radius are kept, and
+            those above it are removed. The others read the image as it is; "nearest" is for labels.
         workers : int, optional
 
         Examples
@@ -219,7 +228,9 @@ class Samples(Generic[Result]):
         >>> s.values.shape, np.allclose(s.values, 1)
         ((320,), True)
         """
-        placement, values = sampled_image(image, spacing, angle, pixel, origin, workers)
+        check_choice(method, "method", ("spectral", "linear", "nearest"))
+        settings = Settings(workers=workers, method=method, curved=False).checked()
+        placement, values = sampled_image(image, spacing, angle, pixel, origin, settings)
         return Samples(Finite(placement), Frames(values))
 
     @cached_property
@@ -405,10 +416,10 @@ def domain_of(samples: Samples[Any]) -> Domain:
 
 
 def fitted_samples(
-    points: Array, values: Array, options: FitOptions, name: Namer
+    points: Array, values: Array, options: FitOptions, name: Namer, steps: Array | None
 ) -> Samples[Array]:
-    """Do as `Samples.from_points` without copying, and call points by `name` in any error."""
-    fit = fit_lattice(points, options, name)
+    """Do as `Samples.from_points` without copying. `fit_lattice` describes the rest."""
+    fit = fit_lattice(points, options, name, steps)
     return Samples(Finite(fit.placement), Frames(values, owners=fit.owners))
 
 
@@ -416,6 +427,7 @@ def periodic_samples(cell: ArrayLike, data: Any) -> Samples[Array]:
     """Return samples that cover one whole period, as files from simulations do."""
     if len(data.shape) < 2 or not all(data.shape):
         raise ValueError(f"values on a cell need the shape (..., rows, columns), not {data.shape}")
+    warn_of_channels(data.shape)
     return Samples(
         Period(Grid.from_cell(as_finite(cell, "cell", (2, 2)), data.shape[-2:])), Frames(data, 2)
     )

@@ -6,7 +6,6 @@ from fastlattice._checks import Array, frozen
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._interpolation.trigonometric import PeriodicInterpolant
 from fastlattice._threads import worker_count
 
 
@@ -49,7 +48,4 @@ class Volume:
         64.0
         """
         worker_count(workers)
-        p = build.interpolate(self.grid, self.values, tol, workers=workers)
-        assert isinstance(p, PeriodicInterpolant)
-        p.origin = self.origin
-        return p
+        return build.moved(self.grid, self.values, self.origin, tol, workers)

@@ -242,3 +242,33 @@ def test_spectrum(rng):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call(fl.Samples.from_points(DISC, np.ones(len(DISC))))
+
+
+@pytest.mark.parametrize("layout", ["odd_rows", "even_rows", "odd_columns", "even_columns"])
+def test_periodic_rows_fill_their_whole_box(layout, rng):
+    blank = fl.Samples.from_rows(np.zeros((20, 24)), layout, origin=(3, -1), periodic=True)
+    period = np.array([24, 20]) * ([1, 0.75**0.5] if "rows" in layout else [0.75**0.5, 1])
+
+    def field(points):
+        x, y = np.moveaxis(2 * np.pi * points / period, -1, 0)
+        return np.sin(2 * x + 1) * np.cos(y + 2)
+
+    finite = fl.Samples.from_rows(np.zeros((20, 24)), layout, origin=(3, -1))
+    np.testing.assert_allclose(field(blank.points), field(finite.points), atol=1e-12)
+    samples, at = blank.with_values(field(blank.points)), rng.uniform(-40, 40, (300, 2))
+    for method, bound in [("spectral", 1e-10), ("linear", 0.07), ("nearest", 0.35)]:
+        found = samples.interpolate(method=method)(*at.T)
+        np.testing.assert_allclose(found, field(at), atol=bound)
+        mapped = samples.resampler(at, method=method)(samples.values)
+        np.testing.assert_allclose(mapped, found, atol=1e-9)
+    with pytest.raises(ValueError, match="even"):
+        fl.Samples.from_rows(np.zeros((21, 23)), layout, periodic=True)
+
+
+def test_an_image_is_read_as_it_is_by_the_local_methods():
+    y, x = np.indices((40, 50))
+    linear = fl.Samples.from_image(2 * x - y, 1.7, angle=11, method="linear")
+    np.testing.assert_allclose(linear.values, linear.points @ [2, -1], atol=1e-9)
+    nearest = fl.Samples.from_image(100 * y + x, 1.7, angle=11, method="nearest")
+    clear = (np.abs(nearest.points % 1 - 0.5) > 1e-6).all(axis=1)
+    np.testing.assert_array_equal(nearest.values[clear], np.rint(nearest.points[clear]) @ [1, 100])

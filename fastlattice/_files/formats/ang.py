@@ -18,8 +18,13 @@ from fastlattice._files.text_table import TextTable
 
 NAME = "EBSD .ang"
 
-_KEYWORDS = re.compile(r"TEM_PIXperUM|x-star|MaterialName|GRID:|NCOLS_ODD|COLUMN_HEADERS|ACOM")
-_STATED = re.compile(r"(?:COLUMN_HEADERS|Column names):(.*)")
+# A keyword starts its line. Anywhere else it is free text, such as an operator's name.
+_ASTAR = re.compile(r"(?m)^[#\s\"]*(?:File created from )?ACOM\b")
+_KEYWORDS = re.compile(
+    r"(?m)^[#\s\"]*(?:TEM_PIXperUM|x-star|MaterialName|GRID:|NCOLS_ODD|COLUMN_H)"
+)
+_STATED = re.compile(r"(?m)^[#\s\"]*(?:COLUMN_HEADERS|Column names):(.*)")
+_COUNTS = re.compile(r"(?m)^[#\s\"]*(NCOLS_ODD|NCOLS_EVEN|NROWS):\s*(\d+)")
 _COMMON = ["phi1", "Phi", "phi2", "x", "y", "IQ", "CI"]
 _USUAL = ["phase", "signal", "fit"]
 _PRIAS = ["PRIAS Bottom Strip", "PRIAS Center Square", "PRIAS Top Strip", "Custom Value"]
@@ -44,7 +49,8 @@ def recognises(source: Source) -> bool:
     first = "".join(source.lines[len(header) :][:1]).replace(",", " ").replace(";", " ").split()
     if not all(map(is_number, first[: len(_COMMON)])):
         return False
-    marked = len(first) >= len(_COMMON) and _KEYWORDS.search("".join(header))
+    text = "".join(header)
+    marked = len(first) >= len(_COMMON) and (_KEYWORDS.search(text) or _ASTAR.search(text))
     return bool(marked or (source.suffix == ".ang" and header + first))
 
 
@@ -57,7 +63,7 @@ def _unstated_names(table: TextTable, header: str) -> list[str]:
     rest = _USUAL + (_PRIAS if table.width > len(_COMMON + _USUAL) + 2 else [])
     later = range(len(_COMMON), table.width)
     table.load(range(table.width))
-    if "ACOM" in header:
+    if _ASTAR.search(header):
         table.aliases["relx100"] = len(_COMMON) + 1
     elif later and not _holds_phases(table, later[0]):
         # Older files put the fit eighth, and the phase after it or last.
@@ -78,7 +84,7 @@ def _name_columns(table: TextTable, header: str) -> None:
 
 
 def _promised(header: str) -> int:
-    stated = dict(re.findall(r"(NCOLS_ODD|NCOLS_EVEN|NROWS):\s*(\d+)", header))
+    stated = dict(_COUNTS.findall(header))
     if len(stated) < 3:
         return 0
     rows = int(stated["NROWS"])
@@ -101,7 +107,7 @@ def read(source: Source, options: Options) -> Reading:
         failed = (np.abs(angle - 4 * np.pi) < _PRINTED_TO) | (confidence < 0)
         return failed if column in indexed_only else failed & (quality <= 0)
 
-    unit = "nm" if "ACOM" in header else "µm"
+    unit = "nm" if _ASTAR.search(header) else "µm"
     reading = read_table(table, source, options, Convention("IQ", unit, True, flags, holes))
     check_count(table, flags[0], _promised(header))
     return reading

@@ -1,24 +1,35 @@
-"""Gaussian cube files, through ASE.
+"""Gaussian cube files.
 
 A cube is in bohr, unless its counts are negative. It has an origin and voxel steps, and its last
-axis runs fastest. It does not say whether it is periodic.
+axis runs fastest. A negative count of atoms means that a list of orbitals follows them, and that
+each node has a value for each. A cube says neither whether it is periodic nor what its cell is.
 """
 
-import io
+import math
 import re
+from pathlib import Path
 
 import numpy as np
 
-from fastlattice._extras import optional
+from fastlattice._checks import Array, require_memory, warn
+from fastlattice._files.grid_text import GridText
+from fastlattice._files.names import ANGSTROMS_PER_BOHR
+from fastlattice._files.numbers import parse_number
 from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.text import read_blocks
-from fastlattice._files.volume import check_faces, grid_number, read_plane, spelled_out
+from fastlattice._files.volume import (
+    Ends,
+    grid_number,
+    read_plane,
+    warn_of_faces,
+    without_far_planes,
+)
 from fastlattice._measured.volume import Volume
 
 NAME = "Gaussian cube"
 
 _COUNTED_VECTOR = re.compile(r"\s*-?\d+(\s+[-+]?\d*\.\d*([eE][-+]?\d+)?){3}(\s+\d+)?\s*")
 _HEADER_LINES = 6
+_MOST_GRIDS = 10**6
 
 
 def recognises(source: Source) -> bool:
@@ -33,39 +44,60 @@ def recognises(source: Source) -> bool:
     )
 
 
-def _as_ase_reads_it(lines: list[str]) -> tuple[list[str], bool]:
-    """Return the lines as ASE needs them, and whether their lengths are in ångström.
+def _counted_vector(text: GridText, what: str) -> list[float]:
+    line = text.line(what)
+    numbers = [parse_number(word) for word in re.sub(r"(?<=\d)-", " -", line).split()]
+    found = [number for number in numbers if number is not None and math.isfinite(number)]
+    if len(numbers) not in (4, 5) or len(found) < len(numbers) or not found[0].is_integer():
+        raise ValueError(
+            f"{text.path} is a truncated or damaged cube: "
+            f"expected {what}, not {line.strip()[:40]!r}"
+        )
+    return found
 
-    ASE knows neither negative counts nor a list of orbitals.
-    """
-    title, comment, *header = lines[:_HEADER_LINES]
-    first, *steps = (line.split() for line in header)
-    order = re.findall(r"LOOP:\s*([XYZ])", comment.upper())
-    if order and order != list("XYZ"):
-        raise ValueError("its loops are not in the format's order, x outermost and z innermost")
-    rest, atoms = lines[_HEADER_LINES], int(first[0])
-    if atoms < 0:
-        first[4:] = rest.split("\n", -atoms)[-1].split(maxsplit=1)[:1]
-    positive = [" ".join([count.lstrip("-"), *step]) for count, *step in steps]
-    kept = "castep2cube" if "castep2cube" in comment else ""
-    return [title, kept, " ".join(first), *positive, spelled_out(rest)], int(steps[0][0]) < 0
+
+def _names(text: GridText, listed: bool, stated: list[float]) -> list[list[str]]:
+    (count,) = text.sizes(1) if listed else text.as_sizes(stated or [1.0])
+    if count > _MOST_GRIDS:
+        raise ValueError(f"{text.path} is damaged: it counts {count:,} values at each node")
+    if listed:
+        return [[f"orbital {n:.0f}", f"{n:.0f}"] for n in text.numbers(count).tolist()]
+    return [[f"grid {i}" if i else "value"] for i in range(count)]
+
+
+def _one_period(path: Path, values: Array) -> Array:
+    ends = Ends(values)
+    shown = [ends.repeat(axis) for axis in range(3)]
+    # A program that repeats one face repeats all, though a vacuum cannot show it.
+    repeated = [True] * 3 if True in shown and False not in shown else list(map(bool, shown))
+    if any(repeated):
+        warn(f"the last planes of {path} repeat its first, so its period is taken to end there")
+    for axis in [a for a in range(3) if not (repeated[a] or ends.join(a))][:1]:
+        warn_of_faces(path, axis)
+    return without_far_planes(values, repeated)
 
 
 def read_volume(source: Source, options: Options) -> Volume:
-    path, number = source.path, grid_number(source.path, options, {})
-    cube, units = optional("ase.io.cube", "files"), optional("ase.units", "files")
-    text = "".join(read_blocks(path, options.encoding))
-    try:
-        lines, in_angstrom = _as_ase_reads_it(text.split("\n", _HEADER_LINES))
-        found = cube.read_cube(io.StringIO("\n".join(lines)))
-    except (ValueError, IndexError) as error:
-        raise ValueError(f"{path} is a truncated or damaged cube ({error})") from None
-    if number >= len(grids := found["datas"]):
-        raise ValueError(f"{path} has no grid {number}: it holds {len(grids)}, counted from 0")
-    scale, values = 1 / units.Bohr if in_angstrom else 1, np.array(grids[number])
-    check_faces(path, values)
-    cell = scale * found["spacing"] * np.array(values.shape)[:, None]
-    return Volume(cell, values, f"grid {number}" if number else "value", scale * found["origin"])
+    path, text = source.path, GridText(source.path, options.encoding)
+    _, comment = (text.line("its header", blank=True) for _ in range(2))
+    if re.findall(r"LOOP:\s*([XYZ])", comment.upper()) not in ([], list("XYZ")):
+        raise ValueError(f"{path} does not have the format's order of loops, with z innermost")
+    atoms, *first = _counted_vector(text, "the atoms' count and the origin")
+    axes = np.array([_counted_vector(text, "a count and a step")[:4] for _ in range(3)])
+    shape = text.as_sizes(np.abs(axes[:, 0]).tolist())
+    require_memory(8 * math.prod(shape), f"the grid in {path}")
+    for _ in range(int(abs(atoms))):
+        text.line("its grid")
+    names = _names(text, atoms < 0, first[3:])
+    number = grid_number(path, options, names)
+    values = text.numbers(math.prod(shape), number, len(names)).reshape(shape)
+    if extra := text.next_word():
+        raise ValueError(f"{path} is a damaged cube: {extra[:40]!r} follows its last value")
+    from_castep = "castep2cube" in comment  # which always repeats the first planes
+    values = without_far_planes(values, [True] * 3) if from_castep else _one_period(path, values)
+    scale = 1.0 if axes[0, 0] < 0 else ANGSTROMS_PER_BOHR
+    cell = scale * axes[:, 1:] * np.array(values.shape)[:, None]
+    return Volume(cell, values, names[number][0], scale * np.array(first[:3]))
 
 
 def read(source: Source, options: Options) -> Reading:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, warn
+from fastlattice._checks import Array, require_memory, warn
 from fastlattice._extras import optional
 from fastlattice._files.columns import read_table
 from fastlattice._files.names import axis_pairs
@@ -28,6 +28,8 @@ def open_table(source: Source, options: Options) -> Table:
             with fits.open(path, memmap=False) as file:
                 tables = [h for h in file if isinstance(h, fits.BinTableHDU | fits.TableHDU)]
                 placed = [hdu for hdu in tables if axis_pairs(hdu.columns.names)] or tables
+                for hdu in placed[:1]:
+                    require_memory(3 * hdu.size, f"the table in {path}")
                 cells = [_masked(hdu, i) for hdu in placed[:1] for i in range(len(hdu.columns))]
     except (OSError, EOFError, TypeError, ValueError, zlib.error, Warning) as error:
         raise ValueError(f"{path} is a truncated or damaged FITS file ({error})") from None
@@ -42,10 +44,24 @@ def open_table(source: Source, options: Options) -> Table:
 
 
 def _masked(hdu: Any, i: int) -> Array:
-    cells, column = np.array(hdu.data.field(i)), hdu.columns[i]
-    if not isinstance(column.null, int):
+    """A null marker is compared with what is stored, before any scaling."""
+    column, null = hdu.columns[i], hdu.columns[i].null
+    stored = np.array(hdu.data.view(np.ndarray)[hdu.data.dtype.names[i]])
+    cells = np.array(hdu.data.field(i))
+    if cells.dtype == bool and stored.shape == cells.shape:
+        return np.ma.array(cells, mask=stored == 0)  # neither T nor F
+    if null in (None, ""):
         return cells
-    return np.ma.masked_equal(cells, column.null * (column.bscale or 1) + (column.bzero or 0))
+    if stored.dtype.kind == "S":  # a table of text
+        return np.ma.array(cells, mask=np.char.strip(stored) == str(null).strip().encode())
+    if not isinstance(null, int) or stored.dtype.kind not in "iu" or stored.size != cells.size:
+        return cells
+    if not np.iinfo(stored.dtype).min <= null <= np.iinfo(stored.dtype).max:
+        return np.ma.array(cells, mask=cells == null)  # some writers give the scaled value
+    holes = (stored == null).reshape(cells.shape)
+    if not holes.any() and (cells == null).any():
+        warn(f"{null} in {column.name!r} is read as a value, though it may be meant as its TNULL")
+    return np.ma.array(cells, mask=holes)
 
 
 def read(source: Source, options: Options) -> Reading:

@@ -1,5 +1,6 @@
 """NumPy's .npz archives. A pickled entry is never opened."""
 
+import math
 import zipfile
 
 import numpy as np
@@ -44,6 +45,7 @@ def read(source: Source, options: Options) -> Reading:
     def opened(name: str) -> Array:
         if f"{name}.npy" not in members:
             raise absent(path, name, shapes)
+        require_memory(math.prod(shapes.get(name, ())), str(path))
         try:
             with zipfile.ZipFile(path) as archive:
                 require_memory(archive.getinfo(f"{name}.npy").file_size, str(path))

@@ -1,6 +1,6 @@
 """Parquet tables, through pyarrow."""
 
-from fastlattice._checks import Array
+from fastlattice._checks import Array, require_memory
 from fastlattice._extras import optional
 from fastlattice._files.columns import read_table
 from fastlattice._files.source import Options, Reading, Source
@@ -26,6 +26,7 @@ def open_table(source: Source, options: Options) -> Table:
         raise damaged(error) from None
     if not rows:
         raise ValueError(f"{source.path} holds no rows")
+    require_memory(24 * rows, f"the table in {source.path}")
 
     def fetch(i: int) -> Array:
         try:

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from fastlattice._checks import require_memory
 from fastlattice._extras import optional
 from fastlattice._files.names import name_key
 from fastlattice._files.source import Options, Source
@@ -24,6 +25,8 @@ class _Counts(Table):
         from scipy.sparse import csc_array
 
         older = "features" not in group
+        held = [*group.values(), *(() if older else group["features"].values())]
+        require_memory(sum(getattr(own, "nbytes", 0) for own in held), f"the matrix in {path}")
         names, ids = ("gene_names", "genes") if older else ("features/name", "features/id")
         genes = ["barcode", *group[names].asstr("utf-8")[...]]
         super().__init__(path, genes, (), len(genes))

@@ -1,39 +1,57 @@
-"""VASP volume files: CHGCAR, CHG, LOCPOT, ELFCAR, PARCHG and AECCAR."""
+"""VASP volume files: CHGCAR, CHG, LOCPOT, ELFCAR, PARCHG and AECCAR.
 
+Each ionic step is a structure and then one, two or four grids. What those are depends on the kind
+of file (see the VASP wiki), which only its name or a CHGCAR's augmentation charges tell.
+"""
+
+import collections
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory
+from fastlattice._checks import Array, require_memory, warn
+from fastlattice._files.grid_text import GridText
 from fastlattice._files.numbers import parse_number
 from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.text import read_lines
 from fastlattice._files.volume import grid_number, read_plane
 from fastlattice._measured.volume import Volume
 
 NAME = "VASP"
 
-_QUANTITIES = {
-    "CHG": "charge density × cell volume (e)",
-    "AECCAR": "charge density × cell volume (e)",
-    "LOCPOT": "potential (eV)",
-    "ELFCAR": "electron localisation",
+
+class _Kind(NamedTuple):
+    """What a kind of file holds, and the names of its grids where a step has two or four."""
+
+    quantity: str
+    collinear: str
+    noncollinear: str = ""
+
+    def names(self, count: int) -> list[list[str]]:
+        listed = {1: "total", 2: self.collinear, 4: self.noncollinear}.get(count, "").split()
+        return [own.split("/") for own in listed] or [[]] * count
+
+
+_DENSITY = _Kind(
+    "charge density × cell volume (e)", "total magnetisation/magnetization/spin", "total mx my mz"
+)
+_KINDS = {
+    "CHG": _DENSITY,
+    "AECCAR": _DENSITY,
+    "LOCPOT": _Kind("potential (eV)", "up/spin-up down/spin-down", "scalar/total bx by bz"),
+    "ELFCAR": _Kind("electron localisation", "up/spin-up down/spin-down"),
 }
-_GRIDS = {"total": 0, "spin": 1, "magnetisation": 1, "magnetization": 1, "mx": 1, "my": 2, "mz": 3}
-# One Fortran field. A third digit belongs to the exponent unless it starts the next number.
-_FIELD = re.compile(r"\*+|[-+]?\d*\.\d+(?:[EeDd][-+]?\d\d(?:\d(?![.\d]))?|[-+]\d{3}(?![.\d]))?")
-_EXPONENT = re.compile(r"(?<=\d)(?:[EeDd][-+]?\d{2,3}|[-+]\d{3})$")
 _PLACED = re.compile(r"\s*(s|d|c|k)[a-z ]*\s*$|\s*(sel|dir|car)", re.IGNORECASE)
-_HEADER_LINES, _BLOCK_LINES = 40, 2**14
+_HEADER_LINES = 40
 
 
-def _quantity(path: Path) -> str | None:
-    """Return what a file with a VASP name holds; the contents do not say."""
-    return next((what for name, what in _QUANTITIES.items() if name in path.name.upper()), None)
+def _kind_by_name(path: Path) -> _Kind | None:
+    found = {kind for name, kind in _KINDS.items() if name in path.name.upper()}
+    return found.pop() if len(found) == 1 else None
 
 
 def _leading_numbers(line: str) -> list[float]:
@@ -45,133 +63,134 @@ def _starts_a_cell(lines: list[str]) -> bool:
     return [len(_leading_numbers(line)) for line in lines[:4]] in ([1, 3, 3, 3], [3, 3, 3, 3])
 
 
-def _after_title(source: Source, lines: Iterable[str]) -> Iterator[str]:
-    """Return the lines that hold something, from the scale on. The title may be blank or absent."""
-    head = [line for line in source.lines[:_HEADER_LINES] if line.strip()]
-    blank = bool(source.lines) and not source.lines[0].strip()
-    untitled = _starts_a_cell(head) and (blank or len(_leading_numbers(head[0])) == 1)
-    return itertools.islice((line for line in lines if line.strip()), not untitled, None)
+def _head(source: Source) -> list[str]:
+    return [line for line in source.lines[:_HEADER_LINES] if line.strip()]
+
+
+def _has_title(source: Source) -> bool:
+    head, blank = _head(source), bool(source.lines) and not source.lines[0].strip()
+    return not (_starts_a_cell(head) and (blank or len(_leading_numbers(head[0])) == 1))
 
 
 def recognises(source: Source) -> bool:
-    lines = list(_after_title(source, source.lines[:_HEADER_LINES]))
+    lines = _head(source)[_has_title(source) :]
     placed = any(
         _PLACED.match(line) and counts.split() and all(map(str.isdecimal, counts.split()[:1]))
         for counts, line in itertools.pairwise(lines[4:])
     )
-    # Under a VASP name, the start of a header is enough to call the file truncated.
-    named = _quantity(source.path) and all(len(line.split()) == 1 for line in lines[:1])
-    return (_starts_a_cell(lines) and placed) or bool(named and len(lines[:1]) + len(source.start))
+    # Under a VASP name, a title and a scale are enough to call the file truncated.
+    scaled = all(re.fullmatch(r"\s*-?[\d.]+([eE][-+]?\d+)?\s*", line) for line in lines[:1])
+    named = _kind_by_name(source.path) and scaled and source.start
+    return (_starts_a_cell(lines) and placed) or bool(named)
 
 
-def _header(path: Path, lines: Iterator[str]) -> tuple[Array, list[int]]:
-    def line(what: str) -> str:
-        text = next(lines, None)
-        if text is None:
-            raise ValueError(f"{path} is truncated: it ends before {what}; copy it again")
-        return text
+def _numbers(path: Path, what: str, line: str, *lengths: int) -> list[float]:
+    if len(found := _leading_numbers(line)) not in lengths:
+        raise ValueError(f"{path} is not a VASP file: expected {what}, not {line.strip()[:40]!r}")
+    return found
 
-    def numbers(what: str, text: str, *lengths: int) -> list[float]:
-        found = _leading_numbers(text)
-        if not found or (lengths and len(found) not in lengths):
-            raise ValueError(
-                f"{path} is not a VASP file: expected {what}, not {text.strip()[:40]!r}"
-            )
-        return found
 
-    scale = np.array(numbers("the scale", line("the scale"), 1, 3))
-    cell = np.array([numbers("a cell vector", line("the cell"), 3) for _ in range(3)])
+def _cell(path: Path, lines: Iterator[str]) -> Array:
+    scale = np.array(_numbers(path, "the scale", next(lines), 1, 3))
+    cell = np.array([_numbers(path, "a cell vector", next(lines), 3) for _ in range(3)])
     volume = abs(np.linalg.det(cell))
     if not volume or not scale.all():
         raise ValueError(f"{path} has a singular cell; check its scale and three cell vectors")
-    cell *= (-scale[0] / volume) ** (1 / 3) if scale[0] < 0 else scale  # negative is a volume
-    text, atoms = line("the atoms"), 0
-    while not _leading_numbers(text):  # element symbols, which VASP 4 leaves out
-        text = line("the atoms")
-    while counts := _leading_numbers(text):  # like the symbols, these wrap after 20
-        text, atoms = line("the atoms"), atoms + int(sum(counts))
-    for _ in range(atoms + (text.strip()[0] in "sS")):
-        line("the grid")
-    sizes = numbers("three grid sizes", line("the grid"), 3)
-    if any(size < 1 or size != int(size) for size in sizes):
-        raise ValueError(f"{path} is not a VASP file: its grid sizes are {sizes}")
-    return cell, [int(size) for size in sizes]
+    return cell * ((-scale[0] / volume) ** (1 / 3) if scale[0] < 0 else scale)  # or a volume
 
 
-def _fields(text: str) -> list[str]:
-    """Split text whose fields may touch. Each field of stars, an overflow, becomes NaN."""
-    fields: list[str] = []
-    for word in text.split():
-        parts = _FIELD.findall(word)
-        fields += parts if "".join(parts) == word else [word]
-    if "*" not in text:
-        return fields
-    width = max((len(field) for field in fields if field[0] != "*"), default=len(text))
-    runs = ([f] if f[0] != "*" else ["nan"] * max(round(len(f) / width), 1) for f in fields)
-    return list(itertools.chain.from_iterable(runs))
+def _shape(text: GridText) -> list[int]:
+    """Read from the end of a cell to the start of its first grid."""
+    line, atoms = text.line("the atoms"), 0
+    while not _leading_numbers(line):  # element symbols, which VASP 4 leaves out
+        line = text.line("the atoms")
+    while counts := _leading_numbers(line):  # like the symbols, these wrap after 20
+        line, atoms = text.line("the atoms"), atoms + int(sum(counts))
+    for _ in range(atoms + (line.strip()[0] in "sS")):
+        text.line("the grid")
+    shape = text.as_sizes(_numbers(text.path, "three grid sizes", text.line("the grid"), 3))
+    require_memory(8 * math.prod(shape), f"the grid in {text.path}")
+    return shape
 
 
-def _is_cut_short(last: str, others: list[str]) -> bool:
-    """Tell whether a file's last number, which has no newline, lacks the form of its neighbours."""
-    if not others or _EXPONENT.search(last) or last.endswith("*"):
-        return False
-    digits = [len(re.sub(r"\D", "", word).lstrip("0")) for word in (*others, last)]
-    fixed = len(set(digits[:-1])) == 1 and digits[0] > max(digits[-1], 4) and last.strip("-0.")
-    return bool(fixed) or all(map(_EXPONENT.search, others)) or parse_number(last) is None
+def _opened(source: Source, options: Options) -> tuple[GridText, Array, list[int]]:
+    text = GridText(source.path, options.encoding)
+    if _has_title(source):
+        text.line("the scale")
+    return text, _cell(source.path, map(text.line, ["the cell"] * 4)), _shape(text)
 
 
-def _numbers(path: Path, text: str, wanted: int) -> Array:
-    words = text.split()
-    if words and not text[-1].isspace() and len(words) <= wanted:
-        *others, last = _fields(" ".join(words[-8:]))
-        if _is_cut_short(last, others):
-            text = text[: -len(last)]
-            words = text.split()
-    try:
-        return np.array(words[:wanted], np.float64)
-    except ValueError:
-        words = _fields(text)[:wanted]
-    numbers = [parse_number(word) if "," not in word else None for word in words]
-    if None in numbers:
-        raise ValueError(
-            f"{path} has {words[numbers.index(None)][:40]!r} among its grid values; "
-            "the grid is truncated or damaged, so write the file again"
+def _grid_start(shape: list[int]) -> str:
+    """Each further grid starts with the same sizes. A count of atoms could look like them."""
+    return r"\n[ \t]*{}[ \t]+{}[ \t]+{}[ \t]*(?=\n(?!\s*[A-Za-z])|\Z)".format(*shape)
+
+
+def _survey(text: GridText, shape: list[int]) -> tuple[list[int], bool]:
+    """Return the number of grids in each step, and whether there are augmentation charges."""
+    marks = re.compile(rf"{_grid_start(shape)}|\n[ \t]*(?:(augmentation)|([Dd]irect|[Cc]artesian))")
+    counts, augmented = [1], False
+    while found := text.seek(marks):
+        if found[1]:
+            augmented = True
+        elif found[2]:
+            counts.append(0)
+        else:
+            counts[-1] += 1
+    return [count for count in counts if count], augmented
+
+
+def _next_cell(text: GridText) -> Array:
+    latest = collections.deque[str](maxlen=4)
+    while not _starts_a_cell(list(latest)):
+        latest.append(text.line("its next step"))
+    return _cell(text.path, iter(latest))
+
+
+def _described(kind: _Kind | None, names: list[list[str]], within: int) -> str:
+    if kind in (None, _DENSITY) or not names[within]:
+        quantity = kind.quantity if kind else "value"
+        return (
+            quantity.replace("charge", "magnetisation") + f", grid {within}" if within else quantity
         )
-    return np.array(numbers, np.float64)
-
-
-def _grid(path: Path, lines: Iterator[str], size: int) -> Array:
-    """Read one grid, and no line beyond it."""
-    require_memory(8 * size, f"the grid in {path}")
-    values, filled, per_line = np.empty(size), 0, size
-    while filled < size:
-        block = list(itertools.islice(lines, min(-((filled - size) // per_line), _BLOCK_LINES)))
-        numbers = _numbers(path, "".join(block), size - filled)
-        if not len(numbers):
-            raise ValueError(
-                f"{path} is truncated: it holds {filled:,} of {size:,} grid values; copy it again"
-            )
-        values[filled : filled + len(numbers)] = numbers
-        filled, per_line = filled + len(numbers), -(-len(numbers) // len(block))
-    return values
+    assert kind is not None
+    return kind.quantity + f", {names[within][0]}" * (len(names) > 1)
 
 
 def read_volume(source: Source, options: Options) -> Volume:
-    """Return one grid's values as they are stored."""
-    path = source.path
-    number = grid_number(path, options, _GRIDS)
-    lines = _after_title(source, read_lines(path, options.encoding))
-    cell, shape = _header(path, lines)
-    values, sizes = _grid(path, lines, math.prod(shape)), list(map(str, shape))
-    for held in range(1, number + 1):
-        # Each further grid follows the augmentation charges, and starts with the same sizes.
-        if not any(line.split() == sizes for line in lines):
-            raise ValueError(f"{path} has no grid {number}: it holds {held}, counted from 0")
-        values = _grid(path, lines, values.size)
-    name = _quantity(path) or "value"
-    if number:
-        name = name.replace("charge", "magnetisation") + f", grid {number}"
-    return Volume(cell, values.reshape(shape, order="F"), name)
+    """Return one grid's values as they are stored. Numbers count through all steps."""
+    path, (text, cell, shape) = source.path, _opened(source, options)
+    counts, augmented = _survey(text, shape)
+    kind = _DENSITY if augmented else _kind_by_name(path)
+    names = (kind or _DENSITY).names(counts[0])
+    number = grid_number(path, options, names + [[]] * sum(counts[1:]))
+    by_number = any(str(value).isdecimal() for value in options.values)
+    if kind is None and len(names) > 1 and options.values and not by_number:
+        warn(
+            f"nothing tells what kind of VASP file {path} is, so {options.value!r} is taken as in "
+            "a CHGCAR; in a LOCPOT or an ELFCAR the grids are spin up and spin down"
+        )
+    if len(counts) > 1 and not by_number:
+        warn(
+            f"{path} holds {len(counts)} ionic steps, and the first is read; "
+            f"the last starts at grid {sum(counts[:-1])}"
+        )
+    text, start, size = (
+        _opened(source, options)[0],
+        re.compile(_grid_start(shape)),
+        math.prod(shape),
+    )
+    step, within = 0, number
+    while within >= counts[step]:
+        for _ in range(counts[step] - 1):
+            text.seek(start)
+        text.numbers(1, 0, size)
+        cell, step, within = _next_cell(text), step + 1, within - counts[step]
+        _shape(text)
+    for _ in range(within):
+        text.seek(start)
+    values = text.numbers(size).reshape(shape, order="F")
+    name = _described(kind, (kind or _DENSITY).names(counts[step]), within)
+    return Volume(cell, values, name + f", step {step + 1}" * (len(counts) > 1))
 
 
 def read(source: Source, options: Options) -> Reading:

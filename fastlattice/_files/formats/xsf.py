@@ -1,59 +1,132 @@
-"""XCrySDen's XSF files, through ASE.
+"""XCrySDen's XSF files.
 
-A grid is in ångström, runs its first axis fastest, and repeats its first planes at the far ends.
+A grid has two axes or three, is in ångström, and runs its first axis fastest. Its vectors reach
+from its first node to its last. By the format's rule the last planes repeat the first, but some
+programs, such as Wannier90, leave them out.
 """
 
-import io
+import math
 import re
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import warn
-from fastlattice._extras import optional
+from fastlattice._checks import Array, require_memory, warn
+from fastlattice._files.grid_text import GridText
 from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.text import read_blocks
-from fastlattice._files.volume import grid_number, read_plane, spelled_out
+from fastlattice._files.volume import (
+    Ends,
+    grid_number,
+    periodic_plane,
+    read_plane,
+    refuse_overflows,
+    warn_of_faces,
+    without_far_planes,
+)
 from fastlattice._measured.volume import Volume
 
 NAME = "XSF"
 
 _KEYWORD = re.compile(r"\s*(PRIMVEC|PRIMCOORD|BEGIN_BLOCK_DATAGRID)")
-_START = re.compile(r"^[ \t]*(?:BEGIN_)?DATAGRID_?3D_?(.*)\n", re.MULTILINE)
-_GRID = re.compile(_START.pattern + "([^_]*?)END_DATAGRID", re.MULTILINE)
-# ASE reads one grid, after a structure, in one spelling of the keywords.
-_WRAPPER = "ATOMS\n1 0 0 0\nBEGIN_BLOCK_DATAGRID_3D\ngrid\nBEGIN_DATAGRID_3D\n{}\nEND_DATAGRID_3D\n"
-# The far ends repeat the first planes to this fraction of the largest value.
-_PRINTED_TO = 1e-4
+_MOLECULE = re.compile(r"(?m)^\s*ATOMS[ \t\d]*\n\s*\w+([ \t]+[-+\d.eE]+){3}")
+_SECTION = re.compile(r"(?<!\w)(?:(?:BEGIN_)?DATAGRID_?([23])D_?(.*)|PRIMVEC.*)\n")
+# A vector is a period of the stated cell if it misses one by less than this fraction of a step.
+_ON_THE_CELL = 0.05
+
+
+class _Heading(NamedTuple):
+    name: str
+    shape: list[int]
+    cell: Array | None  # the latest that the file has stated
+
+
+class _Grid(NamedTuple):
+    name: str
+    cell: Array
+    values: Array
+    origin: Array
 
 
 def recognises(source: Source) -> bool:
-    return any(map(_KEYWORD.match, source.lines))
+    molecule = _MOLECULE.search("".join(source.lines[:200]))
+    return bool(molecule) or any(map(_KEYWORD.match, source.lines))
+
+
+def _next_heading(text: GridText, cell: Array | None) -> _Heading | None:
+    while found := text.seek(_SECTION):
+        if found[1]:
+            shape = text.sizes(int(found[1]))
+            require_memory(8 * math.prod(shape), f"the grid in {text.path}")
+            return _Heading(found[2].strip() or "value", shape, cell)
+        cell = text.numbers(9).reshape(3, 3)
+    return None
+
+
+def _headings(text: GridText) -> list[_Heading]:
+    headings = list[_Heading]()
+    while heading := _next_heading(text, headings[-1].cell if headings else None):
+        headings.append(heading)
+    if not headings:
+        raise ValueError(f"{text.path} is truncated, or is an XSF file without a DATAGRID")
+    return headings
+
+
+def _is_period(vector: Array, step: Array, cell: Array | None) -> bool:
+    if cell is None or not np.linalg.det(cell):
+        return False
+    miss = vector - np.rint(np.linalg.solve(cell.T, vector)) @ cell
+    return bool(np.linalg.norm(miss) < _ON_THE_CELL * np.linalg.norm(step))
+
+
+def _repeated(path: Path, heading: _Heading, steps: Array, values: Array) -> list[bool]:
+    """Tell which axes repeat their first plane: by the file's cell, or else by the values."""
+    ends, repeated, guessed, broken = Ends(values), [], False, []
+    for axis, (step, count) in enumerate(zip(steps, heading.shape, strict=True)):
+        short, long = (_is_period(step * n, step, heading.cell) for n in (count - 1, count))
+        own = short if short != long else ends.equal(axis) or not ends.join(axis)
+        repeated.append(own)
+        guessed |= short == long and not own
+        if not (ends.equal(axis) if own else ends.join(axis)):
+            broken.append(axis)
+    if broken:
+        warn_of_faces(path, broken[0])
+    elif guessed:
+        warn(f"{path} does not repeat its first planes, so its period is taken as one step longer")
+    return repeated
+
+
+def _chosen_grid(source: Source, options: Options) -> _Grid:
+    path, headings = source.path, _headings(GridText(source.path, options.encoding))
+    order = sorted(range(len(headings)), key=lambda i: -len(headings[i].shape))  # volumes first
+    place = order[grid_number(path, options, [[headings[i].name] for i in order])]
+    text, heading = GridText(path, options.encoding), headings[place]
+    for _ in range(place + 1):
+        _next_heading(text, None)
+    if min(heading.shape) < 2:
+        raise ValueError(f"{path} has a grid of {heading.shape} nodes; each axis needs two")
+    origin, *spans = text.numbers(3 + 3 * len(heading.shape)).reshape(-1, 3)
+    values = text.numbers(math.prod(heading.shape)).reshape(heading.shape, order="F")
+    if not text.next_word().startswith("END_"):
+        raise ValueError(f"{path} has a truncated or damaged grid: END_DATAGRID does not follow it")
+    steps = np.array(spans) / np.subtract(heading.shape, 1)[:, None]
+    values = without_far_planes(values, _repeated(path, heading, steps, values))
+    return _Grid(heading.name, steps * np.array(values.shape)[:, None], values, origin)
 
 
 def read_volume(source: Source, options: Options) -> Volume:
-    path, xsf = source.path, optional("ase.io.xsf", "files")
-    text = "".join(read_blocks(path, options.encoding))
-    grids = _GRID.findall(text)
-    if len(grids) < len(_START.findall(text)):
-        raise ValueError(f"{path} has a truncated or damaged grid")
-    names = [name.strip() or "value" for name, _ in grids]
-    number = grid_number(path, options, {name.casefold(): i for i, name in enumerate(names)})
-    if number >= len(grids):
-        raise ValueError(f"{path} holds {len(grids)} 3-D grids, and no grid {number}")
-    try:
-        values, origin, cell, _ = xsf.read_xsf(
-            io.StringIO(_WRAPPER.format(spelled_out(grids[number][1]))), read_data=True
+    name, cell, values, origin = _chosen_grid(source, options)
+    if values.ndim == 2:
+        raise ValueError(
+            f"{name!r} in {source.path} is a plane, not a volume; use fastlattice.read"
         )
-    except (ValueError, AssertionError, RuntimeError) as error:
-        raise ValueError(f"{path} has a truncated or damaged grid ({error!r})") from None
-    gaps = (np.abs(values.take(0, axis) - values.take(-1, axis)).max() for axis in range(3))
-    if max(gaps) > _PRINTED_TO * np.abs(values).max():
-        warn(
-            f"the opposite faces of {path} do not join, so it may not be periodic; "
-            "the far ones are dropped"
-        )
-    return Volume(cell, np.ascontiguousarray(values[:-1, :-1, :-1]), names[number], origin)
+    return Volume(cell, values, name, origin)
 
 
 def read(source: Source, options: Options) -> Reading:
-    return read_plane(source.path, read_volume(source, options), options)
+    name, cell, values, origin = _chosen_grid(source, options)
+    if values.ndim == 3:
+        return read_plane(source.path, Volume(cell, values, name, origin), options)
+    options.allow({"value", "decimal", "encoding"}, "a planar grid")
+    refuse_overflows(source.path, values, "its grid")
+    return periodic_plane(cell, np.ascontiguousarray(values), origin, name, "its first vector")

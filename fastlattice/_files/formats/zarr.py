@@ -1,6 +1,7 @@
 """Zarr arrays and groups, decoded by the CF conventions that xarray writes."""
 
 import base64
+import math
 import struct
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,21 @@ def _fill_number(stored: Any) -> complex:
         return complex(*map(_fill_number, stored))
     if isinstance(stored, str) and stored.endswith("="):
         return float(struct.unpack("<d", base64.b64decode(stored))[0])
-    return float(stored) if isinstance(stored, str) else stored
+    if isinstance(stored, str):
+        return int(stored) if stored.lstrip("-").isdecimal() else float(stored)
+    return stored
+
+
+def _holes(stored: Array, fills: list[Any]) -> Array:
+    """Whole numbers are compared exactly, and floats as the array's precision holds them."""
+    holes = np.zeros(stored.shape, bool)
+    for fill in fills:
+        if stored.dtype.kind in "fc":
+            with np.errstate(over="ignore"):
+                holes |= stored == np.array(fill).astype(stored.dtype)
+        elif math.isfinite(fill) and fill == int(fill):
+            holes |= stored == int(fill)
+    return holes
 
 
 class Decoded:
@@ -38,13 +53,16 @@ class Decoded:
     def __init__(self, array: Any, fills: list[complex]) -> None:
         self._array, self._fills = array, fills
         self.shape, self.ndim, self.chunks = array.shape, array.ndim, array.chunks
+        self.attrs = array.attrs
         self.dtype = as_floating(np.empty(0, array.dtype)).dtype
 
     def __getitem__(self, index: Any) -> Array:
         stored, attributes = np.asarray(self._array[index]), self._array.attrs
-        holes = np.isin(stored, np.array(self._fills).astype(stored.dtype))
-        if attributes.get("_Unsigned") == "true" and stored.dtype.kind == "i":
-            stored = stored.view(stored.dtype.str.replace("i", "u"))
+        holes = _holes(stored, self._fills)
+        signs = {"true": "iu", "false": "ui"}.get(str(attributes.get("_Unsigned")).lower())
+        if signs:
+            stored = stored.view(stored.dtype.str.replace(signs[0], signs[1]))
+            holes |= _holes(stored, self._fills)
         scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
         return np.where(holes, np.nan, as_floating(stored) * scale + offset).astype(self.dtype)
 
@@ -54,12 +72,13 @@ class Decoded:
 
 def _decoded(array: Any) -> Any:
     attributes = dict(array.attrs)
-    fills = np.ravel(attributes.get("missing_value", [])).tolist()
+    missing = attributes.get("missing_value", [])
+    fills = list(map(_fill_number, missing if isinstance(missing, list) else [missing]))
     if attributes.get("_FillValue") is not None:
         fills.append(_fill_number(attributes["_FillValue"]))
     if "_ARRAY_DIMENSIONS" in attributes and array.metadata.fill_value is not None:
         fills.append(array.metadata.fill_value)  # in Zarr 2, xarray keeps its _FillValue here
-    fills = [fill for fill in fills if fill == fill]
+    fills = [fill for fill in fills if fill is not None and fill == fill]
     packed = attributes.keys() & {"scale_factor", "add_offset", "_Unsigned"}
     return Decoded(array, fills) if fills or packed else array
 
@@ -102,12 +121,10 @@ def read(source: Source, options: Options) -> Reading:
         return _decoded(arrays[name])
 
     # A dimension's own coordinate, such as time, is not a value.
-    shapes = {n: s for n, s in shapes.items() if _dimensions(arrays[n]) != [n] or n in ("x", "y")}
-    name = str(options.values[0]) if options.values else "".join(stacks[:1])
-    is_turned = name in arrays and _dimensions(arrays[name])[-2:] == ["x", "y"]
-    if is_turned and options.cell is None and options.layout is None:
-        raise ValueError(f"{name!r} in {path} has x before y; transpose it to (..., y, x)")
-    reading = from_named_arrays(path, Named(shapes, opened), options)
+    dimensions = {name: _dimensions(array) for name, array in arrays.items()}
+    places = "x", "y", str(options.x), str(options.y)
+    shapes = {n: s for n, s in shapes.items() if dimensions[n] != [n] or n in places}
+    reading = from_named_arrays(path, Named(shapes, opened, dimensions), options)
     units = {name: str(array.attrs.get("units", "")) for name, array in arrays.items()}
     reading.value_unit = units.get(reading.samples.name, "")
     reading.samples.unit = units.get(reading.x, "")
