@@ -11,8 +11,8 @@ import skfem
 from skfem.models import laplace
 
 import fastlattice as fl
-from fastlattice._measured import bounded
-from fastlattice._spectral import dirichlet, harmonic
+from fastlattice._measured.extending import bounded
+from fastlattice._solvers import dirichlet, harmonic
 
 # Order 4 is the highest there is, and those below 3 are over ten times slower.
 ELEMENTS = {3: skfem.ElementTriP3, 4: skfem.ElementTriP4}

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 import fastlattice as fl
-from fastlattice._spectral.etdrk4 import Equation, Stepper, _weights
+from fastlattice._solvers.etdrk4 import Equation, Stepper, _weights
 
 N, STEP = 1024, 0.5
 

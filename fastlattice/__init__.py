@@ -6,7 +6,7 @@ After H. Li, J. Sun and Y. Xu, "Discrete Fourier analysis with lattices on plana
 import importlib
 from typing import TYPE_CHECKING
 
-from fastlattice import _backend
+from fastlattice._support import backend
 
 __version__ = "0.3.0"
 
@@ -49,7 +49,7 @@ __all__ = [
     "transpose_hexagon",
 ]
 
-_backend.provide(lambda: importlib.import_module("fastlattice._dask.entry"))
+backend.provide(lambda: importlib.import_module("fastlattice._dask.entry"))
 
 # Each name is imported when it is first used, since Numba takes a third of a second to load.
 _HOMES = {
@@ -65,10 +65,10 @@ _HOMES = {
     "_interpolation.lebesgue": "lebesgue_constant",
     "_interpolation.on_grid": "GridInterpolant",
     "_measured.griddata": "griddata",
-    "_measured.resampler": "Resampler",
+    "_measured.resampling.resampler": "Resampler",
     "_measured.samples": "Samples",
     "_measured.volume": "Volume",
-    "_measured.spectrum": "Spectrum",
+    "_measured.power": "Spectrum",
 }
 
 if TYPE_CHECKING:
@@ -94,9 +94,9 @@ if TYPE_CHECKING:
     from fastlattice._interpolation.lebesgue import lebesgue_constant
     from fastlattice._interpolation.on_grid import GridInterpolant
     from fastlattice._measured.griddata import griddata
-    from fastlattice._measured.resampler import Resampler
+    from fastlattice._measured.power import Spectrum
+    from fastlattice._measured.resampling.resampler import Resampler
     from fastlattice._measured.samples import Samples
-    from fastlattice._measured.spectrum import Spectrum
     from fastlattice._measured.volume import Volume
 else:
 

@@ -1,7 +1,7 @@
 """Linear operators on node values: as functions, and as SciPy linear operators."""
 
-from fastlattice._spectral.calculus import convolve, divergence, gradient, laplacian, multiply
-from fastlattice._spectral.matrices import evaluation_operator, fft_operator, laplacian_operator
+from fastlattice._solvers.calculus import convolve, divergence, gradient, laplacian, multiply
+from fastlattice._solvers.matrices import evaluation_operator, fft_operator, laplacian_operator
 
 __all__ = [
     "convolve",

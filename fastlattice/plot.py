@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_integer, require_plane
-from fastlattice._drawing import draw_image, draw_outline, name_axes, pyplot_axes
 from fastlattice._geometry.algebraic import DeltoidGrid, deltoid_outline
-from fastlattice._geometry.fold import AnyGeometry
+from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant, bounding_box
+from fastlattice._support.checks import Array, as_integer, require_plane
+from fastlattice._support.drawing import draw_image, draw_outline, name_axes, pyplot_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

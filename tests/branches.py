@@ -58,7 +58,7 @@ def forget_plans():
     for thing in gc.get_objects():
         if type(thing).__name__ == "_lru_cache_wrapper":
             name = getattr(thing, "__module__", None) or ""
-            if name.startswith(f"{fl.__name__}.") and not name.endswith("_fftw"):
+            if name.startswith(f"{fl.__name__}.") and not name.endswith(".fftw"):
                 thing.cache_clear()
 
 

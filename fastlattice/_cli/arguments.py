@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fastlattice._cubature import FORMS
 from fastlattice._geometry.cases import CASES
-from fastlattice._measured.rows import LAYOUTS
+from fastlattice._measured.fitting.rows import LAYOUTS
 
 KERNEL_GROUPS = "transforms", "interpolation", "measured", "special", "solvers", "volumes"
 

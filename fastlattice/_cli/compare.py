@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._checks import Array, as_integer, require_memory
 from fastlattice._cli.figures import new_figure, save_figure
 from fastlattice._files.output import check_target
-from fastlattice._progress import progress_bar
+from fastlattice._support.checks import Array, as_integer, require_memory
+from fastlattice._support.progress import progress_bar
 
 _ACCURACY = 1e-10
 _KINDS, _VOLUME_KINDS = ("hexagonal", "square"), ("BCC", "cubic")

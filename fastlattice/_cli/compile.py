@@ -14,7 +14,7 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._kernels import cache
-from fastlattice._threads import worker_count
+from fastlattice._support.threads import worker_count
 from fastlattice._transforms.passes import compile_every_stage
 
 # Between them these take every width of window, in each precision.

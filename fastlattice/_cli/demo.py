@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._checks import Array, as_integer, require_memory
 from fastlattice._cli.figures import new_figure, save_figure
-from fastlattice._drawing import draw_image, name_axes
 from fastlattice._files.output import check_target
-from fastlattice._threads import worker_count
+from fastlattice._support.checks import Array, as_integer, require_memory
+from fastlattice._support.drawing import draw_image, name_axes
+from fastlattice._support.threads import worker_count
 
 _CHECKED_POINTS = 50_000
 _REPEATS = 5  # their median is the figure that the benchmarks give

@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fastlattice._extras import optional
 from fastlattice._files.output import whole_or_nothing
+from fastlattice._support.extras import optional
 
 
 def new_figure(panels: int = 1, size: tuple[float, float] = (6.4, 5.4)) -> tuple[Any, Any]:

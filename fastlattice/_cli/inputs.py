@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._checks import as_integer
 from fastlattice._files.read import read_file
 from fastlattice._files.source import Options, Reading
+from fastlattice._support.checks import as_integer
 
 
 def load(arguments: argparse.Namespace, positions_suffice: bool = False) -> Reading:

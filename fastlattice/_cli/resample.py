@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory
-from fastlattice._cli.blocks import Job
+from fastlattice._cli.destinations import Raster
 from fastlattice._cli.figures import new_figure, save_figure
+from fastlattice._cli.job import Job
 from fastlattice._cli.stores import write_array, write_dataset
-from fastlattice._cli.targets import Raster
-from fastlattice._drawing import draw_dots, draw_image, name_axes
 from fastlattice._files.output import (
     check_space,
     check_target,
     stream_npy,
     write_csv,
 )
+from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.drawing import draw_dots, draw_image, name_axes
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._checks import Array
 from fastlattice._cli import inputs
 from fastlattice._cli.figures import new_figure, save_figure
-from fastlattice._drawing import add_colour_bar
 from fastlattice._files.output import check_target, whole_or_nothing, write_csv
 from fastlattice._measured.samples import some_frames
-from fastlattice._progress import progress_bar
+from fastlattice._support.checks import Array
+from fastlattice._support.drawing import add_colour_bar
+from fastlattice._support.progress import progress_bar
 
 
 def _mean_spectrum(samples: fl.Samples, arguments: argparse.Namespace) -> fl.Spectrum:

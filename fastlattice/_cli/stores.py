@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._cli.blocks import Job
-from fastlattice._cli.targets import Raster
-from fastlattice._extras import optional
+from fastlattice._cli.destinations import Raster
+from fastlattice._cli.job import Job
 from fastlattice._files.output import whole_or_nothing
+from fastlattice._support.extras import optional
 
 
 def _fill(job: Job, create: Any, **options: Any) -> None:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._checks import Array, as_finite, warn
 from fastlattice._cli import inputs
 from fastlattice._cli.arguments import DefaultSize
-from fastlattice._cli.targets import Points, Raster, choose_raster, default_extent, read_points
+from fastlattice._cli.destinations import Points, Raster, choose_raster, default_extent, read_points
 from fastlattice._files.formats import VOLUMES, format_of
 from fastlattice._files.names import name_key
 from fastlattice._files.source import Source
 from fastlattice._geometry.lattice import inverse, lengths, reduction
 from fastlattice._geometry.torus import Torus
 from fastlattice._measured.samples import domain_of, some_frames
+from fastlattice._support.checks import Array, as_finite, warn
 
 Index = tuple[Any, ...]
 

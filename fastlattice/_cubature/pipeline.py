@@ -8,15 +8,15 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_finite, as_integer, check_choice
 from fastlattice._cubature import FORMS
-from fastlattice._cubature.cases import PIPELINES, Case, PolynomialMap
-from fastlattice._cubature.rule import Rule, unweighted
+from fastlattice._cubature.catalogue import PIPELINES, Case, PolynomialMap
+from fastlattice._cubature.record import Rule, unweighted
 from fastlattice._geometry.cases import CASES
 from fastlattice._geometry.cell import Shift
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.symmetry import Wedge
+from fastlattice._support.checks import Array, as_finite, as_integer, check_choice
 
 # Every Voronoi cell, by its dimension, sides and corners (Fedorov's five solids).
 _CELL_NAMES = {

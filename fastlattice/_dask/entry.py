@@ -7,9 +7,8 @@ from typing import Any
 
 import dask
 
-from fastlattice._checks import Array, batch_shape, refuse_rounded_labels
-from fastlattice._dask.arrays import empty, floating, joined, refuse_out, shared, task_threads
-from fastlattice._dask.interpolant import LazyInterpolant, Traits
+from fastlattice._dask.chunks import empty, floating, joined, refuse_out, shared, task_threads
+from fastlattice._dask.lazy import LazyInterpolant, Traits
 from fastlattice._dask.strips import StripInterpolant
 from fastlattice._dask.transforms import transform
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
@@ -17,11 +16,12 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.tolerance import checked_tolerance, stated_tolerance
-from fastlattice._measured.bounded import BoundedInterpolant
 from fastlattice._measured.domain import Domain
+from fastlattice._measured.extending.bounded import BoundedInterpolant
 from fastlattice._measured.frames import Frames
+from fastlattice._measured.power import Spectrum
 from fastlattice._measured.set_up import Settings
-from fastlattice._measured.spectrum import Spectrum
+from fastlattice._support.checks import Array, batch_shape, refuse_rounded_labels
 
 __all__ = [
     "as_labels",

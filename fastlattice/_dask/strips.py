@@ -10,9 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory
-from fastlattice._dask.arrays import empty
-from fastlattice._dask.interpolant import LazyInterpolant, Traits
+from fastlattice._dask.chunks import empty
+from fastlattice._dask.lazy import LazyInterpolant, Traits
 from fastlattice._dask.transforms import transform
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import (
@@ -27,6 +26,7 @@ from fastlattice._geometry.polytope import Side
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.series import Series, derivative_factors
+from fastlattice._support.checks import Array, require_memory
 
 
 class _Strip(Interpolant[Array]):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fastlattice import _transforms
-from fastlattice._checks import Array, batch_shape, check_finite
-from fastlattice._dask.arrays import empty, floating, joined, refuse_out, task_threads
-from fastlattice._fftw import Kind
-from fastlattice._geometry.fold import AnyGeometry
+from fastlattice._dask.chunks import empty, floating, joined, refuse_out, task_threads
+from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.torus import Torus
+from fastlattice._kernels.fft.fftw import Kind
+from fastlattice._support.checks import Array, batch_shape, check_finite
 from fastlattice._transforms.blocks import transform_columns, transform_rows
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, as_finite, require_memory
 from fastlattice._files.source import POINT_OPTIONS, Options, Reading
 from fastlattice._measured.samples import Samples, periodic_samples
+from fastlattice._support.checks import Array, as_finite, require_memory
 
 # A 2-D array this wide is an image, not a list of points with their values.
 _WIDEST_LIST = 998

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, as_points, warn
 from fastlattice._files.names import axis_pairs, length_suffix, name_key, unit_ratio
 from fastlattice._files.source import TABLE_OPTIONS, Choice, Options, Reading, Source
 from fastlattice._files.table import Table
 from fastlattice._measured.samples import fitted_samples
+from fastlattice._support.checks import Array, as_points, warn
 
 # Visium's columns, as the 10x Genomics documentation of Space Ranger lists them.
 _VISIUM = "barcode in_tissue array_row array_col pxl_row_in_fullres pxl_col_in_fullres".split()

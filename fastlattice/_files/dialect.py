@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fastlattice._checks import warn
 from fastlattice._files.names import axis_pairs, looks_like_units, words
 from fastlattice._files.numbers import is_missing, is_number, starts_with_error
+from fastlattice._support.checks import warn
 
 _DELIMITERS = ("\t", ";", ",", "|", None)  # None is any run of white space
 # Enough lines to get past any title, and the last of them to try delimiters on.

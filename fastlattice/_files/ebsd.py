@@ -1,7 +1,7 @@
 """The warnings that all EBSD formats share."""
 
-from fastlattice._checks import warn
 from fastlattice._files.table import Table
+from fastlattice._support.checks import warn
 
 
 def warn_of_angles(chosen: bool, safe: str) -> None:

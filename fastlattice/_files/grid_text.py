@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory
 from fastlattice._files.numbers import is_cut_short, parse_number
 from fastlattice._files.text import read_blocks
+from fastlattice._support.checks import Array, require_memory
 
 # One Fortran field. A third digit belongs to the exponent unless it starts the next number.
 _FIELD = re.compile(r"\*+|[-+]?\d*\.\d+(?:[EeDd][-+]?\d\d(?:\d(?![.\d]))?|[-+]\d{3}(?![.\d]))?")

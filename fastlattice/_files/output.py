@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._files.formats.zarr import is_store
+from fastlattice._support.checks import Array
 
 
 def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()) -> str:

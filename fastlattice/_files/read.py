@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastlattice._files.formats import VOLUMES, format_of, open_table
 from fastlattice._files.source import Choice, Options, Reading, Source
-from fastlattice._files.volume import refuse_overflows
+from fastlattice._files.volumetric import refuse_overflows
 from fastlattice._measured.samples import Samples, some_frames
 from fastlattice._measured.volume import Volume
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastlattice._files.table import Table
 from fastlattice._files.text import first_bytes, is_text, plain_suffix, read_blocks
-from fastlattice._measured.fit import FitOptions
+from fastlattice._measured.fitting.fit import FitOptions
 from fastlattice._measured.samples import Samples
 from fastlattice._measured.volume import Volume
 

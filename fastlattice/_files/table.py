@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastlattice._checks import Array, as_floating
 from fastlattice._files.names import name_key, split_unit
+from fastlattice._support.checks import Array, as_floating
 
 _LISTED = 40
 

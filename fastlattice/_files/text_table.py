@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, check_choice, warn
 from fastlattice._files import numbers
 from fastlattice._files.dialect import Row, filled_width, find_dialect, is_comment, split
 from fastlattice._files.table import Column, Table
 from fastlattice._files.text import read_blocks, read_lines
+from fastlattice._support.checks import Array, check_choice, warn
 
 _SUMMARIES = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])
 # A row left out for one of these reasons might have been meant as data.

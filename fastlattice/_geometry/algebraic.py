@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_finite, as_integer, frozen
 from fastlattice._geometry.cases import hexagon_hexagon, square_rhombus, square_square
-from fastlattice._geometry.fold import Fold
+from fastlattice._geometry.chamber import Fold
 from fastlattice._geometry.folded import FoldedGrid
 from fastlattice._geometry.grid import geometry_of
 from fastlattice._geometry.symmetry import A2, SIGNS
+from fastlattice._support.checks import Array, as_finite, as_integer, frozen
 
 CUSPS = frozen(np.array([[1, 0], [-0.5, math.sqrt(0.75)], [-0.5, -math.sqrt(0.75)]]))
 

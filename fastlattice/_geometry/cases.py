@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fastlattice._checks import as_integer
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
+from fastlattice._support.checks import as_integer
 
 SQUARE = np.eye(2)
 RHOMBUS = np.array([[1.0, 1.0], [-1.0, 1.0]])

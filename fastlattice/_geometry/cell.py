@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._geometry.lattice import (
     adjugate,
     determinant,
@@ -20,6 +19,7 @@ from fastlattice._geometry.lattice import (
     unimodular_inverse,
 )
 from fastlattice._geometry.polytope import Polytope, Side
+from fastlattice._support.checks import Array
 
 # A boundary point belongs to the half-open cell if a small step this way leads inside. Any angle
 # between 45° and 60° gives all of the paper's sets; this one is far from every round angle.

@@ -7,7 +7,9 @@ from typing import Any, Generic, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import (
+from fastlattice._geometry.lattice import determinant, exact, inverse, lengths
+from fastlattice._geometry.periodic import Geometry
+from fastlattice._support.checks import (
     Array,
     as_finite,
     as_integer,
@@ -16,9 +18,7 @@ from fastlattice._checks import (
     frozen,
     with_mask,
 )
-from fastlattice._fields import Function, sample_function
-from fastlattice._geometry.lattice import determinant, exact, inverse, lengths
-from fastlattice._geometry.periodic import Geometry
+from fastlattice._support.fields import Function, sample_function
 
 # Beyond this, the short periods that a cell implies keep under half of their digits.
 _MOST_SKEW = 1e8

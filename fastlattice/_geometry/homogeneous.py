@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_floating, as_points
+from fastlattice._support.checks import Array, as_floating, as_points
 
 # How far the sum may be from zero, relative to 1 + |t1| + |t2|, by the precision it came in.
 OFF_PLANE = {np.dtype("d"): 1e-10, np.dtype("f"): 1e-6}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array
+from fastlattice._support.checks import Array
 
 
 def _each(convert: Any, matrix: Any) -> Array:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._geometry.lattice import (
     exact,
     primitive,
@@ -15,6 +14,7 @@ from fastlattice._geometry.lattice import (
     reduction,
     unimodular_inverse,
 )
+from fastlattice._support.checks import Array
 
 # Two numbers printed to six digits give ratios of squared lengths that are off by up to this.
 PRINTED_DIGITS = 2e-5

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, frozen, require_memory
 from fastlattice._geometry.cell import Cell
 from fastlattice._geometry.lattice import (
     adjugate,
@@ -21,6 +20,7 @@ from fastlattice._geometry.lattice import (
 from fastlattice._geometry.metric import integer_metric
 from fastlattice._geometry.polytope import Polytope
 from fastlattice._geometry.torus import Runs, Torus
+from fastlattice._support.checks import Array, frozen, require_memory
 
 
 class Geometry:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory
 from fastlattice._geometry.lattice import determinant, reduction
+from fastlattice._support.checks import Array, require_memory
 
 # A change of basis pays from this many lines, if there are this many of them for each point.
 _MANY_LINES, _THINNESS = 2048, 8

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._geometry.cell import Cell, Shift, shifted_side
 from fastlattice._geometry.lattice import adjugate, determinant, exact, inverse
+from fastlattice._support.checks import Array
 
 
 class Group(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._geometry.lattice import bezout, exact
 from fastlattice._geometry.polytope import Polytope, ragged_range
+from fastlattice._support.checks import Array
 
 
 class Runs(NamedTuple):

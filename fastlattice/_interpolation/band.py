@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._geometry.cell import Shares
 from fastlattice._geometry.lattice import (
     combined,
@@ -22,7 +21,8 @@ from fastlattice._geometry.lattice import (
 )
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.polytope import Polytope, Side
-from fastlattice._kernels.terms import Box, Walk, gather_terms, scatter_terms
+from fastlattice._kernels.series.terms import Box, Walk, gather_terms, scatter_terms
+from fastlattice._support.checks import Array
 
 # Bases to try, in terms of a shortest one. The fine grid's rows follow the last vector.
 _BASES: dict[int, list[Any]] = {

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._backend import Lazy, Result, backend_for
-from fastlattice._checks import Array, as_integer, output_array
 from fastlattice._interpolation.targets import coordinates, flat_view, labelled, raster_axes
-from fastlattice._threads import worker_count
+from fastlattice._support.backend import Lazy, Result, backend_for
+from fastlattice._support.checks import Array, as_integer, output_array
+from fastlattice._support.threads import worker_count
 
 if TYPE_CHECKING:
     from xarray import DataArray

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_floating, batch_shape, check_finite, require_memory
 from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid
@@ -15,6 +14,13 @@ from fastlattice._interpolation.trigonometric import (
     PeriodicInterpolant,
     SeriesInterpolant,
     periodic_series,
+)
+from fastlattice._support.checks import (
+    Array,
+    as_floating,
+    batch_shape,
+    check_finite,
+    require_memory,
 )
 
 _INTERPOLANTS: dict[type, Any] = {

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, frozen
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.fine import fine_grid
 from fastlattice._interpolation.window import Window
-from fastlattice._kernels.sparse import Rows, apply_rows
+from fastlattice._kernels.measured.products import Rows, apply_rows
+from fastlattice._support.checks import Array, frozen
 from fastlattice._transforms import transform
 
 # From this many frames, the windows' weights are worth keeping, if there are at most this many.

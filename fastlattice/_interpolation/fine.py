@@ -12,25 +12,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, frozen, require_memory
-from fastlattice._fftw import fast_length, unit_roots
 from fastlattice._geometry.lattice import exact, inverse
 from fastlattice._geometry.torus import Torus
 from fastlattice._interpolation.band import Band, axis_along
 from fastlattice._interpolation.sorter import Sorter, Visitors, tiling_of
 from fastlattice._interpolation.window import Window
-from fastlattice._kernels.chart import Chart
+from fastlattice._kernels.fft.fftw import fast_length, unit_roots
 from fastlattice._kernels.jit import Prepared, constant
-from fastlattice._kernels.pages import Weighing
-from fastlattice._kernels.patch import Form, padded_width
-from fastlattice._kernels.raster import Raster, visit_point, visit_raster
+from fastlattice._kernels.series.chart import Chart
+from fastlattice._kernels.series.pages import Weighing
+from fastlattice._kernels.series.raster import Raster, visit_point, visit_raster
+from fastlattice._kernels.series.terms import Factors, Halo, join_halo, scale_terms
+from fastlattice._kernels.series.window_sums import Form, padded_width
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._kernels.steps import SOURCE, TARGET
-from fastlattice._kernels.terms import Factors, Halo, join_halo, scale_terms
-from fastlattice._threads import checkpoint, run_shares, run_split
+from fastlattice._support.checks import Array, frozen, require_memory
+from fastlattice._support.threads import checkpoint, run_shares, run_split
 from fastlattice._transforms import layouts
+from fastlattice._transforms.planner import Task, build
 from fastlattice._transforms.program import Program
-from fastlattice._transforms.torus import Task, build
 
 _SORTING_BYTES = 110 * 2**20  # for all threads together
 _POINTS_PER_THREAD = 8192

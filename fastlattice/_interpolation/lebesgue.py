@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from fastlattice._checks import Array, require_plane
-from fastlattice._geometry.fold import AnyGeometry
+from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.symmetry import Wedge
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
-from fastlattice._kernels.folds import Unfolded, lebesgue_sums
-from fastlattice._threads import run_split, worker_count
+from fastlattice._kernels.fft.orbits import Unfolded, lebesgue_sums
+from fastlattice._support.checks import Array, require_plane
+from fastlattice._support.threads import run_split, worker_count
 from fastlattice._transforms import transform
-from fastlattice._transforms.folded import analysis
+from fastlattice._transforms.symmetric import analysis
 
 _SEARCH_WORK = 1e9
 _MOST_WORK = 1e12

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._backend import Result
-from fastlattice._checks import Array, as_finite
 from fastlattice._geometry.folded import AnyGrid
 from fastlattice._interpolation.base import Interpolant
+from fastlattice._support.backend import Result
+from fastlattice._support.checks import Array, as_finite
 
 
 class GridInterpolant(Interpolant[Result]):

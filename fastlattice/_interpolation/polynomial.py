@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastlattice._checks import Array
 from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._interpolation.triangle import FoldedInterpolant, triangle_means, wave_table
 from fastlattice._special.deltoid import chebyshev_t, from_deltoid
+from fastlattice._support.checks import Array
 from fastlattice._transforms import transform
 
 _BASIS_VALUES = 2**20  # the size of one block of a basis matrix

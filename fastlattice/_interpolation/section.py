@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._geometry.lattice import lengths
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.series import Series, derivative_factors
+from fastlattice._support.checks import Array
 
 
 class Section(Interpolant[Array]):

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import Band
 from fastlattice._interpolation.fine import Field, as_reals, fine_grid
 from fastlattice._interpolation.window import Window
-from fastlattice._kernels.direct import sum_at_point
-from fastlattice._threads import worker_count
+from fastlattice._kernels.series.direct import sum_at_point
+from fastlattice._support.checks import Array
+from fastlattice._support.threads import worker_count
 
 # Up to this many terms times points, summing is quicker than building a fine grid.
 _DIRECT_WORK = 2**17

@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fastlattice._checks import Array
-from fastlattice._kernels.chart import BLOCK, Chart
 from fastlattice._kernels.jit import value_of
-from fastlattice._kernels.pages import (
+from fastlattice._kernels.series.chart import BLOCK, Chart
+from fastlattice._kernels.series.pages import (
     PAGE,
     Visitor,
     Weighing,
@@ -17,7 +16,7 @@ from fastlattice._kernels.pages import (
     read_rows,
     spread_patches,
 )
-from fastlattice._kernels.readout import (
+from fastlattice._kernels.series.readout import (
     Pages,
     Points,
     Tiling,
@@ -27,7 +26,8 @@ from fastlattice._kernels.readout import (
     visit_tiles,
 )
 from fastlattice._kernels.steps import Bound
-from fastlattice._threads import checkpoint
+from fastlattice._support.checks import Array
+from fastlattice._support.threads import checkpoint
 from fastlattice._transforms.program import address
 
 # A tile should fit the nearest cache, and the ends of all tiles' pages the next one. In a volume

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_floating, as_real
-from fastlattice._extras import optional
+from fastlattice._support.checks import Array, as_floating, as_real
+from fastlattice._support.extras import optional
 
 _as_coordinates = partial(as_floating, name="points")
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastlattice._checks import as_positive
-from fastlattice._geometry.fold import ROUNDING
+from fastlattice._geometry.chamber import ROUNDING
+from fastlattice._support.checks import as_positive
 
 _DEFAULT, _LEAST_DOUBLE, _LEAST_SINGLE = 1e-12, 1e-14, 1e-6
 

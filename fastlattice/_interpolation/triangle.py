@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from fastlattice._checks import Array, warn
-from fastlattice._fftw import unit_roots
-from fastlattice._geometry.fold import Fold
+from fastlattice._geometry.chamber import Fold
 from fastlattice._geometry.folded import AnyGrid
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.trigonometric import SeriesInterpolant, node_mean
+from fastlattice._kernels.fft.fftw import unit_roots
+from fastlattice._support.checks import Array, warn
 
 
 def triangle_means(k1: Array, k2: Array) -> Array:

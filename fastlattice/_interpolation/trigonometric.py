@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from fastlattice._checks import Array, frozen
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.periodic import Geometry
@@ -17,6 +16,7 @@ from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.section import Section
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.tolerance import stated_tolerance
+from fastlattice._support.checks import Array, frozen
 from fastlattice._transforms import transform
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastlattice._checks import Array
-from fastlattice._kernels.patch import half_lanes, window_terms
+from fastlattice._kernels.series.window_sums import half_lanes, window_terms
 from fastlattice._kernels.simd import aligned
+from fastlattice._support.checks import Array
 
 # From this tolerance up, a single-precision fine grid is accurate enough, and twice as quick.
 SINGLE_FROM = 1e-6

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastlattice._checks import Array
+from fastlattice._support.checks import Array
 
 INT32 = ir.IntType(32)
 CACHE_LINE = 64  # bytes, and also the width of the vectors

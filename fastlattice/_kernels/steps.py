@@ -20,8 +20,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastlattice._checks import Array
 from fastlattice._kernels.jit import inline, kernel
+from fastlattice._support.checks import Array
 
 #: The slots: a pass's input and output, room between passes, and a thread's two buffers.
 SOURCE, TARGET, SPARE, FRONT, BACK = range(5)

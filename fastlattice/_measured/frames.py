@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._backend import backend_for
-from fastlattice._checks import (
+from fastlattice._support.backend import backend_for
+from fastlattice._support.checks import (
     Array,
     as_floating,
     frozen,

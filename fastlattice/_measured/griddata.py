@@ -3,7 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import (
+from fastlattice._interpolation.targets import coordinates
+from fastlattice._measured.finite import Finite
+from fastlattice._measured.fitting.fit import FitOptions, fit_lattice
+from fastlattice._measured.frames import Frames
+from fastlattice._measured.samples import Samples
+from fastlattice._measured.set_up import MAX_HOLE
+from fastlattice._support.checks import (
     Array,
     as_finite,
     as_floating,
@@ -13,12 +19,6 @@ from fastlattice._checks import (
     refuse_rounded_labels,
     with_mask,
 )
-from fastlattice._interpolation.targets import coordinates
-from fastlattice._measured.domain import Finite
-from fastlattice._measured.fit import FitOptions, fit_lattice
-from fastlattice._measured.frames import Frames
-from fastlattice._measured.samples import Samples
-from fastlattice._measured.set_up import MAX_HOLE
 
 
 def _refuse_conflicts(stack: Array, owners: Array) -> None:

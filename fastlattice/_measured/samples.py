@@ -8,18 +8,20 @@ from typing import Any, Generic, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._backend import Lazy, Result, backend_for
-from fastlattice._checks import Array, as_finite, as_points, check_choice, frozen
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant
-from fastlattice._measured.domain import Domain, Finite, Period
-from fastlattice._measured.fit import FitOptions, Namer, fit_lattice
+from fastlattice._measured.domain import Domain
+from fastlattice._measured.finite import Finite
+from fastlattice._measured.fitting.fit import FitOptions, Namer, fit_lattice
+from fastlattice._measured.fitting.image import sampled_image
+from fastlattice._measured.fitting.rows import Spacing, placed_rows, stored_rows, wrapped_rows
 from fastlattice._measured.frames import Frames, private, warn_of_channels
-from fastlattice._measured.image import sampled_image
-from fastlattice._measured.resampler import Resampler, destination
-from fastlattice._measured.rows import Spacing, placed_rows, stored_rows, wrapped_rows
+from fastlattice._measured.period import Period
+from fastlattice._measured.power import Spectrum
+from fastlattice._measured.resampling.resampler import Resampler, destination
 from fastlattice._measured.set_up import MAX_HOLE, Settings
-from fastlattice._measured.spectrum import Spectrum
+from fastlattice._support.backend import Lazy, Result, backend_for
+from fastlattice._support.checks import Array, as_finite, as_points, check_choice, frozen
 
 
 class Samples(Generic[Result]):

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, as_floating, as_integer, as_positive, check_choice
-from fastlattice._measured.adaptive import AdaptiveFiller
-from fastlattice._measured.patch import HIGHEST_ORDER, MARGIN, Patch
-from fastlattice._measured.placement import Placement
-from fastlattice._measured.trend import Planes, SmoothFits
-from fastlattice._threads import worker_count
+from fastlattice._measured.extending.blend import AdaptiveFiller
+from fastlattice._measured.extending.patch import HIGHEST_ORDER, MARGIN, Patch
+from fastlattice._measured.extending.trend import Planes, SmoothFits
+from fastlattice._measured.fitting.placement import Placement
+from fastlattice._support.checks import Array, as_floating, as_integer, as_positive, check_choice
+from fastlattice._support.threads import worker_count
 
 MAX_HOLE = 10
 METHODS = "spectral", "linear", "nearest", "area"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastlattice._checks import Array, frozen
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._threads import worker_count
+from fastlattice._support.checks import Array, frozen
+from fastlattice._support.threads import worker_count
 
 
 class Volume:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_real, frozen, output_array
-from fastlattice._kernels.shares import Share
-from fastlattice._threads import run_split, worker_count
+from fastlattice._kernels.special.shares import Share
+from fastlattice._support.checks import Array, as_real, frozen, output_array
+from fastlattice._support.threads import run_split, worker_count
 
 _VALUES_PER_THREAD = 2**14
 

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_floating, as_real, require_memory
-from fastlattice._kernels.deltoid import chebyshev_polynomials, deltoid_weights, triangle_points
+from fastlattice._kernels.special.recurrences import (
+    chebyshev_polynomials,
+    deltoid_weights,
+    triangle_points,
+)
 from fastlattice._special.broadcast import Pairing, as_indices, common_shape, fill, flat
 from fastlattice._special.hexagon import tc
+from fastlattice._support.checks import Array, as_floating, as_real, require_memory
 
 
 def _plane(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array, np.dtype]:

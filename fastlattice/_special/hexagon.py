@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._checks import Array, as_integer, check_choice, delivered
 from fastlattice._geometry.folded import HEXAGONAL_LATTICES
 from fastlattice._geometry.homogeneous import OFF_PLANE, as_homogeneous, refuse_off_plane
-from fastlattice._kernels.cosines import generalized_cosines
-from fastlattice._kernels.dirichlet import hexagonal_sums
+from fastlattice._kernels.special.cardinal import hexagonal_sums
+from fastlattice._kernels.special.cosines import generalized_cosines
 from fastlattice._special.broadcast import Pairing, as_indices, common_shape, fill, flat
-from fastlattice._threads import checkpoint
+from fastlattice._support.checks import Array, as_integer, check_choice, delivered
+from fastlattice._support.threads import checkpoint
 
 # Indices are taken in groups with few enough distinct factors for their tables to stay in cache.
 _GROUP = 4096

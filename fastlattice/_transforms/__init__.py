@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_floating, batch_shape, check_choice, output_array
-from fastlattice._fftw import Kind
-from fastlattice._geometry.fold import AnyGeometry
+from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._threads import worker_count
-from fastlattice._transforms import folded, periodic
-from fastlattice._transforms.periodic import Shapes
+from fastlattice._kernels.fft.fftw import Kind
+from fastlattice._support.checks import Array, as_floating, batch_shape, check_choice, output_array
+from fastlattice._support.threads import worker_count
+from fastlattice._transforms import dft, symmetric
+from fastlattice._transforms.dft import Shapes
 
 _FORWARD_POWER = {"backward": 0.0, None: 0.0, "ortho": 0.5, "forward": 1.0}
 # Below this many numbers one thread does everything, so the cores need not be counted.
@@ -26,8 +26,8 @@ def norm_scale(norm: str | None, size: int, forward: bool) -> float:
 
 def shapes(geometry: AnyGeometry, kind: Kind, layout: str) -> Shapes:
     if isinstance(geometry, Geometry):
-        return periodic.shapes(geometry, kind, layout)
-    return folded.shapes(geometry, kind, layout)
+        return dft.shapes(geometry, kind, layout)
+    return symmetric.shapes(geometry, kind, layout)
 
 
 def result_type(geometry: AnyGeometry, kind: Kind, given: np.dtype) -> str:
@@ -58,7 +58,7 @@ def transform(
     if not (out.size and values.size):
         out[...] = 0
     elif isinstance(geometry, Geometry):
-        periodic.execute(geometry, kind, values, out, scale, layout == "packed", threads)
+        dft.execute(geometry, kind, values, out, scale, layout == "packed", threads)
     else:
-        folded.execute(geometry, kind, values, out, scale, threads)
+        symmetric.execute(geometry, kind, values, out, scale, threads)
     return out

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fastlattice._checks import Array, overflow
-from fastlattice._fftw import Kind
 from fastlattice._geometry.torus import Torus
+from fastlattice._kernels.fft.fftw import Kind
 from fastlattice._kernels.steps import SOURCE, TARGET
+from fastlattice._support.checks import Array, overflow
 from fastlattice._transforms import layouts
 from fastlattice._transforms.passes import Pass
+from fastlattice._transforms.planner import column_pass, lines_per_unit, row_rates
 from fastlattice._transforms.program import Program
 from fastlattice._transforms.radices import cutting_radices, interleaved
-from fastlattice._transforms.torus import column_pass, lines_per_unit, row_rates
 
 
 def _width(block: Array) -> int:

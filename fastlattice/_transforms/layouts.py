@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._geometry.polytope import ragged_range
 from fastlattice._geometry.torus import Runs
-from fastlattice._kernels.copies import Layout
+from fastlattice._kernels.fft.copies import Layout
+from fastlattice._support.checks import Array
 
 # Only the widest of the gaps between occupied columns are skipped.
 _MOST_GAPS = 8

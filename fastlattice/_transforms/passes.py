@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array
-from fastlattice._fftw import ALIGNMENT, Axis, Kind, Plan, Shape, library, unit_roots
-from fastlattice._kernels import copies, twiddles
-from fastlattice._kernels.copies import Layout, Lines
+from fastlattice._kernels.fft import copies, twiddles
+from fastlattice._kernels.fft.copies import Layout, Lines
+from fastlattice._kernels.fft.fftw import ALIGNMENT, Axis, Kind, Plan, Shape, library, unit_roots
 from fastlattice._kernels.jit import constant
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._kernels.steps import BACK, FRONT, Bound, Buffer
+from fastlattice._support.checks import Array
 from fastlattice._transforms.radices import (
     COLUMN_RADICES,
     LINE_RADICES,

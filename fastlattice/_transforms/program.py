@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array
-from fastlattice._fftw import through_python
+from fastlattice._kernels.fft.fftw import through_python
 from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.steps import (
     BACK,
@@ -23,7 +22,8 @@ from fastlattice._kernels.steps import (
     tile_at,
     tile_count,
 )
-from fastlattice._threads import checkpoint, helped, run_shares
+from fastlattice._support.checks import Array
+from fastlattice._support.threads import checkpoint, helped, run_shares
 from fastlattice._transforms.passes import Pass, Transform
 
 # Below this much data for each, another thread costs more than it saves.

@@ -7,8 +7,8 @@ effect of a change.
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._kernels.simd import CACHE_LINE
+from fastlattice._support.checks import Array
 
 _CODELETS = 64, 32, 128, 16, 20, 12, 15, 10, 14, 8, 9, 25, 6, 7, 5, 4, 13, 11, 3, 2
 COLUMN_RADICES = 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 16, 18

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from reference import error, noise, run_python
 
 import fastlattice as fl
-from fastlattice._cli import blocks
+from fastlattice._cli import job
 
 CELL = ("--cell", 2, 0, -1, 1.7)
 GRID = fl.Grid.from_cell([[2, 0], [-1, 1.7]], (8, 10))
@@ -34,7 +34,7 @@ def test_demo(cli):
 
 @pytest.mark.parametrize("block", [50, 500, 10**6])
 def test_raster_of_a_stack(cli, stack, block, monkeypatch):
-    monkeypatch.setattr(blocks, "_BLOCK_VALUES", block)
+    monkeypatch.setattr(job, "_BLOCK_VALUES", block)
     expected = fl.interpolate(GRID, stack).raster(XS, YS)
     cli("resample", "stack.npy", *CELL, *WINDOW, "-o", "out.npy")
     assert error(np.load("out.npy"), expected) < 1e-12
@@ -86,7 +86,7 @@ def test_a_dollar_in_a_name_stays_text(cli, stack):
     ],
 )
 def test_errors_are_one_line_and_lose_nothing(cli, stack, arguments, message, monkeypatch):
-    monkeypatch.setattr(blocks, "_BLOCK_VALUES", 2**18)  # so that nan.npy fails part-way
+    monkeypatch.setattr(job, "_BLOCK_VALUES", 2**18)  # so that nan.npy fails part-way
     Path("cut.npy").write_bytes(Path("one.npy").read_bytes()[:-9])
     stack[-1, -1, 0, 0] = np.nan
     np.save("nan.npy", stack)

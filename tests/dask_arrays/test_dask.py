@@ -14,8 +14,8 @@ from distributed import Client, LocalCluster
 from reference import H1, disc, error, in_disc, noise
 
 import fastlattice as fl
-from fastlattice import _threads
-from fastlattice._cli import blocks
+from fastlattice._cli import job
+from fastlattice._support import threads
 
 GRID = fl.hexagon_hexagon(12)
 CELL = ("--cell", 2, 0, -1, 1.7)
@@ -150,7 +150,7 @@ def test_samples(rng):
 def test_tasks_start_no_threads_of_their_own(rng, monkeypatch):
     grid = fl.hexagon_transpose(512)
     values = da.from_array(noise(rng, (2, *grid.shape)), (1, -1, -1))
-    monkeypatch.setattr(_threads._pool, "submit", refuse_to_compute)
+    monkeypatch.setattr(threads._pool, "submit", refuse_to_compute)
     points = da.from_array(grid.points, (256, -1, -1))
     result = fl.interpolate(grid, fl.ifft(grid, fl.fft(grid, values.rechunk(256))).real)(points)
     assert error(result.compute(), values.compute()) < 1e-12
@@ -194,7 +194,7 @@ WINDOW = (*CELL, "--extent", 0, 1, 0, 1, "--size", 20)
 
 @pytest.mark.parametrize("block", [150, 2000])
 def test_zarr_in_and_out(cli, stack, block, monkeypatch):
-    monkeypatch.setattr(blocks, "_BLOCK_VALUES", block)
+    monkeypatch.setattr(job, "_BLOCK_VALUES", block)
     for _ in range(2):  # the second run replaces the first one's store
         cli("resample", "stack.zarr", *WINDOW, "-o", "out.zarr")
         written = zarr.open_array("out.zarr")
@@ -243,7 +243,7 @@ def cluster():
 
 
 def test_command_on_a_cluster(cluster, cli, stack, monkeypatch):
-    monkeypatch.setattr(blocks, "_BLOCK_VALUES", 700)
+    monkeypatch.setattr(job, "_BLOCK_VALUES", 700)
     for name in ("stack.npy", "stack.zarr"):
         cli("resample", name, *WINDOW, "--scheduler", cluster.scheduler_address, "-o", "out.npy")
         assert error(np.load("out.npy"), stack) < 1e-12

@@ -5,8 +5,8 @@ import pytest
 from reference import disc, in_disc, random_waves
 
 import fastlattice as fl
-from fastlattice._kernels.regions import NEIGHBOURS, steps_from
-from fastlattice._measured import sparse
+from fastlattice._kernels.measured.regions import NEIGHBOURS, steps_from
+from fastlattice._measured.extending import systems
 
 POINTS = disc(50)
 X, Y = POINTS.T
@@ -79,7 +79,7 @@ def test_half_of_the_samples_missing(rng):
 def test_a_band_is_factored_alike_in_stretches(rng, monkeypatch):
     values, targets = random_waves(rng, 0.2)(POINTS), in_disc(rng, 49, 999)
     whole = fl.griddata(POINTS, values, targets, order=3)
-    monkeypatch.setattr(sparse, "_WORK_PER_CALL", 1e6)
+    monkeypatch.setattr(systems, "_WORK_PER_CALL", 1e6)
     assert np.abs(fl.griddata(POINTS, values, targets, order=3) - whole).max() < 1e-11
 
 

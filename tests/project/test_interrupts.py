@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from fastlattice import _threads
+from fastlattice._support import threads
 
 
 @pytest.mark.parametrize("workers", [1, 3])
@@ -19,7 +19,7 @@ def test_an_interrupted_job_is_abandoned_by_every_thread(workers):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        _threads.run_split(task, 60_000, workers)
+        threads.run_split(task, 60_000, workers)
     count = len(done)
     time.sleep(0.1)
     assert count == len(done) < 10_000
@@ -27,9 +27,9 @@ def test_an_interrupted_job_is_abandoned_by_every_thread(workers):
 
 def test_slices_cover_the_work_once_and_shrink_when_it_is_slow():
     spans = []
-    _threads.run_split(lambda *span: spans.append(span), 10**9, 3, 7)
+    threads.run_split(lambda *span: spans.append(span), 10**9, 3, 7)
     starts, stops = zip(*sorted(spans), strict=True)
     assert (*starts, 10**9) == (0, *stops)
     spans.clear()
-    _threads.run_split(lambda a, b: (time.sleep(0.04 * (b - a)), spans.append(b - a)), 8, 1)
+    threads.run_split(lambda a, b: (time.sleep(0.04 * (b - a)), spans.append(b - a)), 8, 1)
     assert spans == [4, 1, 1, 1, 1]

@@ -35,7 +35,7 @@ def test_public_functions_have_examples():
 
 
 def test_the_reference_lists_every_public_name():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    text = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/reference/*.md"))
     assert sorted(re.findall(r"auto\w+:: (?:fastlattice\.)?(\w+)", text)) == sorted(fl.__all__)
 
 

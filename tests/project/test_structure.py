@@ -1,6 +1,7 @@
 """The shape of the code: its layers, its privacy and its signatures."""
 
 import ast
+import collections
 import graphlib
 from pathlib import Path
 
@@ -11,18 +12,18 @@ import fastlattice as fl
 PACKAGE = Path(fl.__file__).parent
 TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 LAYERS = [
-    "_checks _backend _threads _extras _progress _fields _linear _drawing",
-    "_kernels _fftw",
+    "_support",
+    "_kernels",
     "_geometry",
     "_transforms",
     "_interpolation _special _cubature",
-    "_spectral _measured",
+    "_solvers _measured",
     "_dask",
     "_api cubature operators solve special",
     "_files plot _cli __init__ __main__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
-HOMES = {"numba": "_kernels", "llvmlite": "_kernels", "pyfftw": "_fftw", "dask": "_dask"}
+HOMES = {"numba": "_kernels", "llvmlite": "_kernels", "pyfftw": "_kernels", "dask": "_dask"}
 # The private names of named tuples, and of other libraries.
 FOREIGN = {"_replace", "_asdict", "_fields", "_field_defaults", "_getvalue"}
 FOREIGN |= {"_cache", "_rebuild", "_reduce"}
@@ -61,6 +62,11 @@ def test_imports_run_one_way():
             )
             assert HOMES.get(top, layer(module)) == layer(module), (module, other)
             assert top not in ("finufft", "ducc0", "skfem"), module
+
+
+def test_folders_stay_small():
+    sizes = collections.Counter(path.parent for path in TREES if path.stem != "__init__")
+    assert max(sizes.values()) <= 16, sizes.most_common(1)
 
 
 def test_imports_make_no_circle():

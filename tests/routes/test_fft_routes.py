@@ -11,12 +11,12 @@ from drawing import for_each
 from reference import error, noise
 
 import fastlattice as fl
-from fastlattice import _fftw
-from fastlattice._transforms import passes, periodic, program, radices, torus
+from fastlattice._kernels.fft import fftw
+from fastlattice._transforms import dft, passes, planner, program, radices
 
 #: Thresholds at which arrays of a few thousand numbers take the routes of large ones.
 SMALL_MACHINE = {
-    torus: {
+    planner: {
         "TILE_BYTES": 2**12,
         "_ONE_PASS_BYTES": 2**13,
         "_WIDE_BYTES": 2**7,
@@ -145,7 +145,7 @@ def survey(watch, rng):
         for call in PROBES:
             watch.route()
             check(grid, call, rng)
-            decisions.append(watch.route(torus))
+            decisions.append(watch.route(planner))
         if (kind := (len(shape), *decisions)) not in kinds:
             kinds.add(kind)
             for call, (batch, workers) in zip(calls(), ways, strict=False):
@@ -164,10 +164,10 @@ def bands(rng):
             assert 0.1 < np.mean(abs(spectrum) > 1e-9) < 0.6
 
 
-@pytest.mark.skipif(_fftw.library(False) is None, reason="FFTW is called through Python")
+@pytest.mark.skipif(fftw.library(False) is None, reason="FFTW is called through Python")
 @pytest.mark.usefixtures("small_machine")
 def test_every_branch_of_the_planner(rng):
-    with Watch(torus, passes, radices, program, periodic) as watch:
+    with Watch(planner, passes, radices, program, dft) as watch:
         survey(watch, rng)
         bands(rng)
     # These are for failures, for sizes beyond any memory, and for test_traps.py's FFTW in Python.

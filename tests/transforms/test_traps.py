@@ -12,8 +12,8 @@ import pytest
 from reference import direct_dft, error, noise, run_python
 
 import fastlattice as fl
-from fastlattice import _fftw
-from fastlattice._transforms import periodic
+from fastlattice._kernels.fft import fftw
+from fastlattice._transforms import dft
 
 ROOT, PACKAGE = Path(__file__).parents[2], Path(fl.__file__).parent
 SIZES = [fl.hexagon_transpose(10), fl.hexagon_hexagon(30)]
@@ -22,7 +22,7 @@ SIZES = [fl.hexagon_transpose(10), fl.hexagon_hexagon(30)]
 @pytest.mark.parametrize("grid", [*SIZES, fl.hexagon_transpose(255), fl.hexagon_transpose(384)])
 @pytest.mark.parametrize("transform", [fl.fft, fl.ifft, fl.rfft, fl.irfft])
 def test_arrays_are_never_overwritten_or_adopted(grid, transform, rng):
-    periodic.program_for.cache_clear()  # so that the planner runs too
+    dft.program_for.cache_clear()  # so that the planner runs too
     values = noise(rng, grid.shape)
     given = {fl.rfft: values, fl.irfft: fl.rfft(grid, values)}.get(transform, values + 1j)
     before = given.copy()
@@ -44,14 +44,14 @@ def test_an_unscaled_inverse_leaves_the_forward_scale_alone(grid, rng):
     assert error(fl.fft(grid, values), direct_dft(grid, values)) < 1e-13
 
 
-@pytest.mark.skipif(_fftw.library(False) is None, reason="FFTW is called through Python")
+@pytest.mark.skipif(fftw.library(False) is None, reason="FFTW is called through Python")
 def test_plans_are_few_and_are_destroyed():
-    for n in range(1, 3 * periodic.CACHED_PROGRAMS):
+    for n in range(1, 3 * dft.CACHED_PROGRAMS):
         fl.fft(fl.Grid.from_cell(np.eye(2), (n, 70)), np.ones((n, 70)))
     gc.collect()
-    assert periodic.program_for.cache_info().currsize == periodic.CACHED_PROGRAMS
+    assert dft.program_for.cache_info().currsize == dft.CACHED_PROGRAMS
     fl.fft(fl.Grid.from_cell(np.eye(2), (3, 71)), np.ones((3, 71)))
-    assert len(_fftw._retired) < 8
+    assert len(fftw._retired) < 8
 
 
 def test_the_users_own_pyfftw_may_plan_meanwhile():
@@ -81,8 +81,8 @@ def test_everything_works_without_fftws_symbols():
 import sys
 sys.path[:0] = ["tests", "tests/differential"]
 import drawing, test_all_adjoints, test_all_interpolation, test_all_transforms
-from fastlattice import _fftw
-assert _fftw.library(False) is None
+from fastlattice._kernels.fft import fftw
+assert fftw.library(False) is None
 drawing.for_each(range(120), test_all_transforms.check)
 drawing.for_each(range(30), test_all_interpolation.check)
 drawing.for_each(range(10), test_all_adjoints.check)
@@ -135,7 +135,7 @@ def test_runs_where_no_folder_is_writable(package_copy):
     options["env"].update(HOME=str(blocked), XDG_CACHE_HOME=str(blocked), LOCALAPPDATA=str(blocked))
     code = """
 import numpy as np
-from fastlattice._kernels.readout import file_values
+from fastlattice._kernels.series.readout import file_values
 filed = np.zeros(2)
 file_values(np.array([1.0, 3.0]), np.array([1, 0]), filed)
 print(filed, file_values.stats.cache_path)
@@ -147,7 +147,7 @@ def test_a_cache_that_cannot_be_written_is_read_and_stops_nothing(package_copy):
     _, options = package_copy
     code = """
 import os, pathlib, numpy as np
-from fastlattice._kernels.readout import file_values
+from fastlattice._kernels.series.readout import file_values
 def full(*arguments): raise OSError(28, "No space left on device")
 {}
 file_values(np.ones(2), np.array([1, 0]), np.zeros(2))

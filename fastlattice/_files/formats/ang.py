@@ -8,13 +8,13 @@ import re
 
 import numpy as np
 
-from fastlattice._checks import Array, warn
 from fastlattice._files.columns import Convention, read_table
 from fastlattice._files.ebsd import check_count, warn_of_angles
 from fastlattice._files.names import name_key
 from fastlattice._files.numbers import is_number
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.text_table import TextTable
+from fastlattice._support.checks import Array, warn
 
 NAME = "EBSD .ang"
 

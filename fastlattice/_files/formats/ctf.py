@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._files.columns import Convention, read_table
 from fastlattice._files.ebsd import check_count, warn_of_angles
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.text_table import TextTable
+from fastlattice._support.checks import Array
 
 NAME = "EBSD .ctf"
 

@@ -11,12 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory, warn
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.names import ANGSTROMS_PER_BOHR
 from fastlattice._files.numbers import parse_number
 from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volume import (
+from fastlattice._files.volumetric import (
     Ends,
     grid_number,
     read_plane,
@@ -24,6 +23,7 @@ from fastlattice._files.volume import (
     without_far_planes,
 )
 from fastlattice._measured.volume import Volume
+from fastlattice._support.checks import Array, require_memory, warn
 
 NAME = "Gaussian cube"
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory, warn
-from fastlattice._extras import optional
 from fastlattice._files.columns import read_table
 from fastlattice._files.names import axis_pairs
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.table import ArrayTable, Table
+from fastlattice._support.checks import Array, require_memory, warn
+from fastlattice._support.extras import optional
 
 NAME = "FITS"
 

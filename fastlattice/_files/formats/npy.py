@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fastlattice._checks import Array
 from fastlattice._files.arrays import from_array
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.text import is_compressed
+from fastlattice._support.checks import Array
 
 NAME = "NumPy .npy"
 

@@ -5,10 +5,10 @@ import zipfile
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory
 from fastlattice._files.arrays import Named, absent, from_named_arrays
 from fastlattice._files.formats.npy import DAMAGE, unreadable
 from fastlattice._files.source import Options, Reading, Source
+from fastlattice._support.checks import Array, require_memory
 
 NAME = "NumPy .npz"
 

@@ -1,10 +1,10 @@
 """Parquet tables, through pyarrow."""
 
-from fastlattice._checks import Array, require_memory
-from fastlattice._extras import optional
 from fastlattice._files.columns import read_table
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.table import ArrayTable, Table
+from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.extras import optional
 
 NAME = "Parquet"
 

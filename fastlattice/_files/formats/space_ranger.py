@@ -9,11 +9,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from fastlattice._checks import require_memory
-from fastlattice._extras import optional
 from fastlattice._files.names import name_key
 from fastlattice._files.source import Options, Source
 from fastlattice._files.table import Column, Table
+from fastlattice._support.checks import require_memory
+from fastlattice._support.extras import optional
 
 NAME = "HDF5"
 

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory, warn
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.numbers import parse_number
 from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volume import grid_number, read_plane
+from fastlattice._files.volumetric import grid_number, read_plane
 from fastlattice._measured.volume import Volume
+from fastlattice._support.checks import Array, require_memory, warn
 
 NAME = "VASP"
 

@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._checks import Array, require_memory, warn
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volume import (
+from fastlattice._files.volumetric import (
     Ends,
     grid_number,
     periodic_plane,
@@ -25,6 +24,7 @@ from fastlattice._files.volume import (
     without_far_planes,
 )
 from fastlattice._measured.volume import Volume
+from fastlattice._support.checks import Array, require_memory, warn
 
 NAME = "XSF"
 

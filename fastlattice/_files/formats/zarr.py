@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._checks import Array, as_floating
-from fastlattice._extras import optional
 from fastlattice._files.arrays import Named, absent, from_array, from_named_arrays
 from fastlattice._files.source import Options, Reading, Source
+from fastlattice._support.checks import Array, as_floating
+from fastlattice._support.extras import optional
 
 NAME = "Zarr"
 

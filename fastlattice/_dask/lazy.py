@@ -1,0 +1,172 @@
+"""Interpolants whose frames, or whose points, are Dask arrays."""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import attrgetter, methodcaller
+from typing import Any, NamedTuple, Self
+
+import dask.array as da
+import numpy as np
+
+from fastlattice._dask.chunks import empty, floating, joined, refuse_out, shared, task_threads
+from fastlattice._dask.transforms import transform
+from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
+from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.on_grid import GridInterpolant
+from fastlattice._interpolation.targets import coordinates
+from fastlattice._interpolation.triangle import warn_outside_basis
+from fastlattice._support.checks import Array, as_floating, is_lazy, unwrapped
+
+_CHUNK_VALUES = 2**22
+
+
+class Traits(NamedTuple):
+    """What is known of an interpolant before any part of it has been computed."""
+
+    dtype: Any
+    tol: float
+    workers: int | None = None
+    grid: AnyGrid | None = None
+    dimension: int = 2
+
+
+def _called(p: Any, *axes: Array, method: str, workers: int) -> Array:
+    return np.asarray(getattr(p, method)(*axes, workers=workers))
+
+
+def _read(p: Any, getter: Callable[[Any], Any]) -> Array:
+    return np.asarray(getter(p))
+
+
+class LazyInterpolant(GridInterpolant[Any]):
+    """`parts` is a Dask array over the batch axes whose every block is one interpolant.
+
+    A worker that holds a part keeps its fine grid for all the blocks of points that it is given.
+    """
+
+    grid: Any
+
+    def __init__(self, parts: Any, traits: Traits) -> None:
+        self._parts, self.batch_shape, self.dtype = parts, parts.shape, np.dtype(traits.dtype)
+        self.tol, self._workers, self.grid = traits.tol, traits.workers, traits.grid
+        self.dimension, self._outside_basis = traits.dimension, False
+
+    @classmethod
+    def of(cls, p: Interpolant[Any]) -> Self:
+        parts = da.from_delayed(shared(p), p.batch_shape, meta=empty(len(p.batch_shape), object))
+        return cls(parts, Traits(p.dtype, p.tol, dimension=p.dimension))
+
+    @classmethod
+    def of_frames(
+        cls, build: Callable[[Array], Any], values: Any, axes: int, traits: Traits
+    ) -> Self:
+        """Have `build` interpolate each block of whole frames. It is sent to a worker only once."""
+        frames = joined(values, tuple(range(-axes, 0)))
+        batch = tuple(range(values.ndim - axes))
+        given = shared(build), None, frames, tuple(range(values.ndim))
+        parts = da.blockwise(
+            _built, batch, *given, concatenate=True, meta=empty(len(batch), object)
+        )
+        return cls(parts, traits)
+
+    def _at_points(self, given: Sequence[Any], workers: int | None, out: Array | None) -> Any:
+        refuse_out(out)
+        points = coordinates(given, self.dimension, self._as_lazy, da.broadcast_arrays)
+        axes = tuple(f"point {axis}" for axis in range(points[0].ndim))
+        return self._over_parts(
+            "__call__", [x for own in points for x in (own, axes)], axes, workers
+        )
+
+    def _on_raster(self, axes: Sequence[Array], workers: int | None, out: Array | None) -> Any:
+        refuse_out(out)
+        names, given = tuple("xyz"[: len(axes)]), list[Any]()
+        lines = max(self._chunk_points // max(math.prod(map(len, axes[:-1])), 1), 1)
+        for name, axis in zip(names, axes, strict=True):
+            given += da.from_array(axis, lines if name == names[-1] else -1), (name,)
+        return self._over_parts("raster", given, names[::-1], workers)
+
+    @property
+    def values(self) -> Any:
+        return self._each(attrgetter("values"), self._grid().shape, self.dtype)
+
+    @property
+    def coefficients(self) -> Any:
+        if self._outside_basis:
+            warn_outside_basis("coefficients")
+        return transform(
+            any_geometry(self._grid()), "fft", self.values, "forward", workers=self._workers
+        )
+
+    def integral(self) -> Any:
+        self._grid()
+        return self._each(methodcaller("integral"), (), self.dtype)
+
+    def mean(self) -> Any:
+        self._grid()
+        return self._each(methodcaller("mean"), (), self.dtype)
+
+    def resample(self, other_grid: AnyGrid) -> Self:
+        self._grid()
+        result = self._mapped(methodcaller("resample", other_grid))
+        if self._outside_basis:
+            warn_outside_basis("resample")
+        result.grid, result._outside_basis = other_grid, False
+        return result
+
+    def _grid(self) -> Any:
+        if self.grid is None:
+            raise AttributeError("this interpolant offers only evaluation, raster and derivative")
+        return self.grid
+
+    @property
+    def _chunk_points(self) -> int:
+        frames = math.prod(self._parts.chunksize[: len(self.batch_shape)])
+        return max(_CHUNK_VALUES // max(frames, 1), 1)
+
+    def _as_lazy(self, data: Any) -> Any:
+        if is_lazy(data := unwrapped(data)):
+            return floating(data)
+        array = as_floating(data, "points")
+        size = self.dimension
+        rows = max(size * self._chunk_points // max(math.prod(array.shape[1:]), 1), size)
+        return floating(da.from_array(array, (rows, *array.shape[1:])[: array.ndim]))
+
+    def _over_parts(
+        self, method: str, given: Sequence[Any], axes: tuple[str, ...], workers: Any
+    ) -> Any:
+        own = tuple(f"batch {axis}" for axis in range(self._parts.ndim))
+        options = {"method": method, "workers": task_threads(workers or self._workers)}
+        meta = empty(len(own + axes), self.dtype)
+        return da.blockwise(_called, own + axes, self._parts, own, *given, meta=meta, **options)
+
+    def _each(self, getter: Callable[[Any], Any], shape: tuple[int, ...], dtype: Any) -> Any:
+        own = tuple(range(self._parts.ndim))
+        new = {len(own) + axis: length for axis, length in enumerate(shape)}
+        meta = empty(len(own) + len(new), dtype)
+        return da.blockwise(
+            partial(_read, getter=getter), (*own, *new), self._parts, own, new_axes=new, meta=meta
+        )
+
+    def _mapped(self, change: Callable[[Any], Any]) -> Self:
+        result, own = copy.copy(self), tuple(range(self._parts.ndim))
+        result._parts = da.blockwise(change, own, self._parts, own, meta=empty(len(own), object))
+        return result
+
+    def _section(self, origin: Array, directions: Array) -> Self:
+        result = self._mapped(methodcaller("section", origin, *directions))
+        result.grid, result.dimension = None, 2
+        return result
+
+    def _derivative(self, orders: tuple[int, ...]) -> Self:
+        result = self._mapped(methodcaller("derivative", *orders))
+        result._outside_basis |= isinstance(self.grid, TriangleGrid) and any(orders)
+        return result
+
+    def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        out[...] = self._at_points(points, workers, None).compute().reshape(out.shape)
+
+
+def _built(build: Callable[[Array], Any], frames: Array) -> Any:
+    return build(frames)

@@ -1,0 +1,132 @@
+"""What the formats of volumes share: the choice of a grid, its period, and planes of its nodes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fastlattice._files.names import name_key
+from fastlattice._files.source import Options, Reading
+from fastlattice._measured.samples import periodic_samples
+from fastlattice._measured.volume import Volume
+from fastlattice._support.checks import Array, as_integer, check_choice, warn
+
+# Opposite faces do not join if they differ this many times more than each does from its neighbour,
+# and by this fraction of the values' spread.
+_JUMP, _VISIBLE = 3, 1e-3
+# Planes are equal if they agree to this fraction of the largest value.
+_PRINTED_TO = 1e-4
+
+
+def refuse_overflows(path: Path, values: Array, where: str) -> None:
+    if count := np.count_nonzero(np.isnan(values)):
+        raise ValueError(
+            f"{path} has {count:,} values in {where} that overflowed their field, and were written "
+            "as stars or NaN; write the file again with more digits"
+        )
+
+
+class Ends:
+    """What the values at the two ends of each axis say about its period."""
+
+    def __init__(self, values: Array) -> None:
+        self._values, self._largest = values, max(values.max(), -values.min())
+        self._visible = _VISIBLE * values.flat[:: values.size // 2**16 + 1].std()
+
+    def _differences(self, axis: int, order: int, dropped: int = 0) -> Array:
+        """Return the size of three differences across the seam, without the `dropped` planes."""
+        around = np.arange(-order // 2 - 1, order // 2 + 2) % (self._values.shape[axis] - dropped)
+        planes = np.moveaxis(self._values, axis, 0)[around]
+        return np.sqrt((np.diff(planes, order, axis=0) ** 2).reshape(3, -1).mean(axis=1))
+
+    def equal(self, axis: int) -> bool:
+        planes = np.moveaxis(self._values, axis, 0)
+        gap = np.abs(planes[0] - planes[-1]).max()
+        return len(planes) > 1 and bool(gap <= _PRINTED_TO * self._largest)
+
+    def join(self, axis: int) -> bool:
+        before, seam, after = self._differences(axis, 1)
+        return not seam > max(_JUMP * before, _JUMP * after, self._visible)
+
+    def repeat(self, axis: int) -> bool | None:
+        """Tell whether the last plane repeats the first, or return None if that does not show.
+
+        The two are also equal in a field that is mirrored half a step beyond them.
+        """
+        if not self.equal(axis):
+            return False
+        if self._differences(axis, 1).max() <= self._visible:
+            return None
+        kept, dropped = (self._differences(axis, 4, count).max() for count in (0, 1))
+        return bool(dropped < kept)
+
+
+def without_far_planes(values: Array, repeated: Sequence[bool]) -> Array:
+    return values[tuple(slice(-1 if own else None) for own in repeated)]
+
+
+def warn_of_faces(path: Path, axis: int) -> None:
+    warn(
+        f"the opposite faces of {path} across {'abc'[axis]} do not join, so it may not be "
+        "periodic; its interpolant will ring near them"
+    )
+
+
+def grid_number(path: Path, options: Options, names: Sequence[Sequence[str]]) -> int:
+    """Return which of a file's grids is chosen, given the names of each, the best first."""
+    if options.several:
+        raise ValueError(f"a plane of {path} is read from one grid at a time")
+    value = str((options.values or [0])[0])
+    named = [i for i, own in enumerate(names) if name_key(value) in map(name_key, own)]
+    named = [i for i in named if value in names[i]] or named
+    if value.isdecimal() and (number := int(value)) < len(names):
+        if options.values and named and number not in named:
+            warn(
+                f"grids are counted from 0, so {number} of {path} is {(*names[number], '')[0]!r}; "
+                f"{names[named[0]][0]!r} is number {named[0]}"
+            )
+        return number
+    if len(named) > 1:
+        raise ValueError(f"{path} has several grids {value!r}; choose by number from {named}")
+    if not named:
+        listed = ", ".join(f"{i} {own[0]!r}" for i, own in enumerate(names[:40]) if own)
+        raise ValueError(
+            f"{path} has no grid {value if value.isdecimal() else repr(value)}: it holds "
+            f"{len(names)}, counted from 0" + f": {listed}" * bool(listed)
+        )
+    return named[0]
+
+
+def periodic_plane(vectors: Array, values: Array, origin: Array, name: str, along: str) -> Reading:
+    """A plane parallel to xy keeps its x and y. In any other, x runs along its first vector."""
+    axes = (
+        ("x from the first sample", "y from it") if origin.any() else ("Cartesian x", "Cartesian y")
+    )
+    if vectors[:, 2].any():
+        (first, second), length = vectors, np.linalg.norm(vectors[0])
+        height = np.linalg.norm(np.cross(first, second))
+        vectors = np.array([[length**2, 0], [first @ second, height]]) / length
+        axes = f"along {along}", "across it, in the plane"
+    samples = periodic_samples(vectors[:, :2], values)
+    samples.name, samples.unit = name, "Å"
+    return Reading(samples, *axes)
+
+
+def read_plane(path: Path, volume: Volume, options: Options) -> Reading:
+    """Return the plane that is `slice` steps along the cell vector `axis`."""
+    options.allow({"value", "slice", "axis", "decimal", "encoding"}, "a volume")
+    axis = "c" if options.axis is None else options.axis
+    check_choice(axis, "axis", "abc")
+    index, across = as_integer(options.slice or 0, "slice", -(2**62)), "abc".index(axis)
+    count = volume.values.shape[across]
+    if not -count <= index < count:
+        raise ValueError(f"{path} has slices 0 to {count - 1} along {axis}, not {index}")
+    values, plane = (
+        np.moveaxis(volume.values, across, 0)[index].copy(),
+        f"slice {index} along {axis}",
+    )
+    refuse_overflows(path, values, plane)
+    vectors, along = np.delete(volume.grid.A.T, across, axis=0), "abc".replace(axis, "")[0]
+    reading = periodic_plane(vectors, values, volume.origin, volume.name, along)
+    reading.volume, reading.plane = volume, plane
+    return reading

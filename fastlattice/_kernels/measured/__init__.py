@@ -1,0 +1,1 @@
+"""Outlines, stencils and weights of measured data."""

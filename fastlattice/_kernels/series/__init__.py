@@ -1,0 +1,1 @@
+"""Reading a Fourier series between its nodes."""

@@ -1,0 +1,1 @@
+"""From a patch with holes to one smooth period, and its interpolant."""

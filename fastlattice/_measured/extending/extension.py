@@ -1,0 +1,133 @@
+"""Samples on a patch, continued smoothly: a trend, and the rest with its collar."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastlattice._kernels.measured.outline import Region
+from fastlattice._measured.extending.blend import Choice
+from fastlattice._measured.extending.chebyshev import Polynomials
+from fastlattice._measured.extending.fill import penalty_of_order
+from fastlattice._measured.extending.overshoot import Limits, limits_of
+from fastlattice._measured.extending.patch import Patch
+from fastlattice._measured.set_up import Gaps, Settings, SetUp, frames_by_holes
+from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.threads import checkpoint, worker_count
+from fastlattice._transforms import transform
+
+
+class Extension(NamedTuple):
+    """The function is each flat field's periodic interpolant plus its trend, within its region."""
+
+    fields: Array
+    trend: Polynomials
+    regions: list[tuple[Region, Array]]  # with the frames that each belongs to
+    limits: dict[int, Limits]
+
+    def plus(self, other: "Extension") -> "Extension":
+        return self._replace(fields=self.fields + other.fields, trend=self.trend.plus(other.trend))
+
+    def paired(self) -> "Extension":
+        """Make the second half of the frames the imaginary parts of the first."""
+        count, free = len(self.fields) // 2, Limits([-np.inf], [np.inf])
+        fields, terms = (own[:count] + 1j * own[count:] for own in (self.fields, self.trend[1]))
+        limits = {}
+        for frame in {frame % count for frame in self.limits}:
+            real, imag = self.limits.get(frame, free), self.limits.get(frame + count, free)
+            limits[frame] = Limits(real.low + imag.low, real.high + imag.high)
+        regions = [(region, frames[frames < count]) for region, frames in self.regions]
+        return Extension(fields, self.trend._replace(coefficients=terms), regions, limits)
+
+
+def gaussian_blur(patch: Patch, length: float, workers: int | None) -> Callable[[Array], Array]:
+    """Return the convolution of a flat field with a Gaussian of standard deviation `length`."""
+    grid = patch.geometry
+    weights = np.exp(-0.5 * ((grid.points / length) ** 2).sum(axis=-1))
+    gain = transform(grid, "rfft", weights / weights.sum(), workers=workers).real
+
+    def blur(field: Array) -> Array:
+        if field.dtype.kind == "c":
+            return blur(field.real) + 1j * blur(field.imag)
+        spectrum = transform(grid, "rfft", field.reshape(grid.shape), workers=workers)
+        return transform(grid, "irfft", spectrum * gain, workers=workers).ravel()
+
+    return blur
+
+
+def smooth_in_place(
+    patch: Patch, fields: Array, frames: list[int], known: Array, settings: Settings
+) -> None:
+    """Dividing by the blurred mask keeps edges and holes from darkening the data."""
+    blur, flat = gaussian_blur(patch, settings.smooth, settings.workers), known.ravel()
+    coverage = blur(flat.astype(float))[flat]
+    for frame in frames:
+        fields[frame, flat] = blur(fields[frame])[flat] / coverage
+
+
+def _checked_fill(
+    gaps: Gaps, field: Array, trend: Polynomials, samples: Array, choice: Choice
+) -> Limits | None:
+    """Settle the holes of one adaptively filled frame, and return its limits."""
+    filler, reached = gaps.filler, samples[:0]
+    if (holes := filler.deep_holes) is not None:
+        own = trend.at(gaps.patch.positions(holes.unknowns.nodes))[0]
+        reached = filler.check_deep_holes(field, own, samples, choice)
+    limits = limits_of(filler, field, samples, reached)
+    # A patch can be too small to show how rough it is.
+    risky = limits and len(choice.penalty) > 1 and len(nodes := np.flatnonzero(filler.holes))
+    if (
+        limits
+        and risky
+        and limits.nearly_reached(field[nodes] + trend.at(gaps.patch.positions(nodes))[0])
+    ):
+        filler.fill(field[None], [0], penalty_of_order(1))
+    return limits
+
+
+def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Extension:
+    """Continue each frame of (frames, N), whose NaN are holes, and each part by itself."""
+    require_memory(16 * len(stack) * patch.size, f"{len(stack):,} frames at once")
+    if np.iscomplexobj(stack):
+        parts = np.where(np.isnan(stack), np.nan, np.array([stack.real, stack.imag]))
+        return extend(set_up, patch, np.concatenate(parts), settings).paired()
+    fields = np.zeros((len(stack), patch.size))
+    planes, curved = np.zeros((len(stack), 3), fields.dtype), dict[int, Polynomials]()
+    regions, limits = list[tuple[Region, Array]](), dict[int, Limits]()
+    for present, frames in frames_by_holes(stack):
+        if not present.any():  # an empty frame is outside everywhere
+            regions.append((Region.empty(patch.known(present)), np.array(frames)))
+            continue
+        gaps = set_up.gaps(patch, settings.max_hole, present)
+        filler, nodes, samples = (
+            gaps.filler,
+            gaps.planes.nodes,
+            stack[np.ix_(np.array(frames), gaps.samples)],
+        )
+        regions.append((filler.region, np.array(frames)))
+        planes[frames] = gaps.planes.fit(samples)
+        fields[np.ix_(np.array(frames), nodes)] = samples - planes[frames] @ gaps.planes.basis
+        if settings.smooth:
+            smooth_in_place(patch, fields, frames, filler.known, settings)
+        if settings.order:
+            filler.fill(fields, frames, penalty_of_order(settings.order))
+            continue
+        for frame, own in zip(frames, samples, strict=True) if settings.curved else ():
+            checkpoint()
+            if found := gaps.smooth_fits.fit(fields[frame], own):
+                curved[frame] = found
+                fields[frame, nodes] -= found.at(
+                    gaps.planes.points, worker_count(settings.workers)
+                )[0]
+        choices = filler.fill_adaptively(fields, frames)
+        for frame, own in zip(frames, samples, strict=True):
+            trend = Polynomials.of_terms(patch.box, planes[frame, None], 1)
+            trend = trend.plus(curved[frame]) if frame in curved else trend
+            if held := _checked_fill(gaps, fields[frame], trend, own, choices[frame]):
+                limits[frame] = held
+    trend = Polynomials.of_terms(patch.box, planes, 1).raised(
+        max((p.degree for p in curved.values()), default=1)
+    )
+    for frame, found in curved.items():
+        trend.coefficients[frame] += found.raised(trend.degree).coefficients[0]
+    return Extension(fields, trend, regions, limits)

@@ -1,0 +1,137 @@
+"""Samples on a finite patch."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastlattice._geometry.periodic import Geometry
+from fastlattice._kernels.measured.outline import Targets
+from fastlattice._measured.domain import Domain, refuse_infinities
+from fastlattice._measured.extending.chebyshev import parts_of
+from fastlattice._measured.extending.extension import Extension, extend, smooth_in_place
+from fastlattice._measured.extending.interpolant import PatchInterpolant
+from fastlattice._measured.extending.patch import LOCAL_MARGIN, MARGIN, Patch
+from fastlattice._measured.fitting.placement import Placement
+from fastlattice._measured.local import neighbours
+from fastlattice._measured.power import Spectrum, windowed_spectrum
+from fastlattice._measured.resampling import maps
+from fastlattice._measured.set_up import Settings, SetUp, frames_by_holes
+from fastlattice._support.checks import Array
+from fastlattice._support.threads import worker_count
+
+# A Gaussian is negligible this many standard deviations out.
+_GAUSSIAN_REACH = 4
+#: A fixed map cannot suit its order to the data. This one is safe on counts, and exact on planes.
+FIXED_ORDER = 2
+# Samples off their nodes make smooth data look rough, so the fill is chosen again, at most this
+# many times, while each round gains this factor.
+_UNSNAP_ROUNDS, _UNSNAP_GAIN = 8, 3
+
+
+class Finite(Domain):
+    def __init__(self, placement: Placement) -> None:
+        self.placement, self.size = placement, len(placement.indices)
+        self.set_up = SetUp(placement)
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.set_up.patch().geometry
+
+    def _margin(self, settings: Settings) -> int:
+        return math.ceil(_GAUSSIAN_REACH * settings.smooth / self.placement.spacing)
+
+    def check(self, settings: Settings) -> None:
+        if settings.smooth and self._margin(settings) > _GAUSSIAN_REACH * (self.indices.max() + 1):
+            raise ValueError(
+                f"smooth={settings.smooth:g} is wider than the data; "
+                f"the spacing is {self.placement.spacing:g}"
+            )
+
+    def _patch(self, settings: Settings) -> Patch:
+        return self.set_up.patch(max(self._margin(settings), MARGIN))
+
+    @property
+    def bounding_box(self) -> Array:
+        return self.set_up.patch(LOCAL_MARGIN).bounding_box
+
+    def smoothed(self, values: Array, settings: Settings) -> Array:
+        patch, stack = self._patch(settings), values.reshape(-1, self.size)
+        fields = np.nan_to_num(patch.embedded(stack))
+        for present, frames in frames_by_holes(stack):
+            smooth_in_place(patch, fields, frames, patch.known(present), settings)
+        return np.where(
+            np.isnan(values),
+            values,
+            fields[:, patch.nodes].reshape(values.shape).astype(values.dtype),
+        )
+
+    def neighbourhoods(self, present: Array, max_hole: int) -> neighbours.Neighbourhoods:
+        snapped = self.placement.offsets is None
+        return neighbours.Neighbourhoods.of_patch(
+            self.set_up.patch(LOCAL_MARGIN), present, max_hole, snapped
+        )
+
+    def cells(self, axes: Sequence[Array]) -> tuple[Array, Array]:
+        return self.placement.points, np.arange(self.size)
+
+    def _unsnapping(self, present: Array, settings: Settings) -> maps.Unsnapping:
+        gaps = self.set_up.gaps(self._patch(settings), settings.max_hole, present)
+        return maps.Unsnapping(gaps, settings.order or FIXED_ORDER, self.placement.points, present)
+
+    def _through_the_points(self, patch: Patch, stack: Array, settings: Settings) -> Extension:
+        """Return the extension of node values that are chosen so that it meets the given points."""
+        workers, points, exact = (
+            worker_count(settings.workers),
+            self.placement.points,
+            settings._replace(smooth=0.0, tol=None, fill_value=np.nan),
+        )
+        groups = [
+            (self._unsnapping(present, settings), own)
+            for present, own in frames_by_holes(stack)
+            if present.any()
+        ]
+
+        def at_nodes(wanted: Array) -> Array:
+            result = np.zeros_like(wanted)
+            for unsnapping, own in groups:
+                result[own] = maps.by_parts(
+                    wanted[own],
+                    functools.partial(unsnapping.forward, workers=workers, frames=len(own)),
+                )
+            return np.where(np.isnan(stack), np.nan, result)
+
+        values = at_nodes(stack := stack.astype(np.result_type(stack, float)))
+        sizes = np.full(1, np.inf)
+        if settings.order or settings.smooth:
+            return extend(self.set_up, patch, values, settings)
+        for _ in range(_UNSNAP_ROUNDS):
+            found = extend(self.set_up, patch, values, settings)
+            p = PatchInterpolant(
+                patch, found._replace(limits={}), stack.shape[:1], stack.dtype, exact
+            )
+            change = at_nodes(np.nan_to_num(stack - p(points)))
+            values, sizes, before = values + change, np.nansum(abs(parts_of(change)), -1), sizes
+            if (_UNSNAP_GAIN * sizes >= before).all():
+                break
+        return found.plus(extend(self.set_up, patch, change, settings._replace(order=FIXED_ORDER)))
+
+    def spectral(self, values: Array, settings: Settings) -> PatchInterpolant:
+        patch, stack = self._patch(settings), refuse_infinities(values).reshape(-1, self.size)
+        settings.fill(values.dtype)
+        if self.placement.offsets is None:
+            extension = extend(self.set_up, patch, stack, settings)
+        else:
+            extension = self._through_the_points(patch, stack, settings)
+        return PatchInterpolant(patch, extension, values.shape[:-1], values.dtype, settings)
+
+    def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> maps.LinearMap:
+        gaps = self.set_up.gaps(self._patch(settings), settings.max_hole, present)
+        snapped = maps.PatchMap(gaps, settings.order or FIXED_ORDER, targets, settings.tol)
+        if self.placement.offsets is None:
+            return snapped
+        return maps.UnsnappedMap(self._unsnapping(present, settings), snapped)
+
+    def spectrum(self, values: Array, workers: int | None) -> Spectrum[Array]:
+        return windowed_spectrum(self.set_up, refuse_infinities(values), workers)

@@ -1,0 +1,1 @@
+"""From positions, rows or pixels to nodes of a lattice."""

@@ -1,0 +1,1 @@
+"""The methods that use only the samples around a point."""

@@ -1,0 +1,1 @@
+"""Fixed linear maps from samples to targets."""
