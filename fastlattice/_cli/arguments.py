@@ -15,6 +15,13 @@ class DefaultSize(int):
     """Tells the default from a given size, since a volume has another: its own spacing."""
 
 
+def _length_or_auto(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a length or 'auto', not {text!r}") from None
+
+
 def _add_input(parser: argparse.ArgumentParser) -> None:
     kinds = "a table (text, Parquet, FITS), an EBSD scan, a volume, or .npy, .npz or .zarr"
     parser.add_argument("file", type=Path, help=kinds)
@@ -83,7 +90,13 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
         choices=methods,
         help="the default is spectral, or nearest for a column of labels",
     )
-    add("--smooth", type=float, default=0.0, metavar="LENGTH", help="average noisy samples first")
+    add(
+        "--smooth",
+        type=_length_or_auto,
+        default=0.0,
+        metavar="LENGTH",
+        help="average noisy samples first; 'auto' finds the noise and removes it",
+    )
     add("--order", type=int, help="1 to 6: how smoothly holes are filled (default: by the data)")
     add("--max-hole", type=int, default=10, metavar="STEPS", help="the deepest hole (default 10)")
     add("--xarray", action="store_true", help="write a .zarr that xarray.open_zarr opens")

@@ -39,6 +39,9 @@ def run(arguments: argparse.Namespace) -> None:
     method = "" if job.subject.method == "spectral" else f" ({job.subject.method})"
     frames = f", {math.prod(job.batch)} frames" if job.batch else ""
     print(f"{path}: {job.target.describe()}{frames}, of {job.subject.name}{method}")
+    if found := [level for level in getattr(job.subject, "noise", ()) if not math.isnan(level)]:
+        span = " to ".join(dict.fromkeys(f"{end(found):.3g}" for end in (min, max)))
+        print(f"removed noise of standard deviation {span}")
 
 
 def _write_npy(path: Path, job: Job) -> None:

@@ -59,6 +59,7 @@ class Planar:
         )
         self._latest: tuple[Index | None, Any] = None, None
         self._resampler: fl.Resampler | None = None
+        self.noise = list[float]()
         self._hinted = self.method != "spectral"
 
     def _holds_labels(self) -> bool:
@@ -97,6 +98,8 @@ class Planar:
             if self._latest[0] != index:
                 self._latest = None, None  # frees the last fine grid first
                 self._latest = index, frames.interpolate(smooth=self._arguments.smooth, **options)
+                if (noise := self._latest[1].noise) is not None:
+                    self.noise.extend(np.ravel(noise).tolist())
             result = self.target[part].evaluate(self._latest[1])
         if not self._hinted and result.dtype.kind == "f" and (result < 0).any():
             self._hint(result[result != self._arguments.fill_value], frames.values)

@@ -37,12 +37,15 @@ class Interpolant(ABC, Generic[Result]):
         2 or 3.
     tol : float
         The bound on the relative 2-norm error of evaluation.
+    noise : ndarray or None
+        With ``smooth="auto"``, the standard deviation of the noise found in each frame in memory.
     """
 
     dtype: np.dtype
     batch_shape: tuple[int, ...]
     tol: float
     dimension = 2
+    noise: Array | None = None
     _workers: int | None
     _bounding_box: Array  # the low and the high corner, where there is no grid to give an outline
     _chunk = 2**62  # the most points that `_evaluate` should get at once

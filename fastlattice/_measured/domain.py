@@ -11,6 +11,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._kernels.measured.outline import Targets
+from fastlattice._measured.extending.chebyshev import parts_of
 from fastlattice._measured.fitting.placement import Placement
 from fastlattice._measured.local import area, neighbours
 from fastlattice._measured.power import Spectrum
@@ -46,6 +47,15 @@ class Domain(ABC):
         """Refuse settings that cannot work here, before any values are read."""
 
     def interpolant(self, values: Array, settings: Settings) -> Interpolant[Array]:
+        if settings.denoise:
+            stack = refuse_infinities(values).reshape(-1, self.size)
+            parts = parts_of(np.where(np.isnan(stack), stack * np.nan, stack))
+            removed, levels = self.noise_in(parts.reshape(-1, self.size), settings)
+            removed = removed.reshape(parts.shape).transpose(0, 2, 1) @ [1, 1j][: parts.shape[1]]
+            clean = (stack - removed).astype(values.dtype).reshape(values.shape)
+            result = self.interpolant(clean, settings._replace(denoise=False))
+            result.noise = np.hypot.reduce(levels.reshape(*values.shape[:-1], -1), axis=-1)
+            return result
         if settings.method == "spectral":
             return self.spectral(values, settings)
         around = functools.partial(self.neighbourhoods, max_hole=settings.max_hole)
@@ -78,6 +88,10 @@ class Domain(ABC):
 
     @abstractmethod
     def smoothed(self, values: Array, settings: Settings) -> Array: ...
+
+    @abstractmethod
+    def noise_in(self, stack: Array, settings: Settings) -> tuple[Array, Array]:
+        """Return the noise in real frames, (frames, N), and its standard deviation in each."""
 
     @abstractmethod
     def neighbourhoods(self, present: Array, max_hole: int) -> neighbours.Neighbourhoods: ...

@@ -15,6 +15,7 @@ from fastlattice._measured.extending.interpolant import PatchInterpolant
 from fastlattice._measured.extending.patch import LOCAL_MARGIN, MARGIN, Patch
 from fastlattice._measured.fitting.placement import Placement
 from fastlattice._measured.local import neighbours
+from fastlattice._measured.noise import white_noise
 from fastlattice._measured.power import Spectrum, windowed_spectrum
 from fastlattice._measured.resampling import maps
 from fastlattice._measured.set_up import Settings, SetUp, frames_by_holes
@@ -117,13 +118,26 @@ class Finite(Domain):
                 break
         return found.plus(extend(self.set_up, patch, change, settings._replace(order=FIXED_ORDER)))
 
+    def _extension(self, patch: Patch, stack: Array, settings: Settings) -> Extension:
+        if self.placement.offsets is None:
+            return extend(self.set_up, patch, stack, settings)
+        return self._through_the_points(patch, stack, settings)
+
+    def noise_in(self, stack: Array, settings: Settings) -> tuple[Array, Array]:
+        patch = self._patch(settings)
+        fields = self._extension(patch, stack, settings._replace(order=None)).fields
+        removed, levels = np.zeros_like(stack), np.full(len(stack), np.nan)
+        for frame, (field, present) in enumerate(zip(fields, ~np.isnan(stack), strict=True)):
+            if present.any():
+                known = patch.known(present).ravel()
+                noise, levels[frame] = white_noise(patch.geometry, field, known, settings.workers)
+                removed[frame] = noise[patch.nodes]
+        return removed, levels
+
     def spectral(self, values: Array, settings: Settings) -> PatchInterpolant:
         patch, stack = self._patch(settings), refuse_infinities(values).reshape(-1, self.size)
         settings.fill(values.dtype)
-        if self.placement.offsets is None:
-            extension = extend(self.set_up, patch, stack, settings)
-        else:
-            extension = self._through_the_points(patch, stack, settings)
+        extension = self._extension(patch, stack, settings)
         return PatchInterpolant(patch, extension, values.shape[:-1], values.dtype, settings)
 
     def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> maps.LinearMap:

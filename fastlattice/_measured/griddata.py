@@ -1,5 +1,8 @@
 """A replacement for `scipy.interpolate.griddata` where the points lie on a lattice."""
 
+import logging
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -40,7 +43,7 @@ def griddata(
     fill_value: complex = np.nan,
     rescale: bool = False,
     *,
-    smooth: float = 0.0,
+    smooth: float | Literal["auto"] = 0.0,
     tol: float | None = None,
     tolerance: float | None = None,
     basis: ArrayLike | None = None,
@@ -68,7 +71,7 @@ def griddata(
         Scale x and y to the same extent first, for axes in different units. `smooth` is then a
         fraction of the extent.
     smooth, tol, order, max_hole, workers
-        As for `Samples.interpolate`.
+        As for `Samples.interpolate`. The noise that "auto" finds is logged, at the level INFO.
     tolerance, basis, duplicates, snap
         As for `Samples.from_points`. A point that is repeated with the same value is no error.
     out : ndarray, optional
@@ -125,4 +128,6 @@ def griddata(
         max_hole=max_hole,
         workers=workers,
     )
+    if p.noise is not None:
+        logging.getLogger("fastlattice").info("removed noise of standard deviation %s", p.noise)
     return delivered(np.moveaxis(np.asarray(p(x, y)), channels, last), out)

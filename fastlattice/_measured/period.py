@@ -13,6 +13,7 @@ from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.fitting.placement import Placement, canonical
 from fastlattice._measured.local import area, neighbours
+from fastlattice._measured.noise import white_noise
 from fastlattice._measured.power import Spectrum, power_spectrum
 from fastlattice._measured.resampling import maps
 from fastlattice._measured.set_up import Settings
@@ -94,6 +95,17 @@ class Period(Domain):
         blurred, result = blurred.reshape(values.shape), np.empty(values.shape, values.dtype)
         result[..., self._samples] = blurred.real if values.dtype.kind == "f" else blurred
         return result
+
+    def noise_in(self, stack: Array, settings: Settings) -> tuple[Array, Array]:
+        check_finite(fields := self._on_grid(stack))
+        removed, levels = np.empty_like(stack), np.empty(len(stack))
+        every = np.ones(self.size, bool)
+        for frame, field in enumerate(fields - fields.mean(axis=(1, 2), keepdims=True)):
+            noise, levels[frame] = white_noise(
+                self.geometry, field.ravel(), every, settings.workers
+            )
+            removed[frame, self._samples] = noise
+        return removed, levels
 
     def spectral(self, values: Array, settings: Settings) -> Interpolant[Array]:
         values = self._on_grid(self.smoothed(values, settings) if settings.smooth else values)

@@ -8,7 +8,6 @@ import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.measured.regions import steps_from
-from fastlattice._measured.extending.extension import gaussian_blur
 from fastlattice._measured.extending.fill import penalty_of_order
 from fastlattice._measured.extending.patch import Patch
 from fastlattice._measured.set_up import MAX_HOLE, SetUp, frames_by_holes
@@ -78,7 +77,7 @@ def _tapering_window(patch: Patch, known: Array, holes: Array, workers: int | No
     depth = steps_from(~(known | holes)).ravel()
     spacing, deepest = np.hypot(*patch.basis).min(), depth.max()
     # Blurring rounds off the creases that a distance has.
-    blurred = gaussian_blur(patch, spacing * max(_WINDOW_BLUR * deepest, _LEAST_BLUR), workers)(
+    blurred = patch.blur(spacing * max(_WINDOW_BLUR * deepest, _LEAST_BLUR), workers)(
         depth.astype(float)
     )
     soft = np.minimum(blurred, 2 * depth)

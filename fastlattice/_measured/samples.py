@@ -3,7 +3,7 @@
 import copy
 import math
 from functools import cached_property
-from typing import Any, Generic, cast, overload
+from typing import Any, Generic, Literal, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -290,7 +290,7 @@ class Samples(Generic[Result]):
         tol: float | None = None,
         *,
         method: str = "spectral",
-        smooth: float = 0.0,
+        smooth: float | Literal["auto"] = 0.0,
         fill_value: complex = np.nan,
         order: int | None = None,
         max_hole: int = MAX_HOLE,
@@ -305,9 +305,10 @@ class Samples(Generic[Result]):
         method : {"spectral", "linear", "nearest"}
             The first is band-limited, and by far the most accurate on smooth data. The others never
             leave the samples' range: "linear" is for counts, and "nearest" for labels.
-        smooth : float
-            The standard deviation, in units of length, of a Gaussian that first averages the
-            samples. Use about one spacing for noisy data, whose exact interpolant rings.
+        smooth : float or "auto"
+            "auto" finds the level of white noise from the samples' spectrum, removes it, and
+            reports it as the result's `noise`. A number is the standard deviation, in units of
+            length, of a Gaussian that first averages the samples.
         fill_value : float
             The result outside the data.
         order : int, optional

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._measured.extending.blend import AdaptiveFiller
+from fastlattice._measured.extending.blend import BlendingFiller
 from fastlattice._measured.extending.patch import HIGHEST_ORDER, MARGIN, Patch
 from fastlattice._measured.extending.trend import Planes, SmoothFits
 from fastlattice._measured.fitting.placement import Placement
@@ -22,13 +22,14 @@ class Settings(NamedTuple):
     """The arguments of `Samples.interpolate`."""
 
     tol: float | None = None
-    smooth: float = 0.0
+    smooth: Any = 0.0
     fill_value: Any = np.nan
     order: int | None = None
     max_hole: int = MAX_HOLE
     workers: int | None = None
     method: str = "spectral"
     curved: bool = True  # whether smooth data may give up more than a plane
+    denoise: bool = False  # what smooth="auto" becomes
 
     def checked(self) -> "Settings":
         check_choice(self.method, "method", METHODS)
@@ -38,8 +39,13 @@ class Settings(NamedTuple):
         if self.tol is not None:
             as_positive(self.tol, "tol")
         worker_count(self.workers)
-        smooth = as_positive(self.smooth, "smooth", zero=True)
-        return self._replace(smooth=smooth, max_hole=as_integer(self.max_hole, "max_hole", 0))
+        if denoise := isinstance(self.smooth, str):
+            check_choice(self.smooth, "smooth, unless it is a length,", ("auto",))
+        return self._replace(
+            smooth=0.0 if denoise else as_positive(self.smooth, "smooth", zero=True),
+            max_hole=as_integer(self.max_hole, "max_hole", 0),
+            denoise=denoise,
+        )
 
     def fill(self, dtype: np.dtype) -> Any:
         fill = as_floating(self.fill_value, "fill_value")
@@ -63,7 +69,7 @@ class Gaps:
     """What frames with the same holes share."""
 
     def __init__(self, patch: Patch, present: Array, max_hole: int) -> None:
-        self.patch, self.filler = patch, AdaptiveFiller(patch, patch.known(present), max_hole)
+        self.patch, self.filler = patch, BlendingFiller(patch, patch.known(present), max_hole)
         self.planes = Planes(self.filler)
         sample_at = np.empty(patch.size, np.int64)
         sample_at[patch.nodes] = np.arange(len(present))

@@ -60,6 +60,11 @@ def check(draw):
     image = p.raster(axis, axis)
     np.testing.assert_allclose(image, p(axis, axis[:, None]), rtol=0, atol=slack)
     assert np.isnan(image[:, np.hypot(axis, axis[:, None]) > radius + 1e-3]).all()
+    if draw.pick("denoised too", False, False, True):
+        clean = samples.interpolate(tol, order=order, smooth="auto", workers=workers)
+        removed = (clean(points) - values)[:, kept]
+        assert clean(points).dtype == dtype
+        assert (np.abs(removed).std(axis=1) <= 2 * clean.noise + slack).all()
     if order is None:
         for own, filled, between in zip(
             values[:, kept].real, at_nodes.real, image.real, strict=True

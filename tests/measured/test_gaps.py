@@ -53,11 +53,9 @@ def test_smooth_data_may_lead_far_beyond_its_range(bump):
 
 def test_rough_data_is_held_within_half_its_range(rng):
     samples = fl.Samples.from_points(POINTS, rng.random(len(X)) < 0.5)
-    p, free, targets = samples.interpolate(), samples.interpolate(order=1), in_disc(rng, 45, 10**5)
-    held = np.abs(free(targets) - 0.5) > 1.001
-    assert held.any()
-    np.testing.assert_allclose(p(targets), np.clip(free(targets), -0.5, 1.5), atol=1e-9)
-    assert not p.derivative(dx=1)(targets[held]).any()
+    p, targets = samples.interpolate(), in_disc(rng, 45, 10**5)
+    assert (p(targets).min(), p(targets).max()) == (-0.5, 1.5)
+    np.testing.assert_array_equal(p.derivative(dx=1)(targets) == 0, np.abs(p(targets) - 0.5) == 1)
     assert samples.interpolate(fill_value=7)(99, 0) == 7
 
 
@@ -81,6 +79,33 @@ def test_a_band_is_factored_alike_in_stretches(rng, monkeypatch):
     whole = fl.griddata(POINTS, values, targets, order=3)
     monkeypatch.setattr(systems, "_WORK_PER_CALL", 1e6)
     assert np.abs(fl.griddata(POINTS, values, targets, order=3) - whole).max() < 1e-11
+
+
+@pytest.mark.parametrize("rough", ["noise", "spike", "step"])
+@pytest.mark.parametrize("band", [0.02, 0.2])
+def test_no_jump_on_the_way_from_smooth_to_rough(band, rough, rng):
+    """A jump keeps its size as its interval is halved, and a slope does not."""
+    points = disc(13)
+    points = points[np.hypot(*(points - 3).T) > 3.5]
+    samples, targets = fl.Samples.from_points(points, points[:, 0]), in_disc(rng, 12.5, 400)
+    smooth, beside = random_waves(rng, band)(points), np.hypot(*(points - [7, 3]).T)
+    change = {
+        "noise": rng.normal(size=len(points)),
+        "spike": beside == beside.min(),
+        "step": points[:, 0] > 3,
+    }[rough]
+
+    def images(amounts):
+        return samples.with_values(smooth + np.outer(amounts, change)).interpolate()(targets)
+
+    amounts = np.geomspace(1e-13, 10, 200)
+    for _ in range(4):
+        slopes = np.nanmax(np.abs(np.diff(images(amounts), axis=0)), axis=1) / np.diff(amounts)
+        steepest = np.argmax(slopes * (np.diff(amounts) > 1e-10))
+        assert slopes[steepest] < 3e4
+        amounts = np.linspace(*amounts[steepest : steepest + 2], 12)
+        if amounts[1] - amounts[0] <= 1e-10:
+            break
 
 
 def test_steps_from_the_data_match_growing_it_ring_by_ring(rng):

@@ -27,7 +27,9 @@ def _sweep(steps: Array, rows: int, columns: int) -> None:
         steps[last] = min(steps[last], steps[above] + 1, steps[above + columns - 1] + 1)
         for column in range(columns - 1):
             node, up = np.uint64(here + column), np.uint64(above + column)
-            steps[node] = min(steps[node], np.int32(min(steps[up], steps[up + np.uint64(1)]) + 1))
+            steps[node] = min(
+                steps[node], steps.dtype.type(min(steps[up], steps[up + np.uint64(1)]) + 1)
+            )
         left = steps[last] + 1
         for column in range(columns):
             node = np.uint64(here + column)
@@ -53,18 +55,29 @@ def _spread_labels(labels: Array, member: Array, stack: Array, rows: int, column
 
 
 # Arrays are made out here, since each NumPy function in a kernel takes a while to compile.
+def _lowered(steps: Array, shape: tuple[int, ...]) -> Array:
+    while True:  # a sweep each way finds every shortest path, but for those that wrap
+        before = steps
+        for _ in range(2):
+            steps = steps[::-1].copy()
+            _sweep(steps, *shape)
+        if np.array_equal(steps, before):
+            return steps
+
+
 def steps_from(mask: Array) -> Array:
     """Return each node's number of steps from the nearest node of `mask`, or -1 if it has none."""
     if not mask.any():
         return np.full(mask.shape, -1, np.int32)
     steps = np.multiply(~mask, sum(mask.shape), dtype=np.int32).ravel()
-    while True:  # a sweep each way finds every shortest path, but for those that wrap
-        before = steps
-        for _ in range(2):
-            steps = steps[::-1].copy()
-            _sweep(steps, *mask.shape)
-        if np.array_equal(steps, before):
-            return steps.reshape(mask.shape)
+    return _lowered(steps, mask.shape).reshape(mask.shape)
+
+
+def spread(shape: tuple[int, ...], nodes: Array, heights: Array) -> Array:
+    """Return for each flat node the greatest of the heights, less its steps from their nodes."""
+    depths = np.full(shape[0] * shape[1], np.inf)
+    np.minimum.at(depths, nodes, -heights)
+    return -_lowered(depths, shape)
 
 
 def components(mask: Array) -> Array:

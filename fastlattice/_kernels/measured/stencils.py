@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
+from fastlattice._kernels.measured.regions import NEIGHBOURS
 from fastlattice._support.checks import Array
 
 
@@ -61,3 +62,29 @@ def couplings(stencil: Stencil, nodes: Array) -> tuple[Array, Array, Array]:
             count += other >= 0
         starts[i + 1] = count
     return data[:count], columns[:count], starts
+
+
+@kernel
+def _follow(known: Array, ends: Array, step: tuple[int, int], nodes: Array, back: Array) -> None:
+    rows, columns = known.shape
+    for line in range(len(ends)):
+        (row, column), count = divmod(ends[line], columns), 0
+        for distance in range(2 * len(nodes)):
+            if known[row, column] and count < len(nodes):
+                nodes[count, line], back[count, line] = row * columns + column, distance
+                count += 1
+            row, column = _wrapped(row - step[0], rows), _wrapped(column - step[1], columns)
+
+
+def lines_into_gaps(known: Array, count: int) -> tuple[Array, Array]:
+    """Return the last known nodes, (count, lines), of each line that runs into a gap.
+
+    With them go their steps from its end, which are NaN where the line has too few.
+    """
+    parts = []
+    for step in NEIGHBOURS:
+        ends = np.flatnonzero(known & ~np.roll(known, np.negative(step), (0, 1)))
+        parts.append((np.tile(ends, (count, 1)), np.full((count, len(ends)), np.nan)))
+        _follow(known, ends, step, *parts[-1])
+    nodes, back = map(np.hstack, zip(*parts, strict=True))
+    return nodes, back

@@ -127,8 +127,7 @@ class Terms(NamedTuple):
         share = np.clip(np.nan_to_num(decades), 0, 1)[:, None]
         if not share.any():
             return self
-        chart, coefficients = self.polynomials
-        polynomials = Polynomials(chart, coefficients * (1 - share[..., None]))
+        polynomials = self.polynomials.times(1 - share[..., None])
         return Terms(polynomials, (own.times(1 - share), mirrored.times(share)))
 
     def evaluate(self, targets: Targets, where: Array, out: Array, workers: int) -> None:

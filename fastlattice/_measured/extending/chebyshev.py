@@ -77,6 +77,9 @@ class Polynomials(NamedTuple):
         both = self.raised(other.degree).coefficients, other.raised(self.degree).coefficients
         return self._replace(coefficients=both[0] + both[1])
 
+    def times(self, factor: Array | float) -> "Polynomials":
+        return self._replace(coefficients=self.coefficients * factor)
+
     def derivative(self, orders: tuple[int, ...]) -> "Polynomials":
         terms, size = self.coefficients, self.degree + 1
         slope = np.vstack([chebyshev.chebder(np.eye(size)), np.zeros(size)])

@@ -1,20 +1,17 @@
 """Samples on a patch, continued smoothly: a trend, and the rest with its collar."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._kernels.measured.outline import Region
-from fastlattice._measured.extending.blend import Choice
 from fastlattice._measured.extending.chebyshev import Polynomials
 from fastlattice._measured.extending.fill import penalty_of_order
-from fastlattice._measured.extending.overshoot import Limits, limits_of
+from fastlattice._measured.extending.overshoot import Limits, hold
 from fastlattice._measured.extending.patch import Patch
-from fastlattice._measured.set_up import Gaps, Settings, SetUp, frames_by_holes
+from fastlattice._measured.set_up import Settings, SetUp, frames_by_holes
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.threads import checkpoint, worker_count
-from fastlattice._transforms import transform
 
 
 class Extension(NamedTuple):
@@ -40,49 +37,14 @@ class Extension(NamedTuple):
         return Extension(fields, self.trend._replace(coefficients=terms), regions, limits)
 
 
-def gaussian_blur(patch: Patch, length: float, workers: int | None) -> Callable[[Array], Array]:
-    """Return the convolution of a flat field with a Gaussian of standard deviation `length`."""
-    grid = patch.geometry
-    weights = np.exp(-0.5 * ((grid.points / length) ** 2).sum(axis=-1))
-    gain = transform(grid, "rfft", weights / weights.sum(), workers=workers).real
-
-    def blur(field: Array) -> Array:
-        if field.dtype.kind == "c":
-            return blur(field.real) + 1j * blur(field.imag)
-        spectrum = transform(grid, "rfft", field.reshape(grid.shape), workers=workers)
-        return transform(grid, "irfft", spectrum * gain, workers=workers).ravel()
-
-    return blur
-
-
 def smooth_in_place(
     patch: Patch, fields: Array, frames: list[int], known: Array, settings: Settings
 ) -> None:
     """Dividing by the blurred mask keeps edges and holes from darkening the data."""
-    blur, flat = gaussian_blur(patch, settings.smooth, settings.workers), known.ravel()
+    blur, flat = patch.blur(settings.smooth, settings.workers), known.ravel()
     coverage = blur(flat.astype(float))[flat]
     for frame in frames:
         fields[frame, flat] = blur(fields[frame])[flat] / coverage
-
-
-def _checked_fill(
-    gaps: Gaps, field: Array, trend: Polynomials, samples: Array, choice: Choice
-) -> Limits | None:
-    """Settle the holes of one adaptively filled frame, and return its limits."""
-    filler, reached = gaps.filler, samples[:0]
-    if (holes := filler.deep_holes) is not None:
-        own = trend.at(gaps.patch.positions(holes.unknowns.nodes))[0]
-        reached = filler.check_deep_holes(field, own, samples, choice)
-    limits = limits_of(filler, field, samples, reached)
-    # A patch can be too small to show how rough it is.
-    risky = limits and len(choice.penalty) > 1 and len(nodes := np.flatnonzero(filler.holes))
-    if (
-        limits
-        and risky
-        and limits.nearly_reached(field[nodes] + trend.at(gaps.patch.positions(nodes))[0])
-    ):
-        filler.fill(field[None], [0], penalty_of_order(1))
-    return limits
 
 
 def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Extension:
@@ -114,16 +76,16 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
             continue
         for frame, own in zip(frames, samples, strict=True) if settings.curved else ():
             checkpoint()
-            if found := gaps.smooth_fits.fit(fields[frame], own):
+            if found := gaps.smooth_fits.fit(fields[frame], np.abs(own).max()):
                 curved[frame] = found
                 fields[frame, nodes] -= found.at(
                     gaps.planes.points, worker_count(settings.workers)
                 )[0]
-        choices = filler.fill_adaptively(fields, frames)
+        filler.blend(fields, frames, np.abs(samples).max(axis=1))
         for frame, own in zip(frames, samples, strict=True):
             trend = Polynomials.of_terms(patch.box, planes[frame, None], 1)
             trend = trend.plus(curved[frame]) if frame in curved else trend
-            if held := _checked_fill(gaps, fields[frame], trend, own, choices[frame]):
+            if held := hold(filler, fields[frame], trend, own):
                 limits[frame] = held
     trend = Polynomials.of_terms(patch.box, planes, 1).raised(
         max((p.degree for p in curved.values()), default=1)

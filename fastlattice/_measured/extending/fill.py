@@ -2,7 +2,7 @@
 
 The penalty W is a polynomial in the lattice's Laplacian. (-Δ)^order favours the longest waves.
 Moving its roots into the band that clean data occupies continues all of that band's waves. For one
-penalty the fill is linear in the data; `adaptive` chooses among them.
+penalty the fill is linear in the data; `blend` mixes them.
 """
 
 import functools
@@ -152,6 +152,11 @@ class Filler:
     @cached_property
     def depth(self) -> Array:
         return steps_from(~self.known)
+
+    @cached_property
+    def beside(self) -> Array:
+        """The holes, and the collar's nodes that touch them or the data."""
+        return np.flatnonzero((steps_from(self.region.nodes) <= 1) & ~self.known)
 
     def dense(self, penalty: Penalty, frames: int, dtype: np.dtype) -> tuple[Array, Array] | None:
         """Return the fill's samples and its matrix, if so many frames repay making that."""

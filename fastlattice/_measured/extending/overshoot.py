@@ -9,17 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._kernels.measured.stencils import apply_stencil
-from fastlattice._measured.extending.blend import value_range
+from fastlattice._measured.extending.blend import ramp
+from fastlattice._measured.extending.chebyshev import Polynomials
 from fastlattice._measured.extending.fill import Filler, penalty_of_order
 from fastlattice._support.checks import Array
 
-#: How far past the samples' range a result may go, as a fraction of that range.
+#: How far past the samples' range a result may go, as a fraction of that range. A fill may go half.
 OVERSHOOT = 0.5
 # Ringing is a few times the amount by which a node differs from the mean of its neighbours. Below
-# this fraction of the range, it stays well inside the limits.
-_SMOOTH = 0.05
-# A fill that goes this far of the way to a limit owes that to its own gain.
-_NEARLY = 0.95
+# the first fraction of the range, it stays well inside the limits, and a fill may lead anywhere.
+_SMOOTH, _ROUGH = 0.04, 0.06
 
 
 def _parts(values: Array) -> list[Array]:
@@ -32,30 +31,24 @@ class Limits(NamedTuple):
     low: list[float]
     high: list[float]
 
-    def nearly_reached(self, values: Array) -> bool:
-        own = zip(_parts(values), self.low, self.high, strict=True)
-        return any(
-            np.abs(2 * part - low - high).max() > _NEARLY * (high - low) for part, low, high in own
-        )
-
     def flatten(self, values: Array, slopes: Array) -> None:
         """Zero a derivative wherever the function itself is held at a limit."""
         for part, slope, low, high in zip(_parts(values), _parts(slopes), *self, strict=True):
             slope[(part <= part.dtype.type(low)) | (part >= part.dtype.type(high))] = 0
 
 
-def limits_of(filler: Filler, field: Array, samples: Array, reached: Array) -> Limits | None:
-    """Return a filled frame's limits. Smooth data that has `reached` further widens them."""
-    nodes = np.flatnonzero(filler.region.nodes)
-    roughness = np.abs(
-        apply_stencil(filler.unknowns.stencil(penalty_of_order(1)), field, nodes)
-    ).max()
-    if not roughness > _SMOOTH * value_range(samples) > 0:
+def hold(filler: Filler, field: Array, trend: Polynomials, samples: Array) -> Limits | None:
+    """Keep the holes in a rough frame's `field` near its samples' range, and return its limits."""
+    low, high, whole = samples.min(), samples.max(), np.zeros_like(field)
+    near, holes = filler.beside, filler.beside[filler.holes.ravel()[filler.beside]]
+    whole[filler.known.ravel()] = samples
+    whole[near] = field[near] + trend.at(filler.patch.positions(near))[0]
+    stencil = filler.unknowns.stencil(penalty_of_order(1))
+    bends = np.abs(apply_stencil(stencil, whole, np.flatnonzero(filler.region.nodes))).max()
+    if not bends > _SMOOTH * (high - low) > 0:
         return None
-    limits = Limits([], [])
-    for own, beyond in zip(_parts(samples), _parts(reached), strict=True):
-        low, high = float(own.min()), float(own.max())
-        margin = OVERSHOOT * (high - low)
-        limits.low.append(min(low - margin, beyond.min(initial=low) - margin / 2))
-        limits.high.append(max(high + margin, beyond.max(initial=high) + margin / 2))
-    return limits
+    margin, rough = OVERSHOOT * (high - low), ramp(bends / (high - low), _SMOOTH, _ROUGH)
+    excess = whole[holes] - np.clip(whole[holes], low - margin / 2, high + margin / 2)
+    field[holes] -= rough * excess
+    below, above = (1 - rough) * excess.min(initial=0), (1 - rough) * excess.max(initial=0)
+    return Limits([low - margin + below], [high + margin + above])

@@ -1,6 +1,7 @@
 """A finite patch of a lattice, laid in a periodic grid with room around it."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from fastlattice._kernels.measured.regions import flood, steps_from
 from fastlattice._measured.extending.chebyshev import box_around
 from fastlattice._measured.fitting.placement import Placement
 from fastlattice._support.checks import Array, require_memory
+from fastlattice._transforms import transform
 
 #: How many nodes beyond the data are filled in smoothly.
 COLLAR = 18
@@ -132,6 +134,20 @@ class Patch:
     def box(self) -> Frame:
         """The chart of this patch's polynomials."""
         return box_around(self._ends)
+
+    def blur(self, length: float, workers: int | None) -> Callable[[Array], Array]:
+        """Return the convolution of a flat field with a Gaussian of standard deviation `length`."""
+        grid = self.geometry
+        weights = np.exp(-0.5 * ((grid.points / length) ** 2).sum(axis=-1))
+        gain = transform(grid, "rfft", weights / weights.sum(), workers=workers).real
+
+        def blurred(field: Array) -> Array:
+            if field.dtype.kind == "c":
+                return blurred(field.real) + 1j * blurred(field.imag)
+            spectrum = transform(grid, "rfft", field.reshape(grid.shape), workers=workers)
+            return transform(grid, "irfft", spectrum * gain, workers=workers).ravel()
+
+        return blurred
 
     def positions(self, nodes: Array) -> Array:
         return self.origin + np.stack(self.coordinates(nodes), axis=-1).astype(float) @ self.basis.T

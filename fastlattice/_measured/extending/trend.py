@@ -1,44 +1,39 @@
 """What is taken out of a patch's samples before the rest is continued into the collar.
 
-The collar must bring that rest down to zero, at a cost of about a millionth of it. So smooth data
-gives up a polynomial, of the degree that leaves least. Other data gives up a plane.
+The collar must bring that rest down to zero, at a cost of about a millionth of it. So a plane gives
+way to polynomials, as far as what they leave has smaller errors on held-out samples.
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._kernels.measured.regions import NEIGHBOURS
-from fastlattice._measured.extending.blend import AdaptiveFiller, excess, value_range
+from fastlattice._measured.extending.blend import BlendingFiller, ramp
 from fastlattice._measured.extending.chebyshev import Polynomials, basis_at, terms_up_to
 from fastlattice._measured.extending.fill import Filler
+from fastlattice._measured.extending.held_out import Errors
 from fastlattice._support.checks import Array
 
-# tests/measured/test_smooth.py holds these to smooth fields' accuracy and rough ones' bound.
-# Each rung costs a factorisation, and gives the fits of all lower degrees too.
-_RUNGS = 4, 12, 20, 32
+# The degrees to try. Each rung costs a factorisation.
+_RUNGS = (2, 3, 4), (6, 8, 10, 12), (14, 17, 20), (24, 28, 32)
 # Least squares on evenly spaced points is stable up to about this times the root of their number.
 _STABLE = 3.0
 # A fit sees this many samples for each of its terms, from the rim and again from all over.
 _SAMPLES_PER_TERM, _RIM_DEPTH = 4, 2
 # Terms that the samples cannot tell apart are held down by this weight.
 _RIDGE = 1e-15
-# Shorter waves, in radians per step or across half the patch, gain too little for the cost.
-_SHORTEST, _MOST_RADIANS = 0.3, 24
-# A polynomial must leave at most this much of what a plane does; a small patch, which cannot show
-# that it is smooth, at most the second figure. The third is rounding.
-_WORTHWHILE, _CONVINCING, _EXACT = 0.02, 1e-6, 2e-15
-_SMALL = 1024  # samples
-# A higher degree must halve what is left.
-_GAIN = 2
 # Across a narrow strip, a high degree passes through every row and swings between them. So a fit
-# past the first rung may magnify errors there by this much. That rules out chance above the second
-# figure.
-_MOST_GAIN, _MOST_BY_CHANCE = 8, 12
-# A fit that leaves the samples' range by this much of it needs samples for this many more degrees.
-_DARING, _SPARE_DEGREES = 0.25, 4
+# past the first rung may magnify errors there by at most this much.
+_MOST_GAIN = 8
+# Each pair is where a share starts, and where it is whole. A polynomial must divide the error, and
+# leave little of the samples. Higher rungs cost time: they need long waves, in radians a step and
+# across half of the patch, and a rest that is well above its own error.
+_BETTER, _LEFT = (1.3, 3), (0.1, 0.02)
+_SHORTEST, _MOST_RADIANS, _ABOVE_ERROR = (0.45, 0.3), (22, 16), (2, 4)
 
 
 class Planes:
@@ -78,24 +73,25 @@ class _Rung(NamedTuple):
     samples: Array  # among the known ones
     q: Array
     r: Array
-    gains: Array  # for each number of terms, how much the fit magnifies its residual elsewhere
+    in_holes: Array  # for each number of terms, how much the fit magnifies its residual there
+    between: Array
 
 
 class SmoothFits:
     """Polynomial fits to samples at one set of nodes. Factorisations are kept."""
 
-    def __init__(self, filler: AdaptiveFiller, planes: Planes) -> None:
+    def __init__(self, filler: BlendingFiller, planes: Planes) -> None:
         self._filler, self._planes, self._rungs = filler, planes, dict[int, _Rung]()
         count = len(planes.nodes)
         most = min(_STABLE * (2 * count) ** 0.25, math.sqrt(count) - 1)
-        self._highest = max(int(most), _RUNGS[0] * (count > len(terms_up_to(_RUNGS[0])[0]) + 2))
+        self._highest = max(int(most), 4 * (count > len(terms_up_to(4)[0]) + 2))
 
     @cached_property
     def _drawn(self) -> _Drawn:
         filler, patch, rng = self._filler, self._filler.patch, np.random.default_rng(0)
 
         def some(own: Array) -> Array:
-            return rng.choice(own, min(len(own), _SAMPLES_PER_TERM * _RUNGS[-1] ** 2), False)
+            return rng.choice(own, min(len(own), _SAMPLES_PER_TERM * _RUNGS[-1][-1] ** 2), False)
 
         rim = np.flatnonzero(filler.depth.ravel()[self._planes.nodes] <= _RIM_DEPTH)
         rim, rest = some(rim), some(np.arange(len(self._planes.nodes)))
@@ -126,64 +122,60 @@ class SmoothFits:
                 rows = solve_triangular(r, unseen.T, trans="T", check_finite=False)
                 return np.maximum(np.cumsum(rows**2, axis=0).max(axis=1) ** 0.5, 1)
 
-            between = gains_at(drawn.between)
-            stable = (between <= _MOST_GAIN) | (np.arange(size) < len(terms_up_to(_RUNGS[0])[0]))
-            gains = np.where(stable, np.maximum(gains_at(drawn.holes), between), np.inf)
-            self._rungs[degree] = _Rung(samples, q[: len(samples)], r, gains)
+            gains = gains_at(drawn.holes), gains_at(drawn.between)
+            self._rungs[degree] = _Rung(samples, q[: len(samples)], r, *gains)
         return self._rungs[degree]
 
-    def _reachable(self, field: Array) -> tuple[int, float]:
-        """Return the highest degree worth trying, and how little it must leave."""
-        radians, small = self._filler.wavenumber(field), len(self._planes.nodes) < _SMALL
-        if radians < _SHORTEST and radians * len(self._planes.nodes) ** 0.5 / 2 < _MOST_RADIANS:
-            return self._highest, _WORTHWHILE
-        if small and radians < np.inf:  # what a plane leaves of a long wave looks like a short one
-            return min(self._highest, _RUNGS[1]), _WORTHWHILE
-        return min(self._highest, _RUNGS[0]) * (small or radians < np.inf), _CONVINCING
+    @cached_property
+    def _line_points(self) -> tuple[Array, Array]:
+        """The held-out lines' samples, each once, and where each entry is among them."""
+        nodes, entries = np.unique(self._filler.held_out.nodes, return_inverse=True)
+        return self._filler.patch.positions(nodes), entries
 
-    def _may_be_chance(self, found: Polynomials, samples: Array) -> bool:
-        """Whether a fit leads far out of the samples' range on too little evidence.
+    def _score(self, errors: Errors) -> Array:
+        """Return the best penalty's error at the edge, and in the deepest hole."""
+        mean, growth = errors.each.mean(axis=1), self._filler.growth
+        at_edge, in_hole = (mean + errors.of_the_collar) * growth[:, 0], mean * growth[:, -1]
+        return np.array([at_edge.min(), in_hole.min()])
 
-        Any spike or step on five lattice lines is exactly a quartic. That cannot happen on samples
-        which would determine a polynomial of clearly higher degree.
-        """
-        planes, drawn = self._planes, self._drawn
-        if found.degree > _MOST_BY_CHANCE:
-            return False
-        whole = found.plus(Polynomials.of_terms(planes.chart, planes.fit(samples[None]), 1))
-        reached = whole.at(np.concatenate([drawn.holes, drawn.between]))[0]
-        if excess(reached, samples).max(initial=0) <= _DARING * value_range(samples):
-            return False
-        points = planes.points[np.union1d(drawn.rim, drawn.rest)]
-        basis = basis_at(planes.chart, points, found.degree + min(found.degree, _SPARE_DEGREES))
-        return bool(np.linalg.matrix_rank(basis) < basis.shape[1])
-
-    def fit(self, field: Array, samples: Array) -> Polynomials | None:
-        """Return the polynomial for the `field` that a plane has left of samples, if one helps."""
-        (highest, share), best, size = self._reachable(field), None, float(np.abs(samples).max())
-        rest = field[self._planes.nodes] if highest else field[:1]
-        least = share * _GAIN * float(np.linalg.norm(rest)) / len(rest) ** 0.5
-        for top in sorted({min(top, highest) for top in _RUNGS} - {0}):
-            rung, improved = self._rung(top), False
-            given = rest[rung.samples]
-            parts = given @ rung.q
-            for degree in range(2, top + 1):
-                count = len(terms_up_to(degree)[0])
-                left = float(np.linalg.norm(given - rung.q[:, :count] @ parts[:count]))
-                left *= float(rung.gains[count - 1]) / max(len(given) - count, 1) ** 0.5
-                if _GAIN * left < least and least > _EXACT * size:
-                    best, least, improved = (
-                        (degree, rung.r[:count, :count], parts[:count]),
-                        left,
-                        True,
-                    )
-            if best is not None and (not improved or least <= _EXACT * size):
-                break
-        if best is None:
-            return None
+    def _fits(self, degrees: list[int], rest: Array) -> Iterator[tuple[Polynomials, float, float]]:
+        """Yield the stable fits, with what each leaves and what it may add to that in a hole."""
         from scipy.linalg import solve_triangular
 
-        degree, triangle, parts = best
-        terms = solve_triangular(triangle, parts, check_finite=False)
-        found = Polynomials.of_terms(self._planes.chart, terms[None], degree)
-        return None if self._may_be_chance(found, samples) else found
+        rung = self._rung(degrees[-1])
+        parts = (given := rest[rung.samples]) @ rung.q
+        for degree in degrees:
+            count = len(terms_up_to(degree)[0])
+            left = float(np.linalg.norm(given - rung.q[:, :count] @ parts[:count]))
+            left /= max(len(given) - count, 1) ** 0.5
+            if left < _LEFT[0] and (degree in _RUNGS[0] or rung.between[count - 1] <= _MOST_GAIN):
+                terms = solve_triangular(rung.r[:count, :count], parts[:count], check_finite=False)
+                found = Polynomials.of_terms(self._planes.chart, terms[None], degree)
+                yield found, left, left * (rung.in_holes[count - 1] - 1)
+
+    def fit(self, field: Array, size: float) -> Polynomials | None:
+        """Return a polynomial that helps with what a plane has left of samples of some size."""
+        held_out, rest = self._filler.held_out, field[self._planes.nodes]
+        if not (largest := np.abs(rest).max()):
+            return None
+        unit = largest * np.linalg.norm(rest / largest) / len(rest) ** 0.5
+        rest, lines, size, best = rest / unit, field[held_out.nodes] / unit, size / unit, None
+        errors, left_over, promise = held_out.errors(lines, size), 1.0, 1.0
+        score, radians = self._score(errors), errors.median[2] / errors.median[1]
+        across = radians * len(rest) ** 0.5 / 2
+        long_waves = float(ramp(radians, *_SHORTEST) * ramp(across, *_MOST_RADIANS))
+        for rung in _RUNGS:
+            if not promise or not (degrees := [d for d in rung if d <= self._highest]):
+                break
+            for found, left, in_holes in self._fits(degrees, rest):
+                points, entries = self._line_points
+                rounded = size + np.abs(found.coefficients).max()
+                own = self._score(held_out.errors(lines - found.at(points)[0, entries], rounded))
+                own[1] += in_holes
+                if share := promise * ramp(left, *_LEFT) * ramp(score.sum() / own.sum(), *_BETTER):
+                    found = found.times(share)
+                    best = found if best is None else best.times(1 - share).plus(found)
+                    score += share * (own - score)
+                    left_over += share * (left - left_over)
+            promise = min(promise, long_waves, float(ramp(left_over / score[0], *_ABOVE_ERROR)))
+        return best and best.times(unit)
