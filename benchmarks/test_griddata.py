@@ -1,5 +1,6 @@
 """Measured data against SciPy: accuracy, time, memory and growth."""
 
+import collections
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 import scipy.interpolate
 import scipy.ndimage
+import shapes
 from jobs import patch_problem, public_file, sorted_for_scipy
 from reference import HEXAGONAL, disc, in_disc, random_waves
 
@@ -55,6 +57,36 @@ def test_accuracy_on_a_disc(race: Any, fraction: float) -> None:
         race.note(**{f"RMS {region} {name}": rms(e[chosen]) for name, e in errors.items()})
 
 
+@pytest.mark.parametrize("kind", shapes.FIELDS)
+def test_fields_by_outlines(race: Any, kind: str) -> None:
+    """Our RMS error over that of SciPy's best method, in eight draws of each."""
+    for name in shapes.OUTLINES:
+        squares: dict[str, float] = collections.defaultdict(float)
+        for rng in map(np.random.default_rng, range(8)):
+            points = shapes.outline(name, rng)
+            field = shapes.field(kind, points, rng)
+            values = field(points) + 0.1 * (kind == "noisy") * rng.normal(size=len(points))
+            given = points, values, (at := rng.uniform(points.min(0), points.max(0), (6000, 2)))
+            found = shapes.scipy_methods(*given) | {"ours": fl.griddata(*given)}
+            common = np.isfinite(sum(found.values()))
+            for method, own in found.items():
+                squares[method] += rms((own - field(at))[common]) ** 2
+        ours = squares.pop("ours")
+        race.note(field=kind, outline=name, ratio=(ours / min(squares.values())) ** 0.5)
+
+
+@pytest.mark.parametrize("fraction", [0.05, 0.15, 0.3, 0.45, 0.6])
+def test_removing_noise(race: Any, fraction: float) -> None:
+    rng = np.random.default_rng(0)
+    points, field, targets = disc(37), random_waves(rng, fraction, 200), in_disc(rng, 36, 20_000)
+    given = points, field(points) + 0.1 * rng.normal(size=len(points)), targets
+    peers = {"without it": lambda: fl.griddata(*given, workers=1)}
+    race(lambda: fl.griddata(*given, smooth="auto", workers=1), peers, len(targets))
+    ours = rms(fl.griddata(*given, smooth="auto") - field(targets))
+    theirs = (scipy.interpolate.griddata(*given, method) for method in ("linear", "cubic"))
+    race.note(RMS=ours, of_SciPy=ours / min(rms(own - field(targets)) for own in theirs))
+
+
 @pytest.mark.parametrize("name", ["copper_EBSD.ang", "visium_counts.csv"])
 def test_leaving_out_a_tenth(race: Any, name: str) -> None:
     samples = fl.read(public_file(name))
@@ -68,6 +100,7 @@ def test_leaving_out_a_tenth(race: Any, name: str) -> None:
     results = {
         "ours": fl.griddata(*given),
         "smoothed": fl.griddata(*given, smooth=0.7 * samples.spacing),
+        "auto": fl.griddata(*given, smooth="auto"),
         "cubic": scipy.interpolate.griddata(*given, "cubic"),
         "linear": scipy.interpolate.griddata(*given, "linear"),
         "spline": quintic_spline(regular[~left], values[~left], regular[left]),

@@ -86,7 +86,7 @@ def draw_measured() -> None:
     dots.scatter(*samples.points.T, 12, samples.values, linewidths=0, **limits)
     dots.set(aspect="equal", title="The samples, with a hole", xlabel="x", ylabel="y")
     fl.plot.field(samples.interpolate(), exact, **limits).set_title("Interpolated")
-    fl.plot.field(samples.interpolate(smooth=0.4), smooth, **limits).set_title("With smooth=0.4")
+    fl.plot.field(samples.interpolate(smooth="auto"), smooth, **limits).set_title('smooth="auto"')
     save("measured.png")
 
 

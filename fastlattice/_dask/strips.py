@@ -17,9 +17,9 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import (
     combined,
     inverse,
-    rational_gram,
     reduction,
     unimodular_inverse,
+    whole_gram,
 )
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.polytope import Side
@@ -37,7 +37,7 @@ class _Strip(Interpolant[Array]):
     ) -> None:
         self.batch_shape, self.tol, self._workers = (*block.shape[:-2], 1), tol, 1
         self.dtype = block.real.dtype if real else block.dtype
-        short = reduction(rational_gram(grid.A))
+        short = reduction(whole_gram(grid.A))
         self._to_turns, self._cell = inverse(combined(grid.A, short)), grid.frequency_cell
         self._to_torus = (unimodular_inverse(grid.change) @ short).astype(np.int64)
         self._pieces: list[tuple[Series, Array]] = []

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastlattice._geometry.lattice import (
     adjugate,
+    common_denominator,
     determinant,
     exact,
     rational,
@@ -122,6 +123,9 @@ class Cell:
             if size := determinant(normals[chosen]):
                 point = adjugate(normals[chosen]) @ limits[chosen] * (1 if size > 0 else -1)
                 if (normals @ point <= limits * abs(size)).all():
-                    found.add(tuple(Fraction(entry, abs(size)) for entry in point))
-        corners = (np.array(sorted(found)) @ self._exact_basis.T).astype(float)
+                    found.add(tuple(np.append(point, abs(size)) // math.gcd(size, *point)))
+        # Whole numbers, with one division at the end, are far quicker than fractions.
+        points, unit = np.array(sorted(found), object), common_denominator(self._exact_basis)
+        placed = points[:, :-1] @ exact(self._exact_basis * unit).T
+        corners = (placed / (points[:, -1:] * unit)).astype(float)
         return corners[np.argsort(np.arctan2(corners[:, 1], corners[:, 0]), kind="stable")]

@@ -27,9 +27,19 @@ def rational(matrix: Any) -> Array:
     return _each(Fraction, matrix)
 
 
+def common_denominator(matrix: Array) -> int:
+    return math.lcm(*(entry.denominator for entry in matrix.flat))
+
+
+def _cleared(matrix: Array) -> Array:
+    """Return a rational matrix times its common denominator."""
+    unit = common_denominator(matrix)
+    return _each(lambda entry: entry.numerator * (unit // entry.denominator), matrix)
+
+
 def primitive(matrix: Array) -> Array:
     """Return the least multiple of a rational matrix that holds only integers."""
-    whole = exact(matrix * math.lcm(*(entry.denominator for entry in matrix.flat)))
+    whole = _cleared(matrix)
     return whole // math.gcd(*whole.flat)
 
 
@@ -122,7 +132,7 @@ def combined(basis: Array, change: Array) -> Array:
     return (rational(basis) @ change).astype(float)
 
 
-def rational_gram(basis: Array) -> Array:
-    """Return the Gram matrix of float generators without rounding."""
-    fractions = rational(basis)
-    return fractions.T @ fractions
+def whole_gram(basis: Array) -> Array:
+    """Return a multiple of the Gram matrix of float generators, without rounding."""
+    whole = _cleared(rational(basis))
+    return whole.T @ whole

@@ -10,9 +10,9 @@ import numpy as np
 from fastlattice._geometry.lattice import (
     exact,
     primitive,
-    rational_gram,
     reduction,
     unimodular_inverse,
+    whole_gram,
 )
 from fastlattice._support.checks import Array
 
@@ -44,8 +44,8 @@ def _snap(ratio: Fraction, scale: float) -> tuple[int, Fraction]:
 
 def _planar(gram: Array) -> Metric:
     (a, b), (_, c) = gram
-    skew_rank, skew = _snap(b / a, math.sqrt(c / a))
-    stretch_rank, stretch = _snap(c / a, float(c / a))
+    skew_rank, skew = _snap(Fraction(b, a), math.sqrt(c / a))
+    stretch_rank, stretch = _snap(Fraction(c, a), c / a)
     reduced = primitive(np.array([[Fraction(1), skew], [skew, stretch]]))
     return Metric((skew_rank + stretch_rank, reduced[1, 1]), reduced)
 
@@ -64,7 +64,7 @@ def _obtuse_superbase(gram: Array) -> Array:
 def _spatial(gram: Array) -> Metric:
     """Every symmetry of a lattice is a zero or an equality among its six Selling parameters."""
     vectors = _obtuse_superbase(gram)
-    products = vectors @ gram @ vectors.T / gram[0, 0]
+    products = vectors @ gram @ vectors.T / Fraction(gram[0, 0])
     doubts = {
         (i, j): min(PRINTED_DIGITS * math.sqrt(products[i, i] * products[j, j]), _NEVER_ROUNDING)
         for i, j in _PAIRS
@@ -91,7 +91,7 @@ def integer_metric(basis: Array) -> Metric:
 
     Lengths and angles that are equal up to rounding or printing become exactly equal.
     """
-    gram = rational_gram(basis)
+    gram = whole_gram(basis)
     change = reduction(gram)
     rank, reduced = (_planar if len(gram) == 2 else _spatial)(change.T @ gram @ change)
     back = unimodular_inverse(change)

@@ -15,9 +15,9 @@ from fastlattice._geometry.lattice import (
     exact_inverse,
     inverse,
     rational,
-    rational_gram,
     reduction,
     unimodular_inverse,
+    whole_gram,
 )
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.polytope import Polytope, Side
@@ -72,7 +72,7 @@ def _tightest_frame(geometry: Geometry) -> _Frame:
 
     A regular hexagon fills 3/4 of the best box, and as little as 9/16 of the obvious one.
     """
-    reduced = reduction(rational_gram(geometry.A))
+    reduced = reduction(whole_gram(geometry.A))
     changes = (reduced @ np.array(basis, object).T for basis in _BASES[geometry.dimension])
     frames = [_sheared_box(geometry, change) for change in changes]
     least = min(frame.size for frame in frames)

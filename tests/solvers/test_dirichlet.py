@@ -133,7 +133,7 @@ def test_the_residual_sees_narrow_features(seeds):
 
 
 def test_the_solution_is_linear_in_a_resolved_source(rng):
-    grid, sources = hexagon(256), [f, lambda x, y: np.cos(10 * x) * np.sin(7 * y)]
+    grid, sources = hexagon(256), [f, lambda x, y: np.cos(30 * x) * np.sin(20 * y)]
     a, b, both = (
         fl.solve.poisson(grid, own, boundary=0)
         for own in (*sources, lambda x, y: sum(own(x, y) for own in sources))

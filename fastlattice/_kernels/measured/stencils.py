@@ -36,11 +36,18 @@ def _under(stencil: Stencil, row: int, column: int, k: int) -> np.uint64:
 def apply_stencil(stencil: Stencil, field: Array, nodes: Array) -> Array:
     """Return the stencil's sum at each of the nodes."""
     sums = np.empty(len(nodes), field.dtype)
+    reach, steps = stencil.reach, np.empty(len(stencil.entries), np.int64)
+    for k in range(len(steps)):
+        steps[k] = stencil.down[k] * stencil.columns + stencil.across[k]
     for i in range(len(nodes)):
         row, column = divmod(nodes[i], stencil.columns)
         total = 0 * field[0]
-        for k in range(len(stencil.entries)):
-            total += stencil.entries[k] * field[_under(stencil, row, column, k)]
+        if reach <= row < stencil.rows - reach and reach <= column < stencil.columns - reach:
+            for k in range(len(steps)):
+                total += stencil.entries[k] * field[np.uint64(nodes[i] + steps[k])]
+        else:
+            for k in range(len(steps)):
+                total += stencil.entries[k] * field[_under(stencil, row, column, k)]
         sums[i] = total
     return sums
 
@@ -62,6 +69,22 @@ def couplings(stencil: Stencil, nodes: Array) -> tuple[Array, Array, Array]:
             count += other >= 0
         starts[i + 1] = count
     return data[:count], columns[:count], starts
+
+
+@kernel
+def difference_once(
+    table: Array, back: Array, k: int, guess: tuple[float, float], sizes: Array
+) -> None:
+    """Take the k-th divided differences, times k!, in place. `sizes` gets the first of each line.
+
+    On a line that is too short, its last size is scaled by a ratio, or keeps half of its excess.
+    """
+    for j in range(len(table) - k):
+        for i in range(len(sizes)):
+            table[j, i] = k * (table[j + 1, i] - table[j, i]) / (back[j + k, i] - back[j, i])
+    for i in range(len(sizes)):
+        guessed = max(guess[0] * sizes[i], (sizes[i] - guess[1]) / 2)
+        sizes[i] = abs(table[0, i]) if table[0, i] == table[0, i] else guessed
 
 
 @kernel

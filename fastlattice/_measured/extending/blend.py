@@ -1,13 +1,20 @@
 """The fills of all penalties, blended at each node by their errors on held-out samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 
 from fastlattice._kernels.measured.regions import components, spread
 from fastlattice._measured.extending.fill import Filler, Penalty, penalty_of_order
-from fastlattice._measured.extending.held_out import ORDERS, ORDINARY, PENALTIES, HeldOut, growth
+from fastlattice._measured.extending.held_out import (
+    ORDERS,
+    ORDINARY,
+    PENALTIES,
+    Errors,
+    HeldOut,
+    growth_with_depth,
+)
 from fastlattice._measured.extending.systems import NoConvergenceError
 from fastlattice._support.checks import Array
 
@@ -40,29 +47,36 @@ class BlendingFiller(Filler):
     @cached_property
     def growth(self) -> Array:
         """For each penalty, at each depth."""
-        table = growth(np.arange(self._depths.max() + 1))
-        return np.where((self.highest < ORDERS)[:, None], np.inf, table)
+        barred = np.where(self.highest < ORDERS, 1e30, self.held_out.doubt)
+        return growth_with_depth(np.arange(self._depths.max() + 1)) * barred[:, None]
 
-    def _errors(self, field: Array, size: float) -> tuple[Array, Array]:
-        """Return the penalties that may be best somewhere, and their errors at the unknowns."""
-        ends, nodes = self.held_out.nodes[0], self.unknowns.nodes
-        each, median, of_the_collar = self.held_out.errors(field[self.held_out.nodes], size)
-        floors, worst = ORDINARY * median[:, None] + np.zeros(self.growth.shape), each.max(axis=1)
+    def _weights(self, errors: Errors) -> dict[int, Array]:
+        """Return the share of each penalty that has any, at each unknown."""
+        each, median, of_the_collar = errors
+        # What fails on the frame as a whole must be that much better to be used in one place.
+        overall = (median + of_the_collar) * self.growth[:, 0]
+        growth = self.growth * (overall / np.minimum.accumulate(overall))[:, None]
+        floors, worst = ORDINARY * median[:, None] + np.zeros(growth.shape), each.max(axis=1)
         floors[:, 0] += ORDINARY * of_the_collar
-        best = (np.maximum(floors, worst[:, None]) * self.growth).min(axis=0)
-        rivals = np.flatnonzero((floors * self.growth <= _TIE * best).any(axis=1))
-        errors = floors[rivals][:, self._depths]
-        for own, k in zip(errors, rivals, strict=True):
-            if (rough := each[k] > floors[k].min() / 2**_SHADOW).any() and worst[k] > floors[
-                k
-            ].min():
-                reached = spread(self.known.shape, ends[rough], np.log2(each[k, rough]))[nodes]
+        best = (np.maximum(floors, worst[:, None]) * growth).min(axis=0)
+        rivals = np.flatnonzero((floors * growth <= _TIE * best).any(axis=1)).tolist()
+        if len(rivals) == 1:
+            return {rivals[0]: np.ones(1)}
+        local, nodes = floors[rivals].take(self._depths, axis=1), self.unknowns.nodes
+        for own, k in zip(local, rivals, strict=True):
+            if worst[k] > (least := floors[k].min()):
+                rough = each[k] > least / 2**_SHADOW
+                ends, heights = self.held_out.nodes[0, rough], np.log2(each[k, rough])
                 # A node is in a line's shadow as far as no other sample is nearer.
-                shadow = np.minimum(
-                    reached + self.steps.ravel()[nodes] + _SHADOW, np.log2(worst[k])
-                )
-                np.maximum(own, np.exp2(shadow), out=own)
-        return rivals, errors * self.growth[rivals][:, self._depths]
+                shadow = spread(self.known.shape, ends, heights)[nodes] + self.steps.take(nodes)
+                np.maximum(own, np.exp2(np.minimum(shadow + _SHADOW, heights.max())), out=own)
+        local *= growth[rivals].take(self._depths, axis=1)
+        weights, collar = np.maximum(_TIE - local / local.min(axis=0), 0) ** 2, self._depths == 0
+        weights /= weights.sum(axis=0)
+        for own in weights:
+            if np.ptp(own[collar]) > 1e-14:
+                own[collar] = self._along_the_collar(own[collar])
+        return {k: own for k, own in zip(rivals, weights, strict=True) if own.any()}
 
     @cached_property
     def _along_the_collar(self) -> Callable[[Array], Array]:
@@ -84,19 +98,14 @@ class BlendingFiller(Filler):
             return self._solved(fields, frames, penalty_of_order(len(penalty) // 2))
         return fields[np.ix_(np.array(frames), self.unknowns.nodes)]
 
-    def blend(self, fields: Array, frames: list[int], sizes: Array) -> None:
-        """Fill some rows of flat fields in place, given the size of each one's samples."""
-        nodes, collar = self.unknowns.nodes, self._depths == 0
+    def blend(self, fields: Array, frames: list[int], errors: Iterable[Errors]) -> None:
+        """Fill some rows of flat fields in place, given each one's errors."""
+        nodes = self.unknowns.nodes
         blends = np.zeros((len(frames), len(nodes)))
         shares = dict[int, dict[int, Array]]()  # by penalty, and then by frame
-        for i, frame in enumerate(frames):
-            rivals, errors = self._errors(fields[frame], sizes[i] or 1)
-            weights = np.maximum(_TIE - errors / errors.min(axis=0), 0) ** 2
-            for k, own in zip(rivals, weights / weights.sum(axis=0), strict=True):
-                if np.ptp(own[collar]) > 1e-14:
-                    own[collar] = self._along_the_collar(own[collar])
-                if own.any():
-                    shares.setdefault(k, {})[i] = own
+        for i, own in enumerate(errors):
+            for k, weight in self._weights(own).items():
+                shares.setdefault(k, {})[i] = weight
         for k, users in sorted(shares.items()):
             fills = self._solved(fields, [frames[i] for i in users], PENALTIES[k])
             for (i, weight), fill in zip(users.items(), fills, strict=True):

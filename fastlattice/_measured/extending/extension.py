@@ -7,9 +7,10 @@ import numpy as np
 from fastlattice._kernels.measured.outline import Region
 from fastlattice._measured.extending.chebyshev import Polynomials
 from fastlattice._measured.extending.fill import penalty_of_order
+from fastlattice._measured.extending.held_out import Errors
 from fastlattice._measured.extending.overshoot import Limits, hold
 from fastlattice._measured.extending.patch import Patch
-from fastlattice._measured.set_up import Settings, SetUp, frames_by_holes
+from fastlattice._measured.set_up import Gaps, Settings, SetUp, frames_by_holes
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.threads import checkpoint, worker_count
 
@@ -53,7 +54,7 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
     if np.iscomplexobj(stack):
         parts = np.where(np.isnan(stack), np.nan, np.array([stack.real, stack.imag]))
         return extend(set_up, patch, np.concatenate(parts), settings).paired()
-    fields = np.zeros((len(stack), patch.size))
+    fields, threads = np.zeros((len(stack), patch.size)), worker_count(settings.workers)
     planes, curved = np.zeros((len(stack), 3), fields.dtype), dict[int, Polynomials]()
     regions, limits = list[tuple[Region, Array]](), dict[int, Limits]()
     for present, frames in frames_by_holes(stack):
@@ -74,14 +75,19 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
         if settings.order:
             filler.fill(fields, frames, penalty_of_order(settings.order))
             continue
-        for frame, own in zip(frames, samples, strict=True) if settings.curved else ():
+
+        def detrended(frame: int, size: float, gaps: Gaps = gaps) -> Errors:
             checkpoint()
-            if found := gaps.smooth_fits.fit(fields[frame], np.abs(own).max()):
-                curved[frame] = found
-                fields[frame, nodes] -= found.at(
-                    gaps.planes.points, worker_count(settings.workers)
-                )[0]
-        filler.blend(fields, frames, np.abs(samples).max(axis=1))
+            field, held_out = fields[frame], gaps.filler.held_out
+            errors = held_out.errors(field[held_out.nodes], size)
+            if not (found := settings.curved and gaps.smooth_fits.fit(field, size, errors)):
+                return errors
+            curved[frame] = found
+            field[gaps.planes.nodes] -= found.at(gaps.planes.points, threads)[0]
+            return held_out.errors(field[held_out.nodes], size)
+
+        sizes = [np.abs(own).max() or 1 for own in samples]
+        filler.blend(fields, frames, map(detrended, frames, sizes))
         for frame, own in zip(frames, samples, strict=True):
             trend = Polynomials.of_terms(patch.box, planes[frame, None], 1)
             trend = trend.plus(curved[frame]) if frame in curved else trend

@@ -22,6 +22,7 @@ Penalty = tuple[float, ...]  # the roots of W, in units of the Laplacian's diago
 
 # A very long outline gets a narrower collar, down to half, rather than more unknowns than this.
 _COLLAR_NODES = 2**19
+_NARROWEST = 10
 # Factoring takes the squared bandwidth in multiplications a node, and a collar's is at most this.
 _COLLAR_BANDWIDTH = 500
 # Holes may add this many multiplications, about two seconds, before iterating is quicker.
@@ -37,6 +38,11 @@ _DENSE_ENTRIES, _DENSE_ORDER = 2**23, 3
 
 def penalty_of_order(order: int) -> Penalty:
     return (0,) * order
+
+
+def _collar_width(penalty: Penalty) -> float:
+    """A band's penalty lets the collar fall to zero as fast as its own waves do."""
+    return max(_NARROWEST, COLLAR * (1 - 4 / 3 * max(penalty)))
 
 
 @functools.lru_cache(maxsize=64)
@@ -57,8 +63,9 @@ def _stencil(weights: tuple[float, ...], penalty: Penalty, shape: tuple[int, int
 class Unknowns:
     """Nodes to solve for while all others stay fixed. Factorisations are kept."""
 
-    def __init__(self, patch: Patch, nodes: Array, steps: Array) -> None:
+    def __init__(self, patch: Patch, nodes: Array, steps: Array, holes: Array) -> None:
         self.nodes, self._patch, self._steps = nodes, patch, steps
+        self._reach = (steps * ~holes).ravel()[nodes]  # into the collar
         self._solvers: dict[Penalty, Solver] = {}
         self._matrices: dict[tuple[Penalty, str], Array] = {}
 
@@ -68,14 +75,21 @@ class Unknowns:
     def _solver(self, penalty: Penalty) -> Solver:
         from scipy.sparse import csr_array
 
-        count, stencil = len(self.nodes), self.stencil(penalty)
+        free = self._reach <= _collar_width(penalty)
+        nodes, stencil, count = self.nodes[free], self.stencil(penalty), int(free.sum())
         require_memory(32 * count * len(stencil.entries), "filling the holes in these samples")
-        matrix = csr_array(couplings(stencil, self.nodes), (count, count))
+        matrix = csr_array(couplings(stencil, nodes), (count, count))
         solve = banded_solver(matrix, _DIRECT_WORK + count * _COLLAR_BANDWIDTH**2)
         if solve is None:
-            hard = steps_from(self._steps >= _HARD_DEPTH).ravel()[self.nodes] <= _HARD_DEPTH
+            hard = steps_from(self._steps >= _HARD_DEPTH).ravel()[nodes] <= _HARD_DEPTH
             solve = iterative_solver(matrix, np.flatnonzero(hard))
-        return solve
+
+        def solve_all(loads: Array) -> Array:
+            solved = np.zeros_like(loads)
+            solved[free] = solve(loads[free])
+            return solved
+
+        return solve_all
 
     def _solved(self, loads: Array, penalty: Penalty) -> Array:
         if penalty not in self._solvers:
@@ -93,9 +107,10 @@ class Unknowns:
         """Overwrite the unknowns in some rows of flat fields."""
         own = np.ix_(np.array(frames), self.nodes)
         fields[own] = 0
-        fields[own] = self._solved(
-            self._loads((fields[f] for f in frames), penalty, self.nodes), penalty
-        ).T
+        near = self._steps.ravel()[self.nodes] <= len(penalty)
+        loads = np.zeros((len(self.nodes), len(frames)), fields.dtype)
+        loads[near] = self._loads((fields[f] for f in frames), penalty, self.nodes[near])
+        fields[own] = self._solved(loads, penalty).T
 
     def pull_back(self, fields: Array, penalty: Penalty, known: Array) -> Array:
         """Return the transpose of filling, at the `known` nodes: (frames, len(known))."""
@@ -145,7 +160,7 @@ class Filler:
         rings = np.bincount(self.steps[~self.holes], minlength=COLLAR + 1)[1 : COLLAR + 1]
         collar = max(int(np.searchsorted(np.cumsum(rings), _COLLAR_NODES)), COLLAR // 2)
         unknown = self.holes | ((self.steps <= collar) & ~known)
-        self.unknowns = Unknowns(patch, np.flatnonzero(unknown), self.steps)
+        self.unknowns = Unknowns(patch, np.flatnonzero(unknown), self.steps, self.holes)
         deepest = max(self.steps[self.holes].max(initial=0), 2)
         self.highest = min(int(_DIGITS_SPENT / (2 * math.log10(deepest))), HIGHEST_ORDER)
 
@@ -154,9 +169,14 @@ class Filler:
         return steps_from(~self.known)
 
     @cached_property
-    def beside(self) -> Array:
-        """The holes, and the collar's nodes that touch them or the data."""
-        return np.flatnonzero((steps_from(self.region.nodes) <= 1) & ~self.known)
+    def inside(self) -> Array:
+        return np.flatnonzero(self.region.nodes)
+
+    @cached_property
+    def beside(self) -> tuple[Array, Array]:
+        """The holes, and the collar's nodes that touch them or the data, with their positions."""
+        nodes = np.flatnonzero((steps_from(self.region.nodes) <= 1) & ~self.known)
+        return nodes, self.patch.positions(nodes)
 
     def dense(self, penalty: Penalty, frames: int, dtype: np.dtype) -> tuple[Array, Array] | None:
         """Return the fill's samples and its matrix, if so many frames repay making that."""

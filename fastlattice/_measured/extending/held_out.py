@@ -1,14 +1,14 @@
 """How well each penalty continues a frame, judged by holding out samples.
 
 Where a lattice line runs into a gap, its last sample is held out, and is predicted from the k
-before it. A penalty of order k makes about that error in the gap, times a `growth` with depth.
+before it. A penalty of order k makes about that error in the gap, times a growth with depth.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._kernels.measured.stencils import lines_into_gaps
+from fastlattice._kernels.measured.stencils import difference_once, lines_into_gaps
 from fastlattice._measured.extending.fill import Penalty, penalty_of_order
 from fastlattice._measured.extending.patch import COLLAR, HIGHEST_ORDER
 from fastlattice._support.checks import Array
@@ -29,11 +29,13 @@ _FALL_ERRORS = np.abs(
     [*(np.diff(_FALL, k)[0] for k in range(1, HIGHEST_ORDER + 1)), *_BAND_FILTERS @ _FALL]
 )
 
+_ROUNDING = np.finfo(float).eps * 2.0**ORDERS
+_FEW_LINES = 20
 #: An error up to this many times a frame's median is still an ordinary one.
 ORDINARY = 18
 
 
-def growth(depths: Array) -> Array:
+def growth_with_depth(depths: Array) -> Array:
     """Return each penalty's error, in units of its held-out one, in holes of some depths.
 
     The constants were fitted on the table of fields and outlines in benchmarks/test_griddata.py.
@@ -59,21 +61,22 @@ class HeldOut:
     def __init__(self, known: Array) -> None:
         #: Each line's last samples, (HIGHEST_ORDER + 1, lines), from its end inwards.
         self.nodes, self._back = lines_into_gaps(known, HIGHEST_ORDER + 1)
+        #: For each penalty, a factor against it if few lines are long enough to try it.
+        self.doubt = 1 + _FEW_LINES / (1 + np.isfinite(self._back).sum(axis=1)[ORDERS])
 
     def errors(self, values: Array, size: float) -> Errors:
         """Take the values at `nodes`, and the size of the samples, which sets their rounding."""
         each, back = np.empty((len(PENALTIES), values.shape[1])), self._back
-        table, lower, middle = values, np.abs(values[0]), values.shape[1] // 2
-        level, ratio = float(np.mean(lower)), 1.0
-        median = level
+        table, sizes, middle = values.copy(), np.abs(values[0]), values.shape[1] // 2
+        medians, ratio = [float(sizes.sum()) / len(sizes)], 1.0
         for k in range(1, HIGHEST_ORDER + 1):
-            table = k * (table[1:] - table[:-1]) / (back[k:] - back[:-k])  # divided differences
-            # On a line too short to tell, errors fall as they did, but what stands out stays.
-            guessed = np.maximum(ratio * lower, (lower - ORDINARY * median) / 2)
-            each[k - 1] = lower = np.where(np.isnan(table[0]), guessed, np.abs(table[0]))
-            before, median = median, float(np.partition(lower, middle)[middle])
-            ratio = min(0.3 * median / (before or 1), 2)
-        whole = back[-1] == HIGHEST_ORDER
-        each[HIGHEST_ORDER:] = np.where(whole, np.abs(_BAND_FILTERS @ values), lower)
-        each += (np.finfo(float).eps * size * 2.0**ORDERS)[:, None]
-        return Errors(each, np.partition(each, middle)[:, middle], level * _FALL_ERRORS)
+            # On a line too short to tell, errors go on as they went, and what stands out stays.
+            difference_once(table, back, k, (ratio, ORDINARY * medians[-1]), sizes)
+            each[k - 1] = sizes
+            medians.append(float(np.sort(sizes)[middle]))
+            ratio = min(medians[-1] / (medians[-2] or 1), 2.0) ** 3 / 4
+        bands = each[HIGHEST_ORDER:]
+        bands[:] = np.where(back[-1] == HIGHEST_ORDER, np.abs(_BAND_FILTERS @ values), sizes)
+        rounding = _ROUNDING * size
+        median = np.append(medians[1:], np.sort(bands)[:, middle]) + rounding
+        return Errors(each + rounding[:, None], median, medians[0] * _FALL_ERRORS)

@@ -40,14 +40,15 @@ class Limits(NamedTuple):
 def hold(filler: Filler, field: Array, trend: Polynomials, samples: Array) -> Limits | None:
     """Keep the holes in a rough frame's `field` near its samples' range, and return its limits."""
     low, high, whole = samples.min(), samples.max(), np.zeros_like(field)
-    near, holes = filler.beside, filler.beside[filler.holes.ravel()[filler.beside]]
+    near, points = filler.beside
     whole[filler.known.ravel()] = samples
-    whole[near] = field[near] + trend.at(filler.patch.positions(near))[0]
+    whole[near] = field[near] + trend.at(points)[0]
     stencil = filler.unknowns.stencil(penalty_of_order(1))
-    bends = np.abs(apply_stencil(stencil, whole, np.flatnonzero(filler.region.nodes))).max()
+    bends = np.abs(apply_stencil(stencil, whole, filler.inside)).max()
     if not bends > _SMOOTH * (high - low) > 0:
         return None
     margin, rough = OVERSHOOT * (high - low), ramp(bends / (high - low), _SMOOTH, _ROUGH)
+    holes = near[filler.holes.take(near)]
     excess = whole[holes] - np.clip(whole[holes], low - margin / 2, high + margin / 2)
     field[holes] -= rough * excess
     below, above = (1 - rough) * excess.min(initial=0), (1 - rough) * excess.max(initial=0)

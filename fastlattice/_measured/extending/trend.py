@@ -29,6 +29,8 @@ _RIDGE = 1e-15
 # Across a narrow strip, a high degree passes through every row and swings between them. So a fit
 # past the first rung may magnify errors there by at most this much.
 _MOST_GAIN = 8
+# A rest this small counts for itself, since one that is only rounding needs no series.
+_NEARLY_EXACT = 1e-10
 # Each pair is where a share starts, and where it is whole. A polynomial must divide the error, and
 # leave little of the samples. Higher rungs cost time: they need long waves, in radians a step and
 # across half of the patch, and a rest that is well above its own error.
@@ -60,21 +62,16 @@ class Planes:
         return level / len(self.nodes) + (terms[:, 1:] - level * self._middle[1:]) @ self._slopes
 
 
-class _Drawn(NamedTuple):
-    """Where fits are made and checked, each in a random order."""
-
-    rim: Array  # samples, among the known ones
-    rest: Array
-    holes: Array  # points
-    between: Array  # points half way from the rim's samples to their neighbours
+def _some(own: Array) -> Array:
+    """Return enough for the highest rung, in a random order."""
+    count = min(len(own), _SAMPLES_PER_TERM * _RUNGS[-1][-1] ** 2)
+    return np.random.default_rng(0).choice(own, count, False)
 
 
 class _Rung(NamedTuple):
     samples: Array  # among the known ones
     q: Array
     r: Array
-    in_holes: Array  # for each number of terms, how much the fit magnifies its residual there
-    between: Array
 
 
 class SmoothFits:
@@ -82,49 +79,52 @@ class SmoothFits:
 
     def __init__(self, filler: BlendingFiller, planes: Planes) -> None:
         self._filler, self._planes, self._rungs = filler, planes, dict[int, _Rung]()
-        count = len(planes.nodes)
+        count, self._rung_gains = len(planes.nodes), dict[int, list[Array]]()
         most = min(_STABLE * (2 * count) ** 0.25, math.sqrt(count) - 1)
         self._highest = max(int(most), 4 * (count > len(terms_up_to(4)[0]) + 2))
 
     @cached_property
-    def _drawn(self) -> _Drawn:
-        filler, patch, rng = self._filler, self._filler.patch, np.random.default_rng(0)
+    def _drawn(self) -> tuple[Array, Array]:
+        """The samples to fit, among the known ones: from the rim, and from all over."""
+        rim = np.flatnonzero(self._filler.depth.ravel()[self._planes.nodes] <= _RIM_DEPTH)
+        return _some(rim), _some(np.arange(len(self._planes.nodes)))
 
-        def some(own: Array) -> Array:
-            return rng.choice(own, min(len(own), _SAMPLES_PER_TERM * _RUNGS[-1][-1] ** 2), False)
-
-        rim = np.flatnonzero(filler.depth.ravel()[self._planes.nodes] <= _RIM_DEPTH)
-        rim, rest = some(rim), some(np.arange(len(self._planes.nodes)))
-        holes = patch.positions(some(np.flatnonzero(filler.holes)))
+    @cached_property
+    def _unseen(self) -> tuple[Array, Array]:
+        """Points in the holes, and half way from the rim's samples to their neighbours."""
+        filler, patch, rim = self._filler, self._filler.patch, self._drawn[0]
         row, column = np.divmod(self._planes.nodes[rim], patch.shape[1])
         between = [
             self._planes.points[rim[filler.known[row + down, (column + across) % patch.shape[1]]]]
             + patch.basis @ (down / 2, across / 2)
             for down, across in NEIGHBOURS[:3]
         ]
-        return _Drawn(rim, rest, holes, some(np.concatenate(between)))
+        return patch.positions(_some(np.flatnonzero(filler.holes))), _some(np.concatenate(between))
 
     def _rung(self, degree: int) -> _Rung:
         if degree not in self._rungs:
-            from scipy.linalg import qr, solve_triangular
+            from scipy.linalg import qr
 
             size, chart = len(terms_up_to(degree)[0]), self._planes.chart
-            drawn = _Drawn(*(own[: _SAMPLES_PER_TERM * size] for own in self._drawn))
-            samples = np.union1d(drawn.rim, drawn.rest)
+            samples = np.union1d(*(own[: _SAMPLES_PER_TERM * size] for own in self._drawn))
             basis = basis_at(chart, self._planes.points[samples], degree)
             ridge = _RIDGE * len(samples) ** 0.5 * np.eye(size)
             q, r = qr(np.vstack([basis, ridge]), mode="economic", check_finite=False)
-
-            def gains_at(points: Array) -> Array:
-                if not len(points):
-                    return np.ones(size)
-                unseen = basis_at(chart, points, degree)
-                rows = solve_triangular(r, unseen.T, trans="T", check_finite=False)
-                return np.maximum(np.cumsum(rows**2, axis=0).max(axis=1) ** 0.5, 1)
-
-            gains = gains_at(drawn.holes), gains_at(drawn.between)
-            self._rungs[degree] = _Rung(samples, q[: len(samples)], r, *gains)
+            self._rungs[degree] = _Rung(samples, q[: len(samples)], r)
         return self._rungs[degree]
+
+    def _gains(self, degree: int) -> list[Array]:
+        """Return how much a fit of each length magnifies errors in holes, and between rows."""
+        from scipy.linalg import solve_triangular
+
+        if degree not in self._rung_gains:
+            r, gains = self._rung(degree).r, []
+            for points in self._unseen:
+                unseen = basis_at(self._planes.chart, points[: _SAMPLES_PER_TERM * len(r)], degree)
+                rows = solve_triangular(r, unseen.T, trans="T", check_finite=False)
+                gains.append(np.cumsum(rows**2, axis=0).max(axis=1, initial=1) ** 0.5)
+            self._rung_gains[degree] = gains
+        return self._rung_gains[degree]
 
     @cached_property
     def _line_points(self) -> tuple[Array, Array]:
@@ -148,20 +148,23 @@ class SmoothFits:
             count = len(terms_up_to(degree)[0])
             left = float(np.linalg.norm(given - rung.q[:, :count] @ parts[:count]))
             left /= max(len(given) - count, 1) ** 0.5
-            if left < _LEFT[0] and (degree in _RUNGS[0] or rung.between[count - 1] <= _MOST_GAIN):
+            if left >= _LEFT[0]:
+                continue
+            in_holes, between = (own[count - 1] for own in self._gains(degrees[-1]))
+            if degree in _RUNGS[0] or between <= _MOST_GAIN:
                 terms = solve_triangular(rung.r[:count, :count], parts[:count], check_finite=False)
                 found = Polynomials.of_terms(self._planes.chart, terms[None], degree)
-                yield found, left, left * (rung.in_holes[count - 1] - 1)
+                yield found, left, left * (in_holes - 1)
 
-    def fit(self, field: Array, size: float) -> Polynomials | None:
+    def fit(self, field: Array, size: float, errors: Errors) -> Polynomials | None:
         """Return a polynomial that helps with what a plane has left of samples of some size."""
         held_out, rest = self._filler.held_out, field[self._planes.nodes]
         if not (largest := np.abs(rest).max()):
             return None
         unit = largest * np.linalg.norm(rest / largest) / len(rest) ** 0.5
         rest, lines, size, best = rest / unit, field[held_out.nodes] / unit, size / unit, None
-        errors, left_over, promise = held_out.errors(lines, size), 1.0, 1.0
-        score, radians = self._score(errors), errors.median[2] / errors.median[1]
+        left_over, promise = 1.0, 1.0
+        score, radians = self._score(errors) / unit, errors.median[2] / errors.median[1]
         across = radians * len(rest) ** 0.5 / 2
         long_waves = float(ramp(radians, *_SHORTEST) * ramp(across, *_MOST_RADIANS))
         for rung in _RUNGS:
@@ -171,11 +174,11 @@ class SmoothFits:
                 points, entries = self._line_points
                 rounded = size + np.abs(found.coefficients).max()
                 own = self._score(held_out.errors(lines - found.at(points)[0, entries], rounded))
-                own[1] += in_holes
+                own[1] += in_holes + min(left, _NEARLY_EXACT * size) / 100
                 if share := promise * ramp(left, *_LEFT) * ramp(score.sum() / own.sum(), *_BETTER):
                     found = found.times(share)
                     best = found if best is None else best.times(1 - share).plus(found)
                     score += share * (own - score)
-                    left_over += share * (left - left_over)
+                    left_over += float(share) * (left - left_over)
             promise = min(promise, long_waves, float(ramp(left_over / score[0], *_ABOVE_ERROR)))
         return best and best.times(unit)
