@@ -1,6 +1,8 @@
 """The lattice FFT against square FFTs of the same number of points, and against a plain copy."""
 
 import functools
+import math
+import tracemalloc
 from typing import Any
 
 import ducc0
@@ -38,9 +40,49 @@ def against_ducc0(
 
 
 @pytest.mark.parametrize("dtype", TYPES)
-@pytest.mark.parametrize("n", [64, 128, 256, 512, 640, 768, 1000, 1024, 2048, 4096])
+@pytest.mark.parametrize("n", [64, 128, 250, 256, 512, 640, 768, 1000, 1024, 2048, 4096])
 def test_fft(race: Any, n: int, dtype: str, threads: int) -> None:
     against_ducc0(race, fl.hexagon_transpose(n), (), dtype, threads)
+
+
+@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize("n", [127, 251, 509, 1009, 2003])
+def test_fft_of_a_prime_side(race: Any, n: int, dtype: str) -> None:
+    against_ducc0(race, fl.hexagon_transpose(n), (), dtype, 1)
+
+
+def test_fft_overhead(race: Any) -> None:
+    """1,000 calls on 2 × 2 nodes, so milliseconds here are microseconds a call."""
+    grid, values = fl.hexagon_transpose(2), random_field((2, 2))
+    peers = {"ducc0": repeated(lambda: ducc0.fft.c2c(values), 1000)}
+    race(repeated(lambda: fl.fft(grid, values), 1000), peers, 1000)
+
+
+@pytest.mark.parametrize("kind", ["cosine", "sine", "inverse"])
+@pytest.mark.parametrize(
+    ("lattice", "n"),
+    [*(("hexagon_hexagon", n) for n in (100, 320, 720, 1440, 1439)), ("hexagon_transpose", 2400)],
+)
+def test_triangle(race: Any, lattice: str, n: int, kind: str, threads: int) -> None:
+    """Per node, against the square's DCT-I or DST-I at the nearest of its fast sizes."""
+    grid, odd = fl.TriangleGrid(n, "sine" if kind == "sine" else "cosine", lattice), kind == "sine"
+    side = ducc0.fft.good_size(math.isqrt(grid.size) - 2, True) + (-1 if odd else 1)
+    values, square = random_field(grid.shape, "float64"), random_field((side, side), "float64")
+    spectrum, other, times = fl.fft(grid, values), np.empty_like(square), max(2**19 // grid.size, 1)
+    ours, given, out = (
+        (fl.irfft, spectrum, values) if kind == "inverse" else (fl.fft, values, spectrum)
+    )
+    job = functools.partial(ours, grid, given, workers=threads, out=out)
+    peer = functools.partial(
+        ducc0.fft.dst if odd else ducc0.fft.dct, square, 1, out=other, nthreads=threads
+    )
+    scale = {"ducc0": grid.size / square.size}
+    race(repeated(job, times), {"ducc0": repeated(peer, times)}, times * grid.size, scale, 0.4)
+    if n == 1440 and threads == 1:
+        tracemalloc.start()
+        job()
+        race.note(extra_memory_over_input=tracemalloc.get_traced_memory()[1] / given.nbytes)
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("dtype", TYPES)

@@ -52,16 +52,3 @@ def test_special(race: Any, name: str, t: np.ndarray) -> None:
 def test_special_on_two_threads(race: Any, name: str, t: np.ndarray) -> None:
     ours, _ = JOBS[name]
     race(lambda: ours(t, 2), {"one thread": lambda: ours(t, 1)}, len(t))
-
-
-@pytest.mark.parametrize("basis", ["cosine", "sine"])
-@pytest.mark.parametrize(("lattice", "n"), [("hexagon_hexagon", 1440), ("hexagon_transpose", 2400)])
-def test_triangle_transform(race: Any, basis: str, lattice: str, n: int) -> None:
-    triangle, hexagon = fl.TriangleGrid(n, basis, lattice), getattr(fl, lattice)(n)
-    values, whole = (
-        np.random.default_rng(0).normal(size=triangle.size),
-        np.ones(hexagon.shape, complex),
-    )
-    out, other = fl.fft(triangle, values), np.empty_like(whole)
-    peers = {"complex FFT of the hexagon": lambda: fl.fft(hexagon, whole, workers=1, out=other)}
-    race(lambda: fl.fft(triangle, values, workers=1, out=out), peers, triangle.size)

@@ -34,7 +34,7 @@ def _transform(
     workers: int | None,
     out: Any,
 ) -> Any:
-    dask = backend_for(values, computing=out is not None)
+    dask = None if type(values) is np.ndarray else backend_for(values, computing=out is not None)
     chosen = transform if dask is None else dask.transform
     return chosen(any_geometry(grid), kind, values, norm, layout=layout, workers=workers, out=out)
 

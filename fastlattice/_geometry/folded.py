@@ -1,5 +1,6 @@
 """Grids that are a periodic one folded by a reflection group."""
 
+import itertools
 import math
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -156,6 +157,19 @@ class TriangleGrid(FoldedGrid):
             _arguments=arguments,
             _geometry=fold,
         )
+
+    @staticmethod
+    def fast_n(least: int) -> int:
+        """Return the smallest n from `least` up whose transforms take the fast route.
+
+        Examples
+        --------
+        >>> import fastlattice as fl
+        >>> fl.TriangleGrid.fast_n(1001)
+        1008
+        """
+        candidates = itertools.count(as_integer(least, "least"))
+        return next(n for n in candidates if n < 48 or (n % 8 == 0 and not 210**40 % n))
 
     @cached_property
     def points(self) -> Array:  # type: ignore[override]

@@ -207,6 +207,33 @@ def tile_at(own: Any, spans: Array, number: int, frame: int, stop: int, memory: 
     return Tile(first, count, spans[span, 0], spans[span, 1], memory)
 
 
+class Passes(NamedTuple):
+    passes: Array
+    steps: Array
+    spans: Array
+
+
+@step
+def run_passes(own: Passes, frames: Tile) -> int:
+    """Take as many frames as the tile has lines through every pass."""
+    failed = 0
+    for each in own.passes:
+        for number in range(tile_count(each, frames.lines)):
+            tile = tile_at(each, own.spans, number, 0, frames.lines, frames.memory)
+            for i in range(each.first_step, each.last_step):
+                failed |= call_step(own.steps[i, 0], own.steps[i, 1], tile)
+    return failed
+
+
+@kernel
+def call_on_frames(
+    code: int, settings: int, source: int, target: int, front: int, size: int, frames: int
+) -> int:
+    return call_step(
+        code, settings, Tile(0, frames, 0, 0, (source, target, 0, front, front + size))
+    )
+
+
 @kernel
 def run_tiles(
     passes: Array,

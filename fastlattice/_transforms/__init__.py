@@ -1,16 +1,20 @@
 """The transforms of arrays in memory, on periodic and folded grids alike."""
 
+import functools
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._kernels.fft.fftw import Kind
+from fastlattice._kernels.fft.fftw import ALIGNMENT, Kind
 from fastlattice._support.checks import Array, as_floating, batch_shape, check_choice, output_array
 from fastlattice._support.threads import worker_count
 from fastlattice._transforms import dft, symmetric
 from fastlattice._transforms.dft import Shapes
+from fastlattice._transforms.program import address
 
 _FORWARD_POWER = {"backward": 0.0, None: 0.0, "ortho": 0.5, "forward": 1.0}
 # Below this many numbers one thread does everything, so the cores need not be counted.
@@ -38,6 +42,56 @@ def result_type(geometry: AnyGeometry, kind: Kind, given: np.dtype) -> str:
     return given.char.lower() if kind == "irfft" or stays_real else given.char.upper()
 
 
+@functools.lru_cache(maxsize=16)
+def _small_call(
+    geometry: AnyGeometry,
+    kind: Kind,
+    norm: str | None,
+    layout: str,
+    dtype: np.dtype,
+    shape: tuple[int, ...],
+) -> Callable[[Array, Array | None], Array | None] | None:
+    """Do once the checks that a repeated call on small arrays would spend most of its time on.
+
+    The function that results returns None for anything unusual, which the long way then handles.
+    """
+    taken = "fd" if kind == "rfft" else "FD"
+    if not (
+        isinstance(geometry, Geometry) and dtype.char in taken and dtype.isnative and all(shape)
+    ):
+        return None
+    before, after = shapes(geometry, kind, layout)
+    if shape[-len(before) :] != before:
+        return None
+    batch, code = shape[: -len(before)], np.dtype(result_type(geometry, kind, dtype))
+    scale, packing = (
+        norm_scale(norm, geometry.size, kind in ("fft", "rfft")),
+        geometry if layout == "packed" else None,
+    )
+    program = dft.program_for(geometry.torus, packing, kind, dtype.char in "fF", scale, "aligned")
+    if kind == "irfft" or (run := program.alone) is None:
+        return None
+    frames, result = math.prod(batch), batch + after
+
+    def call(values: Array, out: Array | None) -> Array | None:
+        if out is None:
+            out = np.empty(result, code)
+        elif not (
+            type(out) is np.ndarray
+            and out.dtype is code
+            and out.shape == result
+            and out.flags.carray
+        ):
+            return None
+        if not values.flags.c_contiguous:
+            return None
+        source, target = address(values), address(out)
+        apart = source + values.nbytes <= target or target + out.nbytes <= source
+        return out if apart and not source % ALIGNMENT and run(source, target, frames) else None
+
+    return call
+
+
 def transform(
     geometry: AnyGeometry,
     kind: Kind,
@@ -49,6 +103,17 @@ def transform(
     out: Array | None = None,
 ) -> Array:
     """Check the arguments of a public transform, and run it."""
+    if (
+        type(values) is np.ndarray
+        and values.size < _SMALL
+        and (workers is None or (type(workers) is int and workers > 0))
+    ):
+        try:
+            call = _small_call(geometry, kind, norm, layout, values.dtype, values.shape)
+        except TypeError:  # an argument that cannot be hashed, and is refused below
+            call = None
+        if call is not None and (result := call(values, out)) is not None:
+            return result
     values = as_floating(values)
     before, after = shapes(geometry, kind, layout)
     batch = batch_shape(values, before)

@@ -5,13 +5,23 @@ FFTW reads the caller's rows where they are, and writes only to buffers.
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlattice._kernels.fft import copies, twiddles
 from fastlattice._kernels.fft.copies import Layout, Lines
-from fastlattice._kernels.fft.fftw import ALIGNMENT, Axis, Kind, Plan, Shape, library, unit_roots
+from fastlattice._kernels.fft.fftw import (
+    ALIGNMENT,
+    Axis,
+    Kind,
+    Plan,
+    Shape,
+    fast_length,
+    library,
+    unit_roots,
+)
 from fastlattice._kernels.jit import constant
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._kernels.steps import BACK, FRONT, Bound, Buffer
@@ -19,8 +29,10 @@ from fastlattice._support.checks import Array
 from fastlattice._transforms.radices import (
     COLUMN_RADICES,
     LINE_RADICES,
+    column_order,
     cutting_radices,
     interleaved,
+    is_awkward,
     line_radix,
 )
 
@@ -59,15 +71,26 @@ def _roots(order: int) -> twiddles.Roots:
     return twiddles.Roots(order, bits, coarse, unit_roots(np.arange(1 << bits), order))
 
 
+def _convolution_length(length: int, real: bool) -> int:
+    """Return how many complex numbers a line's convolution takes, if it needs one."""
+    if not is_awkward(length):
+        return 0
+    if real and length % 2:
+        return fast_length(length + length // 2)
+    return fast_length((length if real else 2 * length) - 1)
+
+
 class Pass:
     """Steps are added in the order that they run. A tile is whole units, of `unit` lines each."""
 
-    def __init__(self, lines: int, unit: int, width: int, single: bool, forward: bool) -> None:
+    def __init__(
+        self, lines: int, unit: int, width: int, single: bool, forward: bool, room: int = 0
+    ) -> None:
         self.lines, self.unit, self._width = lines, unit, width
         self._dtype, self._forward = np.dtype("f" if single else "d"), forward
         lanes = CACHE_LINE // self._dtype.itemsize
         # An odd number of cache lines in a line spreads a column over all cache sets.
-        self._pitch = (-(-width // lanes) | 1) * lanes
+        self._pitch = (-(-max(width, room) // lanes) | 1) * lanes
         self._slot = FRONT
         self.unit_bytes = unit * self._pitch * self._dtype.itemsize
         self.height = unit * max(TILE_BYTES // self.unit_bytes, 1)
@@ -75,6 +98,14 @@ class Pass:
         self.spans = [range(width)]
         self.steps: list[Bound | Transform] = []
         self.plans: list[Plan] = []
+
+    @classmethod
+    def along(
+        cls, lines: int, unit: int, length: int, real: bool, single: bool, forward: bool
+    ) -> "Pass":
+        """Return an empty pass with room to transform lines of this length."""
+        width = 2 * (length // 2 + 1 if real else length)
+        return cls(lines, unit, width, single, forward, 2 * _convolution_length(length, real))
 
     @property
     def buffer(self) -> Buffer:
@@ -137,6 +168,9 @@ class Pass:
                 self.lines // unit,
                 rows.frame_step * size,
             )
+        if real and not paired and is_awkward(length):
+            self._convolve_lines(length, True, unit, source)
+            return
         if real and not paired:
             steps = (step, pitch // 2) if self._forward else (step // 2, pitch)
             self._transform(
@@ -146,13 +180,51 @@ class Pass:
         if paired and not self._forward:
             self._untangle(length)
         count = length // 2 if paired else length
-        if (radix := line_radix(count, size == 4)) > 1 and library(size == 4):
+        if is_awkward(count):
+            self._convolve_lines(count, False, unit, source)
+        elif (radix := line_radix(count, size == 4)) > 1 and library(size == 4):
             self.cut_lines(count, radix, unit, source)
         else:
             across = Axis(unit, step // 2, pitch // 2)
             self._transform(self._shape(Axis(count, 1, 1), across), unit, source)
         if paired and self._forward:
             self._untangle(length)
+
+    def _chirps(self, length: int, padded: int, outputs: int) -> tuple[Array, Array]:
+        """Return the chirp and the filter with which Bluestein makes a transform a convolution."""
+        steps = np.arange(padded)
+        steps[outputs:] -= padded
+        waves = unit_roots(steps**2 * (1 if self._forward else -1), 2 * length)
+        chirp = unit_roots(np.arange(length) ** 2 * (-1 if self._forward else 1), 2 * length)
+        return chirp, np.fft.fft(waves, norm="forward")
+
+    def _convolve(self, transform: Callable[[], None], multiply: Callable[[], None]) -> None:
+        forward, self._forward = self._forward, True
+        transform()
+        multiply()
+        self._forward = False
+        transform()
+        self._forward = forward
+
+    def _weigh(
+        self, table: Array, padded: int = 0, source: Lines | None = None, unit: int = 1, **how: bool
+    ) -> None:
+        source = source or self._buffered(unit)
+        if source.slot == self._slot and (how.get("from_reals") or how.get("to_reals")):
+            self._slot = FRONT + BACK - self._slot
+        settings = source, unit, self.buffer, self._table(table), len(table), padded
+        self.add(twiddles.weigh(twiddles.Weigh(*settings, **how)))
+
+    def _convolve_lines(self, length: int, real: bool, unit: int, source: Lines) -> None:
+        padded, half = _convolution_length(length, real), length // 2 + 1 if real else length
+        inputs, outputs = (length, half) if self._forward else (half, length)
+        chirp, response = self._chirps(length, padded, outputs)
+        doubled = 1 + (real and not self._forward) * (np.arange(inputs) > 0)
+        self._weigh(
+            chirp[:inputs] * doubled, padded, source, unit, from_reals=real and self._forward
+        )
+        self._convolve(lambda: self.along_lines(padded, False, unit), lambda: self._weigh(response))
+        self._weigh(chirp[:outputs], to_reals=real and not self._forward)
 
     def cut_lines(self, count: int, radix: int, unit: int, source: Lines) -> None:
         """Transform lines of `count` complex numbers, as `radix` short transforms each."""
@@ -188,7 +260,16 @@ class Pass:
         self._stage(np.arange(length // radix), length, radix, 1, width or self._width)
 
     def down_columns(self, length: int) -> None:
-        """Transform each column, whose nodes are `interleaved` by the `cutting_radices`."""
+        """Transform each column, whose nodes and frequencies are in their `column_order`."""
+        if is_awkward(length):
+            lines, _ = column_order(length)
+            chirp, response = self._chirps(length, len(lines), length)
+            self._weigh(chirp[lines], by_lines=True)
+            self._convolve(
+                lambda: self.down_columns(len(lines)), lambda: self._weigh(response, by_lines=True)
+            )
+            self._weigh(chirp[lines], by_lines=True)
+            return
         (first, second), width = cutting_radices(length), self._width
         rest = length // first
         steps = [

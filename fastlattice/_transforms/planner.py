@@ -21,7 +21,7 @@ from fastlattice._support.checks import Array
 from fastlattice._transforms import layouts
 from fastlattice._transforms.passes import TILE_BYTES, Pass, Strided
 from fastlattice._transforms.program import Program
-from fastlattice._transforms.radices import cutting_radices, cutting_radix, interleaved
+from fastlattice._transforms.radices import column_order, cutting_radix, interleaved, is_awkward
 
 # The constants below were tuned with benchmarks/test_fft.py.
 # A plane up to this size is transformed in one pass, without leaving the buffers.
@@ -107,7 +107,7 @@ class _Builder:
         self.used = self.spans[-1].stop
         line_bytes, length = self.width * self.size, torus.shape[-2]
         self.frame_bytes = torus.rows * line_bytes
-        self.whole_planes = length * line_bytes <= _ONE_PASS_BYTES
+        self.whole_planes = length * line_bytes <= _ONE_PASS_BYTES and not is_awkward(length)
         self.one_pass = self.whole_planes and len(torus.shape) == 2
         self.radix = cutting_radix(length) if self.whole_planes else 1
         # Splitting writes lines other than those it has just read, so it cannot work in place.
@@ -150,9 +150,8 @@ class _Builder:
         task, torus, radix = self.task, self.task.torus, self.radix
         length, waiting = torus.shape[-2], self.waiting
         unit = radix if radix > 1 else lines_per_unit(length, self.width * self.size)
-        own = Pass(
-            torus.rows, length if self.whole_planes else unit, self.width, task.single, task.forward
-        )
+        height = length if self.whole_planes else unit
+        own = Pass.along(torus.rows, height, torus.columns, task.real, task.single, task.forward)
         direct = self._strided(unit)
         direct = direct if direct and own.can_read(direct) else None
         rates, order = row_rates(torus, self.node_rows)
@@ -184,14 +183,17 @@ class _Builder:
         lines = lines.reshape(-1, length, split).swapaxes(1, 2).reshape(-1, length)
         kept = self.kept
         lines = lines[kept[lines].any(axis=1)] if axis == 0 else lines
-        spectral = lines.ravel()
-        nodal = lines[:, interleaved(length, *cutting_radices(length))].ravel()
-        own = column_pass(lines.size, length, self.spans, task.single, task.forward)
+        orders = column_order(length)
+        nodal, spectral = (lines[:, order].ravel() for order in orders)
+        used = np.tile(orders[0] >= 0, len(lines))
+        own = column_pass(len(nodal), len(orders[0]), self.spans, task.single, task.forward)
         steps = [partial(own.down_columns, length)]
         if axis:
             steps.append(partial(self._turn_planes, own, spectral))
-        near = layouts.reordered(self.waiting, nodal)
-        far = layouts.reordered(self.waiting if axis else task.spectrum, spectral, kept[spectral])
+        near = layouts.reordered(self.waiting, nodal, used)
+        far = layouts.reordered(
+            self.waiting if axis else task.spectrum, spectral, kept[spectral] & used
+        )
         _add(own, near if task.forward else far, list(steps), task.forward)
         own.store(far if task.forward else near, task.scale if task.forward and not axis else 1.0)
         return own

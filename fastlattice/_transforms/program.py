@@ -1,9 +1,10 @@
 """Passes that are ready to run, and the threads that share their tiles."""
 
 import ctypes
+import functools
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,11 @@ from fastlattice._kernels.steps import (
     FAILED,
     FRONT,
     PASS,
+    Passes,
     Tile,
+    call_on_frames,
     call_steps,
+    run_passes,
     run_tiles,
     tile_at,
     tile_count,
@@ -35,9 +39,12 @@ _BYTES_PER_CALL = 2**25
 _KEPT_BYTES = 2**22
 
 
+_address_of, _first_byte = ctypes.addressof, ctypes.c_char.from_buffer
+
+
 def address(array: Array) -> int:
     try:  # the quickest way, for an array that is contiguous and writable
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+        return _address_of(_first_byte(array))
     except (TypeError, ValueError):
         return int(array.__array_interface__["data"][0])
 
@@ -79,6 +86,21 @@ class Program:
         self._native = bool(self._steps.all())
         self._tile_bytes = max(own.height // own.unit * own.unit_bytes for own in passes)
         self._buffer_bytes = self._tile_bytes + passes[0].extra_bytes
+
+    @functools.cached_property
+    def alone(self) -> Callable[[int, int, int], bool] | None:
+        """`run_at` for one thread and a few frames, at the least cost in Python."""
+        if not self._native or self.spare_bytes or 2 * self._buffer_bytes > _KEPT_BYTES:
+            return None
+        whole, size = run_passes(Passes(self._table, self._steps, self._spans)), self._buffer_bytes
+        call, settings = call_on_frames.compile("i8, " * 7), address(whole.packed)
+
+        def run(source: int, target: int, frames: int, _kept_alive: object = self._passes) -> bool:
+            if len(scratch.memory) < 2 * size:
+                scratch.room(2 * size)
+            return not call(whole.code, settings, source, target, scratch.start, size, frames)
+
+        return run
 
     def run(
         self, source: Array, target: Array, frames: int, workers: int, spare: Array | None = None

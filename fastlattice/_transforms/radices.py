@@ -7,6 +7,7 @@ effect of a change.
 
 import numpy as np
 
+from fastlattice._kernels.fft.fftw import fast_length
 from fastlattice._kernels.simd import CACHE_LINE
 from fastlattice._support.checks import Array
 
@@ -22,6 +23,7 @@ _FALLBACKS = 12, 10, 8, 6
 # A stage costs more than it saves on a line shorter than the first figure. Below the second, FFTW
 # also does well by itself on multiples of 16 in single precision, and on awkward lengths.
 _SHORTEST_CUT, _LONG_LINE = 36, 192
+_LARGEST_PRIME = 31
 
 
 def _reaching(length: int, radices: tuple[int, ...], codelets: tuple[int, ...]) -> int | None:
@@ -65,6 +67,23 @@ def line_radix(length: int, single: bool) -> int:
         or _reaching(length, _ODD, codelets)
         or next((radix for radix in _FALLBACKS if length % radix == 0 and not short_line), 1)
     )
+
+
+def is_awkward(length: int) -> bool:
+    """Tell whether a length has a prime factor so large that a convolution is quicker."""
+    for factor in range(2, _LARGEST_PRIME + 1):
+        while length % factor == 0:
+            length //= factor
+    return length > 1
+
+
+def column_order(length: int) -> tuple[Array, Array]:
+    """Return the node and the frequency in each line of a transform across lines, or else -1."""
+    if not is_awkward(length):
+        return interleaved(length, *cutting_radices(length)), np.arange(length)
+    lines, _ = column_order(fast_length(2 * length - 1))
+    lines[lines >= length] = -1
+    return lines, lines
 
 
 def interleaved(length: int, *radices: int) -> Array:

@@ -127,7 +127,7 @@ def calls():
 def shapes(dimension):
     if dimension == 2:
         thin = [pair for n in LONG_SIDES for m in (2, 12) for pair in ((n, m), (m, n))]
-        return [*itertools.product(SIDES, repeat=2), *thin, (96, 100), (37, 250)]
+        return [*itertools.product(SIDES, repeat=2), *thin, (96, 100), (37, 250), (74, 74)]
     every = itertools.product((1, 3, 18), (1, 8, 24, 37, 48), (2, 13, 24, 48))
     return [*every, (48, 5, 24), (37, 4, 24), (2, 2, 444), (2, 192, 6)]
 

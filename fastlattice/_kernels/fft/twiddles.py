@@ -90,6 +90,23 @@ class Untangle(NamedTuple):
     forward: bool
 
 
+class Weigh(NamedTuple):
+    """Multiply the first `count` entries of each line by a table, and make zeros up to `padded`.
+
+    The table is for a line's entries, or `by_lines` has one number for each line, in rotation.
+    """
+
+    source: Lines
+    unit: int
+    buffer: Buffer
+    table: Array
+    count: int
+    padded: int
+    by_lines: bool = False
+    from_reals: bool = False
+    to_reals: bool = False
+
+
 def _radix(kind: Any) -> tuple[int, bool]:
     return constant_in(kind, "size"), constant_in(kind, "direction") == BACKWARD
 
@@ -202,6 +219,58 @@ def twiddle(own: Twiddle, tile: Tile) -> int:
             for i in range(0, min(span, entries - head), 4):
                 at = k * own.buffer.pitch + 2 * (head + i)
                 _rotate(buffer, at, turns, 2 * i, lead.real, lead.imag)
+    return 0
+
+
+def _multiplier(by_one_number: bool) -> Any:
+    @intrinsic
+    def multiply(typing: Any, source: Any, target: Any, table: Any, count: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            z, end = _Complex(context, builder), arguments[3]
+            read, write, factors = (
+                z.data(*pair) for pair in zip(signature.args[:3], arguments, strict=False)
+            )
+            lanes = z.lanes(source)
+            with cgutils.for_range_slice(builder, end.type(0), end, end.type(lanes)) as (at, _):
+                factor = (
+                    z.load(factors, 2) if by_one_number else z.load(z.advance(factors, at), lanes)
+                )
+                z.store(z.times(z.load(z.advance(read, at), lanes), factor), z.advance(write, at))
+
+        return types.void(source, target, table, types.int64), generate
+
+    return multiply
+
+
+#: Take whole vectors, up to a count of reals.
+_times_number, _times_table = _multiplier(True), _multiplier(False)
+
+
+@step
+def weigh(own: Weigh, tile: Tile) -> int:
+    one, table = own.buffer.one, own.table
+    whole = 2 * own.count // (CACHE_LINE // table.itemsize) * (CACHE_LINE // table.itemsize)
+    for k in range(tile.lines):
+        source = items_at(line_address(own.source, tile, own.unit, k), one)
+        target = items_at(tile.memory[own.buffer.slot] + k * own.buffer.pitch * table.itemsize, one)
+        if own.by_lines:
+            _times_number(source, target, table[2 * (tile.first + k) % len(table) :], tile.width)
+        elif own.from_reals:
+            for i in range(own.count):
+                target[2 * i], target[2 * i + 1] = (
+                    source[i] * table[2 * i],
+                    source[i] * table[2 * i + 1],
+                )
+        elif own.to_reals:
+            for i in range(own.count):
+                target[i] = source[2 * i] * table[2 * i] - source[2 * i + 1] * table[2 * i + 1]
+        else:
+            _times_table(source, target, table, whole)
+            for i in range(whole, 2 * own.count, 2):
+                z = complex(source[i], source[i + 1]) * complex(table[i], table[i + 1])
+                target[i], target[i + 1] = z.real, z.imag
+        for i in range(np.uint64(2 * own.count), np.uint64(2 * own.padded)):
+            target[i] = 0
     return 0
 
 
