@@ -55,7 +55,7 @@ def _small_call(
 
     The function that results returns None for anything unusual, which the long way then handles.
     """
-    taken = "fd" if kind == "rfft" else "FD"
+    taken = {"rfft": "fd", "irfft": ""}.get(kind, "FD")  # the last has checks of its own
     if not (
         isinstance(geometry, Geometry) and dtype.char in taken and dtype.isnative and all(shape)
     ):
@@ -69,7 +69,7 @@ def _small_call(
         geometry if layout == "packed" else None,
     )
     program = dft.program_for(geometry.torus, packing, kind, dtype.char in "fF", scale, "aligned")
-    if kind == "irfft" or (run := program.alone) is None:
+    if (run := program.alone) is None:
         return None
     frames, result = math.prod(batch), batch + after
 

@@ -17,6 +17,7 @@ from fastlattice._geometry.symmetry import mapped
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.fft.fftw import unit_roots
 from fastlattice._kernels.fft.orbits import (
+    LANES,
     Collect,
     Mix,
     Picks,
@@ -38,8 +39,7 @@ _MODULI = 20, 16, 32, 12, 15, 14, 25, 10, 8, 9
 # The small torus needs this many rows, for the same reason.
 _FEWEST_ROWS = 6
 # Frequencies are taken in square blocks of this side, whose images are near in any orientation.
-_BLOCK = 4
-_LANES = _BLOCK**2
+_BLOCK = math.isqrt(LANES)
 
 
 def modulus(torus: Torus) -> int | None:
@@ -86,7 +86,7 @@ class ByCosets:
         negative = np.array(unfolding.signs)[element] < 0
         steps = offsets - self._lowest + [0, self._span]
         steps[:, 0] += 2 * self._span * negative
-        self._cosets = np.column_stack([element, lane, steps]).astype(np.uint32)
+        self._cosets = np.column_stack([2 * element * self._width + lane, steps])
 
     def _list_frequencies(self, unfolding: Unfolding, wanted: Wanted) -> None:
         m, small, turns, torus = self._m, self._small, unfolding.turns, unfolding.torus
@@ -99,7 +99,7 @@ class ByCosets:
         )
         leaders = np.unique(images.min(axis=0))
         leaders = leaders[np.lexsort((every[leaders] // _BLOCK).T[::-1])]
-        self._leaders_count, number = len(leaders), np.zeros(len(every), np.int64)
+        number = np.zeros(len(every), np.int64)
         number[leaders] = np.arange(len(leaders))
         self._sources = np.ascontiguousarray(images[:, leaders].T * self._width)
         order = torus.rows * torus.columns
@@ -107,7 +107,11 @@ class ByCosets:
         first, second = unit_roots(
             -rates.T[..., None] * (self._lowest + np.arange(self._span)), order
         )
-        self._roots = np.hstack([first / 2, second, -first / 2])
+        roots = np.pad(
+            np.hstack([first / 2, second, -first / 2]), [(0, -len(first) % LANES), (0, 0)]
+        )
+        by_lanes = roots.reshape(-1, LANES, roots.shape[1]).swapaxes(1, 2)
+        self._roots = np.stack([by_lanes.real, by_lanes.imag], axis=2).reshape(len(by_lanes), -1)
 
         own = np.ravel_multi_index(small.frequency_index(*wanted.frequencies.T), small.shape)
         turn, leader = images.argmin(axis=0)[own], images.min(axis=0)[own]
@@ -115,7 +119,7 @@ class ByCosets:
         for i, (matrix, _) in enumerate(turns):
             p, q = mapped(matrix, wanted.frequencies[turn == i])
             line[turn == i] = (p - q // columns * shift) // rows % m * m + q // columns % m
-        group, lane = np.divmod(number[leader], _LANES)
+        group, lane = np.divmod(number[leader], LANES)
         flags = wanted.flags(np.array([t.flags for t in turns])[turn])
         self._picks = Picks.of(group, line, lane, flags)
 
@@ -142,15 +146,15 @@ class ByCosets:
         down.down_columns(rows)
         down.store(layouts.reordered(waiting, by_column.ravel()))
 
-        groups = -(-self._leaders_count // _LANES)
-        last = Pass(groups * m * m, m * m, 2 * _LANES, single, True)
-        roots = self._roots.astype("F" if single else "D")
+        groups = len(self._roots)
+        last = Pass(groups * m * m, m * m, 2 * LANES, single, True)
+        roots = self._roots.astype("f" if single else "d")
         last.add(
             collect_cosets(
-                Collect(self._cosets, self._sources, roots, _LANES, waiting.frame_size, last.buffer)
+                Collect(self._cosets, self._sources, roots, width, waiting.frame_size, last.buffer)
             )
         )
         last.across_lines(m, 1)
         last.across_lines(m * m, m)
-        last.add(pick_coefficients(self._picks.into(last.buffer, mix, m * m, groups, 2 * _LANES)))
+        last.add(pick_coefficients(self._picks.into(last.buffer, mix, m * m, groups, 2 * LANES)))
         return Program([across, down, last], waiting.frame_size * size, waiting.frame_size * size)

@@ -264,11 +264,12 @@ class Pass:
         if is_awkward(length):
             lines, _ = column_order(length)
             chirp, response = self._chirps(length, len(lines), length)
-            self._weigh(chirp[lines], by_lines=True)
+            chirp = chirp[lines] * (lines >= 0)
+            self._weigh(chirp, by_lines=True)
             self._convolve(
                 lambda: self.down_columns(len(lines)), lambda: self._weigh(response, by_lines=True)
             )
-            self._weigh(chirp[lines], by_lines=True)
+            self._weigh(chirp, by_lines=True)
             return
         (first, second), width = cutting_radices(length), self._width
         rest = length // first

@@ -89,8 +89,8 @@ class Program:
 
     @functools.cached_property
     def alone(self) -> Callable[[int, int, int], bool] | None:
-        """`run_at` for one thread and a few frames, at the least cost in Python."""
-        if not self._native or self.spare_bytes or 2 * self._buffer_bytes > _KEPT_BYTES:
+        """`run_at` for one thread and a few frames, without spare memory, at little cost."""
+        if not self._native or 2 * self._buffer_bytes > _KEPT_BYTES:
             return None
         whole, size = run_passes(Passes(self._table, self._steps, self._spans)), self._buffer_bytes
         call, settings = call_on_frames.compile("i8, " * 7), address(whole.packed)

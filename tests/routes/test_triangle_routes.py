@@ -61,6 +61,9 @@ def test_every_branch(rng, monkeypatch):
     with Watch(cosets, symmetric) as watch:
         for n, kind, dtype in itertools.product((13, 37, 96, 296), KINDS[::3], "dDfF"):
             check(fl.TriangleGrid(n, *kind), rng, dtype, (2,), workers=3)
+        square = fl.XuGrid(96)
+        values = noise(rng, square.size)
+        assert error(fl.irfft(square, fl.rfft(square, values)), values) < 1e-13
         grid = fl.TriangleGrid(48)
         values = noise(rng, grid.size, "D")
         expected, strided = fl.fft(grid, values), np.empty((grid.size, 2), complex)[:, 0]
@@ -70,7 +73,7 @@ def test_every_branch(rng, monkeypatch):
         assert not fl.fft(grid, unaligned).any()
         with pytest.raises(ValueError, match="finite"):
             fl.fft(grid, values * np.nan)
-    assert not (missed := watch.missed("layout")), missed
+    assert not (missed := watch.missed("layout", "^forward$")), missed
 
 
 def test_fast_sizes_are_fast():

@@ -3,19 +3,25 @@
 An unfolding table holds, for each periodic node, ±(1 + the folded node that it copies), or 0.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from fastlattice._kernels.jit import kernel
-from fastlattice._kernels.simd import prefetch
+from fastlattice._kernels.simd import CACHE_LINE, INT32, Vectors, prefetch, prefetch_far
 from fastlattice._kernels.steps import SOURCE, SPARE, TARGET, Buffer, Tile, items_at, step
 from fastlattice._support.checks import Array
 
-_AHEAD = 24  # scattered accesses are requested this many early
+_AHEAD = 48  # scattered accesses are requested this many early
 #: The flags of a coefficient. Its weight is a number of halves, in units of WEIGHT.
 NEGATIVE, CONJUGATE, WEIGHT = 1, 2, 4
 _FLAG_BITS = 7
+#: Frequencies side by side.
+LANES = 16
+_ROWS_AHEAD, _CACHED_NODES = 3, 2**15
 
 
 class Unfold(NamedTuple):
@@ -66,7 +72,7 @@ class Picks(NamedTuple):
             line[to].astype(np.uint32),
             lane[to].astype(np.uint16),
             flags[to].astype(np.uint8),
-            to,
+            np.pad(to, (0, _AHEAD)),
         )
 
     def into(self, buffer: Buffer, mix: Mix, rows: int, units: int, width: int) -> Picking:
@@ -74,7 +80,7 @@ class Picks(NamedTuple):
         size = mix.factor * (flags // WEIGHT / 2) * np.where(flags & NEGATIVE, -1, 1)
         turned = size * np.where((flags & CONJUGATE > 0) != mix.conjugate, -1j, 1j)
         factors = np.array(
-            [size.real, turned.real, size.imag, turned.imag], type(buffer.one)
+            [size.real, size.imag, turned.real, turned.imag], type(buffer.one)
         ).T.copy()
         at = (self.line * np.uint32(buffer.pitch // 2) + self.lane) << _FLAG_BITS | self.flags
         starts = np.pad(self.starts, (0, units), "edge")
@@ -86,14 +92,14 @@ class Picks(NamedTuple):
 class Collect(NamedTuple):
     """The m × m inputs for some frequencies, from the transforms of the leading cosets.
 
-    A row of `cosets` is a group element, its leader's lane, and two places in a row of `roots`. A
-    row of `sources` has where each element takes the frequency, and then its negative.
+    A row of `sources` has where each element takes a frequency, and then its negative: `width`
+    reals each. A row of `cosets` has a place among those, and two in a group's `roots`.
     """
 
     cosets: Array
     sources: Array
     roots: Array
-    lanes: int
+    width: int
     frame_size: int
     buffer: Buffer
 
@@ -107,70 +113,128 @@ class Unfolded(NamedTuple):
 @step
 def unfold_rows(own: Unfold, tile: Tile) -> int:
     """Fill the buffer with rows of the periodic array."""
-    values = items_at(tile.memory[SOURCE], own.buffer.one)
-    buffer = items_at(tile.memory[own.buffer.slot], own.buffer.one)
+    one, table, column = own.buffer.one, own.table, np.uint64(tile.column)
+    frame, row = divmod(tile.first, len(table))
+    width, size = (
+        np.uint64(min(tile.width, table.shape[1] - tile.column)),
+        items_at(0, one).itemsize,
+    )
     for line in range(tile.lines):
-        frame, row = divmod(tile.first + line, len(own.table))
-        source, target = values[frame * own.nodes :], buffer[line * own.buffer.pitch :]
-        links = own.table[row, tile.column : tile.column + tile.width]
-        later = own.table[min(row + 2, len(own.table) - 1), tile.column :]
-        for column in range(0, len(links), 2):
-            prefetch(source, abs(later[column]))
-        for column in range(len(links)):
-            link = links[column]
-            target[column] = source[np.uint64(max(abs(link) - 1, 0))] * ((link > 0) - (link < 0))
+        source = items_at(tile.memory[SOURCE] + frame * own.nodes * size, one)
+        target = items_at(tile.memory[own.buffer.slot] + line * own.buffer.pitch * size, one)
+        here, later = np.uint64(row), np.uint64(min(row + _ROWS_AHEAD, len(table) - 1))
+        if own.nodes > _CACHED_NODES:
+            for i in range(np.uint64(0), width, np.uint64(2)):
+                prefetch(source, abs(table[later, column + i]))
+        for i in range(width):
+            link = table[here, column + i]
+            value = source[np.uint32(max(abs(link) - 1, 0))]
+            target[i] = value if link > 0 else (-value if link < 0 else one - one)
+        frame, row = (frame, row + 1) if row + 1 < len(table) else (frame + 1, 0)
     return 0
+
+
+@intrinsic
+def _collect_lanes(
+    typing: Any, held: Any, parts: Any, sign: Any, roots: Any, at: Any, out: Any
+) -> Any:
+    """Untangle one coset in every lane, and turn it by two roots, whose parts lie apart."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        z, add, times = Vectors(context, builder), builder.fadd, builder.fmul
+
+        def rows(array: int, places: int, shift: int = 0) -> list[Any]:
+            first = z.advance(z.data(held, arguments[array]), shift)
+            return [
+                z.load(z.advance(first, i), LANES)
+                for i in cgutils.unpack_tuple(builder, arguments[places])
+            ]
+
+        def product(a: Any, b: Any) -> tuple[Any, Any]:
+            real = z.multiply_add(a[0], b[0], builder.fneg(times(a[1], b[1])))
+            return real, z.multiply_add(a[0], b[1], times(a[1], b[0]))
+
+        a, b, c, d = rows(0, 1)
+        value = add(a, b), times(builder.fsub(c, d), z.select(z.join(arguments[2]), [0] * LANES))
+        real, imag = product(value, product(*zip(rows(3, 4), rows(3, 4, LANES), strict=True)))
+        mixed = z.pick(real, imag, [i // 2 + i % 2 * LANES for i in range(2 * LANES)])
+        z.store(mixed, z.data(out, arguments[5]))
+
+    return types.void(held, parts, held.dtype, roots, at, out), generate
 
 
 @step
 def collect_cosets(own: Collect, tile: Tile) -> int:
-    one, rows, pitch = own.buffer.one, len(own.cosets), np.uint64(own.buffer.pitch)
-    groups, first, second = -(-len(own.sources) // own.lanes), np.uint64(0), np.uint64(1)
+    one, rows, cosets, width = own.buffer.one, len(own.cosets), own.cosets, own.width
+    groups, turns, size = len(own.roots), own.sources.shape[1], own.roots.itemsize
+    held = np.empty(turns * width * LANES, own.roots.dtype)
     for unit in range(tile.lines // rows):
         frame, group = divmod(tile.first // rows + unit, groups)
-        data = items_at(tile.memory[SPARE], one)[frame * own.frame_size :]
-        for lane in range(own.lanes):
-            target = items_at(tile.memory[own.buffer.slot], one)[
-                unit * rows * own.buffer.pitch + 2 * lane :
-            ]
-            number = min(group * own.lanes + lane, len(own.sources) - 1)
-            sources, roots = own.sources[number], own.roots[number]
-            for c in range(np.uint64(rows)):
-                element, place = np.uint64(2 * own.cosets[c, 0]), np.uint64(own.cosets[c, 1])
-                here, opposite = np.uint64(sources[element]), np.uint64(sources[element + second])
-                # Two real cosets share a lane. These are the parts of one's transform, doubled.
-                real = data[here + place] + data[opposite + place]
-                imag = data[here + (place ^ second)] - data[opposite + (place ^ second)]
-                root = roots[own.cosets[c, 2]] * roots[own.cosets[c, 3]]
-                imag = -imag if place & second else imag
-                target[c * pitch + first] = real * root.real - imag * root.imag
-                target[c * pitch + second] = real * root.imag + imag * root.real
+        start = tile.memory[SPARE] + frame * own.frame_size * size
+        for turn in range(turns):
+            for lane in range(LANES):
+                number = min(group * LANES + lane, len(own.sources) - 1)
+                source = items_at(start + own.sources[number, turn] * size, one)
+                soon = (
+                    own.sources[min(number + LANES, len(own.sources) - 1), turn]
+                    - own.sources[number, turn]
+                )
+                for i in range(0, width, CACHE_LINE // size):
+                    prefetch_far(source, soon + i)
+                first = np.uint64(turn * width * LANES + lane)
+                for i in range(np.uint64(width)):
+                    held[first + i * np.uint64(LANES)] = source[i]
+        roots = own.roots[group]
+        for c in range(rows):
+            # Two real cosets share a complex lane, as its even and its odd part.
+            here, apart = cosets[c, 0] * LANES, width * LANES
+            parts = here, here + apart, here ^ LANES, (here ^ LANES) + apart
+            out = items_at(
+                tile.memory[own.buffer.slot] + (unit * rows + c) * own.buffer.pitch * size, one
+            )
+            at = 2 * LANES * cosets[c, 1], 2 * LANES * cosets[c, 2]
+            _collect_lanes(held, parts, -one if here & LANES else one, roots, at, out)
     return 0
+
+
+@intrinsic
+def _mixed(typing: Any, source: Any, at: Any, factors: Any, flags: Any) -> Any:
+    """Return a 2 × 2 matrix, stored by columns, times a complex number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        z = Vectors(context, builder)
+        pair = z.load(z.advance(z.data(source, arguments[0]), arguments[1]), 2)
+        matrix = z.advance(z.data(factors, arguments[2]), arguments[3])
+        real = builder.fmul(z.select(pair, [0, 0]), z.load(matrix, 2))
+        both = z.multiply_add(z.select(pair, [1, 1]), z.load(z.advance(matrix, 2), 2), real)
+        return cgutils.pack_array(
+            builder, [builder.extract_element(both, INT32(i)) for i in (0, 1)]
+        )
+
+    return types.UniTuple(source.dtype, 2)(source, types.int64, factors, types.int64), generate
 
 
 @step
 def pick_coefficients(own: Picking, tile: Tile) -> int:
-    one, parts = own.buffer.one, np.uint64(1 if own.real else 2)
-    second, flaws = np.uint64(1), one - one
+    one, parts, size = own.buffer.one, 1 if own.real else 2, own.factors.itemsize
+    second, failed, count = np.uint64(1), False, len(own.at)
     for line in range(0, tile.lines, own.rows):
         frame, group = divmod((tile.first + line) // own.rows, own.units)
         group += tile.column // own.width
-        source = items_at(tile.memory[own.buffer.slot], one)[line * own.buffer.pitch :]
-        target = items_at(tile.memory[TARGET], one)[frame * np.int64(parts) * len(own.to) :]
+        source = items_at(tile.memory[own.buffer.slot] + line * own.buffer.pitch * size, one)
+        target = items_at(tile.memory[TARGET] + frame * parts * count * size, one)
         for k in range(np.uint64(own.starts[group]), np.uint64(own.starts[group + 1])):
-            prefetch(target, np.int64(parts * own.to[min(np.int64(k) + _AHEAD, len(own.to) - 1)]))
-            at, to = np.uint64(own.at[k] >> _FLAG_BITS << 1), parts * own.to[k]
-            flags = np.uint64(own.at[k] & (1 << _FLAG_BITS) - 1)
-            real = source[at] * own.factors[flags, 0] + source[at + second] * own.factors[flags, 1]
-            imag = source[at] * own.factors[flags, 2] + source[at + second] * own.factors[flags, 3]
-            if not own.real:
-                imag += target[to + second] if own.adding else one - one
-                target[to + second] = imag
-            real += target[to] if own.adding else one - one
+            prefetch(target, parts * np.int64(own.to[k + np.uint64(_AHEAD)]))
+            at, to = np.int64(own.at[k]), np.uint64(parts * np.int64(own.to[k]))
+            real, imag = _mixed(
+                source, at >> _FLAG_BITS << 1, own.factors, (at & (1 << _FLAG_BITS) - 1) * 4
+            )
+            if own.adding:
+                real, imag = real + target[to], imag + target[to + np.uint64(parts) - second]
+            target[to + np.uint64(parts) - second] = imag
             target[to] = real
-            if (real - real) + (imag - imag) != 0:
-                flaws = one
-    return int(flaws)
+            failed |= (real - real) != (imag - imag)
+    return int(failed)
 
 
 @kernel

@@ -93,7 +93,8 @@ class Untangle(NamedTuple):
 class Weigh(NamedTuple):
     """Multiply the first `count` entries of each line by a table, and make zeros up to `padded`.
 
-    The table is for a line's entries, or `by_lines` has one number for each line, in rotation.
+    The table is for a line's entries, or `by_lines` has one number for each line, in rotation. A
+    line whose number is zero is left as it is.
     """
 
     source: Lines
@@ -249,13 +250,20 @@ _times_number, _times_table = _multiplier(True), _multiplier(False)
 @step
 def weigh(own: Weigh, tile: Tile) -> int:
     one, table = own.buffer.one, own.table
+    if own.by_lines:
+        row, size = 2 * tile.first % len(table), table.itemsize
+        for k in range(tile.lines):
+            if table[np.uint64(row)] or table[np.uint64(row + 1)]:  # or else the line is padding
+                line = items_at(tile.memory[own.buffer.slot] + k * own.buffer.pitch * size, one)
+                factor = items_at(np.int64(table.ctypes.data) + row * size, one)
+                _times_number(line, line, factor, tile.width)
+            row = row + 2 if row + 2 < len(table) else 0
+        return 0
     whole = 2 * own.count // (CACHE_LINE // table.itemsize) * (CACHE_LINE // table.itemsize)
     for k in range(tile.lines):
         source = items_at(line_address(own.source, tile, own.unit, k), one)
         target = items_at(tile.memory[own.buffer.slot] + k * own.buffer.pitch * table.itemsize, one)
-        if own.by_lines:
-            _times_number(source, target, table[2 * (tile.first + k) % len(table) :], tile.width)
-        elif own.from_reals:
+        if own.from_reals:
             for i in range(own.count):
                 target[2 * i], target[2 * i + 1] = (
                     source[i] * table[2 * i],
