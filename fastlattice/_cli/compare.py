@@ -3,8 +3,6 @@
 import argparse
 import itertools
 import math
-import statistics
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import fastlattice as fl
+from fastlattice._cli import contests
 from fastlattice._cli.figures import new_figure, save_figure
 from fastlattice._files.output import check_target
 from fastlattice._support.checks import Array, as_integer, require_memory
@@ -22,6 +21,20 @@ from fastlattice._support.progress import progress_bar
 _ACCURACY = 1e-10
 _KINDS, _VOLUME_KINDS = ("hexagonal", "square"), ("BCC", "cubic")
 _CHECKED_POINTS = 200
+_LEAST_SIZE = 8
+# Each with the largest of the sizes that it takes.
+_CONTESTS = [
+    (
+        "A cosine transform, at equal area and resolution (triangle, then square):",
+        contests.cosines,
+        1024,
+    ),
+    (
+        "Fifty steps of Allen-Cahn, at equal resolution (hexagonal, then square):",
+        contests.solver,
+        256,
+    ),
+]
 
 
 def _ladder(kind: str, band: int) -> Iterator[fl.Grid]:
@@ -37,17 +50,6 @@ def _ladder(kind: str, band: int) -> Iterator[fl.Grid]:
             half_rows = max(band - 2 + step // 3, 1)
             columns = max(round(math.sqrt(3) * half_rows) - 1 + step % 3, 1)
             yield fl.Grid(np.eye(2), [[0, columns], [2 * half_rows, -half_rows]])
-
-
-def _interleaved(jobs: list[Callable[[], object]]) -> list[float]:
-    """Return the median seconds of each job."""
-    times: list[list[float]] = [[] for _ in jobs]
-    for _ in range(8):
-        for job, own in zip(jobs, times, strict=True):
-            started = time.perf_counter()
-            job()
-            own.append(time.perf_counter() - started)
-    return [statistics.median(own[1:]) for own in times]
 
 
 def _peak_bytes(job: Callable[[], object]) -> int:
@@ -92,13 +94,19 @@ def _sampling(band: int, kinds: tuple[str, str], workers: int) -> dict[str, list
         ):
             found[name].append(entry)
     jobs = found.pop("jobs")
-    return {**found, "seconds": _interleaved(jobs), "bytes": [_peak_bytes(each) for each in jobs]}
+    return {
+        **found,
+        "seconds": contests.interleaved(jobs),
+        "bytes": [_peak_bytes(each) for each in jobs],
+    }
 
 
 def _throughput(n: int, workers: int) -> list[float]:
     values, out = np.ones((2, n, n), complex)
     grids = fl.hexagon_transpose(n), fl.Grid(np.eye(2), n * np.eye(2))
-    seconds = _interleaved([partial(fl.fft, g, values, workers=workers, out=out) for g in grids])
+    seconds = contests.interleaved(
+        [partial(fl.fft, g, values, workers=workers, out=out) for g in grids]
+    )
     return [n * n / each / 1e6 for each in seconds]
 
 
@@ -140,6 +148,10 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{'nodes':>12}{_KINDS[0]:>12}{_KINDS[1]:>12}")
     for size, (hexagonal, square) in zip(sizes, rates, strict=True):
         print(f"{size * size:>12,}{hexagonal:>12.1f}{square:>12.1f}")
+    for title, contest, largest in _CONTESTS:
+        chosen = [size for size in sizes if _LEAST_SIZE <= size <= largest]
+        if results := {size: contest(size, arguments.workers) for size in chosen}:
+            contests.print_contest(title, results)
     try:
         _draw(bands, rows, sizes, rates, arguments.output)
     except ModuleNotFoundError as missing:

@@ -24,7 +24,11 @@ _AXIS = np.linspace(0, 1, 48)
 
 def _transforms(dtype: str) -> None:
     compile_every_stage(dtype == "f")
-    grids: list[fl.Grid | fl.TriangleGrid] = [fl.hexagon_hexagon(6), fl.TriangleGrid(6)]
+    grids: list[fl.Grid | fl.TriangleGrid] = [
+        fl.hexagon_hexagon(6),
+        *map(fl.TriangleGrid, (6, 48)),
+        fl.hexagon_transpose(37),
+    ]
     for grid in grids:
         fl.irfft(grid, fl.rfft(grid, np.ones(grid.shape, dtype)))
 
@@ -74,6 +78,8 @@ def _solvers() -> None:
     for dtype, rate in itertools.product("dfDF", rates):
         start = np.ones(grid.shape, dtype)
         fl.solve.evolve(grid, start, 0.1, 0.1, rate, np.square), fl.solve.heat(grid, start, 1)
+    for dtype, term in itertools.product("dfD", (np.square, fl.solve.pointwise(lambda u: u))):
+        fl.solve.evolve(grid, np.ones(grid.shape, dtype), 1, 1, 0, term)
     fl.solve.poisson(fl.hexagon_transpose(24), lambda x, y: x, boundary=0)(grid.points)
 
 

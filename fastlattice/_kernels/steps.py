@@ -225,6 +225,16 @@ def run_passes(own: Passes, frames: Tile) -> int:
     return failed
 
 
+@step
+def run_calls(calls: Array, tile: Tile) -> int:
+    """Each row has the code and settings of `run_passes`, its three arrays, and its frames."""
+    for i in range(len(calls)):
+        memory = calls[i, 2], calls[i, 3], calls[i, 4], tile.memory[FRONT], tile.memory[BACK]
+        if call_step(calls[i, 0], calls[i, 1], Tile(0, calls[i, 5], 0, 0, memory)):
+            return 1
+    return 0
+
+
 @kernel
 def call_on_frames(
     code: int, settings: int, source: int, target: int, front: int, size: int, frames: int

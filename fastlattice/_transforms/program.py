@@ -17,6 +17,7 @@ from fastlattice._kernels.steps import (
     FAILED,
     FRONT,
     PASS,
+    Bound,
     Passes,
     Tile,
     call_on_frames,
@@ -70,7 +71,7 @@ class Program:
     """Passes over a stack of frames, of `frame_bytes` each, with `spare_bytes` between passes."""
 
     def __init__(self, passes: Sequence[Pass], frame_bytes: int, spare_bytes: int = 0) -> None:
-        self._passes, self._frame_bytes, self.spare_bytes = passes, frame_bytes, spare_bytes
+        self.passes, self.frame_bytes, self.spare_bytes = passes, frame_bytes, spare_bytes
         self._table = np.zeros(len(passes), PASS)
         steps: list[tuple[int, int]] = []
         spans: list[tuple[int, int]] = []
@@ -82,20 +83,25 @@ class Program:
                 for s in own.steps
             ]
             spans += [(span.start, len(span)) for span in own.spans]
-        self._steps, self._spans = np.array(steps), np.array(spans)
-        self._native = bool(self._steps.all())
+        self.steps, self._spans = np.array(steps), np.array(spans)
+        self.native = bool(self.steps.all())
         self._tile_bytes = max(own.height // own.unit * own.unit_bytes for own in passes)
-        self._buffer_bytes = self._tile_bytes + passes[0].extra_bytes
+        self.buffer_bytes = self._tile_bytes + passes[0].extra_bytes
+
+    @functools.cached_property
+    def whole(self) -> Bound:
+        """All passes as one step, for a program that is `native`."""
+        return run_passes(Passes(self._table, self.steps, self._spans))
 
     @functools.cached_property
     def alone(self) -> Callable[[int, int, int], bool] | None:
         """`run_at` for one thread and a few frames, without spare memory, at little cost."""
-        if not self._native or 2 * self._buffer_bytes > _KEPT_BYTES:
+        if not self.native or 2 * self.buffer_bytes > _KEPT_BYTES:
             return None
-        whole, size = run_passes(Passes(self._table, self._steps, self._spans)), self._buffer_bytes
+        whole, size = self.whole, self.buffer_bytes
         call, settings = call_on_frames.compile("i8, " * 7), address(whole.packed)
 
-        def run(source: int, target: int, frames: int, _kept_alive: object = self._passes) -> bool:
+        def run(source: int, target: int, frames: int, _kept_alive: object = self.passes) -> bool:
             if len(scratch.memory) < 2 * size:
                 scratch.room(2 * size)
             return not call(whole.code, settings, source, target, scratch.start, size, frames)
@@ -116,22 +122,20 @@ class Program:
         if self.spare_bytes and spare is None:
             spare = np.empty(frames * self.spare_bytes, np.uint8)
         arrays = source, target, 0 if spare is None else address(spare)
-        threads = min(workers, frames * self._frame_bytes // _THREAD_BYTES)
-        if not self._native:
+        threads = min(workers, frames * self.frame_bytes // _THREAD_BYTES)
+        if not self.native:
             return self._run_through_python(arrays, frames, threads)
-        group = _GROUP_BYTES // self._frame_bytes or 1
-        if self._frame_bytes > _LARGEST_GROUP or 1 < threads > frames / (
-            _GROUPS_PER_THREAD * group
-        ):
+        group = _GROUP_BYTES // self.frame_bytes or 1
+        if self.frame_bytes > _LARGEST_GROUP or 1 < threads > frames / (_GROUPS_PER_THREAD * group):
             group = 0
-        most = _BYTES_PER_CALL // (group * self._frame_bytes or self._tile_bytes) or 1
-        progress, size = np.zeros(FAILED + 1, np.int64), self._buffer_bytes
+        most = _BYTES_PER_CALL // (group * self.frame_bytes or self._tile_bytes) or 1
+        progress, size = np.zeros(FAILED + 1, np.int64), self.buffer_bytes
 
         def work() -> None:
             _held, front = scratch.room(2 * size)
             memory = (*arrays, front, front + size)
             while not run_tiles(
-                self._table, self._steps, self._spans, memory, frames, group, progress, most
+                self._table, self.steps, self._spans, memory, frames, group, progress, most
             ):
                 if progress[CLAIMED] < 0:
                     return
@@ -146,7 +150,7 @@ class Program:
 
     def _run_through_python(self, arrays: tuple[int, ...], frames: int, threads: int) -> bool:
         failures = []
-        for own, row in zip(self._passes, self._table.view(np.recarray), strict=True):
+        for own, row in zip(self.passes, self._table.view(np.recarray), strict=True):
 
             def share(start: int, stop: int, own: Pass = own, row: Any = row) -> None:
                 failures.append(self._python_share(own, row, arrays, frames, range(start, stop)))
@@ -157,7 +161,7 @@ class Program:
     def _python_share(
         self, own: Pass, row: Any, arrays: tuple[int, ...], frames: int, numbers: range
     ) -> bool:
-        size, failed, plans = self._buffer_bytes, False, dict[int, Any]()
+        size, failed, plans = self.buffer_bytes, False, dict[int, Any]()
         memory, front = scratch.room(2 * size)
         buffers = {FRONT: memory[:size], BACK: memory[size:]}
         for number in numbers:
@@ -167,7 +171,7 @@ class Program:
             )
             for i, each in enumerate(own.steps, row.first_step):
                 if not isinstance(each, Transform):
-                    failed |= bool(call_steps(self._steps[i : i + 1], tile))
+                    failed |= bool(call_steps(self.steps[i : i + 1], tile))
                     continue
                 if i not in plans:  # one plan takes all the units of a whole tile
                     whole = each.repeated(own.height // each.unit)

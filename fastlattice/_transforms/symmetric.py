@@ -87,6 +87,10 @@ class SymmetricDFT:
         self.program = functools.lru_cache(maxsize=8)(route.program)
 
 
+def dual_of(fold: Fold) -> Geometry:
+    return Geometry(inverse(fold.lattice.node_cell.basis).T, fold.lattice.counts.T)
+
+
 @functools.lru_cache(maxsize=4)
 def analysis(fold: Fold) -> SymmetricDFT:
     return SymmetricDFT(fold.lattice, fold, fold.nodes, fold.k, fold.frequency_wedge.weights)
@@ -95,9 +99,7 @@ def analysis(fold: Fold) -> SymmetricDFT:
 @functools.lru_cache(maxsize=4)
 def synthesis(fold: Fold) -> SymmetricDFT:
     """The same transform with nodes and frequencies exchanged."""
-    lattice = fold.lattice
-    dual = Geometry(inverse(lattice.node_cell.basis).T, lattice.counts.T)
-    return SymmetricDFT(dual, fold, fold.k, fold.nodes, 1.0)
+    return SymmetricDFT(dual_of(fold), fold, fold.k, fold.nodes, 1.0)
 
 
 def shapes(fold: Fold, kind: Kind, layout: str) -> Shapes:

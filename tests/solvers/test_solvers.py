@@ -345,7 +345,7 @@ HEXAGON, NEUMANN, DIRICHLET = SMALL[0], SMALL[2], SMALL[4]
         (lambda: operators.multiply(NEUMANN, 1, lambda kx, ky: kx**2), "symmetry"),
         (lambda: operators.divergence(DIRICHLET, np.ones((2, DIRICHLET.size))), "laplacian"),
         (lambda: operators.evaluation_operator(HEXAGON, [[np.nan, 0]]), "finite"),
-        (lambda: solve.evolve(NEUMANN, 1, 1, 1, diffusion, abs), "periodic"),
+        (lambda: solve.evolve(fl.XuGrid(4), 1, 1, 1, diffusion, abs), "TriangleGrid"),
         (lambda: solve.evolve(HEXAGON, 1, 1, 0, diffusion, abs), "dt"),
         (lambda: solve.evolve(HEXAGON, 1, 1, 1, diffusion, lambda u: 1j * u), "make u0 complex"),
         (lambda: solve.evolve(HEXAGON, 1, 1, 1, diffusion, lambda u: u[0]), "shape"),
@@ -367,6 +367,11 @@ def test_compare(cli, tmp_path):
     assert (band, many) == ("48", f"{97**2:,}")
     assert 0.12 < 1 - int(few.replace(",", "")) / 97**2 < 0.15
     assert max(map(float, errors)) < 1e-10 and saved.endswith("%")
+    printed = cli("compare", "--bands", 4, "--sizes", 64, "--volume-bands", 2)
+    cosines, solver = (line.split() for line in printed.splitlines() if line.startswith("    64 "))
+    for row, bound in (cosines, 1e-5), (solver, 2e-2):
+        assert 0.8 < int(row[1].replace(",", "")) / int(row[2].replace(",", "")) < 1
+        assert max(map(float, row[-2:])) < bound
     assert (tmp_path / "fastlattice-compare.png").stat().st_size > 10_000
 
 

@@ -1,31 +1,29 @@
-"""Fused arithmetic on spectra.
+"""Fused arithmetic on spectra."""
 
-A time step keeps only the active modes of all components, as flat arrays in one order.
-"""
+from typing import Any, NamedTuple
 
-from typing import NamedTuple
+import numpy as np
 
 from fastlattice._kernels.jit import kernel
+from fastlattice._kernels.steps import Tile, items_at, step
 from fastlattice._support.checks import Array
 
-
-class Weights(NamedTuple):
-    """exp(hL), exp(hL/2), and the factors of N(u): in a half step, and in the whole step."""
-
-    whole: Array
-    half: Array
-    half_force: Array
-    first_force: Array
-    middle_force: Array
-    last_force: Array
+#: A sum takes this many modes as a line, which stay in the nearest cache.
+CHUNK = 256
 
 
-class Modes(NamedTuple):
-    state: Array
-    force: Array  # N(u) of this stage
-    trial: Array  # where the next stage takes N
-    kept: Array  # what the last trial needs from the first stage
-    total: Array  # the new state, as it is summed
+class Sum(NamedTuple):
+    """Each row of `terms` has the addresses of a table of matrices, and of what it multiplies."""
+
+    target: Array  # (components, modes)
+    terms: Array
+    one: Any  # of the tables' type
+    most: float  # a larger result counts as a failure
+
+
+class Pairs(NamedTuple):
+    modes: Array  # (frames, modes)
+    pairs: Array  # (2, pairs)
 
 
 @kernel
@@ -36,36 +34,41 @@ def scale_modes(spectra: Array, gains: Array, start: int, stop: int) -> None:
             modes[i] *= own[i]
 
 
-@kernel
-def etdrk4_stage(stage: int, weights: Weights, modes: Modes, start: int, stop: int) -> float:
-    """Take in one stage's force. Make the next trial, or finish the total and return its size."""
-    own = slice(start, stop)
-    state, force, trial = modes.state[own], modes.force[own], modes.trial[own]
-    kept, total = modes.kept[own], modes.total[own]
-    whole, half, push = weights.whole[own], weights.half[own], weights.half_force[own]
-    share = (
-        weights.first_force
-        if stage == 0
-        else weights.middle_force
-        if stage < 3
-        else weights.last_force
-    )[own]
-    size = 0.0
-    if stage == 0:
-        for i in range(len(state)):
-            trial[i] = half[i] * state[i] + push[i] * force[i]
-            kept[i] = half[i] * trial[i] - push[i] * force[i]
-            total[i] = whole[i] * state[i] + share[i] * force[i]
-    elif stage == 1:
-        for i in range(len(state)):
-            trial[i] = half[i] * state[i] + push[i] * force[i]
-            total[i] += share[i] * force[i]
-    elif stage == 2:
-        for i in range(len(state)):
-            trial[i] = kept[i] + push[i] * (force[i] + force[i])
-            total[i] += share[i] * force[i]
-    else:
-        for i in range(len(state)):
-            total[i] += share[i] * force[i]
-            size += abs(total[i].real) + abs(total[i].imag)
-    return size
+@step
+def weighted_sum(own: Sum, tile: Tile) -> int:
+    (rows, count), like, failed = own.target.shape, own.target[0, 0], False
+    gain_bytes, mode_bytes = items_at(0, own.one).itemsize, own.target.itemsize
+    for start in range(tile.first * CHUNK, (tile.first + tile.lines) * CHUNK, CHUNK):
+        length = min(CHUNK, count - start)
+        for row in range(rows):
+            out = items_at(
+                np.int64(own.target.ctypes.data) + (row * count + start) * mode_bytes, like
+            )
+            for term in range(len(own.terms)):
+                for column in range(rows):
+                    at = (row * rows + column) * count + start
+                    gains = items_at(own.terms[term, 0] + at * gain_bytes, own.one)
+                    modes = items_at(
+                        own.terms[term, 1] + (column * count + start) * mode_bytes, like
+                    )
+                    if term or column:
+                        for i in range(length):
+                            out[i] += gains[i] * modes[i]
+                    else:
+                        for i in range(length):
+                            out[i] = gains[i] * modes[i]
+            reals = items_at(np.int64(out.ctypes.data), like.real)
+            for i in range(length * mode_bytes // reals.itemsize):
+                failed |= not abs(reals[i]) < own.most
+    return int(failed)
+
+
+@step
+def pair_up(own: Pairs, tile: Tile) -> int:
+    """Make each pair conjugate."""
+    for modes in own.modes:
+        for k in range(own.pairs.shape[1]):
+            first, second = own.pairs[0, k], own.pairs[1, k]
+            mean = (modes[first] + modes[second].conjugate()) * 0.5
+            modes[first], modes[second] = mean, mean.conjugate()
+    return 0
