@@ -16,7 +16,7 @@ r, mean, side = -0.25, 0.285, 160
 grid = fl.Grid.from_cell(side * np.array([[1, 0], [-0.5, 0.75**0.5]]), (192, 192))
 
 
-def seeded(x, y):
+def seeded(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     density = mean
     for centre, angle in (-35 - 20j, 0), (35 - 20j, 0.3), (40j, 0.65):
         z = (x + 1j * y - centre) * np.exp(1j * angle)
@@ -25,7 +25,7 @@ def seeded(x, y):
     return density
 
 
-def laplacian(kx, ky):
+def laplacian(kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
     return -(kx**2) - ky**2
 
 

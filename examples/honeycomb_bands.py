@@ -16,25 +16,12 @@ import fastlattice as fl
 grid = fl.hexagon_transpose(15)
 b1, b2 = 2 * np.pi * np.linalg.inv(grid.A)
 potential = 6 * sum(np.cos(grid.points @ b) for b in (b1, b2, b1 - b2))
-unit_vectors = np.eye(grid.size).reshape(-1, *grid.shape)
-
-
-def bands(k: np.ndarray) -> np.ndarray:
-    """The four lowest energies of Bloch waves exp(i k·x) u(x)."""
-    kinetic = fl.operators.multiply(
-        grid, unit_vectors, lambda x, y: (x + k[0]) ** 2 + (y + k[1]) ** 2
-    )
-    return np.linalg.eigvalsh(kinetic.reshape(grid.size, -1) + np.diag(potential.ravel()))[:4]
-
-
-corners = {"Γ": 0 * b1, "K": (b1 + b2) / 3, "M": b1 / 2, "Γ ": 0 * b1}
+corners = {"Γ": 0 * b1, "M": b1 / 2, "K": (b1 + b2) / 3, "Γ ": 0 * b1}
 
 # The two lowest bands touch at K, and part linearly, alike in every direction: a cone.
-dirac = bands(corners["K"])
-slopes = [
-    np.diff(bands(corners["K"] + step))[0] / np.hypot(*step)
-    for step in ([1e-4, 0], [0, 1e-4], [-2e-4, 1e-4])
-]
+steps = np.array([[0, 0], [1e-4, 0], [0, 1e-4], [-2e-4, 1e-4]])
+dirac, *near = fl.solve.bands(grid, corners["K"] + steps, 4, potential).eigenvalues
+slopes = np.diff(near)[:, 0] / np.hypot(*steps[1:].T)
 print(f"gap at K {dirac[1] - dirac[0]:.1e}, Dirac velocity {slopes[0] / 2:.4f}")
 assert dirac[1] - dirac[0] < 1e-9
 assert dirac[2] - dirac[1] > 1
@@ -45,10 +32,10 @@ path = np.vstack([np.linspace(*ends, 16) for ends in itertools.pairwise(corners.
 distance = np.cumsum(np.hypot(*np.diff(path, axis=0, prepend=path[:1]).T))
 figure, (cell, diagram) = plt.subplots(1, 2, figsize=(10, 3.9), layout="constrained")
 fl.plot.field(fl.interpolate(grid, potential), cell).set_title("The potential")
-diagram.plot(distance, [bands(k) for k in path])
+diagram.plot(distance, fl.solve.bands(grid, path, 4, potential).eigenvalues)
 diagram.annotate(
     "Dirac point",
-    (distance[15], dirac[0]),
+    (distance[31], dirac[0]),
     (0, 28),
     textcoords="offset points",
     ha="center",

@@ -19,7 +19,7 @@ steady = np.array([[a + b], [b / (a + b) ** 2]])
 
 
 @fl.solve.pointwise
-def reaction(species):
+def reaction(species: tuple[float, float]) -> tuple[float, float]:
     u, v = species
     return a + u * u * v, b - u * u * v
 

@@ -78,7 +78,7 @@ class Watch:
             code = compile(ast.fix_missing_locations(tree), module.__file__, "exec")
             copies |= {_identity(own): own for own in _codes(code)}
             module.__report__ = self._report
-        functions = [each for each in gc.get_objects() if isinstance(each, types.FunctionType)]
+        functions = [each for each in gc.get_objects() if type(each) is types.FunctionType]
         self.originals = {f: f.__code__ for f in functions if _identity(f.__code__) in copies}
         for function, code in self.originals.items():
             function.__code__ = copies[_identity(code)]

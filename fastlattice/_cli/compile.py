@@ -78,8 +78,10 @@ def _solvers() -> None:
     for dtype, rate in itertools.product("dfDF", rates):
         start = np.ones(grid.shape, dtype)
         fl.solve.evolve(grid, start, 0.1, 0.1, rate, np.square), fl.solve.heat(grid, start, 1)
-    for dtype, term in itertools.product("dfD", (np.square, fl.solve.pointwise(lambda u: u))):
-        fl.solve.evolve(grid, np.ones(grid.shape, dtype), 1, 1, 0, term)
+    medium = fl.square_square(2), np.multiply.outer(np.eye(2), 1 + np.eye(4))
+    fl.solve.effective_tensor(*medium), fl.solve.bands(medium[0], [0, 0], 1, a=medium[1])
+    for dtype in "dfD":
+        fl.solve.evolve(grid, np.ones(grid.shape, dtype), 1, 1, 0, fl.solve.pointwise(lambda u: u))
     fl.solve.poisson(fl.hexagon_transpose(24), lambda x, y: x, boundary=0)(grid.points)
 
 

@@ -45,7 +45,7 @@ def cosines(steps: int, workers: int) -> list[Entry]:
 
     side, width = 2 / 3**0.25, min(1.6 / steps, 0.06)
     corners = side / math.sqrt(3) * np.exp(2j * np.pi * np.arange(3) / 3)
-    n = fl.TriangleGrid.fast_n(round(side * steps * math.sqrt(0.75)))
+    n = fl.TriangleGrid.fast_n(int(side * steps * math.sqrt(0.75)))
     triangle = fl.TriangleGrid(n, vertices=np.column_stack([corners.real, corners.imag]))
 
     def bump(x: Array, y: Array) -> Array:

@@ -28,6 +28,8 @@ _INWARD = np.array([math.cos(0.9137), math.sin(0.9137), 0.3709])
 # Up to this size of entries, a basis is short enough for nothing to cancel.
 _NEARLY_REDUCED = 2
 
+_SLACK = 1e-12
+
 Shift: TypeAlias = tuple[Fraction, ...]  # empty for none
 
 
@@ -68,7 +70,8 @@ class Cell:
             (facing if len(shortest) == 1 else grazing).extend(shortest)
         #: The lattice points across each side. The second half is opposite to the first.
         self.neighbours = np.array(facing + [-vector for vector in facing])
-        self._touching = np.array([*self.neighbours, *grazing, *(-vector for vector in grazing)])
+        #: Those, and the ones whose cells touch only at an edge or a corner.
+        self.touching = np.array([*self.neighbours, *grazing, *(-vector for vector in grazing)])
 
     def rebased(self, change: Array) -> "Cell":
         """Return this cell in new index coordinates, where old = change @ new."""
@@ -90,6 +93,19 @@ class Cell:
         steps = indices @ unimodular_inverse(change).T.astype(np.int64)
         return steps.astype(float) @ (self._exact_basis @ change).astype(float).T
 
+    def nearest_images(self, points: Array) -> Array:
+        """Move points in space, (..., dimension), into the closed cell by whole periods."""
+        periods, across = self.place(self.short.T), self.place(self.neighbours)
+        points = points - np.rint(points @ np.linalg.inv(periods) * (1 - _SLACK)) @ periods
+        while True:
+            moved = False
+            for vector in across:
+                if (beyond := points @ vector > (0.5 + _SLACK) * (vector @ vector)).any():
+                    points[beyond] -= vector
+                    moved = True
+            if not moved:
+                return points
+
     def _sides(self, vectors: Array, shift: Shift) -> list[Side]:
         return [shifted_side(2 * self.metric @ v, v @ self.metric @ v, shift) for v in vectors]
 
@@ -101,11 +117,11 @@ class Cell:
 
     def closed(self, shift: Shift = (), cuts: Iterable[Side] = ()) -> Polytope:
         """Return the points of the cell and its whole boundary that also satisfy `cuts`."""
-        return Polytope([*self._sides(self._touching, shift), *cuts])
+        return Polytope([*self._sides(self.touching, shift), *cuts])
 
     def boundary_shares(self, closed: Polytope) -> Shares:
         """A point has one alias for each other lattice point that is as near as the origin."""
-        positions, others = closed.touching(slice(len(self._touching)))
+        positions, others = closed.touching(slice(len(self.touching)))
         return Shares(positions, 1 / (1 + others))
 
     def shares(self, closed: Polytope) -> Array:

@@ -169,7 +169,9 @@ class TriangleGrid(FoldedGrid):
         1008
         """
         candidates = itertools.count(as_integer(least, "least"))
-        return next(n for n in candidates if n < 48 or (n % 8 == 0 and not 210**40 % n))
+        smooth = (n for n in candidates if n < 48 or not 210**40 % n)
+        factors = 8, 9, 10, 12, 14, 15
+        return next(n for n in smooth if n < 48 or any(n % m == 0 and n >= 6 * m for m in factors))
 
     @cached_property
     def points(self) -> Array:  # type: ignore[override]

@@ -76,7 +76,7 @@ def _is_zero_mean(mean: float, frame: Array) -> bool:
     return True
 
 
-def _check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None:
+def check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None:
     kind = "periodic" if isinstance(grid, Grid) else "Neumann"
     means = (
         spectrum.reshape(-1, math.prod(spectrum.shape[-len(grid.shape) :]))[:, 0]
@@ -123,7 +123,7 @@ def helmholtz(
     resolvent = _resolvent(grid, complex(number), values.dtype)
     spectrum = resolvent.forward(values, workers)
     if not number and getattr(grid, "basis", None) != "sine":
-        _check_zero_mean(grid, values, spectrum)
+        check_zero_mean(grid, values, spectrum)
     return wrapped(grid, resolvent.finish(spectrum, workers), workers)
 
 

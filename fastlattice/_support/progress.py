@@ -3,7 +3,7 @@
 from typing import Any
 
 
-def progress_bar(total: int, description: str, unit: str, shown: bool = True) -> Any:
+def progress_bar(total: float, description: str, unit: str, shown: bool = True) -> Any:
     from tqdm import tqdm
 
     disable = None if shown else True

@@ -207,7 +207,7 @@ class Pass:
         self._forward = forward
 
     def _weigh(
-        self, table: Array, padded: int = 0, source: Lines | None = None, unit: int = 1, **how: bool
+        self, table: Array, padded: int = 0, source: Lines | None = None, unit: int = 1, **how: Any
     ) -> None:
         source = source or self._buffered(unit)
         if source.slot == self._slot and (how.get("from_reals") or how.get("to_reals")):

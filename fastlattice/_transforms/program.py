@@ -45,7 +45,7 @@ _address_of, _first_byte = ctypes.addressof, ctypes.c_char.from_buffer
 
 def address(array: Array) -> int:
     try:  # the quickest way, for an array that is contiguous and writable
-        return _address_of(_first_byte(array))
+        return _address_of(_first_byte(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return int(array.__array_interface__["data"][0])
 

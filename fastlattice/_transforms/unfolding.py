@@ -42,7 +42,8 @@ class Unfolding:
         """Yield each element's rows and columns of the nodes, and their links: ±(1 + owner)."""
         links = self.owner_sign * (self.owner + 1)
         for (matrix, _), sign in zip(self.elements, self.signs, strict=True):
-            yield *self.torus.node_index(*mapped(matrix, self.nodes)), sign * links
+            row, column = self.torus.node_index(*mapped(matrix, self.nodes))
+            yield row, column, sign * links
 
     @cached_property
     def table(self) -> Array:

@@ -91,7 +91,7 @@ class Untangle(NamedTuple):
 
 
 class Weigh(NamedTuple):
-    """Multiply the first `count` entries of each line by a table, and make zeros up to `padded`.
+    """Multiply the first `entries` of each line by a table, and make zeros up to `padded`.
 
     The table is for a line's entries, or `by_lines` has one number for each line, in rotation. A
     line whose number is zero is left as it is.
@@ -101,7 +101,7 @@ class Weigh(NamedTuple):
     unit: int
     buffer: Buffer
     table: Array
-    count: int
+    entries: int
     padded: int
     by_lines: bool = False
     from_reals: bool = False
@@ -259,25 +259,25 @@ def weigh(own: Weigh, tile: Tile) -> int:
                 _times_number(line, line, factor, tile.width)
             row = row + 2 if row + 2 < len(table) else 0
         return 0
-    whole = 2 * own.count // (CACHE_LINE // table.itemsize) * (CACHE_LINE // table.itemsize)
+    whole = 2 * own.entries // (CACHE_LINE // table.itemsize) * (CACHE_LINE // table.itemsize)
     for k in range(tile.lines):
         source = items_at(line_address(own.source, tile, own.unit, k), one)
         target = items_at(tile.memory[own.buffer.slot] + k * own.buffer.pitch * table.itemsize, one)
         if own.from_reals:
-            for i in range(own.count):
+            for i in range(own.entries):
                 target[2 * i], target[2 * i + 1] = (
                     source[i] * table[2 * i],
                     source[i] * table[2 * i + 1],
                 )
         elif own.to_reals:
-            for i in range(own.count):
+            for i in range(own.entries):
                 target[i] = source[2 * i] * table[2 * i] - source[2 * i + 1] * table[2 * i + 1]
         else:
             _times_table(source, target, table, whole)
-            for i in range(whole, 2 * own.count, 2):
+            for i in range(whole, 2 * own.entries, 2):
                 z = complex(source[i], source[i + 1]) * complex(table[i], table[i + 1])
                 target[i], target[i + 1] = z.real, z.imag
-        for i in range(np.uint64(2 * own.count), np.uint64(2 * own.padded)):
+        for i in range(np.uint64(2 * own.entries), np.uint64(2 * own.padded)):
             target[i] = 0
     return 0
 

@@ -38,7 +38,7 @@ class Signature(NamedTuple):
 class Term(NamedTuple):
     loop: int
     places: Array
-    count: int
+    nodes: int
     clock: Array
 
 
@@ -125,7 +125,7 @@ def compile_term(function: Callable[..., Any], own: Signature) -> Compiled:
 @step
 def apply_term(own: Term, tile: Tile) -> int:
     call_three(
-        own.loop, np.int64(own.places.ctypes.data), own.count, np.int64(own.clock.ctypes.data)
+        own.loop, np.int64(own.places.ctypes.data), own.nodes, np.int64(own.clock.ctypes.data)
     )
     return 0
 
@@ -142,7 +142,7 @@ def fuse_term(own: Fusion, tile: Tile) -> int:
                 call_three(
                     own.term.loop,
                     np.int64(places.ctypes.data),
-                    own.term.count,
+                    own.term.nodes,
                     np.int64(own.term.clock.ctypes.data),
                 )
                 for i in range(len(places)):

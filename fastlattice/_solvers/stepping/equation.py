@@ -81,7 +81,7 @@ class Equation:
 
     def narrowed(self, tables: Sequence[Array]) -> list[Array]:
         """Return tables in the run's precision, all real or all complex. Repeats stay shared."""
-        code = self.modes.dtype.char
+        code: str = self.modes.dtype.char
         code = code if any(map(np.iscomplexobj, tables)) else code.lower()
         with np.errstate(over="ignore"):
             distinct = {id(table): np.array(table, code, order="C") for table in tables}

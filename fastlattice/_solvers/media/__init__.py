@@ -1,0 +1,1 @@
+"""Periodic media, whose coefficients vary: -∇·(a∇u) + c u."""
