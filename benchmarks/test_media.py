@@ -62,10 +62,10 @@ def theirs(gmax: float) -> np.ndarray:
 
 @pytest.mark.parametrize("goal", [1e-4, pytest.param(1e-5, marks=pytest.mark.large(memory=1))])
 def test_photonic_bands(race: Any, goal: float) -> None:
-    """Each side takes its coarsest basis that meets the goal."""
+    """Each side takes its coarsest basis that meets the goal. legume's is capped, in its favour."""
     n, gmax = (
-        next(size for size in sizes if np.abs(job(size) / EXACT - 1).max() <= goal)
-        for job, sizes in ((ours, range(12, 200, 4)), (theirs, range(4, 40, 2)))
+        next((size for size in sizes if np.abs(job(size) / EXACT - 1).max() <= goal), sizes[-1])
+        for job, sizes in ((ours, range(12, 200, 4)), (theirs, range(4, 24, 2)))
     )
     race(lambda: ours(n), {"legume": lambda: theirs(gmax)}, len(PATH))
-    race.note(n=n, gmax=gmax)
+    race.note(n=n, gmax=gmax, its_error=float(np.abs(theirs(gmax) / EXACT - 1).max()))

@@ -1,6 +1,7 @@
 """Transforms and interpolation in three dimensions."""
 
 import functools
+import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
@@ -70,3 +71,41 @@ def test_ten_times_the_volume(race: Any, tol: float) -> None:
         return lambda: fl.interpolate(grid, values, tol, workers=1)(points)
 
     race(job(N, POINTS), {"60³ nodes, 200,000 points": job(60, POINTS // 10)}, POINTS)
+
+
+def test_trilinear(race: Any) -> None:
+    """SciPy is handed the indices."""
+    rng = np.random.default_rng(0)
+    values, places = rng.normal(size=(128,) * 3), rng.uniform(0, 128, (3, 2_000_000))
+    volume, points = fl.Volume(np.eye(3), values, "noise"), places.T.copy() / 128
+    peers = {
+        "map_coordinates": lambda: scipy.ndimage.map_coordinates(
+            values, places, order=1, mode="grid-wrap"
+        )
+    }
+    race(lambda: volume.interpolate(method="linear", workers=1)(points), peers, len(points))
+
+
+def test_a_finite_box(race: Any) -> None:
+    points, wave = (
+        np.random.default_rng(0).uniform(0, 47, (48**3, 3)),
+        np.array([2, -1, 2]) * np.pi / 18,
+    )
+    values = np.cos(np.moveaxis(np.indices((48,) * 3), 0, -1) @ wave)
+    finite, periodic = (
+        lambda own=own: fl.Volume(48 * np.eye(3), values, "wave", periodic=own).interpolate(
+            workers=1
+        )(points)
+        for own in (False, True)
+    )
+    race(finite, {"the periodic call": periodic}, len(points))
+    peaks = []
+    for job in finite, periodic:
+        tracemalloc.start()
+        job()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    race.note(
+        memory_ratio=peaks[0] / peaks[1],
+        error=float(np.abs(finite() - np.cos(points @ wave)).max()),
+    )

@@ -67,7 +67,7 @@ _HOMES = {
     "_measured.griddata": "griddata",
     "_measured.resampling.resampler": "Resampler",
     "_measured.samples": "Samples",
-    "_measured.volume": "Volume",
+    "_measured.volumes.volume": "Volume",
     "_measured.power": "Spectrum",
 }
 
@@ -97,7 +97,7 @@ if TYPE_CHECKING:
     from fastlattice._measured.power import Spectrum
     from fastlattice._measured.resampling.resampler import Resampler
     from fastlattice._measured.samples import Samples
-    from fastlattice._measured.volume import Volume
+    from fastlattice._measured.volumes.volume import Volume
 else:
 
     def __getattr__(name: str) -> object:

@@ -111,7 +111,7 @@ def field(
     label : str
         The colour bar's text.
     **style
-        Passed to `imshow`: `cmap`, `vmin` and so on.
+        Passed to `imshow`: `cmap`, `vmin`, `vmax`, ``norm="log"`` and so on.
 
     Examples
     --------

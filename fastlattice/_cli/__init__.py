@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from fastlattice import __version__
-from fastlattice._cli.arguments import COMMANDS
+from fastlattice._cli.arguments import COMMANDS, with_volume_cell
 
 _OBJECTS_PER_COLLECTION = 200_000
 
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(command=name)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for ° and Å on an ASCII terminal
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(with_volume_cell(sys.argv[1:] if argv is None else argv))
     if argv is None:
         # Importing and compiling make many objects and little garbage, and so does leaving.
         gc.set_threshold(_OBJECTS_PER_COLLECTION)

@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from fastlattice._cubature import FORMS
@@ -20,6 +22,15 @@ def _length_or_auto(text: str) -> float | str:
         return text if text == "auto" else float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"give a length or 'auto', not {text!r}") from None
+
+
+def with_volume_cell(words: Sequence[str]) -> list[str]:
+    """`--cell` takes four numbers or nine, which argparse can do only as two options."""
+    nine = re.compile(r"--cell( [-+]?[.\d]+([eE][-+]?\d+)?){9}")
+    return [
+        "--volume-cell" if nine.fullmatch(" ".join(words[i : i + 10])) else word
+        for i, word in enumerate(words)
+    ]
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
@@ -44,14 +55,19 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=4,
         metavar=vectors,
-        help="the periods of the axes, or of --layout",
+        help="the periods of the axes, or of --layout; nine numbers for a volume",
     )
+    add("--volume-cell", type=float, nargs=9, help=argparse.SUPPRESS)
     rectangles = [layout for layout in LAYOUTS if layout != "alternating"]
     add("--layout", choices=rectangles, metavar="LAYOUT", help=", ".join(rectangles))
     add("--spacing", type=float, help="the distance between neighbours in a line (default 1)")
     add("--row-spacing", type=float, help="the distance between lines (default 0.866 spacings)")
-    add = parser.add_argument_group("planes of nodes in a volume (VASP, cube, XSF)").add_argument
-    add("--slice", type=int, help="which plane (default 0)")
+    add = parser.add_argument_group("volumes (VASP, cube, XSF, BXSF, CCP4/MRC)").add_argument
+    add("--finite", dest="periodic", action="store_false", default=None, help="a box, not a period")
+    add(
+        "--periodic", action="store_true", default=None, help="a period, whatever the file suggests"
+    )
+    add("--slice", type=int, help="one plane of nodes (default 0)")
     add("--axis", choices=list("abc"), help="the cell vector that --slice counts along (default c)")
 
 
@@ -73,7 +89,7 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
     _add_input(parser)
     group = parser.add_argument_group("output")
     add, where = group.add_argument, group.add_mutually_exclusive_group().add_argument
-    add("-o", "--output", type=Path, required=True, help="a .npy, .csv, .png or .zarr file")
+    add("-o", "--output", type=Path, required=True, help="a .npy, .csv, .png, .zarr or .cube file")
     where(
         "--size",
         type=int,
@@ -97,6 +113,9 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
         metavar="LENGTH",
         help="average noisy samples first; 'auto' finds the noise and removes it",
     )
+    add("--log", action="store_true", help="interpolate the logarithm of positive values")
+    add("--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of a picture's colours")
+    add("--log-colours", action="store_true", help="give a picture a logarithmic scale")
     add("--order", type=int, help="1 to 6: how smoothly holes are filled (default: by the data)")
     add("--max-hole", type=int, default=10, metavar="STEPS", help="the deepest hole (default 10)")
     add("--xarray", action="store_true", help="write a .zarr that xarray.open_zarr opens")
@@ -114,6 +133,13 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
         help="the plane with these Miller indices",
     )
     add("--volume", action="store_true", help="all of the cell, on an orthogonal grid")
+    add(
+        "--shape",
+        type=int,
+        nargs=3,
+        metavar=("N1", "N2", "N3"),
+        help="the same cell or box, with so many nodes",
+    )
     either.add_argument(
         "--offset", type=float, help="the plane's distance from the origin, in ångström"
     )

@@ -87,6 +87,9 @@ def _solvers() -> None:
 
 def _volumes(dtypes: str) -> None:
     _evaluations(fl.bcc(12), dtypes, {"f": (1e-4, 1e-6), "d": (1e-4, 1e-6, 1e-12)})
+    for dtype, method in itertools.product(dtypes, ("spectral", "linear", "nearest")):
+        box = fl.Volume(np.eye(3), np.ones((2, 2, 2), dtype), "", periodic=False)
+        box.interpolate(method=method)(np.zeros((2, 3)))
 
 
 #: Each group's jobs share few kernels, so they can run side by side.

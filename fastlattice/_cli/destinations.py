@@ -56,7 +56,7 @@ class Raster:
 class Points:
     """`units` are those that a file names for each coordinate, and `scales` convert from them."""
 
-    def __init__(self, xy: Array, units: Sequence[str] = (), scales: Array | None = None) -> None:
+    def __init__(self, xy: Any, units: Sequence[str] = (), scales: Array | None = None) -> None:
         self._stored, self._units, self._scales = xy, units, scales
         self.shape: tuple[int, ...] = xy.shape[:-1]
         self.names = list("xyz"[: xy.shape[-1]])
@@ -95,6 +95,21 @@ class Points:
 
     def describe(self) -> str:
         return f"{math.prod(self.shape):,} points"
+
+
+class Nodes:
+    """The positions of a volume's nodes, (N1, N2, N3, 3), which are made as they are asked for."""
+
+    def __init__(self, origin: Array, steps: Array, counts: Sequence[int]) -> None:
+        self.origin, self.steps, self.shape = origin, steps, (*counts, 3)
+
+    def __getitem__(self, index: Any) -> Array:
+        first, *rest = map(np.arange, self.shape[:3])
+        part, index = (index, ...) if isinstance(index, slice) else (slice(None), index)
+        return (
+            self.origin
+            + np.stack(np.meshgrid(first[part], *rest, indexing="ij"), axis=-1) @ self.steps
+        )[index]
 
 
 def _is_z(name: str) -> bool:

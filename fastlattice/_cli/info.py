@@ -48,8 +48,10 @@ def _whole_volume(volume: fl.Volume, plane: str) -> dict[str, str]:
         "({:.6g}, {:.6g}, {:.6g})".format(*vector + 0)
         for vector in (*volume.grid.A.T, volume.origin)
     )
+    kind = "periodic" if volume.periodic else "finite"
     return {
-        "volume": f"{' × '.join(map(str, volume.grid.shape))} nodes, from {origin} {volume.unit}",
+        "volume": f"{' × '.join(map(str, volume.grid.shape))} nodes, {kind}, from {origin} "
+        f"{volume.unit}",
         "cell": f"{a}, {b}, {c} {volume.unit}",
         "whole": _span(volume.name, volume.values[~np.isnan(volume.values)]),
         "plane": f"{plane}, which the lines below describe",

@@ -12,9 +12,14 @@ from fastlattice._files.source import Options, Reading
 from fastlattice._support.checks import as_integer
 
 
+def cell_of(arguments: argparse.Namespace) -> Any:
+    given = arguments.volume_cell or arguments.cell
+    return given and np.reshape(given, (math.isqrt(len(given)), -1))
+
+
 def load(arguments: argparse.Namespace, positions_suffice: bool = False) -> Reading:
     options = {name: getattr(arguments, name) for name in Options._fields}
-    options["cell"] = arguments.cell and np.reshape(arguments.cell, (2, 2))
+    options["cell"] = cell_of(arguments)
     options["basis"] = arguments.basis and np.reshape(arguments.basis, (2, 2)).T
     return read_file(arguments.file, options, positions_suffice)
 

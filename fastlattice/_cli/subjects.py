@@ -10,14 +10,21 @@ import numpy as np
 import fastlattice as fl
 from fastlattice._cli import inputs
 from fastlattice._cli.arguments import DefaultSize
-from fastlattice._cli.destinations import Points, Raster, choose_raster, default_extent, read_points
+from fastlattice._cli.destinations import (
+    Nodes,
+    Points,
+    Raster,
+    choose_raster,
+    default_extent,
+    read_points,
+)
 from fastlattice._files.formats import VOLUMES, format_of
 from fastlattice._files.names import name_key
 from fastlattice._files.source import Source
 from fastlattice._geometry.lattice import inverse, lengths, reduction
 from fastlattice._geometry.torus import Torus
 from fastlattice._measured.samples import domain_of, some_frames
-from fastlattice._support.checks import Array, as_finite, warn
+from fastlattice._support.checks import Array, as_finite, as_integer, warn
 
 Index = tuple[Any, ...]
 
@@ -90,7 +97,15 @@ class Planar:
         names = "tol", "fill_value", "order", "max_hole", "workers"
         options: dict[str, Any] = {name: getattr(self._arguments, name) for name in names}
         options["method"] = self.method
-        frames = some_frames(self._samples, index)
+        frames, fill = some_frames(self._samples, index), options["fill_value"]
+        if log := self._arguments.log:
+            if (
+                self.method == "area"
+                or frames.values.dtype.kind == "c"
+                or (frames.values <= 0).any()
+            ):
+                raise ValueError("--log needs positive values, and a method other than area")
+            frames, options["fill_value"] = frames.with_values(np.log(frames.values)), math.nan
         if self._is_one_map() and self.target[part].shape == self.target.shape:
             self._resampler = self._resampler or self.target.resampler(self._samples, **options)
             result = self._resampler(frames.values)
@@ -101,6 +116,8 @@ class Planar:
                 if (noise := self._latest[1].noise) is not None:
                     self.noise.extend(np.ravel(noise).tolist())
             result = self.target[part].evaluate(self._latest[1])
+        if log:
+            return np.nan_to_num(np.exp(result), nan=fill, posinf=math.inf)
         if not self._hinted and result.dtype.kind == "f" and (result < 0).any():
             self._hint(result[result != self._arguments.fill_value], frames.values)
         return result
@@ -111,7 +128,7 @@ class Planar:
             self._hinted = True
             warn(
                 f"no sample is negative, but the result falls to {least:.3g}; "
-                "for counts use --method linear or area"
+                "for counts use --method linear or area, and for a density --log"
             )
 
 
@@ -119,23 +136,48 @@ class Spatial:
     """A volume: at points, on a plane, or on an orthogonal grid."""
 
     batch: tuple[int, ...] = ()
-    value_unit, y_down, method = "", False, "spectral"
+    value_unit, y_down = "", False
 
     def __init__(self, arguments: argparse.Namespace, points: Points | None) -> None:
         for name in ("slice", "axis", "smooth", "order", "frame", "join", "cell", "layout"):
             if getattr(arguments, name) is not None and (name != "smooth" or arguments.smooth):
                 raise ValueError(f"--{name} does not apply to a whole volume")
-        if arguments.method not in (None, "spectral"):
-            raise ValueError(f"--method {arguments.method} is for the plane; a volume is spectral")
-        if arguments.volume and (arguments.extent or points):
-            raise ValueError("--volume covers the whole cell; leave out --extent and --points")
+        if (arguments.volume or arguments.shape) and (arguments.extent or points):
+            raise ValueError(
+                "--volume and --shape cover the whole cell; leave out --extent and --points"
+            )
+        if arguments.shape and (arguments.step or type(arguments.size) is not DefaultSize):
+            raise ValueError("--shape sets the size; leave out --size and --step")
         if arguments.plane and points and len(points.names) == 3:
             raise ValueError("--plane takes points within that plane: x and y, without z")
-        volume = fl.read_volume(arguments.file, arguments.value)
+        self.volume = volume = fl.read_volume(
+            arguments.file, arguments.value, arguments.periodic, cell=inputs.cell_of(arguments)
+        )
+        if volume.values.ndim > 3:
+            raise ValueError(f"{arguments.file} must hold one volume, not {volume.values.shape}")
         self.name, self.unit, self.size = volume.name, volume.unit, volume.grid.size
-        p = volume.interpolate(arguments.tol, workers=arguments.workers)
-        self._p: fl.Interpolant = p
-        cell, spacing = volume.grid.A, float(lengths(volume.grid.A / volume.grid.shape, 0).min())
+        self.method, steps = arguments.method or "spectral", volume.grid.A / volume.grid.shape
+        self._p = p = volume.interpolate(
+            arguments.tol,
+            method=self.method,
+            log=arguments.log,
+            fill_value=arguments.fill_value,
+            workers=arguments.workers,
+        )
+        # A finite box ends at its last nodes.
+        cell, spacing = (
+            volume.grid.A - steps * (not volume.periodic),
+            float(lengths(steps, 0).min()),
+        )
+        if arguments.shape:
+            counts = [
+                as_integer(count, "--shape", 2 - volume.periodic) for count in arguments.shape
+            ]
+            self.nodes = Nodes(
+                volume.origin, (cell / np.subtract(counts, not volume.periodic)).T, counts
+            )
+            self.target: Points | Raster = Points(self.nodes)
+            return
         low, high = (
             volume.origin + cell.clip(*ends).sum(axis=1) for ends in ((None, 0), (0, None))
         )
@@ -144,12 +186,12 @@ class Spatial:
             self._p, extent = self._section(p, volume, arguments)
         elif arguments.step is None and type(arguments.size) is DefaultSize:
             arguments = argparse.Namespace(**vars(arguments) | {"step": spacing})
-        self.target: Points | Raster = (
+        self.target = (
             points.in_unit(self.unit) if points else choose_raster(arguments, extent, spacing)
         )
 
     def _section(
-        self, p: fl.GridInterpolant, volume: fl.Volume, arguments: argparse.Namespace
+        self, p: fl.Interpolant, volume: fl.Volume, arguments: argparse.Namespace
     ) -> tuple[fl.Interpolant, list[float]]:
         """x runs along the plane's shortest period, and the window is twice its longer one."""
         if not any(arguments.plane):
@@ -168,7 +210,13 @@ class Spatial:
         u, half = short / lengths(short), float(lengths(long))
         u *= np.sign(u[np.abs(u).argmax()])
         origin = volume.origin + as_finite(arguments.offset or 0, "--offset", ()) * normal
-        return p.section(origin, u, np.cross(normal, u)), [-half, half, -half, half]
+        plane, extent = np.array([u, np.cross(normal, u)]), [-half, half, -half, half]
+        if not volume.periodic:  # the window is the box's shadow on the plane
+            sides = plane @ (volume.grid.A - volume.grid.A / volume.grid.shape)
+            extent = (
+                np.column_stack([sides.clip(max=0).sum(1), sides.clip(0).sum(1)]).ravel().tolist()
+            )
+        return p.section(origin, *plane), extent
 
     def compute(self, index: Index, part: slice) -> Array:
         return self.target[part].evaluate(self._p)
@@ -177,8 +225,15 @@ class Spatial:
 def subject_of(arguments: argparse.Namespace) -> Planar | Spatial:
     if arguments.offset is not None and not arguments.plane:
         raise ValueError("--offset moves a --plane; give its Miller indices")
-    is_volume = format_of(Source(arguments.file, arguments.encoding)).NAME in VOLUMES
+    is_volume = format_of(Source(arguments.file, arguments.encoding)).NAME in VOLUMES or bool(
+        arguments.volume_cell
+    )
     whole = is_volume and arguments.slice is None and arguments.axis is None
     points = None if arguments.points is None else read_points(arguments, whole)
-    spatial = arguments.plane or arguments.volume or (points and len(points.names) == 3)
+    spatial = (
+        arguments.plane
+        or arguments.volume
+        or arguments.shape
+        or (points and len(points.names) == 3)
+    )
     return (Spatial if spatial else Planar)(arguments, points)

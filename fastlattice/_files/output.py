@@ -10,8 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fastlattice._files.formats.zarr import is_store
 from fastlattice._support.checks import Array
+
+
+def is_store(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()) -> str:

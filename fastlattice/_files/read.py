@@ -1,18 +1,20 @@
 """One entry point for every kind of file."""
 
+import copy
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._files.formats import VOLUMES, format_of, open_table
+from fastlattice._files.formats import VOLUMES, format_of, npy, open_table
 from fastlattice._files.source import Choice, Options, Reading, Source
-from fastlattice._files.volumetric import refuse_overflows
+from fastlattice._files.volumetric import read_plane, refuse_overflows
 from fastlattice._measured.samples import Samples, some_frames
-from fastlattice._measured.volume import Volume
+from fastlattice._measured.volumes.volume import Volume
+from fastlattice._support.checks import frozen
 
 
 def _has_a_value(samples: Samples) -> bool:
@@ -30,8 +32,11 @@ def read_file(path: Path, given: dict[str, Any], positions_suffice: bool = False
     source = Source(path, options.encoding, positions_suffice)
     if path.is_dir() and not any(path.glob("*zarr.json")) and not any(path.glob(".z*")):
         raise ValueError(f"{path} is a folder, and not a Zarr store; name a file in it")
-    found = format_of(source)
-    reading = found.read(source, options)
+    if (found := format_of(source)) is npy and np.shape(cast(Any, options.cell)) == (3, 3):
+        volume = read_volume(path, options.value, options.periodic, cell=options.cell)
+        reading = read_plane(path, volume, options._replace(cell=None))
+    else:
+        reading = found.read(source, options)
     reading.format = found.NAME
     if not _has_a_value(reading.samples):
         raise ValueError(
@@ -109,9 +114,13 @@ def read(
 
 
 def read_volume(
-    path: str | os.PathLike[str], value: Choice | Sequence[Choice] | None = None
+    path: str | os.PathLike[str],
+    value: Choice | Sequence[Choice] | None = None,
+    periodic: bool | None = None,
+    *,
+    cell: ArrayLike | None = None,
 ) -> Volume:
-    """Read a whole periodic volume from a VASP, Gaussian cube or XSF file.
+    """Read a volume from a VASP, Gaussian cube, XSF, BXSF, CCP4/MRC or .npy file.
 
     Parameters
     ----------
@@ -120,7 +129,11 @@ def read_volume(
     value : int or str, or a list of them
         Which of the file's grids, counted from 0, or by a name that the file's kind gives it, such
         as "spin" in a CHGCAR, "up" in a LOCPOT or "orbital 5" in a cube. A list gives a leading
-        axis.
+        axis. A BXSF band goes by the file's own number.
+    periodic : bool, optional
+        The default is as the file says, or else periodic.
+    cell : array_like, shape (3, 3), optional
+        For a .npy file: the rows are each axis's count times its step.
 
     Examples
     --------
@@ -132,10 +145,20 @@ def read_volume(
     >>> print(volume.interpolate()(0.75, 0.0, 0.0).round(12))
     2.0
     """
-    source, options = Source(Path(path)), Options(value)
-    if (found := format_of(source)).NAME not in VOLUMES:
-        raise ValueError(f"{path} is not a volume in the format of VASP, a Gaussian cube or XSF")
-    choices = [Options(choice) for choice in options.values] or [options]
+    source, options = Source(Path(path)), Options(value, periodic=periodic)
+    if (found := format_of(source)) is npy:
+        if cell is None or value is not None:
+            raise ValueError(
+                f"as a volume, {path} needs a cell of nine numbers (--cell), and takes no value"
+            )
+        return Volume(
+            cell, np.array(npy.open_array(source)), "value", periodic=periodic is not False
+        )
+    if found.NAME not in VOLUMES:
+        raise ValueError(f"{path} is not a volume in any of the formats {', '.join(VOLUMES)}")
+    if cell is not None:
+        raise ValueError(f"{path} states its own cell")
+    choices = [options._replace(value=choice) for choice in options.values] or [options]
     grids = [VOLUMES[found.NAME](source, choice) for choice in choices]
     for grid in grids:
         refuse_overflows(source.path, grid.values, "its grid")
@@ -144,6 +167,6 @@ def read_volume(
     if any(grid.grid != grids[0].grid or (grid.origin != grids[0].origin).any() for grid in grids):
         raise ValueError(f"these grids of {path} differ in their nodes; read them one at a time")
     names = ", ".join(grid.name for grid in grids)
-    return Volume(
-        grids[0].grid.A.T, np.array([grid.values for grid in grids]), names, grids[0].origin
-    )
+    result = copy.copy(grids[0])
+    result.values, result.name = frozen(np.array([grid.values for grid in grids])), names
+    return result

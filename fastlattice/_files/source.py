@@ -13,7 +13,7 @@ from fastlattice._files.table import Table
 from fastlattice._files.text import first_bytes, is_text, plain_suffix, read_blocks
 from fastlattice._measured.fitting.fit import FitOptions
 from fastlattice._measured.samples import Samples
-from fastlattice._measured.volume import Volume
+from fastlattice._measured.volumes.volume import Volume
 
 Choice: TypeAlias = str | int  # a column, by name or by number from 0
 
@@ -45,6 +45,7 @@ class Options(NamedTuple):
     row_spacing: float | None = None
     slice: int | None = None
     axis: str | None = None
+    periodic: bool | None = None
 
     def allow(self, names: Collection[str], what: str) -> None:
         for name, option in self._asdict().items():

@@ -75,7 +75,7 @@ def is_compressed(path: Path) -> bool:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     opener = _decompressor(path) or open
     try:
         with opener(path, "rb") as stream:
@@ -87,7 +87,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def first_bytes(path: Path) -> bytes:
-    with _opened(path) as stream:
+    with opened(path) as stream:
         return bytes(stream.read(512))
 
 
@@ -105,7 +105,7 @@ def read_blocks(
     if name is None:
         raise ValueError(f"{path} is not text; export it as CSV, .npy or .npz")
     errors = _WINDOWS_BYTES if not encoding and name == "utf-8-sig" else "strict"
-    with _opened(path) as stream:
+    with opened(path) as stream:
         text, total = io.TextIOWrapper(stream, name, errors), 0
         for _ in range(skip):
             text.readline(LINE_LIMIT)

@@ -1,14 +1,18 @@
 """What the formats of volumes share: the choice of a grid, its period, and planes of its nodes."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from fastlattice._files.grid_text import GridText
 from fastlattice._files.names import name_key
+from fastlattice._files.numbers import parse_number
 from fastlattice._files.source import Options, Reading
-from fastlattice._measured.samples import periodic_samples
-from fastlattice._measured.volume import Volume
+from fastlattice._measured.samples import Samples, periodic_samples
+from fastlattice._measured.volumes.volume import Atoms, Volume
 from fastlattice._support.checks import Array, as_integer, check_choice, warn
 
 # Opposite faces do not join if they differ this many times more than each does from its neighbour,
@@ -16,6 +20,12 @@ from fastlattice._support.checks import Array, as_integer, check_choice, warn
 _JUMP, _VISIBLE = 3, 1e-3
 # Planes are equal if they agree to this fraction of the largest value.
 _PRINTED_TO = 1e-4
+_EMPTY = 1e-5  # of the largest value
+_SYMBOLS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge
+As Se Br Kr Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy
+Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm
+Md No Lr"""
+_NUMBERS = {symbol: number for number, symbol in enumerate(_SYMBOLS.split(), 1)}
 
 
 def refuse_overflows(path: Path, values: Array, where: str) -> None:
@@ -68,8 +78,36 @@ def without_far_planes(values: Array, repeated: Sequence[bool]) -> Array:
 def warn_of_faces(path: Path, axis: int) -> None:
     warn(
         f"the opposite faces of {path} across {'abc'[axis]} do not join, so it may not be "
-        "periodic; its interpolant will ring near them"
+        "periodic; its interpolant will ring near them, unless it is read with periodic=False "
+        "(--finite)"
     )
+
+
+def warn_of_a_molecule(path: Path, values: Array, named: bool) -> None:
+    """Warn if its header names a molecular program, or if all of its faces are empty."""
+    faces = max(np.abs(values.take([0, -1], axis)).max() for axis in range(3))
+    if named or faces < _EMPTY * max(values.max(), -values.min()):
+        warn(
+            f"{path} seems to hold a lone molecule, and is repeated as if it were periodic; "
+            "read it with periodic=False (--finite), or with periodic=True if it is so"
+        )
+
+
+def atoms_of(labels: Sequence[str], positions: Any) -> Atoms:
+    """A label is an atomic number, or starts with an element's symbol."""
+    symbols = [re.match(r"\d+|[A-Za-z]{0,2}", label)[0].capitalize() for label in labels]  # type: ignore[index]
+    numbers = [int(own) if own.isdecimal() else _NUMBERS.get(own, 0) for own in symbols]
+    return Atoms(np.array(numbers, int), np.reshape(positions, (len(labels), 3)))
+
+
+def position_in(text: GridText, words: Sequence[str]) -> list[float]:
+    numbers = [parse_number(word) for word in words[:3]]
+    found = [number for number in numbers if number is not None]
+    if len(found) < 3:
+        raise ValueError(
+            f"{text.path} is truncated or damaged: an atom is at {' '.join(words)[:40]!r}"
+        )
+    return found
 
 
 def grid_number(path: Path, options: Options, names: Sequence[Sequence[str]]) -> int:
@@ -97,7 +135,9 @@ def grid_number(path: Path, options: Options, names: Sequence[Sequence[str]]) ->
     return named[0]
 
 
-def periodic_plane(vectors: Array, values: Array, origin: Array, name: str, along: str) -> Reading:
+def flat_plane(
+    vectors: Array, values: Array, origin: Array, name: str, along: str, periodic: bool
+) -> Reading:
     """A plane parallel to xy keeps its x and y. In any other, x runs along its first vector."""
     axes = (
         ("x from the first sample", "y from it") if origin.any() else ("Cartesian x", "Cartesian y")
@@ -107,14 +147,19 @@ def periodic_plane(vectors: Array, values: Array, origin: Array, name: str, alon
         height = np.linalg.norm(np.cross(first, second))
         vectors = np.array([[length**2, 0], [first @ second, height]]) / length
         axes = f"along {along}", "across it, in the plane"
-    samples = periodic_samples(vectors[:, :2], values)
+    if periodic:
+        samples = periodic_samples(vectors[:, :2], values)
+    else:
+        steps = vectors[:, :2] / np.array(values.shape)[:, None]
+        points = np.indices(values.shape).reshape(2, -1).T @ steps
+        samples = Samples.from_points(points, values.ravel(), basis=steps.T)
     samples.name, samples.unit = name, "Å"
     return Reading(samples, *axes)
 
 
 def read_plane(path: Path, volume: Volume, options: Options) -> Reading:
     """Return the plane that is `slice` steps along the cell vector `axis`."""
-    options.allow({"value", "slice", "axis", "decimal", "encoding"}, "a volume")
+    options.allow({"value", "slice", "axis", "decimal", "encoding", "periodic"}, "a volume")
     axis = "c" if options.axis is None else options.axis
     check_choice(axis, "axis", "abc")
     index, across = as_integer(options.slice or 0, "slice", -(2**62)), "abc".index(axis)
@@ -127,6 +172,7 @@ def read_plane(path: Path, volume: Volume, options: Options) -> Reading:
     )
     refuse_overflows(path, values, plane)
     vectors, along = np.delete(volume.grid.A.T, across, axis=0), "abc".replace(axis, "")[0]
-    reading = periodic_plane(vectors, values, volume.origin, volume.name, along)
+    reading = flat_plane(vectors, values, volume.origin, volume.name, along, volume.periodic)
+    reading.samples.unit = volume.unit
     reading.volume, reading.plane = volume, plane
     return reading

@@ -3,14 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Generic, Literal, Self, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._geometry.lattice import lengths
 from fastlattice._interpolation.targets import coordinates, flat_view, labelled, raster_axes
 from fastlattice._support.backend import Lazy, Result, backend_for
-from fastlattice._support.checks import Array, as_integer, output_array
+from fastlattice._support.checks import Array, as_finite, as_integer, output_array
 from fastlattice._support.threads import worker_count
 
 if TYPE_CHECKING:
@@ -217,6 +218,33 @@ class Interpolant(ABC, Generic[Result]):
             raise ValueError("a function of the plane has no derivative in z")
         return self._derivative(orders[: self.dimension])
 
+    def section(self, origin: ArrayLike, u: ArrayLike, v: ArrayLike) -> "Interpolant[Result]":
+        """Return a plane through a volume: the function ``p(origin + a u + b v)`` of a and b.
+
+        Examples
+        --------
+        >>> import numpy as np, fastlattice as fl
+        >>> p = fl.interpolate(fl.bcc(4), fl.bcc(4).sample(lambda x, y, z: np.cos(2 * np.pi * z)))
+        >>> print(p.section([0, 0, 0.25], [1, 0, 0], [0, 1, 1])(0.3, 0.25).round(12))
+        -1.0
+        """
+        if self.dimension != 3:
+            raise ValueError("a section is a plane through a volume, and this function is planar")
+        given = (
+            as_finite(own, name, (3,)) for own, name in ((origin, "origin"), (u, "u"), (v, "v"))
+        )
+        start, first, second = given
+        if not np.cross(first / (np.abs(first).max() or 1), second).any():
+            raise ValueError("u and v must span a plane")
+        return self._section(start, np.array([first, second]))
+
+    def _section(self, origin: Array, directions: Array) -> "Interpolant[Result]":
+        return cast(Any, Section(cast(Any, self), origin, directions))
+
+    def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:
+        """Return a volume's derivative of some orders along some directions."""
+        raise NotImplementedError
+
     def __repr__(self) -> str:
         return f"<Interpolant: {self.dtype}, batch shape {self.batch_shape}, tol {self.tol:g}>"
 
@@ -251,6 +279,32 @@ class Interpolant(ABC, Generic[Result]):
 
     @abstractmethod
     def _derivative(self, orders: tuple[int, ...]) -> Self: ...
+
+
+class Section(Interpolant[Array]):
+    """A volume at origin + (a, b) @ directions. It shares the volume's fine grid."""
+
+    _chunk = 2**20
+
+    def __init__(self, volume: Interpolant[Array], origin: Array, directions: Array) -> None:
+        self._volume, self._origin, self._directions = volume, origin, directions
+        self.batch_shape, self.dtype, self.tol = volume.batch_shape, volume.dtype, volume.tol
+        self._workers = volume._workers
+        # A picture reaches one period each way from the origin.
+        half = lengths(cast(Any, volume).grid.A, axis=0).max() / lengths(directions)
+        self._bounding_box = np.array([-half, half])
+
+    def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            space = [
+                start + u * points[0] + v * points[1]
+                for start, u, v in zip(self._origin, *self._directions, strict=True)
+            ]
+        self._volume._evaluate(space, out, workers)
+
+    def _derivative(self, orders: tuple[int, ...]) -> Self:
+        volume = self._volume._along(self._directions, orders)
+        return type(self)(volume, self._origin, self._directions)
 
 
 def bounding_box(p: Interpolant[Any]) -> Array:

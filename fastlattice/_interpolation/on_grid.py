@@ -3,13 +3,9 @@
 from abc import abstractmethod
 from typing import Self
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from fastlattice._geometry.folded import AnyGrid
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._support.backend import Result
-from fastlattice._support.checks import Array, as_finite
 
 
 class GridInterpolant(Interpolant[Result]):
@@ -77,26 +73,3 @@ class GridInterpolant(Interpolant[Result]):
         >>> np.allclose(fine.resample(coarse).values, p.values)
         True
         """
-
-    def section(self, origin: ArrayLike, u: ArrayLike, v: ArrayLike) -> Interpolant[Result]:
-        """Return a plane through a volume: the function ``p(origin + a u + b v)`` of a and b.
-
-        Examples
-        --------
-        >>> import numpy as np, fastlattice as fl
-        >>> p = fl.interpolate(fl.bcc(4), fl.bcc(4).sample(lambda x, y, z: np.cos(2 * np.pi * z)))
-        >>> print(p.section([0, 0, 0.25], [1, 0, 0], [0, 1, 1])(0.3, 0.25).round(12))
-        -1.0
-        """
-        if self.dimension != 3:
-            raise ValueError("a section is a plane through a volume, and this function is planar")
-        given = (
-            as_finite(own, name, (3,)) for own, name in ((origin, "origin"), (u, "u"), (v, "v"))
-        )
-        start, first, second = given
-        if not np.cross(first / (np.abs(first).max() or 1), second).any():
-            raise ValueError("u and v must span a plane")
-        return self._section(start, np.array([first, second]))
-
-    def _section(self, origin: Array, directions: Array) -> Interpolant[Result]:
-        raise NotImplementedError

@@ -13,8 +13,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._interpolation.section import Section
-from fastlattice._interpolation.series import Series
+from fastlattice._interpolation.series import Series, derivative_factors
 from fastlattice._interpolation.tolerance import stated_tolerance
 from fastlattice._support.checks import Array, frozen
 from fastlattice._transforms import transform
@@ -122,8 +121,9 @@ class PeriodicInterpolant(SeriesInterpolant):
         result.origin = self.origin
         return result
 
-    def _section(self, origin: Array, directions: Array) -> Section:
-        return Section(self._series, origin, directions, self.batch_shape, self._workers)
+    def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:
+        factors = derivative_factors(self._series.band.wavevectors() @ directions.T, orders)
+        return self._like(self.grid, self._series.times(factors))
 
     def integral(self) -> Array:
         return self.mean() * self.grid.area

@@ -7,6 +7,8 @@ from typing import Protocol
 
 from fastlattice._files.formats import (
     ang,
+    bxsf,
+    ccp4,
     ctf,
     cube,
     delimited,
@@ -39,7 +41,9 @@ _FORMATS: list[Format] = [
     parquet,
     fits,
     space_ranger,
+    ccp4,
     foreign,
+    bxsf,
     cube,
     xsf,
     vasp,
@@ -48,7 +52,8 @@ _FORMATS: list[Format] = [
 ]
 # A damaged file gets its message from the reader that its name points to.
 _BY_SUFFIX: dict[str, Format] = {".npy": npy, ".npz": npz, ".parquet": parquet, ".fits": fits}
-VOLUMES = {module.NAME: module.read_volume for module in (vasp, cube, xsf)}
+_BY_SUFFIX |= {".ccp4": ccp4, ".mrc": ccp4, ".bxsf": bxsf}
+VOLUMES = {module.NAME: module.read_volume for module in (vasp, cube, xsf, bxsf, ccp4)}
 _TABLES = {module.NAME: module.open_table for module in (delimited, parquet, fits, space_ranger)}
 
 
@@ -56,7 +61,7 @@ def format_of(source: Source) -> Format:
     for known in _FORMATS:
         if known.recognises(source):
             return known
-    if delimited.recognises(source):
+    if delimited.recognises(source) and source.suffix != ".bxsf":
         return delimited
     return _BY_SUFFIX.get(source.suffix, delimited)
 

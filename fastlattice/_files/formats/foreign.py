@@ -36,8 +36,6 @@ _BY_SUFFIX = {
     ".crc": ("an Oxford .crc scan", _SCAN),
     ".cpr": ("an Oxford .cpr project", _SCAN),
     ".bcf": ("a Bruker .bcf file", _SCAN),
-    ".mrc": ("an MRC map", _ARRAY),
-    ".ccp4": ("a CCP4 map", _ARRAY),
     ".cif": ("a CIF structure, which holds no samples", "compute a density from it"),
     ".json": ("a JSON document", _TABLE),
 }

@@ -17,8 +17,8 @@ import numpy as np
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.numbers import parse_number
 from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volumetric import grid_number, read_plane
-from fastlattice._measured.volume import Volume
+from fastlattice._files.volumetric import atoms_of, grid_number, position_in, read_plane
+from fastlattice._measured.volumes.volume import Atoms, Volume
 from fastlattice._support.checks import Array, require_memory, warn
 
 NAME = "VASP"
@@ -90,34 +90,41 @@ def _numbers(path: Path, what: str, line: str, *lengths: int) -> list[float]:
     return found
 
 
-def _cell(path: Path, lines: Iterator[str]) -> Array:
+def _cell(path: Path, lines: Iterator[str]) -> tuple[Array, Array]:
     scale = np.array(_numbers(path, "the scale", next(lines), 1, 3))
     cell = np.array([_numbers(path, "a cell vector", next(lines), 3) for _ in range(3)])
     volume = abs(np.linalg.det(cell))
     if not volume or not scale.all():
         raise ValueError(f"{path} has a singular cell; check its scale and three cell vectors")
-    return cell * ((-scale[0] / volume) ** (1 / 3) if scale[0] < 0 else scale)  # or a volume
+    scale = (-scale[:1] / volume) ** (1 / 3) if scale[0] < 0 else scale  # or a volume
+    return cell * scale, scale
 
 
-def _shape(text: GridText) -> list[int]:
+def _structure(text: GridText, cell: Array, scale: Array) -> tuple[list[int], Atoms]:
     """Read from the end of a cell to the start of its first grid."""
-    line, atoms = text.line("the atoms"), 0
+    line, symbols, counts = text.line("the atoms"), list[str](), list[float]()
     while not _leading_numbers(line):  # element symbols, which VASP 4 leaves out
-        line = text.line("the atoms")
-    while counts := _leading_numbers(line):  # like the symbols, these wrap after 20
-        line, atoms = text.line("the atoms"), atoms + int(sum(counts))
-    for _ in range(atoms + (line.strip()[0] in "sS")):
-        text.line("the grid")
+        line, symbols = text.line("the atoms"), symbols + line.split()
+    while more := _leading_numbers(line):  # like the symbols, these wrap after 20
+        line, counts = text.line("the atoms"), counts + more
+    line = text.line("the atoms") if line.strip()[0] in "sS" else line
+    places = [position_in(text, text.line("the grid").split()) for _ in range(int(sum(counts)))]
+    positions = np.reshape(places, (-1, 3)) @ (
+        scale * np.eye(3) if line.strip()[0] in "cCkK" else cell
+    )
+    symbols = symbols if len(symbols) == len(counts) else [""] * len(counts)
+    atoms = atoms_of(np.repeat(symbols, np.array(counts, int)).tolist(), positions)
     shape = text.as_sizes(_numbers(text.path, "three grid sizes", text.line("the grid"), 3))
     require_memory(8 * math.prod(shape), f"the grid in {text.path}")
-    return shape
+    return shape, atoms
 
 
-def _opened(source: Source, options: Options) -> tuple[GridText, Array, list[int]]:
+def _opened(source: Source, options: Options) -> tuple[GridText, Array, list[int], Atoms]:
     text = GridText(source.path, options.encoding)
     if _has_title(source):
         text.line("the scale")
-    return text, _cell(source.path, map(text.line, ["the cell"] * 4)), _shape(text)
+    cell, scale = _cell(source.path, map(text.line, ["the cell"] * 4))
+    return text, cell, *_structure(text, cell, scale)
 
 
 def _grid_start(shape: list[int]) -> str:
@@ -139,7 +146,7 @@ def _survey(text: GridText, shape: list[int]) -> tuple[list[int], bool]:
     return [count for count in counts if count], augmented
 
 
-def _next_cell(text: GridText) -> Array:
+def _next_cell(text: GridText) -> tuple[Array, Array]:
     latest = collections.deque[str](maxlen=4)
     while not _starts_a_cell(list(latest)):
         latest.append(text.line("its next step"))
@@ -158,7 +165,7 @@ def _described(kind: _Kind | None, names: list[list[str]], within: int) -> str:
 
 def read_volume(source: Source, options: Options) -> Volume:
     """Return one grid's values as they are stored. Numbers count through all steps."""
-    path, (text, cell, shape) = source.path, _opened(source, options)
+    path, (text, cell, shape, atoms) = source.path, _opened(source, options)
     counts, augmented = _survey(text, shape)
     kind = _DENSITY if augmented else _kind_by_name(path)
     names = (kind or _DENSITY).names(counts[0])
@@ -184,13 +191,16 @@ def read_volume(source: Source, options: Options) -> Volume:
         for _ in range(counts[step] - 1):
             text.seek(start)
         text.numbers(1, 0, size)
-        cell, step, within = _next_cell(text), step + 1, within - counts[step]
-        _shape(text)
+        (cell, scale), step, within = _next_cell(text), step + 1, within - counts[step]
+        _, atoms = _structure(text, cell, scale)
     for _ in range(within):
         text.seek(start)
     values = text.numbers(size).reshape(shape, order="F")
     name = _described(kind, (kind or _DENSITY).names(counts[step]), within)
-    return Volume(cell, values, name + f", step {step + 1}" * (len(counts) > 1))
+    name += f", step {step + 1}" * (len(counts) > 1)
+    volume = Volume(cell, values, name, periodic=options.periodic is not False)
+    volume.atoms = atoms
+    return volume
 
 
 def read(source: Source, options: Options) -> Reading:

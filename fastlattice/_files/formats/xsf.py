@@ -5,6 +5,7 @@ from its first node to its last. By the format's rule the last planes repeat the
 programs, such as Wannier90, leave them out.
 """
 
+import itertools
 import math
 import re
 from pathlib import Path
@@ -16,14 +17,17 @@ from fastlattice._files.grid_text import GridText
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.volumetric import (
     Ends,
+    atoms_of,
+    flat_plane,
     grid_number,
-    periodic_plane,
+    position_in,
     read_plane,
     refuse_overflows,
+    warn_of_a_molecule,
     warn_of_faces,
     without_far_planes,
 )
-from fastlattice._measured.volume import Volume
+from fastlattice._measured.volumes.volume import Volume
 from fastlattice._support.checks import Array, require_memory, warn
 
 NAME = "XSF"
@@ -31,6 +35,7 @@ NAME = "XSF"
 _KEYWORD = re.compile(r"\s*(PRIMVEC|PRIMCOORD|BEGIN_BLOCK_DATAGRID)")
 _MOLECULE = re.compile(r"(?m)^\s*ATOMS[ \t\d]*\n\s*\w+([ \t]+[-+\d.eE]+){3}")
 _SECTION = re.compile(r"(?<!\w)(?:(?:BEGIN_)?DATAGRID_?([23])D_?(.*)|PRIMVEC.*)\n")
+_ATOMS = re.compile(r"(?m)^[ \t]*(?:(ATOMS[ \t\d]*\n|PRIMCOORD.*\n.*\n)|BEGIN_BLOCK)")
 # A vector is a period of the stated cell if it misses one by less than this fraction of a step.
 _ON_THE_CELL = 0.05
 
@@ -110,23 +115,42 @@ def _chosen_grid(source: Source, options: Options) -> _Grid:
     if not text.next_word().startswith("END_"):
         raise ValueError(f"{path} has a truncated or damaged grid: END_DATAGRID does not follow it")
     steps = np.array(spans) / np.subtract(heading.shape, 1)[:, None]
-    values = without_far_planes(values, _repeated(path, heading, steps, values))
+    if options.periodic is not False:
+        values = without_far_planes(values, _repeated(path, heading, steps, values))
+    if options.periodic is None and heading.cell is None and values.ndim == 3:
+        warn_of_a_molecule(path, values, named=False)
     return _Grid(heading.name, steps * np.array(values.shape)[:, None], values, origin)
 
 
+def _volume(source: Source, options: Options, grid: _Grid) -> Volume:
+    volume = Volume(grid.cell, grid.values, grid.name, grid.origin, options.periodic is not False)
+    text, rows = GridText(source.path, options.encoding), list[list[str]]()
+    if (found := text.seek(_ATOMS)) and found[1]:
+        lines = (line.split() for line in text.lines() if line.strip())
+        rows = list(itertools.takewhile(lambda row: len(row) in (4, 7) and row[0][0] != "#", lines))
+    volume.atoms = atoms_of([row[0] for row in rows], [position_in(text, row[1:]) for row in rows])
+    return volume
+
+
 def read_volume(source: Source, options: Options) -> Volume:
-    name, cell, values, origin = _chosen_grid(source, options)
-    if values.ndim == 2:
+    if (grid := _chosen_grid(source, options)).values.ndim == 2:
         raise ValueError(
-            f"{name!r} in {source.path} is a plane, not a volume; use fastlattice.read"
+            f"{grid.name!r} in {source.path} is a plane, not a volume; use fastlattice.read"
         )
-    return Volume(cell, values, name, origin)
+    return _volume(source, options, grid)
 
 
 def read(source: Source, options: Options) -> Reading:
-    name, cell, values, origin = _chosen_grid(source, options)
+    name, cell, values, origin = grid = _chosen_grid(source, options)
     if values.ndim == 3:
-        return read_plane(source.path, Volume(cell, values, name, origin), options)
-    options.allow({"value", "decimal", "encoding"}, "a planar grid")
+        return read_plane(source.path, _volume(source, options, grid), options)
+    options.allow({"value", "decimal", "encoding", "periodic"}, "a planar grid")
     refuse_overflows(source.path, values, "its grid")
-    return periodic_plane(cell, np.ascontiguousarray(values), origin, name, "its first vector")
+    return flat_plane(
+        cell,
+        np.ascontiguousarray(values),
+        origin,
+        name,
+        "its first vector",
+        options.periodic is not False,
+    )

@@ -9,15 +9,12 @@ from typing import Any
 import numpy as np
 
 from fastlattice._files.arrays import Named, absent, from_array, from_named_arrays
+from fastlattice._files.output import is_store
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._support.checks import Array, as_floating
 from fastlattice._support.extras import optional
 
 NAME = "Zarr"
-
-
-def is_store(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def recognises(source: Source) -> bool:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fastlattice._kernels.measured.regions import components, spread
+from fastlattice._kernels.measured.stencils import lines_into_gaps
 from fastlattice._measured.extending.fill import Filler, Penalty, penalty_of_order
 from fastlattice._measured.extending.held_out import (
     ORDERS,
@@ -15,6 +16,7 @@ from fastlattice._measured.extending.held_out import (
     HeldOut,
     growth_with_depth,
 )
+from fastlattice._measured.extending.patch import HIGHEST_ORDER
 from fastlattice._measured.extending.systems import NoConvergenceError
 from fastlattice._support.checks import Array
 
@@ -31,10 +33,25 @@ def ramp(value: Array | float, none: float, whole: float) -> Array:
     return np.clip(np.log(np.maximum(value, 1e-300) / none) / np.log(whole / none), 0, 1)
 
 
+def shares_by_error(errors: Array) -> Array:
+    """Return weights that sum to 1 along the first axis, and are continuous in the errors."""
+    weights = np.maximum(_TIE - errors / errors.min(axis=0), 0) ** 2
+    return weights / weights.sum(axis=0)
+
+
 class BlendingFiller(Filler):
     @cached_property
+    def _lines(self) -> tuple[Array, Array]:
+        return lines_into_gaps(self.known, HIGHEST_ORDER + 1)
+
+    @property
+    def line_nodes(self) -> Array:
+        """The last samples of each line that runs into a gap, from its end inwards."""
+        return self._lines[0]
+
+    @cached_property
     def held_out(self) -> HeldOut:
-        return HeldOut(self.known)
+        return HeldOut(self._lines[1])
 
     @cached_property
     def _depths(self) -> Array:
@@ -66,13 +83,12 @@ class BlendingFiller(Filler):
         for own, k in zip(local, rivals, strict=True):
             if worst[k] > (least := floors[k].min()):
                 rough = each[k] > least / 2**_SHADOW
-                ends, heights = self.held_out.nodes[0, rough], np.log2(each[k, rough])
+                ends, heights = self.line_nodes[0, rough], np.log2(each[k, rough])
                 # A node is in a line's shadow as far as no other sample is nearer.
                 shadow = spread(self.known.shape, ends, heights)[nodes] + self.steps.take(nodes)
                 np.maximum(own, np.exp2(np.minimum(shadow + _SHADOW, heights.max())), out=own)
         local *= growth[rivals].take(self._depths, axis=1)
-        weights, collar = np.maximum(_TIE - local / local.min(axis=0), 0) ** 2, self._depths == 0
-        weights /= weights.sum(axis=0)
+        weights, collar = shares_by_error(local), self._depths == 0
         for own in weights:
             if np.ptp(own[collar]) > 1e-14:
                 own[collar] = self._along_the_collar(own[collar])

@@ -79,12 +79,12 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
         def detrended(frame: int, size: float, gaps: Gaps = gaps) -> Errors:
             checkpoint()
             field, held_out = fields[frame], gaps.filler.held_out
-            errors = held_out.errors(field[held_out.nodes], size)
+            errors = held_out.errors(field[gaps.filler.line_nodes], size)
             if not (found := settings.curved and gaps.smooth_fits.fit(field, size, errors)):
                 return errors
             curved[frame] = found
             field[gaps.planes.nodes] -= found.at(gaps.planes.points, threads)[0]
-            return held_out.errors(field[held_out.nodes], size)
+            return held_out.errors(field[gaps.filler.line_nodes], size)
 
         sizes = [np.abs(own).max() or 1 for own in samples]
         filler.blend(fields, frames, map(detrended, frames, sizes))

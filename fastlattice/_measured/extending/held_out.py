@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._kernels.measured.stencils import difference_once, lines_into_gaps
+from fastlattice._kernels.measured.stencils import difference_once
 from fastlattice._measured.extending.fill import Penalty, penalty_of_order
 from fastlattice._measured.extending.patch import COLLAR, HIGHEST_ORDER
 from fastlattice._support.checks import Array
 
 # Penalties for clean data that fills a band, up to `top` times the Laplacian's diagonal entry.
-_TOPS = np.array([1 / 6, 1 / 3, 1 / 2, 3 / 4, 1])
+_TOPS = np.array([1 / 12, 1 / 6, 1 / 3, 1 / 2, 3 / 4, 1])
 PENALTIES: list[Penalty] = [
     *map(penalty_of_order, range(1, HIGHEST_ORDER + 1)),
     *((0, 0, top / 2, top / 2, top, top) for top in _TOPS.tolist()),
@@ -23,11 +23,15 @@ ORDERS = np.array([len(penalty) for penalty in PENALTIES])
 # Along a line, a band's prediction is exact for the waves at its penalty's roots.
 _RADIANS = np.arccos(1 - np.outer(2 * _TOPS * (1 - _TOPS / 8), [0, 0.5, 1]))
 _BAND_FILTERS = np.array([np.poly(np.exp(1j * np.append(own, -own))).real for own in _RADIANS])
-# The collar's fall to zero is a wave of about these radians a step, and it too is continued.
-_FALL = np.exp(2.5j / COLLAR * np.arange(HIGHEST_ORDER + 1))
-_FALL_ERRORS = np.abs(
-    [*(np.diff(_FALL, k)[0] for k in range(1, HIGHEST_ORDER + 1)), *_BAND_FILTERS @ _FALL]
+#: Each penalty's prediction along a line, less the sample that it predicts.
+FILTERS = np.array(
+    [
+        *(np.pad(np.poly(np.ones(k)), (0, HIGHEST_ORDER - k)) for k in ORDERS[:HIGHEST_ORDER]),
+        *_BAND_FILTERS,
+    ]
 )
+# The collar's fall to zero is a wave of about these radians a step, and it too is continued.
+_FALL_ERRORS = np.abs(FILTERS @ np.exp(2.5j / COLLAR * np.arange(HIGHEST_ORDER + 1)))
 
 _ROUNDING = np.finfo(float).eps * 2.0**ORDERS
 _FEW_LINES = 20
@@ -56,16 +60,15 @@ class Errors(NamedTuple):
 
 
 class HeldOut:
-    """The lines that run into the gaps between some `known` nodes."""
+    """Lines whose last samples, (HIGHEST_ORDER + 1, lines), lie so many steps `back` from a gap."""
 
-    def __init__(self, known: Array) -> None:
-        #: Each line's last samples, (HIGHEST_ORDER + 1, lines), from its end inwards.
-        self.nodes, self._back = lines_into_gaps(known, HIGHEST_ORDER + 1)
+    def __init__(self, back: Array) -> None:
+        self._back = back
         #: For each penalty, a factor against it if few lines are long enough to try it.
         self.doubt = 1 + _FEW_LINES / (1 + np.isfinite(self._back).sum(axis=1)[ORDERS])
 
     def errors(self, values: Array, size: float) -> Errors:
-        """Take the values at `nodes`, and the size of the samples, which sets their rounding."""
+        """Take the lines' samples, and the size of the samples, which sets their rounding."""
         each, back = np.empty((len(PENALTIES), values.shape[1])), self._back
         table, sizes, middle = values.copy(), np.abs(values[0]), values.shape[1] // 2
         medians, ratio = [float(sizes.sum()) / len(sizes)], 1.0

@@ -129,7 +129,7 @@ class SmoothFits:
     @cached_property
     def _line_points(self) -> tuple[Array, Array]:
         """The held-out lines' samples, each once, and where each entry is among them."""
-        nodes, entries = np.unique(self._filler.held_out.nodes, return_inverse=True)
+        nodes, entries = np.unique(self._filler.line_nodes, return_inverse=True)
         return self._filler.patch.positions(nodes), entries
 
     def _score(self, errors: Errors) -> Array:
@@ -162,7 +162,12 @@ class SmoothFits:
         if not (largest := np.abs(rest).max()):
             return None
         unit = largest * np.linalg.norm(rest / largest) / len(rest) ** 0.5
-        rest, lines, size, best = rest / unit, field[held_out.nodes] / unit, size / unit, None
+        rest, lines, size, best = (
+            rest / unit,
+            field[self._filler.line_nodes] / unit,
+            size / unit,
+            None,
+        )
         left_over, promise = 1.0, 1.0
         score, radians = self._score(errors) / unit, errors.median[2] / errors.median[1]
         across = radians * len(rest) ** 0.5 / 2

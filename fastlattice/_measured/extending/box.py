@@ -1,0 +1,66 @@
+"""A finite box made into one period, by bridging the two ends of its lines, one axis after another.
+
+The penalties and their blend are those of a planar patch. Along a line each is a short filter, so
+the fill is a small matrix, and needs no sparse solve.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from fastlattice._kernels.fft.fftw import fast_length
+from fastlattice._measured.extending.blend import shares_by_error
+from fastlattice._measured.extending.held_out import FILTERS, ORDERS, HeldOut, growth_with_depth
+from fastlattice._measured.extending.patch import HIGHEST_ORDER
+from fastlattice._support.checks import Array, require_memory
+
+_BRIDGE = 24  # nodes, at least
+# The bridge counts as a hole this deep, since at a corner what it magnifies is magnified thrice.
+_DEPTH = 3
+
+
+@functools.lru_cache(maxsize=64)
+def _bridge(penalty: int, gap: int) -> Array:
+    """Return the gap's response to the samples before it and after it, (gap, 2 × HIGHEST_ORDER)."""
+    length = gap + 2 * HIGHEST_ORDER
+    rows: Any = sum(
+        entry * np.eye(length - HIGHEST_ORDER, length, k)
+        for k, entry in enumerate(FILTERS[penalty])
+    )
+    free = np.arange(HIGHEST_ORDER, HIGHEST_ORDER + gap)
+    return -np.linalg.pinv(rows[:, free], 1e-15) @ np.delete(rows, free, axis=1)
+
+
+def _fill_matrix(values: Array, axis: int, gap: int) -> Array:
+    lines, count = np.moveaxis(values, axis, 0), values.shape[axis]
+    steps = np.arange(HIGHEST_ORDER + 1)
+    ends = np.hstack(
+        [own[steps.clip(max=count - 1)].reshape(len(steps), -1) for own in (lines, lines[::-1])]
+    )
+    back = np.repeat(np.where(steps < count, steps, np.nan)[:, None], ends.shape[1], axis=1)
+    errors = HeldOut(back).errors(ends.astype(float), float(np.abs(ends).max()) or 1)
+    scores = (errors.each.mean(axis=1) + errors.of_the_collar) * growth_with_depth(
+        np.full(1, _DEPTH)
+    )[:, 0]
+    shares = shares_by_error(np.where(count >= ORDERS, scores, np.inf))
+    return np.tensordot(shares, [_bridge(k, gap) for k in range(len(shares))], 1)
+
+
+def periodic_box(stack: Array) -> Array:
+    """Return frames, (frames, *shape), with each axis continued until it joins its start."""
+    if np.iscomplexobj(stack):
+        return periodic_box(stack.real) + 1j * periodic_box(stack.imag)
+    shape = stack.shape[1:]
+    longer = [fast_length(count + _BRIDGE) for count in shape]
+    require_memory(2 * stack.itemsize * len(stack) * float(np.prod(longer)), "this box")
+    result = np.empty((len(stack), *longer), stack.dtype)
+    for values, whole in zip(stack, result, strict=True):
+        done = [slice(count) for count in shape]
+        whole[*done] = values
+        for axis, count in enumerate(shape):
+            done[axis] = slice(None)
+            lines, sides = np.moveaxis(whole[*done], axis, 0), np.arange(HIGHEST_ORDER)
+            given = lines[np.append(count - HIGHEST_ORDER + sides, sides).clip(0, count - 1)]
+            lines[count:] = np.tensordot(_fill_matrix(values, axis, len(lines) - count), given, 1)
+    return result

@@ -1,0 +1,1 @@
+"""Samples in three dimensions: over a period, or in a finite box."""
