@@ -54,14 +54,63 @@ def test_raster(race: Any, threads: int) -> None:
     race(lambda: p.raster(axis, axis), {"the same pixels as points": lambda: p(mesh)}, POINTS)
 
 
+def its_plan(problem: Problem, threads: int, nu2u: bool) -> tuple[Any, np.ndarray]:
+    """The transposed map has the same error, so both keep the settings found for evaluation."""
+    name, (_, eps, _) = next(own for own in problem.best_peers(False).items() if "ducc0" in own[0])
+    box = problem.box.astype("F" if "single" in name or "64" in name else "D")
+    options = {
+        "coord": problem.angles,
+        "grid_shape": box.shape,
+        "epsilon": eps,
+        "nthreads": threads,
+    }
+    return ducc0.nufft.plan(nu2u=nu2u, **options), box
+
+
 @pytest.mark.parametrize("tol", [1e-6, 1e-12])
 def test_adjoint(race: Any, tol: float, threads: int) -> None:
     problem, strengths = problem_for("float64", tol), np.random.default_rng(1).normal(size=POINTS)
     operator = fl.operators.evaluation_operator(GRID, problem.points, tol, workers=threads)
-    # The transposed map has the same error, so the peer keeps the settings found for evaluation.
-    name, (_, eps, _) = next(own for own in problem.best_peers(False).items() if "ducc0" in own[0])
-    given = strengths.astype("F" if "single" in name else "D")
-    box = np.empty(problem.box.shape, given.dtype)
-    options = {"coord": problem.angles, "forward": True, "epsilon": eps, "nthreads": threads}
-    peers = {"ducc0": lambda: ducc0.nufft.nu2u(points=given, out=box, **options)}
-    race(lambda: operator.H @ strengths, peers, POINTS)
+    plan, box = its_plan(problem, threads, nu2u=True)
+    given = strengths.astype(box.dtype)
+    race(
+        lambda: operator.H @ strengths,
+        {"ducc0's plan": lambda: plan.nu2u(points=given, forward=True, out=box)},
+        POINTS,
+    )
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+def test_fixed_points(race: Any, tol: float, threads: int) -> None:
+    problem = problem_for("float64", tol)
+    operator = fl.operators.evaluation_operator(GRID, problem.points, tol, workers=threads)
+    plan, box = its_plan(problem, threads, nu2u=False)
+    race(
+        lambda: operator @ problem.values.ravel(),
+        {"ducc0's plan": lambda: plan.u2nu(grid=box, forward=False)},
+        POINTS,
+    )
+
+
+@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+def test_a_stack_of_eight(race: Any, tol: float) -> None:
+    problem = problem_for("float64", tol)
+    one, eight = (
+        lambda own=own: fl.interpolate(GRID, own, tol, workers=1)(problem.points)
+        for own in (problem.values, np.array([problem.values] * 8))
+    )
+    race(eight, {"eight frames alone": one}, 8 * POINTS, {"eight frames alone": 8})
+
+
+@pytest.mark.parametrize("name", ["torch", "jax"])
+@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+def test_through_a_framework(race: Any, name: str, tol: float) -> None:
+    """Both sides take every core."""
+    library, problem = pytest.importorskip(name), problem_for("float64", tol)
+    if name == "jax":
+        library.config.update("jax_enable_x64", True)
+    given = [
+        getattr(library, "numpy", library).asarray(own) for own in (problem.values, problem.points)
+    ]
+    peers = {"NumPy": lambda: fl.interpolate(GRID, problem.values, tol)(problem.points)}
+    race(lambda: np.asarray(getattr(fl, name).evaluate(GRID, *given, tol)), peers, POINTS)

@@ -1,5 +1,6 @@
 """Sphinx's settings. `scripts/docs` builds the site."""
 
+import importlib.util
 import re
 import tempfile
 from pathlib import Path
@@ -30,7 +31,7 @@ napoleon_google_docstring, napoleon_custom_sections = False, [("Attributes", "pa
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
-    "filename_pattern": r"\.py$",
+    "filename_pattern": r"\.py$" if importlib.util.find_spec("torch") else r"(?<!descent)\.py$",
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,

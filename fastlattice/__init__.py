@@ -73,6 +73,8 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from fastlattice import cubature, operators, plot, solve, special
+    from fastlattice import jax as jax
+    from fastlattice import torch as torch
     from fastlattice._api import fft, ifft, interpolate, interpolate_closed, irfft, rfft
     from fastlattice._files.read import read, read_volume
     from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
@@ -101,7 +103,11 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name not in __all__:
+        if name not in (
+            *__all__,
+            "jax",
+            "torch",
+        ):  # those two would load their frameworks on import *
             raise AttributeError(f"module 'fastlattice' has no attribute {name!r}")
         home = next((home for home, names in _HOMES.items() if name in names.split()), None)
         module = importlib.import_module(f"fastlattice.{home or name}")

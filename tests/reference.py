@@ -1,10 +1,13 @@
 """Slow, plain versions of what the library computes, and grids to try them on."""
 
+import importlib
 import itertools
+import os
 import subprocess
 import sys
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import fastlattice as fl
@@ -106,6 +109,13 @@ def triangle_quadrature(vertices, order=40):
     sides = np.subtract(vertices[1:], vertices[0])
     points = vertices[0] + np.stack([u, v * (1 - u)], axis=-1) @ sides
     return points, np.outer(w, w).ravel() / 4 * (1 - u) * abs(np.linalg.det(sides))
+
+
+def framework(name):
+    """Import PyTorch or JAX. Their tests skip without them, unless they are required."""
+    return (
+        importlib.import_module if os.environ.get("FASTLATTICE_FRAMEWORKS") else pytest.importorskip
+    )(name)
 
 
 def run_python(code, **options):

@@ -10,6 +10,7 @@ import numpy as np
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.fine import fine_grid
+from fastlattice._interpolation.series import derivative_factors
 from fastlattice._interpolation.window import Window
 from fastlattice._kernels.measured.products import Rows, apply_rows
 from fastlattice._support.checks import Array, frozen
@@ -30,12 +31,17 @@ class Evaluation:
         tol: float,
         wanted: Array | None = None,
     ) -> None:
-        self._geometry, self._origin, self._points, self._tol = geometry, origin, points, tol
-        self._band, self._window = band_of(geometry, True), Window.reaching(tol, geometry.dimension)
-        self._wanted = np.ones(len(points[0]), bool) if wanted is None else wanted
+        self._wanted: Any = wanted
+        self._geometry, self._origin = geometry, origin
+        self._band = band_of(geometry, True)
+        self._window = Window.cheapest(
+            tol, self._band.reach, _MANY_FRAMES if wanted is not None else 1, len(points[0])
+        )
+        self._points: Any = points
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Evaluation, (self._geometry, self._origin, self._points, self._tol, self._wanted)
+    def keep_sorted(self, workers: int) -> None:
+        """Sort the points once. They must all be wanted, and are not looked at again."""
+        self._points = fine_grid(self._band, self._window).sort(self._points, self._origin, workers)
 
     @cached_property
     def _rows(self) -> Rows:
@@ -51,11 +57,11 @@ class Evaluation:
         spectrum = transform(self._geometry, "rfft", values, "forward", workers=workers)
         reader = fine_grid(self._band, self._window)
         field = reader.build(self._band.gather(spectrum), self._origin, workers)
-        weights = np.count_nonzero(self._wanted) * self._window.width ** len(self._points)
+        many = frames >= _MANY_FRAMES and math.prod(reader.shape) <= _MOST_WEIGHTS
         if (
-            frames < _MANY_FRAMES
-            or weights > _MOST_WEIGHTS
-            or math.prod(reader.shape) > _MOST_WEIGHTS
+            not many
+            or np.count_nonzero(self._wanted) * self._window.width ** len(self._origin)
+            > _MOST_WEIGHTS
         ):
             reader.read(field, self._points, out, workers)
             return
@@ -63,13 +69,16 @@ class Evaluation:
         apply_rows(self._rows, frozen(field.reals), 0, out.shape[1], result)
         np.multiply(result, field.scales[:, None].astype(out.dtype), out=out)
 
-    def adjoint(self, strengths: Array, workers: int) -> Array:
-        band, kept = self._band, slice(None) if self._wanted.all() else self._wanted
-        points = [axis[kept] for axis in self._points]
-        if not len(points[0]):
+    def adjoint(self, strengths: Array, workers: int, orders: Sequence[int] = ()) -> Array:
+        """Apply the transpose of `forward`, or of its derivative of some orders."""
+        band, points = self._band, self._points
+        if self._wanted is not None:
+            points, strengths = [axis[self._wanted] for axis in points], strengths[:, self._wanted]
+        if not strengths.size:
             return np.zeros((len(strengths), *self._geometry.shape))
         # Many points add onto one node, and their sum needs digits that no single one does.
-        spreader = fine_grid(band, self._window._replace(single=False))
-        terms = spreader.spread(strengths[:, kept], points, self._origin, workers)
+        terms = fine_grid(band, self._window, True).spread(strengths, points, self._origin, workers)
+        if any(orders):
+            terms *= derivative_factors(band.wavevectors(), orders).conj()
         terms[:, band.boundary.positions] *= band.boundary.fractions
         return transform(self._geometry, "irfft", band.scatter(terms), workers=workers)

@@ -6,16 +6,23 @@ torus with the same periods. A value anywhere is then the window's weighted sum 
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from fastlattice._geometry.lattice import exact, inverse
 from fastlattice._geometry.torus import Torus
 from fastlattice._interpolation.band import Band, axis_along
-from fastlattice._interpolation.sorter import Sorter, Visitors, tiling_of
+from fastlattice._interpolation.sorter import (
+    Filed,
+    Visit,
+    Visitors,
+    compacted,
+    sorted_points,
+    tiling_of,
+)
 from fastlattice._interpolation.window import Window
 from fastlattice._kernels.fft.fftw import fast_length, unit_roots
 from fastlattice._kernels.jit import Prepared, constant
@@ -32,7 +39,10 @@ from fastlattice._transforms import layouts
 from fastlattice._transforms.planner import Task, build
 from fastlattice._transforms.program import Program
 
-_SORTING_BYTES = 110 * 2**20  # for all threads together
+#: An array for each axis, or else batches that `FineGrid.sort` has made.
+Places: TypeAlias = Sequence[Array] | Sequence[Filed]
+
+_SORTING_BYTES, _ROOM_PER_GRID = 110 * 2**20, 1  # for all threads together
 _POINTS_PER_THREAD = 8192
 _PIXELS_PER_CALL = 2**18  # in one line of a group of frames
 # A thread that spreads needs a grid of its own, which pays from one point for this many nodes.
@@ -65,7 +75,10 @@ class FineGrid:
     starts at a non-negative index and none wraps.
     """
 
-    def __init__(self, band: Band, window: Window) -> None:
+    def __init__(self, band: Band, window: Window, wide: bool = False) -> None:
+        """A `wide` grid is laid out alike, but is in double precision whatever the window."""
+        laid_out = np.dtype("f" if window.single else "d")
+        window = window._replace(single=window.single and not wide)
         self.band, self.window, width = band, window, window.width
         least = np.maximum(2 * window.oversampling * band.reach, width + 4)
         sizes = [
@@ -74,7 +87,7 @@ class FineGrid:
         self.torus = Torus.of(exact(sizes)[:, None] * band.shear)
         self.parts, self.dtype = 1 if band.real else 2, np.dtype("f" if window.single else "d")
         # Odd numbers of cache lines in a row, and of rows in a plane, avoid cache conflicts.
-        per_line = CACHE_LINE // self.dtype.itemsize
+        per_line = CACHE_LINE // laid_out.itemsize
         pitch = (-(-(sizes[-1] + padded_width(width)) * self.parts // per_line) | 1) * per_line
         self.shape = sizes[0] + width, *((size + width) | 1 for size in sizes[1:-1]), pitch
         steps = (*(math.prod(self.shape[axis:]) for axis in range(1, len(sizes))), self.parts)
@@ -83,6 +96,7 @@ class FineGrid:
             steps,
             Visitors(Weighing(window.pieces(len(sizes)), form, steps)),
         )
+        self._tiling = tiling_of(self.torus.shape, width, steps, laid_out)
 
     def chart(self, origin: Array) -> Chart:
         turns, shear = (
@@ -142,10 +156,47 @@ class FineGrid:
     def _analysis(self) -> Program:
         return self._program(forward=True)
 
-    @cached_property
-    def _sorter(self) -> Any:
-        tiling = tiling_of(self.torus.shape, self.window.width, self.steps, self.dtype)
-        return functools.partial(Sorter, self.visitors, tiling)
+    def sort(self, points: Sequence[Array], origin: Array, workers: int) -> list[Filed]:
+        """Return the points in a form that `read` and `spread` take with no more sorting."""
+        shares, chart = dict[int, list[Filed]](), self.chart(origin)
+
+        def task(start: int, stop: int) -> None:
+            shares[start] = list(
+                map(compacted, self._sorted(chart, points, range(start, stop), workers))
+            )
+
+        run_shares(task, len(points[0]), workers, _POINTS_PER_THREAD)
+        return [filed for start in sorted(shares) for filed in shares[start]]
+
+    def _sorted(
+        self, chart: Chart, points: Sequence[Array], part: range, threads: int
+    ) -> Iterator[Filed]:
+        # Each batch reads the whole grid, so a large one deserves batches as large as itself.
+        room = max(_SORTING_BYTES, math.prod(self.shape) * self.dtype.itemsize * _ROOM_PER_GRID)
+        return sorted_points(
+            chart, self._tiling, self.visitors.weighing, points, part, int(room) // threads
+        )
+
+    def _share_out(
+        self,
+        task: Callable[[int, Iterable[Filed]], None],
+        chart: Chart,
+        points: Places,
+        threads: int,
+        grain: int,
+    ) -> None:
+        """Give each thread a number that orders its share, and the batches of that."""
+        if isinstance(points[0], Filed):
+            kept = cast(Sequence[Filed], points)
+            run_shares(lambda start, stop: task(start, kept[start:stop]), len(kept), threads, 1)
+            return
+        axes = cast(Sequence[Array], points)
+        run_shares(
+            lambda *span: task(span[0], self._sorted(chart, axes, range(*span), threads)),
+            len(axes[0]),
+            threads,
+            grain,
+        )
 
     def _allocate(self, frames: int, make: Any = np.empty) -> Array:
         size = math.prod(self.shape)
@@ -170,33 +221,31 @@ class FineGrid:
         join_halo(fine, self._halo, False)
         return Field(self, self.chart(origin), fine, scales, Prepared())
 
-    def read(self, field: Field, points: Sequence[Array], out: Array, workers: int) -> None:
+    def read(self, field: Field, points: Places, out: Array, workers: int) -> None:
         """Evaluate every frame at the points, into `out` of shape (frames, points)."""
 
-        def task(start: int, stop: int) -> None:
-            sorter = self._sorter(stop - start, _SORTING_BYTES // workers)
-            for part in sorter.file(field.chart, points, start, stop):
-                for frame, scale, target in zip(field.reals, field.scales, out, strict=True):
-                    sorter.read(frame, scale, as_reals(target[part]))
+        def task(_: int, batches: Iterable[Filed]) -> None:
+            visit = Visit(self.visitors, self._tiling)
+            for filed in batches:
+                visit.read(filed, field.reals, field.scales, as_reals(out))
 
-        run_shares(task, out.shape[1], workers, max(_POINTS_PER_THREAD // len(out), 1))
+        self._share_out(task, field.chart, points, workers, max(_POINTS_PER_THREAD // len(out), 1))
 
-    def spread(
-        self, strengths: Array, points: Sequence[Array], origin: Array, workers: int
-    ) -> Array:
+    def spread(self, strengths: Array, points: Places, origin: Array, workers: int) -> Array:
         """Return Σ strength exp(-i k·x) for a real band's terms: `build` and `read`, reversed."""
         given, count = frozen(np.ascontiguousarray(strengths, self.dtype)), strengths.shape[1]
         threads = min(workers, 1 + _NODES_PER_POINT * count // math.prod(self.torus.shape))
         grids: dict[int, Array] = {}  # threads would collide in one
 
-        def task(start: int, stop: int) -> None:
-            grids[start] = own = self._allocate(len(given), np.zeros)
-            sorter = self._sorter(stop - start, _SORTING_BYTES // threads)
-            for part in sorter.file(self.chart(origin), points, start, stop):
-                for frame, source in zip(own, given, strict=True):
-                    sorter.spread(frame, source[part])
+        def task(number: int, batches: Iterable[Filed]) -> None:
+            grids[number], visit = (
+                self._allocate(len(given), np.zeros),
+                Visit(self.visitors, self._tiling),
+            )
+            for filed in batches:
+                visit.spread(filed, grids[number], given)
 
-        run_shares(task, count, threads, _POINTS_PER_THREAD)
+        self._share_out(task, self.chart(origin), points, threads, _POINTS_PER_THREAD)
         fine, *others = (grids[start] for start in sorted(grids))
         for other in others:
             fine += other
@@ -267,5 +316,5 @@ class FineGrid:
 
 
 @functools.lru_cache(maxsize=8)
-def fine_grid(band: Band, window: Window) -> FineGrid:
-    return FineGrid(band, window)
+def fine_grid(band: Band, window: Window, wide: bool = False) -> FineGrid:
+    return FineGrid(band, window, wide)

@@ -88,7 +88,7 @@ class Series:
         if self._is_small(len(points[0])):
             out[...] = self._direct_sum(points)
         else:
-            field = self.field(workers)
+            field = self.field(workers, len(points[0]))
             field.grid.read(field, points, out, workers)
 
     def at_point(self, point: tuple[float, ...], workers: int | None) -> Array:
@@ -120,12 +120,17 @@ class Series:
     def _is_small(self, points: int) -> bool:
         return points <= _DIRECT_POINTS and points * self.band.size <= _DIRECT_WORK
 
-    def field(self, workers: int) -> Field:
-        """Return the series on its fine grid, which is kept."""
+    def field(self, workers: int, points: int = 0) -> Field:
+        """Return the series on its fine grid. That suits the first points, and is then kept."""
         if self._field is None:
             with self._lock:
                 if self._field is None:
-                    grid = fine_grid(self.band, Window.reaching(self.tol, len(self.origin)))
+                    window = (
+                        Window.cheapest(self.tol, self.band.reach, len(self.terms), points)
+                        if points
+                        else Window.reaching(self.tol, len(self.origin))
+                    )
+                    grid = fine_grid(self.band, window)
                     self._field = grid.build(self.terms, self.origin, workers)
         return self._field
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from fastlattice._kernels.series.readout import (
     Pages,
     Points,
     Tiling,
+    compact,
     file_points,
     file_values,
     unfile,
@@ -36,6 +38,8 @@ _TILE_BITS = {(2, "f"): (6, 6), (2, "d"): (5, 5), (3, "f"): (3, 3, 4), (3, "d"):
 _MOST_TILES = {2: 4096, 3: 2**14}
 # Beyond this many points a node, fetching the grid again costs less than a larger sort.
 _POINTS_PER_NODE, _FEWEST_FILED = 0.3, 2**15
+# Frames share a point's weights until their values take this much for it, or this much in all.
+_SHARING_BYTES, _VALUES_BYTES = 32, 2**25
 
 
 def tiling_of(
@@ -77,51 +81,91 @@ class Visitors:
         return self._visitor(spread_patches)
 
 
-class Sorter:
-    """One thread's working memory for `readout`, which describes it: at most `room` bytes."""
+class Filed(NamedTuple):
+    """Some of the points, from the one numbered `first` on, in the order of their tiles."""
 
-    def __init__(self, visitors: Visitors, tiling: Tiling, points: int, room: int) -> None:
-        self._visitors, weighing = visitors, visitors.weighing
-        self._weighing, self._tiling, dtype = weighing, tiling, weighing.pieces.dtype
-        tiles, parts = len(tiling.corners) - 1, weighing.steps[-1]
-        words = len(weighing.steps) * dtype.itemsize // 4 + 1
-        worthwhile = max(int(_POINTS_PER_NODE * (tiles << sum(tiling.bits))), _FEWEST_FILED)
-        affordable = room // (PAGE * (4 * words + 4 + parts * dtype.itemsize))
-        pages = min(min(points, worthwhile) // PAGE + min(tiles, points), affordable) + 2 * BLOCK
-        self._pages = Pages(
-            records=np.empty(pages * PAGE * words, np.int32),
-            values=np.empty(pages * PAGE * parts, dtype),
-            slots=np.empty(pages * PAGE, np.uint32),
-            earlier=np.empty(pages, np.uint32),
-            cursors=np.empty(tiles, np.uint32),
-            counts=np.empty(tiles, np.uint32),
+    first: int
+    pages: Pages
+
+
+def sorted_points(
+    chart: Chart,
+    tiling: Tiling,
+    weighing: Weighing,
+    points: Sequence[Array],
+    part: range,
+    room: int,
+) -> Iterator[Filed]:
+    """Yield batches that fit in `room` bytes with their values. Each reuses the last's memory."""
+    dtype, axes, parts = weighing.pieces.dtype, len(weighing.steps), weighing.steps[-1]
+    tiles, words = len(tiling.corners) - 1, axes * dtype.itemsize // 4 + 1
+    worthwhile = max(int(_POINTS_PER_NODE * (tiles << sum(tiling.bits))), _FEWEST_FILED)
+    affordable = room // (PAGE * (4 * words + 4 + parts * dtype.itemsize))
+    count = min(min(len(part), worthwhile) // PAGE + min(tiles, len(part)), affordable) + 2 * BLOCK
+    pages = Pages(
+        records=np.empty((count * PAGE, words), np.int32),
+        slots=np.empty(count * PAGE, np.uint32),
+        earlier=np.empty(count, np.uint32),
+        cursors=np.empty(tiles, np.uint32),
+        counts=np.empty(tiles, np.uint32),
+    )
+    held, start = [axis if axis.flags.aligned else axis.copy() for axis in points], part.start
+    where = Points(tuple(map(address, held)), tuple(axis.strides[0] // 8 for axis in held))
+    while start < part.stop:
+        end = file_points(chart, where, start, part.stop, tiling, weighing, pages)
+        yield Filed(start, pages._replace(slots=pages.slots[: end - start]))
+        start = end
+
+
+def compacted(filed: Filed) -> Filed:
+    """Return a copy that has no unused slots, and needs no chains of pages."""
+    pages, count = filed.pages, len(filed.pages.slots)
+    records, slots = np.empty_like(pages.records[:count]), np.empty_like(pages.slots)
+    result = Pages(
+        records, slots, np.empty(0, np.uint32), pages.cursors.copy(), pages.counts.copy()
+    )
+    compact(pages, result)
+    return Filed(filed.first, result)
+
+
+class Visit:
+    """One thread's working memory for reading or spreading at filed points."""
+
+    def __init__(self, visitors: Visitors, tiling: Tiling) -> None:
+        self._visitors, self._tiling = visitors, tiling
+        self._values = np.empty(0, visitors.weighing.pieces.dtype)
+
+    def _room(self, pages: Pages, reals: int) -> Array:
+        if len(self._values) < len(pages.records) * reals:
+            self._values = np.empty(len(pages.records) * reals, self._values.dtype)
+        return self._values
+
+    def read(self, filed: Filed, frames: Array, scales: Array, out: Array) -> None:
+        """Evaluate frames into the reals `out`. A few at a time share the points' weights."""
+        pages, parts = filed.pages, self._visitors.weighing.form.parts
+        slot_bytes = len(parts) * frames.itemsize
+        group = max(
+            min(_SHARING_BYTES // slot_bytes, _VALUES_BYTES // (slot_bytes * len(pages.records))), 1
         )
-
-    def file(self, chart: Chart, points: Sequence[Array], start: int, stop: int) -> Iterator[slice]:
-        """Yield the range of the points that are filed, again and again until all have been."""
-        held = [axis if axis.flags.aligned else axis.copy() for axis in points]
-        where = Points(tuple(map(address, held)), tuple(axis.strides[0] // 8 for axis in held))
-        while start < stop:
-            end = file_points(
-                chart, where, start, stop, self._tiling, self._weighing.steps, self._pages
+        for first in range(0, len(frames), group):
+            checkpoint()
+            own, values = (
+                slice(first, first + group),
+                self._room(pages, min(group, len(frames)) * len(parts)),
             )
-            self._filed = self._pages.slots[: end - start]
-            yield slice(start, end)
-            start = end
-
-    def read(self, frame: Array, scale: float, out: Array) -> None:
-        """Evaluate one frame at the filed points, into reals."""
-        checkpoint()
-        visit_tiles(frame, self._visitors.patches, self._tiling, self._pages, frame[:0])
-        unfile(self._pages.values, self._filed, self._weighing.form.parts, scale, out)
+            visit_tiles(
+                frames[own], self._visitors.patches, self._tiling, pages, values, values[:0]
+            )
+            unfile(values, pages.slots, parts, scales[own], filed.first, out[own])
 
     @cached_property
     def _apart(self) -> Array:
-        reach = self._tiling.rows[-1] + 2 * self._tiling.reals
-        return np.zeros(reach, self._pages.values.dtype)
+        return np.zeros(self._tiling.rows[-1] + 2 * self._tiling.reals, self._values.dtype)
 
-    def spread(self, frame: Array, strengths: Array) -> None:
-        """Add the windows of the filed points, times real strengths, onto one frame."""
-        checkpoint()
-        file_values(strengths, self._filed, self._pages.values)
-        visit_tiles(frame, self._visitors.spreading, self._tiling, self._pages, self._apart)
+    def spread(self, filed: Filed, frames: Array, strengths: Array) -> None:
+        """Add the points' windows, times real strengths, onto frames."""
+        pages, values = filed.pages, self._room(filed.pages, 1)
+        for frame, given in zip(frames[:, None], strengths, strict=True):
+            checkpoint()
+            file_values(given[filed.first :], pages.slots, values)
+            visit_tiles(frame, self._visitors.spreading, self._tiling, pages, values, self._apart)

@@ -18,9 +18,22 @@ SINGLE_FROM = 1e-6
 _SINGLE_ROUNDING, _AMPLIFIABLE = 5e-7, 5e-6
 # Beyond this range of oversampling, a wider or a narrower window is quicker.
 _LEAST_OVERSAMPLING, _MOST_OVERSAMPLING = 1.5, 2.15
+_WIDTHS = range(4, 17, 2)
+# Nanoseconds to make a fine node, and for a point to sum one vector and to find one weight.
+_NODE_COST, _VECTOR_COST, _TAP_COST = 5.0, 0.55, 0.6
+# Another window must save a tenth, and may enlarge the grids of all frames to this many nodes.
+_SURE_GAIN, _DENSEST, _MOST_NODES = 0.9, 6, 2**24
+# More points may follow, so there is taken to be at least one for this many fine nodes.
+_SPARSEST = 30
 # The best β for a Kaiser–Bessel window has this offset (Beatty, Nishimura and Pauly, "Rapid
 # gridding reconstruction with a minimal oversampling ratio").
 _BETA_OFFSET = 0.8
+
+
+def _oversampling(width: int, error: float, axes: int) -> float:
+    """Aliasing is below 1.5 width exp(-π width sqrt(1 - 1 / oversampling)) along each axis."""
+    rate = math.log(1.5 * axes * width / error) / (math.pi * width)
+    return 1 / (1 - rate**2) if rate < 1 else math.inf
 
 
 class Window(NamedTuple):
@@ -36,13 +49,46 @@ class Window(NamedTuple):
         single = tol >= SINGLE_FROM
         rounding = _SINGLE_ROUNDING if single else 0.0
         least = 2.0 if single and tol < _AMPLIFIABLE * (axes - 1) ** 2 else _LEAST_OVERSAMPLING
-        for width in range(4, 17, 2):
-            # Aliasing is below 1.5 width exp(-π width sqrt(1 - 1 / oversampling)) along each axis.
-            rate = math.log(1.5 * axes * width / (min(tol, 0.1) - rounding)) / (math.pi * width)
-            oversampling = 1 / (1 - rate**2) if rate < 1 else math.inf
-            if oversampling <= _MOST_OVERSAMPLING:
+        for width in _WIDTHS:
+            if (
+                oversampling := _oversampling(width, min(tol, 0.1) - rounding, axes)
+            ) <= _MOST_OVERSAMPLING:
                 break
         return cls(width, max(math.ceil(oversampling * 32) / 32, least), single)
+
+    @classmethod
+    def cheapest(cls, tol: float, reach: Array, frames: int, points: int) -> "Window":
+        """Return the quickest for so many points, on a band with this `reach` along each axis."""
+        axes, usual = len(reach), cls.reaching(tol, len(reach))
+        rounding = _SINGLE_ROUNDING if usual.single else 0.0
+
+        def nodes(own: Window) -> float:
+            return float(np.prod(2 * own.oversampling * reach + 2 * own.width))
+
+        def cost(own: Window) -> float:
+            vectors = own.width ** (axes - 1) * -(-own.width // (16 if own.single else 8))
+            each_node = _NODE_COST / (1 + own.single)
+            return nodes(own) * each_node + max(points, nodes(usual) / _SPARSEST) * (
+                _VECTOR_COST * vectors + _TAP_COST * own.width
+            )
+
+        best = usual
+        for width in _WIDTHS:
+            least = max(_oversampling(width, min(tol, 0.1) - rounding, axes), _LEAST_OVERSAMPLING)
+            if least > _DENSEST:
+                continue
+            own = cls(width, math.ceil(least * 32) / 32, usual.single)
+            # Dividing by the window's transform magnifies rounding, most at the band's edge.
+            centre, edge = own.transform(np.array([0, 0.5 / own.oversampling]))
+            noise = np.finfo("f" if own.single else "d").eps * (centre / edge) ** axes
+            affordable = nodes(own) <= nodes(usual) or frames * nodes(own) <= _MOST_NODES
+            if (
+                affordable
+                and noise < tol / 2
+                and cost(own) < min(cost(best), _SURE_GAIN * cost(usual))
+            ):
+                best = own
+        return best
 
     @property
     def _beta(self) -> float:

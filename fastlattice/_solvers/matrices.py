@@ -13,7 +13,7 @@ from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._solvers.calculus import laplacian
 from fastlattice._solvers.symbols import SpectralGrid, check_spectral
 from fastlattice._support.checks import Array, as_points
-from fastlattice._support.scipy_operator import Action, linear_operator, real_operator
+from fastlattice._support.scipy_operator import Action, by_parts, linear_operator, real_operator
 from fastlattice._support.threads import worker_count
 from fastlattice._transforms import norm_scale, transform
 from fastlattice._transforms.symmetric import analysis
@@ -87,8 +87,14 @@ def _evaluate(
     return out
 
 
-def _spread(map_: Evaluation, table: Array | None, workers: int | None, strengths: Array) -> Array:
-    values = map_.adjoint(strengths, worker_count(workers)) if len(strengths) else strengths
+def _spread(
+    map_: Evaluation,
+    table: Array | None,
+    workers: int | None,
+    orders: tuple[int, ...],
+    strengths: Array,
+) -> Array:
+    values = map_.adjoint(strengths, worker_count(workers), orders)
     if table is None:
         return values
     return np.array(
@@ -96,11 +102,33 @@ def _spread(map_: Evaluation, table: Array | None, workers: int | None, strength
     )
 
 
+def _evaluation(
+    grid: SpectralGrid, points: ArrayLike, tol: float | None
+) -> tuple[Evaluation, Array | None, int]:
+    """Return the periodic map, the table that unfolds a triangle for it, and the points' number."""
+    geometry = any_geometry(grid)
+    places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension)
+    if not (len(places) and np.isfinite(places).all()):
+        raise ValueError("points must be finite, and at least one; drop the others first")
+    tol = checked_tolerance(tol, np.dtype(float), geometry.reach)
+    table = analysis(geometry).unfolding.table if isinstance(geometry, Fold) else None
+    return Evaluation(geometry.space, geometry.origin, list(places.T), tol), table, len(places)
+
+
+def spread(
+    grid: SpectralGrid, points: Array, strengths: Array, tol: float, orders: tuple[int, ...]
+) -> Array:
+    """Apply once, to (frames, points), the adjoint of evaluating a derivative."""
+    map_, table, _ = _evaluation(grid, points, tol)
+    return by_parts(partial(_spread, map_, table, None, orders), strengths)
+
+
 def evaluation_operator(
     grid: SpectralGrid, points: ArrayLike, tol: float | None = None, *, workers: int | None = None
 ) -> "LinearOperator":
     """Return the real `LinearOperator` from node values to their interpolant at fixed points.
 
+    It keeps the points sorted, in at most 32 bytes each, and does not refer to the given array.
     Its adjoint, a type-1 non-uniform FFT, retraces the same steps and sums in double precision.
 
     Parameters
@@ -121,15 +149,7 @@ def evaluation_operator(
     True
     """
     check_spectral(grid)
-    worker_count(workers)
-    geometry = any_geometry(grid)
-    places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension).copy()
-    if not (len(places) and np.isfinite(places).all()):
-        raise ValueError("points must be finite, and at least one; drop the others first")
-    tol = checked_tolerance(tol, np.dtype(float), geometry.reach)
-    map_ = Evaluation(geometry.space, geometry.origin, list(places.T), tol)
-    table = analysis(geometry).unfolding.table if isinstance(geometry, Fold) else None
-    forward = partial(_evaluate, map_, table, len(places), workers)
-    return real_operator(
-        (len(places),), grid.shape, forward, partial(_spread, map_, table, workers)
-    )
+    map_, table, count = _evaluation(grid, points, tol)
+    map_.keep_sorted(worker_count(workers))
+    forward = partial(_evaluate, map_, table, count, workers)
+    return real_operator((count,), grid.shape, forward, partial(_spread, map_, table, workers, ()))

@@ -29,7 +29,7 @@ def linear_operator(
     return LinearOperator((height, width), there, back, there, dtype, back)
 
 
-def _by_parts(action: Action, stack: Array) -> Array:
+def by_parts(action: Action, stack: Array) -> Array:
     """Apply a real operator to real or complex vectors, in double precision."""
     check_finite(stack)
     if np.iscomplexobj(stack):
@@ -42,5 +42,5 @@ def real_operator(
 ) -> Any:
     """The same for a real map, whose actions need take only real double precision."""
     return linear_operator(
-        rows, columns, float, partial(_by_parts, forward), partial(_by_parts, adjoint)
+        rows, columns, float, partial(by_parts, forward), partial(by_parts, adjoint)
     )

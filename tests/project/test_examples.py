@@ -6,12 +6,15 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from reference import framework
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.py"))
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_example(example, tmp_path, monkeypatch):
+    if "import torch" in example.read_text(encoding="utf-8"):
+        framework("torch")
     monkeypatch.setattr(sys, "argv", [str(example), str(tmp_path / "picture.png")])
     runpy.run_path(str(example), run_name="__main__")
     plt.close("all")

@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_import_loads_no_extra():
     loaded = run_python("import sys, fastlattice; print(*sys.modules)").split()
-    assert not {"matplotlib", "dask", "xarray", "zarr", "pyfftw"} & set(loaded)
+    assert not {"matplotlib", "dask", "xarray", "zarr", "pyfftw", "torch", "jax"} & set(loaded)
 
 
 def test_public_functions_have_examples():
@@ -36,7 +36,9 @@ def test_public_functions_have_examples():
 
 def test_the_reference_lists_every_public_name():
     text = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/reference/*.md"))
-    assert sorted(re.findall(r"auto\w+:: (?:fastlattice\.)?(\w+)", text)) == sorted(fl.__all__)
+    assert sorted(re.findall(r"auto\w+:: (?:fastlattice\.)?(\w+)", text)) == sorted(
+        [*fl.__all__, "jax", "torch"]
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -18,8 +18,8 @@ LAYERS = [
     "_transforms",
     "_interpolation _special _cubature",
     "_solvers _measured",
-    "_dask",
-    "_api cubature operators solve special",
+    "_dask _gradients",
+    "_api cubature operators solve special torch jax",
     "_files plot _cli __init__ __main__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}

@@ -1,8 +1,11 @@
 """Every route that size, tolerance or density can pick for points, rasters and their adjoint."""
 
 import itertools
+import pickle
+import tracemalloc
 
 import numpy as np
+import pytest
 from branches import Watch
 from reference import error, noise
 
@@ -21,7 +24,7 @@ TOLERANCES = 1e-2, 1e-4, 1e-6, 1e-7, 1e-9, 1e-12, 3e-14
 LOWERED = {
     series: {"_DIRECT_WORK": 2**12, "_DIRECT_POINTS": 30, "_FEW_TERMS": 500},
     fine: {"_SORTING_BYTES": 2**16, "_POINTS_PER_THREAD": 64, "_PIXELS_PER_CALL": 32},
-    sorter: {"_MOST_TILES": {2: 4, 3: 8}},
+    sorter: {"_MOST_TILES": {2: 4, 3: 8}, "_VALUES_BYTES": 2**19},
     base: {"_CHUNK": 256, "_LEAST_CHUNK": 16},
     evaluation: {"_MOST_WEIGHTS": 2**14},
 }
@@ -106,6 +109,48 @@ def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
                 if grid.size < 1000:
                     check_rasters(grid, tol, rng)
         check_many_frames(rng, tmp_path)
+        for size in 5, 500:
+            window.Window.cheapest(1e-12, np.array([size, size]), 99, 10**9)
     # Derivatives, integrals and origins have tests of their own, and one route each.
     missed = watch.missed("order", "^self.band.real$", "is None$")
     assert not missed, missed
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+@pytest.mark.parametrize("tol", [*TOLERANCES, 1e-3, 1e-5, 1e-8, 1e-10, 1e-11, 1e-13])
+def test_every_window_that_density_can_choose(axes, tol, rng, monkeypatch):
+    """On noise, and on the wave at the band's corner, whose rounding is magnified most."""
+    grid, cheapest = (
+        fl.Grid.from_cell(np.eye(axes), [(47, 47), (15, 15, 15)][axes - 2]),
+        window.Window.cheapest,
+    )
+    points, waves = rng.random((300, axes)), grid.wavevectors.reshape(-1, axes)
+    values = np.array(
+        [noise(rng, grid.shape), np.cos(grid.points @ waves[waves.sum(axis=1).argmax()])]
+    )
+    matrix = np.exp(1j * waves @ points.T)
+    expected = (fl.fft(grid, values, "forward").reshape(2, -1) @ matrix).real
+    sizes = itertools.product((8, 60, 500), 10 ** np.arange(3, 10))
+    for chosen in {cheapest(tol, np.full(axes, size), 1, count) for size, count in sizes}:
+        monkeypatch.setattr(window.Window, "cheapest", lambda *_, own=chosen: own)
+        operator, strengths = fl.operators.evaluation_operator(grid, points, tol), noise(rng, 300)
+        for found, wanted in zip((operator @ values.reshape(2, -1).T).T, expected, strict=True):
+            assert error(found, wanted) < max(tol, 3e-14), chosen
+        wanted = fl.ifft(grid, (matrix.conj() @ strengths).reshape(grid.shape)).real.ravel()
+        assert error(operator.H @ strengths, wanted) < max(tol, 3e-14), chosen
+
+
+@pytest.mark.parametrize("grid", [fl.hexagon_transpose(64), fl.bcc(8)])
+@pytest.mark.parametrize("tol", [1e-6, 1e-12])
+def test_an_operator_keeps_its_own_sorted_points(grid, tol, rng):
+    points, values = rng.random((200_000, len(grid.shape))), noise(rng, grid.shape)
+    expected = fl.interpolate(grid, values, tol)(points)
+    fl.operators.evaluation_operator(grid, points, tol)
+    tracemalloc.start()
+    operator = fl.operators.evaluation_operator(grid, points, tol, workers=2)
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept < 32 * len(points) + 2**16
+    points[:] = np.nan
+    for own in operator, pickle.loads(pickle.dumps(operator)):
+        assert error(own @ values.ravel(), expected) < tol

@@ -100,12 +100,14 @@ def _weighed(own: Weighing, tile: Tile, every_axis: bool) -> _Page:
 
 @step
 def read_patches(own: Weighing, tile: Tile) -> int:
-    page, parts = _weighed(own, tile, True), value_of(own.form.parts)
-    for k in range(tile.lines):
-        place = page.places[np.uint64(k * page.words)]
-        value = read_patch(page.fine, place, page.weights, k * page.room, own.steps, own.form)
-        page.values[np.uint64(k * parts + parts - 1)] = value[1]
-        page.values[np.uint64(k * parts)] = value[0]
+    """`tile.first` further frames follow the first, `tile.column` reals apart."""
+    page, parts, frames = _weighed(own, tile, True), value_of(own.form.parts), tile.first + 1
+    for frame in range(frames):
+        for k in range(tile.lines):
+            place = page.places[np.uint64(k * page.words)] + frame * tile.column
+            value = read_patch(page.fine, place, page.weights, k * page.room, own.steps, own.form)
+            page.values[np.uint64((k * frames + frame) * parts + parts - 1)] = value[1]
+            page.values[np.uint64((k * frames + frame) * parts)] = value[0]
     return 0
 
 

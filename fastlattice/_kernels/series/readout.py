@@ -16,14 +16,14 @@ from fastlattice._kernels.series.chart import BLOCK, Chart, locate
 from fastlattice._kernels.series.pages import (
     PAGE,
     Visitor,
+    Weighing,
     address_of,
     record_words,
-    visit,
     weights_room,
     write_record,
 )
-from fastlattice._kernels.simd import CACHE_LINE, prefetch, prefetch_far
-from fastlattice._kernels.steps import items_at
+from fastlattice._kernels.simd import CACHE_LINE, copy_items, prefetch, prefetch_far
+from fastlattice._kernels.steps import Tile, call_step, items_at
 from fastlattice._support.checks import Array
 
 # Rounding grows with the length of a running sum, so a tile's points are added this many at a time.
@@ -49,24 +49,24 @@ class Tiling(NamedTuple):
 
 
 class Pages(NamedTuple):
-    records: Array
-    values: Array  # one for each record
+    records: Array  # (slots, words)
     slots: Array  # where each point's record went
-    earlier: Array  # each page's forerunner; page 0 ends every chain
+    earlier: Array  # each page's forerunner; page 0 ends every chain. Or none, if compact.
     cursors: Array  # for each tile, the slot after its last record
     counts: Array  # and how many slots its pages have
 
 
 @kernel
 def file_points(
-    chart: Chart, points: Points, start: int, stop: int, tiling: Tiling, steps: Any, pages: Pages
+    chart: Chart, points: Points, start: int, stop: int, tiling: Tiling, own: Weighing, pages: Pages
 ) -> int:
     """File points until the pages run out, and return the first that is left."""
-    records, slots, earlier, cursors = pages.records, pages.slots, pages.earlier, pages.cursors
+    slots, earlier, cursors = pages.slots, pages.earlier, pages.cursors
+    records, steps = items_at(address_of(pages.records, 0), np.int32(0)), own.steps
     axes, counts = len(chart.origin), pages.counts
-    words = record_words(axes, pages.values)
+    words = record_words(axes, own.pieces)
     block, nodes = np.empty(axes * BLOCK), np.empty(axes * BLOCK, np.int32)
-    places = np.empty(axes * BLOCK, pages.values.dtype)
+    places = np.empty(axes * BLOCK, own.pieces.dtype)
     tiles, offsets = np.empty(BLOCK, np.uint32), np.empty(BLOCK, np.int32)
     first, last = items_at(points.addresses[0], 0.0), items_at(points.addresses[-1], 0.0)
     cursors[:], counts[:], page = 0, 0, 1
@@ -90,17 +90,48 @@ def file_points(
         for k in range(count):
             prefetch(first, (head + k + BLOCK) * points.strides[0])
             prefetch(last, (head + k + BLOCK) * points.strides[-1])
-            own = tiles[k]
-            slot: Any = np.int64(cursors[own])
+            home = tiles[k]
+            slot: Any = np.int64(cursors[home])
             if slot & (PAGE - 1) == 0:
                 earlier[page], slot = max(slot - 1, 0) // PAGE, page * PAGE
-                counts[own] += PAGE
+                counts[home] += PAGE
                 page += 1
                 prefetch(records, (page + _PAGES_AHEAD) * PAGE * words)
-            cursors[own], slots[np.uint64(head + k - start)] = slot + 1, slot
+            cursors[home], slots[np.uint64(head + k - start)] = slot + 1, slot
             write_record(places, k, axes, offsets[k], records, slot)
             prefetch(records, slot * words + _WORDS_PER_LINE)
     return stop
+
+
+@kernel
+def compact(pages: Pages, result: Pages) -> None:
+    """Lay each tile's records end to end."""
+    moves, done = np.empty(len(pages.earlier), np.int64), 0
+    for tile in range(len(pages.cursors)):
+        newest: Any = np.int64(pages.cursors[tile]) - 1
+        page, count, before = max(newest, 0) // PAGE, newest % PAGE + 1, done
+        while page:
+            words = pages.records.shape[1]
+            copy_items(
+                pages.records, page * PAGE * words, result.records, done * words, count * words
+            )
+            moves[page], done = done - page * PAGE, done + count
+            page, count = np.int64(pages.earlier[page]), PAGE
+        result.cursors[tile], result.counts[tile] = done, done - before
+    for i in range(len(pages.slots)):
+        result.slots[i] = np.int64(pages.slots[i]) + moves[pages.slots[i] // PAGE]
+
+
+@inline
+def _widened(records: int, count: int, axes: int, wide: Array) -> int:
+    """Copy records that were made for single precision into the form for double."""
+    given, whole, places = items_at(records, np.float32(0)), items_at(records, np.int32(0)), wide
+    for k in range(count):
+        row = items_at(address_of(places, k * (2 * axes + 1)), 0.0)
+        for axis in range(axes):
+            row[axis] = given[k * (axes + 1) + axis]
+        places[k * (2 * axes + 1) + 2 * axes] = whole[k * (axes + 1) + axes]
+    return address_of(places, 0)
 
 
 @inline
@@ -112,52 +143,72 @@ def _move_onto(fine: Array, corner: int, apart: Array, tiling: Tiling) -> None:
 
 
 @kernel
-def visit_tiles(fine: Array, visitor: Visitor, tiling: Tiling, pages: Pages, apart: Array) -> None:
-    """Read one frame at the filed points into their values, or add those values onto it.
+def visit_tiles(
+    frames: Array, visitor: Visitor, tiling: Tiling, pages: Pages, values: Array, apart: Array
+) -> None:
+    """Read frames at the filed points into their values, side by side, or add values onto one.
 
     Adding needs `apart`, zeros as long as a tile reaches, where a crowd's terms are summed first.
     """
-    records, values, rows, axes = pages.records, pages.values, tiling.rows, len(visitor.steps)
-    parts, words = visitor.steps[-1], record_words(axes, fine)
+    records, rows, axes, fine = pages.records, tiling.rows, len(visitor.steps), frames[0]
+    reals, words = len(frames) * visitor.steps[-1], records.shape[1]
     per_line, patch_rows = CACHE_LINE // fine.itemsize, visitor.width ** (axes - 1)
-    weights = weights_room(fine, axes)
+    weights, wide = weights_room(fine, axes), np.empty(PAGE * (2 * axes + 1), np.int32)
     for tile in range(len(pages.cursors)):
-        if not pages.cursors[tile]:
+        total: Any = np.int64(pages.counts[tile])
+        if not total:
             continue
         corner, following = tiling.corners[tile], tiling.corners[tile + 1]
         # A well-filled tile fetches the next one's rows while it works, a few for each page.
-        fetched, quota = 0, len(rows) * PAGE // pages.counts[tile] + 1
-        newest: Any = np.int64(pages.cursors[tile]) - 1
-        page, count = newest // PAGE, newest % PAGE + 1
-        crowded, pending = len(apart) > 0 and pages.counts[tile] > _CROWD, 0
-        while page:
-            first, page = page * PAGE, np.int64(pages.earlier[page])
+        fetched, quota = 0, len(rows) * PAGE // total + 1
+        end: Any = np.int64(pages.cursors[tile])
+        crowded, pending, done = len(apart) > 0 and total > _CROWD, 0, 0
+        while done < total:
+            count = (end - 1) % PAGE + 1 if len(pages.earlier) else min(PAGE, total - done)
+            first, done = end - count, done + PAGE
+            end = (
+                (np.int64(pages.earlier[first // PAGE]) + 1) * PAGE if len(pages.earlier) else first
+            )
             for word in range(0, PAGE * words, _WORDS_PER_LINE):
-                prefetch(records, page * PAGE * words + word)
-            for real in range(0, PAGE * parts, per_line):
-                prefetch(values, page * PAGE * parts + real)
+                prefetch(records, (end - PAGE) * words + word)
+            for real in range(0, PAGE * reals, per_line):
+                prefetch(values, (end - PAGE) * reals + real)
             if quota <= 2 * patch_rows:
-                for row in range(fetched, min(fetched + quota, len(rows))):
-                    for real in range(0, tiling.reals + per_line - 1, per_line):
-                        prefetch_far(fine, following + rows[row] + real)
+                for frame in range(len(frames)):
+                    for row in range(fetched, min(fetched + quota, len(rows))):
+                        for real in range(0, tiling.reals + per_line - 1, per_line):
+                            prefetch_far(fine, frame * len(fine) + following + rows[row] + real)
                 fetched += quota
             target = address_of(apart, 0) if crowded else address_of(fine, corner)
-            own, results = address_of(records, first * words), address_of(values, first * parts)
-            visit(visitor, count, target, own, results, address_of(weights, 0))
-            count, pending = PAGE, pending + PAGE
-            if crowded and (pending >= _CROWD or not page):
+            own = address_of(records, first * words)
+            own = _widened(own, count, axes, wide) if words < record_words(axes, fine) else own
+            memory = target, address_of(values, first * reals), 0, own, address_of(weights, 0)
+            call_step(
+                visitor.code, visitor.settings, Tile(len(frames) - 1, count, len(fine), 0, memory)
+            )
+            pending += PAGE
+            if crowded and (pending >= _CROWD or done >= total):
                 _move_onto(fine, corner, apart, tiling)
                 pending = 0
 
 
 @kernel
-def unfile(values: Array, slots: Array, parts: Any, scale: float, out: Array) -> None:
-    """Put filed values back in the order of their points."""
-    size = value_of(parts)
-    for i in range(len(slots)):
-        prefetch(values, size * np.int64(slots[np.uint64(min(i + _VALUES_AHEAD, len(slots) - 1))]))
-        for part in range(size):
-            out[np.uint64(size * i + part)] = values[np.uint64(size * slots[i] + part)] * scale
+def unfile(values: Array, slots: Array, parts: Any, scales: Array, first: int, out: Array) -> None:
+    """Put filed values back in the order of their points, from the one numbered `first` on."""
+    size, frames, last = value_of(parts), len(out), len(slots) - 1
+    for start in range(0, len(slots), _VALUES_AHEAD if frames > 1 else len(slots)):
+        stop = min(start + _VALUES_AHEAD, len(slots)) if frames > 1 else len(slots)
+        for frame in range(frames):
+            scale, row = scales[frame], out[frame, size * first :]
+            for i in range(start, stop):
+                if not frame:
+                    prefetch(
+                        values,
+                        size * frames * np.int64(slots[np.uint64(min(i + _VALUES_AHEAD, last))]),
+                    )
+                at = size * (frames * np.int64(slots[np.uint64(i)]) + frame)
+                for part in range(size):
+                    row[np.uint64(size * i + part)] = values[np.uint64(at + part)] * scale
 
 
 @kernel

@@ -1,0 +1,171 @@
+"""Interpolation and transforms that PyTorch can differentiate. Needs the `torch` extra."""
+
+from typing import Any
+
+import numpy as np
+
+from fastlattice._gradients.maps import Map, Product, Sampling, Transform
+from fastlattice._solvers.symbols import SpectralGrid
+from fastlattice._support.extras import optional
+
+__all__ = ["apply", "evaluate", "fft", "ifft"]
+
+_torch = optional("torch", "torch")
+_Function: Any = _torch.autograd.Function
+_NO_POINTS = _torch.empty(0)
+
+
+class _Linear(_Function):
+    """Its derivatives are maps of the same kind, so there are as many as are asked for."""
+
+    @staticmethod
+    def forward(own: Map, x: Any, points: Any) -> Any:
+        result = own(x.numpy(force=True), points.numpy(force=True))
+        shared = np.may_share_memory(result, x.numpy(force=True)) or not result.flags.writeable
+        return _torch.from_numpy(
+            result.copy() if shared or min(result.strides, default=0) < 0 else result
+        )
+
+    @staticmethod
+    def setup_context(context: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        context.map = inputs[0]
+        context.set_materialize_grads(False)
+        context.save_for_backward(*inputs[1:])
+        context.save_for_forward(*inputs[1:])
+
+    @staticmethod
+    def backward(context: Any, pull: Any) -> tuple[Any, ...]:
+        own, (x, points), (_, for_x, for_points) = (
+            context.map,
+            context.saved_tensors,
+            context.needs_input_grad,
+        )
+        if pull is None:
+            return None, None, None
+        on_points = None
+        if for_points:
+            at_nodes, at_points = (pull, x) if own.backward else (x, pull)
+            slopes = (own.adjoint if own.backward else own).slopes()
+            products = (
+                (at_points.conj() * _Linear.apply(each, at_nodes, points)).real for each in slopes
+            )
+            on_points = _torch.stack([each.sum_to_size(len(points)) for each in products], -1).to(
+                points.dtype
+            )
+        return None, _Linear.apply(own.adjoint, pull, points) if for_x else None, on_points
+
+    @staticmethod
+    def jvp(context: Any, _: None, change: Any, moves: Any) -> Any:
+        own, (x, points) = context.map, context.saved_tensors
+        total = 0 if change is None else _Linear.apply(own, change, points)
+        for axis, slope in enumerate([] if moves is None else own.slopes()):
+            move = moves[:, axis].to(x.dtype)
+            total = total + (
+                _Linear.apply(slope, x * move, points)
+                if own.backward
+                else _Linear.apply(slope, x, points) * move
+            )
+        return total
+
+    @staticmethod
+    def vmap(
+        batch: Any, axes: tuple[int | None, ...], own: Map, x: Any, points: Any
+    ) -> tuple[Any, int]:
+        x = x.expand(batch.batch_size, *x.shape) if axes[1] is None else x.movedim(axes[1], 0)
+        if axes[2] is None:
+            return _Linear.apply(own, x, points), 0
+        pairs = zip(x, points.movedim(axes[2], 0), strict=True)
+        return _torch.stack([_Linear.apply(own, *pair) for pair in pairs]), 0
+
+
+def _tensor(given: Any, name: str, as_complex: bool = False) -> Any:
+    tensor = given if _torch.is_tensor(given) else _torch.from_numpy(np.array(given))
+    if tensor.device.type != "cpu":
+        raise ValueError(
+            f"fastlattice runs on the CPU, and {name} is on {tensor.device}; use .cpu()"
+        )
+    whole = not (tensor.is_floating_point() or tensor.is_complex())
+    least = _torch.complex64 if as_complex else _torch.float32
+    return tensor.to(_torch.promote_types(_torch.float64 if whole else tensor.dtype, least))
+
+
+def _outside_graphs(function: Any, *arguments: Any) -> Any:
+    """`torch.compile` must call our code, and not trace it."""
+    return (_torch.compiler.disable(function) if _torch.compiler.is_compiling() else function)(
+        *arguments
+    )
+
+
+def _evaluate(grid: SpectralGrid, values: Any, points: Any, tol: float | None) -> Any:
+    x, places = _tensor(values, "values"), _tensor(points, "points")
+    own = Sampling.of(grid, tuple(places.shape), tol)
+    return _Linear.apply(own, x, places.reshape(-1, places.shape[-1])).reshape(
+        own.batch(x) + places.shape[:-1]
+    )
+
+
+def _transform(grid: SpectralGrid, values: Any, inverse: bool) -> Any:
+    return _Linear.apply(Transform.of(grid, inverse), _tensor(values, "values", True), _NO_POINTS)
+
+
+def _apply(operator: Any, x: Any) -> Any:
+    own = Product.of(operator)
+    return _Linear.apply(own, _tensor(x, "x", own.is_complex), _NO_POINTS)
+
+
+def evaluate(grid: SpectralGrid, values: Any, points: Any, tol: float | None = None) -> Any:
+    """Return ``interpolate(grid, values, tol)(points)``, differentiable in values and points.
+
+    Parameters
+    ----------
+    grid : Grid or TriangleGrid
+    values : Tensor, shape (..., *grid.shape)
+    points : Tensor, shape (..., d)
+    tol : float, optional
+
+    Examples
+    --------
+    >>> import numpy as np, torch, fastlattice as fl
+    >>> grid, at = fl.square_square(4), torch.zeros(2, dtype=torch.float64, requires_grad=True)
+    >>> fl.torch.evaluate(grid, grid.sample(lambda x, y: np.sin(2 * np.pi * y)), at).backward()
+    >>> round(at.grad[1].item() / np.pi, 9)
+    2.0
+    """
+    return _outside_graphs(_evaluate, grid, values, points, tol)
+
+
+def fft(grid: SpectralGrid, values: Any) -> Any:
+    """Return `fastlattice.fft` of a tensor.
+
+    Examples
+    --------
+    >>> import torch, fastlattice as fl
+    >>> fl.torch.fft(fl.square_square(1), torch.ones(2, 2))[0, 0]
+    tensor(4.+0.j)
+    """
+    return _outside_graphs(_transform, grid, values, False)
+
+
+def ifft(grid: SpectralGrid, spectrum: Any) -> Any:
+    """Return `fastlattice.ifft` of a tensor.
+
+    Examples
+    --------
+    >>> import torch, fastlattice as fl
+    >>> fl.torch.ifft(fl.square_square(1), torch.ones(2, 2))[0, 0]
+    tensor(1.+0.j)
+    """
+    return _outside_graphs(_transform, grid, spectrum, True)
+
+
+def apply(operator: Any, x: Any) -> Any:
+    """Apply a SciPy `LinearOperator` that has an adjoint, along the last axis.
+
+    Examples
+    --------
+    >>> import torch, fastlattice as fl
+    >>> fixed = fl.operators.evaluation_operator(fl.square_square(1), [[0.1, 0.2]])
+    >>> fl.torch.apply(fixed, torch.ones(4))
+    tensor([1.])
+    """
+    return _outside_graphs(_apply, operator, x)
