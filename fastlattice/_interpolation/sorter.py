@@ -35,18 +35,18 @@ from fastlattice._transforms.program import address
 # A tile should fit the nearest cache, and the ends of all tiles' pages the next one. In a volume
 # the windows' own reach fills the nearest. Tuned with benchmarks/test_nufft.py.
 _TILE_BITS = {(2, "f"): (6, 6), (2, "d"): (5, 5), (3, "f"): (3, 3, 4), (3, "d"): (3, 3, 3)}
-_MOST_TILES = {2: 4096, 3: 2**14}
+_MOST_TILES = 2**14
 # Beyond this many points a node, fetching the grid again costs less than a larger sort.
 _POINTS_PER_NODE, _FEWEST_FILED = 0.3, 2**15
 # Frames share a point's weights until their values take this much for it, or this much in all.
-_SHARING_BYTES, _VALUES_BYTES = 32, 2**25
+_SHARING_BYTES, _VALUES_BYTES = 64, 2**26
 
 
 def tiling_of(
     shape: tuple[int, ...], width: int, steps: tuple[int, ...], dtype: np.dtype
 ) -> Tiling:
     bits, sizes = np.array(_TILE_BITS[len(shape), dtype.char]), np.array(shape)
-    while math.prod(counts := (sizes >> bits) + 1) > _MOST_TILES[len(shape)]:
+    while math.prod(counts := (sizes >> bits) + 1) > _MOST_TILES:
         bits[-1 - np.where(counts > 1, bits, bits.max() + 1)[::-1].argmin()] += 1
     corners = (np.array(steps) << bits) @ np.indices(counts).reshape(len(shape), -1)
     sides = (1 << bits) + width

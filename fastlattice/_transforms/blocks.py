@@ -10,7 +10,7 @@ from fastlattice._transforms import layouts
 from fastlattice._transforms.passes import Pass
 from fastlattice._transforms.planner import column_pass, lines_per_unit, row_rates
 from fastlattice._transforms.program import Program
-from fastlattice._transforms.radices import cutting_radices, interleaved
+from fastlattice._transforms.radices import column_order
 
 
 def _width(block: Array) -> int:
@@ -28,16 +28,14 @@ def transform_rows(
 ) -> None:
     """Transform contiguous rows from the grid's row `first` on, with their twiddle."""
     forward, rows = kind in ("fft", "rfft"), block.shape[-2]
-    width = max(_width(block), _width(out))
-    unit, (rates, order) = (
-        lines_per_unit(rows, 8 * width),
-        row_rates(torus, first + np.arange(rows)),
-    )
-    own = Pass(rows, unit, width, out.dtype.char in "fF", forward)
+    real, single = kind in ("rfft", "irfft"), out.dtype.char in "fF"
+    unit = lines_per_unit(rows, 8 * max(_width(block), _width(out)))
+    rates, order = row_rates(torus, first + np.arange(rows))
+    own = Pass.along(rows, unit, torus.columns, real, single, forward)
     own.load(layouts.box(rows, _width(block), SOURCE))
     if not forward:
         own.turn(-rates, np.zeros(1, int), order)
-    own.along_lines(torus.columns, kind in ("rfft", "irfft"), unit)
+    own.along_lines(torus.columns, real, unit)
     if forward:
         own.turn(rates, np.zeros(1, int), order)
     own.store(layouts.box(rows, _width(out), TARGET))
@@ -47,9 +45,10 @@ def transform_rows(
 def transform_columns(block: Array, forward: bool, scale: float, workers: int) -> None:
     """Transform contiguous complex columns in place."""
     rows, width = block.shape[-2], _width(block)
-    spectral = layouts.box(rows, width, TARGET)
-    nodal = layouts.reordered(spectral, interleaved(rows, *cutting_radices(rows)))
-    own = column_pass(rows, rows, [range(width)], block.dtype.char == "F", forward)
+    box, orders = layouts.box(rows, width, TARGET), column_order(rows)
+    nodal, spectral = (layouts.reordered(box, order, order >= 0) for order in orders)
+    lines = len(orders[0])
+    own = column_pass(lines, lines, [range(width)], block.dtype.char == "F", forward)
     own.load(nodal if forward else spectral)
     own.down_columns(rows)
     own.store(spectral if forward else nodal, scale)

@@ -44,7 +44,9 @@ def assert_same(call, expected, bound=1e-12):
     np.testing.assert_allclose(result, expected, rtol=0, atol=bound * np.nanmax(np.abs(expected)))
 
 
-@pytest.mark.parametrize("grid", [GRID, fl.hexagon_transpose(15), fl.Grid(H1, [[5, 2], [1, 7]])])
+@pytest.mark.parametrize(
+    "grid", [GRID, fl.Grid(H1, [[5, 2], [1, 7]]), *map(fl.hexagon_transpose, (15, 37, 74))]
+)
 @pytest.mark.parametrize("chunks", [(2, -1, -1), (1, 5, -1), (3, 4, 7)])
 @pytest.mark.parametrize(("dtype", "bound"), [("d", 1e-14), ("f", 1e-6)])
 def test_transforms(grid, chunks, dtype, bound, rng):
