@@ -20,6 +20,7 @@ from fastlattice._support.checks import Array, as_finite, as_integer, check_choi
 
 # Every Voronoi cell, by its dimension, sides and corners (Fedorov's five solids).
 _CELL_NAMES = {
+    (1, 2, 2): "interval",
     (2, 4, 4): "rectangle",
     (2, 6, 6): "hexagon",
     (3, 6, 8): "box",
@@ -43,7 +44,9 @@ def _exact_shift(grid: Grid, shift: ArrayLike | None) -> Shift:
     """Return a shift in node steps, as the simple fractions that it stands for if there are any."""
     if shift is None:
         return (Fraction(0),) * len(grid.A)
-    steps = inverse(geometry_of(grid).node_cell.basis) @ as_finite(shift, "shift", (len(grid.A),))
+    steps = inverse(geometry_of(grid).node_cell.basis) @ as_finite(
+        np.atleast_1d(shift), "shift", (len(grid.A),)
+    )
     given = [Fraction(step - round(step)) for step in steps]
     simple = [step.limit_denominator(1000) for step in given]
     return tuple(s if abs(s - g) < 1e-11 else g for s, g in zip(simple, given, strict=True))
@@ -63,10 +66,8 @@ def _plain_rule(
     grid: Grid, shift: Shift, nodes: Array, counts: Array, name: str, corners: Array, order: int = 1
 ) -> Rule:
     """Return the unweighted rule on 1 / order of the cell, where a node stands for `counts`."""
-    measure = grid.area / order
-    points = geometry_of(grid).node_cell.place(nodes) + geometry_of(
-        grid
-    ).node_cell.basis @ np.array(shift, float)
+    measure, cell = grid.area / order, geometry_of(grid).node_cell
+    points = cell.place(nodes) + cell.basis @ np.array(shift, float)
     space = "waves strictly inside twice the grid's frequency cell"
     weights = counts * (measure / grid.size)
     return Rule(points, weights, name, None, space, corners, measure, unweighted, corners)
@@ -78,7 +79,9 @@ def _lattice_rule(grid: Grid, shift: Shift, closed: bool) -> Rule:
     polygon = cell.closed(shift) if closed else cell.half_open(shift)
     nodes = polygon.points()
     counts = cell.shares(polygon) if closed else np.ones(polygon.size)
-    name = _CELL_NAMES[len(grid.A), len(cell.neighbours), len(grid.vertices)]
+    name = _CELL_NAMES.get((len(grid.A), len(cell.neighbours), len(cell.corners)), "Voronoi cell")
+    if not cell.voronoi and len(grid.A) > 1:
+        name = "parallelogram" if len(grid.A) == 2 else "parallelepiped"
     return _plain_rule(grid, shift, nodes, counts, name, grid.vertices)
 
 
@@ -141,7 +144,7 @@ def from_grid(grid: Grid, form: str = "periodic", *, shift: ArrayLike | None = N
     grid : Grid
     form : {"periodic", "symmetric"}
         Equal weights on the half-open cell, or shared weights on the closed one.
-    shift : (float, float), optional
+    shift : array_like, shape (d,), optional
         Moves every node. Nodes that leave the cell come back by a period.
 
     Examples

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def unweighted(x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Array:
-    return np.ones(np.broadcast_shapes(np.shape(x), np.shape(y), np.shape(z)))
+def unweighted(x: ArrayLike, y: ArrayLike = 0.0, z: ArrayLike = 0.0, *more: ArrayLike) -> Array:
+    return np.ones(np.broadcast_shapes(*map(np.shape, (x, y, z, *more))))
 
 
 def _pulled_back(
@@ -40,7 +40,7 @@ class Rule:
 
     Attributes
     ----------
-    points : ndarray, shape (N, 2)
+    points : ndarray, shape (N, d)
     weights : ndarray, shape (N,)
         They sum to `measure`, except in a sine rule, which leaves out the nodes on the mirrors.
     degree : int or None

@@ -15,7 +15,7 @@ from fastlattice._dask.transforms import transform
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._interpolation.targets import coordinates
+from fastlattice._interpolation.targets import AXES, coordinates
 from fastlattice._interpolation.triangle import warn_outside_basis
 from fastlattice._support.checks import Array, as_floating, is_lazy, unwrapped
 
@@ -81,7 +81,7 @@ class LazyInterpolant(GridInterpolant[Any]):
 
     def _on_raster(self, axes: Sequence[Array], workers: int | None, out: Array | None) -> Any:
         refuse_out(out)
-        names, given = tuple("xyz"[: len(axes)]), list[Any]()
+        names, given = AXES[: len(axes)], list[Any]()
         lines = max(self._chunk_points // max(math.prod(map(len, axes[:-1])), 1), 1)
         for name, axis in zip(names, axes, strict=True):
             given += da.from_array(axis, lines if name == names[-1] else -1), (name,)

@@ -1,4 +1,4 @@
-"""The Voronoi cell of a sublattice of the integer points."""
+"""The cell of a sublattice of the integer points: Voronoi's, or a parallelepiped."""
 
 import itertools
 import math
@@ -10,25 +10,30 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fastlattice._geometry.lattice import (
+    Search,
     adjugate,
     common_denominator,
     determinant,
     exact,
+    exact_inverse,
+    primitive,
     rational,
     reduction,
-    small_steps,
     unimodular_inverse,
 )
-from fastlattice._geometry.polytope import Polytope, Side
-from fastlattice._support.checks import Array
+from fastlattice._geometry.polytope import Polytope, Side, distinct_rows
+from fastlattice._geometry.torus import Torus
+from fastlattice._support.checks import Array, require_memory
 
 # A boundary point belongs to the half-open cell if a small step this way leads inside. Any angle
 # between 45° and 60° gives all of the paper's sets; this one is far from every round angle.
-_INWARD = np.array([math.cos(0.9137), math.sin(0.9137), 0.3709])
+_INWARD = np.array([math.cos(0.9137), math.sin(0.9137), 0.3709, 0.21763, 0.129871, 0.0731933])
 # Up to this size of entries, a basis is short enough for nothing to cancel.
 _NEARLY_REDUCED = 2
 
-_SLACK = 1e-12
+# Up to this dimension, a cell has few enough sides to be worked out from them alone.
+_FEW_SIDES = 3
+_SLACK, _NEAR, _POINTS_AT_ONCE = 1e-12, 1e-9, 2**14
 
 Shift: TypeAlias = tuple[Fraction, ...]  # empty for none
 
@@ -46,28 +51,43 @@ def shifted_side(normal: Array, limit: int, shift: Shift) -> Side:
     return Side(tuple(normal * moved.denominator), moved.numerator)
 
 
+def _pulled_in(points: Array, normals: Array, across: Array) -> Array:
+    """Move points, in place, back across the sides that they are beyond."""
+    flat = points.reshape(-1, points.shape[-1])
+    outside = np.arange(len(flat))
+    while len(outside):
+        heights = flat[outside] @ normals.T
+        beyond = heights.max(axis=1) > 1 + 2 * _SLACK
+        outside = outside[beyond]
+        flat[outside] -= across[heights[beyond].argmax(axis=1)]
+    return flat.reshape(points.shape)
+
+
 class Cell:
     """The points nearer to the origin than to any other point of a lattice.
 
     `generators` holds the lattice's integer columns and `metric` the integer inner product, both in
     index coordinates; `basis` maps index coordinates to space, and may hold fractions.
+    Unless `voronoi`, nearness is measured as if the generators were orthonormal, which gives their
+    parallelepiped.
     """
 
-    def __init__(self, generators: Array, metric: Array, basis: Array) -> None:
+    def __init__(
+        self, generators: Array, metric: Array, basis: Array, voronoi: bool = True
+    ) -> None:
         self.generators, self.metric, self.basis = generators, metric, basis.astype(float)
-        self._exact_basis, self._dimension = rational(basis), len(basis)
-        self.short = generators @ reduction(generators.T @ metric @ generators)
+        self._exact_basis, self._dimension, self.voronoi = rational(basis), len(basis), voronoi
+        #: The inner product that measures nearness.
+        self.form = metric if voronoi else primitive((back := adjugate(generators)).T @ back)
+        self.short = generators @ reduction(generators.T @ self.form @ generators)
         # A lattice point touches the cell if it is a shortest of its class modulo twice the
         # lattice, and shares a whole side with it if it is the only such pair (Voronoi).
-        steps = small_steps(self._dimension, self._dimension - 1)
-        steps = steps[: len(steps) // 2]
-        vectors = exact(steps) @ self.short.T
-        squares = (vectors @ metric * vectors).sum(axis=1)
-        classes = steps % 2 @ 2 ** np.arange(self._dimension)
-        facing, grazing = list[Array](), list[Array]()
+        search = Search(self.short.T @ self.form @ self.short)
+        facing, grazing, zero = list[Array](), list[Array](), (0,) * self._dimension
         for own in range(1, 2**self._dimension):
-            shortest = vectors[(classes == own) & (squares == squares[classes == own].min())]
-            (facing if len(shortest) == 1 else grazing).extend(shortest)
+            residues = tuple(own >> axis & 1 for axis in range(self._dimension))
+            steps = sorted(step for step in search.shortest(residues, 2) if step > zero)
+            (facing if len(steps) == 1 else grazing).extend(np.array(steps, object) @ self.short.T)
         #: The lattice points across each side. The second half is opposite to the first.
         self.neighbours = np.array(facing + [-vector for vector in facing])
         #: Those, and the ones whose cells touch only at an edge or a corner.
@@ -79,45 +99,90 @@ class Cell:
             unimodular_inverse(change) @ self.generators,
             change.T @ self.metric @ change,
             self._exact_basis @ change,
+            self.voronoi,
         )
 
     def around_a_point(self, parts: int = 1) -> "Cell":
-        """Return the cell of the integer points themselves, with each step cut into `parts`."""
+        """Return the Voronoi cell of the integer points, with each step cut into `parts`."""
         return Cell(exact(parts * np.eye(self._dimension)), self.metric, self._exact_basis / parts)
+
+    @cached_property
+    def _shortening(self) -> Array:
+        return reduction(self.metric)
 
     def place(self, indices: Array) -> Array:
         """Return the positions of integer points, by way of short vectors, so nothing cancels."""
-        change = reduction(self.metric)
+        change = self._shortening
         if np.abs(change).max() <= _NEARLY_REDUCED:
             return indices.astype(float) @ self.basis.T
         steps = indices @ unimodular_inverse(change).T.astype(np.int64)
         return steps.astype(float) @ (self._exact_basis @ change).astype(float).T
 
+    def _normals_in(self, axes: Array) -> Array:
+        """Return `normals` for coordinates along the columns of `axes`."""
+        sides = self._sides(self.neighbours, ())
+        return np.array([np.array(normal, object) @ axes / limit for normal, limit in sides], float)
+
+    @cached_property
+    def normals(self) -> Array:
+        """For each neighbour, the n for which points in space have n · x = 1 on that side."""
+        return self._normals_in(exact_inverse(self._exact_basis))
+
     def nearest_images(self, points: Array) -> Array:
         """Move points in space, (..., dimension), into the closed cell by whole periods."""
         periods, across = self.place(self.short.T), self.place(self.neighbours)
         points = points - np.rint(points @ np.linalg.inv(periods) * (1 - _SLACK)) @ periods
-        while True:
-            moved = False
-            for vector in across:
-                if (beyond := points @ vector > (0.5 + _SLACK) * (vector @ vector)).any():
-                    points[beyond] -= vector
-                    moved = True
-            if not moved:
-                return points
+        return _pulled_in(points, self.normals, across)
 
     def _sides(self, vectors: Array, shift: Shift) -> list[Side]:
-        return [shifted_side(2 * self.metric @ v, v @ self.metric @ v, shift) for v in vectors]
+        return [shifted_side(2 * self.form @ v, v @ self.form @ v, shift) for v in vectors]
 
-    def half_open(self, shift: Shift = ()) -> Polytope:
-        """Return one point of each class modulo the lattice."""
-        left_out = self.place(self.neighbours) @ _INWARD[: self._dimension] > 0
+    def _lines(self, shift: Shift) -> Array | None:
+        """Where sides are many, find the lines of the closed cell from one point of each class."""
+        if self._dimension <= _FEW_SIDES:
+            return None
+        change = reduction(self.form)  # in these coordinates, floats lose nothing
+        back, normals = unimodular_inverse(change), self._normals_in(self.short)
+        short, shape = back @ self.short, Torus.from_generators(back @ self.short)[0].shape
+        require_memory(40 * self._dimension * math.prod(shape), "the outline of this grid")
+        to_periods = exact_inverse(short).T.astype(float)
+        moves = (self.neighbours @ back.T).astype(np.int64)
+        across = np.rint(moves @ to_periods)
+        offset, found = (back @ np.array(shift, object)).astype(float) if shift else 0.0, []
+        for first in range(0, math.prod(shape), _POINTS_AT_ONCE):
+            numbers = np.arange(first, min(first + _POINTS_AT_ONCE, math.prod(shape)))
+            nodes = np.transpose(np.unravel_index(numbers, shape))
+            nodes -= np.rint(nodes @ to_periods).astype(np.int64) @ short.T.astype(np.int64)
+            places = _pulled_in((nodes + offset) @ to_periods, normals, across)
+            nodes, count = np.rint(places @ short.T.astype(float) - offset).astype(np.int64), 0
+            found.append(nodes)
+            while True:  # a boundary point's aliases are reached through sides, one by one
+                heights = (nodes + offset) @ to_periods @ normals.T
+                point, side = np.nonzero(heights > 1 - _NEAR)
+                inside = heights.max(axis=1)[point] <= 1 + _NEAR
+                point, side = point[inside], side[inside]
+                nodes = distinct_rows(
+                    np.vstack([nodes[np.unique(point)], nodes[point] - moves[side]])
+                )
+                if len(nodes) == count:
+                    break
+                count = len(nodes)
+            found.append(nodes)
+        return distinct_rows(np.concatenate(found) @ change[:-1].T.astype(np.int64))
+
+    def half_open(self, shift: Shift = (), cuts: Iterable[Side] = ()) -> Polytope:
+        """Return one point of each class modulo the lattice, if it also satisfies `cuts`."""
+        if self.voronoi:
+            left_out = self.place(self.neighbours) @ _INWARD[: self._dimension] > 0
+        else:
+            left_out = self.neighbours @ self.form @ self.generators.sum(axis=1) > 0
         sides = zip(self._sides(self.neighbours, shift), left_out, strict=True)
-        return Polytope(Side(normal, limit - int(strict)) for (normal, limit), strict in sides)
+        own = [Side(normal, limit - int(strict)) for (normal, limit), strict in sides]
+        return Polytope([*own, *cuts], self._lines(shift))
 
     def closed(self, shift: Shift = (), cuts: Iterable[Side] = ()) -> Polytope:
         """Return the points of the cell and its whole boundary that also satisfy `cuts`."""
-        return Polytope([*self._sides(self.touching, shift), *cuts])
+        return Polytope([*self._sides(self.touching, shift), *cuts], self._lines(shift))
 
     def boundary_shares(self, closed: Polytope) -> Shares:
         """A point has one alias for each other lattice point that is as near as the origin."""
@@ -133,6 +198,22 @@ class Cell:
     @cached_property
     def corners(self) -> Array:
         """The vertices in space, anticlockwise about the z axis."""
+        corners = self._exact_corners() if self._dimension <= _FEW_SIDES else self._hull_corners()
+        x, y = corners[:, 0], corners[:, 1 % self._dimension]
+        return corners[np.argsort(np.arctan2(y, x), kind="stable")]
+
+    def _hull_corners(self) -> Array:
+        from scipy.spatial import HalfspaceIntersection
+
+        normals = self._normals_in(self.short)
+        halfspaces = np.column_stack([normals, -np.ones(len(normals))])
+        found = HalfspaceIntersection(
+            halfspaces, 0 * normals[0], qhull_options="Qx Q12"
+        ).intersections
+        _, distinct = np.unique(found @ normals.T > 1 - _NEAR, axis=0, return_index=True)
+        return found[distinct] @ self.place(self.short.T)
+
+    def _exact_corners(self) -> Array:
         sides, found = self._sides(self.neighbours, ()), set()
         normals, limits = (np.array(part, object) for part in zip(*sides, strict=True))
         for chosen in map(list, itertools.combinations(range(len(sides)), self._dimension)):
@@ -143,5 +224,4 @@ class Cell:
         # Whole numbers, with one division at the end, are far quicker than fractions.
         points, unit = np.array(sorted(found), object), common_denominator(self._exact_basis)
         placed = points[:, :-1] @ exact(self._exact_basis * unit).T
-        corners = (placed / (points[:, -1:] * unit)).astype(float)
-        return corners[np.argsort(np.arctan2(corners[:, 1], corners[:, 0]), kind="stable")]
+        return (placed / (points[:, -1:] * unit)).astype(float)

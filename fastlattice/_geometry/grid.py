@@ -1,7 +1,7 @@
 """Periodic grids."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from fastlattice._support.checks import (
     as_integer,
     as_points,
     batch_shape,
+    check_choice,
     frozen,
     with_mask,
 )
@@ -25,7 +26,8 @@ _MOST_SKEW = 1e8
 _SINGULAR = 1e-12
 # An entry of BᵀA may miss its integer by this much of its vectors' lengths, and never by more.
 _ROUNDING, _MOST_MISS = 1e-11, 1e-3
-_MOST_NODES = 2**52
+_MOST_NODES, _MOST_DIMENSIONS = 2**52, 6
+_DOMAINS = "voronoi", "parallelepiped"
 
 Record = TypeVar("Record")
 
@@ -47,14 +49,25 @@ def geometry_of(grid: Immutable[Record]) -> Record:
     return grid._geometry
 
 
-def _generators(matrix: ArrayLike, name: str, dimension: int | None = None) -> Array:
-    size = dimension or (3 if np.shape(matrix) == (3, 3) else 2)
-    generators = as_finite(matrix, name, (size, size))
+def _square(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
+    """On a line, a number stands for its matrix."""
+    given = matrix if np.ndim(matrix) else np.reshape(matrix, (1, 1))
+    rows, *others = np.shape(given)
+    size = size or (rows if rows and others == [rows] else 2)
+    if size > _MOST_DIMENSIONS:
+        raise ValueError(
+            f"{name} has {size} dimensions, and a grid has from 1 to {_MOST_DIMENSIONS}"
+        )
+    return as_finite(given, name, (size, size))
+
+
+def _generators(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
+    generators = _square(matrix, name, size)
     sides = lengths(generators, axis=0)
     if not sides.all() or abs(determinant(generators / sides)) < _SINGULAR:
         raise ValueError(
-            f"{name} is singular: {generators.tolist()}; give vectors that are not parallel"
-            + ", nor in one plane" * (size == 3)
+            f"{name} is singular: {generators.tolist()}; give vectors that are independent: "
+            "not zero, not parallel, nor three in one plane"
         )
     skew = 1 / abs(determinant(generators / sides))
     if skew > _MOST_SKEW:
@@ -69,16 +82,21 @@ class Grid(Immutable[Geometry]):
     """A period lattice, the nodes in its cell, and the matching frequencies.
 
     Functions on the grid have the columns of `A` as periods. The nodes are the points B⁻ᵀj in the
-    Voronoi cell of A's lattice, and the frequencies are the A⁻ᵀk in the Voronoi cell of B's.
+    cell of A's lattice, and the frequencies are the A⁻ᵀk in the cell of B's.
 
     Parameters
     ----------
-    A, B : array_like, shape (2, 2) or (3, 3)
-        Generators, as columns. ``B.T @ A`` must be a matrix of integers.
+    A, B : array_like, shape (d, d)
+        Generators, as columns, for d from 1 to 6. ``B.T @ A`` must be a matrix of integers. On a
+        line they may be numbers: the period, and the nodes in a unit of length.
+    domain : {"voronoi", "parallelepiped"}
+        The shape of both cells. Voronoi's holds the shortest frequencies, and has the lattice's
+        symmetry. The parallelepipeds A[-½, ½)ᵈ and B[-½, ½)ᵈ give the classical DFT.
 
     Attributes
     ----------
     A, B : ndarray
+    domain : str
     shape : tuple of int
         The box in which values are held. Entry [j] belongs to the node B⁻ᵀj.
     size : int
@@ -94,10 +112,12 @@ class Grid(Immutable[Geometry]):
 
     A: Array
     B: Array
+    domain: str
     shape: tuple[int, ...]
     size: int
 
-    def __init__(self, A: ArrayLike, B: ArrayLike) -> None:
+    def __init__(self, A: ArrayLike, B: ArrayLike, *, domain: str = "voronoi") -> None:
+        check_choice(domain, "domain", _DOMAINS)
         A = _generators(A, "A")
         B = _generators(B, "B", len(A))
         product = B.T @ A
@@ -113,20 +133,26 @@ class Grid(Immutable[Geometry]):
             raise ValueError("B.T @ A is singular; give two sets of independent vectors")
         if size > _MOST_NODES:
             raise MemoryError(f"a grid of {size:.1e} nodes cannot fit in memory; use fewer nodes")
-        geometry = Geometry(A, counts)
-        self.__dict__.update(A=A, B=B, shape=geometry.shape, size=size, _geometry=geometry)
+        geometry = Geometry(A, counts, domain == "voronoi")
+        self.__dict__.update(
+            A=A, B=B, domain=domain, shape=geometry.shape, size=size, _geometry=geometry
+        )
 
     @classmethod
-    def from_cell(cls, cell: ArrayLike, shape: Sequence[int]) -> "Grid":
+    def from_cell(
+        cls, cell: ArrayLike, shape: Sequence[int] | int, *, domain: str = "voronoi"
+    ) -> "Grid":
         """Build the grid of an array that samples one period of an oblique cell.
 
         Parameters
         ----------
-        cell : array_like, shape (2, 2) or (3, 3)
-            The period vectors, as rows.
+        cell : array_like, shape (d, d)
+            The period vectors, as rows. On a line, both arguments may be numbers.
         shape : tuple of int
             ``values[i, j]`` sits at ``i / shape[0] * cell[0] + j / shape[1] * cell[1]``, and
-            likewise with a third index.
+            likewise with more indices.
+        domain : {"voronoi", "parallelepiped"}
+            As for `Grid`.
 
         Examples
         --------
@@ -134,13 +160,14 @@ class Grid(Immutable[Geometry]):
         >>> fl.Grid.from_cell([[2.0, 0.0], [-1.0, 3**0.5]], (8, 8)).points[1, 0]
         array([0.25, 0.  ])
         """
-        size = 3 if np.shape(cell) == (3, 3) else 2
-        A = _generators(as_finite(cell, "cell", (size, size)).T, "cell")
-        if np.shape(shape) != (len(A),):
+        A = _generators(_square(cell, "cell").T, "cell")
+        counts: Any = shape if np.ndim(shape) else [shape]
+        if np.shape(counts) != (len(A),):
             raise ValueError(
-                f"shape must be {('two', 'three')[len(A) - 2]} integers, not {shape!r}"
+                f"shape must be integers, one for each of the cell's {len(A)} rows, not {shape!r}"
             )
-        return cls(A, inverse(A).T * [float(as_integer(count, "shape")) for count in shape])
+        B = inverse(A).T * [float(as_integer(count, "shape")) for count in counts]
+        return cls(A, B, domain=domain)
 
     @property
     def points(self) -> Array:
@@ -170,7 +197,7 @@ class Grid(Immutable[Geometry]):
 
     @property
     def area(self) -> float:
-        """The area of the cell, or in three dimensions its volume."""
+        """The measure of the cell: its length, area or volume."""
         return self._geometry.measure
 
     def sample(self, f: Function) -> Array:
@@ -202,10 +229,12 @@ class Grid(Immutable[Geometry]):
         near, cell = (turns - np.rint(turns)) @ self.A.T, self._geometry.node_cell.around_a_point()
         short = cell.short.T.astype(np.int64)
         nearest = np.rint(near @ inverse(cell.place(short))).astype(np.int64) @ short
-        moves = np.vstack([0 * short[0], cell.neighbours.astype(np.int64)])
-        for _ in range(len(short) - 1):  # rounding in a shortest basis is that many moves off
-            gaps = (near - cell.place(nearest))[..., None, :] - cell.place(moves)
-            nearest = nearest + moves[lengths(gaps).argmin(axis=-1)]
+        moves = cell.neighbours.astype(np.int64)
+        while True:  # a node that no neighbour is nearer than is the nearest
+            heights = (near - cell.place(nearest)) @ cell.normals.T
+            if not (beyond := heights.max(axis=-1, keepdims=True) > 1 + _ROUNDING).any():
+                break
+            nearest = nearest + beyond * moves[heights.argmax(axis=-1)]
         return self._geometry.torus.node_index(*np.moveaxis(nearest, -1, 0))
 
     def pack(self, values: ArrayLike, *, spectrum: bool = False) -> Array:
@@ -250,7 +279,8 @@ class Grid(Immutable[Geometry]):
         return flat.reshape(*batch, *self.shape[:-1], width)
 
     def __repr__(self) -> str:
-        return f"Grid({self.A.tolist()}, {self.B.tolist()})"
+        domain = "" if self._geometry.voronoi else f", domain={self.domain!r}"
+        return f"Grid({self.A.tolist()}, {self.B.tolist()}{domain})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and self._geometry == other._geometry
@@ -259,8 +289,10 @@ class Grid(Immutable[Geometry]):
         return hash(self._geometry)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Grid, (self.A.tolist(), self.B.tolist())
+        return partial(Grid, domain=self.domain), (self.A.tolist(), self.B.tolist())
 
 
 def grid_of(geometry: Geometry) -> Grid:
-    return Grid(geometry.A, inverse(geometry.node_cell.basis).T)
+    return Grid(
+        geometry.A, inverse(geometry.node_cell.basis).T, domain=_DOMAINS[not geometry.voronoi]
+    )

@@ -1,7 +1,9 @@
-"""Exact algebra on small matrices, and basis reduction, in two dimensions or three."""
+"""Exact algebra on small matrices, and basis reduction."""
 
+import functools
 import itertools
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -43,22 +45,41 @@ def primitive(matrix: Array) -> Array:
     return whole // math.gcd(*whole.flat)
 
 
+def _minors(m: Array) -> Callable[[tuple[int, ...], tuple[int, ...]], Any]:
+    """Return the determinant of some rows and columns, by Laplace: nothing is divided."""
+    entries = m.tolist()
+
+    @functools.cache
+    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
+        if len(rows) < 2:
+            return entries[rows[0]][columns[0]] if rows else 1
+        return sum(
+            (-1) ** k * entries[rows[0]][column] * minor(rows[1:], columns[:k] + columns[k + 1 :])
+            for k, column in enumerate(columns)
+        )
+
+    return minor
+
+
 def determinant(m: Array) -> Any:
     if len(m) == 2:
         return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
-    return m[0] @ adjugate(m)[:, 0]
+    return _minors(m)(every := tuple(range(len(m))), every)
 
 
 def adjugate(m: Array) -> Array:
     if len(m) == 2:
         return np.array([[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]], dtype=m.dtype)
-    after = (1, 2), (2, 0), (0, 1)
-    minors = [[m[i, k] * m[j, n] - m[i, n] * m[j, k] for i, j in after] for k, n in after]
-    return np.array(minors, dtype=m.dtype)
+    minor, every = _minors(m), tuple(range(len(m)))
+    but = [every[:k] + every[k + 1 :] for k in every]
+    cofactors = [[(-1) ** (i + j) * minor(but[j], but[i]) for j in every] for i in every]
+    return np.array(cofactors, dtype=m.dtype)
 
 
 def inverse(m: Array) -> Array:
     """Invert a float matrix of any scale, keeping its zeros exact."""
+    if len(m) > 3:  # large minors cancel too much
+        return exact_inverse(rational(m)).astype(float)
     scale = 2.0 ** -math.frexp(np.abs(m).max())[1]
     return adjugate(m * scale) / determinant(m * scale) * scale
 
@@ -74,13 +95,6 @@ def unimodular_inverse(m: Array) -> Array:
 def lengths(vectors: Array, axis: int = -1) -> Array:
     """Return Euclidean lengths, without the overflow of squaring."""
     return np.hypot.reduce(vectors, axis=axis)
-
-
-def small_steps(dimension: int, reach: int = 1) -> Array:
-    """Return the non-zero integer vectors with entries up to `reach`. The halves are opposite."""
-    steps = list(itertools.product(range(-reach, reach + 1), repeat=dimension))
-    half = np.array(steps[len(steps) // 2 + 1 :])
-    return np.vstack([half, -half])
 
 
 def bezout(a: int, b: int) -> tuple[int, int, int]:
@@ -104,27 +118,71 @@ def _pair_reduction(gram: Array) -> Array:
         v = (v[0] - times * u[0], v[1] - times * u[1])
 
 
-def reduction(gram: Array) -> Array:
-    """Return the unimodular change to a shortest basis, shortest vector first.
+class Search:
+    """Finds the shortest integer vectors of a kind, exactly (Schnorr and Euchner).
 
-    This is Lagrange's algorithm, and in three dimensions Semaev's greedy extension of it.
+    It is quick if the integer `gram` is nearly reduced, in the entries that are free.
     """
-    if len(gram) == 2:
+
+    def __init__(self, gram: Array) -> None:
+        # Bareiss's elimination: the squared length is a weighted sum of (rows[i] · x)².
+        rows, pivots = gram.tolist(), [1]
+        for i, top in enumerate(rows):
+            for k in range(i + 1, len(rows)):
+                pairs = zip(rows[k], top, strict=True)
+                rows[k] = [(a * top[i] - b * rows[k][i]) // pivots[-1] for a, b in pairs]
+            pivots.append(top[i])
+        products = [a * b for a, b in itertools.pairwise(pivots)]
+        self._rows, self._weights = rows, [math.lcm(*products) // own for own in products]
+
+    def shortest(
+        self, residues: tuple[int, ...], modulus: int, tail: tuple[int, ...] = ()
+    ) -> list[tuple[int, ...]]:
+        """Return all that start with `residues` modulo a number, and end with `tail`."""
+        found, least = list[tuple[int, ...]](), math.inf
+
+        def extend(axis: int, known: tuple[int, ...], square: int) -> None:
+            nonlocal found, least
+            if axis < 0:
+                found, least = [*found, known] if square == least else [known], square
+                return
+            slope, *later = self._rows[axis][axis:]
+            rest = sum(a * x for a, x in zip(later, known, strict=True))
+            below = -rest // slope
+            below -= (below - residues[axis]) % modulus
+            above = below + modulus
+            while True:
+                if slope * (below + above) + 2 * rest >= 0:
+                    x, below = below, below - modulus
+                else:
+                    x, above = above, above + modulus
+                if (total := square + self._weights[axis] * (slope * x + rest) ** 2) > least:
+                    return
+                extend(axis - 1, (x, *known), total)
+
+        extend(len(residues) - 1, tail, 0)
+        return found
+
+
+def reduction(gram: Array) -> Array:
+    """Return the unimodular change to a short basis, shortest vector first.
+
+    This is Lagrange's algorithm, extended greedily (Semaev; Nguyen and Stehlé). Up to four
+    dimensions, no basis is shorter.
+    """
+    if (size := len(gram)) == 2:
         return _pair_reduction(gram)
-    change = exact(np.eye(3))
-    while True:
-        change[:, :2] = change[:, :2] @ _pair_reduction((change.T @ gram @ change)[:2, :2])
+    change, gram, same = exact(np.eye(size)), _cleared(gram), (0,) * (size - 1) + (1,)
+    while size > 1:
+        change[:, :-1] = change[:, :-1] @ reduction((change.T @ gram @ change)[:-1, :-1])
         own = change.T @ gram @ change
-        foot = adjugate(own[:2, :2]) @ own[:2, 2] // determinant(own[:2, :2])
-        near = np.array([[-int(foot[0]) - i, -int(foot[1]) - j, 1] for i, j in _AROUND], object)
-        best = min([np.array([0, 0, 1], object), *near], key=lambda step: step @ own @ step)
-        change[:, 2] = change @ best
-        if best @ own @ best >= own[1, 1]:
-            return change
-        change = change[:, [0, 2, 1]]
-
-
-_AROUND = list(itertools.product((-1, 0, 1, 2), repeat=2))
+        steps = Search(own).shortest(same[:-1], 1, (1,))
+        best = np.array(same if same in steps else max(steps), object)
+        change[:, -1] = change @ best
+        if best @ own @ best >= own[-2, -2]:
+            break
+        change[:, [-2, -1]] = change[:, [-1, -2]]
+    return change
 
 
 def combined(basis: Array, change: Array) -> Array:

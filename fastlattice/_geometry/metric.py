@@ -42,12 +42,20 @@ def _snap(ratio: Fraction, scale: float) -> tuple[int, Fraction]:
     return _UNRECOGNISED, Fraction(round(ratio * _FINEST), _FINEST)
 
 
-def _planar(gram: Array) -> Metric:
-    (a, b), (_, c) = gram
-    skew_rank, skew = _snap(Fraction(b, a), math.sqrt(c / a))
-    stretch_rank, stretch = _snap(Fraction(c, a), c / a)
-    reduced = primitive(np.array([[Fraction(1), skew], [skew, stretch]]))
-    return Metric((skew_rank + stretch_rank, reduced[1, 1]), reduced)
+def _entrywise(gram: Array) -> Metric:
+    """Each squared length is compared with the one before, and each product with the shorter's."""
+    snapped, rank = np.full(gram.shape, Fraction(1)), 0
+    for j, i in itertools.combinations_with_replacement(range(len(gram)), 2):
+        if i:
+            unit = j - (i == j)
+            scale = gram[i, i] / gram[unit, unit]
+            sureness, ratio = _snap(
+                Fraction(gram[i, j], gram[unit, unit]), scale if i == j else math.sqrt(scale)
+            )
+            snapped[i, j] = snapped[j, i] = ratio * snapped[unit, unit]
+            rank += sureness
+    reduced = primitive(snapped)
+    return Metric((rank, reduced[-1, -1]), reduced)
 
 
 def _obtuse_superbase(gram: Array) -> Array:
@@ -93,6 +101,6 @@ def integer_metric(basis: Array) -> Metric:
     """
     gram = whole_gram(basis)
     change = reduction(gram)
-    rank, reduced = (_planar if len(gram) == 2 else _spatial)(change.T @ gram @ change)
+    rank, reduced = (_spatial if len(gram) == 3 else _entrywise)(change.T @ gram @ change)
     back = unimodular_inverse(change)
     return Metric(rank, back.T @ reduced @ back)

@@ -26,19 +26,20 @@ from fastlattice._support.checks import Array, frozen, require_memory
 class Geometry:
     """Periods A, and nodes that make them the integer columns of `counts`, in any dimension.
 
+    Both cells are Voronoi's, or else the parallelepipeds of A and of B.
     Everything else follows on first use. The torus's frequency is k @ `change`.
     """
 
     #: The relative error that rounding a point can cause, beyond what `reach` allows for.
     rounding = 0.0
 
-    def __init__(self, A: Array, counts: Array) -> None:
-        self.A, self.counts, self.dimension = A, counts, len(A)
+    def __init__(self, A: Array, counts: Array, voronoi: bool = True) -> None:
+        self.A, self.counts, self.dimension, self.voronoi = A, counts, len(A), voronoi
         self.torus, self.change = Torus.from_generators(counts)
         self.shape = self.torus.shape
         self.size = math.prod(self.shape)
         self.origin = frozen(np.zeros(len(A)))
-        self._identity = (*A.flat, *counts.flat)
+        self._identity = (*A.flat, *counts.flat, voronoi)
         self._hash = hash(self._identity)
 
     def __eq__(self, other: object) -> bool:
@@ -48,7 +49,7 @@ class Geometry:
         return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Geometry, (self.A, self.counts)
+        return Geometry, (self.A, self.counts, self.voronoi)
 
     @property
     def space(self) -> "Geometry":
@@ -65,7 +66,7 @@ class Geometry:
         metric = (
             back.T @ of_periods.gram @ back if of_periods.rank < of_nodes.rank else of_nodes.gram
         )
-        return Cell(self.torus.periods, primitive(metric), basis)
+        return Cell(self.counts, primitive(metric), basis, self.voronoi)
 
     @cached_property
     def frequency_cell(self) -> Cell:
@@ -73,7 +74,7 @@ class Geometry:
         periods = self.torus.periods
         metric = adjugate(periods.T @ self.node_cell.metric @ periods)
         basis = Fraction(2 * np.pi) * exact_inverse(rational(self.A) @ self.change).T
-        return Cell(periods.T, primitive(metric), basis)
+        return Cell(periods.T, primitive(metric), basis, self.voronoi)
 
     @cached_property
     def points(self) -> Array:
@@ -96,14 +97,13 @@ class Geometry:
     @property
     def nyquist(self) -> float:
         """The radius of the largest ball in the frequency cell."""
-        cell = self.frequency_cell
-        return float(lengths(cell.place(cell.neighbours)).min() / 2)
+        return float(1 / lengths(self.frequency_cell.normals).max())
 
     @cached_property
     def reach(self) -> float:
         """The most cycles that a wave makes across the cell, with no credit for cancellation."""
         waves, corners = np.abs(self.frequency_cell.corners), np.abs(self.node_cell.corners)
-        return float((waves @ corners.T).max() / np.pi)
+        return float(max((corners @ wave).max() for wave in waves) / np.pi)
 
     def _half_open(self, spectrum: bool) -> Polytope:
         return (self.frequency_cell if spectrum else self.node_cell).half_open()

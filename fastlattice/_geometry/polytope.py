@@ -1,4 +1,4 @@
-"""The integer points of a convex polygon or polyhedron, line by line along the last axis."""
+"""The integer points of a convex polytope, line by line along the last axis."""
 
 import math
 from collections.abc import Iterable
@@ -28,6 +28,12 @@ def ragged_range(first: Array, count: Array) -> Array:
     """Concatenate the ranges first[k], …, first[k] + count[k] - 1."""
     ends = np.cumsum(count)
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(first - (ends - count), count)
+
+
+def distinct_rows(rows: Array) -> Array:
+    """Return rows of integers in order, each once."""
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return rows[np.diff(rows, axis=0, prepend=rows[:1] - 1).any(axis=1)]
 
 
 def _shadow(sides: list[Side]) -> list[Side]:
@@ -69,7 +75,9 @@ def _lines(sides: list[Side]) -> Array:
 
     A long, thin polytope crosses far more lines than it has points. In a reduced basis it is round.
     """
-    shadow, dimension = _shadow(sides), len(sides[0].normal)
+    if (dimension := len(sides[0].normal)) == 1:
+        return np.empty((1, 0), np.int64)
+    shadow = _shadow(sides)
     if (count := _box_size(shadow)) > _MANY_LINES:
         normals = [
             np.array(normal, object) / Fraction(limit) for normal, limit in sides if limit > 0
@@ -82,9 +90,7 @@ def _lines(sides: list[Side]) -> Array:
                 Side(tuple(np.array(normal, object) @ change), limit) for normal, limit in sides
             ]
             if _THINNESS * _box_size(_shadow(turned)) < count:
-                lines = Polytope(turned).points() @ change[:-1].T.astype(np.int64)
-                lines = lines[np.lexsort(lines.T[::-1])]
-                return lines[np.diff(lines, axis=0, prepend=lines[:1] - 1).any(axis=1)]
+                return distinct_rows(Polytope(turned).points() @ change[:-1].T.astype(np.int64))
     if dimension > 2:
         return Polytope(shadow).points()
     require_memory(256 * count, "the outline of this grid")
@@ -101,7 +107,7 @@ def _crossings(side: Side, lines: Array) -> tuple[Array, Array]:
     divisor, reach = abs(slope) or 1, int(np.abs(lines).max(initial=0)) + 1
     size = abs(side.limit) + reach * sum(map(abs, across))
     if max(size, divisor) < 2**62:
-        quotient, remainder = np.divmod(side.limit - lines @ np.array(across), divisor)
+        quotient, remainder = np.divmod(side.limit - lines @ np.array(across, np.int64), divisor)
         return quotient, remainder == 0
     # Large integers are slow, and are needed only where a line passes very near a point.
     estimate = side.limit / divisor - lines @ np.array([entry / divisor for entry in across])
@@ -114,17 +120,22 @@ def _crossings(side: Side, lines: Array) -> tuple[Array, Array]:
 
 
 class Polytope:
-    """Points (*line[k], j) with first[k] <= j < first[k] + count[k], in that order."""
+    """Points (*line[k], j) with first[k] <= j < first[k] + count[k], in that order.
 
-    def __init__(self, sides: Iterable[Side]) -> None:
+    Elimination finds the lines from few sides. With many, give `lines` that include them all.
+    """
+
+    def __init__(self, sides: Iterable[Side], lines: Array | None = None) -> None:
         self.sides = list(sides)
-        line = _lines(self.sides)
+        line = _lines(self.sides) if lines is None else lines
         first, last = np.full(len(line), -(2**61)), np.full(len(line), 2**61)
-        for side in self.sides:  # one that runs along the lines has already chosen among them
+        for side in self.sides:
             if side.normal[-1] > 0:
                 np.minimum(last, _crossings(side, line)[0], out=last)
             elif side.normal[-1] < 0:
                 np.maximum(first, -_crossings(side, line)[0], out=first)
+            elif lines is not None:
+                last[_crossings(side, line)[0] < 0] = -(2**62)
         self.line, self.first, self.count = (
             part[first <= last] for part in (line, first, last - first + 1)
         )

@@ -98,5 +98,5 @@ class Torus(NamedTuple):
         starts[:, -1] += skipped
         *row, column = index(*starts.T)
         length = np.minimum(count - skipped, (columns if width is None else width) - column)
-        flat_row = np.ravel_multi_index(row, self.shape[:-1])
+        flat_row = np.ravel_multi_index([*row, column], self.shape) // columns
         return Runs(*(part[length > 0] for part in (flat_row, column, length)))

@@ -12,6 +12,7 @@ from fastlattice._geometry.cell import Shares
 from fastlattice._geometry.lattice import (
     combined,
     determinant,
+    exact,
     exact_inverse,
     inverse,
     rational,
@@ -20,7 +21,7 @@ from fastlattice._geometry.lattice import (
     whole_gram,
 )
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._geometry.polytope import Polytope, Side
+from fastlattice._geometry.polytope import Side
 from fastlattice._kernels.series.terms import Box, Walk, gather_terms, scatter_terms
 from fastlattice._support.checks import Array
 
@@ -50,7 +51,9 @@ class _Frame(NamedTuple):
 def axis_along(vector: Array) -> int | None:
     """Return the Cartesian axis that a vector follows, to rounding."""
     sizes = np.abs(vector)
-    return int(sizes.argmax()) if np.sort(sizes)[-2] <= _ALONG * sizes.max() else None
+    return (
+        int(sizes.argmax()) if np.sort(sizes)[:-1].max(initial=0) <= _ALONG * sizes.max() else None
+    )
 
 
 def _sheared_box(geometry: Geometry, change: Array) -> _Frame:
@@ -72,7 +75,11 @@ def _tightest_frame(geometry: Geometry) -> _Frame:
 
     A regular hexagon fills 3/4 of the best box, and as little as 9/16 of the obvious one.
     """
-    reduced = reduction(whole_gram(geometry.A))
+    reduced = reduction(
+        whole_gram(geometry.A) if geometry.voronoi else geometry.counts.T @ geometry.counts
+    )
+    if geometry.dimension not in _BASES:
+        return _Frame(1.0, reduced, exact(np.eye(geometry.dimension)))
     changes = (reduced @ np.array(basis, object).T for basis in _BASES[geometry.dimension])
     frames = [_sheared_box(geometry, change) for change in changes]
     least = min(frame.size for frame in frames)
@@ -94,11 +101,7 @@ class Band:
         self._to_torus = self._to_k @ geometry.change
         self._cell = geometry.frequency_cell.rebased(self._to_torus.T)
         half = [Side((0,) * (geometry.dimension - 1) + (-1,), 0)] if real else []
-        self.lines = (
-            self._cell.closed(cuts=half)
-            if symmetric
-            else Polytope(self._cell.half_open().sides + half)
-        )
+        self.lines = (self._cell.closed if symmetric else self._cell.half_open)(cuts=half)
         self.size = self.lines.size
         self.line_ends = np.append(self.lines.offset, self.size)
 
@@ -137,36 +140,40 @@ class Band:
         return self.lines.points().astype(float) @ (2 * np.pi * inverse(self.periods))
 
     @cached_property
-    def _walks(self) -> tuple[Box, Walk, Walk]:
-        torus, count = self.geometry.torus, self.geometry.dimension
+    def _walks(self) -> tuple[Box, Array, Walk, Walk]:
+        """The box, where each walk ends, and the walks of the frequencies and their opposites."""
+        torus, to_torus = self.geometry.torus, self._to_torus.astype(np.int64)
+        # The kernels walk in three axes. With more, rows are numbered, and a walk is one term.
+        walking = len(torus.shape) <= 3
+        shape: Any = (1, 1, *torus.shape)[-3:] if walking else (1, torus.rows, torus.columns)
 
         def entries(frequencies: Array) -> Array:
-            index = np.array(torus.frequency_index(*np.moveaxis(frequencies, -1, 0)), np.int64)
-            return np.stack([0 * index[0]] * (3 - count) + list(index), axis=-1)
+            index = torus.frequency_index(*np.moveaxis(frequencies, -1, 0))
+            return np.stack(np.unravel_index(np.ravel_multi_index(index, torus.shape), shape), -1)
 
-        rounds = [tuple(own) for own in entries(np.diag(torus.shape)).tolist()]
-        starts = self.lines.starts @ self._to_torus.astype(np.int64)
-        step = self._to_torus[-1].astype(np.int64)
-        walks = (
-            Walk(entries(way * starts), tuple(entries(way * step).tolist())) for way in (1, -1)
+        rounds: Any = [(0, 0, 0), *map(tuple, entries(np.diag(torus.shape)).tolist())]
+        starts = (self.lines.starts if walking else self.lines.points()) @ to_torus
+        walk, back = (
+            Walk(entries(way * starts), tuple(entries(way * to_torus[-1]).tolist()))
+            for way in (1, -1)
         )
-        shape: Any = (1,) * (3 - count) + torus.shape
-        return Box(shape, rounds[-2], rounds[-1]), next(walks), next(walks)
+        ends = self.line_ends if walking else np.arange(self.size + 1)
+        return Box(shape, *rounds[-2:]), ends, walk, back
 
     def gather(self, spectrum: Array) -> Array:
         """Return the terms of a stack of rectangular spectra, full or half, shared out."""
-        box, walk, back = self._walks
+        box, ends, walk, back = self._walks
         terms = np.empty((len(spectrum), self.size), spectrum.dtype)
         flat = spectrum.reshape(len(spectrum), self.geometry.torus.rows * spectrum.shape[-1])
-        gather_terms(flat, box, self.line_ends, walk, back, terms)
+        gather_terms(flat, box, ends, walk, back, terms)
         terms[:, self.boundary.positions] *= self.boundary.fractions
         return terms
 
     def scatter(self, terms: Array) -> Array:
         """Return the half spectra of a real band's terms at its own nodes. Aliases add up."""
-        box, walk, back = self._walks
+        box, ends, walk, back = self._walks
         half = np.zeros((len(terms), *box.shape[:2], box.shape[2] // 2 + 1), terms.dtype)
-        scatter_terms(terms, box, self.line_ends, walk, back, self.doubled, half)
+        scatter_terms(terms, box, ends, walk, back, self.doubled, half)
         return half.reshape(len(terms), *self.geometry.shape[:-1], half.shape[-1])
 
     def relabelling(self, other: Geometry) -> Array:

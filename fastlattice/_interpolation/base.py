@@ -1,5 +1,6 @@
 """What every interpolant can do: evaluate at points and on rasters."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -8,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, Self, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._geometry.lattice import lengths
-from fastlattice._interpolation.targets import coordinates, flat_view, labelled, raster_axes
+from fastlattice._geometry.lattice import determinant, lengths, whole_gram
+from fastlattice._interpolation.targets import AXES, coordinates, flat_view, labelled, raster_axes
 from fastlattice._support.backend import Lazy, Result, backend_for
 from fastlattice._support.checks import Array, as_finite, as_integer, output_array
 from fastlattice._support.threads import worker_count
@@ -23,7 +24,7 @@ _NUMBERS = frozenset([float, int, np.float64, np.float32, np.int64])
 
 
 class Interpolant(ABC, Generic[Result]):
-    """A function of the plane or of space, or a batch of them, that passes through given values.
+    """A function of position, or a batch of them, that passes through given values.
 
     `interpolate`, `Samples.interpolate` and the solvers return these; do not build one directly.
     As a type, ``Interpolant[dask.array.Array]`` is one whose results are lazy.
@@ -35,7 +36,7 @@ class Interpolant(ABC, Generic[Result]):
     batch_shape : tuple of int
         The axes that lead every result.
     dimension : int
-        2 or 3.
+        From 1 to 6.
     tol : float
         The bound on the relative 2-norm error of evaluation.
     noise : ndarray or None
@@ -57,7 +58,7 @@ class Interpolant(ABC, Generic[Result]):
         x: Lazy,
         y: ArrayLike | None = ...,
         z: ArrayLike | None = ...,
-        *,
+        *more: ArrayLike,
         workers: int | None = ...,
     ) -> Lazy: ...
     @overload
@@ -66,21 +67,28 @@ class Interpolant(ABC, Generic[Result]):
         x: ArrayLike,
         y: ArrayLike | None = ...,
         z: ArrayLike | None = ...,
-        *,
+        *more: ArrayLike,
         workers: int | None = ...,
         out: Array | None = ...,
     ) -> Result: ...
     def __call__(
-        self, x: Any, y: Any = None, z: Any = None, *, workers: int | None = None, out: Any = None
+        self,
+        x: Any,
+        y: Any = None,
+        z: Any = None,
+        *more: Any,
+        workers: int | None = None,
+        out: Any = None,
     ) -> Any:
-        """Evaluate as ``p(points)``, ``p(x, y)`` or ``p(x, y, z)``.
+        """Evaluate as ``p(points)``, or with an argument for each axis: ``p(x, y)``.
 
         A NaN or infinite point gives NaN.
 
         Parameters
         ----------
-        x, y, z : array_like
+        x, y, z, *more : array_like
             Points of shape (..., dimension), or an array for each axis, which broadcast together.
+            On a line, only the last axis of an array like (N, 1) is taken to list coordinates.
             Dask arrays give a lazy result.
         workers : int, optional
             Threads to use.
@@ -100,12 +108,14 @@ class Interpolant(ABC, Generic[Result]):
         >>> p([[1 / 6, 0.3], [0.5, 9.0]]).round(12)
         array([ 0.5, -1. ])
         """
-        point = (x, y, z)[: self.dimension]
-        plain = out is None and workers is None and (z is None or self.dimension == 3)
+        given = (x, y, z, *more)
+        point = given[: self.dimension]
+        plain = out is None and workers is None and len(point) == self.dimension
+        plain = plain and all(rest is None for rest in given[self.dimension :])
         numbers = plain and _NUMBERS.issuperset(map(type, point))
         if numbers and (values := self._at_point(tuple(map(float, point)))) is not None:
             return values.reshape(self.batch_shape)[()]
-        return self._at_points((x, y, z), workers, out)
+        return self._at_points(given, workers, out)
 
     def _at_point(self, point: tuple[float, ...]) -> Array | None:
         """Return each frame's value at one point, if there is a quick way to."""
@@ -140,9 +150,9 @@ class Interpolant(ABC, Generic[Result]):
     def raster(
         self,
         xs: ArrayLike,
-        ys: ArrayLike,
+        ys: ArrayLike | None = ...,
         zs: ArrayLike | None = ...,
-        *,
+        *more: ArrayLike,
         workers: int | None = ...,
         out: Array | None = ...,
         xarray: Literal[False] = ...,
@@ -151,9 +161,9 @@ class Interpolant(ABC, Generic[Result]):
     def raster(
         self,
         xs: ArrayLike,
-        ys: ArrayLike,
+        ys: ArrayLike | None = ...,
         zs: ArrayLike | None = ...,
-        *,
+        *more: ArrayLike,
         workers: int | None = ...,
         out: Array | None = ...,
         xarray: Literal[True],
@@ -161,9 +171,9 @@ class Interpolant(ABC, Generic[Result]):
     def raster(
         self,
         xs: ArrayLike,
-        ys: ArrayLike,
+        ys: ArrayLike | None = None,
         zs: ArrayLike | None = None,
-        *,
+        *more: ArrayLike,
         workers: int | None = None,
         out: Array | None = None,
         xarray: bool = False,
@@ -172,8 +182,8 @@ class Interpolant(ABC, Generic[Result]):
 
         Parameters
         ----------
-        xs, ys, zs : array_like, 1-D
-            `zs` is for a volume.
+        xs, ys, zs, *more : array_like, 1-D
+            One for each axis.
         workers : int, optional
             Threads to use.
         out : ndarray, optional
@@ -184,7 +194,7 @@ class Interpolant(ABC, Generic[Result]):
         Returns
         -------
         ndarray
-            Shape ``(*batch_shape, len(ys), len(xs))``, with len(zs) before those in a volume.
+            Shape ``(*batch_shape, ..., len(ys), len(xs))``: x runs fastest.
 
         Examples
         --------
@@ -194,7 +204,7 @@ class Interpolant(ABC, Generic[Result]):
         >>> p.raster(np.linspace(-1, 1, 300), np.linspace(-1, 1, 200)).shape
         (200, 300)
         """
-        axes = raster_axes((xs, ys, zs), self.dimension)
+        axes = raster_axes((xs, ys, zs, *more), self.dimension)
         image = self._on_raster(axes, workers, out)
         return labelled(image, axes) if xarray else image
 
@@ -202,8 +212,8 @@ class Interpolant(ABC, Generic[Result]):
         threads, shape = self._threads(workers), tuple(map(len, axes))[::-1]
         return self._produce(lambda target: self._raster(axes, target, threads), shape, out, axes)
 
-    def derivative(self, dx: int = 0, dy: int = 0, dz: int = 0) -> Self:
-        """Return the exact derivative of these orders in x, y and z, as an interpolant.
+    def derivative(self, dx: int = 0, dy: int = 0, dz: int = 0, *more: int) -> Self:
+        """Return the exact derivative of these orders along each axis, as an interpolant.
 
         Examples
         --------
@@ -213,13 +223,22 @@ class Interpolant(ABC, Generic[Result]):
         >>> print(round(p.derivative(dy=1)(0.0, 0.0) / np.pi, 10))
         2.0
         """
-        orders = as_integer(dx, "dx", 0), as_integer(dy, "dy", 0), as_integer(dz, "dz", 0)
-        if any(orders[self.dimension :]):
-            raise ValueError("a function of the plane has no derivative in z")
-        return self._derivative(orders[: self.dimension])
+        given = itertools.zip_longest((dx, dy, dz, *more), AXES, fillvalue=0)
+        named = {axis: as_integer(order, f"d{axis}", 0) for order, axis in given}
+        if beyond := [axis for axis in named if named[axis] and axis not in AXES[: self.dimension]]:
+            kind = "the plane" if self.dimension == 2 else ", ".join(AXES[: self.dimension])
+            raise ValueError(
+                f"a function of {kind} has no derivative in {beyond[0] or 'more axes'}"
+            )
+        return self._derivative(tuple(named.values())[: self.dimension])
 
-    def section(self, origin: ArrayLike, u: ArrayLike, v: ArrayLike) -> "Interpolant[Result]":
+    def section(
+        self, origin: ArrayLike, u: ArrayLike, v: ArrayLike, w: ArrayLike | None = None
+    ) -> "Interpolant[Result]":
         """Return a plane through a volume: the function ``p(origin + a u + b v)`` of a and b.
+
+        In four dimensions or more, `w` makes the section a volume. One that no period lies in is a
+        quasicrystal.
 
         Examples
         --------
@@ -228,15 +247,18 @@ class Interpolant(ABC, Generic[Result]):
         >>> print(p.section([0, 0, 0.25], [1, 0, 0], [0, 1, 1])(0.3, 0.25).round(12))
         -1.0
         """
-        if self.dimension != 3:
-            raise ValueError("a section is a plane through a volume, and this function is planar")
-        given = (
-            as_finite(own, name, (3,)) for own, name in ((origin, "origin"), (u, "u"), (v, "v"))
-        )
-        start, first, second = given
-        if not np.cross(first / (np.abs(first).max() or 1), second).any():
-            raise ValueError("u and v must span a plane")
-        return self._section(start, np.array([first, second]))
+        named = {"origin": origin, "u": u, "v": v} | ({} if w is None else {"w": w})
+        if self.dimension < len(named):
+            raise ValueError(
+                "a section is a plane through a volume, or a volume in more dimensions, and this "
+                f"function has only {self.dimension}"
+            )
+        start, *vectors = (as_finite(own, name, (self.dimension,)) for name, own in named.items())
+        if not determinant(whole_gram(np.transpose(vectors))):
+            raise ValueError(
+                "u and v must span a plane" + ", and w must leave it" * (w is not None)
+            )
+        return self._section(start, np.array(vectors))
 
     def _section(self, origin: Array, directions: Array) -> "Interpolant[Result]":
         return cast(Any, Section(cast(Any, self), origin, directions))
@@ -289,7 +311,7 @@ class Section(Interpolant[Array]):
     def __init__(self, volume: Interpolant[Array], origin: Array, directions: Array) -> None:
         self._volume, self._origin, self._directions = volume, origin, directions
         self.batch_shape, self.dtype, self.tol = volume.batch_shape, volume.dtype, volume.tol
-        self._workers = volume._workers
+        self._workers, self.dimension = volume._workers, len(directions)
         # A picture reaches one period each way from the origin.
         half = lengths(cast(Any, volume).grid.A, axis=0).max() / lengths(directions)
         self._bounding_box = np.array([-half, half])
@@ -297,10 +319,14 @@ class Section(Interpolant[Array]):
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
             space = [
-                start + u * points[0] + v * points[1]
-                for start, u, v in zip(self._origin, *self._directions, strict=True)
+                sum(map(np.multiply, steps, points), start)
+                for start, steps in zip(self._origin, self._directions.T, strict=True)
             ]
         self._volume._evaluate(space, out, workers)
+
+    def _section(self, origin: Array, directions: Array) -> Interpolant[Array]:
+        own = self._directions
+        return Section(self._volume, self._origin + origin @ own, directions @ own)
 
     def _derivative(self, orders: tuple[int, ...]) -> Self:
         volume = self._volume._along(self._directions, orders)

@@ -13,7 +13,7 @@ from fastlattice._interpolation.fine import fine_grid
 from fastlattice._interpolation.series import derivative_factors
 from fastlattice._interpolation.window import Window
 from fastlattice._kernels.measured.products import Rows, apply_rows
-from fastlattice._support.checks import Array, frozen
+from fastlattice._support.checks import Array, frozen, require_space
 from fastlattice._transforms import transform
 
 # From this many frames, the windows' weights are worth keeping, if there are at most this many.
@@ -31,6 +31,7 @@ class Evaluation:
         tol: float,
         wanted: Array | None = None,
     ) -> None:
+        require_space(geometry.dimension, "a linear map to fixed points")
         self._wanted: Any = wanted
         self._geometry, self._origin = geometry, origin
         self._band = band_of(geometry, True)

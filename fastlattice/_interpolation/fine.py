@@ -89,7 +89,7 @@ class FineGrid:
         # Odd numbers of cache lines in a row, and of rows in a plane, avoid cache conflicts.
         per_line = CACHE_LINE // laid_out.itemsize
         pitch = (-(-(sizes[-1] + padded_width(width)) * self.parts // per_line) | 1) * per_line
-        self.shape = sizes[0] + width, *((size + width) | 1 for size in sizes[1:-1]), pitch
+        self.shape = *((size + width) | (axis > 0) for axis, size in enumerate(sizes[:-1])), pitch
         steps = (*(math.prod(self.shape[axis:]) for axis in range(1, len(sizes))), self.parts)
         form = Form(constant(width), constant(self.parts), constant(len(sizes)))
         self.steps, self.visitors = (
@@ -121,28 +121,22 @@ class FineGrid:
             tables.append(phases / self.window.transform(numerators / (parts * size)))
         return Factors(np.concatenate(tables), np.stack(starts, axis=-1), tuple(steps))
 
-    def _offsets(self, rows: Sequence[Array]) -> Array:
-        return np.array(self.steps[:-1]) @ np.array(rows)
+    def _row_starts(self, box: tuple[int, ...]) -> Array:
+        return np.indices((*box[:-1], 1)).reshape(len(box), -1)
 
     @cached_property
     def _halo(self) -> Halo:
-        rows = np.indices(self.shape[:-1]).reshape(len(self.shape) - 1, -1)
-        *own, shift = self.torus.node_index(*rows, 0 * rows[0])
-        period = self.torus.columns * self.parts
-        return Halo(
-            self._offsets(list(rows)),
-            self._offsets(own),
-            shift * self.parts,
-            period,
-            self.shape[-1],
-        )
+        rows, steps = self._row_starts(self.shape), np.array(self.steps)
+        own = np.array(self.torus.node_index(*rows))
+        shifts, period = own[-1] * self.parts, self.torus.columns * self.parts
+        return Halo(steps @ rows, steps @ own - shifts, shifts, period, self.shape[-1])
 
     def _program(self, forward: bool) -> Program:
         torus, (node_slot, band_slot) = (
             self.torus,
             (SOURCE, TARGET) if forward else (TARGET, SOURCE),
         )
-        rows = self._offsets(np.unravel_index(np.arange(torus.rows), torus.shape[:-1]))
+        rows = np.array(self.steps) @ self._row_starts(torus.shape)
         nodes = layouts.at_offsets(rows, self._halo.period, node_slot, math.prod(self.shape))
         band = layouts.from_runs(torus.runs(self.band.lines, True), torus.rows, 2, band_slot)
         waiting = "spare" if forward else "nodes"

@@ -13,15 +13,19 @@ from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import Band
 from fastlattice._interpolation.fine import Field, as_reals, fine_grid
 from fastlattice._interpolation.window import Window
-from fastlattice._kernels.series.direct import sum_at_point
+from fastlattice._kernels.series.direct import sum_at_point, sum_at_points
 from fastlattice._support.checks import Array
-from fastlattice._support.threads import worker_count
+from fastlattice._support.threads import checkpoint, run_split, worker_count
 
 # Up to this many terms times points, summing is quicker than building a fine grid.
 _DIRECT_WORK = 2**17
 _DIRECT_POINTS = 2048
 # Up to this many terms, summing them at one point is as quick as reading a fine grid.
 _FEW_TERMS = 2048
+# In more dimensions than this, a window holds more nodes than most series have terms.
+_FINE_DIMENSIONS = 3
+# This many points are summed side by side, if their table of waves has at most this many entries.
+_LANES, _MOST_WAVES = 64, 2**21
 
 
 def pixels(axes: Sequence[Array]) -> list[Array]:
@@ -85,8 +89,8 @@ class Series:
 
     def evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         """Fill `out`, contiguous and of shape (frames, points)."""
-        if self._is_small(len(points[0])):
-            out[...] = self._direct_sum(points)
+        if self._sums_directly(len(points[0])):
+            self._direct_sum(points, out, workers)
         else:
             field = self.field(workers, len(points[0]))
             field.grid.read(field, points, out, workers)
@@ -94,7 +98,7 @@ class Series:
     def at_point(self, point: tuple[float, ...], workers: int | None) -> Array:
         """Return each frame's value at one point, with as little ado as possible."""
         out = np.empty(len(self.terms), self.dtype)
-        if self.band.size <= _FEW_TERMS:
+        if self.band.size <= _FEW_TERMS or len(point) > _FINE_DIMENSIONS:
             lines, turns = self._point_tables
             sum_at_point(self.terms, lines, turns, self.band.real, point, as_reals(out))
         else:
@@ -111,14 +115,15 @@ class Series:
 
     def raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
         """Fill `out`, contiguous and of shape (frames, pixels)."""
-        if self._is_small(math.prod(map(len, axes))):
-            out[...] = self._direct_sum(pixels(axes))
+        if len(axes) == 1 or self._sums_directly(math.prod(map(len, axes))):
+            self.evaluate(pixels(axes), out, workers)
         else:
             field = self.field(workers)
             field.grid.raster(field, axes, out, workers)
 
-    def _is_small(self, points: int) -> bool:
-        return points <= _DIRECT_POINTS and points * self.band.size <= _DIRECT_WORK
+    def _sums_directly(self, points: int) -> bool:
+        few = points <= _DIRECT_POINTS and points * self.band.size <= _DIRECT_WORK
+        return few or len(self.origin) > _FINE_DIMENSIONS
 
     def field(self, workers: int, points: int = 0) -> Field:
         """Return the series on its fine grid. That suits the first points, and is then kept."""
@@ -134,15 +139,22 @@ class Series:
                     self._field = grid.build(self.terms, self.origin, workers)
         return self._field
 
-    def _direct_sum(self, points: Sequence[Array]) -> Array:
-        indices = self.band.lines.points()
-        with np.errstate(invalid="ignore", over="ignore"):
-            turns = inverse(self.band.periods) @ (np.stack(points) - self.origin[:, None])
-            turns -= np.rint(turns)
-            waves = np.ones((len(indices), len(points[0])), complex)
-            for index, turn in zip(indices.T, turns, strict=True):
-                phases = np.arange(index.min(), index.max() + 1)[:, None] * turn
-                waves *= np.exp(2j * np.pi * (phases - np.rint(phases)))[index - index.min()]
-            waves[self.band.doubled] *= 2
-            total = self.terms @ waves
-        return total.real if self.band.real else total
+    def _direct_sum(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        (lines, turns), real = self._point_tables, self.band.real
+        rows = 2 * int(max(np.abs(lines[:, :-1]).max(), lines[:, -2:].sum(axis=1).max())) + 1
+        lanes = max(min(_LANES, out.shape[1], _MOST_WAVES // (rows * len(points))), 1)
+        where = np.column_stack(points)
+
+        def task(start: int, stop: int) -> None:
+            waves, sums = np.empty((len(points), rows, 2, lanes)), np.empty((len(out), 2, lanes))
+            for first in range(start, stop, lanes):
+                checkpoint()
+                own = out[:, first : (end := min(first + lanes, stop))]
+                sum_at_points(self.terms, lines, turns, real, where[first:end], waves, sums)
+                own.real = sums[:, 0, : end - first]
+                if not real:
+                    own.imag = sums[:, 1, : end - first]
+
+        run_split(
+            task, out.shape[1], workers, max(8 * _DIRECT_WORK // (self.terms.size or 1), lanes)
+        )

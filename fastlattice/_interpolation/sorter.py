@@ -34,7 +34,14 @@ from fastlattice._transforms.program import address
 
 # A tile should fit the nearest cache, and the ends of all tiles' pages the next one. In a volume
 # the windows' own reach fills the nearest. Tuned with benchmarks/test_nufft.py.
-_TILE_BITS = {(2, "f"): (6, 6), (2, "d"): (5, 5), (3, "f"): (3, 3, 4), (3, "d"): (3, 3, 3)}
+_TILE_BITS = {
+    (1, "f"): (12,),
+    (1, "d"): (11,),
+    (2, "f"): (6, 6),
+    (2, "d"): (5, 5),
+    (3, "f"): (3, 3, 4),
+    (3, "d"): (3, 3, 3),
+}
 _MOST_TILES = 2**14
 # Beyond this many points a node, fetching the grid again costs less than a larger sort.
 _POINTS_PER_NODE, _FEWEST_FILED = 0.3, 2**15
@@ -50,7 +57,7 @@ def tiling_of(
         bits[-1 - np.where(counts > 1, bits, bits.max() + 1)[::-1].argmin()] += 1
     corners = (np.array(steps) << bits) @ np.indices(counts).reshape(len(shape), -1)
     sides = (1 << bits) + width
-    rows = np.array(steps[:-1]) @ np.indices(sides[:-1]).reshape(len(shape) - 1, -1)
+    rows = np.array(steps) @ np.indices((*sides[:-1], 1)).reshape(len(shape), -1)
     across = tuple(int(math.prod(counts[axis + 1 :])) for axis in range(len(shape)))
     return Tiling(
         tuple(bits.tolist()), across, np.append(corners, 0), rows, int(sides[-1]) * steps[-1]

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._support.checks import Array, as_floating, as_real
+from fastlattice._support.checks import Array, as_floating, as_real, is_bare
 from fastlattice._support.extras import optional
 
+AXES = "x", "y", "z", "x4", "x5", "x6"
 _as_coordinates = partial(as_floating, name="points")
 
 
 def _listed(dimension: int, ending: str = "") -> str:
-    *first, last = (axis + ending for axis in "xyz"[:dimension])
-    return f"{', '.join(first)} and {last}"
+    *first, last = (axis + ending for axis in AXES[:dimension])
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def coordinates(
@@ -23,18 +24,20 @@ def coordinates(
     convert: Callable[[Any], Any] = _as_coordinates,
     broadcast: Any = np.broadcast_arrays,
 ) -> list[Any]:
-    """Return x, y and perhaps z of one shape, without copying arrays of floats."""
+    """Return an array for each axis, all of one shape, without copying arrays of floats."""
     parts = [convert(part) for i, part in enumerate(given) if not i or part is not None]
     if any(part.dtype.kind == "c" for part in parts):
         raise TypeError("points must be real, not complex")
     if len(parts) == 1:
+        if is_bare(parts[0].shape, dimension):
+            return parts
         if parts[0].shape[-1:] != (dimension,):
             raise ValueError(
                 f"points must have shape (..., {dimension}), not {parts[0].shape}; "
                 f"or pass {_listed(dimension)} separately"
             )
         return [parts[0][..., axis] for axis in range(dimension)]
-    if len(parts) != dimension or given[1] is None:
+    if len(parts) != dimension or any(part is None for part in given[:dimension]):
         raise TypeError(
             f"this is a function of {_listed(dimension)}; give those, or one array of points"
         )
@@ -59,7 +62,7 @@ def flat_view(array: Array) -> Array | None:
 def raster_axes(given: Sequence[Any], dimension: int = 2) -> list[Array]:
     if sum(axis is not None for axis in given) != dimension:
         raise TypeError(f"a raster of this function needs {_listed(dimension, 's')}")
-    axes = [as_real(axis, f"{name}s") for axis, name in zip(given[:dimension], "xyz", strict=False)]
+    axes = [as_real(axis, f"{name}s") for axis, name in zip(given[:dimension], AXES, strict=False)]
     if any(axis.ndim != 1 for axis in axes):
         shapes = " and ".join(str(axis.shape) for axis in axes)
         raise ValueError(
@@ -70,6 +73,6 @@ def raster_axes(given: Sequence[Any], dimension: int = 2) -> list[Array]:
 
 def labelled(image: Any, axes: Sequence[Array]) -> Any:
     """Return a raster as an xarray DataArray."""
-    frames, places = image.ndim - len(axes), dict(zip("xyz", axes, strict=False))
+    frames, places = image.ndim - len(axes), dict(zip(AXES, axes, strict=False))
     batch = ["frame"] if frames == 1 else [f"frame_{axis}" for axis in range(frames)]
     return optional("xarray", "dask").DataArray(image, places, [*batch, *reversed(places)])

@@ -48,7 +48,9 @@ class Window(NamedTuple):
         """Return the narrowest window whose error on any single wave is below `tol`."""
         single = tol >= SINGLE_FROM
         rounding = _SINGLE_ROUNDING if single else 0.0
-        least = 2.0 if single and tol < _AMPLIFIABLE * (axes - 1) ** 2 else _LEAST_OVERSAMPLING
+        least = (
+            2.0 if single and tol < _AMPLIFIABLE * max(axes - 1, 1) ** 2 else _LEAST_OVERSAMPLING
+        )
         for width in _WIDTHS:
             if (
                 oversampling := _oversampling(width, min(tol, 0.1) - rounding, axes)

@@ -17,7 +17,7 @@ from fastlattice._support.threads import run_split, worker_count
 from fastlattice._transforms import transform
 
 SpectralGrid: TypeAlias = Grid | TriangleGrid
-#: ``symbol(kx, ky)`` or ``symbol(kx, ky, kz)``
+#: ``symbol(kx, ky)``, with an argument for each axis.
 Symbol: TypeAlias = Function
 #: Node values, a function of position, or a constant.
 Data: TypeAlias = ArrayLike | Function
@@ -53,7 +53,7 @@ def _tabulated(symbol: Any, waves: Array) -> Array:
     shape = waves.shape[:-1]
     with np.errstate(all="ignore"):
         result = symbol(*np.moveaxis(waves, -1, 0).copy()) if callable(symbol) else symbol
-    if isinstance(result, np.ndarray) and result.ndim == 1 < len(shape):
+    if isinstance(result, np.ndarray) and result.ndim == 1 and result.shape != shape:
         result = tuple(result)  # one rate for each component
     if isinstance(result, list | tuple) and not _is_table(result, shape):
         return np.stack(np.broadcast_arrays(*(_tabulated(part, waves) for part in result)))
@@ -96,7 +96,8 @@ class Multiplier(NamedTuple):
         """Tabulate a symbol. A frequency on the cell's boundary gets the mean over its aliases."""
         waves = grid.wavevectors
         table = _evaluated(symbol, waves).copy()
-        keeps_real = _agree(table.conj(), _evaluated(symbol, -waves), symbol, waves)
+        opposite = _evaluated(symbol, -waves)
+        keeps_real = _agree(table.conj(), opposite, symbol, waves)
         if isinstance(grid, TriangleGrid):
             for normal in geometry_of(grid).group.normals @ np.linalg.inv(geometry_of(grid).linear):
                 mirrored = waves - 2 * np.outer(waves @ normal, normal) / (normal @ normal)
@@ -106,6 +107,9 @@ class Multiplier(NamedTuple):
                         "of kx² + ky² has; for derivatives use gradient"
                     )
             return cls(table, keeps_real)
+        if len(grid.shape) == 1:  # a short list of aliases could be taken for components
+            nyquist = 2 * np.arange(grid.size) == grid.size
+            return cls(np.where(nyquist, table / 2 + opposite / 2, table), keeps_real)
         cell = geometry_of(grid).frequency_cell
         closed = cell.closed()
         positions, shares = cell.boundary_shares(closed)

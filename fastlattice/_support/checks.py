@@ -113,15 +113,22 @@ def as_real(data: Any, name: str) -> Array:
     return array.astype(np.float64, copy=False)
 
 
+def is_bare(shape: tuple[int, ...], width: int) -> bool:
+    """On a line, points need no last axis. One of length 1 is that axis, if others precede it."""
+    return width == 1 and (len(shape) < 2 or shape[-1] != 1)
+
+
 def as_points(points: Any, name: str = "points", width: int = 2) -> Array:
     """Return coordinates of shape (..., width) in double precision."""
     array = as_real(points, name)
+    if is_bare(array.shape, width):
+        return array[..., None]
     if array.shape[-1:] != (width,):
         raise ValueError(
             f"{name} must have shape (..., {width}), not {array.shape}; "
             "put the coordinates on the last axis"
             + ", and note that this is for the plane, not for a volume"
-            * (array.shape[-1:] == (3,))
+            * (width == 2 and array.shape[-1:] == (3,))
         )
     return array
 
@@ -147,8 +154,15 @@ def batch_shape(array: Any, shape: tuple[int, ...], name: str = "values") -> tup
 
 
 def require_plane(dimension: int, what: str) -> None:
-    if dimension != 2:
+    if dimension == 1:
+        raise ValueError(f"{what} is for the plane, not for a line")
+    if dimension > 2:
         raise ValueError(f"{what} is for the plane, not for a volume; take a section of it first")
+
+
+def require_space(dimension: int, what: str) -> None:
+    if dimension > 3:
+        raise ValueError(f"{what} is for up to three dimensions, and this grid has {dimension}")
 
 
 def check_choice(value: Any, name: str, choices: Any) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastlattice._support.checks import Array, as_floating, batch_shape
 
-#: ``f(x, y)`` or ``f(x, y, z)`` on arrays.
+#: ``f(x, y)`` on arrays, with an argument for each axis.
 Function: TypeAlias = Callable[..., ArrayLike]
 
 

@@ -107,15 +107,13 @@ class _Builder:
         self.used = self.spans[-1].stop
         line_bytes, length = self.width * self.size, torus.shape[-2]
         self.frame_bytes = torus.rows * line_bytes
-        self.whole_planes = length * line_bytes <= _ONE_PASS_BYTES and not is_awkward(length)
+        small = length * line_bytes <= _ONE_PASS_BYTES and not is_awkward(length)
+        self.whole_planes = small or length == 1
         self.one_pass = self.whole_planes and len(torus.shape) == 2
         self.radix = cutting_radix(length) if self.whole_planes else 1
         # Splitting writes lines other than those it has just read, so it cannot work in place.
         if not (self.whole_planes or task.in_place) and length * _WIDE_BYTES > TILE_BYTES:
             self.radix = cutting_radix(length, max(_SPLIT_BYTES // line_bytes, 4))
-        # Lines that are empty all along the first axis are skipped by its pass.
-        occupied = (np.diff(task.spectrum.line_start) > 0).reshape(torus.shape[:-1]).any(axis=0)
-        self.kept = np.broadcast_to(occupied, torus.shape[:-1]).ravel()
         starts = np.arange(0, torus.rows, length)[:, None]
         self.node_rows = (starts + interleaved(length, self.radix)).ravel()
         self.nodes = layouts.reordered(task.nodes, self.node_rows)
@@ -132,6 +130,12 @@ class _Builder:
         nodes = task.nodes if self.whole_planes else self.nodes
         return layouts.within(nodes, self.spans, self.node_width)
 
+    def _kept(self, axis: int) -> Array:
+        """Tell which lines the spectrum needs, while the axes before this one still count nodes."""
+        box = self.task.torus.shape[:-1]
+        occupied = (np.diff(self.task.spectrum.line_start) > 0).reshape(box)
+        return np.broadcast_to(occupied.any(axis=tuple(range(axis))), box).ravel()
+
     def _strided(self, unit: int) -> Strided | None:
         task, width = self.task, self.node_width
         if not task.readable or (self.radix > 1 and len(task.torus.shape) > 2):
@@ -139,12 +143,13 @@ class _Builder:
         steps = (task.torus.rows // self.radix, 1) if self.radix > 1 else (1, unit)
         return Strided(task.nodes.slot, steps[0] * width, steps[1] * width, task.nodes.frame_size)
 
-    def _turn_planes(self, own: Pass, lines: Array, width: int | None = None) -> None:
-        """Add the twiddle between a volume's middle axis and its first."""
+    def _turn(self, own: Pass, axis: int, lines: Array, width: int | None = None) -> None:
+        """Add the twiddle between an axis and those before it."""
         torus = self.task.torus
-        (first, middle), order = np.divmod(lines, torus.shape[1]), torus.rows
-        bases = self.sign * torus.matrix[1][0] * first % order * middle
-        own.turn(np.zeros(1, int), bases, order, width)
+        leading = Torus.of(torus.periods[: axis + 1, : axis + 1])
+        before, along = np.divmod(lines // math.prod(torus.shape[axis + 1 : -1]), leading.columns)
+        rates, order = row_rates(leading, before)
+        own.turn(np.zeros(1, int), self.sign * rates * along, order, width)
 
     def rows(self) -> Pass:
         task, torus, radix = self.task, self.task.torus, self.radix
@@ -161,10 +166,11 @@ class _Builder:
             partial(own.butterflies, length, radix, self.used),
         ]
         if self.whole_planes:
-            steps.append(partial(own.across_lines, length, radix, self.used))
+            steps += [partial(own.across_lines, length, radix, self.used)] * (length > 1)
             if not self.one_pass:
-                steps.append(partial(self._turn_planes, own, np.arange(torus.rows), self.used))
-                waiting = layouts.reordered(waiting, np.arange(torus.rows), self.kept)
+                axis, lines = len(torus.shape) - 2, np.arange(torus.rows)
+                steps.append(partial(self._turn, own, axis, lines, self.used))
+                waiting = layouts.reordered(waiting, lines, self._kept(axis))
         if task.forward:
             _add(own, None if direct else self.nodes, list(steps), True)
             streaming = self.frame_bytes >= _STREAMED_BYTES and task.waiting == "spectrum"
@@ -181,15 +187,14 @@ class _Builder:
         length = box[axis] // split
         lines = np.moveaxis(np.arange(task.torus.rows).reshape(box), axis, -1)
         lines = lines.reshape(-1, length, split).swapaxes(1, 2).reshape(-1, length)
-        kept = self.kept
-        lines = lines[kept[lines].any(axis=1)] if axis == 0 else lines
+        kept, lines = self._kept(axis), lines[self._kept(axis + 1)[lines[:, 0]]]
         orders = column_order(length)
         nodal, spectral = (lines[:, order].ravel() for order in orders)
         used = np.tile(orders[0] >= 0, len(lines))
         own = column_pass(len(nodal), len(orders[0]), self.spans, task.single, task.forward)
         steps = [partial(own.down_columns, length)]
         if axis:
-            steps.append(partial(self._turn_planes, own, spectral))
+            steps.append(partial(self._turn, own, axis, spectral))
         near = layouts.reordered(self.waiting, nodal, used)
         far = layouts.reordered(
             self.waiting if axis else task.spectrum, spectral, kept[spectral] & used
@@ -200,8 +205,11 @@ class _Builder:
 
 
 def build(task: Task) -> Program:
-    builder = _Builder(task)
-    axes = reversed(range(len(task.torus.shape) - 1 - builder.whole_planes))
+    if len(task.torus.shape) == 1:  # a line is a plane of one row
+        task = task._replace(torus=Torus(((1, 0), (0, task.torus.columns))))
+    builder, shape = _Builder(task), task.torus.shape
+    every = reversed(range(len(shape) - 1 - builder.whole_planes))
+    axes = [axis for axis in every if not axis or shape[axis] > 1]
     passes, waiting = [builder.rows(), *map(builder.columns, axes)], builder.waiting
     spare = waiting.frame_size if waiting.slot == SPARE else waiting.spare_size
     return Program(

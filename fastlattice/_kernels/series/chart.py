@@ -37,7 +37,7 @@ def _wrapped(turns: float) -> float:
 
 @inline
 def _turns(row: tuple[float, ...], x: float, y: float, z: float) -> float:
-    planar = row[0] * x + row[1] * y
+    planar = row[0] * x + row[min(len(row) - 1, 1)] * y if len(row) > 1 else row[0] * x
     return _wrapped(planar + row[-1] * z if len(row) == 3 else planar)
 
 
@@ -54,16 +54,20 @@ def locate(block: Array, count: int, chart: Chart, nodes: Array, places: Array) 
     A lost point gets node 0 and NaN for z, so it reads valid memory and gives NaN.
     """
     axes, origin, turns, shear = len(chart.origin), chart.origin, chart.turns, chart.shear
+    middle = min(axes - 1, 1)
     for k in range(count):
-        x, y = block[k] - origin[0], block[BLOCK + k] - origin[1]
+        x = block[k] - origin[0]
+        y = block[BLOCK + k] - origin[middle] if axes > 1 else 0.0
         z = block[2 * BLOCK + k] - origin[-1] if axes == 3 else 0.0
-        a = _turns(turns[0], x, y, z)
-        b = last = _wrapped(_turns(turns[1], x, y, z) + shear[1][0] * a)
+        a = b = last = _turns(turns[0], x, y, z)
+        if axes > 1:
+            b = last = _wrapped(_turns(turns[middle], x, y, z) + shear[middle][0] * a)
         if axes == 3:
-            lead = shear[-1][0] * a + shear[-1][1] * (b - shear[1][0] * a)
+            lead = shear[-1][0] * a + shear[-1][middle] * (b - shear[middle][0] * a)
             last = _wrapped(_turns(turns[-1], x, y, z) + lead)
         found = abs(last) <= 1
         nodes[axes * k], places[axes * k] = _split(a, chart.sizes[0], found)
-        nodes[axes * k + 1], places[axes * k + 1] = _split(b, chart.sizes[1], found)
+        if axes > 1:
+            nodes[axes * k + 1], places[axes * k + 1] = _split(b, chart.sizes[middle], found)
         if axes == 3:
             nodes[3 * k + 2], places[3 * k + 2] = _split(last, chart.sizes[-1], found)

@@ -1,6 +1,6 @@
 """A series' terms, which are listed line by line: from a spectrum, and on towards a fine grid.
 
-Indices have three entries; in the plane the first is zero.
+Indices have three entries; with fewer axes, the first are zero.
 """
 
 from typing import NamedTuple

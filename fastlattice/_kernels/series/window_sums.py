@@ -7,7 +7,7 @@ nodes. Piece W-1-i is piece i mirrored, so only the even and odd parts of half o
 Weights pass through memory between `weigh` and their use. Two short loops overlap in the processor
 where one long chain of dependent instructions does not.
 
-A patch is W rows of W values, or in a volume W planes of those. Its rows are summed as vectors, and
+A patch is a row of W values, W such rows, or W planes of those. Its rows are summed as vectors, and
 the last axis's weights are applied once, at the end. Code is compiled for each `Form`.
 """
 
@@ -104,7 +104,7 @@ class _Patch(Vectors):
         self.corner = _pointer(self, signature, arguments, 0)
         self.weights = _pointer(self, signature, arguments, 2)
         self.steps = cgutils.unpack_tuple(builder, arguments[4])
-        self.pitch = self.steps[-2]
+        self.pitch, self.rows = self.steps[-2:][0], self.width if self.axes > 1 else 1
         # One row of the patch, cut into vectors of at most a cache line.
         most, reals = 8 * CACHE_LINE // fine.dtype.bitwidth, self.width * self.parts
         self.pieces = [
@@ -122,7 +122,7 @@ class _Patch(Vectors):
     @contextmanager
     def planes(self) -> Iterator[Callable[[Any], Any]]:
         """Repeat some code for each plane of a volume. Yields the product with a plane's weight."""
-        if self.axes == 2:
+        if self.axes < 3:
             yield lambda vector: vector
             return
         first, builder = self.corner, self.builder
@@ -154,8 +154,8 @@ class _Patch(Vectors):
         return [self.builder.fadd(*chain) if chains == 2 else chain[0] for chain in sums]
 
     def through_planes(self) -> list[Any]:
-        if self.axes == 2:
-            return self.down_columns()
+        if self.axes < 3:
+            return self.down_columns() if self.axes == 2 else self.top_row()
         builder = self.builder
         totals = [cgutils.alloca_once_value(builder, part.type(None)) for part in self.top_row()]
         with self.planes() as weighted:
@@ -221,9 +221,14 @@ def spread_patch(
             for start, lanes in pieces:
                 repeated = patch.select(value, [i % patch.parts for i in range(lanes)])
                 line = weighted(builder.fmul(patch.column_weights(start, lanes), repeated))
-                for row in range(patch.width):
-                    place, weight = patch.address(row, start), patch.row_weight(row, lanes)
-                    patch.store(patch.multiply_add(weight, line, patch.load(place, lanes)), place)
+                for row in range(patch.rows):
+                    old = patch.load(place := patch.address(row, start), lanes)
+                    if patch.rows == 1:
+                        patch.store(builder.fadd(line, old), place)
+                    else:
+                        patch.store(
+                            patch.multiply_add(patch.row_weight(row, lanes), line, old), place
+                        )
 
     index, pair = types.int64, types.UniTuple(fine.dtype, 2)
     return types.void(fine, index, weights, index, steps, form, pair), generate

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._solvers.media.interfaces import arithmetic, averaged, laminate
-from fastlattice._support.checks import Array, as_real, check_finite
+from fastlattice._support.checks import Array, as_real, check_finite, require_space
 from fastlattice._support.fields import sample_function
 
 _ASYMMETRY = 1e-6
@@ -14,6 +14,7 @@ _ASYMMETRY = 1e-6
 
 def _field(grid: Grid, given: Any, name: str, leads: list[tuple[int, ...]]) -> Array:
     """Return an array with one of the `leads`, and then the grid's axes or as many of length 1."""
+    require_space(len(grid.shape), "a problem with varying coefficients")
     values, axes = as_real(grid.sample(given) if callable(given) else given, name), len(grid.shape)
     if values.shape != grid.shape and values.shape in leads:
         values = values.reshape(values.shape + (1,) * axes)

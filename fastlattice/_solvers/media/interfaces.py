@@ -34,8 +34,8 @@ class _Simplices(NamedTuple):
 
     @classmethod
     def of(cls, cell: Cell) -> "_Simplices":
-        points, across = cell.corners, cell.place(cell.neighbours)
-        touches = np.abs(points @ across.T / (across**2).sum(axis=1) - 0.5) < 1e-4
+        points = cell.corners
+        touches = np.abs(points @ cell.normals.T - 1) < 2e-4
         faces = [frozenset(np.flatnonzero(own).tolist()) for own in touches.T]
         chains = [[face] for face in faces]
         for _ in range(points.shape[1] - 1):

@@ -39,8 +39,8 @@ class Medium:
         self.shape, waves = waves.shape[:-1], waves.reshape(-1, size)
         waves = waves if k is None else cell.nearest_images(waves + k)
         self._across, tied = cell.place(cell.neighbours), np.zeros(len(waves), bool)
-        for vector in self._across:
-            tied |= waves @ vector > (0.5 - _TIE) * (vector @ vector)
+        for normal in cell.normals:
+            tied |= waves @ normal > 1 - 2 * _TIE
         self.mean = a.mean(axis=tuple(range(-size, 0))) * (1 if a.ndim > size else np.eye(size))
         self.levels = np.einsum("mi,mi->m", waves @ self.mean, waves)
         self._tied, self._waves = np.flatnonzero(tied), waves[tied]

@@ -28,9 +28,9 @@ _UNEVEN = 1e-10
 def _within(grid: SpectralGrid, fraction: float) -> Array:
     """Tell which frequencies lie strictly inside the frequency cell shrunk by a fraction."""
     cell, waves = any_geometry(grid).space.frequency_cell, grid.wavevectors
-    across, reach = cell.place(cell.neighbours), np.zeros(waves.shape[:-1])
-    for vector in across[: len(across) // 2]:
-        np.maximum(reach, np.abs(waves @ (2 * vector / (vector @ vector))), out=reach)
+    reach = np.zeros(waves.shape[:-1])
+    for normal in cell.normals[: len(cell.normals) // 2]:
+        np.maximum(reach, np.abs(waves @ normal), out=reach)
     return (reach < fraction * (1 - _EDGE)) | (fraction == 1)
 
 
