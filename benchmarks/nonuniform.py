@@ -1,4 +1,4 @@
-"""A race against FINUFFT and ducc0 at equal true error, in two or three dimensions.
+"""A race against FINUFFT and ducc0 at equal true error, in one to three dimensions.
 
 The peers are handed the spectrum in its index box, and points already turned into angles.
 fastlattice starts from samples and Cartesian points. Each peer runs every interface and precision
@@ -24,7 +24,7 @@ Maker = Callable[[float, int], Callable[[], np.ndarray]]
 def box_of(grid: fl.Grid, values: np.ndarray) -> np.ndarray:
     """Return the spectrum by its integer frequencies, centred, with aliases sharing equally."""
     axes, spectrum = len(grid.shape), np.fft.fftn(values.astype(complex), norm="forward").ravel()
-    k = np.rint(grid.wavevectors.reshape(-1, axes) @ grid.A / (2 * np.pi)).astype(np.int16)
+    k = np.rint(grid.wavevectors.reshape(-1, axes) @ grid.A / (2 * np.pi)).astype(np.int32)
     moves = (np.indices((3,) * axes).reshape(axes, -1).T - 1) * grid.shape
     waves, steps = (own @ np.linalg.inv(grid.A) for own in (k, moves))
     aliases = [np.flatnonzero(np.abs(2 * waves @ step + step @ step) < 1e-6) for step in steps]
@@ -46,16 +46,20 @@ class Problem:
         self.tol, turns = tol, rng.uniform(-0.5, 0.5, (count, len(grid.shape)))
         self.points, self.angles = turns @ grid.A.T, 2 * np.pi * turns
         self.box = box_of(grid, self.values)
-        first, *others = (
-            np.exp(1j * np.outer(angle, np.arange(size) - size // 2))
-            for angle, size in zip(self.angles[:CHECKED].T, self.box.shape, strict=True)
-        )
-        self.truth = np.tensordot(first, self.box, 1)
-        for waves in others:
-            self.truth = np.einsum("pk...,pk->p...", self.truth, waves)
+        self.truth = np.concatenate([*map(self.summed, np.split(self.angles[:CHECKED], 10))])
         self.own_error = self.error(self.ours(2))
         assert self.own_error <= tol
         self.best_peers = functools.cache(self.find_best_peers)
+
+    def summed(self, angles: np.ndarray) -> np.ndarray:
+        first, *others = (
+            np.exp(1j * np.outer(angle, np.arange(size) - size // 2))
+            for angle, size in zip(angles.T, self.box.shape, strict=True)
+        )
+        total = np.tensordot(first, self.box, 1)
+        for waves in others:
+            total = np.einsum("pk...,pk->p...", total, waves)
+        return total
 
     def ours(self, threads: int) -> np.ndarray:
         return fl.interpolate(self.grid, self.values, self.tol, workers=threads)(self.points)

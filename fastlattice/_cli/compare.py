@@ -152,6 +152,7 @@ def run(arguments: argparse.Namespace) -> None:
         chosen = [size for size in sizes if _LEAST_SIZE <= size <= largest]
         if results := {size: contest(size, arguments.workers) for size in chosen}:
             contests.print_contest(title, results)
+    contests.print_cells()
     try:
         _draw(bands, rows, sizes, rates, arguments.output)
     except ModuleNotFoundError as missing:

@@ -1,4 +1,4 @@
-"""The same job on two grids of equal resolution: its nodes, its time and its error."""
+"""The same job on two grids of equal resolution, or in two cells of one grid."""
 
 import math
 import statistics
@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 import fastlattice as fl
+from fastlattice._geometry.grid import geometry_of
 from fastlattice._support.checks import Array
 
 _POINTS = 500
+# A bump this many radians of the shortest kept wave wide is all but resolved, and fits its period.
+_BUMP_WIDTH, _CELL_STEPS = 5.5, 40
 
 
 class Entry(NamedTuple):
@@ -93,6 +96,52 @@ def solver(steps: int, workers: int) -> list[Entry]:
     points = rng.random((_POINTS, 2))
     *found, truth = (job()(points) for job in jobs)
     return _entries([hexagonal.size, square.size], interleaved([*jobs[:2]], 4), found, truth)
+
+
+class Kept(NamedTuple):
+    """What a frequency cell makes of some samples."""
+
+    radius: float  # of the largest ball of waves that it holds
+    error: float
+    asymmetry: float
+
+
+def cells(lattice: fl.Grid, turn: Array) -> list[Kept]:
+    """Interpolate the same samples of a round bump with the Voronoi cell and the parallelepiped.
+
+    `turn` is a symmetry of the lattice, so it should leave the interpolant as it is.
+    """
+    grids = lattice, fl.Grid(lattice.A, lattice.B, domain="parallelepiped")
+    radii = [geometry_of(grid).nyquist for grid in grids]
+    width = _BUMP_WIDTH / radii[0]
+
+    def bump(*x: Array) -> Array:
+        return np.exp(-sum(own * own for own in x) / (2 * width**2))
+
+    values, found = lattice.sample(bump), []
+    points = np.random.default_rng(0).normal(0, width, (_POINTS, len(turn)))
+    for grid, radius in zip(grids, radii, strict=True):
+        here, turned = fl.interpolate(grid, values)([points, points @ turn.T])
+        gaps = here - bump(*points.T), here - turned
+        found.append(Kept(radius, *(float(np.abs(own).max()) for own in gaps)))
+    return found
+
+
+def print_cells() -> None:
+    print("\nA round bump from the same samples (Voronoi cell, then parallelepiped).")
+    print("Asymmetry is how much the result changes under a rotation of the lattice.\n")
+    print(f"{'lattice':>10}{'radius of k':>20}{'gain':>8}{'error':>18}{'asymmetry':>18}")
+    c, s = 0.5, math.sqrt(0.75)
+    quarter = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
+    for name, rows, turn in (
+        ("hexagonal", [[1, 0], [c, s]], np.array([[c, -s], [s, c]])),
+        ("BCC", c - np.eye(3), quarter),
+        ("FCC", c - c * np.eye(3), quarter),
+    ):
+        lattice = fl.Grid.from_cell(_CELL_STEPS * np.array(rows), (_CELL_STEPS,) * len(rows))
+        radii, errors, asymmetries = zip(*cells(lattice, turn), strict=True)
+        line = f"{name:>10}{radii[0]:>10.3f}{radii[1]:>10.3f}{radii[0] / radii[1] - 1:>8.1%}"
+        print(line + "".join(f"{own:>9.0e}" for own in errors + asymmetries))
 
 
 def print_contest(title: str, rows: dict[int, list[Entry]]) -> None:

@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.signal
+import scipy.special
 from drawing import Undecided, for_each, shortest_of
 from reference import error, noise
 
@@ -42,13 +43,12 @@ def dft_matrix(grid):
 
 
 def shortened(rows):
-    """Take multiples of each vector from the others while that helps."""
-    rows, changed = rows.copy(), True
-    while changed:
-        changed = False
-        for i, j in itertools.permutations(range(len(rows)), 2):
-            if times := round(0.999999 * rows[i] @ rows[j] / (rows[j] @ rows[j])):
-                rows[i], changed = rows[i] - times * rows[j], True
+    """Add and subtract the other vectors from each, while that shortens it."""
+    rows, steps = rows.copy(), np.array(list(itertools.product((-1, 0, 1), repeat=len(rows))))
+    for i in itertools.islice(itertools.cycle(range(len(rows))), 600):
+        options = steps[steps[:, i] == 1] @ rows
+        best = options[np.linalg.norm(options, axis=1).argmin()]
+        rows[i] = best if best @ best < 0.999999 * rows[i] @ rows[i] else rows[i]
     return rows
 
 
@@ -57,15 +57,16 @@ def closed_cell(points, periods, domain):
     d, voronoi = len(periods), domain == "voronoi"
     steps = np.array(list(itertools.product(range(-1 - voronoi, 2 + voronoi), repeat=d)))
     steps = steps @ (shortened(periods) if voronoi else periods)
-    steps = steps[np.argsort(np.linalg.norm(steps, axis=1))[:3000]]
-    aliases = points[:, None] + steps
     if voronoi:
-        inside = shortest_of(np.linalg.norm(aliases, axis=-1))
+        squares = 2 * points @ steps.T + (steps**2).sum(axis=1) + (points**2).sum(axis=1)[:, None]
+        inside = shortest_of(squares)
     else:
-        inside = np.abs(aliases @ np.linalg.inv(periods)).max(axis=-1) < 0.5 + 1e-9
-    assert inside[:, 0].all(), "a point is outside its cell"
-    index = np.nonzero(inside)[0]
-    return index, aliases[inside], 1 / inside.sum(axis=1)[index]
+        inside = (
+            np.abs((points[:, None] + steps) @ np.linalg.inv(periods)).max(axis=-1) < 0.5 + 1e-9
+        )
+    assert inside[:, len(steps) // 2].all(), "a point is outside its cell"
+    index, step = np.nonzero(inside)
+    return index, points[index] + steps[step], 1 / inside.sum(axis=1)[index]
 
 
 def series_of(grid, values):
@@ -265,8 +266,10 @@ def test_a_parallelepiped_pads_with_zeros(shape, rng):
 def test_a_kdv_soliton_crosses_its_period(compiled):
     grid = fl.Grid.from_cell(60, 512)
     u0 = grid.sample(lambda x: 0.5 / np.cosh(x / 2) ** 2)
-    square = fl.solve.pointwise(lambda u: u * u) if compiled else np.square
-    run = fl.solve.evolve(grid, u0, 60, 0.002, lambda k: 1j * k**3, square, outer=lambda k: -3j * k)
+    square = (fl.solve.pointwise if compiled else lambda f: f)(lambda u: (u * u,))
+    run = fl.solve.evolve(
+        grid, u0, 60, 0.002, lambda k: 1j * k**3, square, outputs=[lambda k: -3j * k]
+    )
     assert np.abs(run.final.values - u0).max() < 1e-8
 
 
@@ -298,7 +301,7 @@ def test_a_parallelogram_through_the_planar_solvers():
     def exact(x, y):
         return np.exp(x) * np.sin(2 * y)
 
-    u = fl.solve.poisson(grid, lambda x, y: 3 * exact(x, y), dirichlet=exact)
+    u = fl.solve.poisson(grid, lambda x, y: 3 * exact(x, y), boundary=exact)
     assert abs(u(0.6, 0.35) - exact(0.6, 0.35)) < 1e-6
     assert np.isnan(u(-0.4, 0.3))
     same, k = fl.Grid(grid.A, grid.B), [[0.3, 0.7]]
@@ -319,9 +322,10 @@ def test_fixed_points_and_their_adjoint(d, domain):
         grid, rng = any_grid(draw, d, domain, 150), draw.rng
         points = rng.random((draw.pick("points", 9, 20_000), d)) @ grid.A.T
         tol, u, w = draw.pick("tol", 1e-11, 1e-6), noise(rng, grid.shape), noise(rng, len(points))
-        matrix = fl.operators.evaluation(grid, points, tol)
+        matrix = fl.operators.evaluation_operator(grid, points, tol)
         waves, terms = series_of(grid, u)
-        assert error(found := matrix @ u.ravel(), np.exp(1j * points @ waves.T) @ terms) < 2 * tol
+        found = matrix @ u.ravel()
+        assert error(found, np.exp(1j * points @ waves.T) @ terms) < 2 * tol
         scale = np.linalg.norm(found) * np.linalg.norm(w)
         assert abs(found @ w - u.ravel() @ (matrix.T @ w)) < tol * scale
 
@@ -361,7 +365,9 @@ def test_clear_errors():
         "cell has 7 dimensions": lambda: fl.Grid.from_cell(np.eye(7), (2,) * 7),
         "domain must be one of": lambda: fl.Grid(1, 4, domain="box"),
         "coefficients is for up to three": lambda: fl.solve.elliptic(four, 0, 1),
-        "points is for up to three": lambda: fl.operators.evaluation(four, np.zeros((2, 4))),
+        "points is for up to three": lambda: fl.operators.evaluation_operator(
+            four, np.zeros((2, 4))
+        ),
         "not for a line": lambda: fl.lebesgue_constant(line.grid),
         "no derivative in y": lambda: line.derivative(dy=1),
     }.items():
