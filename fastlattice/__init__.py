@@ -1,4 +1,4 @@
-"""Fourier analysis on lattices in the plane and in space.
+"""Fourier analysis on lattices in one to six dimensions.
 
 After H. Li, J. Sun and Y. Xu, "Discrete Fourier analysis with lattices on planar domains".
 """

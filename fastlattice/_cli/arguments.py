@@ -10,7 +10,7 @@ from fastlattice._cubature import FORMS
 from fastlattice._geometry.cases import CASES
 from fastlattice._measured.fitting.rows import LAYOUTS
 
-KERNEL_GROUPS = "transforms", "interpolation", "measured", "special", "solvers", "volumes"
+KERNEL_GROUPS = "transforms", "interpolation", "measured", "special", "solvers", "volumes", "lines"
 
 
 class DefaultSize(int):
@@ -226,6 +226,6 @@ COMMANDS = {
         "Compute the power spectrum of a file's samples, and its radial average.",
     ),
     "rule": (_add_rule, "Export a cubature rule as CSV at full precision, or draw it."),
-    "compare": (_add_compare, "Measure hexagonal against square sampling, and BCC against cubic."),
+    "compare": (_add_compare, "Measure lattices and their cells against the square DFT."),
     "compile": (_add_compile, "Compile the kernels ahead of time, for containers and clusters."),
 }

@@ -38,7 +38,7 @@ def _evaluations(grid: fl.Grid, dtypes: str, tolerances: dict[str, tuple[float, 
     for dtype in dtypes:
         for tol in tolerances[dtype.lower()]:
             p = fl.interpolate(grid, np.ones(grid.shape, dtype), tol)
-            p(points), p(*points[0]), p.raster(_AXIS, _AXIS, *axes[2:])
+            p(points), p(*points[0]), p.raster(*axes)
     for tol in tolerances["d"] if "d" in dtypes else ():
         fl.operators.evaluation_operator(grid, points, tol).H @ np.ones(len(points))
 
@@ -46,7 +46,8 @@ def _evaluations(grid: fl.Grid, dtypes: str, tolerances: dict[str, tuple[float, 
 def _interpolation(dtypes: str) -> None:
     _evaluations(fl.square_square(40), dtypes, _TOLERANCES)
     for dtype in dtypes:
-        fl.interpolate(fl.square_square(2), np.ones((4, 4), dtype))(0.0, 0.0)
+        p = fl.interpolate(fl.square_square(2), np.ones((4, 4), dtype))
+        p(0.0, 0.0), p(_AXIS, _AXIS)
 
 
 def _measured() -> None:
@@ -100,6 +101,7 @@ GROUPS: dict[str, list[Callable[[], None]]] = {
     "special": [_special],
     "solvers": [_solvers],
     "volumes": [partial(_volumes, dtypes) for dtypes in ("df", "D")],
+    "lines": [partial(_evaluations, fl.Grid(1, 8192), "dD", {"d": (1e-6, 1e-11)})],
 }
 
 

@@ -18,13 +18,15 @@ GRIDS = [
     fl.Grid.from_cell([[0.7, 0.03], [0, 1]], (7, 9)),
     fl.Grid.from_cell([[1, 0.2], [0.43, 1.3]], (47, 45)),
     fl.Grid.from_cell([[1, 0, 0], [0.1, 1, 0], [0, 0, 0.7]], (5, 3, 7)),
+    fl.Grid.from_cell(2.5, 63),
+    fl.Grid.from_cell(np.eye(4), (5, 5, 5, 5)),
 ]
 #: Each has a window of its own, between them of every width.
 TOLERANCES = 1e-2, 1e-4, 1e-6, 1e-7, 1e-9, 1e-12, 3e-14
 LOWERED = {
     series: {"_DIRECT_WORK": 2**12, "_DIRECT_POINTS": 30, "_FEW_TERMS": 500},
     fine: {"_SORTING_BYTES": 2**16, "_POINTS_PER_THREAD": 64, "_PIXELS_PER_CALL": 32},
-    sorter: {"_MOST_TILES": {2: 4, 3: 8}, "_VALUES_BYTES": 2**19},
+    sorter: {"_MOST_TILES": 4, "_VALUES_BYTES": 2**19},
     base: {"_CHUNK": 256, "_LEAST_CHUNK": 16},
     evaluation: {"_MOST_WEIGHTS": 2**14},
 }
@@ -55,7 +57,7 @@ def check_points(grid, points, matrix, tol, rng):
 def check_rasters(grid, tol, rng):
     values = noise(rng, (3, *grid.shape))
     p = fl.interpolate(grid, values, tol, workers=2)
-    for sizes in (2, 2, 2), (2, 25, 2), (25, 2, 3), (2, 2, 25):
+    for sizes in (2, 2, 2, 2), (2, 25, 2, 1), (25, 2, 3, 2), (2, 2, 25, 1):
         axes = [rng.uniform(-1, 1, size) for size in sizes[: len(grid.shape)]]
         mesh = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1)
         expected = values.reshape(3, -1) @ lagrange_functions(grid, mesh.reshape(-1, len(axes)))
@@ -105,7 +107,8 @@ def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
             matrix = lagrange_functions(grid, points)
             for tol in TOLERANCES if grid is GRIDS[0] else (1e-4, 1e-12):
                 check_points(grid, points, matrix, tol, rng)
-                check_operators(grid, points, matrix, tol, rng)
+                if len(grid.shape) <= 3:
+                    check_operators(grid, points, matrix, tol, rng)
                 if grid.size < 1000:
                     check_rasters(grid, tol, rng)
         check_many_frames(rng, tmp_path)
@@ -116,12 +119,12 @@ def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
     assert not missed, missed
 
 
-@pytest.mark.parametrize("axes", [2, 3])
+@pytest.mark.parametrize("axes", [1, 2, 3])
 @pytest.mark.parametrize("tol", [*TOLERANCES, 1e-3, 1e-5, 1e-8, 1e-10, 1e-11, 1e-13])
 def test_every_window_that_density_can_choose(axes, tol, rng, monkeypatch):
     """On noise, and on the wave at the band's corner, whose rounding is magnified most."""
     grid, cheapest = (
-        fl.Grid.from_cell(np.eye(axes), [(47, 47), (15, 15, 15)][axes - 2]),
+        fl.Grid.from_cell(np.eye(axes), [(47,), (47, 47), (15, 15, 15)][axes - 1]),
         window.Window.cheapest,
     )
     points, waves = rng.random((300, axes)), grid.wavevectors.reshape(-1, axes)

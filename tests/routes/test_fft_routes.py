@@ -125,6 +125,10 @@ def calls():
 
 
 def shapes(dimension):
+    if dimension == 1:
+        return [(n,) for n in (*SIDES, *LONG_SIDES)]
+    if dimension == 4:
+        return [(3, 1, 8, 13), (2, 37, 3, 24), (3, 18, 24, 48), (1, 2, 48, 24)]
     if dimension == 2:
         thin = [pair for n in LONG_SIDES for m in (2, 12) for pair in ((n, m), (m, n))]
         return [*itertools.product(SIDES, repeat=2), *thin, (96, 100), (37, 250), (74, 74)]
@@ -140,7 +144,7 @@ WAYS = ((), 1), ((), 2), ((3,), 1), ((9,), 3), ((2,), 2)
 def survey(watch, rng):
     """Plan every shape. The smallest that the planner treats in each way gets every call."""
     kinds, ways = set(), itertools.cycle(WAYS)
-    for shape in sorted([*shapes(2), *shapes(3)], key=math.prod):
+    for shape in sorted(itertools.chain(*map(shapes, (1, 2, 3, 4))), key=math.prod):
         grid, decisions = grid_of(shape, twisted=sum(shape) % 3 > 0), []
         for call in PROBES:
             watch.route()
@@ -154,7 +158,16 @@ def survey(watch, rng):
 
 def bands(rng):
     """The programs between a grid and some of its frequencies, which only other calls build."""
-    for shape in (5, 8), (48, 60), (4, 444), (3, 8, 13), (6, 48, 24), (18, 8, 13):
+    for shape in (
+        (5, 8),
+        (48, 60),
+        (4, 444),
+        (3, 8, 13),
+        (6, 48, 24),
+        (18, 8, 13),
+        (60,),
+        (6, 6, 24, 24),
+    ):
         grid = grid_of(shape, twisted=True)
         for dtype in "dD":
             values = noise(rng, (2, *shape), dtype)
@@ -171,7 +184,7 @@ def test_every_branch_of_the_planner(rng):
         survey(watch, rng)
         bands(rng)
     # These are for failures, for sizes beyond any memory, and for test_traps.py's FFTW in Python.
-    excused = "library", "_native", "Transform", "not in plans", "CLAIMED", " 61$", "isfinite"
+    excused = "library", "native", "Transform", "not in plans", "CLAIMED", " 61$", "isfinite"
     missed = watch.missed(*excused, "run_at", "may_share", "self.shape", "^kind == ", "^frames$")
     assert not missed, missed
 

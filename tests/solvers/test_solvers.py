@@ -372,6 +372,11 @@ def test_compare(cli, tmp_path):
     for row, bound in (cosines, 1e-5), (solver, 2e-2):
         assert 0.8 < int(row[1].replace(",", "")) / int(row[2].replace(",", "")) < 1
         assert max(map(float, row[-2:])) < bound
+    for name, gain in ("hexagonal", 2 / 3**0.5), ("BCC", 1.5**0.5), ("FCC", 1.5**0.5):
+        row = [line.split() for line in printed.splitlines() if line.split()[:1] == [name]][-1]
+        wide, narrow, small, large, even, uneven = map(float, row[1:3] + row[4:])
+        assert wide / narrow == pytest.approx(gain, rel=1e-3)
+        assert 50 * small < large and even < 1e-12 < large / 10 < uneven
     assert (tmp_path / "fastlattice-compare.png").stat().st_size > 10_000
 
 

@@ -39,7 +39,7 @@ def summing(target: Array, terms: Sequence[tuple[Array, Array]]) -> Action:
     assert all(table.dtype == (target if like else target.real).dtype for table, _ in terms)
     places = np.array([[address(own) for own in term] for term in terms])
     rows, _, count = terms[0][0].shape
-    most = float(np.finfo(target.dtype).max) / (8 * target.size)  # which bounds the node values
+    most = float(np.finfo(target.dtype).max) / (8 * target.size or 1)  # bounds the node values
     step = weighted_sum(Sum(target.reshape(rows, count), places, terms[0][0].dtype.type(1), most))
     program = lone_step(step, -(-count // CHUNK), _CHUNKS_PER_TILE, target.nbytes, keep=terms)
     return Call(program, target, target, 1)
