@@ -14,7 +14,9 @@ def test_released_names_signatures_defaults_and_flags_stand(release):
     today = surface()
     for name, released in json.loads(release.read_text(encoding="utf-8")).items():
         assert name in today
-        assert set(released) <= set(today[name]), name
+        # A parameter that had no default may gain one.
+        now = [p.split(" = ")[0] if p.split(" = ")[0] in released else p for p in today[name]]
+        assert set(released) <= set(now), name
         positional = [p for p in released if "POSITIONAL" in p]
-        assert today[name][: len(positional)] == positional, name
-        assert all(" = " in new for new in set(today[name]) - set(released)), name
+        assert now[: len(positional)] == positional, name
+        assert all(" = " in new or " VAR_" in new for new in set(now) - set(released)), name

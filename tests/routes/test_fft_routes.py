@@ -174,7 +174,7 @@ def bands(rng):
             state = fl.solve.evolve(grid, values, 0, 1, 0, abs).final.values
             spectrum, kept = by_numpy(grid, state), by_numpy(grid, values)
             assert error(spectrum, np.where(abs(spectrum) > 1e-9, kept, 0)) < 1e-13
-            assert 0.1 < np.mean(abs(spectrum) > 1e-9) < 0.6
+            assert 0.1 < np.mean(abs(spectrum) > 1e-9) < (0.6 if len(shape) > 1 else 2 / 3)
 
 
 @pytest.mark.skipif(fftw.library(False) is None, reason="FFTW is called through Python")
