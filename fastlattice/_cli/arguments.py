@@ -10,7 +10,7 @@ from fastlattice._cubature import FORMS
 from fastlattice._geometry.cases import CASES
 from fastlattice._measured.fitting.rows import LAYOUTS
 
-KERNEL_GROUPS = "transforms", "interpolation", "measured", "special", "solvers", "volumes", "lines"
+KERNEL_GROUPS = "transforms", "interpolation", "measured", "special", "solvers", "volumes"
 
 
 class DefaultSize(int):

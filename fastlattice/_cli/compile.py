@@ -86,6 +86,10 @@ def _solvers() -> None:
     fl.solve.poisson(fl.hexagon_transpose(24), lambda x, y: x, boundary=0)(grid.points)
 
 
+def _lines() -> None:
+    _evaluations(fl.Grid(1, 512), "d", {"d": (1e-6, 1e-12)})
+
+
 def _volumes(dtypes: str) -> None:
     _evaluations(fl.bcc(12), dtypes, {"f": (1e-4, 1e-6), "d": (1e-4, 1e-6, 1e-12)})
     for dtype, method in itertools.product(dtypes, ("spectral", "linear", "nearest")):
@@ -96,12 +100,11 @@ def _volumes(dtypes: str) -> None:
 #: Each group's jobs share few kernels, so they can run side by side.
 GROUPS: dict[str, list[Callable[[], None]]] = {
     "transforms": [partial(_transforms, dtype) for dtype in "df"],
-    "interpolation": [partial(_interpolation, dtypes) for dtypes in ("df", "DF")],
+    "interpolation": [partial(_interpolation, dtypes) for dtypes in ("df", "DF")] + [_lines],
     "measured": [_measured],
     "special": [_special],
     "solvers": [_solvers],
     "volumes": [partial(_volumes, dtypes) for dtypes in ("df", "D")],
-    "lines": [partial(_evaluations, fl.Grid(1, 8192), "dD", {"d": (1e-6, 1e-11)})],
 }
 
 

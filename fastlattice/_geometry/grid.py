@@ -14,6 +14,7 @@ from fastlattice._support.checks import (
     as_finite,
     as_integer,
     as_points,
+    as_real,
     batch_shape,
     check_choice,
     frozen,
@@ -51,8 +52,9 @@ def geometry_of(grid: Immutable[Record]) -> Record:
 
 def _square(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
     """On a line, a number stands for its matrix."""
-    given = matrix if np.ndim(matrix) else np.reshape(matrix, (1, 1))
-    rows, *others = np.shape(given)
+    given = as_real(matrix, name)
+    given = given if given.ndim else given.reshape(1, 1)
+    rows, *others = given.shape
     size = size or (rows if rows and others == [rows] else 2)
     if size > _MOST_DIMENSIONS:
         raise ValueError(

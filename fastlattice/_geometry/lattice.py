@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -45,32 +44,29 @@ def primitive(matrix: Array) -> Array:
     return whole // math.gcd(*whole.flat)
 
 
-def _minors(m: Array) -> Callable[[tuple[int, ...], tuple[int, ...]], Any]:
-    """Return the determinant of some rows and columns, by Laplace: nothing is divided."""
-    entries = m.tolist()
-
-    @functools.cache
-    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
-        if len(rows) < 2:
-            return entries[rows[0]][columns[0]] if rows else 1
-        return sum(
-            (-1) ** k * entries[rows[0]][column] * minor(rows[1:], columns[:k] + columns[k + 1 :])
-            for k, column in enumerate(columns)
-        )
-
-    return minor
-
-
 def determinant(m: Array) -> Any:
     if len(m) == 2:
         return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
-    return _minors(m)(every := tuple(range(len(m))), every)
+    return m[0] @ adjugate(m)[:, 0]
 
 
 def adjugate(m: Array) -> Array:
     if len(m) == 2:
         return np.array([[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]], dtype=m.dtype)
-    minor, every = _minors(m), tuple(range(len(m)))
+    a, every = m.tolist(), tuple(range(len(m)))
+    if len(m) == 3:
+        after = (1, 2), (2, 0), (0, 1)
+        minors = [[a[i][k] * a[j][n] - a[i][n] * a[j][k] for i, j in after] for k, n in after]
+        return np.array(minors, dtype=m.dtype)
+
+    @functools.cache
+    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
+        parts = (
+            (-1) ** k * a[rows[0]][column] * minor(rows[1:], columns[:k] + columns[k + 1 :])
+            for k, column in enumerate(columns)
+        )
+        return sum(parts) if rows else 1
+
     but = [every[:k] + every[k + 1 :] for k in every]
     cofactors = [[(-1) ** (i + j) * minor(but[j], but[i]) for j in every] for i in every]
     return np.array(cofactors, dtype=m.dtype)

@@ -108,14 +108,12 @@ class Interpolant(ABC, Generic[Result]):
         >>> p([[1 / 6, 0.3], [0.5, 9.0]]).round(12)
         array([ 0.5, -1. ])
         """
-        given = (x, y, z, *more)
-        point = given[: self.dimension]
+        point = (x, y, z, *more) if more or z is not None else (x,) if y is None else (x, y)
         plain = out is None and workers is None and len(point) == self.dimension
-        plain = plain and all(rest is None for rest in given[self.dimension :])
         numbers = plain and _NUMBERS.issuperset(map(type, point))
         if numbers and (values := self._at_point(tuple(map(float, point)))) is not None:
             return values.reshape(self.batch_shape)[()]
-        return self._at_points(given, workers, out)
+        return self._at_points((x, y, z, *more), workers, out)
 
     def _at_point(self, point: tuple[float, ...]) -> Array | None:
         """Return each frame's value at one point, if there is a quick way to."""

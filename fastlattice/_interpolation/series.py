@@ -20,6 +20,8 @@ from fastlattice._support.threads import checkpoint, run_split, worker_count
 # Up to this many terms times points, summing is quicker than building a fine grid.
 _DIRECT_WORK = 2**17
 _DIRECT_POINTS = 2048
+# From this many frames, such a sum is quickest as a matrix product.
+_MANY_FRAMES = 40
 # Up to this many terms, summing them at one point is as quick as reading a fine grid.
 _FEW_TERMS = 2048
 # In more dimensions than this, a window holds more nodes than most series have terms.
@@ -89,7 +91,10 @@ class Series:
 
     def evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         """Fill `out`, contiguous and of shape (frames, points)."""
-        if self._sums_directly(len(points[0])):
+        if len(out) >= _MANY_FRAMES and self._is_small(len(points[0])):
+            total = self.terms @ self._waves(points)
+            out[...] = total.real if self.band.real else total
+        elif self._is_small(len(points[0])) or len(points) > _FINE_DIMENSIONS:
             self._direct_sum(points, out, workers)
         else:
             field = self.field(workers, len(points[0]))
@@ -115,15 +120,14 @@ class Series:
 
     def raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
         """Fill `out`, contiguous and of shape (frames, pixels)."""
-        if len(axes) == 1 or self._sums_directly(math.prod(map(len, axes))):
+        if not 1 < len(axes) <= _FINE_DIMENSIONS or self._is_small(math.prod(map(len, axes))):
             self.evaluate(pixels(axes), out, workers)
         else:
             field = self.field(workers)
             field.grid.raster(field, axes, out, workers)
 
-    def _sums_directly(self, points: int) -> bool:
-        few = points <= _DIRECT_POINTS and points * self.band.size <= _DIRECT_WORK
-        return few or len(self.origin) > _FINE_DIMENSIONS
+    def _is_small(self, points: int) -> bool:
+        return points <= _DIRECT_POINTS and points * self.band.size <= _DIRECT_WORK
 
     def field(self, workers: int, points: int = 0) -> Field:
         """Return the series on its fine grid. That suits the first points, and is then kept."""
@@ -138,6 +142,18 @@ class Series:
                     grid = fine_grid(self.band, window)
                     self._field = grid.build(self.terms, self.origin, workers)
         return self._field
+
+    def _waves(self, points: Sequence[Array]) -> Array:
+        indices = self.band.lines.points()
+        with np.errstate(invalid="ignore", over="ignore"):
+            turns = inverse(self.band.periods) @ (np.stack(points) - self.origin[:, None])
+            turns -= np.rint(turns)
+            waves = np.ones((len(indices), len(points[0])), complex)
+            for index, turn in zip(indices.T, turns, strict=True):
+                phases = np.arange(index.min(), index.max() + 1)[:, None] * turn
+                waves *= np.exp(2j * np.pi * (phases - np.rint(phases)))[index - index.min()]
+            waves[self.band.doubled] *= 2
+        return waves
 
     def _direct_sum(self, points: Sequence[Array], out: Array, workers: int) -> None:
         (lines, turns), real = self._point_tables, self.band.real

@@ -24,7 +24,7 @@ GRIDS = [
 #: Each has a window of its own, between them of every width.
 TOLERANCES = 1e-2, 1e-4, 1e-6, 1e-7, 1e-9, 1e-12, 3e-14
 LOWERED = {
-    series: {"_DIRECT_WORK": 2**12, "_DIRECT_POINTS": 30, "_FEW_TERMS": 500},
+    series: {"_DIRECT_WORK": 2**12, "_DIRECT_POINTS": 30, "_FEW_TERMS": 500, "_MANY_FRAMES": 3},
     fine: {"_SORTING_BYTES": 2**16, "_POINTS_PER_THREAD": 64, "_PIXELS_PER_CALL": 32},
     sorter: {"_MOST_TILES": 4, "_VALUES_BYTES": 2**19},
     base: {"_CHUNK": 256, "_LEAST_CHUNK": 16},
