@@ -54,12 +54,11 @@ def shifted_side(normal: Array, limit: int, shift: Shift) -> Side:
 def _pulled_in(points: Array, normals: Array, across: Array) -> Array:
     """Move points, in place, back across the sides that they are beyond."""
     flat = points.reshape(-1, points.shape[-1])
-    outside = np.arange(len(flat))
-    while len(outside):
-        heights = flat[outside] @ normals.T
-        beyond = heights.max(axis=1) > 1 + 2 * _SLACK
-        outside = outside[beyond]
-        flat[outside] -= across[heights[beyond].argmax(axis=1)]
+    chosen, heights = np.arange(len(flat)), normals @ flat.T
+    while (beyond := heights.max(axis=0) > 1 + 2 * _SLACK).any():
+        chosen = chosen[beyond]
+        flat[chosen] -= across[heights[:, beyond].argmax(axis=0)]
+        heights = normals @ flat[chosen].T
     return flat.reshape(points.shape)
 
 
