@@ -54,42 +54,43 @@ def test_raster(race: Any, threads: int) -> None:
     race(lambda: p.raster(axis, axis), {"the same pixels as points": lambda: p(mesh)}, POINTS)
 
 
-def its_plan(problem: Problem, threads: int, nu2u: bool) -> tuple[Any, np.ndarray]:
-    """The transposed map has the same error, so both keep the settings found for evaluation."""
+def with_fixed_points(problem: Problem, threads: int, strengths: Any = None) -> dict[str, Any]:
+    """Return ducc0's kept plan and its best plain call: forward, or given strengths, transposed.
+
+    The transposed map has the same error, so both keep the settings found for evaluation. A plan
+    with exact coordinates works only in double precision.
+    """
     name, (_, eps, _) = next(own for own in problem.best_peers(False).items() if "ducc0" in own[0])
-    box = problem.box.astype("F" if "single" in name or "64" in name else "D")
-    options = {
-        "coord": problem.angles,
-        "grid_shape": box.shape,
-        "epsilon": eps,
-        "nthreads": threads,
+    _, exact_eps, _ = problem.loosest(problem.ducc0_job(True, "D"))
+    box, common = problem.box.copy(), {"coord": problem.angles, "nthreads": threads}
+    own = box.astype("F" if "single" in name else "D")
+    plan = ducc0.nufft.plan(
+        nu2u=strengths is not None, grid_shape=box.shape, epsilon=exact_eps, **common
+    )
+    if strengths is None:
+        return {
+            "ducc0's plan": lambda: plan.u2nu(grid=box, forward=False),
+            name: lambda: ducc0.nufft.u2nu(grid=own, forward=False, epsilon=eps, **common),
+        }
+    wide, given = strengths.astype("D"), strengths.astype(own.dtype)
+    return {
+        "ducc0's plan": lambda: plan.nu2u(points=wide, forward=True, out=box),
+        name: lambda: ducc0.nufft.nu2u(points=given, forward=True, out=own, epsilon=eps, **common),
     }
-    return ducc0.nufft.plan(nu2u=nu2u, **options), box
 
 
 @pytest.mark.parametrize("tol", [1e-6, 1e-12])
 def test_adjoint(race: Any, tol: float, threads: int) -> None:
     problem, strengths = problem_for("float64", tol), np.random.default_rng(1).normal(size=POINTS)
     operator = fl.operators.evaluation_operator(GRID, problem.points, tol, workers=threads)
-    plan, box = its_plan(problem, threads, nu2u=True)
-    given = strengths.astype(box.dtype)
-    race(
-        lambda: operator.H @ strengths,
-        {"ducc0's plan": lambda: plan.nu2u(points=given, forward=True, out=box)},
-        POINTS,
-    )
+    race(lambda: operator.H @ strengths, with_fixed_points(problem, threads, strengths), POINTS)
 
 
 @pytest.mark.parametrize("tol", [1e-6, 1e-12])
 def test_fixed_points(race: Any, tol: float, threads: int) -> None:
     problem = problem_for("float64", tol)
     operator = fl.operators.evaluation_operator(GRID, problem.points, tol, workers=threads)
-    plan, box = its_plan(problem, threads, nu2u=False)
-    race(
-        lambda: operator @ problem.values.ravel(),
-        {"ducc0's plan": lambda: plan.u2nu(grid=box, forward=False)},
-        POINTS,
-    )
+    race(lambda: operator @ problem.values.ravel(), with_fixed_points(problem, threads), POINTS)
 
 
 @pytest.mark.parametrize("tol", [1e-6, 1e-12])
