@@ -129,3 +129,15 @@ def test_each_part_is_as_good_as_it_is_alone(snap, rng):
     both = fl.griddata(points, rough + 1j * smooth, targets, snap=snap)
     for part, alone in (both.real, rough), (both.imag, smooth):
         np.testing.assert_allclose(part, fl.griddata(points, alone, targets, snap=snap), atol=1e-4)
+
+
+@pytest.mark.parametrize("n", [48, 56, 64])
+def test_the_smooth_extension_does_not_stall_on_waves_of_thirty_nodes(n):
+    corners = [[0, 0], [1, 0], [0.5, 0.75**0.5]]
+    grid, finer = (fl.TriangleGrid(own, vertices=corners) for own in (n, 101))
+
+    def f(x, y):
+        return np.cos(9 * x + 4 * y) * np.exp(y)
+
+    p = fl.interpolate(grid, grid.sample(f), extension="smooth")
+    assert np.abs(p(finer.points) - finer.sample(f)).max() < 1e-10

@@ -35,7 +35,7 @@ _NEARLY_EXACT = 1e-10
 # leave little of the samples. Higher rungs cost time: they need long waves, in radians a step and
 # across half of the patch, and a rest that is well above its own error.
 _BETTER, _LEFT = (1.3, 3), (0.1, 0.02)
-_SHORTEST, _MOST_RADIANS, _ABOVE_ERROR = (0.45, 0.3), (22, 16), (2, 4)
+_SHORTEST, _MOST_RADIANS, _ABOVE_ERROR = (0.7, 0.55), (22, 16), (2, 4)
 
 
 class Planes:
