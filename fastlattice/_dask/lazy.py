@@ -33,7 +33,9 @@ class Traits(NamedTuple):
 
 
 def _called(p: Any, *axes: Array, method: str, workers: int) -> Array:
-    return np.asarray(getattr(p, method)(*axes, workers=workers))
+    result = np.asarray(getattr(p, method)(*axes, workers=workers))
+    # On a line, a block that is one point wide has lost its last axis.
+    return result.reshape(p.batch_shape + axes[0].shape) if len(axes) == 1 else result
 
 
 def _read(p: Any, getter: Callable[[Any], Any]) -> Array:

@@ -341,6 +341,8 @@ def test_lazy_values(d, rng):
     lazy, p = da.from_array(values, 2), fl.interpolate(grid, values)
     assert error(fl.fft(grid, lazy).compute(), fl.fft(grid, values)) < 1e-14
     assert error(fl.interpolate(grid, lazy)(points).compute(), p(points)) < 1e-12
+    mesh = rng.random((4, 3, d))
+    assert error(p(*da.from_array(mesh, 2).transpose(2, 0, 1)).compute(), p(mesh)) < 1e-12
     assert error(p(da.from_array(points, 4)).compute(), p(points)) < 1e-12
     assert error(fl.interpolate(grid, lazy).raster(*axes).compute(), p.raster(*axes)) < 1e-12
 

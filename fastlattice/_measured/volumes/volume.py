@@ -102,7 +102,7 @@ class Volume:
                 f"a volume's values need three axes, not the shape {self.values.shape}"
             )
         self.grid, self.name, self.periodic = (
-            Grid.from_cell(cell, self.values.shape[-3:]),
+            Grid.from_cell(as_finite(cell, "cell", (3, 3)), self.values.shape[-3:]),
             name,
             bool(periodic),
         )
