@@ -157,7 +157,7 @@ def test_homogeneous_coordinates(rng):
     [
         (lambda: fl.Grid(np.eye(2), 2.5 * np.eye(2)), "integers"),
         (lambda: fl.Grid([[1, 2], [2, 4]], np.eye(2)), "singular"),
-        (lambda: fl.Grid(np.eye(4), np.eye(4)), "shape"),
+        (lambda: fl.Grid(np.eye(4), np.eye(3)), "shape"),
         (lambda: fl.Grid([[np.nan, 0], [0, 1]], np.eye(2)), "finite"),
         (lambda: fl.Grid.from_cell([[1, 0], [0, 0]], (2, 2)), "singular"),
         (lambda: fl.Grid.from_cell(np.eye(2), (2, 0)), "at least 1"),

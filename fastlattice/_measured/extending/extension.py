@@ -69,7 +69,7 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
         )
         regions.append((filler.region, np.array(frames)))
         planes[frames] = gaps.planes.fit(samples)
-        fields[np.ix_(np.array(frames), nodes)] = samples - planes[frames] @ gaps.planes.basis
+        fields[np.ix_(np.array(frames), nodes)] = samples - gaps.planes.at_nodes(planes[frames])
         if settings.smooth:
             smooth_in_place(patch, fields, frames, filler.known, settings)
         if settings.order:

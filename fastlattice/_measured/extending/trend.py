@@ -53,8 +53,12 @@ class Planes:
     def fit(self, values: Array) -> Array:
         """Return the terms, (frames, 3), in the order of `terms_up_to`."""
         level = values.mean(axis=1, dtype=np.result_type(values, float))
-        slopes = (values - level[:, None]) @ self._slopes.T
-        return np.column_stack([level - slopes @ self._middle[1:], slopes])
+        # Frame by frame, so that rounding, which a high degree magnifies, is the same in any stack.
+        slopes = ((values - level[:, None])[:, None] @ self._slopes.T)[:, 0]
+        return np.column_stack([level - (slopes * self._middle[1:]).sum(axis=1), slopes])
+
+    def at_nodes(self, terms: Array) -> Array:
+        return (terms[:, None] @ self.basis)[:, 0]
 
     def pull_back(self, terms: Array) -> Array:
         """The transpose of `fit`."""
