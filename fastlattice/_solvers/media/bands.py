@@ -39,7 +39,7 @@ class Bands:
     eigenvalues : ndarray, shape (..., count)
         Ascending.
     modes : ndarray, shape (..., count, *grid.shape), or None
-        The periodic part u at the nodes, scaled so that the mean of weight × |u|² is 1.
+        The periodic part u at the nodes, scaled so that the mean of ``weight * abs(u)**2`` is 1.
 
     Examples
     --------
