@@ -230,13 +230,11 @@ class Grid(Immutable[Geometry]):
             raise ValueError("points must be finite to have a nearest node")
         near, cell = (turns - np.rint(turns)) @ self.A.T, self._geometry.node_cell.around_a_point()
         short = cell.short.T.astype(np.int64)
-        nearest = np.rint(near @ inverse(cell.place(short))).astype(np.int64) @ short
-        moves = cell.neighbours.astype(np.int64)
-        while True:  # a node that no neighbour is nearer than is the nearest
-            heights = (near - cell.place(nearest)) @ cell.normals.T
-            if not (beyond := heights.max(axis=-1, keepdims=True) > 1 + _ROUNDING).any():
-                break
-            nearest = nearest + beyond * moves[heights.argmax(axis=-1)]
+        to_steps = inverse(cell.place(short))
+        rounded = np.rint(near @ to_steps).astype(np.int64) @ short
+        rest = near - cell.place(rounded)
+        further = np.rint((rest - cell.nearest_images(rest)) @ to_steps).astype(np.int64) @ short
+        nearest = rounded + further
         return self._geometry.torus.node_index(*np.moveaxis(nearest, -1, 0))
 
     def pack(self, values: ArrayLike, *, spectrum: bool = False) -> Array:

@@ -1,6 +1,5 @@
 """What every interpolant can do: evaluate at points and on rasters."""
 
-import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -221,14 +220,15 @@ class Interpolant(ABC, Generic[Result]):
         >>> print(round(p.derivative(dy=1)(0.0, 0.0) / np.pi, 10))
         2.0
         """
-        given = itertools.zip_longest((dx, dy, dz, *more), AXES, fillvalue=0)
-        named = {axis: as_integer(order, f"d{axis}", 0) for order, axis in given}
-        if beyond := [axis for axis in named if named[axis] and axis not in AXES[: self.dimension]]:
-            kind = "the plane" if self.dimension == 2 else ", ".join(AXES[: self.dimension])
-            raise ValueError(
-                f"a function of {kind} has no derivative in {beyond[0] or 'more axes'}"
-            )
-        return self._derivative(tuple(named.values())[: self.dimension])
+        given = dx, dy, dz, *more
+        if len(given) > len(AXES):
+            raise ValueError(f"a derivative has at most {len(AXES)} orders, not {len(given)}")
+        orders = [as_integer(own, f"d{axis}", 0) for own, axis in zip(given, AXES, strict=False)]
+        for axis, order in zip(AXES[self.dimension :], orders[self.dimension :], strict=False):
+            if order:
+                kind = "the plane" if self.dimension == 2 else ", ".join(AXES[: self.dimension])
+                raise ValueError(f"a function of {kind} has no derivative in {axis}")
+        return self._derivative((*orders, *[0] * len(AXES))[: self.dimension])
 
     def section(
         self, origin: ArrayLike, u: ArrayLike, v: ArrayLike, w: ArrayLike | None = None

@@ -359,6 +359,13 @@ def test_a_section_of_five_dimensions_is_a_quasicrystal(rng):
     assert error(volume.section([0, 0, 1], [1, 0, 0], [0, 1, 0])(a, b), plane(a, b)) < 1e-12
 
 
+@pytest.mark.parametrize("period", [1, 3, 7.3])
+def test_locate_settles_half_way_between_the_nodes_of_a_long_line(period):
+    line, index = fl.Grid.from_cell(period, 10**6), np.arange(470_000, 499_998)
+    (found,) = line.locate((line.points[index] + line.points[index + 1]) / 2)
+    assert np.isin(found - index, (0, 1)).all()
+
+
 def test_clear_errors():
     four = fl.Grid.from_cell(np.eye(4), (2,) * 4)
     line = fl.interpolate(fl.Grid(1, 4), np.ones(4))
@@ -371,6 +378,7 @@ def test_clear_errors():
             four, np.zeros((2, 4))
         ),
         "not for a line": lambda: fl.lebesgue_constant(line.grid),
+        "at most 6 orders": lambda: line.derivative(0, 0, 0, 0, 0, 0, 1, 0),
         "no derivative in y": lambda: line.derivative(dy=1),
     }.items():
         with pytest.raises(ValueError, match=message):
