@@ -36,6 +36,18 @@ def box_of(grid: fl.Grid, values: np.ndarray) -> np.ndarray:
     return box
 
 
+def summed(box: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Sum a centred spectrum at some points, axis by axis."""
+    first, *others = (
+        np.exp(1j * np.outer(angle, np.arange(size) - size // 2))
+        for angle, size in zip(angles.T, box.shape, strict=True)
+    )
+    total = np.tensordot(first, box, 1)
+    for waves in others:
+        total = np.einsum("pk...,pk->p...", total, waves)
+    return total
+
+
 class Problem:
     """Random samples on a grid whose nodes divide its periods evenly, and random points."""
 
@@ -46,20 +58,11 @@ class Problem:
         self.tol, turns = tol, rng.uniform(-0.5, 0.5, (count, len(grid.shape)))
         self.points, self.angles = turns @ grid.A.T, 2 * np.pi * turns
         self.box = box_of(grid, self.values)
-        self.truth = np.concatenate([*map(self.summed, np.split(self.angles[:CHECKED], 10))])
+        parts = np.split(self.angles[:CHECKED], 10)
+        self.truth = np.concatenate([summed(self.box, angles) for angles in parts])
         self.own_error = self.error(self.ours(2))
         assert self.own_error <= tol
         self.best_peers = functools.cache(self.find_best_peers)
-
-    def summed(self, angles: np.ndarray) -> np.ndarray:
-        first, *others = (
-            np.exp(1j * np.outer(angle, np.arange(size) - size // 2))
-            for angle, size in zip(angles.T, self.box.shape, strict=True)
-        )
-        total = np.tensordot(first, self.box, 1)
-        for waves in others:
-            total = np.einsum("pk...,pk->p...", total, waves)
-        return total
 
     def ours(self, threads: int) -> np.ndarray:
         return fl.interpolate(self.grid, self.values, self.tol, workers=threads)(self.points)

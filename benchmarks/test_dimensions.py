@@ -6,7 +6,7 @@ from typing import Any
 import ducc0
 import numpy as np
 import pytest
-from nonuniform import Problem
+from nonuniform import Problem, summed
 
 import fastlattice as fl
 
@@ -34,14 +34,7 @@ def test_transform(race: Any, shape: tuple[int, ...]) -> None:
 def test_direct_sum(race: Any, shape: tuple[int, ...]) -> None:
     rng, grid = np.random.default_rng(0), fl.Grid.from_cell(np.eye(len(shape)), shape)
     p, points = fl.interpolate(grid, rng.normal(size=shape)), rng.random((1024, len(shape)))
-    k = np.fft.fftfreq(shape[0], 1 / shape[0])
-
-    def by_axes() -> np.ndarray:
-        first, *others = np.exp(2j * np.pi * points.T[..., None] * k)
-        total = np.tensordot(first, p.coefficients, 1)
-        for waves in others:
-            total = np.einsum("pk...,pk->p...", total, waves)
-        return total.real
+    by_axes = functools.partial(summed, np.fft.fftshift(p.coefficients), 2 * np.pi * points)
 
     assert np.allclose(p(points), by_axes())
     race(lambda: p(points, workers=1), {"NumPy, axis by axis": by_axes}, grid.size * len(points))

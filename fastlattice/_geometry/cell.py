@@ -137,12 +137,20 @@ class Cell:
         return [shifted_side(2 * self.form @ v, v @ self.form @ v, shift) for v in vectors]
 
     def _lines(self, shift: Shift) -> Array | None:
-        """Where sides are many, find the lines of the closed cell from one point of each class."""
         if self._dimension <= _FEW_SIDES:
             return None
+        return self._lines_by_class(shift) if any(shift) else self._unshifted_lines
+
+    @cached_property
+    def _unshifted_lines(self) -> Array:
+        return self._lines_by_class(())
+
+    def _lines_by_class(self, shift: Shift) -> Array:
+        """Where sides are many, find the lines of the closed cell from one point of each class."""
         change = reduction(self.form)  # in these coordinates, floats lose nothing
         back, normals = unimodular_inverse(change), self._normals_in(self.short)
-        short, shape = back @ self.short, Torus.from_generators(back @ self.short)[0].shape
+        short = back @ self.short
+        shape = Torus.from_generators(short)[0].shape
         require_memory(40 * self._dimension * math.prod(shape), "the outline of this grid")
         to_periods = exact_inverse(short).T.astype(float)
         moves = (self.neighbours @ back.T).astype(np.int64)

@@ -51,9 +51,7 @@ class _Frame(NamedTuple):
 def axis_along(vector: Array) -> int | None:
     """Return the Cartesian axis that a vector follows, to rounding."""
     sizes = np.abs(vector)
-    return (
-        int(sizes.argmax()) if np.sort(sizes)[:-1].max(initial=0) <= _ALONG * sizes.max() else None
-    )
+    return int(sizes.argmax()) if np.sort(sizes)[-2] <= _ALONG * sizes.max() else None
 
 
 def _sheared_box(geometry: Geometry, change: Array) -> _Frame:

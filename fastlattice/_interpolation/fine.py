@@ -20,6 +20,7 @@ from fastlattice._interpolation.sorter import (
     Visit,
     Visitors,
     compacted,
+    row_starts,
     sorted_points,
     tiling_of,
 )
@@ -121,12 +122,9 @@ class FineGrid:
             tables.append(phases / self.window.transform(numerators / (parts * size)))
         return Factors(np.concatenate(tables), np.stack(starts, axis=-1), tuple(steps))
 
-    def _row_starts(self, box: tuple[int, ...]) -> Array:
-        return np.indices((*box[:-1], 1)).reshape(len(box), -1)
-
     @cached_property
     def _halo(self) -> Halo:
-        rows, steps = self._row_starts(self.shape), np.array(self.steps)
+        rows, steps = row_starts(self.shape), np.array(self.steps)
         own = np.array(self.torus.node_index(*rows))
         shifts, period = own[-1] * self.parts, self.torus.columns * self.parts
         return Halo(steps @ rows, steps @ own - shifts, shifts, period, self.shape[-1])
@@ -136,7 +134,7 @@ class FineGrid:
             self.torus,
             (SOURCE, TARGET) if forward else (TARGET, SOURCE),
         )
-        rows = np.array(self.steps) @ self._row_starts(torus.shape)
+        rows = np.array(self.steps) @ row_starts(torus.shape)
         nodes = layouts.at_offsets(rows, self._halo.period, node_slot, math.prod(self.shape))
         band = layouts.from_runs(torus.runs(self.band.lines, True), torus.rows, 2, band_slot)
         waiting = "spare" if forward else "nodes"

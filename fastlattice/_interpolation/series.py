@@ -104,19 +104,20 @@ class Series:
         """Return each frame's value at one point, with as little ado as possible."""
         out = np.empty(len(self.terms), self.dtype)
         if self.band.size <= _FEW_TERMS or len(point) > _FINE_DIMENSIONS:
-            lines, turns = self._point_tables
-            sum_at_point(self.terms, lines, turns, self.band.real, point, as_reals(out))
+            sum_at_point(self.terms, *self._point_tables, self.band.real, point, as_reals(out))
         else:
             field = self._field or self.field(worker_count(workers))
             field.grid.read_point(field, point, out)
         return out
 
     @cached_property
-    def _point_tables(self) -> tuple[Array, Array]:
-        lines = np.column_stack([self.band.lines.starts, self.band.lines.count])
-        return np.ascontiguousarray(lines), np.vstack(
-            [inverse(self.band.periods), self.origin]
-        ).copy()
+    def _point_tables(self) -> tuple[Array, Array, Array]:
+        """The lines, turns and reaches that the direct sums take."""
+        own = self.band.lines
+        lines = np.ascontiguousarray(np.column_stack([own.starts, own.count]))
+        ends = np.column_stack([own.line, own.first + own.count - 1])
+        reaches = np.abs([own.starts, ends]).max(axis=(0, 1))
+        return lines, np.vstack([inverse(self.band.periods), self.origin]).copy(), reaches
 
     def raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
         """Fill `out`, contiguous and of shape (frames, pixels)."""
@@ -156,8 +157,8 @@ class Series:
         return waves
 
     def _direct_sum(self, points: Sequence[Array], out: Array, workers: int) -> None:
-        (lines, turns), real = self._point_tables, self.band.real
-        rows = 2 * int(max(np.abs(lines[:, :-1]).max(), lines[:, -2:].sum(axis=1).max())) + 1
+        (lines, turns, reaches), real = self._point_tables, self.band.real
+        rows = 2 * int(reaches.max()) + 1
         lanes = max(min(_LANES, out.shape[1], _MOST_WAVES // (rows * len(points))), 1)
         where = np.column_stack(points)
 
@@ -166,7 +167,9 @@ class Series:
             for first in range(start, stop, lanes):
                 checkpoint()
                 own = out[:, first : (end := min(first + lanes, stop))]
-                sum_at_points(self.terms, lines, turns, real, where[first:end], waves, sums)
+                sum_at_points(
+                    self.terms, lines, turns, reaches, real, where[first:end], waves, sums
+                )
                 own.real = sums[:, 0, : end - first]
                 if not real:
                     own.imag = sums[:, 1, : end - first]

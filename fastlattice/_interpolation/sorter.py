@@ -49,6 +49,11 @@ _POINTS_PER_NODE, _FEWEST_FILED = 0.3, 2**15
 _SHARING_BYTES, _VALUES_BYTES = 64, 2**26
 
 
+def row_starts(box: Sequence[int] | Array) -> Array:
+    """Return the index of the first entry of each of a box's rows, shape (axes, rows)."""
+    return np.indices((*box[:-1], 1)).reshape(len(box), -1)
+
+
 def tiling_of(
     shape: tuple[int, ...], width: int, steps: tuple[int, ...], dtype: np.dtype
 ) -> Tiling:
@@ -57,7 +62,7 @@ def tiling_of(
         bits[-1 - np.where(counts > 1, bits, bits.max() + 1)[::-1].argmin()] += 1
     corners = (np.array(steps) << bits) @ np.indices(counts).reshape(len(shape), -1)
     sides = (1 << bits) + width
-    rows = np.array(steps) @ np.indices((*sides[:-1], 1)).reshape(len(shape), -1)
+    rows = np.array(steps) @ row_starts(sides)
     across = tuple(int(math.prod(counts[axis + 1 :])) for axis in range(len(shape)))
     return Tiling(
         tuple(bits.tolist()), across, np.append(corners, 0), rows, int(sides[-1]) * steps[-1]

@@ -184,7 +184,7 @@ def test_every_branch_of_the_planner(rng):
         survey(watch, rng)
         bands(rng)
     # These are for failures, for sizes beyond any memory, and for test_traps.py's FFTW in Python.
-    excused = "library", "native", "Transform", "not in plans", "CLAIMED", " 61$", "isfinite"
+    excused = "library", "^self.native$", "Transform", "not in plans", "CLAIMED", " 61$", "isfinite"
     missed = watch.missed(*excused, "run_at", "may_share", "self.shape", "^kind == ", "^frames$")
     assert not missed, missed
 

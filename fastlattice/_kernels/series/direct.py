@@ -1,7 +1,7 @@
 """A series summed term by term, which needs no fine grid.
 
 `lines` has each line's first frequency and its length. `turns` takes a point to its share of each
-period, and ends with the origin.
+period, and ends with the origin. `reaches` has the largest frequency along each axis.
 """
 
 from typing import Any
@@ -28,7 +28,14 @@ def _wave(p: int, turn: float) -> complex:
 
 @kernel
 def sum_at_points(
-    terms: Array, lines: Array, turns: Array, real: bool, points: Array, waves: Array, out: Array
+    terms: Array,
+    lines: Array,
+    turns: Array,
+    reaches: Array,
+    real: bool,
+    points: Array,
+    waves: Array,
+    out: Array,
 ) -> None:
     """Sum at several points side by side, into `out` of shape (frames, 2, points).
 
@@ -36,13 +43,9 @@ def sum_at_points(
     """
     count, axes, reach = len(points), len(waves), waves.shape[1] // 2
     for axis in range(axes):
-        own = max(
-            np.abs(lines[:, axis]).max(),
-            (lines[:, -2] + lines[:, -1]).max() * (axis == axes - 1) - 1,
-        )
         for i in range(count):
             turn = _turn(turns, axis, points[i])
-            for p in range(own + 1):
+            for p in range(reaches[axis] + 1):
                 wave = _wave(p, turn)
                 waves[axis, reach - p, 0, i], waves[axis, reach - p, 1, i] = wave.real, -wave.imag
                 waves[axis, reach + p, 0, i], waves[axis, reach + p, 1, i] = wave.real, wave.imag
@@ -77,14 +80,10 @@ def sum_at_points(
 
 @kernel
 def sum_at_point(
-    terms: Array, lines: Array, turns: Array, real: bool, point: Any, out: Array
+    terms: Array, lines: Array, turns: Array, reaches: Array, real: bool, point: Any, out: Array
 ) -> None:
     """Sum at one point, into reals."""
-    axes, reach = len(point), 0
-    for line in range(len(lines)):
-        reach = max(reach, abs(lines[line, axes - 1] + lines[line, axes]))
-        for axis in range(axes):
-            reach = max(reach, abs(lines[line, axis]))
+    axes, reach = len(point), reaches.max()
     waves = np.empty((axes, 2 * reach + 1), np.complex128)
     for axis in range(axes):
         turn = _turn(turns, axis, point)
