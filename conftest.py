@@ -5,8 +5,6 @@ import os
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
-# Tests run side by side, and BLAS threads that wait for a busy core are very slow.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import importlib.util
 

@@ -25,8 +25,16 @@ def timed(job: Job) -> float:
 
 
 class Race:
-    def __init__(self, benchmark: Any, name: str) -> None:
-        self.benchmark, self.name = benchmark, name.removeprefix("test_")
+    """fastlattice runs in a default environment. Only peers have their thread pools limited."""
+
+    def __init__(self, benchmark: Any, name: str, threads: int) -> None:
+        self.benchmark = benchmark
+        self.name = name.removeprefix("test_")
+        self.threads = threads
+
+    def time_peers(self, peers: dict[str, Job]) -> dict[str, float]:
+        with threadpool_limits(self.threads):
+            return {name: timed(job) for name, job in peers.items()}
 
     def __call__(
         self,
@@ -38,13 +46,13 @@ class Race:
     ) -> dict[str, float]:
         """Return the median times. `scale` multiplies those of peers timed on part of the work."""
         ours()  # compiles, and touches new memory
-        round_time = sum(timed(job) for job in (ours, *peers.values()))
+        round_time = timed(ours) + sum(self.time_peers(peers).values())
         rounds = int(min(max(seconds / round_time, 3 if round_time > 0.5 else 7), 60))
         times: dict[str, list[float]] = {name: [] for name in peers}
 
         def run_peers() -> None:
-            for name, job in peers.items():
-                times[name].append(timed(job) * (scale or {}).get(name, 1))
+            for name, taken in self.time_peers(peers).items():
+                times[name].append(taken * (scale or {}).get(name, 1))
 
         self.benchmark.pedantic(ours, setup=run_peers, rounds=rounds)
         own = self.benchmark.stats.stats.median
@@ -73,11 +81,10 @@ class Race:
 
 
 @pytest.fixture
-def race(benchmark: Any, request: Any) -> Iterator[Race]:
+def race(benchmark: Any, request: Any) -> Race:
     """Peers' BLAS and OpenMP get the test's `threads`, or one."""
     threads = getattr(getattr(request.node, "callspec", None), "params", {}).get("threads", 1)
-    with threadpool_limits(threads):
-        yield Race(benchmark, request.node.name)
+    return Race(benchmark, request.node.name, threads)
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -105,8 +105,8 @@ def test_whole_process(race: Any, run: str, tmp_path: Path) -> None:
     scan, ours = public_file("copper_EBSD.ang"), tmp_path / "ours.npy"
     caches = (tmp_path / f"empty{number}" for number in itertools.count())
 
-    def python(*arguments: object) -> None:
-        env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    def python(*arguments: object, **variables: str) -> None:
+        env = os.environ | variables
         if run == "first":
             env["NUMBA_CACHE_DIR"] = str(next(caches))
         subprocess.run(
@@ -117,7 +117,7 @@ def test_whole_process(race: Any, run: str, tmp_path: Path) -> None:
         lambda: python("-m", "fastlattice", "resample", scan, "--workers", 1, "-o", ours),
         {
             "loadtxt and cubic griddata": lambda: python(
-                "-c", SCIPY_SCRIPT, scan, ours, tmp_path / "s"
+                "-c", SCIPY_SCRIPT, scan, ours, tmp_path / "s", OPENBLAS_NUM_THREADS="1"
             )
         },
         1,

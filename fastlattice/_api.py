@@ -13,6 +13,7 @@ from fastlattice._interpolation.tolerance import stated_tolerance
 from fastlattice._kernels.fft.fftw import Kind
 from fastlattice._measured.extending.bounded import BoundedInterpolant
 from fastlattice._support.backend import Lazy, backend_for
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
     Array,
     as_floating,
@@ -251,6 +252,7 @@ def interpolate(
     extension: str = ...,
     workers: int | None = ...,
 ) -> GridInterpolant[Array]: ...
+@serial_blas
 def interpolate(
     grid: AnyGrid,
     values: Any,
@@ -316,6 +318,7 @@ def interpolate(
     return (backend_for(values) or build).interpolate(grid, values, tol, symmetric, workers)
 
 
+@serial_blas
 def interpolate_closed(
     grid: Grid, values: ArrayLike, tol: float | None = None, *, workers: int | None = None
 ) -> GridInterpolant[Array]:

@@ -13,6 +13,7 @@ from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant, bounding_box
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_integer, require_plane
 from fastlattice._support.drawing import draw_image, draw_outline, name_axes, pyplot_axes
 
@@ -42,6 +43,7 @@ def _outline(grid: AnyGrid) -> Array:
     return deltoid_outline() if isinstance(grid, DeltoidGrid) else grid.vertices
 
 
+@serial_blas
 def nodes(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
     """Draw a grid's nodes in its cell or domain.
 
@@ -56,6 +58,7 @@ def nodes(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+@serial_blas
 def frequencies(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
     """Draw a grid's wavevectors in its frequency cell.
 
@@ -72,6 +75,7 @@ def frequencies(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+@serial_blas
 def reordering(grid: Grid, axes: "Sequence[Axes] | None" = None) -> "Sequence[Axes]":
     """Draw the cell beside the rectangle that holds its values. One colour moves as one piece.
 
@@ -96,6 +100,7 @@ def reordering(grid: Grid, axes: "Sequence[Axes] | None" = None) -> "Sequence[Ax
     return axes
 
 
+@serial_blas
 def field(
     p: Interpolant[Any], ax: "Axes | None" = None, *, size: int = 400, label: str = "", **style: Any
 ) -> "Axes":

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 
 from fastlattice import __version__
 from fastlattice._cli.arguments import COMMANDS, with_volume_cell
+from fastlattice._support.blas import serial_blas
 
 _OBJECTS_PER_COLLECTION = 200_000
 
@@ -55,7 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            importlib.import_module(f"fastlattice._cli.{arguments.command}").run(arguments)
+            module = importlib.import_module(f"fastlattice._cli.{arguments.command}")
+            serial_blas(module.run)(arguments)
     except KeyboardInterrupt:
         _say("error", "interrupted; nothing was written")
         return 130

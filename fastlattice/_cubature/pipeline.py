@@ -16,6 +16,7 @@ from fastlattice._geometry.cell import Shift
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.symmetry import Wedge
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_finite, as_integer, check_choice
 
 # Every Voronoi cell, by its dimension, sides and corners (Fedorov's five solids).
@@ -136,6 +137,7 @@ def _mapped_rule(grid: Grid, shift: Shift, case: Case, kind: int) -> Rule:
     )
 
 
+@serial_blas
 def from_grid(grid: Grid, form: str = "periodic", *, shift: ArrayLike | None = None) -> Rule:
     """Return the lattice rule of any periodic grid, on its cell.
 
@@ -165,6 +167,7 @@ def from_grid(grid: Grid, form: str = "periodic", *, shift: ArrayLike | None = N
     return _lattice_rule(grid, _exact_shift(grid, shift), form == "symmetric")
 
 
+@serial_blas
 def rule(case: str, n: int, form: str, *, shift: str | ArrayLike | None = None) -> Rule:
     """Return one of the paper's cubature rules.
 
@@ -205,6 +208,7 @@ def rule(case: str, n: int, form: str, *, shift: str | ArrayLike | None = None) 
     )
 
 
+@serial_blas
 def for_degree(domain: str, degree: int, kind: int = 1) -> Rule:
     """Return the rule with the fewest nodes that is exact up to a total degree.
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import determinant, inverse, lengths
 from fastlattice._geometry.metric import PRINTED_DIGITS
+from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_real, frozen, require_plane
 from fastlattice._support.drawing import draw_dots, draw_outline, name_axes, pyplot_axes
 from fastlattice._support.fields import Function, sample_function
@@ -32,6 +33,7 @@ def _pulled_back(
     )
 
 
+@serial_blas_members
 @dataclass(frozen=True, eq=False)
 class Rule:
     """Nodes and weights for ∫ f(x, y) w(x, y) dx dy over a domain.

@@ -21,6 +21,7 @@ from fastlattice._measured.extending.bounded import BoundedInterpolant
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.power import Spectrum
 from fastlattice._measured.set_up import Settings
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, batch_shape, refuse_rounded_labels
 
 __all__ = [
@@ -70,6 +71,7 @@ def smooth_interpolant(grid: TriangleGrid, values: Any, tol: float | None, worke
     return LazyInterpolant.of_frames(each, values, 1, traits)
 
 
+@serial_blas
 def _applied(function: Callable[[Array], Array], frames: Array) -> Array:
     return function(frames)
 

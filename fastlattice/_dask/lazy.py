@@ -17,6 +17,7 @@ from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.targets import AXES, coordinates
 from fastlattice._interpolation.triangle import warn_outside_basis
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, is_lazy, unwrapped
 
 _CHUNK_VALUES = 2**22
@@ -170,5 +171,6 @@ class LazyInterpolant(GridInterpolant[Any]):
         out[...] = self._at_points(points, workers, None).compute().reshape(out.shape)
 
 
+@serial_blas
 def _built(build: Callable[[Array], Any], frames: Array) -> Any:
     return build(frames)

@@ -14,6 +14,7 @@ from fastlattice._files.source import Choice, Options, Reading, Source
 from fastlattice._files.volumetric import read_plane, refuse_overflows
 from fastlattice._measured.samples import Samples, some_frames
 from fastlattice._measured.volumes.volume import Volume
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import frozen
 
 
@@ -45,6 +46,7 @@ def read_file(path: Path, given: dict[str, Any], positions_suffice: bool = False
     return reading
 
 
+@serial_blas
 def read(
     path: str | os.PathLike[str],
     value: Choice | Sequence[Choice] | None = None,
@@ -113,6 +115,7 @@ def read(
     return read_file(Path(path), options).samples
 
 
+@serial_blas
 def read_volume(
     path: str | os.PathLike[str],
     value: Choice | Sequence[Choice] | None = None,

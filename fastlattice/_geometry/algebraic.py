@@ -11,6 +11,7 @@ from fastlattice._geometry.chamber import Fold
 from fastlattice._geometry.folded import FoldedGrid
 from fastlattice._geometry.grid import geometry_of
 from fastlattice._geometry.symmetry import A2, SIGNS
+from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_integer, frozen
 
 CUSPS = frozen(np.array([[1, 0], [-0.5, math.sqrt(0.75)], [-0.5, -math.sqrt(0.75)]]))
@@ -26,6 +27,7 @@ def rectangle(x0: float, x1: float, y0: float, y1: float) -> Array:
     return frozen(np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], float))
 
 
+@serial_blas_members
 class XuGrid(FoldedGrid):
     """The Xu points of a rectangle, for polynomial interpolation.
 
@@ -92,6 +94,7 @@ class XuGrid(FoldedGrid):
         return frozen(self._geometry.k)
 
 
+@serial_blas_members
 class DeltoidGrid(FoldedGrid):
     """Nodes on the deltoid, for interpolation by the polynomials of total degree n.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import as_integer
 
 SQUARE = np.eye(2)
@@ -14,6 +15,7 @@ HEXAGON = np.array([[math.sqrt(3), 0.0], [-1.0, 2.0]])
 TRANSPOSE = inverse(HEXAGON).T
 
 
+@serial_blas
 def square_square(n: int) -> Grid:
     """A square cell and a square of frequencies: A = I, B = 2nI, with 4n² nodes.
 
@@ -27,6 +29,7 @@ def square_square(n: int) -> Grid:
     return Grid(SQUARE, 2 * n * SQUARE)
 
 
+@serial_blas
 def square_rhombus(n: int) -> Grid:
     """A square cell and a rhombus of frequencies: A = I, B = nR, with 2n² nodes.
 
@@ -40,6 +43,7 @@ def square_rhombus(n: int) -> Grid:
     return Grid(SQUARE, n * RHOMBUS)
 
 
+@serial_blas
 def rhombus_square(n: int) -> Grid:
     """A rhombic cell and a square of frequencies: A = R, B = nI, with 2n² nodes.
 
@@ -53,6 +57,7 @@ def rhombus_square(n: int) -> Grid:
     return Grid(RHOMBUS, n * SQUARE)
 
 
+@serial_blas
 def rhombus_rhombus(n: int) -> Grid:
     """A rhombic cell and a rhombus of frequencies: A = R, B = nR/2, with n² nodes.
 
@@ -66,6 +71,7 @@ def rhombus_rhombus(n: int) -> Grid:
     return Grid(RHOMBUS, n / 2 * RHOMBUS)
 
 
+@serial_blas
 def hexagon_hexagon(n: int) -> Grid:
     """A hexagonal cell and a parallel hexagon of frequencies: A = H, B = nH/2, with 3n² nodes.
 
@@ -79,6 +85,7 @@ def hexagon_hexagon(n: int) -> Grid:
     return Grid(HEXAGON, n / 2 * HEXAGON)
 
 
+@serial_blas
 def hexagon_transpose(n: int) -> Grid:
     """A hexagonal cell and a turned hexagon of frequencies: A = H, B = nH⁻ᵀ, with n² nodes.
 
@@ -92,6 +99,7 @@ def hexagon_transpose(n: int) -> Grid:
     return Grid(HEXAGON, n * TRANSPOSE)
 
 
+@serial_blas
 def transpose_hexagon(n: int) -> Grid:
     """The hexagon-transpose case with its roles exchanged: A = H⁻ᵀ, B = nH, with n² nodes.
 
@@ -105,6 +113,7 @@ def transpose_hexagon(n: int) -> Grid:
     return Grid(TRANSPOSE, n * HEXAGON)
 
 
+@serial_blas
 def bcc(n: int) -> Grid:
     """The body-centred cubic lattice in the unit cube, with 2n³ nodes.
 
@@ -117,6 +126,7 @@ def bcc(n: int) -> Grid:
     return Grid(np.eye(3), as_integer(n, "n") * (1 - np.eye(3)))
 
 
+@serial_blas
 def fcc(n: int) -> Grid:
     """The face-centred cubic lattice in the unit cube, with 4n³ nodes.
 

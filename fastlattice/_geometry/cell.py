@@ -23,6 +23,7 @@ from fastlattice._geometry.lattice import (
 )
 from fastlattice._geometry.polytope import Polytope, Side, distinct_rows
 from fastlattice._geometry.torus import Torus
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, require_memory
 
 # A boundary point belongs to the half-open cell if a small step this way leads inside. Any angle
@@ -109,6 +110,7 @@ class Cell:
     def _shortening(self) -> Array:
         return reduction(self.metric)
 
+    @serial_blas  # grids' properties, such as `points`, come here from outside any public call
     def place(self, indices: Array) -> Array:
         """Return the positions of integer points, by way of short vectors, so nothing cancels."""
         change = self._shortening

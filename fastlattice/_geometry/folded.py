@@ -14,6 +14,7 @@ from fastlattice._geometry.grid import Grid, Immutable, geometry_of
 from fastlattice._geometry.lattice import determinant, inverse
 from fastlattice._geometry.metric import PRINTED_DIGITS
 from fastlattice._geometry.symmetry import A2
+from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_integer, check_choice, frozen
 from fastlattice._support.fields import Function, sample_function
 
@@ -22,6 +23,7 @@ HEXAGONAL_LATTICES = ("hexagon_hexagon", "hexagon_transpose")
 TRIANGLE = frozen(np.array([[0, 0], [2 / math.sqrt(3), 0], [1 / math.sqrt(3), 1]]))
 
 
+@serial_blas_members
 class FoldedGrid(Immutable[Fold]):
     """What the triangle's, the deltoid's and the Xu grids share."""
 
@@ -93,6 +95,7 @@ def _similarity(vertices: Array) -> Array:
     return similar
 
 
+@serial_blas_members
 class TriangleGrid(FoldedGrid):
     """Nodes on an equilateral triangle, with the generalized cosines or sines as a basis.
 

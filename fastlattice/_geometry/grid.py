@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import determinant, exact, inverse, lengths
 from fastlattice._geometry.periodic import Geometry
+from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import (
     Array,
     as_finite,
@@ -80,6 +81,7 @@ def _generators(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
     return generators
 
 
+@serial_blas_members
 class Grid(Immutable[Geometry]):
     """A period lattice, the nodes in its cell, and the matching frequencies.
 

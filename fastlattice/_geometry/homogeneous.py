@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_points
 
 # How far the sum may be from zero, relative to 1 + |t1| + |t2|, by the precision it came in.
@@ -27,6 +28,7 @@ def refuse_off_plane(t: Array) -> NoReturn:
     )
 
 
+@serial_blas
 def to_homogeneous(points: ArrayLike) -> Array:
     """Convert Cartesian points, shape (..., 2), to homogeneous ones, shape (..., 3).
 
@@ -45,6 +47,7 @@ def to_homogeneous(points: ArrayLike) -> Array:
         return np.stack([t1, y, -t1 - y], axis=-1).astype(given.dtype, copy=False)
 
 
+@serial_blas
 def to_cartesian(t: ArrayLike) -> Array:
     """Convert homogeneous points, shape (..., 3), to Cartesian ones, shape (..., 2).
 

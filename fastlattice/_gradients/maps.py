@@ -11,6 +11,7 @@ from fastlattice._interpolation.build import interpolate
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._solvers.matrices import spread
 from fastlattice._solvers.symbols import SpectralGrid, check_spectral
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, batch_shape
 from fastlattice._transforms import shapes, transform
 
@@ -34,6 +35,7 @@ class Map(ABC):
         """Return the derivatives in each coordinate of the points."""
         return []
 
+    @serial_blas
     def __call__(self, x: Array, points: Array) -> Array:
         shape = self.batch(x) + self.after
         if not (x.size and all(shape)):

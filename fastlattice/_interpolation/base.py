@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastlattice._geometry.lattice import determinant, lengths, whole_gram
 from fastlattice._interpolation.targets import AXES, coordinates, flat_view, labelled, raster_axes
 from fastlattice._support.backend import Lazy, Result, backend_for
+from fastlattice._support.blas import serial_blas, serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_integer, output_array
 from fastlattice._support.threads import worker_count
 
@@ -22,6 +23,7 @@ _CHUNK, _LEAST_CHUNK = 2**20, 1024
 _NUMBERS = frozenset([float, int, np.float64, np.float32, np.int64])
 
 
+@serial_blas_members
 class Interpolant(ABC, Generic[Result]):
     """A function of position, or a batch of them, that passes through given values.
 
@@ -50,6 +52,10 @@ class Interpolant(ABC, Generic[Result]):
     _workers: int | None
     _bounding_box: Array  # the low and the high corner, where there is no grid to give an outline
     _chunk = 2**62  # the most points that `_evaluate` should get at once
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        serial_blas_members(cls)
 
     @overload
     def __call__(
@@ -118,6 +124,7 @@ class Interpolant(ABC, Generic[Result]):
         """Return each frame's value at one point, if there is a quick way to."""
         return None
 
+    @serial_blas
     def _at_points(self, given: Sequence[Any], workers: int | None, out: Array | None) -> Any:
         if (dask := backend_for(*given, computing=out is not None)) is not None:
             return dask.at_lazy_points(self, given, workers, out)

@@ -9,6 +9,7 @@ from fastlattice._geometry.symmetry import Wedge
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
 from fastlattice._kernels.fft.orbits import Unfolded, lebesgue_sums
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, require_plane
 from fastlattice._support.threads import run_split, worker_count
 from fastlattice._transforms import transform
@@ -59,6 +60,7 @@ class _LebesgueFunction:
         return sums
 
 
+@serial_blas
 def lebesgue_constant(grid: AnyGrid, *, workers: int | None = None) -> float:
     """Return the largest ``Σ_j |ℓ_j(x)|``, where ℓ_j interpolates 1 at node j and 0 elsewhere.
 

@@ -12,6 +12,7 @@ from fastlattice._measured.fitting.fit import FitOptions, fit_lattice
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.samples import Samples
 from fastlattice._measured.set_up import MAX_HOLE
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
     Array,
     as_finite,
@@ -35,6 +36,7 @@ def _refuse_conflicts(stack: Array, owners: Array) -> None:
         )
 
 
+@serial_blas
 def griddata(
     points: ArrayLike,
     values: ArrayLike,

@@ -12,6 +12,7 @@ from fastlattice._measured.extending.fill import penalty_of_order
 from fastlattice._measured.extending.patch import Patch
 from fastlattice._measured.set_up import MAX_HOLE, SetUp, frames_by_holes
 from fastlattice._support.backend import Result, backend_for
+from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_integer
 from fastlattice._transforms import transform
 
@@ -20,6 +21,7 @@ from fastlattice._transforms import transform
 _WINDOW_BLUR, _LEAST_BLUR = 1 / 8, 0.5
 
 
+@serial_blas_members
 @dataclass(frozen=True, eq=False)
 class Spectrum(Generic[Result]):
     """The power spectral density of samples, with their mean removed.

@@ -21,9 +21,11 @@ from fastlattice._measured.power import Spectrum
 from fastlattice._measured.resampling.resampler import Resampler, destination
 from fastlattice._measured.set_up import MAX_HOLE, Settings
 from fastlattice._support.backend import Lazy, Result, backend_for
+from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_points, check_choice, frozen
 
 
+@serial_blas_members
 class Samples(Generic[Result]):
     """Values on a finite patch of a lattice. NaN and masked values are holes.
 

@@ -19,6 +19,7 @@ from fastlattice._solvers.symbols import (
     laplacian_eigenvalues,
     node_values,
 )
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, batch_shape, delivered
 from fastlattice._transforms import transform
 
@@ -33,6 +34,7 @@ def _slopes(grid: Grid, dtype: np.dtype) -> Filter:
     return Filter(grid, Multiplier.of(grid, lambda *k: tuple(1j * part for part in k)), dtype)
 
 
+@serial_blas
 def multiply(
     grid: SpectralGrid,
     values: Data,
@@ -68,6 +70,7 @@ def multiply(
     return Filter(grid, Multiplier.of(grid, symbol), values.dtype)(values, workers, out)
 
 
+@serial_blas
 def laplacian(
     grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
@@ -85,6 +88,7 @@ def laplacian(
     return _laplacian(grid, values.dtype)(values, workers, out)
 
 
+@serial_blas
 def gradient(
     grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
@@ -107,6 +111,7 @@ def gradient(
     return delivered(np.stack(slopes, axis=-2), out)
 
 
+@serial_blas
 def divergence(
     grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
@@ -149,6 +154,7 @@ def _mirrored_field(fold: Fold, field: Array) -> Array:
     return whole
 
 
+@serial_blas
 def convolve(
     grid: Grid, f: Data, g: Data, *, workers: int | None = None, out: Array | None = None
 ) -> Array:

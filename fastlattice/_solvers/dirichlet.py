@@ -24,6 +24,7 @@ from fastlattice._measured.extending.bounded import (
 from fastlattice._measured.extending.chebyshev import Polynomials, box_around, parts_of, terms_up_to
 from fastlattice._solvers.harmonic import LEVELS, dipping_fit, dips_for, evenly_along, plain_fit
 from fastlattice._solvers.symbols import SpectralGrid
+from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import (
     Array,
     as_floating,
@@ -47,12 +48,11 @@ _LARGE = 1e-4
 @functools.lru_cache(maxsize=8)
 def _inverse_laplacian(chart: Frame, degree: int) -> Array:
     """Return the matrix from a polynomial's terms to the least ones of a solution of -Δu = it."""
-    from scipy.linalg import qr, solve_triangular
-
+    linalg = scipy_linalg()
     basis = Polynomials.of_terms(chart, np.eye(len(terms_up_to(degree + 2)[0])), degree + 2)
     images = basis.derivative((2, 0)).plus(basis.derivative((0, 2))).coefficients
-    q, r = qr(-images[:, *terms_up_to(degree)], mode="economic")
-    return np.asarray(solve_triangular(r, q.T))
+    q, r = linalg.qr(-images[:, *terms_up_to(degree)], mode="economic")
+    return np.asarray(linalg.solve_triangular(r, q.T))
 
 
 def _particular(source: Terms) -> Terms:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._measured.extending.polygon import Polygon
+from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
 
 
@@ -121,8 +122,6 @@ class HarmonicFit:
     """The factorisation for one ring. `points` are fitted and checked alternately."""
 
     def __init__(self, polygon: Polygon, level: Level, dips: tuple[Dip, ...]) -> None:
-        from scipy.linalg import qr
-
         poles, points = [], []
         near = _tapered(level.at_corner + 1, 2 * _SAMPLES_PER_POLE)
         for k, stretch in enumerate(_ring(polygon, level, dips)):
@@ -149,16 +148,16 @@ class HarmonicFit:
         basis = np.zeros((size, count + size))
         basis[0, :count], basis[1::2, :count], basis[2::2, :count] = 1, waves.real, -waves.imag
         np.fill_diagonal(basis[:, count:], _RIDGE * count**0.5)
-        (self._packed, self._tau), self._r = qr(basis.T, True, mode="raw", check_finite=False)
+        reflectors, self._r = scipy_linalg().qr(basis.T, True, mode="raw", check_finite=False)
+        self._packed, self._tau = reflectors
 
     def solve(self, values: Array) -> tuple[Array, Array]:
         """Return the constant and the residues for each real row of values at the `points`."""
-        from scipy.linalg import lapack, solve_triangular
-
+        linalg = scipy_linalg()
         loads = np.zeros((len(self._packed), len(values)), order="F")
         loads[: len(self.points[::2])] = values[:, ::2].T
-        turned = lapack.dormqr("L", "T", self._packed, self._tau, loads, 8 * len(values))[0]
-        found = solve_triangular(self._r, turned[: len(self._r)], check_finite=False).T
+        turned = linalg.lapack.dormqr("L", "T", self._packed, self._tau, loads, 8 * len(values))[0]
+        found = linalg.solve_triangular(self._r, turned[: len(self._r)], check_finite=False).T
         return found[:, 0], (found[:, 1::2] + 1j * found[:, 2::2]) * self._scales
 
 

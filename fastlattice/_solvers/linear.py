@@ -21,6 +21,7 @@ from fastlattice._solvers.symbols import (
     laplacian_eigenvalues,
     node_values,
 )
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_integer, as_positive, as_real, warn
 from fastlattice._support.fields import Function
 from fastlattice._transforms.symmetric import synthesis
@@ -91,6 +92,7 @@ def check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None:
             )
 
 
+@serial_blas
 def helmholtz(
     grid: SpectralGrid, f: Data, shift: complex, *, workers: int | None = None
 ) -> GridInterpolant[Array]:
@@ -127,6 +129,7 @@ def helmholtz(
     return wrapped(grid, resolvent.finish(spectrum, workers), workers)
 
 
+@serial_blas
 def poisson(
     grid: SpectralGrid,
     f: Data,
@@ -161,6 +164,7 @@ def poisson(
     return helmholtz(grid, f, 0.0, workers=workers)
 
 
+@serial_blas
 def heat(
     grid: SpectralGrid,
     u0: Data,
@@ -195,6 +199,7 @@ def eigenvalues(grid: SpectralGrid, count: int, *, distinct: Literal[False] = ..
 def eigenvalues(
     grid: SpectralGrid, count: int, *, distinct: Literal[True]
 ) -> tuple[Array, Array]: ...
+@serial_blas
 def eigenvalues(
     grid: SpectralGrid, count: int, *, distinct: bool = False
 ) -> Array | tuple[Array, Array]:

@@ -12,6 +12,7 @@ from fastlattice._interpolation.evaluation import Evaluation
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._solvers.calculus import laplacian
 from fastlattice._solvers.symbols import SpectralGrid, check_spectral
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_points
 from fastlattice._support.scipy_operator import Action, by_parts, linear_operator, real_operator
 from fastlattice._support.threads import worker_count
@@ -26,6 +27,7 @@ def _weighted(before: Any, action: Action, after: Any, stack: Array) -> Array:
     return after * action(stack * before)
 
 
+@serial_blas
 def fft_operator(
     grid: SpectralGrid, norm: str = "backward", *, workers: int | None = None
 ) -> "LinearOperator":
@@ -57,6 +59,7 @@ def fft_operator(
     )
 
 
+@serial_blas
 def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> "LinearOperator":
     """Return Δ on node values as a real `LinearOperator`.
 
@@ -123,6 +126,7 @@ def spread(
     return by_parts(partial(_spread, map_, table, None, orders), strengths)
 
 
+@serial_blas
 def evaluation_operator(
     grid: SpectralGrid, points: ArrayLike, tol: float | None = None, *, workers: int | None = None
 ) -> "LinearOperator":

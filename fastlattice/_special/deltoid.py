@@ -13,6 +13,7 @@ from fastlattice._kernels.special.recurrences import (
 )
 from fastlattice._special.broadcast import Pairing, as_indices, common_shape, fill, flat
 from fastlattice._special.hexagon import tc
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_real, require_memory
 
 
@@ -41,6 +42,7 @@ def _chebyshev(second_kind: bool, m: Any, k: Any, x: Any, y: Any, workers: Any, 
     return fill(task, pairing.points, pairing.shape, dtype, (x, y), workers, out, steps)
 
 
+@serial_blas
 def chebyshev_t(
     m: ArrayLike,
     k: ArrayLike,
@@ -76,6 +78,7 @@ def chebyshev_t(
     return _chebyshev(False, m, k, x, y, workers, out)
 
 
+@serial_blas
 def chebyshev_u(
     m: ArrayLike,
     k: ArrayLike,
@@ -100,6 +103,7 @@ def chebyshev_u(
     return _chebyshev(True, m, k, x, y, workers, out)
 
 
+@serial_blas
 def to_deltoid(t: ArrayLike, *, workers: int | None = None) -> tuple[Any, Any]:
     """Map homogeneous points to the deltoid: return x and y, the parts of TC_(0, 1, -1)(t).
 
@@ -114,6 +118,7 @@ def to_deltoid(t: ArrayLike, *, workers: int | None = None) -> tuple[Any, Any]:
     return z.real, z.imag
 
 
+@serial_blas
 def from_deltoid(
     x: ArrayLike, y: ArrayLike, *, workers: int | None = None, out: Array | None = None
 ) -> Array:
@@ -140,6 +145,7 @@ def from_deltoid(
     return fill(task, math.prod(shape), (*shape, 3), precision, (x, y), workers, out)
 
 
+@serial_blas
 def deltoid_weight(
     alpha: ArrayLike,
     x: ArrayLike,

@@ -10,6 +10,7 @@ from fastlattice._geometry.homogeneous import OFF_PLANE, as_homogeneous, refuse_
 from fastlattice._kernels.special.cardinal import hexagonal_sums
 from fastlattice._kernels.special.cosines import generalized_cosines
 from fastlattice._special.broadcast import Pairing, as_indices, common_shape, fill, flat
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_integer, check_choice, delivered
 from fastlattice._support.threads import checkpoint
 
@@ -54,6 +55,7 @@ def _cosines(odd: bool, k: ArrayLike, t: ArrayLike, workers: int | None, out: Ar
     )
 
 
+@serial_blas
 def tc(k: ArrayLike, t: ArrayLike, *, workers: int | None = None, out: Array | None = None) -> Any:
     """The generalized cosine TC_k(t), a Neumann eigenfunction of the triangle.
 
@@ -82,6 +84,7 @@ def tc(k: ArrayLike, t: ArrayLike, *, workers: int | None = None, out: Array | N
     return _cosines(False, k, t, workers, out)
 
 
+@serial_blas
 def ts(k: ArrayLike, t: ArrayLike, *, workers: int | None = None, out: Array | None = None) -> Any:
     """The generalized sine TS_k(t), a Dirichlet eigenfunction. `tc` describes the parameters.
 
@@ -134,6 +137,7 @@ def _kernel(
     return fill(task, len(coordinates) // 3, shape, precision, (points,), workers, out)
 
 
+@serial_blas
 def dirichlet(
     n: ArrayLike,
     t: ArrayLike,
@@ -170,6 +174,7 @@ def dirichlet(
     return _kernel(False, n, t, lattice, workers, out)
 
 
+@serial_blas
 def cardinal(
     n: ArrayLike,
     t: ArrayLike,
@@ -196,6 +201,7 @@ def cardinal(
     return _kernel(True, n, t, lattice, workers, out)
 
 
+@serial_blas
 def lagrange(
     n: int,
     j: ArrayLike,

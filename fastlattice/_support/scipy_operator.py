@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, check_finite
 
 Action = Callable[[Array], Array]  # on a stack of inputs
 
 
+@serial_blas
 def _on_columns(action: Action, shape: tuple[int, ...], size: int, matrix: Array) -> Array:
     stack = as_floating(matrix).T.reshape(-1, *shape)
     return action(stack).reshape(len(stack), size).T

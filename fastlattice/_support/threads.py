@@ -14,6 +14,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import as_integer
 
 Task = Callable[[int, int], object]
@@ -70,6 +71,7 @@ def checkpoint() -> None:
             raise _Abandoned
 
 
+@serial_blas
 def _within(events: tuple[threading.Event, ...], task: Task, start: int, stop: int) -> None:
     _job.abandoned = events
     try:

@@ -64,6 +64,11 @@ def test_imports_run_one_way():
             assert top not in ("finufft", "ducc0", "skfem"), module
 
 
+def test_scipy_blas_is_loaded_only_where_it_is_limited():
+    users = {module for module, tree in MODULES.items() if "scipy.linalg" in imported(tree)}
+    assert users == {"fastlattice._support.blas"}
+
+
 def test_folders_stay_small():
     sizes = collections.Counter(path.parent for path in TREES if path.stem != "__init__")
     assert max(sizes.values()) <= 16, sizes.most_common(1)

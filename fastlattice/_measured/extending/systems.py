@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastlattice._kernels.measured.products import pack_bands
+from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array, require_memory
 
 Solver = Callable[[Array], Array]  # takes and returns (unknowns, right-hand sides)
@@ -21,8 +22,7 @@ class NoConvergenceError(ValueError):
 
 def _factor_in_place(bands: Array) -> None:
     """Replace a lower band by its Cholesky factor, in overlapping stretches."""
-    from scipy.linalg import cholesky_banded
-
+    cholesky_banded = scipy_linalg().cholesky_banded
     (width, size), start = bands.shape, 0
     while True:
         stop = start + max(int(_WORK_PER_CALL / width**2), 2 * width) + width
@@ -39,7 +39,6 @@ def _factor_in_place(bands: Array) -> None:
 
 def banded_solver(matrix: Any, most_work: float = np.inf) -> Solver | None:
     """Factor a matrix in a narrow ordering, unless that takes too many multiplications."""
-    from scipy.linalg import cho_solve_banded
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
@@ -60,6 +59,7 @@ def banded_solver(matrix: Any, most_work: float = np.inf) -> Solver | None:
     group = max(int(_WORK_PER_CALL / (4 * bands.size)), 1)
 
     def solve(loads: Array) -> Array:
+        cho_solve_banded = scipy_linalg().cho_solve_banded
         parts = (loads[order, first : first + group] for first in range(0, loads.shape[1], group))
         solved = [cho_solve_banded((bands, True), part, check_finite=False) for part in parts]
         return np.hstack(solved)[rank]

@@ -16,6 +16,7 @@ from fastlattice._measured.extending.blend import BlendingFiller, ramp
 from fastlattice._measured.extending.chebyshev import Polynomials, basis_at, terms_up_to
 from fastlattice._measured.extending.fill import Filler
 from fastlattice._measured.extending.held_out import Errors
+from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
 
 # The degrees to try. Each rung costs a factorisation.
@@ -107,25 +108,21 @@ class SmoothFits:
 
     def _rung(self, degree: int) -> _Rung:
         if degree not in self._rungs:
-            from scipy.linalg import qr
-
             size, chart = len(terms_up_to(degree)[0]), self._planes.chart
             samples = np.union1d(*(own[: _SAMPLES_PER_TERM * size] for own in self._drawn))
             basis = basis_at(chart, self._planes.points[samples], degree)
             ridge = _RIDGE * len(samples) ** 0.5 * np.eye(size)
-            q, r = qr(np.vstack([basis, ridge]), mode="economic", check_finite=False)
+            q, r = scipy_linalg().qr(np.vstack([basis, ridge]), mode="economic", check_finite=False)
             self._rungs[degree] = _Rung(samples, q[: len(samples)], r)
         return self._rungs[degree]
 
     def _gains(self, degree: int) -> list[Array]:
         """Return how much a fit of each length magnifies errors in holes, and between rows."""
-        from scipy.linalg import solve_triangular
-
         if degree not in self._rung_gains:
             r, gains = self._rung(degree).r, []
             for points in self._unseen:
                 unseen = basis_at(self._planes.chart, points[: _SAMPLES_PER_TERM * len(r)], degree)
-                rows = solve_triangular(r, unseen.T, trans="T", check_finite=False)
+                rows = scipy_linalg().solve_triangular(r, unseen.T, trans="T", check_finite=False)
                 gains.append(np.cumsum(rows**2, axis=0).max(axis=1, initial=1) ** 0.5)
             self._rung_gains[degree] = gains
         return self._rung_gains[degree]
@@ -144,8 +141,7 @@ class SmoothFits:
 
     def _fits(self, degrees: list[int], rest: Array) -> Iterator[tuple[Polynomials, float, float]]:
         """Yield the stable fits, with what each leaves and what it may add to that in a hole."""
-        from scipy.linalg import solve_triangular
-
+        solve_triangular = scipy_linalg().solve_triangular
         rung = self._rung(degrees[-1])
         parts = (given := rest[rung.samples]) @ rung.q
         for degree in degrees:

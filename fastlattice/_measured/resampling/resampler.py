@@ -15,6 +15,7 @@ from fastlattice._measured.domain import Destination, Domain, refuse_infinities
 from fastlattice._measured.resampling.maps import LinearMap, apply_map
 from fastlattice._measured.set_up import Settings, frames_by_holes
 from fastlattice._support.backend import Lazy, backend_for
+from fastlattice._support.blas import serial_blas, serial_blas_members
 from fastlattice._support.checks import (
     Array,
     as_floating,
@@ -50,6 +51,7 @@ def destination(points: Any, raster: Sequence[ArrayLike] | None) -> Destination:
     return Destination(Targets.of(pixels(axes)), (len(axes[1]), len(axes[0])), axes)
 
 
+@serial_blas_members
 class Resampler:
     """A linear map from values at some samples to fixed targets.
 
@@ -83,6 +85,7 @@ class Resampler:
     def __call__(
         self, values: ArrayLike, *, workers: int | None = ..., out: Array | None = ...
     ) -> Array: ...
+    @serial_blas
     def __call__(self, values: Any, *, workers: int | None = None, out: Any = None) -> Any:
         """Resample frames. A NaN is a hole in its own frame, which costs that frame a new set-up.
 

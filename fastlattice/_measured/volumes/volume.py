@@ -13,6 +13,7 @@ from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._measured.extending.box import periodic_box
 from fastlattice._measured.set_up import Settings
 from fastlattice._measured.volumes.interpolants import Finished, LocalVolume
+from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import (
     Array,
     as_finite,
@@ -56,6 +57,7 @@ def _rings(frame: Array) -> bool:
     return False
 
 
+@serial_blas_members
 class Volume:
     """Samples in three dimensions. `read_volume` returns these.
 

@@ -10,6 +10,7 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._solvers.media.coefficients import conductivity, scalar
 from fastlattice._solvers.media.medium import Medium
 from fastlattice._solvers.symbols import Data, check_spectral
+from fastlattice._support.blas import scipy_linalg, serial_blas
 from fastlattice._support.checks import (
     Array,
     as_integer,
@@ -54,8 +55,7 @@ class Bands:
 
 def _best_within(medium: Medium, weight: Array, basis: Array, count: int) -> tuple[Array, Array]:
     """Return the lowest Ritz values and vectors among some orthonormal rows."""
-    from scipy.linalg import eigh
-
+    eigh = scipy_linalg().eigh
     stiffness, mass = (basis.conj() @ own.T for own in (medium(basis), medium.times(weight, basis)))
     levels, vectors = eigh(stiffness, mass, subset_by_index=(0, count - 1))
     return levels, vectors.T @ basis
@@ -103,6 +103,7 @@ def _lowest(
     )
 
 
+@serial_blas
 def bands(
     grid: Grid,
     k: ArrayLike,

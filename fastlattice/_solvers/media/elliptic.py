@@ -12,6 +12,7 @@ from fastlattice._solvers.linear import check_zero_mean
 from fastlattice._solvers.media.coefficients import conductivity, scalar
 from fastlattice._solvers.media.medium import Medium
 from fastlattice._solvers.symbols import Data, check_spectral, node_values
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_positive, check_finite
 from fastlattice._support.threads import checkpoint
 
@@ -75,6 +76,7 @@ def _in_blocks(grid: Grid, count: int, solve: Callable[[slice], Array]) -> Array
     return np.concatenate([solve(slice(first, first + block)) for first in range(0, count, block)])
 
 
+@serial_blas
 def elliptic(
     grid: Grid, f: Data, a: Data = 1, c: Data = 0, tol: float = 1e-10, *, workers: int | None = None
 ) -> GridInterpolant[Array]:
@@ -133,6 +135,7 @@ def elliptic(
     return wrapped(grid, values.astype(given.dtype, copy=False).reshape(given.shape), workers)
 
 
+@serial_blas
 def effective_tensor(
     grid: Grid, a: Data, tol: float = 1e-10, *, workers: int | None = None
 ) -> Array:

@@ -14,6 +14,7 @@ from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._solvers.stepping.equation import Equation, Terms
 from fastlattice._solvers.stepping.stepper import Pace, Stepper
 from fastlattice._solvers.symbols import Data, SpectralGrid, Symbol, check_spectral, node_values
+from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
     Array,
     as_finite,
@@ -147,6 +148,7 @@ def _is_true(answer: object) -> bool:
     return boolean and bool(answer)
 
 
+@serial_blas
 def evolve(
     grid: SpectralGrid,
     u0: Data | Sequence[Data],
