@@ -22,6 +22,7 @@ from fastlattice._measured.extending.bounded import (
     top_of_band,
 )
 from fastlattice._measured.extending.chebyshev import Polynomials, box_around, parts_of, terms_up_to
+from fastlattice._solvers.boundary_values import BoundaryValues
 from fastlattice._solvers.harmonic import LEVELS, dipping_fit, dips_for, evenly_along, plain_fit
 from fastlattice._solvers.symbols import SpectralGrid
 from fastlattice._support.blas import scipy_linalg
@@ -92,14 +93,6 @@ def _source(
     return Terms.through(nodes_of(grid, callable(f)), stack, None, workers), batch, dtype
 
 
-def _boundary_values(g: Any, points: Array) -> Array:
-    values = sample_function(g, points) if callable(g) else as_floating(g, "boundary")
-    if not callable(g) and values.ndim:
-        raise TypeError("boundary must be a function g(x, y) or a constant")
-    check_finite(values, "the boundary values")
-    return values if callable(g) else np.full(len(points), values)
-
-
 def _values_at(terms: Terms, points: Array, workers: int) -> Array:
     coefficients = terms.polynomials.coefficients
     out = np.empty((len(coefficients), len(points)), coefficients.dtype)
@@ -114,19 +107,20 @@ class _Solution(NamedTuple):
 
 
 def _corrected(
-    particular: Terms, grid: SpectralGrid, g: Any, batch: tuple[int, ...], workers: int
+    particular: Terms, grid: SpectralGrid, g: BoundaryValues, batch: tuple[int, ...], workers: int
 ) -> _Solution:
     """Add the harmonic function that makes up the boundary values."""
     polygon, chart = polygon_of(grid), particular.polynomials.chart
     goal = min(max(_GOAL / max(grid.size, 1) ** 3, _TIGHTEST), _LOOSEST)
 
     def wanted_and_own(points: Array) -> tuple[Array, Array]:
-        wanted = np.broadcast_to(_boundary_values(g, points), (*batch, len(points)))
+        wanted = np.broadcast_to(g.at(points), (*batch, len(points)))
         return wanted.reshape(-1, len(points)), _values_at(particular, points, workers)
 
     spacing = min(lengths(any_geometry(grid).space.node_cell.basis, axis=0).min(), polygon.inradius)
     sides = evenly_along(polygon, spacing / _CHECKS_PER_SPACING)
-    checks = polygon.drawn_in(np.concatenate(sides).view(float).reshape(-1, 2))
+    checks = np.concatenate(sides).view(float).reshape(-1, 2)
+    g.warn_of_jump_across(checks)
     wanted, own = wanted_and_own(checks)
     sizes = np.abs(np.column_stack([wanted, own - own[:, :1]])).max(axis=1) + np.finfo(float).tiny
     # The rounding of single-precision values is no detail.
@@ -160,12 +154,11 @@ def _corrected(
 def solve(grid: SpectralGrid, f: Any, g: Any, workers: int | None) -> BoundedInterpolant:
     require_plane(any_geometry(grid).dimension, "a problem with boundary values")
     polygon, threads = polygon_of(grid), worker_count(workers)
-    source, batch, dtype = _source(
-        grid, f, _boundary_values(g, polygon.drawn_in(polygon.vertices)), workers
-    )
+    boundary = BoundaryValues(g, polygon, grid.vertices)
+    source, batch, dtype = _source(grid, f, boundary.at(polygon.vertices), workers)
     terms, residual, relative = _particular(source), 0.0, 0.0
     if math.prod(batch):
-        terms, residual, relative = _corrected(terms, grid, g, batch, threads)
+        terms, residual, relative = _corrected(terms, grid, boundary, batch, threads)
     if relative > _LARGE:
         warn(
             f"the solution misses the boundary values by up to {residual:.2g}; they, or f near the "

@@ -140,7 +140,8 @@ class HarmonicFit:
             own = np.concatenate([[0], first[first < 0.5], even, 1 - last[last < 0.5]])
             points.append(corner + side * np.sort(own))
         self.poles, z = np.concatenate(poles), np.concatenate(points)
-        self.points, count = polygon.drawn_in(np.column_stack([z.real, z.imag])), len(z[::2])
+        self.points = np.column_stack([z.real, z.imag])
+        count = len(z[::2])
         waves = 1 / (z[::2] - self.poles[:, None])
         self._scales = 1 / np.abs(waves).max(axis=1)
         waves *= self._scales[:, None]

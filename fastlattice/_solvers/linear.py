@@ -145,8 +145,8 @@ def poisson(
         As for `helmholtz`. In a periodic or Neumann problem, f must have mean zero, and so does u.
     boundary : callable ``g(x, y)`` or a constant, optional
         Solve instead for u = g on the sides of the triangle, or of a planar `Grid`'s cell, whatever
-        the grid's basis. This converges quickly for any smooth f and g, and neither is called
-        outside the domain. The result is NaN outside, and has a `boundary_residual`.
+        the grid's basis. This converges quickly for any smooth f and g, and neither need be
+        defined outside the domain. The result is NaN outside, and has a `boundary_residual`.
 
     Examples
     --------

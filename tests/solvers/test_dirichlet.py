@@ -73,7 +73,7 @@ def test_torsion(one):
     assert np.isnan(p.raster([-2, 0, 2], [0, 2])).sum() == 5
 
 
-def test_nothing_is_called_outside():
+def test_neither_function_need_be_defined_outside():
     def inside(x, y):
         assert (y >= 0).all() and (y <= 3**0.5 * np.minimum(x, 1 - x)).all()
         return x
@@ -82,6 +82,51 @@ def test_nothing_is_called_outside():
         fl.solve.poisson(fl.TriangleGrid(20, vertices=VERTICES), inside, boundary=inside).mean()
         > 0.5
     )
+
+
+@pytest.mark.parametrize("compare", [np.greater_equal, np.equal])
+@pytest.mark.parametrize(
+    ("grid", "axis", "sign", "level"),
+    [
+        (fl.Grid.from_cell(np.eye(2), (16, 16)), 1, 1, 0.5),
+        (fl.Grid.from_cell(0.3 * np.eye(2), (15, 15)), 0, -1, 0.15),
+        (fl.hexagon_transpose(12), 1, -1, 1.0),
+        (fl.TriangleGrid(12, vertices=VERTICES), 1, -1, 0.0),
+        (fl.TriangleGrid(12, vertices=np.add(VERTICES, [7.1, 0.3])), 1, -1, -0.3),
+    ],
+)
+def test_a_side_along_an_axis_can_be_chosen_by_comparison(grid, axis, sign, level, compare):
+    """By symmetry, the centre of a regular polygon gets an equal share of each side's value."""
+    with pytest.warns(UserWarning, match="misses the boundary values") as caught:
+        u = fl.solve.poisson(grid, 0, boundary=lambda *x: compare(sign * x[axis], level))
+    assert len(caught) == 1
+    assert u(*grid.vertices.mean(axis=0)) == pytest.approx(1 / len(grid.vertices), abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("grid", "g"),
+    [
+        (fl.rhombus_rhombus(6), lambda x, y: x + y >= 1),
+        (fl.TriangleGrid(12, vertices=VERTICES), lambda x, y: np.where(y >= 3**0.5 * x, 2, x)),
+        (fl.square_square(6), lambda x, y: (y > 0.5) * np.cos(np.pi * x)),
+    ],
+)
+def test_a_comparison_that_rounding_defeats_is_reported(grid, g):
+    with pytest.warns(UserWarning, match="jump within rounding of the side"):
+        fl.solve.poisson(grid, 0, boundary=g)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda x, y: np.where(abs(x) + abs(y) <= 1, 2 + x, 0),
+        lambda x, y: 2 + x + 0 * np.sqrt(1 - abs(x) - abs(y)),
+        lambda x, y: 2 + x + np.sin(np.pi * (x + y)) * np.sin(np.pi * (x - y)),
+    ],
+)
+def test_what_lies_outside_is_no_jump(g):
+    assert fl.solve.poisson(fl.rhombus_rhombus(6), 0, boundary=g)(0, 0) == pytest.approx(2)
 
 
 def test_a_jump_is_reported():

@@ -27,6 +27,8 @@ class Polygon:
         self.inradius = float(self._heights.min())
         self.area = float(self._heights @ np.abs(self.sides) / 2)
         self._size = float(np.abs(self.corners).max())
+        #: How far the vertices that the user gave may be from these.
+        self.vertex_doubt = slack
         self._slack = slack + _ROUNDING * self._size
 
     def locate(self, targets: Targets) -> Array:
