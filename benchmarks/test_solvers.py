@@ -38,8 +38,8 @@ TERMS = {"plain": cubic, "pointwise": fl.solve.pointwise(cubic)}
 def stepping(grid: Any, start: np.ndarray, term: str, count: int) -> Any:
     """Return a job of some steps, without the set-up, which exponax leaves out too."""
     equation = Equation(grid, start, Terms(linear, TERMS[term], dealias=0.5))
-    stepper = Stepper(equation, start, np.random.default_rng(0), CORES)
-    return lambda: [stepper.step(0, STEP) for _ in range(count)]
+    stepper = Stepper(equation, start, 0.0, np.random.default_rng(0), CORES)
+    return lambda: [stepper.step(STEP, 0.0) for _ in range(count)]
 
 
 @pytest.mark.parametrize("term", TERMS)

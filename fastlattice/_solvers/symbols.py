@@ -1,6 +1,7 @@
 """Tables of Fourier multipliers, and their action on node values."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,7 +12,14 @@ from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._kernels.solvers.fused import scale_modes
-from fastlattice._support.checks import Array, as_floating, batch_shape, frozen, require_memory
+from fastlattice._support.checks import (
+    Array,
+    as_floating,
+    batch_shape,
+    frozen,
+    require_memory,
+    warn,
+)
 from fastlattice._support.fields import Function, as_fields
 from fastlattice._support.threads import run_split, worker_count
 from fastlattice._transforms import transform
@@ -60,6 +68,34 @@ def _tabulated(symbol: Any, waves: Array) -> Array:
     return as_fields(result, shape, "the symbol's values")
 
 
+def _holds_table(symbol: Any, shape: tuple[int, ...]) -> bool:
+    """Tell whether a symbol, or one in a list, is an uneven array with an entry for each node."""
+    if isinstance(symbol, list | tuple):
+        is_numbers = not any(map(callable, symbol))
+        if not (is_numbers and _is_table(symbol, shape)):
+            return any(_holds_table(part, shape) for part in symbol)
+    elif getattr(symbol, "shape", ())[-len(shape) :] != shape:
+        return False
+    rows = np.reshape(symbol, (-1, math.prod(shape)))
+    return bool((rows != rows[:, :1]).any())
+
+
+def _check_meaning(grid: SpectralGrid, symbol: Any, name: str) -> None:
+    """Node values and a table over the wavevectors have one shape, so they cannot be told apart."""
+    if not _holds_table(symbol, grid.shape):
+        return
+    advice = (
+        "give a function of k for a symbol, and apply a factor that varies in space to the node "
+        "values, as in `nonlinear`"
+    )
+    if len(grid.shape) > 1:
+        raise ValueError(f"`{name}` is an array of the grid's shape; {advice}")
+    warn(
+        f"`{name}` is an array of the grid's shape, and is taken as a table over grid.wavevectors, "
+        f"not as node values; {advice}"
+    )
+
+
 def _evaluated(symbol: Symbol, waves: Array) -> Array:
     table = _tabulated(symbol, waves)
     if not np.isfinite(table).all():
@@ -92,8 +128,9 @@ class Multiplier(NamedTuple):
     keeps_real: bool
 
     @classmethod
-    def of(cls, grid: SpectralGrid, symbol: Symbol) -> "Multiplier":
+    def of(cls, grid: SpectralGrid, symbol: Symbol, name: str = "symbol") -> "Multiplier":
         """Tabulate a symbol. A frequency on the cell's boundary gets the mean over its aliases."""
+        _check_meaning(grid, symbol, name)
         waves = grid.wavevectors
         table = _evaluated(symbol, waves).copy()
         opposite = _evaluated(symbol, -waves)
@@ -118,10 +155,10 @@ class Multiplier(NamedTuple):
         # As many axes as the grid, so that rates of shape (components, 1, 1) broadcast alike.
         extra = tuple(range(1 - len(grid.shape), 0))
         aliases = cell.place(edge).reshape(len(edge), *[1] * len(extra), len(grid.shape))
-        shared = _evaluated(symbol, aliases).squeeze(extra) * shares
-        table = table.astype(np.result_type(table, shared), copy=False)
-        table[where] = 0
-        np.add.at(table, where, shared)
+        # Summing differences keeps a constant exact, which a stiff coupling's conserved sums need.
+        changes = (_evaluated(symbol, aliases).squeeze(extra) - table[where]) * shares
+        table = table.astype(np.result_type(table, changes), copy=False)
+        np.add.at(table, where, changes)
         return cls(table, keeps_real)
 
 

@@ -1,5 +1,6 @@
 """The options of `evolve`, alone and together, against an ODE solver and exact solutions."""
 
+import itertools
 import math
 
 import numpy as np
@@ -192,6 +193,9 @@ def test_every_route_of_a_step(rng, monkeypatch):
                 )
                 assert plain.dtype == dtype and error(fused, plain) < 50 * np.finfo(dtype).eps
                 np.testing.assert_array_equal(fused, threaded)
+        for grid, size in itertools.product([grids[0], TRIANGLES[0]], [1, 1e-200, 1e200]):
+            run = solve.evolve(grid, size, 1, 0.5, 0, lambda u: -u, tol=1e-8)
+            assert run.final.mean() / size == pytest.approx(math.exp(-1), rel=1e-6)
     assert not (
         missed := watch.missed("native", "_UNEVEN", "len.waves", "is False", "chain", "^run$")
     ), missed

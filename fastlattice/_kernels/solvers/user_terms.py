@@ -1,15 +1,8 @@
-"""A user's function of numbers, compiled into a loop over nodes, and the steps that call that loop.
+"""The steps that call a user's compiled term. `term_loops.py` makes the loop that they call."""
 
-The loop takes three words: the address of a list of addresses, with one for each frame that it
-reads and then each that it writes; the number of nodes; and the address of the time.
-"""
+from typing import NamedTuple
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
-import numba
 import numpy as np
-from numba import types
 
 from fastlattice._kernels.steps import (
     BACK,
@@ -23,23 +16,14 @@ from fastlattice._kernels.steps import (
 )
 from fastlattice._support.checks import Array
 
-Compiled = Any  # has an `address`, which is good while it lives
-
-
-class Signature(NamedTuple):
-    dtype: np.dtype
-    components: int
-    system: bool  # whether the state has leading axes
-    inputs: int
-    outputs: int  # or 0 for a result that is not in a tuple
-    timed: bool
-
 
 class Term(NamedTuple):
+    """The address of a loop, and its three arguments."""
+
     loop: int
     places: Array
     nodes: int
-    clock: Array
+    context: Array
 
 
 class Fusion(NamedTuple):
@@ -55,77 +39,10 @@ class Fusion(NamedTuple):
     nodes: Buffer  # where `down` ends; `up` starts from the front one
 
 
-def _results(kind: Any, own: Signature, tuples: bool) -> list[str]:
-    """Return how to index each number of a result, or nothing if it has the wrong form."""
-    fields = [("", kind)]
-    for count, needed in ((own.outputs, own.outputs > 1), (own.components * tuples, tuples)):
-        parts = []
-        for index, each in fields:
-            if count and isinstance(each, types.BaseTuple) and len(each) == count:
-                parts += [(f"{index}[{i}]", part) for i, part in enumerate(each)]
-            elif needed:
-                return []
-            else:
-                parts.append((index, each))
-        fields = parts
-    if own.dtype.kind == "f" and any(isinstance(each, types.Complex) for _, each in fields):
-        raise TypeError("`nonlinear` gave complex values for a real field; make u0 complex")
-    numbers = all(isinstance(each, types.Number | types.Boolean) for _, each in fields)
-    return [index for index, _ in fields] * numbers
-
-
-def _loop(own: Signature, results: list[str], tuples: bool) -> str:
-    count, reads = own.components, own.inputs * own.components
-    lines = [
-        "def loop(places, count, clock):",
-        " at, time = items_at(places, 0), items_at(clock, 0.0)[0]",
-    ]
-    lines += [f" a{k} = items_at(at[{k}], one)" for k in range(reads + max(own.outputs, 1) * count)]
-    for group in [range(count)] if tuples else [[c] for c in range(count)]:
-        given = ["".join(f"a{k * count + c}[i], " for c in group) for k in range(own.inputs)]
-        arguments = "time, " * own.timed + "".join(
-            f"({each}), " if tuples else each for each in given
-        )
-        written = [reads + k * count + c for k in range(max(own.outputs, 1)) for c in group]
-        lines += [" for i in range(count):", f"  result = f({arguments})"]
-        lines += [f"  a{k}[i] = result{index}" for k, index in zip(written, results, strict=True)]
-    return "\n".join(lines)
-
-
-def compile_term(function: Callable[..., Any], own: Signature) -> Compiled:
-    f = numba.njit(error_model="numpy", forceinline=True)(getattr(function, "py_func", function))
-    number, failure = numba.from_dtype(own.dtype), None
-    for tuples in (True, False)[not own.system :]:
-        argument = types.UniTuple(number, own.components) if tuples else number
-        given = (types.float64,) * own.timed + (argument,) * own.inputs
-        try:
-            f.compile(given)
-        except (numba.core.errors.NumbaError, TypeError) as error:
-            failure = failure or error
-            continue
-        if results := _results(f.overloads[given].signature.return_type, own, tuples):
-            names = {"f": f, "items_at": items_at, "one": own.dtype.type(1)}
-            exec(_loop(own, results, tuples), names)
-            return numba.cfunc("void(i8, i8, i8)", error_model="numpy")(names["loop"])
-        field = f"a tuple of {own.components} numbers" if own.system else "a number"
-        wanted = f"a tuple of {own.outputs} outputs, each {field}" if own.outputs > 1 else field
-        failure = (
-            failure
-            if isinstance(failure, ValueError)
-            else ValueError(f"the pointwise function must return {wanted}")
-        )
-    if isinstance(failure, ValueError):
-        raise failure
-    raise TypeError(
-        f"Numba cannot compile this function of {len(given)} numbers; use only arithmetic, `math` "
-        "and NumPy's functions of numbers in it, or leave out `pointwise`"
-    ) from failure
-
-
 @step
 def apply_term(own: Term, tile: Tile) -> int:
     call_three(
-        own.loop, np.int64(own.places.ctypes.data), own.nodes, np.int64(own.clock.ctypes.data)
+        own.loop, np.int64(own.places.ctypes.data), own.nodes, np.int64(own.context.ctypes.data)
     )
     return 0
 
@@ -143,7 +60,7 @@ def fuse_term(own: Fusion, tile: Tile) -> int:
                     own.term.loop,
                     np.int64(places.ctypes.data),
                     own.term.nodes,
-                    np.int64(own.term.clock.ctypes.data),
+                    np.int64(own.term.context.ctypes.data),
                 )
                 for i in range(len(places)):
                     places[i] += line_bytes

@@ -9,15 +9,17 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.solvers.fused import CHUNK, Sum, weighted_sum
 from fastlattice._solvers.stepping.modes import Modes, PeriodicModes, TriangleModes
-from fastlattice._solvers.stepping.pointwise import Pointwise
-from fastlattice._solvers.stepping.rates import Rates
+from fastlattice._solvers.stepping.pointwise import CompiledTerm, Pointwise
+from fastlattice._solvers.stepping.rates import CoupledRates, Rates, ScalarRates
 from fastlattice._solvers.symbols import Multiplier, SpectralGrid, Symbol
-from fastlattice._support.checks import Array, as_floating
+from fastlattice._support.checks import Array, as_floating, as_positive, warn
 from fastlattice._support.fields import as_fields
 from fastlattice._transforms.program import address
 from fastlattice._transforms.script import Action, Call, lone_step
 
 _CHUNKS_PER_TILE = 16
+# The 32 digits of a coupling's exponential leave 8 for a conserved sum after this many e-foldings.
+_MOST_EXCHANGE = 1e24
 
 
 class Terms(NamedTuple):
@@ -31,6 +33,48 @@ class Terms(NamedTuple):
     noise: Any = None
     with_time: bool = False
     dealias: float = 2 / 3
+
+    def check(self) -> None:
+        if as_positive(self.dealias, "dealias") > 1:
+            raise ValueError(
+                f"dealias is a fraction of the frequency cell, at most 1, not {self.dealias}"
+            )
+        if not (callable(self.nonlinear) and len(self.inputs)):
+            raise TypeError("nonlinear(u) must be a function, with at least one input")
+        is_list = isinstance(self.outputs, list | tuple) and len(self.outputs) > 0
+        if self.outputs is not None and not is_list:
+            raise TypeError("outputs must be a list of symbols, one for each result of `nonlinear`")
+
+
+def _fits(shape: tuple[int, ...], lead: tuple[int, ...]) -> bool:
+    return len(shape) == len(lead) and all(a in (1, b) for a, b in zip(shape, lead, strict=True))
+
+
+def for_each_component(table: Array, lead: tuple[int, ...], name: str) -> Array:
+    """Broadcast a table, whose last axis is for modes, to the axes `lead` of the components.
+
+    A table with fewer axes goes with the last ones, as in NumPy, or else with the first ones, as
+    `coupling` does.
+    """
+    given = table.shape[:-1]
+    padding = (1,) * (len(lead) - len(given))
+    readings = [
+        np.broadcast_to(table.reshape(*shape, table.shape[-1]), (*lead, table.shape[-1]))
+        for shape in dict.fromkeys([padding + given, given + padding])
+        if _fits(shape, lead)
+    ]
+    if not readings:
+        raise ValueError(
+            f"`{name}` has entries of the shape {given}, and the components of u0 have {lead}; "
+            "give one for each component, and couple the components in `coupling` or `nonlinear`"
+        )
+    if len(readings) > 1 and not np.array_equal(*readings):
+        warn(
+            f"the entries of `{name}` fit both the first and the last of u0's leading axes {lead}; "
+            "they are taken along the last, while `coupling` acts on the first; to choose, nest "
+            "them as [[a], [b]] for the first axis or as [[a, b]] for the last"
+        )
+    return readings[0]
 
 
 def summing(target: Array, terms: Sequence[tuple[Array, Array]]) -> Action:
@@ -49,23 +93,37 @@ class Equation:
     """A state is an array of modes, (*components, count)."""
 
     def __init__(self, grid: SpectralGrid, u0: Array, terms: Terms) -> None:
+        terms.check()
         self.timed = terms.with_time
-        self._terms, self.shape, self._lead = terms, u0.shape, u0.shape[: -len(grid.shape)]
-        rates = Multiplier.of(grid, terms.linear)
-        inputs = [None if each is None else Multiplier.of(grid, each) for each in terms.inputs]
-        real = u0.dtype.kind == "f" and all(m.keeps_real for m in (rates, *inputs) if m)
-        self.dtype = u0.dtype if real else np.dtype(u0.dtype.char.upper())
+        self.shape = u0.shape
+        self._terms = terms
+        self._lead = u0.shape[: -len(grid.shape)]
+        linear = Multiplier.of(grid, terms.linear, "linear")
+        inputs = [
+            None if symbol is None else Multiplier.of(grid, symbol, "inputs")
+            for symbol in terms.inputs
+        ]
+        keeps_real = all(gains.keeps_real for gains in (linear, *inputs) if gains is not None)
+        self.dtype = u0.dtype if keeps_real else np.dtype(u0.dtype.char.upper())
         self.modes: Modes = (
             PeriodicModes(grid, self.dtype, terms.dealias)
             if isinstance(grid, Grid)
             else TriangleModes(grid, self.dtype, terms.dealias)
         )
-        self.rates = Rates(self._coupled(self._table(rates), terms.coupling))
-        self._inputs = [each and self.narrowed([self._table(each)])[0] for each in inputs]
-        outputs = [self._table(1 if own is None else own, "outputs") for own in terms.outputs or ()]
+        self._fastest_exchange = 0.0
+        self.rates = self._rates(self._table(linear, "linear"), terms.coupling)
+        self._inputs = [
+            None if gains is None else self.narrowed([self._table(gains, "inputs")])[0]
+            for gains in inputs
+        ]
+        outputs = [
+            self._table(1 if symbol is None else symbol, "outputs")
+            for symbol in terms.outputs or ()
+        ]
         self._outputs = self.narrowed(outputs)
         self.noise = None if terms.noise is None else self._table(terms.noise, "noise")
-        self._given, self._found = self.new(len(inputs)), self.new(len(outputs))
+        self._given = self.new(len(inputs))
+        self._found = self.new(len(outputs))
         self._arguments = aligned(np.empty, (len(inputs), *u0.shape), self.dtype)
         self._results = (
             aligned(np.empty, (len(outputs), *u0.shape), self.dtype)
@@ -75,6 +133,24 @@ class Equation:
         #: Node values, for any use between steps.
         self.field = self._arguments[0]
         self._fields = [self.field, *self._arguments[1:]]
+        self._compiled: CompiledTerm | None = None
+        if isinstance(terms.nonlinear, Pointwise):
+            self._compiled = terms.nonlinear.compiled(
+                self.dtype, self._lead, len(inputs), len(outputs), self.timed
+            )
+
+    def check_stiffness(self, duration: float) -> None:
+        if self._fastest_exchange * duration > _MOST_EXCHANGE:
+            warn(
+                f"coupling exchanges at a rate of {self._fastest_exchange:.1e}, so its slow rates "
+                "and conserved sums may be lost to rounding; a rate of "
+                f"{1e-4 * _MOST_EXCHANGE / duration:.0e} is as good as instant over this run"
+            )
+
+    def raise_pending(self) -> None:
+        """Raise what a compiled term has met, since it cannot raise from inside a step."""
+        if self._compiled is not None:
+            self._compiled.raise_pending()
 
     def new(self, *more: int) -> Array:
         return np.zeros((*more, *self._lead, self.modes.count), self.modes.dtype)
@@ -87,43 +163,42 @@ class Equation:
             distinct = {id(table): np.array(table, code, order="C") for table in tables}
         return [distinct[id(table)] for table in tables]
 
-    def _table(self, symbol: Any, name: str = "", lead: tuple[int, ...] | None = None) -> Array:
+    def _table(self, symbol: Any, name: str, lead: tuple[int, ...] | None = None) -> Array:
         """Return a gain for each mode of each component, as 1 × 1 matrices."""
-        own = symbol if isinstance(symbol, Multiplier) else Multiplier.of(self.modes.grid, symbol)
-        if self.dtype.kind == "f" and not own.keeps_real:
+        is_tabulated = isinstance(symbol, Multiplier)
+        multiplier = symbol if is_tabulated else Multiplier.of(self.modes.grid, symbol, name)
+        if self.dtype.kind == "f" and not multiplier.keeps_real:
             raise ValueError(
                 f"a symbol in `{name}` would make the real field complex, as its values at k and "
                 "-k are not conjugate; mend it, or make u0 complex"
             )
-        table = self.modes.packed(own)
-        table = table.real if self.modes.dtype.kind == "f" else table
-        try:
-            shape = (*(self._lead if lead is None else lead), self.modes.count)
-            return np.broadcast_to(table, shape).reshape(1, 1, -1)
-        except ValueError:
-            raise ValueError(
-                f"a symbol has the shape {own.table.shape} and u0 has {self.shape}; give one for "
-                "each component, and couple the components in `coupling` or `nonlinear`"
-            ) from None
+        table = self.modes.packed(multiplier)
+        if self.modes.dtype.kind == "f":
+            table = table.real
+        table = for_each_component(table, self._lead if lead is None else lead, name)
+        return table.reshape(1, 1, -1)
 
-    def _coupled(self, rates: Array, coupling: Any) -> Array:
+    def _rates(self, linear: Array, coupling: Any) -> Rates:
         if coupling is None:
-            return rates
+            return ScalarRates(linear)
         count = self._lead[0] if self._lead else 0
-        rows = (
-            [list(row) if np.iterable(row) else [] for row in coupling]
-            if np.iterable(coupling)
-            else []
-        )
+        rows = []
+        if np.iterable(coupling):
+            rows = [list(row) if np.iterable(row) else [] for row in coupling]
         if not count or [len(row) for row in rows] != [count] * count:
             raise ValueError(
                 f"coupling needs a row and a column for each component, on the first axis of u0: "
                 f"{count} × {count} for its shape {self.shape}"
             )
-        tables = [
-            [self._table(own, "coupling", self._lead[1:])[0, 0] for own in row] for row in rows
-        ]
-        return np.array(tables) + np.eye(count)[..., None] * rates.reshape(count, -1)
+        table = np.array(
+            [
+                [self._table(entry, "coupling", self._lead[1:])[0, 0] for entry in row]
+                for row in rows
+            ]
+        )
+        off_diagonal = table[~np.eye(count, dtype=bool)]
+        self._fastest_exchange = float(np.abs(off_diagonal).max(initial=0))
+        return CoupledRates(linear.reshape(count, -1), table)
 
     def _store(self, result: Any, target: Array) -> None:
         if (
@@ -166,7 +241,7 @@ class Equation:
         """Return the actions that take N of a state, at the time that `clock` then holds."""
         given, before = state, list[Action]()
         if len(self._inputs) > 1 or self._inputs[0] is not None:
-            given, one = self._given, self.narrowed([self._table(1)])[0]
+            given, one = self._given, self.narrowed([self._table(1, "inputs")])[0]
             pairs = zip(given, self._inputs, strict=True)
             before = [summing(own, [(one if gain is None else gain, state)]) for own, gain in pairs]
         found, after = force, list[Action]()
@@ -175,11 +250,8 @@ class Equation:
                 self._found,
                 [summing(force, list(zip(self._outputs, self._found, strict=True)))],
             )
-        if isinstance(term := self._terms.nonlinear, Pointwise):
-            compiled = term.compiled(
-                self.dtype, self._lead, len(self._inputs), len(self._outputs), self.timed
-            )
-            return [*before, *self.modes.through(compiled, given, found, clock), *after]
+        if self._compiled is not None:
+            return [*before, *self.modes.through(self._compiled, given, found, clock), *after]
         there, back = (
             self.modes.synthesis(given, self._arguments),
             self.modes.analysis(self._results, found),

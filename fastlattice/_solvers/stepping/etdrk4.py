@@ -1,6 +1,15 @@
-"""ETDRK4 (Cox and Matthews, "Exponential time differencing for stiff systems")."""
+"""ETDRK4 (Cox and Matthews, "Exponential time differencing for stiff systems").
 
-from fastlattice._solvers.stepping.rates import Rates, Stage
+With E = exp(hL/2) and Q = (h/2) φ_1(hL/2), a step from u passes through
+
+    a = E u + Q N(u),    b = E u + Q N(a),    c = E a + Q (2 N(b) - N(u)),
+
+and, with each φ taken at hL, ends at
+
+    exp(hL) u + h (φ_1 - 3φ_2 + 4φ_3) N(u) + h (2φ_2 - 4φ_3) (N(a) + N(b)) + h (4φ_3 - φ_2) N(c).
+"""
+
+from fastlattice._solvers.stepping.rates import Rates, Stage, product
 
 ORDER = 4
 #: When in a step each N is taken.
@@ -8,13 +17,16 @@ TIMES = 0.0, 0.5, 0.5, 1.0
 
 
 def stages(rates: Rates, h: float) -> list[Stage]:
-    """Return the states at which the later N are taken, and then the new state."""
-    (whole, first, second, third), (half, push, *_) = rates.phi(h), rates.phi(h / 2)
-    push, middle = h / 2 * push, h * (2 * second - 4 * third)
-    last = h * (first - 3 * second + 4 * third), middle, middle, h * (4 * third - second)
+    """Return a, b, c and the new state, as sums over u and the N so far."""
+    exp_full, phi1, phi2, phi3 = rates.phi(h)
+    exp_half, phi1_half, *_ = rates.phi(h / 2)
+    q = h / 2 * phi1_half
+    start_weight = h * (phi1 - 3 * phi2 + 4 * phi3)
+    midpoint_weight = h * (2 * phi2 - 4 * phi3)
+    end_weight = h * (4 * phi3 - phi2)
     return [
-        Stage(half, [push]),
-        Stage(half, [None, push]),
-        Stage(whole, [rates.product(half, push) - push, None, 2 * push]),
-        Stage(whole, last),
+        Stage(exp_half, [q]),
+        Stage(exp_half, [None, q]),
+        Stage(exp_full, [product(exp_half, q) - q, None, 2 * q]),
+        Stage(exp_full, [start_weight, midpoint_weight, midpoint_weight, end_weight]),
     ]

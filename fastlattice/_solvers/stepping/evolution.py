@@ -1,151 +1,68 @@
-"""Time stepping of u_t = Lu + N(u) on a periodic grid or a triangle."""
+"""`evolve`: time stepping of u_t = Lu + N(u) on a periodic grid or a triangle."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._interpolation.build import wrapped
-from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._solvers.stepping.equation import Equation, Terms
-from fastlattice._solvers.stepping.stepper import Pace, Stepper
+from fastlattice._solvers.stepping.control import AdaptiveSteps, StepLimits, Tolerance, equal_steps
+from fastlattice._solvers.stepping.equation import Equation, Terms, for_each_component
+from fastlattice._solvers.stepping.pointwise import Pointwise
+from fastlattice._solvers.stepping.run import Evolution, Run
+from fastlattice._solvers.stepping.snapshots import Snapshots, at_nearest_steps, snapshot_times
+from fastlattice._solvers.stepping.stepper import Stepper
 from fastlattice._solvers.symbols import Data, SpectralGrid, Symbol, check_spectral, node_values
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import (
-    Array,
-    as_finite,
-    as_integer,
-    as_positive,
-    as_real,
-    check_finite,
-    frozen,
-    output_array,
-)
-from fastlattice._support.progress import progress_bar
+from fastlattice._support.checks import Array, as_finite, as_positive, as_real, check_finite
 from fastlattice._support.threads import worker_count
 
 # Two ways through a step differ by up to this many roundings.
 _ROUNDINGS = 8
+# An adaptive step samples N at this many intervals.
+_SAMPLES_PER_STEP = 4
+# By default, an N that depends on time is sampled every dt, but not more often than this in a run.
+_SAMPLES_PER_RUN = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Evolution:
-    """The result of `evolve`.
-
-    Attributes
-    ----------
-    time : float
-        The time reached.
-    final : GridInterpolant
-        The state at that time.
-    times : ndarray, shape (S,)
-    snapshots : ndarray, shape (S, ..., *grid.shape)
-        Node values at those times. With `out`, it is that array.
-    steps : int
-        How many steps were taken.
-
-    Examples
-    --------
-    >>> import fastlattice as fl
-    >>> run = fl.solve.evolve(fl.square_square(2), 1.0, 1, 0.25, -1, lambda u: 0, snapshots=3)
-    >>> run.times, run.snapshots[:, 0, 0].round(3)
-    (array([0. , 0.5, 1. ]), array([1.   , 0.607, 0.368]))
-    """
-
-    time: float
-    final: GridInterpolant[Array] = field(repr=False)
-    times: Array = field(repr=False)
-    snapshots: Array = field(repr=False)
-    steps: int = 0
+def _initial_state(grid: SpectralGrid, u0: Any) -> Array:
+    if isinstance(u0, list | tuple) and any(map(callable, u0)):
+        components = [node_values(grid, component, "u0") for component in u0]
+        u0 = np.stack(np.broadcast_arrays(*components))
+    values = node_values(grid, u0, "u0")
+    check_finite(values, "u0")
+    return values
 
 
-class BlowUpError(ArithmeticError):
-    """The solution stopped being finite.
-
-    Attributes
-    ----------
-    time : float
-        The last time at which it was finite.
-    state : ndarray
-        The node values at that time.
-    evolution : Evolution
-        Everything up to that time, the snapshots included.
-
-    Examples
-    --------
-    >>> import fastlattice as fl
-    >>> try:
-    ...     fl.solve.evolve(fl.square_square(2), 1.0, 2, 0.01, 0, lambda u: u * u)
-    ... except fl.solve.BlowUpError as failure:
-    ...     print(round(failure.time, 1))
-    1.0
-    """
-
-    def __init__(self, evolution: Evolution) -> None:
-        super().__init__(evolution)
-        self.evolution, self.time, self.state = evolution, evolution.time, evolution.final.values
-
-    def __str__(self) -> str:
-        return (
-            f"the solution blew up after t = {self.time:.6g}; this error's `state` is the last "
-            "finite one; try a smaller dt"
-        )
-
-
-def _snapshot_times(snapshots: Any, start: float, t: float) -> Array:
-    if np.ndim(snapshots) == 0:
-        return np.linspace(t, start, as_integer(snapshots, "snapshots", 0))[::-1]
-    times, slack = as_real(snapshots, "snapshots"), 1e-12 * max(abs(t), abs(start))
-    if times.ndim != 1 or not (np.diff(times, prepend=start, append=t + slack) >= 0).all():
+def _tolerance(tol: Any, atol: Any, lead: tuple[int, ...], dtype: np.dtype) -> Tolerance | None:
+    if tol is None:
+        if atol is not None:
+            raise ValueError("atol is for adaptive steps; give tol as well")
+        return None
+    relative = as_positive(tol, "tol")
+    least = _ROUNDINGS * np.finfo(dtype).eps
+    if relative < least:
         raise ValueError(
-            f"snapshots must be a count, or increasing times from {start:g} to t = {t:g}"
+            f"tol={relative:g} cannot be met in {dtype}; use tol >= {1.05 * least:.1e}"
         )
-    return np.minimum(times, t)
+    if atol is None:
+        return Tolerance(relative, None)
+    absolute = as_real(atol, "atol")
+    if not (absolute >= 0).all():
+        raise ValueError(f"atol must be zero or positive, not {absolute.tolist()}")
+    return Tolerance(relative, for_each_component(absolute[..., None], lead, "atol").ravel())
 
 
-def _destination(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> Any:
-    if out is None:
-        return output_array(None, shape, dtype)
-    if tuple(getattr(out, "shape", ())) != shape or not np.can_cast(dtype, out.dtype, "same_kind"):
-        raise ValueError(f"out must be an array of shape {shape} that can hold {dtype} values")
-    if getattr(out, "read_only", False) or (
-        isinstance(out, np.ndarray) and not out.flags.writeable
-    ):
-        raise ValueError("out is read-only")
-    return out
-
-
-def _fixed_steps(stepper: Stepper, start: float, t: float, steps: int) -> Iterator[float]:
-    """Yield the time after each step. Stop early if the state blows up."""
-    h = (t - start) / max(steps, 1)
-    for done in range(steps):
-        if not stepper.step(start + done * h, h):
-            return
-        yield t if done + 1 == steps else start + (done + 1) * h
-
-
-def _adaptive_steps(
-    stepper: Stepper, time: float, stops: list[float], pace: Pace, tol: float
-) -> Iterator[float]:
-    for stop in stops:
-        while time < stop:
-            last = stop - time <= pace.size * (1 + 1e-9)
-            h = stop - time if last and stop - time < pace.size * (1 - 1e-9) else pace.size
-            taken, error = stepper.step_within(time, h, tol)
-            if not pace.adjust(h, error) or (error <= 1 and not taken):
-                return
-            if taken:
-                time = stop if last else time + h
-                yield time
-
-
-def _is_true(answer: object) -> bool:
-    boolean = isinstance(answer, bool) or getattr(answer, "dtype", None) == np.bool_
-    return boolean and bool(answer)
+def _longest_step(max_step: Any, dt: float, duration: float, terms: Terms) -> float:
+    if max_step is None and terms.with_time:
+        longest = _SAMPLES_PER_STEP * max(dt, duration / _SAMPLES_PER_RUN)
+    elif max_step is None or (np.ndim(max_step) == 0 and max_step == math.inf):
+        longest = math.inf
+    else:
+        longest = as_positive(max_step, "max_step")
+    # Noise is added between steps, where the error estimate does not see it.
+    return longest if terms.noise is None else min(longest, dt)
 
 
 @serial_blas
@@ -165,6 +82,8 @@ def evolve(
     rng: int | np.random.Generator | None = None,
     dealias: float = 2 / 3,
     tol: float | None = None,
+    atol: ArrayLike | None = None,
+    max_step: float | None = None,
     start: float = 0.0,
     snapshots: int | ArrayLike = 0,
     out: Any = None,
@@ -179,7 +98,8 @@ def evolve(
     grid : Grid or TriangleGrid
         A triangle's walls are Neumann with the cosine basis, and Dirichlet with the sine.
     u0 : array_like, shape (..., *grid.shape), a function ``f(x, y)``, or a list of those
-        Leading axes are the components of a system.
+        Leading axes are the components of a system. Where there are several, a list with an entry
+        for each component goes with the one whose length it has.
     t, dt : float
         The step is the largest that is at most `dt` and divides the run, unless there is a `tol`.
     linear : callable, number, or a sequence of them
@@ -202,8 +122,13 @@ def evolve(
     rng : int or numpy.random.Generator, optional
         The noise's seed.
     tol : float, optional
-        Adapt the step, so that the error of each is within this fraction of the state's size. The
-        first is `dt`, and with noise none is longer.
+        Adapt the step, so that in each one every component's error is within atol + tol × its own
+        size. Both are root mean squares. The first step is `dt`, and with noise none is longer.
+    atol : float, or one for each component, optional
+        The error that is small enough, however small the component. It needs `tol`.
+    max_step : float, optional
+        The longest step. N is sampled four times in an adaptive step, so a shorter pulse can be
+        missed. With `with_time` the default is 4 dt, or 1/250 of the run if that is longer.
     start : float
         The time of `u0`. All times are absolute.
     out : array, optional
@@ -226,8 +151,13 @@ def evolve(
     ------
     BlowUpError
         If the state stops being finite, or no step is short enough to meet `tol`.
-    KeyboardInterrupt
-        Its `evolution` holds the run so far.
+    OverflowError
+        If a snapshot is too large for the type of `out`.
+
+    Notes
+    -----
+    Whatever ends a run, such as Ctrl-C, a failed write or an error in `nonlinear`, has the run so
+    far as its attribute `evolution`.
 
     Examples
     --------
@@ -240,79 +170,34 @@ def evolve(
     0.73105858
     """
     check_spectral(grid)
-    if isinstance(u0, list | tuple) and any(map(callable, u0)):
-        u0 = np.stack(np.broadcast_arrays(*(node_values(grid, own, "u0") for own in u0)))
-    first, dt, start = (
-        node_values(grid, u0, "u0"),
-        as_positive(dt, "dt"),
-        float(as_finite(start, "start", ())),
-    )
-    check_finite(first, "u0")
-    if (t := float(as_finite(t, "t", ()))) < start:
+    first = _initial_state(grid, u0)
+    dt = as_positive(dt, "dt")
+    start = float(as_finite(start, "start", ()))
+    t = float(as_finite(t, "t", ()))
+    if t < start:
         raise ValueError(f"t is the time to reach, so it must not be before {start:g}, as {t:g} is")
-    if as_positive(dealias, "dealias") > 1:
-        raise ValueError(f"dealias is a fraction of the frequency cell, at most 1, not {dealias}")
-    if not (callable(nonlinear) and len(inputs)):
-        raise TypeError("nonlinear(u) must be a function, with at least one input")
-    if outputs is not None and not (isinstance(outputs, list | tuple) and outputs):
-        raise TypeError("outputs must be a list of symbols, one for each result of `nonlinear`")
-    if tol is not None and as_positive(tol, "tol") < (
-        least := _ROUNDINGS * np.finfo(first.dtype).eps
-    ):
-        raise ValueError(
-            f"tol={tol:g} cannot be met in {first.dtype}; use tol >= {1.05 * least:.1e}"
-        )
-    times = _snapshot_times(snapshots, start, t)
-    equation = Equation(
-        grid, first, Terms(linear, nonlinear, inputs, outputs, coupling, noise, with_time, dealias)
-    )
-    saved = _destination(out, (len(times), *first.shape), equation.dtype)
-    stepper = Stepper(equation, first, np.random.default_rng(rng), worker_count(workers))
-    if tol is None:
-        count = math.ceil((t - start) / dt * (1 - 1e-12))
-        nearest = np.rint((times - start) * (count / (t - start) if count else 0))
-        times = np.where(nearest == count, t, start + nearest * ((t - start) / max(count, 1)))
-        steps = _fixed_steps(stepper, start, t, count)
-    else:
-        pace = Pace(
-            dt,
-            math.inf if noise is None else dt,
-            min(max(abs(t), abs(start)), 1e12 * dt),
-            stepper.scheme.ORDER,
-        )
-        steps = _adaptive_steps(stepper, start, [*times.tolist(), t], pace, tol)
-    time, done, taken, waiting, errors = start, 0, 0, [*times.tolist(), math.inf], np.geterr()
+    terms = Terms(linear, nonlinear, inputs, outputs, coupling, noise, with_time, dealias)
+    tolerance = _tolerance(tol, atol, first.shape[: -len(grid.shape)], first.dtype)
+    limits = StepLimits(dt, _longest_step(max_step, dt, t - start, terms))
+    times = snapshot_times(snapshots, start, t)
+    threads = worker_count(workers)
 
-    def so_far() -> Evolution:
-        getattr(saved, "flush", bool)()
-        kept = saved[:taken] if isinstance(saved, np.ndarray) else saved
-        return Evolution(
-            time, wrapped(grid, stepper.values().copy(), workers), times[:taken], kept, done
-        )
-
+    run = Run(grid, first, start, workers)
     try:
-        with (
-            progress_bar(t - start, "evolving", " time", progress) as bar,
-            np.errstate(over="ignore", invalid="ignore"),
-        ):
-            for done, time in enumerate(itertools.chain([start], steps)):
-                while waiting[taken] <= time:
-                    saved[taken] = stepper.values()
-                    taken += 1
-                if not bar.disable:
-                    bar.update(time - start - bar.n)
-                if callback is not None and done:
-                    with np.errstate(**errors):
-                        if _is_true(callback(time, frozen(stepper.values()))):
-                            return so_far()
-    except KeyboardInterrupt as interrupt:
-        if stepper.now.steps != done:  # it came between a step and the note of that
-            _, done, time = stepper.now
-        interrupt.evolution = so_far()  # type: ignore[attr-defined]
+        equation = Equation(grid, first, terms)
+        equation.check_stiffness(t - start)
+        stepper = Stepper(equation, first, start, np.random.default_rng(rng), threads)
+        steps: Iterable[None]
+        if tolerance is None:
+            count = math.ceil((t - start) / min(limits) * (1 - 1e-12))
+            times = at_nearest_steps(times, start, t, count)
+            steps = equal_steps(stepper, t, count)
+        else:
+            steps = AdaptiveSteps(stepper, [*times.tolist(), t], tolerance, limits)
+        if callback is not None and isinstance(nonlinear, Pointwise):
+            steps = nonlinear.while_unchanged(steps)
+        kept = Snapshots(times, out, first.shape, equation.dtype)
+        return run.complete(stepper, steps, kept, t, callback, progress)
+    except BaseException as failure:
+        run.attach_to(failure)
         raise
-    else:
-        if time < t:
-            raise BlowUpError(so_far())
-        return so_far()
-    finally:
-        stepper.close()

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.torus import Runs
 from fastlattice._kernels.fft.orbits import Mix
 from fastlattice._kernels.solvers.fused import Pairs, pair_up
-from fastlattice._kernels.solvers.user_terms import Compiled, Fusion, Term, apply_term, fuse_term
+from fastlattice._kernels.solvers.user_terms import Fusion, Term, apply_term, fuse_term
 from fastlattice._kernels.steps import SOURCE, TARGET
+from fastlattice._solvers.stepping.pointwise import CompiledTerm
 from fastlattice._solvers.symbols import Multiplier, SpectralGrid
 from fastlattice._support.checks import Array
 from fastlattice._transforms import layouts
@@ -23,6 +25,8 @@ from fastlattice._transforms.symmetric import SymmetricDFT, dual_of
 # A frequency on the edge of the shrunken cell, to the digits that a cell is given in, is dropped.
 _EDGE = 1e-5
 _UNEVEN = 1e-10
+# A sum of squares below this may have lost terms to underflow.
+_LEAST_SQUARE = 1e-280
 
 
 def _within(grid: SpectralGrid, fraction: float) -> Array:
@@ -43,10 +47,13 @@ class Modes(ABC):
         The modes in a frame.
     dtype : numpy.dtype
         Their type.
+    multiplicities : ndarray
+        How many waves of the whole periodic field each mode stands for.
     """
 
     count: int
     dtype: np.dtype
+    multiplicities: Array
 
     def __init__(self, grid: SpectralGrid, field_type: np.dtype) -> None:
         self.grid, self.field_type, self._single = grid, field_type, field_type.char in "fF"
@@ -65,19 +72,33 @@ class Modes(ABC):
         """Undo rounding that the node values cannot show, which an unstable L would grow."""
         return []
 
+    def sizes(self, modes: Array) -> Array:
+        """Return the root mean square of each frame's field, by Parseval's identity."""
+        reals = modes.reshape(-1, self.count).view(modes.real.dtype)
+        squares = np.square(reals, dtype=float) @ self._real_multiplicities
+        if squares.min(initial=1) > _LEAST_SQUARE and squares.max(initial=1) < np.inf:
+            return np.sqrt(squares)
+        largest = np.abs(reals).max(axis=1, keepdims=True).astype(float)
+        scaled = reals / np.where(largest > 0, largest, 1)
+        return largest[:, 0] * np.sqrt(np.square(scaled) @ self._real_multiplicities)
+
+    @cached_property
+    def _real_multiplicities(self) -> Array:
+        return np.repeat(self.multiplicities, 2 if self.dtype.kind == "c" else 1)
+
     def white_noise(self) -> Array | float:
         """Return the standard deviation at each node of noise whose covariance is δ(x - y)."""
         space = any_geometry(self.grid).space
         return float(space.size / space.measure) ** 0.5
 
-    def through(self, term: Compiled, given: Array, found: Array, clock: Array) -> list[Action]:
+    def through(self, term: CompiledTerm, given: Array, found: Array, clock: Array) -> list[Action]:
         """Return the actions that take modes to the nodes, through a compiled term, and back."""
         before, after = (
             np.empty((own.size // self.count, self.grid.size), self.field_type)
             for own in (given, found)
         )
         places = np.array([address(row) for row in (*before, *after)])
-        step = apply_term(Term(term.address, places, self.grid.size, clock))
+        step = apply_term(Term(term.address, places, self.grid.size, term.context(clock)))
         middle = Call(lone_step(step, keep=term), before, after, 1)
         return [*self.synthesis(given, before), middle, *self.analysis(after, found)]
 
@@ -104,6 +125,8 @@ class PeriodicModes(Modes):
         index, number = np.array(np.nonzero(kept)), np.cumsum(kept).reshape(kept.shape) - 1
         paired = np.flatnonzero((2 * index[-1] % torus.columns == 0) & real)
         self._pairs = np.array([paired, number[torus.frequency_index(*-index[:, paired])]])
+        self.multiplicities = np.full(self.count, 2.0 if real else 1.0)
+        self.multiplicities[paired] = 1
 
     def packed(self, multiplier: Multiplier) -> Array:
         return multiplier.table[..., : self._kept.shape[-1]][..., self._kept]
@@ -132,7 +155,7 @@ class PeriodicModes(Modes):
             )
         ]
 
-    def through(self, term: Compiled, given: Array, found: Array, clock: Array) -> list[Action]:
+    def through(self, term: CompiledTerm, given: Array, found: Array, clock: Array) -> list[Action]:
         """The inverse rows, the term and the forward rows share a tile."""
         if not self._forward.native:
             return super().through(term, given, found, clock)
@@ -143,7 +166,7 @@ class PeriodicModes(Modes):
         # The rows are neither stored at the end of one, nor loaded at the start of the other.
         steps = back.steps[-len(down.steps) : -1], forth.steps[1 : len(up.steps)]
         size = max(back.buffer_bytes, forth.buffer_bytes)
-        own = Term(term.address, np.empty(0, np.int64), self.grid.shape[-1], clock)
+        own = Term(term.address, np.empty(0, np.int64), self.grid.shape[-1], term.context(clock))
         step = fuse_term(Fusion(own, *steps, *counts, down.lines, size, down.buffer))
         spare = self._room(max(counts) * forth.spare_bytes)
         rows = lone_step(step, down.lines, down.height, forth.frame_bytes, sum(counts) * size, term)
@@ -171,6 +194,7 @@ class TriangleModes(Modes):
         self._opposite = np.empty(len(fold.k), int)
         self._opposite[np.lexsort(fold.k.T)] = np.lexsort(fold.k.T[::-1])
         self.count, self._fixing = len(waves), forward.unfolding.fixing
+        self.multiplicities = fold.frequency_wedge.weights[self._kept].astype(float)
         self._forward, self._backward = (
             own.program(self._single, Mix((1 + 1j) / size, False, True, False))
             for own, size in ((forward, fold.space.size), (backward, 1))

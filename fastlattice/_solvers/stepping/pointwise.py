@@ -1,21 +1,95 @@
 """A nonlinear term that is a function of numbers, and is compiled into the step."""
 
-import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from fastlattice._kernels.solvers.user_terms import Compiled, Signature, compile_term
+from fastlattice._kernels.solvers.term_loops import (
+    FAILURE_ARGUMENTS,
+    FAILURE_TIME,
+    HAS_FAILED,
+    Loop,
+    Signature,
+    compile_loop,
+)
+from fastlattice._support.checks import Array
+
+# A term keeps this many compiled loops, for different types and values of its parameters.
+_KEPT_LOOPS = 16
+
+
+def _names_in(code: CodeType) -> list[str]:
+    """Return the global and attribute names that some code uses, inner functions included."""
+    names = list(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names += _names_in(constant)
+    return names
+
+
+def _fingerprint(value: Any, names: list[str], modules: tuple[ModuleType, ...] = ()) -> Hashable:
+    """Return something that changes whenever what Numba would read from a value does."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype, value.shape, value.tobytes()
+    if isinstance(value, int | float | complex | str):
+        return type(value), repr(value)
+    if isinstance(value, tuple | list):
+        return type(value), *(_fingerprint(entry, names, modules) for entry in value)
+    if isinstance(value, ModuleType) and value not in modules:
+        members = [vars(value)[name] for name in names if name in vars(value)]
+        return value, _fingerprint(members, names, (*modules, value))
+    return value if isinstance(value, Hashable) else id(value)
+
+
+class CompiledTerm:
+    """One run's use of a compiled loop."""
+
+    def __init__(self, function: Callable[..., Any], signature: Signature, loop: Loop) -> None:
+        self._function = function
+        self._signature = signature
+        self._loop = loop
+        self._width = signature.components if loop.takes_tuples else 1
+        self._failure = np.zeros(FAILURE_ARGUMENTS + signature.inputs * self._width, complex)
+
+    @property
+    def address(self) -> int:
+        return int(self._loop.code.address)
+
+    def context(self, clock: Array) -> Array:
+        """Return the loop's third argument, for the time in the first entry of `clock`."""
+        return np.array([clock.ctypes.data, self._failure.ctypes.data], np.int64)
+
+    def raise_pending(self) -> None:
+        """If the loop has met an exception, have the plain function raise it."""
+        if not self._failure[HAS_FAILED]:
+            return
+        numbers = self._failure[FAILURE_ARGUMENTS:].reshape(-1, self._width)
+        if self._signature.dtype.kind == "f":
+            numbers = numbers.real
+        fields = numbers.astype(self._signature.dtype)
+        arguments: list[Any] = [
+            tuple(field) if self._loop.takes_tuples else field[0] for field in fields
+        ]
+        if self._signature.timed:
+            arguments.insert(0, float(self._failure[FAILURE_TIME].real))
+        self._function(*arguments)
+        raise ValueError(
+            "the pointwise function fails once it is compiled, as it does if an integer in it "
+            "outgrows 64 bits; use floats there, or leave out `pointwise`"
+        )
 
 
 class Pointwise:
+    """Numba freezes a function's parameters, so a loop is kept for their values at the time."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._compile = (
-            function,
-            functools.cache(functools.partial(compile_term, function)),
-        )
+        self._function = function
+        # A function that the user has compiled already is compiled again from its source.
+        self._source: Any = getattr(function, "py_func", function)
+        self._loops: dict[Hashable, Loop] = {}
 
     def __call__(self, *numbers: Any) -> Any:
         return self._function(*numbers)
@@ -23,10 +97,44 @@ class Pointwise:
     def __reduce__(self) -> tuple[Any, ...]:
         return Pointwise, (self._function,)
 
+    def _parameters(self) -> Hashable:
+        """Return a fingerprint of the global and enclosing variables, and of the defaults."""
+        source = self._source
+        names = _names_in(source.__code__)
+        values = [source.__globals__[name] for name in names if name in source.__globals__]
+        values += [cell.cell_contents for cell in source.__closure__ or ()]
+        values += source.__defaults__ or ()
+        values += (source.__kwdefaults__ or {}).values()
+        return _fingerprint(values, names)
+
     def compiled(
         self, dtype: np.dtype, lead: tuple[int, ...], inputs: int, outputs: int, timed: bool
-    ) -> Compiled:
-        return self._compile(Signature(dtype, math.prod(lead), bool(lead), inputs, outputs, timed))
+    ) -> CompiledTerm:
+        if not hasattr(self._source, "__code__") or hasattr(self._source, "__self__"):
+            raise TypeError(
+                f"Numba cannot compile a {type(self._source).__name__}; give pointwise a plain "
+                "function or a lambda"
+            )
+        signature = Signature(dtype, math.prod(lead), bool(lead), inputs, outputs, timed)
+        key = signature, self._parameters()
+        loop = self._loops.get(key)
+        if loop is None:
+            loop = compile_loop(self._source, signature)
+            newest = list(self._loops.items())[1 - _KEPT_LOOPS :]
+            self._loops = dict([*newest, (key, loop)])
+        return CompiledTerm(self._source, signature, loop)
+
+    def while_unchanged(self, steps: Iterable[None]) -> Iterator[None]:
+        """Pass on the steps, but refuse to go on once a callback has changed a parameter."""
+        compiled_for = self._parameters()
+        for step in steps:
+            yield step
+            if self._parameters() != compiled_for:
+                raise ValueError(
+                    "a parameter of the pointwise function changed during the run, and compiled "
+                    "code cannot follow it; use with_time, start a new run for each value, or "
+                    "leave out `pointwise`"
+                )
 
 
 def pointwise(f: Callable[..., Any]) -> Callable[..., Any]:
@@ -37,7 +145,8 @@ def pointwise(f: Callable[..., Any]) -> Callable[..., Any]:
     f : callable
         It takes and returns what `nonlinear` does, but at one node. For a system, each argument is
         a tuple of the components, and so is each result. A function that takes no tuples acts on
-        each component by itself. Numba reads any global variables once, when it compiles.
+        each component by itself. Its parameters, such as global variables, are read at the start of
+        each run, and it is compiled again if they have changed.
 
     Examples
     --------

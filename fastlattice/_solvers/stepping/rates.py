@@ -1,19 +1,24 @@
-"""The linear part L, and its exponentials.
+"""The linear part L, and the functions φ_k(hL) that exponential schemes are made of.
+
+    φ_k(z) = Σ_j z^j / (j + k)!,    so that φ_0 = exp and φ_{k+1}(z) = (φ_k(z) - 1/k!) / z.
 
 Each mode has a small matrix, which is 1 × 1 unless the components are coupled. A table of them has
 the shape (rows, columns, modes).
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from fastlattice._kernels.solvers.double_double import add_products
 from fastlattice._support.checks import Array
 
-# Within this radius, so many terms of φ's series reach rounding; beyond, its recurrence is stable.
-_SERIES_RADIUS, _SERIES_TERMS = 1.5, 26
+# Beyond this |z|, the recurrence from φ_k to φ_{k+1} is stable.
+_SERIES_RADIUS = 1.5
+# Within that radius, this many terms of the series reach rounding.
+_SERIES_TERMS = 26
 
 
 class Stage(NamedTuple):
@@ -23,68 +28,182 @@ class Stage(NamedTuple):
     forces: Sequence[Array | None]
 
 
-class Rates:
-    def __init__(self, table: Array) -> None:
-        self._table, self._one = table, np.eye(len(table))[..., None]
-
-    @staticmethod
-    def product(a: Array, b: Array) -> Array:
-        return a * b if len(a) == 1 else np.einsum("ijm,jkm->ikm", a, b)
-
-    def _series(self, z: Array) -> list[Array]:
-        sums = [self._one / math.factorial(_SERIES_TERMS) + 0 * z]
-        for k in reversed(range(_SERIES_TERMS)):
-            sums = [self.product(z, sums[0]) + self._one / math.factorial(k), *sums[:3]]
-        return sums
-
-    def _halvings(self, h: float) -> tuple[Array, Array]:
-        """Return hL scaled into the series' range, and how often each mode's was halved."""
-        counts = np.maximum(np.frexp(np.abs(h * self._table).sum(axis=0).max(axis=0))[1], 0)
-        return self._table * np.ldexp(h, -counts), counts
+class Rates(Protocol):
+    """L on each mode."""
 
     def phi(self, h: float) -> list[Array]:
-        """Return φ0 to φ3 of hL, where φ_k(z) = Σ z^j / (j + k)!."""
-        if len(self._table) == 1:
-            z = h * self._table
-            near = np.abs(z) < _SERIES_RADIUS
-            far, results = np.where(near, 1, z), [np.exp(z)]
-            for k, small in enumerate(self._series(z[..., near.ravel()])[1:]):
-                results.append((results[-1] - 1 / math.factorial(k)) / far)
-                results[-1][near] = small.ravel()
-            return results
-        # Doubling needs no eigenvectors, so a defective matrix is like any other.
-        z, counts = self._halvings(h)
-        results = self._series(z)
-        for done in range(counts.max(initial=0)):
-            own = [each[..., counts > done] for each in results]
-            for k, each in enumerate(results):
-                lower = sum(own[j] / math.factorial(k - j) for j in range(1, k + 1))
-                each[..., counts > done] = (self.product(own[0], own[k]) + lower) / 2**k
-        return results
+        """Return tables of φ_0 to φ_3 of hL."""
 
     def spread(self, h: float, strengths: Array) -> Array:
-        """Return the root of the covariance that white noise leaves after h, under L alone."""
-        if len(self._table) == 1:
-            return np.abs(strengths) * np.sqrt(h * Rates(2 * self._table.real).phi(h)[1])
+        """Return the root of the covariance that white noise leaves after h, under L alone.
 
-        def adjoint(table: Array) -> Array:
-            return table.conj().swapaxes(0, 1)
+        With S = diag(strengths), that covariance is C(h) = ∫₀ʰ exp(sL) S Sᴴ exp(sL)ᴴ ds.
+        """
 
-        z, counts = self._halvings(h)
-        term = total = (
-            self._one * np.abs(strengths).reshape(len(z), -1) ** 2 * np.ldexp(h, -counts) + 0 * z
+
+def product(a: Array, b: Array) -> Array:
+    """Multiply two tables, mode by mode."""
+    if len(a) == 1:
+        return a * b
+    return np.einsum("ijm,jkm->ikm", a, b)
+
+
+def _identity(size: int) -> Array:
+    return np.eye(size)[..., None]
+
+
+def _adjoint(table: Array) -> Array:
+    return table.conj().swapaxes(0, 1)
+
+
+def _phi_series(z: Array) -> list[Array]:
+    """Return φ_0 to φ_3 by Horner's rule, which passes through φ_k = z φ_{k+1} + 1/k!."""
+    identity = _identity(len(z))
+    latest = [identity / math.factorial(_SERIES_TERMS) + 0 * z]
+    for k in reversed(range(_SERIES_TERMS)):
+        latest = [product(z, latest[0]) + identity / math.factorial(k), *latest[:3]]
+    return latest
+
+
+class ScalarRates:
+    """Components that do not exchange anything, so that each mode of each has one rate."""
+
+    def __init__(self, table: Array) -> None:
+        self._table = table
+
+    def phi(self, h: float) -> list[Array]:
+        z = h * self._table
+        near = np.abs(z) < _SERIES_RADIUS
+        divisor = np.where(near, 1, z)
+        phis = [np.exp(z)]
+        for k, by_series in enumerate(_phi_series(z[..., near.ravel()])[1:]):
+            following = (phis[k] - 1 / math.factorial(k)) / divisor
+            following[near] = by_series.ravel()
+            phis.append(following)
+        return phis
+
+    def spread(self, h: float, strengths: Array) -> Array:
+        # ∫₀ʰ exp(2s Re L) ds = h φ_1(2h Re L)
+        phi1 = ScalarRates(2 * self._table.real).phi(h)[1]
+        return np.abs(strengths) * np.sqrt(h * phi1)
+
+
+def _widened(table: Array) -> Array:
+    """Return a real table in double-double form."""
+    wide = np.zeros((2, *table.shape))
+    wide[0] = table
+    return wide
+
+
+def _wide_product(a: Array, b: Array, plus: Array | float = 0.0) -> Array:
+    """Return a @ b + plus, where a, b and the result are in double-double form."""
+    total = np.zeros(a.shape)
+    total[0] = plus
+    add_products(a, b, total)
+    return total
+
+
+class _Doubling(NamedTuple):
+    """One doubling of the step: the modes that need it, and exp(sL) on them before and after."""
+
+    modes: Array
+    before: Array
+    after: Array
+
+
+class CoupledRates:
+    """L = diag(linear) + coupling, by scaling and doubling.
+
+    The functions of a short step come from their series, and the step is then doubled until it is
+    h. That needs no eigenvectors, so a defective matrix is like any other.
+
+    Each doubling also doubles the rounding error of a slow or conserved combination of components,
+    which therefore grows to ‖hL‖ roundings. So L and its exponential are held in double-double
+    arithmetic, as real matrices. The other functions are averages, whose errors do not grow.
+    """
+
+    def __init__(self, linear: Array, coupling: Array) -> None:
+        diagonal = _identity(len(coupling)) * linear
+        self._table = coupling + diagonal
+        self._is_complex = np.iscomplexobj(self._table)
+        wide_coupling = _widened(self._as_real(coupling))
+        self._wide_table = _wide_product(
+            self._wide_multiple(1.0), wide_coupling, plus=self._as_real(diagonal)
         )
+
+    def _as_real(self, table: Array) -> Array:
+        """Write X + iY as [[X, -Y], [Y, X]], which multiplies alike."""
+        if not self._is_complex:
+            return table
+        top = np.hstack([table.real, -table.imag])
+        bottom = np.hstack([table.imag, table.real])
+        return np.vstack([top, bottom])
+
+    def _rounded(self, wide: Array) -> Array:
+        if not self._is_complex:
+            return wide[0]
+        size = len(self._table)
+        return wide[0, :size, :size] + 1j * wide[0, size:, :size]
+
+    def _wide_multiple(self, factors: Array | float) -> Array:
+        """Return the identity times a factor for each mode."""
+        size, _, modes = self._table.shape
+        real_size = 2 * size if self._is_complex else size
+        return _widened(_identity(real_size) * np.broadcast_to(factors, modes))
+
+    def _halvings(self, h: float) -> Array:
+        """Return how often h must be halved, on each mode, to bring ‖hL‖ below 1."""
+        norms = np.abs(h * self._table).sum(axis=0).max(axis=0)
+        return np.maximum(np.frexp(norms)[1], 0)
+
+    def _doublings(self, h: float, halvings: Array) -> Iterator[_Doubling]:
+        modes = np.flatnonzero(halvings)
+        if not len(modes):
+            return
+        z = _wide_product(self._wide_multiple(np.ldexp(h, -halvings)), self._wide_table)
+        z = z.take(modes, axis=-1)
+        identity = _identity(z.shape[1])
+        exponential = np.zeros_like(z)
+        for k in reversed(range(_SERIES_TERMS)):
+            exponential = _wide_product(z, exponential, plus=identity / math.factorial(k))
+        for done in range(halvings.max(initial=0)):
+            unfinished = np.flatnonzero(halvings[modes] > done)
+            modes = modes[unfinished]
+            before = exponential.take(unfinished, axis=-1)
+            exponential = _wide_product(before, before)
+            yield _Doubling(modes, self._rounded(before), self._rounded(exponential))
+
+    def phi(self, h: float) -> list[Array]:
+        halvings = self._halvings(h)
+        phis = _phi_series(self._table * np.ldexp(h, -halvings))
+        for doubling in self._doublings(h, halvings):
+            halves = [table[..., doubling.modes] for table in phis]
+            phis[0][..., doubling.modes] = doubling.after
+            for k in (1, 2, 3):
+                # φ_k(2z) = (exp(z) φ_k(z) + Σ_{j=1..k} φ_j(z) / (k - j)!) / 2^k
+                lower = sum(halves[j] / math.factorial(k - j) for j in range(1, k + 1))
+                phis[k][..., doubling.modes] = (product(doubling.before, halves[k]) + lower) / 2**k
+        return phis
+
+    def spread(self, h: float, strengths: Array) -> Array:
+        size = len(self._table)
+        halvings = self._halvings(h)
+        short_steps = np.ldexp(h, -halvings)
+        z = self._table * short_steps
+        # C(s) = Σ_k T_k, where T_1 = s S Sᴴ and T_k = (z T_{k-1} + T_{k-1} zᴴ) / k.
+        term = _identity(size) * np.abs(strengths).reshape(size, -1) ** 2 * short_steps + 0 * z
+        covariance = term
         for k in range(2, _SERIES_TERMS):
-            term = self.product(z, term) / k
-            total = total + (term := term + adjoint(term))
-        step = self._series(z)[0]
-        for done in range(counts.max(initial=0)):
-            more = counts > done
-            total = total + more * self.product(self.product(step, total), adjoint(step))
-            step = np.where(more, self.product(step, step), step)
-        if not np.isfinite(total).all():
-            return total
+            half = product(z, term) / k
+            term = half + _adjoint(half)
+            covariance = covariance + term
+        for doubling in self._doublings(h, halvings):
+            # C(2s) = C(s) + exp(sL) C(s) exp(sL)ᴴ
+            carried = product(doubling.before, covariance[..., doubling.modes])
+            covariance[..., doubling.modes] += product(carried, _adjoint(doubling.before))
+        if not np.isfinite(covariance).all():
+            return covariance
         # The Hermitian root is unique, so it is conjugate at k and -k as the covariance is.
-        levels, vectors = np.linalg.eigh(np.moveaxis(total, -1, 0))
-        scaled = vectors * np.sqrt(np.maximum(levels, 0))[:, None]
+        variances, vectors = np.linalg.eigh(np.moveaxis(covariance, -1, 0))
+        scaled = vectors * np.sqrt(np.maximum(variances, 0))[:, None]
         return np.einsum("mij,mkj->ikm", scaled, vectors.conj())

@@ -1,7 +1,6 @@
-"""Steps of a scheme on an equation: fixed, or sized by their error."""
+"""Steps of a scheme on an equation, and estimates of their errors."""
 
 import functools
-import math
 from types import ModuleType
 from typing import NamedTuple
 
@@ -15,15 +14,27 @@ from fastlattice._transforms.script import Action, Script
 
 # A second thread gains from a field of this size on.
 _THREADED_BYTES = 2**21
-# Adaptive steps are dt times a power of this, so that their tables can be used again.
-_RUNG, _MOST_RUNGS_UP, _MOST_RUNGS_DOWN = 2**0.5, 2, 4
-_SAFETY, _SHORTEST = 0.85, 1e-13
+# The state alternates between the arrays 0 and 1. These three serve the error estimates.
+_WHOLE_STEP, _HALFWAY, _PERTURBED = 2, 3, 4
+# A step rounds each value about this many times over.
+_ROUNDINGS = 4
 
 
 class Moment(NamedTuple):
-    state: int  # which of the arrays holds it
+    """Where a run has got to. It is replaced in one assignment, which no interrupt can split."""
+
+    array: int  # which of the arrays holds the state
     steps: int
     time: float
+
+
+class Trial(NamedTuple):
+    """A step that has been tried. Each array has a root mean square for each component."""
+
+    h: float
+    errors: Array
+    sizes_before: Array
+    sizes_after: Array
 
 
 class Stepper:
@@ -33,24 +44,32 @@ class Stepper:
         self,
         equation: Equation,
         u0: Array,
+        start: float,
         rng: np.random.Generator,
         workers: int,
         scheme: ModuleType = etdrk4,
     ) -> None:
-        self._equation, self._rng, self.scheme = equation, rng, scheme
+        self.scheme = scheme
+        self.now = Moment(0, 0, start)
+        self._equation = equation
+        self._rng = rng
         self._workers = workers if equation.field.nbytes >= _THREADED_BYTES else 1
         # Memory is only taken up by those that get used.
-        self._states, self.now = [equation.new() for _ in range(4)], Moment(0, 0, math.nan)
-        self._trial, *self._forces = (equation.new() for _ in range(1 + len(scheme.TIMES)))
-        self._clock, self._times = np.zeros(len(scheme.TIMES)), np.array(scheme.TIMES)
-        self._stages = functools.lru_cache(maxsize=4)(self._tables)
+        self._states = [equation.new() for _ in range(_PERTURBED + 1)]
+        self._stage_state = equation.new()
+        self._forces = [equation.new() for _ in scheme.TIMES]
+        self._stage_fractions = np.array(scheme.TIMES)
+        self._clock = np.zeros(len(scheme.TIMES))
+        self._stages = functools.lru_cache(maxsize=4)(self._new_stages)
         self._script = functools.lru_cache(maxsize=8)(self._new_script)
         self._noise = functools.lru_cache(maxsize=4)(self._new_noise)
         self._forcing = functools.cache(self._new_forcing)
-        modes, field = equation.modes, equation.field
-        self._showing = [Script(modes.synthesis(own, field), self._workers) for own in self._states]
-        field[...] = u0
-        Script(modes.analysis(field, self._states[0]), self._workers).run()
+        self._syntheses = [
+            Script(equation.modes.synthesis(state, equation.field), self._workers)
+            for state in self._states[:2]
+        ]
+        equation.field[...] = u0
+        Script(equation.modes.analysis(equation.field, self._states[0]), self._workers).run()
 
     def close(self) -> None:
         """Free the arrays now. The caches refer back to this object, so they would linger."""
@@ -58,47 +77,44 @@ class Stepper:
 
     def values(self) -> Array:
         """Return the state at the nodes, in an array that the next step reuses."""
-        self._showing[self.now.state].run()
+        self._syntheses[self.now.array].run()
         return self._equation.field
 
-    def _tables(self, h: float) -> list[Stage]:
-        stages = self.scheme.stages(self._equation.rates, h)
-        every = [table for own in stages for table in (own.state, *own.forces) if table is not None]
-        narrow = dict(zip(map(id, every), self._equation.narrowed(every), strict=True))
-        return [
-            Stage(narrow[id(own.state)], [narrow.get(id(t)) for t in own.forces]) for own in stages
-        ]
+    def step(self, h: float, end: float) -> bool:
+        """Advance by h, to the time `end`. Return False if the new state is not finite."""
+        current = self.now.array
+        return self._advance(self.now.time, h, current, current ^ 1) and self.accept(h, end)
 
-    def _new_forcing(self, number: int, source: int) -> list[Action]:
-        state = self._trial if number else self._states[source]
-        return self._equation.force(state, self._forces[number], self._clock[number:])
+    def attempt(self, h: float) -> Trial | None:
+        """Take two half steps, and compare them with a whole one. Return None if not finite."""
+        current = self.now.array
+        time = self.now.time
+        finite = (
+            self._advance(time, h, current, _WHOLE_STEP)
+            and self._advance(time, h / 2, current, _HALFWAY)
+            and self._advance(time + h / 2, h / 2, _HALFWAY, current ^ 1)
+        )
+        if not finite:
+            return None
+        # By Richardson's rule the error is the gap over 2^p - 1, and stiffness can cost an order.
+        gaps = self._distances(_WHOLE_STEP, current ^ 1)
+        errors = gaps / max(2 ** (self.scheme.ORDER - 1) - 1, 1)
+        sizes = self._equation.modes.sizes
+        return Trial(h, errors, sizes(self._states[current]), sizes(self._states[current ^ 1]))
 
-    def _new_script(self, h: float, source: int, target: int) -> Script:
-        actions, stages = [], self._stages(h)
-        for number, stage in enumerate(stages):
-            pairs = zip(
-                (stage.state, *stage.forces), (self._states[source], *self._forces), strict=False
-            )
-            into = self._states[target] if number + 1 == len(stages) else self._trial
-            actions += self._forcing(number, 0 if number else source)
-            actions.append(
-                summing(into, [(table, own) for table, own in pairs if table is not None])
-            )
-        return Script(actions + self._equation.modes.tidying(self._states[target]), self._workers)
+    def rounding_errors(self, trial: Trial) -> Array:
+        """Return how far each component of the last attempt moves if its start is rounded anew."""
+        state = self._states[self.now.array]
+        amplitudes = _ROUNDINGS * np.finfo(state.dtype).eps * trial.sizes_before
+        nudges = self._white_modes * amplitudes.reshape(*state.shape[:-1], 1)
+        np.add(state, nudges, out=self._states[_HALFWAY])
+        if not self._advance(self.now.time, trial.h, _HALFWAY, _PERTURBED):
+            return np.zeros_like(amplitudes)
+        return self._distances(_WHOLE_STEP, _PERTURBED)
 
-    def _new_noise(self, h: float) -> Script:
-        equation, (white, shaped, *_) = self._equation, self._forces
-        assert equation.noise is not None
-        spread = equation.narrowed([equation.rates.spread(h, equation.noise)])[0]
-        analysis = equation.modes.analysis(equation.field, white)
-        return Script([*analysis, summing(shaped, [(spread, white)])], self._workers)
-
-    def _advance(self, time: float, h: float, source: int, target: int) -> bool:
-        if self._equation.timed:
-            self._clock[:] = time + h * self._times
-        return self._script(h, source, target).run()
-
-    def _accept(self, time: float, h: float, target: int) -> bool:
+    def accept(self, h: float, end: float) -> bool:
+        """Add the noise to the step just taken, and make that the state, if it is finite."""
+        following = self.now.array ^ 1
         if self._equation.noise is not None:
             field = self._equation.field
             reals = field.view(field.real.dtype)
@@ -106,61 +122,62 @@ class Stepper:
             field *= self._equation.modes.white_noise() * (field.size / reals.size) ** 0.5
             if not self._noise(h).run():
                 return False
-            self._states[target] += self._forces[1]
-        self.now = Moment(target, self.now.steps + 1, time + h)
+            self._states[following] += self._forces[0]
+        self.now = Moment(following, self.now.steps + 1, end)
         return True
 
-    def step(self, time: float, h: float) -> bool:
-        """Advance, or return False if the new state is not finite."""
-        now = self.now.state
-        return self._advance(time, h, now, now ^ 1) and self._accept(time, h, now ^ 1)
+    @functools.cached_property
+    def _white_modes(self) -> Array:
+        """A fixed pattern of size about 1 in each component. It leaves the user's `rng` alone."""
+        shape = self._states[0].shape
+        return np.random.default_rng(0).normal(scale=shape[-1] ** -0.5, size=shape)
 
-    def step_within(self, time: float, h: float, tol: float) -> tuple[bool, float]:
-        """Take two half steps if a whole one agrees. Return that, and the error in units of tol."""
-        now, (whole, middle) = self.now.state, (2, 3)
-        routes = (
-            (time, h, now, whole),
-            (time, h / 2, now, middle),
-            (time + h / 2, h / 2, middle, now ^ 1),
-        )
-        if not all(self._advance(*route) for route in routes):
-            return False, math.inf
-        fine, gap = self._states[now ^ 1], self._states[whole]
-        gap -= fine
-        # Stiffness can cost the scheme an order.
-        error = _length(gap) / (2 ** (self.scheme.ORDER - 1) - 1)
-        error = error and error / (tol * max(_length(fine), _length(self._states[now])))
-        return error <= 1 and self._accept(time, h, now ^ 1), error
+    def _distances(self, first: int, second: int) -> Array:
+        gap = np.subtract(self._states[first], self._states[second], out=self._stage_state)
+        return self._equation.modes.sizes(gap)
 
+    def _advance(self, time: float, h: float, source: int, target: int) -> bool:
+        if self._equation.timed:
+            self._clock[:] = time + h * self._stage_fractions
+        if self._script(h, source, target).run():
+            return True
+        self._equation.raise_pending()
+        return False
 
-def _length(modes: Array) -> float:
-    from scipy.linalg import norm
+    def _new_stages(self, h: float) -> list[Stage]:
+        stages = self.scheme.stages(self._equation.rates, h)
+        tables = [
+            table for stage in stages for table in (stage.state, *stage.forces) if table is not None
+        ]
+        narrow = dict(zip(map(id, tables), self._equation.narrowed(tables), strict=True))
+        return [
+            Stage(narrow[id(stage.state)], [narrow.get(id(table)) for table in stage.forces])
+            for stage in stages
+        ]
 
-    return float(norm(modes.ravel(), check_finite=False))
+    def _new_forcing(self, number: int, source: int) -> list[Action]:
+        """Return the actions that take a stage's N. Only the first stage reads the source."""
+        state = self._stage_state if number else self._states[source]
+        return self._equation.force(state, self._forces[number], self._clock[number:])
 
+    def _new_script(self, h: float, source: int, target: int) -> Script:
+        stages = self._stages(h)
+        operands = [self._states[source], *self._forces]
+        actions = []
+        for number, stage in enumerate(stages):
+            pairs = zip([stage.state, *stage.forces], operands, strict=False)
+            terms = [(table, operand) for table, operand in pairs if table is not None]
+            is_last = number + 1 == len(stages)
+            actions += self._forcing(number, 0 if number else source)
+            actions.append(summing(self._states[target] if is_last else self._stage_state, terms))
+        actions += self._equation.modes.tidying(self._states[target])
+        return Script(actions, self._workers)
 
-class Pace:
-    """The size of adaptive steps. It never grows past `longest`."""
-
-    def __init__(self, dt: float, longest: float, span: float, order: int) -> None:
-        self._order = order
-        self._dt, self._rung, self._longest, self._shortest = dt, 0, longest, _SHORTEST * span
-
-    @property
-    def size(self) -> float:
-        # Halving is exact, so a half step shares its tables with a whole one two rungs down.
-        return math.ldexp(self._dt * _RUNG ** (self._rung % 2), self._rung // 2)
-
-    def adjust(self, h: float, error: float) -> bool:
-        """Learn from a step of size h. Return False if no step is short enough."""
-        factor = _SAFETY * min(max(error, 1e-30), 1e30) ** (-1 / (self._order + 1))
-        rungs = math.floor(math.log(factor * h / self.size, _RUNG))
-        if error > 1:
-            self._rung += min(
-                max(rungs, math.floor(math.log(h / self.size, _RUNG)) - _MOST_RUNGS_DOWN), -1
-            )
-        elif h == self.size:
-            self._rung += min(max(rungs, 0), _MOST_RUNGS_UP)
-        while self.size > self._longest:
-            self._rung -= 1
-        return error <= 1 or self.size > self._shortest
+    def _new_noise(self, h: float) -> Script:
+        """Return the script from white noise at the nodes to a step's noise, in the first force."""
+        equation = self._equation
+        assert equation.noise is not None
+        spread = equation.narrowed([equation.rates.spread(h, equation.noise)])[0]
+        analysis = equation.modes.analysis(equation.field, self._stage_state)
+        shaping = summing(self._forces[0], [(spread, self._stage_state)])
+        return Script([*analysis, shaping], self._workers)

@@ -1,0 +1,252 @@
+"""The choice of steps: equal ones, or ones sized by their error.
+
+An adaptive step is accepted if each component has
+
+    error <= atol + tol × size,
+
+where both are root mean squares over the domain, and the size is the larger of those before and
+after the step. No step can meet a purely relative bound in three cases, which are met as follows.
+
+- A force sets in on a component at rest. The steps shrink until time cannot be divided further, and
+  that shortest step is taken, provided that the error has been vanishing with the step.
+- A component holds only the rounding errors of others. The effect of rounding is measured, and
+  allowed for.
+- A component dies out under a force that is not smooth there. Unless the caller chose an `atol`,
+  it gets one of tol × its largest size, with a warning.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastlattice._solvers.stepping.stepper import Stepper, Trial
+from fastlattice._support.checks import Array, warn
+
+# Steps are dt times a power of this, so that their tables can be used again.
+_RUNG = 2**0.5
+_MOST_RUNGS_UP = 2
+_MOST_RUNGS_DOWN = 4
+# The next step is this much shorter than the one predicted to just meet the tolerance.
+_SAFETY = 0.85
+# The stages of two half steps need distinct times, and a rejection can still quarter this.
+_SHORTEST_IN_ROUNDINGS = 16
+# The shortest step's error is compared with that of a step at least this many times as long.
+_COMPARISON_RATIO = 2**20
+# A force of tⁿ from rest needs up to a few hundred shortest steps, at the tightest tolerance.
+_MOST_SHORTEST_STEPS = 2000
+# Rounding is measured on each rejection, and this often besides, which adds 1% to the cost.
+_ATTEMPTS_PER_ROUNDING_CHECK = 32
+# Near a singularity, the rounding of time excuses no more than this share of a step's change.
+_MOST_TIME_ROUNDING = 1e-3
+# A component has died out once it is this small beside the largest size that it has had.
+_DEAD = 1e-3
+# A step is stalled if it is this many times shorter than when its component died out.
+_STALLED_RATIO = 20
+# Crossing a switch takes some fifty such attempts, and a stall takes far more.
+_STALLED_ATTEMPTS = 500
+
+
+class Tolerance(NamedTuple):
+    relative: float
+    absolute: Array | None  # one for each component
+
+
+class StepLimits(NamedTuple):
+    first: float
+    longest: float
+
+
+def equal_steps(stepper: Stepper, end: float, count: int) -> Iterator[None]:
+    """Yield after each step. Stop early if the state blows up."""
+    start = stepper.now.time
+    h = (end - start) / max(count, 1)
+    for number in range(1, count + 1):
+        if not stepper.step(h, end if number == count else start + number * h):
+            return
+        yield
+
+
+class _Ladder:
+    """The step size, which moves up and down by whole rungs."""
+
+    def __init__(self, limits: StepLimits, order: int) -> None:
+        self._first = min(limits.first, limits.longest)
+        self._longest = limits.longest
+        self._order = order
+        self._rung = 0
+
+    @property
+    def size(self) -> float:
+        # Halving is exact, so a half step shares its tables with a whole one two rungs down.
+        unbounded = math.ldexp(self._first * _RUNG ** (self._rung % 2), self._rung // 2)
+        return min(unbounded, self._longest)
+
+    def _rungs_to(self, h: float) -> int:
+        return math.floor(math.log(h / self.size, _RUNG))
+
+    def _ideal_step(self, h: float, excess: float) -> float:
+        """The error of a step grows as h^(order + 1)."""
+        bounded = min(max(excess, 1e-30), 1e30)
+        return _SAFETY * h * bounded ** (-1 / (self._order + 1))
+
+    def lengthen(self, h: float, excess: float) -> None:
+        """Learn from an accepted step, unless it was cut short to land on a time."""
+        if h != self.size:
+            return
+        for _ in range(min(self._rungs_to(self._ideal_step(h, excess)), _MOST_RUNGS_UP)):
+            if self.size < self._longest:
+                self._rung += 1
+
+    def shorten(self, h: float, excess: float) -> None:
+        """Learn from a rejected step."""
+        lowest = self._rungs_to(h) - _MOST_RUNGS_DOWN
+        self._rung += min(max(self._rungs_to(self._ideal_step(h, excess)), lowest), -1)
+
+
+class _StallWatch:
+    """Finds components that have died out, and whose relative accuracy then stalls the steps."""
+
+    def __init__(self) -> None:
+        self._peaks: Array = np.zeros(1)
+        self._steps_when_alive: Array = np.zeros(1)
+        self._attempts = 0
+        self._size = 0.0
+
+    def has_stalled(self, trial: Trial, limiting: int) -> bool:
+        """Note an attempt, and the component whose error came nearest to its bound."""
+        self._peaks = np.maximum(self._peaks, trial.sizes_before)
+        alive = trial.sizes_before >= _DEAD * self._peaks
+        self._steps_when_alive = np.where(alive, trial.h, self._steps_when_alive)
+        if trial.h * _STALLED_RATIO > self._steps_when_alive[limiting]:
+            return False
+        if trial.sizes_before[limiting] > 2 * self._size:  # it may be starting again from rest
+            self._attempts = 0
+            self._size = trial.sizes_before[limiting]
+        self._attempts += 1
+        return self._attempts % _STALLED_ATTEMPTS == 0
+
+    def peaks_of_dead(self, trial: Trial) -> Array:
+        """Return the largest size of each component that has died out, and zero for the others."""
+        return np.where(trial.sizes_before < _DEAD * self._peaks, self._peaks, 0)
+
+
+class _Judge:
+    """Compares a trial's errors with what is allowed."""
+
+    def __init__(self, stepper: Stepper, tolerance: Tolerance) -> None:
+        self._stepper = stepper
+        self._tol = tolerance.relative
+        # Below the smallest normal number, values have no relative accuracy to keep.
+        self._atol: Array = np.array([np.finfo(stepper.values().dtype).tiny], float)
+        self._stall_watch: _StallWatch | None = None
+        if tolerance.absolute is None:
+            self._stall_watch = _StallWatch()
+        else:
+            self._atol = self._atol + tolerance.absolute
+        self._attempts = 0
+        self._rounding_matters = False
+
+    def excesses(self, trial: Trial) -> Array:
+        """Return each component's error, as a multiple of what it is allowed."""
+        self._attempts += 1
+        allowed = self._atol + self._tol * np.maximum(trial.sizes_before, trial.sizes_after)
+        # Times are rounded, which shifts a component by its rate of change times that rounding.
+        time_rounding = min(math.ulp(self._stepper.now.time) / trial.h, _MOST_TIME_ROUNDING)
+        allowed += time_rounding * np.abs(trial.sizes_after - trial.sizes_before)
+        excesses = trial.errors / allowed
+        if len(excesses) > 1 and self._should_measure_rounding(excesses):
+            # An unstable step magnifies rounding too, and that is no excuse for it.
+            most = self._tol * trial.sizes_before.max()
+            rounding = np.minimum(self._stepper.rounding_errors(trial), most)
+            self._rounding_matters = bool((rounding > allowed).any())
+            excesses = trial.errors / (allowed + rounding)
+        if self._stall_watch is not None and len(excesses):
+            limiting = int(excesses.argmax())
+            if self._stall_watch.has_stalled(trial, limiting):
+                self._release_dead(self._stall_watch.peaks_of_dead(trial), limiting)
+        return excesses
+
+    def _should_measure_rounding(self, excesses: Array) -> bool:
+        is_due = self._attempts % _ATTEMPTS_PER_ROUNDING_CHECK == 0
+        return self._rounding_matters or is_due or excesses.max() > 1
+
+    def _release_dead(self, peaks: Array, limiting: int) -> None:
+        """Give every component that has died out an absolute tolerance."""
+        atol = np.maximum(self._atol, self._tol * peaks)
+        if (atol >= 2 * self._atol)[limiting]:
+            self._atol = atol
+            warn(
+                f"component {limiting} has died out by t = {self._stepper.now.time:.6g}, and "
+                "holding its error to its own size stalls the steps; it is now held to "
+                f"{atol[limiting]:.2g}; give atol to choose that bound"
+            )
+
+
+class AdaptiveSteps:
+    """Steps that meet a tolerance, and land on each of some increasing times."""
+
+    def __init__(
+        self, stepper: Stepper, stops: Sequence[float], tolerance: Tolerance, limits: StepLimits
+    ) -> None:
+        self._stepper = stepper
+        self._stops = stops
+        self._ladder = _Ladder(limits, stepper.scheme.ORDER)
+        self._first_step = self._ladder.size
+        self._judge = _Judge(stepper, tolerance)
+        self._longer_rejection: Trial | None = None
+        self._shortest_steps_taken = 0
+
+    def __iter__(self) -> Iterator[None]:
+        """Yield after each step. Stop early if no step is short enough."""
+        for stop in self._stops:
+            while self._stepper.now.time < stop:
+                if not self._step_towards(stop):
+                    return
+                yield
+
+    def _step_towards(self, stop: float) -> bool:
+        time = self._stepper.now.time
+        shortest = _SHORTEST_IN_ROUNDINGS * math.ulp(max(abs(time), self._first_step / 16))
+        comparable = min(_COMPARISON_RATIO * shortest, self._first_step)
+        while True:
+            h, end = self._next_step(time, stop)
+            trial = self._stepper.attempt(h)
+            if trial is None:
+                if h <= shortest:
+                    return False
+                self._ladder.shorten(h, math.inf)
+                continue
+            excesses = self._judge.excesses(trial)
+            worst = float(excesses.max(initial=0))
+            if worst <= 1:
+                if h >= comparable:
+                    self._shortest_steps_taken = 0
+                self._ladder.lengthen(h, worst)
+                return self._stepper.accept(h, end)
+            if h <= shortest:
+                self._shortest_steps_taken += 1
+                return self._may_force(trial, excesses > 1) and self._stepper.accept(h, end)
+            if h >= comparable:
+                self._longer_rejection = trial
+            self._ladder.shorten(h, worst)
+
+    def _next_step(self, time: float, stop: float) -> tuple[float, float]:
+        """Return the step and the time that it ends at."""
+        size = self._ladder.size
+        left = stop - time
+        if left > size * (1 + 1e-9):
+            return size, time + size
+        # A step that differs from the ladder's only by rounding can use its tables.
+        return (left if left < size * (1 - 1e-9) else size), stop
+
+    def _may_force(self, trial: Trial, failing: Array) -> bool:
+        """Tell a switch, whose error falls as h does, from a singularity, whose error does not."""
+        if self._shortest_steps_taken > _MOST_SHORTEST_STEPS:
+            return False
+        longer = self._longer_rejection
+        if longer is None:
+            return True
+        dividing_line = longer.errors * math.sqrt(trial.h / longer.h)
+        return bool((trial.errors <= dividing_line)[failing].all())

@@ -1,0 +1,103 @@
+"""The states that a run keeps: their times, and the array that they go to."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastlattice._support.checks import Array, as_integer, as_real, output_array, warn
+
+
+def snapshot_times(snapshots: Any, start: float, end: float) -> Array:
+    """Return the times that a count or a list stands for."""
+    if np.ndim(snapshots) == 0:
+        # Counted from the end, so that a single snapshot is the final state.
+        return np.linspace(end, start, as_integer(snapshots, "snapshots", 0))[::-1]
+    times = as_real(snapshots, "snapshots")
+    slack = 1e-12 * max(abs(end), abs(start))
+    if times.ndim != 1 or not (np.diff(times, prepend=start, append=end + slack) >= 0).all():
+        raise ValueError(
+            f"snapshots must be a count, or increasing times from {start:g} to t = {end:g}"
+        )
+    return np.minimum(times, end)
+
+
+def at_nearest_steps(times: Array, start: float, end: float, count: int) -> Array:
+    """Move each time to the nearest of `count` equal steps."""
+    if not count:
+        return np.full(len(times), end)
+    numbers = np.rint((times - start) * (count / (end - start)))
+    return np.where(numbers == count, end, start + numbers * ((end - start) / count))
+
+
+def _checked(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> Any:
+    if tuple(getattr(out, "shape", ())) != shape or not np.can_cast(dtype, out.dtype, "same_kind"):
+        raise ValueError(f"out must be an array of shape {shape} that can hold {dtype} values")
+    if np.dtype(out.dtype).kind not in "fcO":
+        raise ValueError(f"out must hold floating-point numbers, not {out.dtype}")
+    locked = isinstance(out, np.ndarray) and not out.flags.writeable
+    if locked or getattr(out, "read_only", False):
+        raise ValueError("out is read-only")
+    return out
+
+
+class Snapshots:
+    """States at given times, in a new array or in the user's `out`.
+
+    Attributes
+    ----------
+    next_time : float
+        When the next one is due.
+    """
+
+    def __init__(self, times: Array, out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        shape = (len(times), *shape)
+        self._array = (
+            output_array(None, shape, dtype) if out is None else _checked(out, shape, dtype)
+        )
+        self._times = times
+        self._due = [*times.tolist(), math.inf]
+        self._taken = 0
+        self._is_narrow = not np.can_cast(dtype, self._array.dtype)
+        self._has_underflowed = False
+
+    @property
+    def next_time(self) -> float:
+        return self._due[self._taken]
+
+    @property
+    def times(self) -> Array:
+        """The times of those that have been taken."""
+        return self._times[: self._taken]
+
+    @property
+    def states(self) -> Any:
+        """Those that have been taken, or all of an array that a slice would read from disk."""
+        if isinstance(self._array, np.ndarray):
+            return self._array[: self._taken]
+        return self._array
+
+    def take(self, values: Array) -> None:
+        if self._is_narrow:
+            self._check_range(values)
+        self._array[self._taken] = values
+        self._taken += 1
+
+    def flush(self) -> None:
+        if hasattr(self._array, "flush"):
+            self._array.flush()
+
+    def _check_range(self, values: Array) -> None:
+        limits = np.finfo(self._array.dtype)
+        largest = float(np.abs(values.view(values.real.dtype)).max(initial=0))
+        if largest > float(limits.max):
+            raise OverflowError(
+                f"the state reaches {largest:.3g} at t = {self.next_time:.6g}, which out cannot "
+                f"hold in {self._array.dtype}; this error's `evolution` has the run so far"
+            )
+        if 0 < largest < float(limits.tiny) and not self._has_underflowed:
+            self._has_underflowed = True
+            warn(
+                f"the state is only {largest:.3g} at t = {self.next_time:.6g}, so out loses its "
+                f"digits in {self._array.dtype}"
+            )
