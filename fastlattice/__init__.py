@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from fastlattice._support import backend
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "DeltoidGrid",

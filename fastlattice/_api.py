@@ -336,7 +336,9 @@ def interpolate_closed(
     """
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a periodic Grid, not {type(grid).__name__}")
-    closed, nodes = as_floating(values), geometry_of(grid).node_cell.closed().points()
+    geometry_of(grid).require_room_for_nodes()
+    closed = as_floating(values)
+    nodes = geometry_of(grid).node_cell.closed().points()
     summed = np.zeros(batch_shape(closed, (len(nodes),)) + grid.shape, closed.dtype)
     where: Any = (..., *geometry_of(grid).torus.node_index(*nodes.T))
     np.add.at(summed, where, closed)

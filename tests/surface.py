@@ -44,6 +44,11 @@ def functions():
     yield from members("Spectrum", samples.spectrum())
     yield from members("Rule", fl.cubature.for_degree("square", 2))
     yield from members("Evolution", fl.solve.evolve(grids[0], 1, 0, 1, np.hypot, abs))
+    yield from members("Bands", fl.solve.bands(grids[0], [0, 0], 1))
+    yield from members("Resampler", samples.resampler([[1, 1]]))
+    volume = fl.Volume(np.eye(3), np.ones((2, 2, 2)), "")
+    yield from members("Volume", volume)
+    yield from members("Volume.interpolate()", volume.interpolate())
 
 
 def flags():

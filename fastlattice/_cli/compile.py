@@ -83,6 +83,7 @@ def _solvers() -> None:
     fl.solve.effective_tensor(*medium), fl.solve.bands(medium[0], [0, 0], 1, a=medium[1])
     for dtype in "dfD":
         fl.solve.evolve(grid, np.ones(grid.shape, dtype), 1, 1, 0, fl.solve.pointwise(lambda u: u))
+    fl.solve.evolve(grid, np.ones((2, *grid.shape)), 1, 1, 0, np.abs, coupling=-9 * np.eye(2))
     fl.solve.poisson(fl.hexagon_transpose(24), lambda x, y: x, boundary=0)(grid.points)
 
 

@@ -76,6 +76,7 @@ def _plain_rule(
 
 def _lattice_rule(grid: Grid, shift: Shift, closed: bool) -> Rule:
     """Stage 1 or, if `closed`, stage 2: congruent boundary nodes share one weight."""
+    geometry_of(grid).require_room_for_nodes()
     cell = geometry_of(grid).node_cell
     polygon = cell.closed(shift) if closed else cell.half_open(shift)
     nodes = polygon.points()

@@ -46,6 +46,13 @@ class Shares(NamedTuple):
     fractions: Array
 
 
+class Corners(NamedTuple):
+    """A cell's vertices in space, and whether each is on the side towards each neighbour."""
+
+    places: Array
+    on_sides: Array
+
+
 def shifted_side(normal: Array, limit: int, shift: Shift) -> Side:
     """Return the condition on a point for point + shift to have normal · point <= limit."""
     moved = Fraction(limit - sum(a * b for a, b in zip(normal, shift, strict=False)))
@@ -207,7 +214,8 @@ class Cell:
     @cached_property
     def corners(self) -> Array:
         """The vertices in space, anticlockwise about the z axis."""
-        corners = self._exact_corners() if self._dimension <= _FEW_SIDES else self._hull_corners()
+        is_exact = self._dimension <= _FEW_SIDES
+        corners = self.exact_corners().places if is_exact else self._hull_corners()
         x, y = corners[:, 0], corners[:, 1 % self._dimension]
         return corners[np.argsort(np.arctan2(y, x), kind="stable")]
 
@@ -222,7 +230,8 @@ class Cell:
         _, distinct = np.unique(found @ normals.T > 1 - _NEAR, axis=0, return_index=True)
         return found[distinct] @ self.place(self.short.T)
 
-    def _exact_corners(self) -> Array:
+    def exact_corners(self) -> Corners:
+        """Find the vertices in whole numbers, however short an edge is. This is slow beyond 3-D."""
         sides, found = self._sides(self.neighbours, ()), set()
         normals, limits = (np.array(part, object) for part in zip(*sides, strict=True))
         for chosen in map(list, itertools.combinations(range(len(sides)), self._dimension)):
@@ -233,4 +242,5 @@ class Cell:
         # Whole numbers, with one division at the end, are far quicker than fractions.
         points, unit = np.array(sorted(found), object), common_denominator(self._exact_basis)
         placed = points[:, :-1] @ exact(self._exact_basis * unit).T
-        return (placed / (points[:, -1:] * unit)).astype(float)
+        on_sides = points[:, :-1] @ normals.T == points[:, -1:] * limits
+        return Corners((placed / (points[:, -1:] * unit)).astype(float), on_sides)

@@ -191,6 +191,7 @@ class Grid(Immutable[Geometry]):
     @cached_property
     def closed_points(self) -> Array:
         """The nodes in the cell and on all of its boundary, row by row, shape (N*, d)."""
+        self._geometry.require_room_for_nodes()
         cell = self._geometry.node_cell
         return frozen(cell.place(cell.closed().points()))
 
@@ -227,17 +228,8 @@ class Grid(Immutable[Geometry]):
         >>> fl.square_square(2).locate([[0.26, -0.24], [7.0, 0.5]])
         (array([1, 0]), array([3, 2]))
         """
-        turns = as_points(points, width=len(self.A)) @ inverse(self.A).T
-        if not np.isfinite(turns).all():
-            raise ValueError("points must be finite to have a nearest node")
-        near, cell = (turns - np.rint(turns)) @ self.A.T, self._geometry.node_cell.around_a_point()
-        short = cell.short.T.astype(np.int64)
-        to_steps = inverse(cell.place(short))
-        rounded = np.rint(near @ to_steps).astype(np.int64) @ short
-        rest = near - cell.place(rounded)
-        further = np.rint((rest - cell.nearest_images(rest)) @ to_steps).astype(np.int64) @ short
-        nearest = rounded + further
-        return self._geometry.torus.node_index(*np.moveaxis(nearest, -1, 0))
+        places = as_points(points, width=len(self.A))
+        return self._geometry.nearest_nodes(places)
 
     def pack(self, values: ArrayLike, *, spectrum: bool = False) -> Array:
         """Reorder a rectangular array to run row by row through the centred cell.

@@ -12,6 +12,7 @@ from fastlattice._geometry.lattice import (
     adjugate,
     determinant,
     exact_inverse,
+    inverse,
     lengths,
     primitive,
     rational,
@@ -105,6 +106,24 @@ class Geometry:
         waves, corners = np.abs(self.frequency_cell.corners), np.abs(self.node_cell.corners)
         return float(max((corners @ wave).max() for wave in waves) / np.pi)
 
+    def nearest_nodes(self, points: Array) -> tuple[Array, ...]:
+        """Return the index of the node nearest to each point, periods allowed for."""
+        turns = points @ inverse(self.A).T
+        if not np.isfinite(turns).all():
+            raise ValueError("points must be finite to have a nearest node")
+        near = (turns - np.rint(turns)) @ self.A.T
+        cell = self.node_cell.around_a_point()
+        short = cell.short.T.astype(np.int64)
+        to_steps = inverse(cell.place(short))
+        rounded = np.rint(near @ to_steps).astype(np.int64) @ short
+        rest = near - cell.place(rounded)
+        further = np.rint((rest - cell.nearest_images(rest)) @ to_steps).astype(np.int64) @ short
+        return self.torus.node_index(*np.moveaxis(rounded + further, -1, 0))
+
+    def require_room_for_nodes(self) -> None:
+        """Refuse at once to list more nodes than fit in memory."""
+        require_memory(32 * self.dimension * self.size, f"the coordinates of {self.size:,} nodes")
+
     def _half_open(self, spectrum: bool) -> Polytope:
         return (self.frequency_cell if spectrum else self.node_cell).half_open()
 
@@ -114,7 +133,7 @@ class Geometry:
 
     def _centred(self, spectrum: bool) -> Array:
         """Return the index coordinates of the half-open cell in the order of the box."""
-        require_memory(32 * self.dimension * self.size, f"the coordinates of {self.size:,} nodes")
+        self.require_room_for_nodes()
         indices, cell = np.empty((self.size, self.dimension), np.int64), self._half_open(spectrum)
         indices[self.torus.runs(cell, spectrum).flat(self.shape[-1])] = cell.points()
         return indices.reshape(*self.shape, self.dimension)

@@ -126,7 +126,8 @@ class PeriodicInterpolant(SeriesInterpolant):
         return self._like(self.grid, self._series.times(factors))
 
     def integral(self) -> Array:
-        return self.mean() * self.grid.area
+        # Single precision may hold the integral, and not a tiny cell's measure.
+        return (self.mean() * np.float64(self.grid.area)).astype(self.dtype)
 
     def mean(self) -> Array:
         # The node rule is exact on the whole closed frequency cell.

@@ -175,5 +175,8 @@ def convolve(
     a, b = (
         transform(geometry, "rfft" if real else "fft", v, workers=workers) for v in (first, second)
     )
-    product = a * b * (grid.area / grid.size)
+    # In single precision, the product or a tiny cell's measure could leave the range by itself.
+    wide = np.multiply(a, b, dtype=complex)
+    wide *= grid.area / grid.size
+    product = wide.astype(np.result_type(a, b), copy=False)
     return transform(geometry, "irfft" if real else "ifft", product, workers=workers, out=out)

@@ -31,6 +31,7 @@ from fastlattice._support.checks import (
     as_floating,
     batch_shape,
     check_finite,
+    require_memory,
     require_plane,
     warn,
 )
@@ -153,6 +154,7 @@ def _corrected(
 
 def solve(grid: SpectralGrid, f: Any, g: Any, workers: int | None) -> BoundedInterpolant:
     require_plane(any_geometry(grid).dimension, "a problem with boundary values")
+    require_memory(32 * grid.size, "a field on this grid")
     polygon, threads = polygon_of(grid), worker_count(workers)
     boundary = BoundaryValues(g, polygon, grid.vertices)
     source, batch, dtype = _source(grid, f, boundary.at(polygon.vertices), workers)

@@ -153,3 +153,19 @@ def test_a_derivative_that_overflows_is_refused(rng):
     p = fl.interpolate(grid, (1e20 * rng.normal(size=(8, 8))).astype("f"))
     with pytest.raises(ValueError, match="too large for float32"):
         p.derivative(1, 1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda grid: grid.closed_points,
+        lambda grid: fl.interpolate_closed(grid, [1.0]),
+        lambda grid: fl.cubature.from_grid(grid),
+        lambda grid: fl.operators.evaluation_operator(grid, [[0, 0, 0]]),
+        lambda grid: fl.solve.poisson(fl.hexagon_hexagon(10**6), 1, boundary=0),
+    ],
+)
+def test_an_impossible_size_is_refused_before_any_work(call, monkeypatch):
+    monkeypatch.setattr("fastlattice._geometry.cell.Polytope", None)  # the outline is the slow part
+    with pytest.raises(MemoryError, match="GiB"):
+        call(fl.Grid.from_cell(np.eye(3), (5000,) * 3))

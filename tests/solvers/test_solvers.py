@@ -441,3 +441,14 @@ def test_a_net_charge_is_not_rounding(dtype, rng):
     for f in (point, charges, charges / 4 + 0.1):
         with pytest.raises(ValueError, match="mean"):
             solve.poisson(grid, f)
+
+
+def test_single_precision_does_not_lose_a_tiny_cell():
+    grid = fl.Grid.from_cell(1e-9 * np.eye(5), (3,) * 5)
+    field = np.full(grid.shape, 1e27, np.float32)
+    for found in (
+        operators.convolve(grid, field / 1e27, field),
+        fl.interpolate(grid, field).integral(),
+    ):
+        assert found.dtype == np.float32
+        np.testing.assert_allclose(found, 1e-18, rtol=1e-5)

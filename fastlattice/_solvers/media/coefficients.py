@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from fastlattice._geometry.grid import Grid, geometry_of
+from fastlattice._solvers.media.contrast import warn_of_unsaturated
 from fastlattice._solvers.media.interfaces import arithmetic, averaged, laminate
-from fastlattice._support.checks import Array, as_real, check_finite, require_space
+from fastlattice._solvers.media.thin_layers import warn_of_missed_layers
+from fastlattice._support.checks import Array, as_real, check_finite, require_space, warn
 from fastlattice._support.fields import sample_function
 
 _ASYMMETRY = 1e-6
@@ -27,24 +29,31 @@ def _field(grid: Grid, given: Any, name: str, leads: list[tuple[int, ...]]) -> A
     return values
 
 
-def _with_means(grid: Grid, f: Any, values: Array, tensor: bool) -> Array:
-    def sampler(points: Array) -> Array:
-        found = as_real(sample_function(f, points[None]), "a coefficient")
-        check_finite(found, "a coefficient")
+def _with_means(grid: Grid, f: Any, values: Array, name: str, tensor: bool) -> Array:
+    geometry = geometry_of(grid)
+
+    def periodic(points: Array) -> Array:
+        found = as_real(sample_function(f, geometry.node_cell.nearest_images(points)[None]), name)
+        check_finite(found, name)
         return found.reshape(-1, len(points)).T
 
-    flat, size = values.reshape(-1, grid.size).T, len(grid.shape)
-    nodes, means = averaged(geometry_of(grid), sampler, flat, laminate if tensor else arithmetic)
+    flat = values.reshape(-1, grid.size).T
+    dimension = geometry.dimension
+    warn_of_missed_layers(geometry, periodic, flat, name)
+    nodes, means = averaged(geometry, periodic, flat, laminate if tensor else arithmetic)
     if not means:
         return values
-    flat = flat * np.eye(size).ravel() if tensor and values.shape == grid.shape else flat.copy()
+    is_widened = tensor and values.shape == grid.shape
+    flat = flat * np.eye(dimension).ravel() if is_widened else flat.copy()
     flat[nodes] = np.concatenate(means)
-    return np.ascontiguousarray(flat.T).reshape((size, size) * tensor + grid.shape)
+    check_finite(flat, f"the averages of {name} over the cells of the nodes")
+    lead = (dimension, dimension) if tensor else ()
+    return np.ascontiguousarray(flat.T).reshape(lead + grid.shape)
 
 
 def scalar(grid: Grid, given: Any, name: str) -> Array:
     values = _field(grid, given, name, [()])
-    return _with_means(grid, given, values, False) if callable(given) else values
+    return _with_means(grid, given, values, name, tensor=False) if callable(given) else values
 
 
 def _check_definite(a: Array, size: int) -> None:
@@ -63,8 +72,13 @@ def _check_definite(a: Array, size: int) -> None:
 
 def conductivity(grid: Grid, given: Any) -> Array:
     """Return a scalar field, or a symmetric tensor field (d, d, ...)."""
-    size = len(grid.shape)
-    _check_definite(a := _field(grid, given, "a", [(), (size, size)]), size)
+    dimension = len(grid.shape)
+    a = _field(grid, given, "a", [(), (dimension, dimension)])
+    _check_definite(a, dimension)
+    if a.shape == grid.shape == (2, 2) and not callable(given) and a[0, 1] == a[1, 0] != a[0, 0]:
+        warn("on a 2 × 2 grid, a is taken as node values; give a constant tensor as a function")
+    warn_of_unsaturated(geometry_of(grid), a)
     if callable(given):
-        _check_definite(a := _with_means(grid, given, a, True), size)
-    return (a + a.swapaxes(0, 1)) / 2 if a.ndim > size else a
+        a = _with_means(grid, given, a, "a", tensor=True)
+        _check_definite(a, dimension)
+    return (a + a.swapaxes(0, 1)) / 2 if a.ndim > dimension else a

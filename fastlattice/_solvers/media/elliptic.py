@@ -11,6 +11,7 @@ from fastlattice._kernels.solvers.fused import descend, turn_towards
 from fastlattice._solvers.linear import check_zero_mean
 from fastlattice._solvers.media.coefficients import conductivity, scalar
 from fastlattice._solvers.media.medium import Medium
+from fastlattice._solvers.media.waves import bloch_waves, with_alternating_gradients
 from fastlattice._solvers.symbols import Data, check_spectral, node_values
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_positive, check_finite
@@ -20,6 +21,7 @@ _MOST_ITERATIONS = 5000
 # Right-hand sides are taken together up to this many nodes, beyond which that gains nothing.
 _NODES_AT_ONCE = 2**17
 _LEAST_TOL = 1e-15
+_OUT_OF_RANGE = "the solve overflows with coefficients and loads of these sizes; use other units"
 
 
 class Solver:
@@ -47,8 +49,13 @@ class Solver:
         )
         goal = self._tol**2 * left
         for self.iterations in range(_MOST_ITERATIONS):
+            if not np.isfinite(left).all():
+                raise ValueError(_OUT_OF_RANGE)
             if (done := left <= goal).all():
-                return solutions * sizes
+                solutions *= sizes
+                if not np.isfinite(solutions).all():
+                    raise ValueError(_OUT_OF_RANGE)
+                return solutions
             checkpoint()
             images = self._medium(directions)
             for frame in np.flatnonzero(~done):
@@ -57,7 +64,7 @@ class Solver:
                     left[frame],
                     descend(*own, self.counts, self._inverse, left[frame]),
                 )
-                if not left[frame] >= 0:
+                if left[frame] < 0:
                     raise ValueError(
                         "c makes the problem indefinite, so the solve cannot converge; for a "
                         "constant c use helmholtz"
@@ -152,8 +159,8 @@ def effective_tensor(
     """
     check_spectral(grid, periodic=True)
     a, size = conductivity(grid, a), len(grid.shape)
-    medium = Medium(geometry_of(grid), a, np.zeros(1), None, workers)
-    medium.admit_alternating_gradients()
+    waves = with_alternating_gradients(bloch_waves(geometry_of(grid), None))
+    medium = Medium(geometry_of(grid), a, np.zeros(1), None, workers, waves)
     solver = Solver(medium, tol)
 
     def loads(axes: slice) -> Array:

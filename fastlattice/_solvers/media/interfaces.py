@@ -22,6 +22,8 @@ Sampler = Callable[[Array], Array]
 _HALVINGS, _POINTS_AT_ONCE = 40, 2**17
 # A difference that lasts through every halving is a jump, if it is above rounding.
 _ROUNDING = 1e-9
+# The normals of one interface, even around a right angle, sum to more than this of their lengths.
+_ONE_INTERFACE = 0.5
 
 
 class _Simplices(NamedTuple):
@@ -30,13 +32,12 @@ class _Simplices(NamedTuple):
     vertices: Array
     corners: Array  # (simplices, d + 1), from the centre outwards
     shares: Array
-    outward: Array  # the area and normal of each one's outer side
+    outward: Array  # (simplices, d + 1, d): the area and normal of the side opposite each corner
 
     @classmethod
     def of(cls, cell: Cell) -> "_Simplices":
-        points = cell.corners
-        touches = np.abs(points @ cell.normals.T - 1) < 2e-4
-        faces = [frozenset(np.flatnonzero(own).tolist()) for own in touches.T]
+        points, on_sides = cell.exact_corners()
+        faces = [frozenset(np.flatnonzero(on_side).tolist()) for on_side in on_sides.T]
         chains = [[face] for face in faces]
         for _ in range(points.shape[1] - 1):
             longer = []
@@ -49,10 +50,15 @@ class _Simplices(NamedTuple):
         corners = np.array([[0, *(1 + parts.index(own) for own in chain)] for chain in chains])
         volumes = np.abs(np.linalg.det(spans := vertices[corners[:, 1:]]))
         shares = volumes / volumes.sum()
-        return cls(vertices, corners, shares, shares[:, None] * np.linalg.inv(spans).sum(axis=-1))
+        # The side opposite corner i has the area vector -d × volume × ∇λ_i, for barycentric λ.
+        gradients = np.linalg.inv(spans).swapaxes(1, 2)
+        gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
+        return cls(vertices, corners, shares, -shares[:, None, None] * gradients)
 
 
-def _jumps(f: Sampler, start: Array, step: Array, ends: list[Array], size: float) -> Array:
+def segments_with_jumps(
+    f: Sampler, start: Array, step: Array, ends: list[Array], size: float
+) -> Array:
     """Return which segments hold a jump, by following the half that changes more."""
     chosen, (low, high) = np.arange(len(start)), ends
     kept = np.abs(high - low).max(axis=1) > _ROUNDING * size
@@ -73,18 +79,31 @@ def _jumps(f: Sampler, start: Array, step: Array, ends: list[Array], size: float
     return chosen[kept]
 
 
-def _cut_cells(grid: Geometry, f: Sampler, values: Array, cell: Cell) -> Array:
+def forward_steps(grid: Geometry) -> list[Array]:
+    """Return the steps, in index coordinates, to half of the nodes whose cells touch a node's."""
+    steps = grid.node_cell.around_a_point().touching.astype(np.int64)
+    return [step for step in steps if tuple(step) > tuple(-step)]
+
+
+def neighbours_of(grid: Geometry, nodes: Array, step: Array) -> Array:
+    """Return the flat index of the node one step on from each of these."""
+    moved = np.array(np.unravel_index(nodes, grid.shape)) + step[:, None]
+    return np.ravel_multi_index(grid.torus.node_index(*moved), grid.shape)
+
+
+def _cut_cells(grid: Geometry, f: Sampler, values: Array) -> Array:
     """Return the nodes that have a jump between them and a neighbour."""
-    cut, points = np.zeros(grid.size, bool), grid.points.reshape(grid.size, -1)
-    steps = [own for own in cell.touching.astype(np.int64) if tuple(own) > tuple(-own)]
+    cut = np.zeros(grid.size, bool)
+    points = grid.points.reshape(grid.size, -1)
     size = float(np.abs(values).max())
-    for first, step in itertools.product(range(0, grid.size, _POINTS_AT_ONCE), steps):
+    for first, step in itertools.product(range(0, grid.size, _POINTS_AT_ONCE), forward_steps(grid)):
         checkpoint()
         nodes = np.arange(first, min(first + _POINTS_AT_ONCE, grid.size))
-        moved = np.array(np.unravel_index(nodes, grid.shape)) + step[:, None]
-        others = np.ravel_multi_index(grid.torus.node_index(*moved), grid.shape)
-        found = _jumps(f, points[nodes], cell.place(step), [values[nodes], values[others]], size)
-        cut[nodes[found]] = cut[others[found]] = True
+        others = neighbours_of(grid, nodes, step)
+        ends = [values[nodes], values[others]]
+        found = segments_with_jumps(f, points[nodes], grid.node_cell.place(step), ends, size)
+        cut[nodes[found]] = True
+        cut[others[found]] = True
     return np.flatnonzero(cut)
 
 
@@ -106,21 +125,24 @@ def _share_inside(inside: Array, reach: Array) -> Array:
 
 
 class Phases(NamedTuple):
-    """Two for each cell."""
+    """The two materials in each cut cell, the one at its centre first, and their interface."""
 
     values: Array  # (2, cells, entries)
     shares: Array  # (2, cells)
-    normals: Array  # (cells, d); zero where there is no direction
+    pieces: Array  # (cells, simplices, d): the interface's area and normal in each simplex
+    enclosed: Array  # (cells,): whether the first material stays clear of the cell's boundary
 
 
 def _phases(f: Sampler, centres: Array, parts: _Simplices) -> Phases:
     points = centres[:, None] + parts.vertices
     values = f(points.reshape(-1, centres.shape[1])).reshape(*points.shape[:2], -1)
     changes = values - values[:, :1]
+    changes /= np.abs(changes).max(axis=(1, 2), keepdims=True) + np.finfo(float).tiny
     widest = changes[np.arange(len(values)), (changes**2).sum(axis=-1).argmax(axis=1)]
     levels = np.einsum("cve,ce->cv", values, widest)
     middle = (levels.min(axis=1) + levels.max(axis=1)) / 2
-    inside = levels > middle[:, None]
+    # The widest change leads away from the centre's material, which is called the inside.
+    inside = levels <= middle[:, None]
     pairs = np.stack(np.broadcast_arrays(parts.corners[:, :, None], parts.corners[:, None]), -1)
     edges, edge_of = np.unique(np.sort(pairs).reshape(-1, 2), axis=0, return_inverse=True)
     cell, edge = np.nonzero(inside[:, edges[:, 0]] != inside[:, edges[:, 1]])
@@ -129,7 +151,7 @@ def _phases(f: Sampler, centres: Array, parts: _Simplices) -> Phases:
     for halving in range(1, _HALVINGS + 1 if len(cell) else 0):
         trial = along + 0.5**halving
         level = np.einsum("pe,pe->p", f(start + trial[:, None] * (end - start)), widest[cell])
-        along = np.where((level > middle[cell]) == side, trial, along)
+        along = np.where((level <= middle[cell]) == side, trial, along)
     table = np.zeros((len(values), len(edges)))
     table[cell, edge] = along
     reach = table[:, edge_of.reshape(pairs.shape[:-1])]
@@ -138,53 +160,89 @@ def _phases(f: Sampler, centres: Array, parts: _Simplices) -> Phases:
         inside[:, parts.corners],
     )
     share = _share_inside(corners, reach) @ parts.shares
-    normals = _share_inside(corners[..., 1:], reach[..., 1:, 1:]) @ parts.outward
-    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    normals /= np.where(lengths > _ROUNDING * np.abs(parts.outward).max(), lengths, np.inf)
+    # By the divergence theorem, the interface closes the inside parts of a simplex's sides.
+    pieces = np.zeros((len(values), *parts.outward[:, 0].shape))
+    for opposite in range(corners.shape[-1]):
+        side = np.delete(np.arange(corners.shape[-1]), opposite)
+        side_share = _share_inside(corners[..., side], reach[..., side[:, None], side])
+        pieces += side_share[..., None] * parts.outward[:, opposite]
+    pieces[np.abs(pieces).max(axis=-1) < _ROUNDING * np.abs(parts.outward).max()] = 0
     sides = [np.where(own.any(axis=1, keepdims=True), own, True) for own in (inside, ~inside)]
     means = [np.einsum("cv,cve->ce", own / own.sum(axis=1, keepdims=True), values) for own in sides]
-    return Phases(np.array(means), np.array([share, 1 - share]), normals)
+    return Phases(np.array(means), np.array([share, 1 - share]), pieces, ~inside[:, 1:].any(axis=1))
 
 
 def arithmetic(phases: Phases) -> Array:
     return np.einsum("pc,pce->ce", phases.shares, phases.values)
 
 
+def _laminates(a: Array, shares: Array, normals: Array) -> Array:
+    """Return the effective tensors of layers of a, (2, cells, d, d), across normals, (cells, d).
+
+    With the flux f = a n, the stiffness s = n·a n and ⟨⟩ for the mean over the two layers, it is
+
+        ⟨a⟩ - ⟨f fᵀ / s⟩ + ⟨f / s⟩ ⟨f / s⟩ᵀ / ⟨1 / s⟩.
+
+    A normal of zero gives ⟨a⟩.
+    """
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    normals = normals / np.where(lengths > 0, lengths, 1)
+    flux = np.einsum("pcij,cj->pci", a, normals)
+    stiffness = np.einsum("pci,ci->pc", flux, normals)
+    compliance = shares / np.where(stiffness > 0, stiffness, 1)
+    tilts = compliance[..., None] * flux
+    tilt = tilts.sum(axis=0)
+    along = np.einsum("pc,pcij->cij", shares, a) - np.einsum("pci,pcj->cij", tilts, flux)
+    return along + np.einsum("ci,cj,c->cij", tilt, tilt, 1 / compliance.sum(axis=0))
+
+
+def _thin_layers(a: Array, shares: Array, pieces: Array) -> Array:
+    """Return the tensors of cells that one or more layers cross, through their centres.
+
+    Each piece of interface gives a laminate, and all agree for a single layer. Where layers meet,
+    the resistances of walls add, and so do the conductances of channels.
+    """
+    areas = np.linalg.norm(pieces, axis=-1)
+    traces = np.einsum("pcii->pc", a)
+    is_wall = traces[0] < traces[1]
+    total = np.zeros(a.shape[1:])
+    for simplex in range(pieces.shape[1]):
+        tensors = _laminates(a, shares, pieces[:, simplex])
+        tensors[is_wall] = np.linalg.inv(tensors[is_wall])
+        total += tensors * (areas[:, simplex] / areas.sum(axis=1))[:, None, None]
+    total[is_wall] = np.linalg.inv(total[is_wall])
+    return total
+
+
 def laminate(phases: Phases) -> Array:
     """Return flat tensors: the harmonic mean across the interface, and the arithmetic along it."""
-    (_, cells, entries), normals = phases.values.shape, phases.normals
-    size = normals.shape[1]
-    a = (
-        phases.values[..., None] * np.eye(size)
-        if entries == 1
-        else phases.values.reshape(2, cells, size, size)
-    )
-    flux = np.einsum("pcij,cj->pci", a, normals)
-    across = np.einsum("pci,ci->pc", flux, normals)
-    weights = phases.shares / np.where(across > 0, across, 1)
-    mean = np.einsum("pc,pci->ci", weights, flux)
-    result = np.einsum("pc,pcij->cij", phases.shares, a) - np.einsum(
-        "pc,pci,pcj->cij", weights, flux, flux
-    )
-    return (result + np.einsum("ci,cj,c->cij", mean, mean, 1 / weights.sum(axis=0))).reshape(
-        cells, -1
-    )
+    _, cells, entries = phases.values.shape
+    dimension = phases.pieces.shape[-1]
+    if entries == 1:
+        a = phases.values[..., None] * np.eye(dimension)
+    else:
+        a = phases.values.reshape(2, cells, dimension, dimension)
+    normals = phases.pieces.sum(axis=1)
+    areas = np.linalg.norm(phases.pieces, axis=-1).sum(axis=1)
+    cancel = np.linalg.norm(normals, axis=1) < _ONE_INTERFACE * areas
+    normals[cancel] = 0
+    tensors = _laminates(a, phases.shares, normals)
+    # A speck inside a cell blocks nothing, and keeps the arithmetic mean. A line has no way around.
+    layered = cancel & (~phases.enclosed | (dimension == 1))
+    if layered.any():
+        tensors[layered] = _thin_layers(
+            a[:, layered], phases.shares[:, layered], phases.pieces[layered]
+        )
+    return tensors.reshape(cells, -1)
 
 
 def averaged(
     grid: Geometry, f: Sampler, values: Array, mean: Callable[[Phases], Array]
 ) -> tuple[Array, list[Array]]:
-    """Given f's `values`, (nodes, entries), return the cells that it cuts, and their means."""
-    cell = grid.node_cell.around_a_point()
-
-    def periodic(points: Array) -> Array:
-        return f(grid.node_cell.nearest_images(points))
-
-    nodes, parts = _cut_cells(grid, periodic, values, cell), _Simplices.of(cell)
-    centres, block = (
-        grid.points.reshape(grid.size, -1)[nodes],
-        _POINTS_AT_ONCE // len(parts.corners),
-    )
-    return nodes, [
-        mean(_phases(periodic, centres[i : i + block], parts)) for i in range(0, len(nodes), block)
-    ]
+    """Given a periodic f's `values`, (nodes, entries), return the cells it cuts and their means."""
+    nodes = _cut_cells(grid, f, values)
+    parts = _Simplices.of(grid.node_cell.around_a_point())
+    centres = grid.points.reshape(grid.size, -1)[nodes]
+    block = _POINTS_AT_ONCE // len(parts.corners)
+    blocks = (centres[first : first + block] for first in range(0, len(nodes), block))
+    return nodes, [mean(_phases(f, some, parts)) for some in blocks]

@@ -1,60 +1,68 @@
-"""-(∇ + ik)·a(∇ + ik) + c, on spectra.
-
-Each frequency takes its alias that is nearest to -k, so the waves have the symmetry of k. One on
-the cell's boundary has several, and no one gradient. Their mean would make false null modes, so it
-gets the mean of a, and no coupling.
-"""
+"""The operator -(∇ + ik)·a(∇ + ik) + c, on spectra."""
 
 import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.solvers.fused import apply_tensor, contract
+from fastlattice._solvers.media.waves import FaceCoupling, Waves, bloch_waves
 from fastlattice._support.checks import Array
 from fastlattice._transforms import transform
-
-# Aliases are equally near within this share of the cell, which is given to some six digits.
-_TIE = 1e-6
 
 
 class Medium:
     """Spectra are (frames, modes), and are halved for real fields, which have no Bloch vector.
 
+    The `waves` are those of `bloch_waves`, unless others are given.
+
     Attributes
     ----------
     slopes : ndarray, shape (d, modes)
         The gradient's symbol.
+    mean : ndarray, shape (d, d)
+        The mean of a.
     levels : ndarray, shape (modes,)
-        The symbol of -∇·(a∇u) for the `mean` of a.
+        The symbol of -∇·(a∇u) for that mean.
     depth : float
         The mean of c.
     """
 
     def __init__(
-        self, grid: Geometry, a: Array, c: Array, k: Array | None, workers: int | None
+        self,
+        grid: Geometry,
+        a: Array,
+        c: Array,
+        k: Array | None,
+        workers: int | None,
+        waves: Waves | None = None,
     ) -> None:
-        self.grid, self._a, self._c, self._workers = grid, a, c, workers
+        self.grid = grid
         self.depth = float(c.mean())
-        self._real, cell, size = k is None, grid.frequency_cell, grid.dimension
-        waves = grid.wavevectors[..., : grid.shape[-1] // 2 + 1 if self._real else None, :]
-        self.shape, waves = waves.shape[:-1], waves.reshape(-1, size)
-        waves = waves if k is None else cell.nearest_images(waves + k)
-        self._across, tied = cell.place(cell.neighbours), np.zeros(len(waves), bool)
-        for normal in cell.normals:
-            tied |= waves @ normal > 1 - 2 * _TIE
-        self.mean = a.mean(axis=tuple(range(-size, 0))) * (1 if a.ndim > size else np.eye(size))
-        self.levels = np.einsum("mi,mi->m", waves @ self.mean, waves)
-        self._tied, self._waves = np.flatnonzero(tied), waves[tied]
-        self.levels[tied] = (waves[tied] ** 2).sum(axis=1) * np.trace(self.mean) / size
-        self.slopes, self._apart = np.ascontiguousarray(1j * waves.T * ~tied), self.levels[tied]
+        self._a = a
+        self._c = c
+        self._workers = workers
+        self._real = k is None
+        dimension = grid.dimension
+        columns = grid.shape[-1] // 2 + 1 if self._real else grid.shape[-1]
+        self.shape = (*grid.shape[:-1], columns)
+        self.mean = a.mean(axis=tuple(range(-dimension, 0)))
+        if a.ndim == dimension:
+            self.mean = self.mean * np.eye(dimension)
 
-    def admit_alternating_gradients(self) -> None:
-        """Give the waves at the centres of the cell's faces a gradient, of arbitrary sign.
+        if waves is None:
+            waves = bloch_waves(grid, k)
+        levels = np.einsum("mi,mi->m", waves.means.conj() @ self.mean, waves.means).real
+        for face in waves.faces:
+            levels[face.waves] += face.weights**2 * (face.across @ self.mean @ face.across)
+        if not (np.isfinite(levels).all() and np.isfinite(self.depth)):
+            raise ValueError("the coefficients overflow on this grid; use other units")
+        self.levels = levels.reshape(grid.shape)[..., :columns].ravel()
+        kept = waves.means.T.reshape(dimension, *grid.shape)[..., :columns]
+        self.slopes = np.ascontiguousarray(1j * kept).reshape(dimension, -1)
 
-        Where only the span of the gradients matters, this makes laminates exact on even grids.
-        """
-        for vector in self._across:
-            centred = np.abs(self._waves - vector / 2).max(axis=1) < _TIE * np.abs(vector).max()
-            self.slopes[:, self._tied[centred]], self._apart[centred] = vector[:, None] / 2, 0
+        self._varies = a.shape[-dimension:] == grid.shape
+        self._faces = None
+        if self._varies and waves.faces:
+            self._faces = FaceCoupling(grid, waves.faces, a, self._real)
 
     def to_nodes(self, spectra: Array) -> Array:
         spectra = spectra.reshape(*spectra.shape[:-1], *self.shape)
@@ -82,17 +90,20 @@ class Medium:
         return result
 
     def __call__(self, spectra: Array) -> Array:
-        size = self.grid.dimension
-        if self._a.shape[-size:] == self.grid.shape:
-            flux = self.to_nodes(spectra[:, None] * self.slopes)
-            if self._a.ndim == size:
-                flux *= self._a
-            else:
-                apply_tensor(self._a.reshape(size, size, -1), flux.reshape(len(flux), size, -1))
-            result = self.divergence(flux)
-            result[:, self._tied] += self._apart * spectra[:, self._tied]
-        else:
-            result = self.levels * spectra
+        result = self._diffusion(spectra) if self._varies else self.levels * spectra
         if self._c.size > 1 or self._c.item():
             result += self.times(self._c, spectra)
+        return result
+
+    def _diffusion(self, spectra: Array) -> Array:
+        dimension = self.grid.dimension
+        flux = self.to_nodes(spectra[:, None] * self.slopes)
+        if self._a.ndim == dimension:
+            flux *= self._a
+        else:
+            tensor = self._a.reshape(dimension, dimension, -1)
+            apply_tensor(tensor, flux.reshape(len(flux), dimension, -1))
+        result = self.divergence(flux)
+        if self._faces is not None:
+            self._faces.add_to(result, spectra)
         return result
