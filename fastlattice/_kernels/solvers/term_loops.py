@@ -42,7 +42,7 @@ class Loop(NamedTuple):
 
 def _tuple_entries(fields: dict[str, Any], length: int, required: bool) -> dict[str, Any] | None:
     """Replace each tuple of this length by its entries. Keys are subscripts, and values types."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for subscript, kind in fields.items():
         if length and isinstance(kind, types.BaseTuple) and len(kind) == length:
             entries |= {f"{subscript}[{i}]": entry for i, entry in enumerate(kind)}

@@ -194,7 +194,7 @@ class FaceCoupling:
         convolved = np.fft.ifftn(np.fft.fftn(boxes, axes=self._axes) * self._gains, axes=self._axes)
         found = self._weights * convolved.reshape(len(spectra), -1)[:, self._places]
         held = ~self._conjugated
-        np.add.at(result, (slice(None), self._sources[held]), found[:, held])
+        np.add.at(result.T, self._sources[held], found[:, held].T)
 
 
 def spectrum_entries(grid: Geometry, waves: Array, is_half: bool) -> tuple[Array, Array]:

@@ -68,7 +68,7 @@ def for_each_component(table: Array, lead: tuple[int, ...], name: str) -> Array:
             f"`{name}` has entries of the shape {given}, and the components of u0 have {lead}; "
             "give one for each component, and couple the components in `coupling` or `nonlinear`"
         )
-    if len(readings) > 1 and not np.array_equal(*readings):
+    if len(readings) > 1 and not np.array_equal(readings[0], readings[1]):
         warn(
             f"the entries of `{name}` fit both the first and the last of u0's leading axes {lead}; "
             "they are taken along the last, while `coupling` acts on the first; to choose, nest "

@@ -35,7 +35,7 @@ def _fingerprint(value: Any, names: list[str], modules: tuple[ModuleType, ...] =
     if isinstance(value, np.ndarray | np.generic):
         return value.dtype, value.shape, value.tobytes()
     if isinstance(value, int | float | complex | str):
-        return type(value), repr(value)
+        return type(value).__name__, repr(value)
     if isinstance(value, tuple | list):
         return type(value), *(_fingerprint(entry, names, modules) for entry in value)
     if isinstance(value, ModuleType) and value not in modules:
