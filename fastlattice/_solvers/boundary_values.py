@@ -18,6 +18,8 @@ from fastlattice._support.fields import sample_function
 _ROUNDINGS = 16
 # A smooth g changes this many times more over a step that is as many times longer.
 _LONGER_STEP = 1000
+# A limit at a corner is taken this fraction of a side away.
+_NEAR_CORNER = 1e-9
 # A jump counts if it is this fraction of g's size, as a miss of the boundary values does.
 _LARGE_JUMP = 1e-4
 
@@ -59,6 +61,19 @@ class BoundaryValues:
         check_finite(values, "the boundary values")
         return values
 
+    def jumps_at_a_corner(self) -> bool:
+        """Tell whether g has different limits along the two sides that meet at some corner."""
+        corners = self._polygon.vertices
+        towards = np.array([np.roll(corners, shift, axis=0) - corners for shift in (1, -1)])
+        near, nearer = (
+            self.at((corners + fraction * towards).reshape(-1, 2)).reshape(-1, 2, len(corners))
+            for fraction in (_LONGER_STEP * _NEAR_CORNER, _NEAR_CORNER)
+        )
+        gaps = np.abs(nearer[:, 0] - nearer[:, 1])
+        changes = np.abs(near - nearer).sum(axis=1)
+        sizes = np.abs(near).max(axis=(1, 2))[:, None]
+        return bool((gaps > np.maximum(changes, _LARGE_JUMP * sizes)).any())
+
     def _on_or_inside(self, points: Array) -> Array:
         placed = self._polygon.drawn_in(points)
         for side in self._axis_sides:
@@ -83,6 +98,7 @@ class BoundaryValues:
         step = self._rounding + self._polygon.vertex_doubt
         try:
             outside = self._tried_at(points, step)
+            within_rounding = self._tried_at(points, 0)
         except Exception:
             return  # g need not be defined there
         used = self.at(points)
@@ -94,7 +110,8 @@ class BoundaryValues:
         noticeable = np.maximum(
             4 * np.abs(smooth_change).max(axis=-1), _LARGE_JUMP * np.abs(used).max(axis=-1)
         )
-        jumps = np.isfinite(outside) & (np.abs(outside - used) > noticeable[..., None])
+        tried = np.array([outside, within_rounding])
+        jumps = np.isfinite(tried) & (np.abs(tried - used) > noticeable[..., None])
         jumping = np.flatnonzero(jumps.reshape(-1, len(points)).any(axis=0))
         if len(jumping):
             x, y = points[jumping[len(jumping) // 2]]

@@ -131,9 +131,10 @@ def _corrected(
     dips = dips_for(polygon, sides, np.vstack([wanted / allowed[:, None], own / doubt[:, None]]))
     gaps = wanted - own
     middle = polygon.vertices.mean(axis=0)[None]
-    for level in LEVELS[-1:] if dips else LEVELS:
+    jumping = g.jumps_at_a_corner()
+    for level in LEVELS[-1:] if dips or jumping else LEVELS:
         checkpoint()
-        fit = (dipping_fit if dips else plain_fit)(polygon, level, dips)
+        fit = (dipping_fit if dips else plain_fit)(polygon, level, dips, jumping)
         fitted = np.subtract(*wanted_and_own(fit.points))
         constants, residues = fit.solve(parts_of(fitted).reshape(-1, len(fit.points)))
         constant = np.ascontiguousarray(constants).view(gaps.dtype)[:, None]
@@ -163,8 +164,12 @@ def solve(grid: SpectralGrid, f: Any, g: Any, workers: int | None) -> BoundedInt
         terms, residual, relative = _corrected(terms, grid, boundary, batch, threads)
     if relative > _LARGE:
         warn(
-            f"the solution misses the boundary values by up to {residual:.2g}; they, or f near the "
-            "boundary, may be discontinuous or too rough for this grid"
+            f"the solution misses the boundary values by up to {residual:.2g}; "
+            + (
+                "they jump at a corner, which spoils the solution only very near it"
+                if boundary.jumps_at_a_corner()
+                else "they, or f near the boundary, may be discontinuous or too rough for this grid"
+            )
         )
     result = BoundedInterpolant(grid, terms, batch, dtype, workers)
     result.boundary_residual = residual

@@ -119,9 +119,15 @@ def _ring(polygon: Polygon, level: Level, dips: tuple[Dip, ...]) -> list[_Stretc
 
 
 class HarmonicFit:
-    """The factorisation for one ring. `points` are fitted and checked alternately."""
+    """The factorisation for one ring. `points` are fitted and checked alternately.
 
-    def __init__(self, polygon: Polygon, level: Level, dips: tuple[Dip, ...]) -> None:
+    No fit can follow values that jump at a corner, and one that tries spoils the whole solution.
+    With `jumping`, each point is therefore weighted by its distance from the nearest corner.
+    """
+
+    def __init__(
+        self, polygon: Polygon, level: Level, dips: tuple[Dip, ...], jumping: bool
+    ) -> None:
         poles, points = [], []
         near = _tapered(level.at_corner + 1, 2 * _SAMPLES_PER_POLE)
         for k, stretch in enumerate(_ring(polygon, level, dips)):
@@ -143,11 +149,16 @@ class HarmonicFit:
         self.points = np.column_stack([z.real, z.imag])
         count = len(z[::2])
         waves = 1 / (z[::2] - self.poles[:, None])
+        to_corner = np.abs(z[::2] - polygon.corners[:, None]).min(axis=0) / polygon.inradius
+        self._weights = np.minimum(to_corner, 1) if jumping else np.ones(count)
+        waves *= self._weights
         self._scales = 1 / np.abs(waves).max(axis=1)
         waves *= self._scales[:, None]
         size = 2 * len(self.poles) + 1
         basis = np.zeros((size, count + size))
-        basis[0, :count], basis[1::2, :count], basis[2::2, :count] = 1, waves.real, -waves.imag
+        basis[0, :count] = self._weights
+        basis[1::2, :count] = waves.real
+        basis[2::2, :count] = -waves.imag
         np.fill_diagonal(basis[:, count:], _RIDGE * count**0.5)
         reflectors, self._r = scipy_linalg().qr(basis.T, True, mode="raw", check_finite=False)
         self._packed, self._tau = reflectors
@@ -156,7 +167,7 @@ class HarmonicFit:
         """Return the constant and the residues for each real row of values at the `points`."""
         linalg = scipy_linalg()
         loads = np.zeros((len(self._packed), len(values)), order="F")
-        loads[: len(self.points[::2])] = values[:, ::2].T
+        loads[: len(self.points[::2])] = (values[:, ::2] * self._weights).T
         turned = linalg.lapack.dormqr("L", "T", self._packed, self._tau, loads, 8 * len(values))[0]
         found = linalg.solve_triangular(self._r, turned[: len(self._r)], check_finite=False).T
         return found[:, 0], (found[:, 1::2] + 1j * found[:, 2::2]) * self._scales

@@ -32,7 +32,7 @@ def test_a_cube_that_a_release_wrote_opens_and_is_written_again(cli):
     i, j, k = np.indices((4, 3, 2))
     for volume in (fl.read_volume(stored), fl.read_volume("again.cube")):
         assert volume.periodic
-        np.testing.assert_allclose(volume.cell, [[2, 0, 0], [1, 3, 0], [0, 0, 4]], atol=1e-5)
+        np.testing.assert_allclose(volume.grid.A.T, [[2, 0, 0], [1, 3, 0], [0, 0, 4]], atol=1e-5)
         np.testing.assert_allclose(
             volume.values / 24, 1 + np.cos(np.pi * i / 2) + j / 10 + k / 100, atol=1e-5
         )

@@ -100,7 +100,7 @@ def test_a_side_along_an_axis_can_be_chosen_by_comparison(grid, axis, sign, leve
     with pytest.warns(UserWarning, match="misses the boundary values") as caught:
         u = fl.solve.poisson(grid, 0, boundary=lambda *x: compare(sign * x[axis], level))
     assert len(caught) == 1
-    assert u(*grid.vertices.mean(axis=0)) == pytest.approx(1 / len(grid.vertices), abs=1e-2)
+    assert u(*grid.vertices.mean(axis=0)) == pytest.approx(1 / len(grid.vertices), abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -108,6 +108,7 @@ def test_a_side_along_an_axis_can_be_chosen_by_comparison(grid, axis, sign, leve
     [
         (fl.rhombus_rhombus(6), lambda x, y: x + y >= 1),
         (fl.TriangleGrid(12, vertices=VERTICES), lambda x, y: np.where(y >= 3**0.5 * x, 2, x)),
+        (fl.TriangleGrid(12, vertices=VERTICES), lambda x, y: y == 3**0.5 * x),
         (fl.square_square(6), lambda x, y: (y > 0.5) * np.cos(np.pi * x)),
     ],
 )

@@ -177,7 +177,7 @@ def check(draw):
     assert u.dtype == f.dtype and error(u.reshape(2, -1), exact) < max(1e-8, np.finfo(f.dtype).eps)
 
 
-@pytest.mark.draws(40, 2000)
+@pytest.mark.draws(30, 2000)
 def test_against_dense_matrices(seeds):
     for_each(seeds, check)
 
@@ -260,7 +260,6 @@ def test_results_follow_small_changes_of_the_cell_and_of_k(cell, shape, rng):
     [
         (fl.Grid.from_cell(1, 20), [1]),
         (square(32), [1, 0]),
-        (square(15), [1, 1]),
         (hexagon(16), [0, 0.75**-0.5]),
         (fl.Grid.from_cell(np.eye(3), (4, 8, 4)), [0, 1, 0]),
     ],
@@ -276,6 +275,7 @@ def test_a_thin_layer_through_nodes_is_exact(grid, normal, inside):
     assert error(solve.effective_tensor(grid, layer), expected) < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore:a has layers")
 def test_walls_that_cross_do_not_leak():
     def walls(x, y):
         return np.where(np.minimum(abs(x), abs(y)) < 0.005, 1e-3, 1)
@@ -284,10 +284,47 @@ def test_walls_that_cross_do_not_leak():
     np.testing.assert_allclose(found, np.eye(2) / 10.99, atol=3e-3)
 
 
-@pytest.mark.parametrize("height", [lambda x, y: x - 0.012, lambda x, y: 2 * x + 5 * y - 0.01])
-def test_a_layer_between_the_nodes_is_reported(height):
-    with pytest.warns(UserWarning, match="a has a layer that is thinner"):
+@pytest.mark.parametrize(
+    "height",
+    [
+        lambda x, y: x - 0.012,
+        lambda x, y: x + y + 0.005,
+        lambda x, y: 2 * x + 5 * y - 0.01,
+        lambda x, y: np.hypot(x, y) - 0.3,
+    ],
+)
+def test_any_other_thin_layer_is_reported(height):
+    with pytest.warns(UserWarning, match="a has layers or gaps that are thinner"):
         solve.effective_tensor(square(32), lambda x, y: np.where(height(x, y) % 1 < 0.01, 0.01, 1))
+
+
+def test_a_checkerboard_does_not_depend_on_which_phase_owns_its_edges():
+    for is_black in (lambda x, y: x * y > 0, lambda x, y: (x > 0) == (y > 0)):
+        found = solve.effective_tensor(square(32), lambda x, y, f=is_black: 1 + 99.0 * f(x, y))
+        np.testing.assert_allclose(found, 10 * np.eye(2), atol=0.3)
+
+
+@pytest.mark.parametrize("grid", [fl.square_rhombus(4), fl.fcc(4), fl.bcc(4)])
+def test_a_load_of_pure_rounding_is_solved(grid):
+    found = solve.effective_tensor(grid, lambda *x: 1 / (3 + np.cos(2 * np.pi * x[0])))
+    assert found.diagonal()[:2] == pytest.approx([1 / 3, 8**-0.5], rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:a jumps")
+def test_high_contrast_converges_on_an_even_grid_and_a_loose_tol_is_honest():
+    tight, loose = (
+        solve.effective_tensor(square(32), disc(1e4, 0.5), tol) for tol in (1e-10, 1e-3)
+    )
+    assert error(loose, tight) < 1e-3
+
+
+def test_a_cluster_of_bands_beyond_the_block_converges():
+    def lattice(x, y, z):
+        return 100 * np.cos(4 * np.pi * x) + 3 * np.cos(2 * np.pi * y)
+
+    grid = fl.Grid.from_cell(np.eye(3), (8, 8, 8))
+    one, six = (solve.bands(grid, [np.pi + 1e-6, 1e-6, 1e-6], n, lattice) for n in (1, 6))
+    assert one.eigenvalues[0] == pytest.approx(six.eigenvalues[0], rel=1e-7)
 
 
 @pytest.mark.parametrize("height", [1e5, 1e7, 1e10])

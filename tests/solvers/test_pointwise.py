@@ -78,6 +78,13 @@ def integer_terms(n=1, many=20):
     def in_an_inner_function(u):
         return (lambda v: -(10**-n) * v)(u)
 
+    def with_every_branch(u):
+        if u < 1:
+            rate = round(2 * u, 12)
+        elif u >= 1:
+            rate = math.sqrt(4 * u)
+        return -rate
+
     def as_a_count(u):
         total = 0.0
         for _ in range(2**n):
@@ -91,6 +98,7 @@ def integer_terms(n=1, many=20):
         in_place,
         in_an_inner_function,
         as_a_count,
+        with_every_branch,
         lambda u, c=2.0, m=2: -c * u**m,
         lambda *u: -u[0],
         numba.njit(lambda u, c=3: -c * u),
@@ -99,7 +107,8 @@ def integer_terms(n=1, many=20):
 
 @pytest.mark.parametrize("plain", integer_terms())
 def test_integers_and_defaults_behave_as_in_python(plain):
-    assert final_mean(solve.pointwise(plain)) == pytest.approx(final_mean(plain), rel=1e-13)
+    expected = final_mean(np.vectorize(plain))
+    assert final_mean(solve.pointwise(plain)) == pytest.approx(expected, rel=1e-13)
 
 
 def failing_terms(zero=0, large=10**10):
@@ -110,7 +119,16 @@ def failing_terms(zero=0, large=10**10):
             raise LookupError("out of range")
         return -u * u
 
+    def with_a_missing_branch(u):
+        if u < 0.6:
+            rate = 1.0
+        return rate
+
     return [
+        (with_a_missing_branch, UnboundLocalError, "rate"),
+        (lambda u: max(0.0, math.sqrt(0.6 - u)), ValueError, "math domain|expected a nonneg"),
+        (lambda u: math.floor(u * 1e20) / 1e20, ValueError, "outgrows 64 bits"),
+        (lambda u: (1 << int(70 + u)) / 1e20, ValueError, "outgrows 64 bits"),
         (out_of_range, LookupError, "out of range"),
         (lambda u: table[int(4 * u)], IndexError, "out of bounds"),
         (lambda u: u * (1 // zero), ZeroDivisionError, "by zero"),

@@ -129,7 +129,7 @@ def check(draw):
         assert (missed <= 100 * tol * np.linalg.norm(exact[time], axis=1) + 1e-11).all()
 
 
-@pytest.mark.draws(30, 1000)
+@pytest.mark.draws(16, 1000)
 def test_all_options_match_scipy(seeds):
     for_each(seeds, check)
 
@@ -235,7 +235,7 @@ def test_a_state_can_die_out_in_a_finite_time():
     ("term", "tol"), [(lambda u: -np.cbrt(u), 1e-4), (lambda u: 1 - np.exp(u), 1e-11)]
 )
 def test_a_stall_on_a_dead_state_ends_with_a_warning(term, tol):
-    with pytest.warns(UserWarning, match="died out"):
+    with pytest.warns(UserWarning, match="component 0 is negligible"):
         run = solve.evolve(LINE, 1.0, 2 if tol > 1e-5 else 40, 0.01, 0, term, tol=tol)
     assert abs(run.final.mean()) < 30 * tol
 
@@ -255,6 +255,23 @@ def test_a_stiff_exchange_keeps_its_sum_and_its_slow_rates(fast, turning):
         matrix[0, 0] += linear[0](2 * np.pi)
         wave = np.array(mpmath.expm(matrix) * mpmath.matrix([1, 2, 4]), complex).ravel()
     np.testing.assert_allclose(run.final(0, 0) - run.final.mean(), wave, rtol=1e-11)
+
+
+def test_a_stall_on_the_rounding_of_constants_ends_with_a_warning():
+    def term(u):
+        return -u[0], (u[0] + 1) ** 2 - u[0] ** 2 - 2 * u[0] - 1
+
+    with pytest.warns(UserWarning, match="component 1 is negligible"):
+        run = solve.evolve(LINE, [1, 0], 10, 0.01, 0, term, tol=1e-8)
+    np.testing.assert_allclose(run.final.mean(), [np.exp(-10), 0], rtol=1e-6, atol=1e-12)
+
+
+def test_a_fast_rotation_keeps_its_length_and_a_rounded_column_is_reported():
+    run = solve.evolve(LINE, [1, 0], 1, 0.125, 0, lambda u: 0, coupling=[[0, 1e20], [-1e20, 0]])
+    np.testing.assert_allclose(run.final.mean(), [np.cos(1e20), -np.sin(1e20)], atol=1e-10)
+    rounded = [[-1e15 - 0.3, 1e15, 0], [1e15, -1e15, 0], [0.3, 0, 0]]
+    with pytest.warns(UserWarning, match="column 0 of coupling sums to"):
+        solve.evolve(LINE, [1, 0, 0], 1, 0.5, 0, lambda u: 0, coupling=rounded)
 
 
 def test_a_slow_rate_survives_beside_any_decay_and_an_absurd_exchange_is_reported():

@@ -19,7 +19,7 @@ import numba
 import numpy as np
 from numba import types
 
-from fastlattice._kernels.solvers.python_integers import COMPILERS
+from fastlattice._kernels.solvers.python_rules import COMPILERS
 from fastlattice._kernels.steps import items_at
 
 #: The entries of a failure record.

@@ -1,7 +1,7 @@
 """Band structures, by LOBPCG (Knyazev, "Toward the optimal preconditioned eigensolver")."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,6 +33,8 @@ from fastlattice._support.progress import progress_bar
 _DENSE_NODES, _DENSE_PER_BAND = 128, 6
 # Further bands are carried along, unconverged, so that one which crosses from above is there.
 _SPARE_BANDS = 3
+# If those do not converge, this many times as many are carried.
+_MORE_SPARE = 4
 # Noise of this size gives the start a part of every symmetry, which iteration could never add.
 _SEED = 1e-2
 # The iterations between checks. Each check restarts them.
@@ -83,29 +85,27 @@ def _best_within(medium: Medium, weight: Array, basis: Array, count: int) -> _Pa
 class _Eigenproblem:
     """The lowest `count` eigenpairs at one k, for a potential whose least value is zero."""
 
-    def __init__(self, medium: Medium, potential: Array, weight: Array, count: int) -> None:
+    def __init__(
+        self, medium: Medium, potential: Array, weight: Array, count: int, spare: int
+    ) -> None:
         self._medium = medium
         self._potential = potential
         self._weight = weight
         self._count = count
         self._size = len(medium.levels)
-        self._block = min(count + max(_SPARE_BANDS, count // 5), self._size)
+        self._block = min(count + spare, self._size)
         self._mean_weight = float(weight.mean())
         self._order = np.argsort(medium.levels, kind="stable")
         # Half the energy of the first wave beyond the block, in the mean medium.
         self._kinetic = medium.levels[self._order[min(self._block, self._size - 1)]] / 2
 
-    def solve(self, accuracy: float, last: Array | None) -> _Pairs:
-        """Return at least `count` pairs, starting from the `last` k's vectors."""
+    def solve(
+        self, accuracy: float, last: Array | None, rounds: Sequence[int]
+    ) -> tuple[_Pairs, float]:
+        """Return at least `count` pairs, starting from the `last` vectors, and their residual."""
         if self._size <= max(_DENSE_NODES, _DENSE_PER_BAND * self._block):
-            return self._dense(accuracy)
-        pairs, residual = self._iterated(accuracy, last)
-        if residual <= accuracy:
-            return pairs
-        raise ValueError(
-            f"the bands did not converge: the residual is {residual:.1e}; loosen tol, or lower the "
-            "contrast or the height of the potential"
-        )
+            return self._dense(accuracy), 0.0
+        return self._iterated(accuracy, last, rounds)
 
     def _scale(self, pairs: _Pairs) -> float:
         """Return the scale of these bands, times the mean weight.
@@ -165,7 +165,9 @@ class _Eigenproblem:
         basis = waves if last is None else np.linalg.qr(np.vstack([waves, last]).T)[0].T
         return _best_within(self._medium, self._weight, basis, self._block).vectors
 
-    def _iterated(self, accuracy: float, last: Array | None) -> tuple[_Pairs, float]:
+    def _iterated(
+        self, accuracy: float, last: Array | None, rounds: Sequence[int]
+    ) -> tuple[_Pairs, float]:
         from scipy.sparse.linalg import lobpcg
 
         medium = self._medium
@@ -179,7 +181,7 @@ class _Eigenproblem:
             return medium.times(self._weight, columns.T).T / self._mean_weight
 
         scale = self._kinetic
-        for iterations in _ROUNDS:
+        for iterations in rounds:
             # Its warnings are about the spare bands. The others are checked below.
             with warnings.catch_warnings(action="ignore"):
                 values, columns = lobpcg(
@@ -198,6 +200,25 @@ class _Eigenproblem:
             if residual <= accuracy:
                 break
         return pairs, residual
+
+
+def _lowest(
+    medium: Medium, potential: Array, weight: Array, count: int, accuracy: float, last: Array | None
+) -> _Pairs:
+    """Return at least `count` pairs, starting from the `last` k's vectors."""
+    spare = max(_SPARE_BANDS, count // 5)
+    problem = _Eigenproblem(medium, potential, weight, count, spare)
+    pairs, residual = problem.solve(accuracy, last, _ROUNDS[:-2])
+    if not residual <= accuracy:
+        # Iteration crawls if a cluster of close bands extends beyond the block.
+        problem = _Eigenproblem(medium, potential, weight, count, _MORE_SPARE * spare)
+        pairs, residual = problem.solve(accuracy, pairs.vectors, _ROUNDS)
+    if not residual <= accuracy:
+        raise ValueError(
+            f"the bands did not converge: the residual is {residual:.1e}; loosen tol, ask for more "
+            "bands, or lower the contrast or the height of the potential"
+        )
+    return pairs
 
 
 def _bloch_vectors(grid: Grid, k: ArrayLike) -> Array:
@@ -284,7 +305,7 @@ def bands(
     with progress_bar(len(stack), "solving", " k") as bar:
         for i, bloch_vector in enumerate(stack):
             medium = Medium(geometry, a, raised, bloch_vector, workers)
-            values, vectors = _Eigenproblem(medium, raised, weight, count).solve(accuracy, vectors)
+            values, vectors = _lowest(medium, raised, weight, count, accuracy, vectors)
             eigenvalues[i] = values[:count]
             if modes:
                 found[i] = medium.to_nodes(vectors[:count]) * grid.size**0.5

@@ -7,7 +7,7 @@ import numpy as np
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._solvers.media.contrast import warn_of_unsaturated
 from fastlattice._solvers.media.interfaces import arithmetic, averaged, laminate
-from fastlattice._solvers.media.thin_layers import warn_of_missed_layers
+from fastlattice._solvers.media.thin_layers import warn_of_thin_layers
 from fastlattice._support.checks import Array, as_real, check_finite, require_space, warn
 from fastlattice._support.fields import sample_function
 
@@ -39,7 +39,7 @@ def _with_means(grid: Grid, f: Any, values: Array, name: str, tensor: bool) -> A
 
     flat = values.reshape(-1, grid.size).T
     dimension = geometry.dimension
-    warn_of_missed_layers(geometry, periodic, flat, name)
+    warn_of_thin_layers(geometry, periodic, flat, name)
     nodes, means = averaged(geometry, periodic, flat, laminate if tensor else arithmetic)
     if not means:
         return values

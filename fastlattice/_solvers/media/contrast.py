@@ -24,34 +24,52 @@ def _diagonal(a: Array, dimension: int) -> Array:
     return np.einsum("ii...->i...", a).reshape(dimension, -1)
 
 
-def _contrast(rows: Array) -> float:
+def contrast_of(field: Array, dimension: int) -> float:
+    """Return the largest ratio between two values of a scalar, or of one diagonal entry."""
+    rows = _diagonal(field, dimension)
     return float((rows.max(axis=1) / rows.min(axis=1)).max())
+
+
+def is_aligned_laminate(grid: Geometry, rows: Array) -> bool:
+    """Tell whether fields, (entries, nodes), vary only along the normal of a frequency face.
+
+    Only then does the frequency cell hold every wave that the layers need.
+    """
+    cell = grid.frequency_cell
+    steps = forward_steps(grid)
+    nodes = np.arange(grid.size)
+    uniform = np.array(
+        [np.allclose(rows, rows[:, neighbours_of(grid, nodes, step)], 1e-9, 0) for step in steps]
+    )
+    directions = grid.node_cell.place(np.array(steps))
+    for across in cell.place(cell.neighbours):
+        # A step changes the phase of a lattice vector by a whole number of turns.
+        within = np.abs(directions @ across) < np.pi
+        spans_layers = np.linalg.matrix_rank(np.vstack([0 * steps[0], *np.array(steps)[within]]))
+        if spans_layers == grid.dimension - 1 and uniform[within].all():
+            return True
+    return False
 
 
 def warn_of_unsaturated(grid: Geometry, a: Array) -> None:
     """Warn if samples of a jump too far between neighbours, unless they form a laminate."""
-    diagonal = _diagonal(a, grid.dimension)
-    if _contrast(diagonal) <= _HIGHEST_CONTRAST:
+    if contrast_of(a, grid.dimension) <= _HIGHEST_CONTRAST:
         return
-    contrast = 1.0
-    uniform_along = [np.zeros(grid.dimension)]
+    diagonal = _diagonal(a, grid.dimension)
+    jump = 1.0
     for step in forward_steps(grid):
         ratios = diagonal / diagonal[:, neighbours_of(grid, np.arange(grid.size), step)]
-        largest = max(ratios.max(), 1 / ratios.min())
-        contrast = max(contrast, largest)
-        if largest < 1 + 1e-9:
-            uniform_along.append(step)
-    is_laminate = np.linalg.matrix_rank(np.array(uniform_along, float)) >= grid.dimension - 1
-    if contrast > _HIGHEST_CONTRAST and not is_laminate:
+        jump = max(jump, ratios.max(), 1 / ratios.min())
+    if jump > _HIGHEST_CONTRAST and not is_aligned_laminate(grid, diagonal):
         warn(
-            f"a jumps by a factor of {contrast:.2g} between nodes, and beyond 1000 the error grows "
+            f"a jumps by a factor of {jump:.2g} between nodes, and beyond 1000 the error grows "
             "with the contrast; conductors and pores are nearly perfect at 1000, so clip a to "
             "that, or compare with a finer grid"
         )
 
 
 def may_have_false_bands(grid: Geometry, a: Array, weight: Array) -> bool:
-    product = _contrast(_diagonal(a, grid.dimension)) * _contrast(weight.reshape(1, -1))
+    product = contrast_of(a, grid.dimension) * contrast_of(weight, grid.dimension)
     return product > _HARMLESS_PRODUCT
 
 

@@ -10,6 +10,7 @@ from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._kernels.solvers.fused import descend, turn_towards
 from fastlattice._solvers.linear import check_zero_mean
 from fastlattice._solvers.media.coefficients import conductivity, scalar
+from fastlattice._solvers.media.contrast import contrast_of
 from fastlattice._solvers.media.medium import Medium
 from fastlattice._solvers.media.waves import bloch_waves, with_alternating_gradients
 from fastlattice._solvers.symbols import Data, check_spectral, node_values
@@ -21,6 +22,8 @@ _MOST_ITERATIONS = 5000
 # Right-hand sides are taken together up to this many nodes, beyond which that gains nothing.
 _NODES_AT_ONCE = 2**17
 _LEAST_TOL = 1e-15
+# A loose tolerance is never tightened beyond the default.
+_TIGHT_TOL = 1e-10
 _OUT_OF_RANGE = "the solve overflows with coefficients and loads of these sizes; use other units"
 
 
@@ -161,11 +164,17 @@ def effective_tensor(
     a, size = conductivity(grid, a), len(grid.shape)
     waves = with_alternating_gradients(bloch_waves(geometry_of(grid), None))
     medium = Medium(geometry_of(grid), a, np.zeros(1), None, workers, waves)
-    solver = Solver(medium, tol)
+    # The tensor's error is up to the squared residual times the contrast twice over: once for the
+    # preconditioner, and once for the mean of a. So a loose tol is tightened to bound that error.
+    contrast = contrast_of(a, size)
+    tol = as_positive(tol, "tol")
+    solver = Solver(medium, min(tol, max(tol**0.5 / contrast, _TIGHT_TOL)))
 
     def loads(axes: slice) -> Array:
         flux = a[axes] if a.ndim > size else np.multiply.outer(np.eye(size)[axes], a)
-        return medium.divergence(np.broadcast_to(flux, flux.shape[:2] + grid.shape))
+        load = medium.divergence(np.broadcast_to(flux, flux.shape[:2] + grid.shape))
+        # Along layers the load is only rounding, which must still be the spectrum of a real field.
+        return medium.to_modes(medium.to_nodes(load))
 
     corrections = _in_blocks(grid, size, lambda axes: solver(loads(axes))) * solver.counts
     drop = _in_blocks(grid, size, lambda axes: loads(axes).view(float) @ corrections.view(float).T)

@@ -24,6 +24,8 @@ _HALVINGS, _POINTS_AT_ONCE = 40, 2**17
 _ROUNDING = 1e-9
 # The normals of one interface, even around a right angle, sum to more than this of their lengths.
 _ONE_INTERFACE = 0.5
+# A power mean with this exponent is the geometric mean to five digits, and rounds at ten.
+_NEARLY_GEOMETRIC = 1e-6
 
 
 class _Simplices(NamedTuple):
@@ -131,6 +133,7 @@ class Phases(NamedTuple):
     shares: Array  # (2, cells)
     pieces: Array  # (cells, simplices, d): the interface's area and normal in each simplex
     enclosed: Array  # (cells,): whether the first material stays clear of the cell's boundary
+    centred: Array  # (cells,): whether the interface passes through the centre
 
 
 def _phases(f: Sampler, centres: Array, parts: _Simplices) -> Phases:
@@ -169,7 +172,10 @@ def _phases(f: Sampler, centres: Array, parts: _Simplices) -> Phases:
     pieces[np.abs(pieces).max(axis=-1) < _ROUNDING * np.abs(parts.outward).max()] = 0
     sides = [np.where(own.any(axis=1, keepdims=True), own, True) for own in (inside, ~inside)]
     means = [np.einsum("cv,cve->ce", own / own.sum(axis=1, keepdims=True), values) for own in sides]
-    return Phases(np.array(means), np.array([share, 1 - share]), pieces, ~inside[:, 1:].any(axis=1))
+    enclosed = ~inside[:, 1:].any(axis=1)
+    centred = np.zeros(len(values), bool)
+    centred[cell[(edges[edge, 0] == 0) & (along < _ROUNDING)]] = True
+    return Phases(np.array(means), np.array([share, 1 - share]), pieces, enclosed, centred)
 
 
 def arithmetic(phases: Phases) -> Array:
@@ -196,22 +202,33 @@ def _laminates(a: Array, shares: Array, normals: Array) -> Array:
     return along + np.einsum("ci,cj,c->cij", tilt, tilt, 1 / compliance.sum(axis=0))
 
 
-def _thin_layers(a: Array, shares: Array, pieces: Array) -> Array:
-    """Return the tensors of cells that one or more layers cross, through their centres.
+def _power(tensors: Array, exponents: Array) -> Array:
+    """Raise each positive definite tensor to its own power."""
+    values, vectors = np.linalg.eigh(tensors)
+    return np.einsum("cik,ck,cjk->cij", vectors, np.abs(values) ** exponents[:, None], vectors)
+
+
+def _thin_layers(a: Array, shares: Array, pieces: Array, centred: Array) -> Array:
+    """Return the tensors of cells that one or more layers cross.
 
     Each piece of interface gives a laminate, and all agree for a single layer. Where layers meet,
-    the resistances of walls add, and so do the conductances of channels.
+    the result is a power mean of those laminates. The resistances of walls add, and so do the
+    conductances of channels. Where neither phase is the connected one, as at the corner of a
+    checkerboard, the mean is geometric.
     """
-    areas = np.linalg.norm(pieces, axis=-1)
     traces = np.einsum("pcii->pc", a)
-    is_wall = traces[0] < traces[1]
+    # The connected phase is the one at the centre or, if neither is there, the thinner one.
+    first_is_connected = np.where(centred, np.sign(np.round(0.5 - shares[0], 6)), 1)
+    exponents = first_is_connected * np.sign(traces[0] - traces[1])
+    exponents[exponents == 0] = _NEARLY_GEOMETRIC
+    areas = np.linalg.norm(pieces, axis=-1)
     total = np.zeros(a.shape[1:])
     for simplex in range(pieces.shape[1]):
-        tensors = _laminates(a, shares, pieces[:, simplex])
-        tensors[is_wall] = np.linalg.inv(tensors[is_wall])
-        total += tensors * (areas[:, simplex] / areas.sum(axis=1))[:, None, None]
-    total[is_wall] = np.linalg.inv(total[is_wall])
-    return total
+        weights = areas[:, simplex] / areas.sum(axis=1)
+        total += weights[:, None, None] * _power(
+            _laminates(a, shares, pieces[:, simplex]), exponents
+        )
+    return _power(total, 1 / exponents)
 
 
 def laminate(phases: Phases) -> Array:
@@ -231,7 +248,10 @@ def laminate(phases: Phases) -> Array:
     layered = cancel & (~phases.enclosed | (dimension == 1))
     if layered.any():
         tensors[layered] = _thin_layers(
-            a[:, layered], phases.shares[:, layered], phases.pieces[layered]
+            a[:, layered],
+            phases.shares[:, layered],
+            phases.pieces[layered],
+            phases.centred[layered],
         )
     return tensors.reshape(cells, -1)
 

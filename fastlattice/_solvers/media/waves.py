@@ -158,6 +158,18 @@ class FaceCoupling:
         self._weights = np.concatenate([face.weights for face in faces])
         waves = np.concatenate([face.waves for face in faces])
         self._sources, self._conjugated = spectrum_entries(grid, waves, is_half)
+        # Some columns of a half spectrum hold both a wave and its conjugate.
+        self._twins = np.empty(0, int)
+        self._twin_sources = np.empty(0, int)
+        if is_half:
+            opposites = grid.torus.frequency_index(
+                *np.negative(np.unravel_index(waves, grid.shape))
+            )
+            entries, conjugated = spectrum_entries(
+                grid, np.ravel_multi_index(opposites, grid.shape), True
+            )
+            self._twins = np.flatnonzero(~conjugated & ~self._conjugated)
+            self._twin_sources = entries[self._twins]
 
     def _layout(self, face: Face) -> tuple[Array, Array]:
         """Return each wave's place in the box, and the matrix from places back to the lattice."""
@@ -189,6 +201,8 @@ class FaceCoupling:
     def add_to(self, result: Array, spectra: Array) -> None:
         given = spectra[:, self._sources]
         np.conjugate(given, out=given, where=self._conjugated)
+        # Like the real transforms, take the mean of such a pair, to keep the operator symmetric.
+        given[:, self._twins] = (given[:, self._twins] + spectra[:, self._twin_sources].conj()) / 2
         boxes = np.zeros((len(spectra), *self._shape), complex)
         boxes.reshape(len(spectra), -1)[:, self._places] = self._weights * given
         convolved = np.fft.ifftn(np.fft.fftn(boxes, axes=self._axes) * self._gains, axes=self._axes)

@@ -11,8 +11,8 @@ after the step. No step can meet a purely relative bound in three cases, which a
   that shortest step is taken, provided that the error has been vanishing with the step.
 - A component holds only the rounding errors of others. The effect of rounding is measured, and
   allowed for.
-- A component dies out under a force that is not smooth there. Unless the caller chose an `atol`,
-  it gets one of tol × its largest size, with a warning.
+- A component dies out under a force that is not smooth there, or holds the rounding of constants
+  in N. Unless the caller chose an `atol`, it gets one, with a warning.
 """
 
 import math
@@ -42,7 +42,9 @@ _ATTEMPTS_PER_ROUNDING_CHECK = 32
 _MOST_TIME_ROUNDING = 1e-3
 # A component has died out once it is this small beside the largest size that it has had.
 _DEAD = 1e-3
-# A step is stalled if it is this many times shorter than when its component died out.
+# A component within this many roundings of the largest one may be nothing but rounding.
+_ROUNDINGS_OF_LARGEST = 100
+# A step is stalled if it is this many times shorter than it was before.
 _STALLED_RATIO = 20
 # Crossing a switch takes some fifty such attempts, and a stall takes far more.
 _STALLED_ATTEMPTS = 500
@@ -106,30 +108,45 @@ class _Ladder:
 
 
 class _StallWatch:
-    """Finds components that have died out, and whose relative accuracy then stalls the steps."""
+    """Finds a component that stalls the steps although it is negligible, and a bound for its error.
 
-    def __init__(self) -> None:
+    It is negligible if it has died out, or if it is within the rounding of the largest component.
+    """
+
+    def __init__(self, tol: float, epsilon: float) -> None:
+        self._tol = tol
+        self._epsilon = epsilon
         self._peaks: Array = np.zeros(1)
         self._steps_when_alive: Array = np.zeros(1)
-        self._attempts = 0
+        self._longest_accepted = 0.0
+        self._count = 0
         self._size = 0.0
 
-    def has_stalled(self, trial: Trial, limiting: int) -> bool:
-        """Note an attempt, and the component whose error came nearest to its bound."""
-        self._peaks = np.maximum(self._peaks, trial.sizes_before)
-        alive = trial.sizes_before >= _DEAD * self._peaks
-        self._steps_when_alive = np.where(alive, trial.h, self._steps_when_alive)
-        if trial.h * _STALLED_RATIO > self._steps_when_alive[limiting]:
-            return False
-        if trial.sizes_before[limiting] > 2 * self._size:  # it may be starting again from rest
-            self._attempts = 0
-            self._size = trial.sizes_before[limiting]
-        self._attempts += 1
-        return self._attempts % _STALLED_ATTEMPTS == 0
+    def bounds(self, trial: Trial, excesses: Array) -> Array | None:
+        """Note an attempt. If the steps have stalled, return an atol for each component."""
+        sizes = trial.sizes_before
+        self._peaks = np.maximum(self._peaks, sizes)
+        is_dead = sizes < _DEAD * self._peaks
+        self._steps_when_alive = np.where(is_dead, self._steps_when_alive, trial.h)
+        limiting = excesses.argmax()
+        is_rejected = excesses[limiting] > 1
+        if not is_rejected:
+            self._longest_accepted = max(self._longest_accepted, trial.h)
+        rounding = _ROUNDINGS_OF_LARGEST * self._epsilon * self._peaks.max()
 
-    def peaks_of_dead(self, trial: Trial) -> Array:
-        """Return the largest size of each component that has died out, and zero for the others."""
-        return np.where(trial.sizes_before < _DEAD * self._peaks, self._peaks, 0)
+        stalled_step = trial.h * _STALLED_RATIO
+        if is_dead[limiting] and stalled_step < self._steps_when_alive[limiting]:
+            bounds = np.where(is_dead, self._tol * self._peaks, 0)
+        elif sizes[limiting] < rounding and is_rejected and stalled_step < self._longest_accepted:
+            # A tiny component that is smooth is seldom rejected, so only rejections count here.
+            bounds = np.where(np.arange(len(sizes)) == limiting, rounding, 0)
+        else:
+            return None
+        if sizes[limiting] > 2 * self._size:  # it may be starting from rest
+            self._count = 0
+            self._size = sizes[limiting]
+        self._count += 1
+        return bounds if self._count % _STALLED_ATTEMPTS == 0 else None
 
 
 class _Judge:
@@ -139,10 +156,11 @@ class _Judge:
         self._stepper = stepper
         self._tol = tolerance.relative
         # Below the smallest normal number, values have no relative accuracy to keep.
-        self._atol: Array = np.array([np.finfo(stepper.values().dtype).tiny], float)
+        precision = np.finfo(stepper.values().dtype)
+        self._atol: Array = np.array([precision.tiny], float)
         self._stall_watch: _StallWatch | None = None
         if tolerance.absolute is None:
-            self._stall_watch = _StallWatch()
+            self._stall_watch = _StallWatch(self._tol, float(precision.eps))
         else:
             self._atol = self._atol + tolerance.absolute
         self._attempts = 0
@@ -163,24 +181,22 @@ class _Judge:
             self._rounding_matters = bool((rounding > allowed).any())
             excesses = trial.errors / (allowed + rounding)
         if self._stall_watch is not None and len(excesses):
-            limiting = int(excesses.argmax())
-            if self._stall_watch.has_stalled(trial, limiting):
-                self._release_dead(self._stall_watch.peaks_of_dead(trial), limiting)
+            bounds = self._stall_watch.bounds(trial, excesses)
+            if bounds is not None:
+                self._raise_atol(bounds, int(excesses.argmax()))
         return excesses
 
     def _should_measure_rounding(self, excesses: Array) -> bool:
         is_due = self._attempts % _ATTEMPTS_PER_ROUNDING_CHECK == 0
         return self._rounding_matters or is_due or excesses.max() > 1
 
-    def _release_dead(self, peaks: Array, limiting: int) -> None:
-        """Give every component that has died out an absolute tolerance."""
-        atol = np.maximum(self._atol, self._tol * peaks)
-        if (atol >= 2 * self._atol)[limiting]:
-            self._atol = atol
+    def _raise_atol(self, bounds: Array, limiting: int) -> None:
+        if (bounds >= 2 * self._atol)[limiting]:
+            self._atol = np.maximum(self._atol, bounds)
             warn(
-                f"component {limiting} has died out by t = {self._stepper.now.time:.6g}, and "
+                f"component {limiting} is negligible at t = {self._stepper.now.time:.6g}, and "
                 "holding its error to its own size stalls the steps; it is now held to "
-                f"{atol[limiting]:.2g}; give atol to choose that bound"
+                f"{bounds[limiting]:.2g}; give atol to choose that bound"
             )
 
 

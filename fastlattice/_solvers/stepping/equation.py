@@ -1,5 +1,6 @@
 """An equation's symbols as tables on the kept modes, and its nonlinear term as actions."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ from fastlattice._transforms.script import Action, Call, lone_step
 _CHUNKS_PER_TILE = 16
 # The 32 digits of a coupling's exponential leave 8 for a conserved sum after this many e-foldings.
 _MOST_EXCHANGE = 1e24
+# A conserved sum may drift by this share, which leaves it those 8 digits.
+_MOST_LEAK = 1e-8
 
 
 class Terms(NamedTuple):
@@ -110,7 +113,7 @@ class Equation:
             if isinstance(grid, Grid)
             else TriangleModes(grid, self.dtype, terms.dealias)
         )
-        self._fastest_exchange = 0.0
+        self._coupling: Array | None = None
         self.rates = self._rates(self._table(linear, "linear"), terms.coupling)
         self._inputs = [
             None if gains is None else self.narrowed([self._table(gains, "inputs")])[0]
@@ -140,12 +143,25 @@ class Equation:
             )
 
     def check_stiffness(self, duration: float) -> None:
-        if self._fastest_exchange * duration > _MOST_EXCHANGE:
+        """Warn if rounding, ours or the caller's, spoils the coupling over a run of this length."""
+        if self._coupling is None:
+            return
+        off_diagonal = self._coupling[~np.eye(len(self._coupling), dtype=bool)]
+        fastest = float(np.abs(off_diagonal).max(initial=0))
+        if fastest * duration > _MOST_EXCHANGE:
             warn(
-                f"coupling exchanges at a rate of {self._fastest_exchange:.1e}, so its slow rates "
-                "and conserved sums may be lost to rounding; a rate of "
-                f"{1e-4 * _MOST_EXCHANGE / duration:.0e} is as good as instant over this run"
+                f"coupling exchanges at a rate of {fastest:.1e}, so its slow rates and conserved "
+                f"sums may be lost to rounding; keep rates below {_MOST_EXCHANGE / duration:.0e}"
             )
+        for number, column in enumerate(self._coupling[..., :1].real.swapaxes(0, 1)):
+            leak = abs(math.fsum(column.flat))
+            rounding = len(column) * np.finfo(float).eps * np.abs(column).max(initial=0)
+            if leak * duration > _MOST_LEAK and leak <= rounding:
+                warn(
+                    f"column {number} of coupling sums to {leak:.1e}, which is only the rounding "
+                    "of its entries, and the components' total will drift at that rate; use rates "
+                    "that cancel exactly, or move the slow ones to `nonlinear`"
+                )
 
     def raise_pending(self) -> None:
         """Raise what a compiled term has met, since it cannot raise from inside a step."""
@@ -196,8 +212,7 @@ class Equation:
                 for row in rows
             ]
         )
-        off_diagonal = table[~np.eye(count, dtype=bool)]
-        self._fastest_exchange = float(np.abs(off_diagonal).max(initial=0))
+        self._coupling = table
         return CoupledRates(linear.reshape(count, -1), table)
 
     def _store(self, result: Any, target: Array) -> None:

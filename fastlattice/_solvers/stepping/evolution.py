@@ -30,6 +30,9 @@ def _initial_state(grid: SpectralGrid, u0: Any) -> Array:
     if isinstance(u0, list | tuple) and any(map(callable, u0)):
         components = [node_values(grid, component, "u0") for component in u0]
         u0 = np.stack(np.broadcast_arrays(*components))
+    is_constants = isinstance(u0, list | tuple) and all(map(np.isscalar, u0))
+    if is_constants and (len(u0),) != grid.shape:
+        u0 = np.multiply.outer(u0, np.ones(grid.shape))
     values = node_values(grid, u0, "u0")
     check_finite(values, "u0")
     return values

@@ -8,9 +8,11 @@ the shape (rows, columns, modes).
 
 import math
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastlattice._kernels.solvers.double_double import add_products
 from fastlattice._support.checks import Array
@@ -19,6 +21,8 @@ from fastlattice._support.checks import Array
 _SERIES_RADIUS = 1.5
 # Within that radius, this many terms of the series reach rounding.
 _SERIES_TERMS = 26
+# Within a radius of 1, this many reach the rounding of double-double arithmetic.
+_WIDE_SERIES_TERMS = 30
 
 
 class Stage(NamedTuple):
@@ -95,10 +99,10 @@ def _widened(table: Array) -> Array:
     return wide
 
 
-def _wide_product(a: Array, b: Array, plus: Array | float = 0.0) -> Array:
-    """Return a @ b + plus, where a, b and the result are in double-double form."""
-    total = np.zeros(a.shape)
-    total[0] = plus
+def _wide_product(a: Array, b: Array, plus: tuple[ArrayLike, ArrayLike] = (0, 0)) -> Array:
+    """Return a @ b + plus, all in double-double form."""
+    total = np.empty(a.shape)
+    total[0], total[1] = plus
     add_products(a, b, total)
     return total
 
@@ -128,7 +132,7 @@ class CoupledRates:
         self._is_complex = np.iscomplexobj(self._table)
         wide_coupling = _widened(self._as_real(coupling))
         self._wide_table = _wide_product(
-            self._wide_multiple(1.0), wide_coupling, plus=self._as_real(diagonal)
+            self._wide_multiple(1.0), wide_coupling, (self._as_real(diagonal), 0)
         )
 
     def _as_real(self, table: Array) -> Array:
@@ -164,8 +168,10 @@ class CoupledRates:
         z = z.take(modes, axis=-1)
         identity = _identity(z.shape[1])
         exponential = np.zeros_like(z)
-        for k in reversed(range(_SERIES_TERMS)):
-            exponential = _wide_product(z, exponential, plus=identity / math.factorial(k))
+        for k in reversed(range(_WIDE_SERIES_TERMS)):
+            high = 1 / math.factorial(k)
+            low = float(Fraction(1, math.factorial(k)) - Fraction(high))
+            exponential = _wide_product(z, exponential, (high * identity, low * identity))
         for done in range(halvings.max(initial=0)):
             unfinished = np.flatnonzero(halvings[modes] > done)
             modes = modes[unfinished]

@@ -1,0 +1,249 @@
+"""A Numba compiler for users' functions, which raises where Numba would silently leave Python.
+
+Numba's integers have 64 bits and stay integers, so 10 ** -2 is 0, large results wrap around, and
+1 // 0 is 0. Its `math` functions give NaN outside their domains, and a variable that was never set
+is 0. This compiler adds a check to each such operation.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import analysis, ir, ir_utils
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.untyped_passes import InlineClosureLikes
+from numba.extending import overload
+
+_INTEGER_LIMIT = 2.0**63
+
+#: Takes the first and the last operand of an operation, and returns the first one to use.
+Guard = Callable[[Any, Any], Any]
+
+
+def _unchanged(first: Any, last: Any) -> Any:
+    return first
+
+
+def _guard_for(kind: type) -> Callable[[Guard], Guard]:
+    """Make a function for compiled code, which does nothing unless both operands are of a kind."""
+
+    def decorate(guard: Guard) -> Guard:
+        def stub(first: Any, last: Any) -> Any:
+            raise NotImplementedError("this exists only in compiled code")
+
+        def implementation(first: Any, last: Any) -> Any:
+            return guard if isinstance(first, kind) and isinstance(last, kind) else _unchanged
+
+        overload(stub, jit_options={"forceinline": True})(implementation)
+        return stub
+
+    return decorate
+
+
+@_guard_for(types.Integer)
+def _as_float(first: Any, last: Any) -> Any:
+    return float(first)
+
+
+@_guard_for(types.Integer)
+def _whole_power(first: Any, last: Any) -> Any:
+    if last < 0 or abs(float(first)) ** last >= _INTEGER_LIMIT:
+        raise OverflowError
+    return first
+
+
+@_guard_for(types.Integer)
+def _product(first: Any, last: Any) -> Any:
+    if abs(float(first) * float(last)) >= _INTEGER_LIMIT:
+        raise OverflowError
+    return first
+
+
+@_guard_for(types.Integer)
+def _sum(first: Any, last: Any) -> Any:
+    if abs(float(first)) + abs(float(last)) >= _INTEGER_LIMIT:
+        raise OverflowError
+    return first
+
+
+@_guard_for(types.Integer)
+def _shift(first: Any, last: Any) -> Any:
+    if last < 0 or abs(float(first)) * 2.0**last >= _INTEGER_LIMIT:
+        raise OverflowError
+    return first
+
+
+@_guard_for(types.Integer)
+def _quotient(first: Any, last: Any) -> Any:
+    if last == 0:
+        raise ZeroDivisionError
+    return first
+
+
+@_guard_for(types.Float)
+def _to_integer(first: Any, last: Any) -> Any:
+    if not abs(first) < _INTEGER_LIMIT:
+        raise OverflowError
+    return first
+
+
+@_guard_for(types.Float)
+def _within_domain(first: Any, last: Any) -> Any:
+    """Take a function's result, and its argument."""
+    if math.isnan(first) and not math.isnan(last):
+        raise ValueError
+    return first
+
+
+@_guard_for(types.Boolean)
+def _was_set(first: Any, last: Any) -> Any:
+    if not first:
+        raise UnboundLocalError
+    return first
+
+
+_POWERS = operator.pow, pow
+_OPERAND_GUARDS: dict[Any, Guard] = {
+    operator.mul: _product,
+    operator.add: _sum,
+    operator.sub: _sum,
+    operator.lshift: _shift,
+    operator.floordiv: _quotient,
+    operator.mod: _quotient,
+    **dict.fromkeys([int, round, math.floor, math.ceil, math.trunc], _to_integer),
+}
+_PARTIAL_FUNCTIONS = [
+    getattr(math, name) for name in "sqrt log log2 log10 log1p pow acos asin acosh atanh".split()
+]
+
+
+def _guard_call(guard: Guard, operands: list[Any], result: Any, scope: Any) -> list[Any]:
+    """Return the statements of `result = guard(first, last)`."""
+    place = result.loc
+    callee = scope.redefine("$guard", place)
+    call = ir.Expr.call(callee, [operands[0], operands[-1]], (), place)
+    return [
+        ir.Assign(ir.Global("guard", guard, place), callee, place),
+        ir.Assign(call, result, place),
+    ]
+
+
+def _callee(function: Any, variable: Any) -> Any:
+    """Return the global function, or a module's function, that a variable holds."""
+    definition = ir_utils.guard(ir_utils.get_definition, function, variable)
+    if isinstance(definition, ir.Expr) and definition.op == "getattr":
+        return getattr(_callee(function, definition.value), definition.attr, None)
+    return definition.value if isinstance(definition, ir.Global | ir.FreeVar) else None
+
+
+def _guarded(statement: Any, function: Any, scope: Any, power_guard: Guard) -> list[Any]:
+    """Return a statement, with a check before or after it if it needs one."""
+    expression = getattr(statement, "value", None)
+    if not isinstance(expression, ir.Expr):
+        return [statement]
+    if expression.op in ("binop", "inplace_binop"):
+        operation = expression.fn if expression.op == "binop" else expression.immutable_fn
+        operands = [expression.lhs, expression.rhs]
+    elif expression.op == "call" and expression.args:
+        operation = _callee(function, expression.func)
+        operands = list(expression.args)
+    else:
+        return [statement]
+
+    checked = scope.redefine("$checked", statement.loc)
+    if any(operation is partial for partial in _PARTIAL_FUNCTIONS):
+        result = statement.target
+        statement.target = checked
+        return [statement, *_guard_call(_within_domain, [checked, operands[0]], result, scope)]
+    guards = _OPERAND_GUARDS | dict.fromkeys(_POWERS, power_guard)
+    guard = next((guard for known, guard in guards.items() if known is operation), None)
+    if guard is None or len(operands) > 2:
+        return [statement]
+    if expression.op == "call":
+        expression.args = [checked, *operands[1:]]
+    else:
+        expression.lhs = checked
+    return [*_guard_call(guard, operands, checked, scope), statement]
+
+
+def _maybe_unset(blocks: Any) -> set[str]:
+    """Return the variables that some path from the start reads before it sets them."""
+    graph = analysis.compute_cfg_from_blocks(blocks)
+    uses = analysis.compute_use_defs(blocks)
+    needed = {label: set(names) for label, names in uses.usemap.items()}
+    for _ in blocks:  # each round carries the needs at least one block further back
+        for label in blocks:
+            for following, _ in graph.successors(label):
+                needed[label] |= needed[following] - uses.defmap[label]
+    return needed[min(blocks)]
+
+
+def _check_unset_variables(function: Any) -> None:
+    """Give a flag to each variable that may be unset, and check the flag where it is read."""
+    blocks = function.blocks
+    entry = min(blocks)
+    scope = blocks[entry].scope
+    names = sorted(name for name in _maybe_unset(blocks) if not name.startswith("$"))
+    flags = {name: scope.redefine("$is_set", function.loc) for name in names}
+
+    def setting(name: str, value: bool) -> Any:
+        return ir.Assign(
+            ir.Const(value, function.loc, use_literal_type=False), flags[name], function.loc
+        )
+
+    for label, block in blocks.items():
+        statements = [setting(name, False) for name in flags] if label == entry else []
+        for statement in block.body:
+            assigned = statement.target.name if isinstance(statement, ir.Assign) else None
+            mentioned = [variable.name for variable in statement.list_vars()]
+            if assigned is not None:
+                mentioned.remove(assigned)
+            for name in flags:
+                if name in mentioned:
+                    unused = scope.redefine("$checked", statement.loc)
+                    statements += _guard_call(_was_set, [flags[name]], unused, scope)
+            statements.append(statement)
+            if assigned in flags:
+                statements.append(setting(assigned, True))
+        block.body = statements
+
+
+def _add_checks(function: Any, power_guard: Guard) -> None:
+    for block in function.blocks.values():
+        groups = [_guarded(each, function, block.scope, power_guard) for each in block.body]
+        block.body = [statement for group in groups for statement in group]
+    _check_unset_variables(function)
+    function._definitions = ir_utils.build_definitions(function.blocks)
+
+
+def _compiler(pass_name: str, power_guard: Guard) -> type:
+    @register_pass(mutates_CFG=False, analysis_only=False)
+    class AddChecks(FunctionPass):
+        _name = pass_name
+
+        def __init__(self) -> None:
+            FunctionPass.__init__(self)
+
+        def run_pass(self, state: Any) -> bool:
+            _add_checks(state.func_ir, power_guard)
+            return True
+
+    class Compiler(CompilerBase):
+        def define_pipelines(self) -> list[Any]:
+            pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+            pipeline.add_pass_after(AddChecks, InlineClosureLikes)
+            pipeline.finalize()
+            return [pipeline]
+
+    return Compiler
+
+
+#: To be tried in turn. The first makes powers of integers floats. The second keeps them whole, for
+#: a function that uses one as an index or a count.
+COMPILERS = (
+    _compiler("fastlattice_float_powers", _as_float),
+    _compiler("fastlattice_whole_powers", _whole_power),
+)
