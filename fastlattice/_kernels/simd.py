@@ -74,6 +74,9 @@ class Vectors:
             vector = self.builder.insert_element(vector, scalar, INT32(lane))
         return vector
 
+    def repeated(self, scalar: Any, lanes: int) -> Any:
+        return self.select(self.join(scalar), [0] * lanes)
+
     def prefetch(self, pointer: Any, locality: int = 3) -> None:
         address = self.builder.bitcast(pointer, ir.IntType(8).as_pointer())
         options = INT32(0), INT32(locality), INT32(1)  # for reading, and data rather than code

@@ -75,10 +75,10 @@ def _sum_lanes(
         word = start.type
         where, factors = v.data(index, arguments[0]), v.data(weight, arguments[1])
         given = v.data(inputs, arguments[4])
-        total = cgutils.alloca_once_value(builder, v.select(v.join(arguments[3]), [0] * lanes))
+        total = cgutils.alloca_once_value(builder, v.repeated(arguments[3], lanes))
         with cgutils.for_range_slice(builder, start, stop, word(1)) as (k, _):
             at = builder.mul(builder.sext(builder.load(v.advance(where, k)), word), word(lanes))
-            factor = v.select(v.join(builder.load(v.advance(factors, k))), [0] * lanes)
+            factor = v.repeated(builder.load(v.advance(factors, k)), lanes)
             builder.store(
                 v.multiply_add(factor, v.load(v.advance(given, at), lanes), builder.load(total)),
                 total,
@@ -140,16 +140,3 @@ def apply_rows(rows: Rows, values: Array, start: int, stop: int, out: Array) -> 
             for k in range(starts[row], starts[row + 1]):
                 total += weight[np.uint64(k)] * own[np.uint32(index[np.uint64(k)])]
             out[frame, row] = total
-
-
-@kernel
-def pack_bands(starts: Array, index: Array, data: Array, rank: Array, bands: Array) -> int:
-    """Return a matrix's lower bandwidth in a new order, and fill `bands` if they have room."""
-    width = 1
-    for row in range(len(rank)):
-        for k in range(starts[row], starts[row + 1]):
-            column = rank[index[k]]
-            width = max(width, rank[row] - column + 1)
-            if 0 <= rank[row] - column < bands.shape[1]:
-                bands[column, rank[row] - column] = data[k]
-    return width

@@ -43,7 +43,7 @@ def _spread_labels(labels: Array, member: Array, stack: Array, rows: int, column
     for seed in range(len(labels)):
         if member[seed] and labels[seed] < 0:
             labels[seed], stack[0], height = count, seed, 1
-            while height:
+            while height:  # a node is labelled as it is stacked, so none is stacked twice
                 height -= 1
                 node = stack[height]
                 for step in NEIGHBOURS:
@@ -56,7 +56,8 @@ def _spread_labels(labels: Array, member: Array, stack: Array, rows: int, column
 
 # Arrays are made out here, since each NumPy function in a kernel takes a while to compile.
 def _lowered(steps: Array, shape: tuple[int, ...]) -> Array:
-    while True:  # a sweep each way finds every shortest path, but for those that wrap
+    # A sweep each way finds every shortest path, but for those that wrap. Counts only ever fall.
+    while True:
         before = steps
         for _ in range(2):
             steps = steps[::-1].copy()

@@ -27,9 +27,19 @@ def _wrapped(index: int, length: int) -> int:
 
 
 @inline
-def _under(stencil: Stencil, row: int, column: int, k: int) -> np.uint64:
-    row = _wrapped(row + stencil.down[k], stencil.rows)
-    return np.uint64(row * stencil.columns + _wrapped(column + stencil.across[k], stencil.columns))
+def nodes_under(stencil: Stencil, node: int, under: Array) -> None:
+    """List the node that each entry multiplies, when the stencil is centred on one."""
+    row, column = divmod(node, stencil.columns)
+    reach = stencil.reach
+    if reach <= row < stencil.rows - reach and reach <= column < stencil.columns - reach:
+        for k in range(len(under)):
+            under[k] = node + stencil.down[k] * stencil.columns + stencil.across[k]
+        return
+    for k in range(len(under)):
+        wrapped_row = _wrapped(row + stencil.down[k], stencil.rows)
+        under[k] = wrapped_row * stencil.columns + _wrapped(
+            column + stencil.across[k], stencil.columns
+        )
 
 
 @kernel
@@ -37,6 +47,7 @@ def apply_stencil(stencil: Stencil, field: Array, nodes: Array) -> Array:
     """Return the stencil's sum at each of the nodes."""
     sums = np.empty(len(nodes), field.dtype)
     reach, steps = stencil.reach, np.empty(len(stencil.entries), np.int64)
+    under = np.empty(len(steps), np.int64)
     for k in range(len(steps)):
         steps[k] = stencil.down[k] * stencil.columns + stencil.across[k]
     for i in range(len(nodes)):
@@ -46,29 +57,11 @@ def apply_stencil(stencil: Stencil, field: Array, nodes: Array) -> Array:
             for k in range(len(steps)):
                 total += stencil.entries[k] * field[np.uint64(nodes[i] + steps[k])]
         else:
+            nodes_under(stencil, nodes[i], under)
             for k in range(len(steps)):
-                total += stencil.entries[k] * field[_under(stencil, row, column, k)]
+                total += stencil.entries[k] * field[np.uint64(under[k])]
         sums[i] = total
     return sums
-
-
-@kernel
-def couplings(stencil: Stencil, nodes: Array) -> tuple[Array, Array, Array]:
-    """Return the stencil's matrix among the nodes, as compressed rows: data, columns, starts."""
-    number = np.full(stencil.rows * stencil.columns, -1, np.int32)
-    for i in range(len(nodes)):
-        number[nodes[i]] = i
-    most = len(nodes) * len(stencil.entries)
-    data, columns = np.empty(most), np.empty(most, np.int32)
-    starts, count = np.zeros(len(nodes) + 1, np.int64), 0
-    for i in range(len(nodes)):
-        row, column = divmod(nodes[i], stencil.columns)
-        for k in range(len(stencil.entries)):
-            other = number[_under(stencil, row, column, k)]
-            data[count], columns[count] = stencil.entries[k], other
-            count += other >= 0
-        starts[i + 1] = count
-    return data[:count], columns[:count], starts
 
 
 @kernel

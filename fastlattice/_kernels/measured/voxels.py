@@ -75,10 +75,14 @@ def _squared(gram: Array, u: float, v: float, w: float) -> float:
 
 @inline
 def _best_move(
-    own: Voxels, shape: tuple[int, ...], node: Array, u: float, v: float, w: float
-) -> int:
-    """Return the move that leads nearest to a point, which is (u, v, w) from a node, or else -1."""
-    best, least = -1, _squared(own.gram, u, v, w) * (1 - 1e-14)
+    own: Voxels, shape: tuple[int, ...], node: Array, place: Array, least: float
+) -> tuple[int, float]:
+    """Return the move that leads nearest to a place, and its squared distance from there.
+
+    The move is -1 if none leads nearer than `least`.
+    """
+    u, v, w = place[0] - node[0], place[1] - node[1], place[2] - node[2]
+    best, least = -1, least * (1 - 1e-14)
     for m in range(len(own.moves)):
         square, exists = (
             _squared(own.gram, u - own.moves[m, 0], v - own.moves[m, 1], w - own.moves[m, 2]),
@@ -88,7 +92,7 @@ def _best_move(
             exists &= 0 <= node[axis] + own.moves[m, axis] < shape[axis]
         if square < least and (exists or own.periodic):
             least, best = square, m
-    return best
+    return best, least
 
 
 @kernel
@@ -101,10 +105,9 @@ def nearest(
         for axis in range(3):
             place[axis] = _place(own, axis, shape[axis], points[0][p], points[1][p], points[2][p])
             node[axis] = int(place[axis] + 0.5) if place[axis] > 0 else 0
-        while True:
-            move = _best_move(
-                own, shape, node, place[0] - node[0], place[1] - node[1], place[2] - node[2]
-            )
+        square = _squared(own.gram, place[0] - node[0], place[1] - node[1], place[2] - node[2])
+        while square > 0:  # it falls with every move, so rounding cannot lead round in a circle
+            move, square = _best_move(own, shape, node, place, square)
             if move < 0:
                 break
             for axis in range(3):

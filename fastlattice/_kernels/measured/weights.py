@@ -22,6 +22,8 @@ _FAR = 1e4
 # Points are lifted by up to this much, each by its own amount, so that no four are on a circle.
 _TIE_BREAK = 1e-6
 _SETTLED, _MOST_PIVOTS = 1e-13, 60
+# A point may be outside its triangle by this share, which is far above the rounding of a share.
+_RATIO_SLACK = 1e-12
 #: What a node holds in place of a sample.
 EMPTY, FENCE = -1, -2
 # Beyond this many steps, a double has no digits left for a place within a cell.
@@ -112,10 +114,14 @@ def _delaunay(found: Array, count: int, corners: Array) -> tuple[float, float, f
                 best, depth = i, below
         if best < 0:
             break
-        entering, leaving, least = _barycentric(corners, found[best, 0], found[best, 1]), 0, np.inf
+        # On a vertex or an edge, shares are zero and ratios tie. The slack then picks the largest
+        # pivot, and never one that is the rounding of a zero, which would leave no area (Harris).
+        entering = _barycentric(corners, found[best, 0], found[best, 1])
+        leaving, least = 0, np.inf
         for k in range(3):
-            if entering[k] > _SETTLED / _FAR and max(own[k], 0.0) / entering[k] < least:
-                leaving, least = k, max(own[k], 0.0) / entering[k]
+            ratio = (max(own[k], 0.0) + _RATIO_SLACK) / entering[k]
+            if entering[k] > 0 and ratio < least:
+                leaving, least = k, ratio
         for entry in range(4):
             corners[leaving, entry] = found[best, entry]
     return level, along_u, along_v
@@ -131,7 +137,7 @@ def _sure_within(gram: tuple[float, float, float], radius: int) -> float:
 @inline
 def _nearest(lattice: Lattice, u: float, v: float, found: Array) -> int:
     radius, best = 2, -1
-    while True:
+    while True:  # the radius doubles until it is the widest
         least = np.inf
         for i in range(_gather(lattice, u, v, radius, found)):
             square = _square(lattice.gram, found[i, 0], found[i, 1])
@@ -161,13 +167,13 @@ def _triangle(
     for k in range(3):
         corners[k, 0], corners[k, 1] = _FAR * (1.0, -0.6, -0.4)[k], _FAR * (0.1, 0.9, -1.0)[k]
         corners[k, 2], corners[k, 3] = _FAR * _FAR, EMPTY
-    while True:
+    while True:  # the radius grows until it is the widest, even if `needed` is NaN
         plane = _delaunay(found, _gather(lattice, u, v, radius, found), corners)
         # The nearest node that the window leaves out is half a step further, less its misfit.
         needed = _circle_reach(lattice.gram, plane) - 0.5 + lattice.frame.slack
         if radius >= lattice.reach or needed <= radius:
             break
-        radius = min(int(min(needed, 2 * radius - 1)) + 1, lattice.reach)
+        radius = min(int(needed) + 1 if needed < 2 * radius else 2 * radius, lattice.reach)
     shares, kept = _barycentric(corners, 0.0, 0.0), 0.0
     for k in range(3):
         kept += max(shares[k], 0.0) if corners[k, 3] >= 0 else 0.0

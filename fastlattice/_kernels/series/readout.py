@@ -110,7 +110,7 @@ def compact(pages: Pages, result: Pages) -> None:
     for tile in range(len(pages.cursors)):
         newest: Any = np.int64(pages.cursors[tile]) - 1
         page, count, before = max(newest, 0) // PAGE, newest % PAGE + 1, done
-        while page:
+        while page:  # each page links to one that was made before it, down to page 0
             words = pages.records.shape[1]
             copy_items(
                 pages.records, page * PAGE * words, result.records, done * words, count * words

@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from fastlattice._kernels.measured.regions import NEIGHBOURS, steps_from
-from fastlattice._kernels.measured.stencils import Stencil, apply_stencil, couplings
+from fastlattice._kernels.measured.stencils import Stencil, apply_stencil
 from fastlattice._measured.extending.patch import COLLAR, HIGHEST_ORDER, Patch
-from fastlattice._measured.extending.systems import Solver, banded_solver, iterative_solver
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._measured.extending.systems import Elimination, Solver, iterative_solver
+from fastlattice._support.checks import Array
 
 Penalty = tuple[float, ...]  # the roots of W, in units of the Laplacian's diagonal entry
 
@@ -73,16 +73,15 @@ class Unknowns:
         return _stencil(self._patch.laplacian_weights, penalty, self._patch.shape)
 
     def _solver(self, penalty: Penalty) -> Solver:
-        from scipy.sparse import csr_array
-
         free = self._reach <= _collar_width(penalty)
-        nodes, stencil, count = self.nodes[free], self.stencil(penalty), int(free.sum())
-        require_memory(32 * count * len(stencil.entries), "filling the holes in these samples")
-        matrix = csr_array(couplings(stencil, nodes), (count, count))
-        solve = banded_solver(matrix, _DIRECT_WORK + count * _COLLAR_BANDWIDTH**2)
-        if solve is None:
+        nodes = self.nodes[free]
+        stencil = self.stencil(penalty)
+        elimination = Elimination(stencil, nodes)
+        if elimination.work <= _DIRECT_WORK + len(nodes) * _COLLAR_BANDWIDTH**2:
+            solve = elimination.factored()
+        else:
             hard = steps_from(self._steps >= _HARD_DEPTH).ravel()[nodes] <= _HARD_DEPTH
-            solve = iterative_solver(matrix, np.flatnonzero(hard))
+            solve = iterative_solver(stencil, nodes, np.flatnonzero(hard))
 
         def solve_all(loads: Array) -> Array:
             solved = np.zeros_like(loads)
