@@ -9,7 +9,7 @@ import numpy as np
 
 from fastlattice._measured.extending.blend import BlendingFiller
 from fastlattice._measured.extending.patch import HIGHEST_ORDER, MARGIN, Patch
-from fastlattice._measured.extending.trend import Planes, SmoothFits
+from fastlattice._measured.extending.trend import Planes, PolynomialFits
 from fastlattice._measured.fitting.placement import Placement
 from fastlattice._support.checks import Array, as_floating, as_integer, as_positive, check_choice
 from fastlattice._support.threads import worker_count
@@ -68,7 +68,8 @@ def frames_by_holes(stack: Array) -> Iterator[tuple[Array, list[int]]]:
 class Gaps:
     """What frames with the same holes share."""
 
-    def __init__(self, patch: Patch, present: Array, max_hole: int) -> None:
+    def __init__(self, patch: Patch, present: Array, max_hole: int, corners: Array) -> None:
+        self._corners = corners
         self.patch, self.filler = patch, BlendingFiller(patch, patch.known(present), max_hole)
         self.planes = Planes(self.filler)
         sample_at = np.empty(patch.size, np.int64)
@@ -77,27 +78,31 @@ class Gaps:
         self.samples = sample_at[self.planes.nodes]
 
     @cached_property
-    def smooth_fits(self) -> SmoothFits:
-        return SmoothFits(self.filler, self.planes)
+    def polynomial_fits(self) -> PolynomialFits:
+        return PolynomialFits(self.filler, self.planes, self._corners)
+
+
+def _new_gaps(corners: Array, patch: Patch, max_hole: int, mask: bytes) -> Gaps:
+    return Gaps(patch, np.frombuffer(mask, bool), max_hole, corners)
 
 
 class SetUp:
-    """Keeps the latest patches and gaps of a placement, and pickles without them."""
+    """Keeps the latest patches and gaps of a placement, and pickles without them.
 
-    def __init__(self, placement: Placement) -> None:
+    `corners` are those of a domain that extends beyond the samples.
+    """
+
+    def __init__(self, placement: Placement, corners: Array | None = None) -> None:
         self.placement = placement
+        self._corners = np.empty((0, 2)) if corners is None else corners
         self._patches = functools.lru_cache(maxsize=3)(functools.partial(Patch, placement))
-        self._gaps = functools.lru_cache(maxsize=2)(self._new_gaps)
+        self._gaps = functools.lru_cache(maxsize=2)(functools.partial(_new_gaps, self._corners))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SetUp, (self.placement,)
+        return SetUp, (self.placement, self._corners)
 
     def patch(self, margin: int = MARGIN) -> Patch:
         return self._patches(margin)
-
-    @staticmethod
-    def _new_gaps(patch: Patch, max_hole: int, mask: bytes) -> Gaps:
-        return Gaps(patch, np.frombuffer(mask, bool), max_hole)
 
     def gaps(self, patch: Patch, max_hole: int, present: Array) -> Gaps:
         return self._gaps(patch, max_hole, present.tobytes())

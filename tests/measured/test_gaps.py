@@ -74,7 +74,7 @@ def test_half_of_the_samples_missing(rng):
     assert rms(fl.griddata(POINTS[kept], field(POINTS[kept]), targets) - field(targets)) < 1e-3
 
 
-def test_a_band_is_factored_alike_in_stretches(rng, monkeypatch):
+def test_an_envelope_is_factored_alike_in_stretches(rng, monkeypatch):
     values, targets = random_waves(rng, 0.2)(POINTS), in_disc(rng, 49, 999)
     whole = fl.griddata(POINTS, values, targets, order=3)
     monkeypatch.setattr(systems, "_WORK_PER_CALL", 1e6)

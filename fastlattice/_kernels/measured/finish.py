@@ -101,3 +101,20 @@ def finish_point(
     classify(targets, frame, region, 0, 1, where)
     own = Finish(finish.frames, where, finish.low, finish.high, finish.fill)
     add_trend(targets, trend, own, 0, 1, out.reshape(len(finish.frames), -1))
+
+
+@kernel
+def gram_from_moments(moments: Array, i: Array, j: Array, ridge: float, gram: Array) -> None:
+    """Fill the upper triangle with the mean products of the terms T_i(u) T_j(v), plus a ridge.
+
+    moments[a, b] is the mean of T_a(u) T_b(v), and 2 T_a T_b = T_{a+b} + T_{|a-b|}.
+    """
+    for row in range(len(i)):
+        for column in range(row, len(i)):
+            u_sum = np.uint64(i[row] + i[column])
+            u_gap = np.uint64(abs(i[row] - i[column]))
+            v_sum = np.uint64(j[row] + j[column])
+            v_gap = np.uint64(abs(j[row] - j[column]))
+            outer = moments[u_sum, v_sum] + moments[u_sum, v_gap]
+            gram[row, column] = (outer + moments[u_gap, v_sum] + moments[u_gap, v_gap]) / 4
+        gram[row, row] += ridge

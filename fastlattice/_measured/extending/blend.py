@@ -14,14 +14,15 @@ from fastlattice._measured.extending.held_out import (
     PENALTIES,
     Errors,
     HeldOut,
+    errors_beyond,
     growth_with_depth,
 )
 from fastlattice._measured.extending.patch import HIGHEST_ORDER
 from fastlattice._measured.extending.systems import NoConvergenceError
 from fastlattice._support.checks import Array
 
-# A penalty has no weight if its error is this many times the least.
-_TIE = 1.4
+#: A choice has no weight if its error is this many times the least.
+TIE = 1.4
 # A line's error counts in full for this many steps to the side, and then halves with each.
 _SHADOW = 3
 # Weights change over about this many steps along the collar, where the fills differ widely.
@@ -35,7 +36,7 @@ def ramp(value: Array | float, none: float, whole: float) -> Array:
 
 def shares_by_error(errors: Array) -> Array:
     """Return weights that sum to 1 along the first axis, and are continuous in the errors."""
-    weights = np.maximum(_TIE - errors / errors.min(axis=0), 0) ** 2
+    weights = np.maximum(TIE - errors / errors.min(axis=0), 0) ** 2
     return weights / weights.sum(axis=0)
 
 
@@ -67,16 +68,27 @@ class BlendingFiller(Filler):
         barred = np.where(self.highest < ORDERS, 1e30, self.held_out.doubt)
         return growth_with_depth(np.arange(self._depths.max() + 1)) * barred[:, None]
 
+    def best_error(self, errors: Errors) -> float:
+        """Return the best penalty's error at the edge, or in the deepest hole if that is more."""
+        mean = errors.each.mean(axis=1)
+        at_edge = (mean + errors.of_the_collar) * self.growth[:, 0]
+        in_hole = mean * self.growth[:, -1]
+        return float(max(at_edge.min(), in_hole.min()))
+
+    def best_error_beyond(self, errors: Errors, steps: float) -> float:
+        """Return the same at some distance outside the samples."""
+        return float((errors_beyond(errors, steps) * self.growth[:, 0]).min())
+
     def _weights(self, errors: Errors) -> dict[int, Array]:
         """Return the share of each penalty that has any, at each unknown."""
-        each, median, of_the_collar = errors
+        each, median, of_the_collar = errors.each, errors.median, errors.of_the_collar
         # What fails on the frame as a whole must be that much better to be used in one place.
         overall = (median + of_the_collar) * self.growth[:, 0]
         growth = self.growth * (overall / np.minimum.accumulate(overall))[:, None]
         floors, worst = ORDINARY * median[:, None] + np.zeros(growth.shape), each.max(axis=1)
         floors[:, 0] += ORDINARY * of_the_collar
         best = (np.maximum(floors, worst[:, None]) * growth).min(axis=0)
-        rivals = np.flatnonzero((floors * growth <= _TIE * best).any(axis=1)).tolist()
+        rivals = np.flatnonzero((floors * growth <= TIE * best).any(axis=1)).tolist()
         if len(rivals) == 1:
             return {rivals[0]: np.ones(1)}
         local, nodes = floors[rivals].take(self._depths, axis=1), self.unknowns.nodes

@@ -67,7 +67,7 @@ def nodes_of(grid: Grid | TriangleGrid, closed: bool) -> SetUp:
         nodes = cell.closed().points() if closed else np.rint(grid.points.reshape(-1, 2) @ grid.B)
     if len(nodes) < 3 or np.linalg.matrix_rank((nodes - nodes[0]).T @ (nodes - nodes[0])) < 2:
         raise ValueError("this grid's nodes do not span the plane; use a larger n")
-    return SetUp(canonical(Placement(basis, origin, nodes)))
+    return SetUp(canonical(Placement(basis, origin, nodes)), polygon_of(grid).vertices)
 
 
 def _add_poles(poles: Poles, targets: Targets, where: Array, out: Array, workers: int) -> None:

@@ -73,6 +73,15 @@ class Polynomials(NamedTuple):
         more = 0, degree - self.degree
         return self._replace(coefficients=np.pad(self.coefficients, [(0, 0), more, more]))
 
+    def trimmed(self) -> "Polynomials":
+        """Drop the degrees above the highest that any frame uses."""
+        size = max(int(self._degrees().max(initial=0)), 1) + 1
+        return self._replace(coefficients=self.coefficients[:, :size, :size])
+
+    def _degrees(self) -> Array:
+        totals = np.add.outer(*[np.arange(self.degree + 1)] * 2)
+        return np.max((self.coefficients != 0) * totals, axis=(1, 2), initial=0)
+
     def plus(self, other: "Polynomials") -> "Polynomials":
         both = self.raised(other.degree).coefficients, other.raised(self.degree).coefficients
         return self._replace(coefficients=both[0] + both[1])
@@ -89,9 +98,7 @@ class Polynomials(NamedTuple):
         return self._replace(coefficients=terms)
 
     def as_trend(self) -> Trend:
-        totals = np.add.outer(*[np.arange(self.degree + 1)] * 2)
-        degrees = ((self.coefficients != 0) * totals).max(axis=(1, 2), initial=0)
-        return Trend(self.chart, parts_of(self.raised(1).coefficients), degrees)
+        return Trend(self.chart, parts_of(self.raised(1).coefficients), self._degrees())
 
     def at(self, points: Array, workers: int = 1) -> Array:
         """Return the values, (frames, points)."""

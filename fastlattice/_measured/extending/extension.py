@@ -80,7 +80,7 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
             checkpoint()
             field, held_out = fields[frame], gaps.filler.held_out
             errors = held_out.errors(field[gaps.filler.line_nodes], size)
-            if not (found := settings.curved and gaps.smooth_fits.fit(field, size, errors)):
+            if not (found := settings.curved and gaps.polynomial_fits.fit(field, errors)):
                 return errors
             curved[frame] = found
             field[gaps.planes.nodes] -= found.at(gaps.planes.points, threads)[0]

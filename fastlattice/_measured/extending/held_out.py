@@ -4,6 +4,7 @@ Where a lattice line runs into a gap, its last sample is held out, and is predic
 before it. A penalty of order k makes about that error in the gap, times a growth with depth.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,23 @@ class Errors(NamedTuple):
 
     each: Array  # on each line
     median: Array
-    of_the_collar: Array
+    at_edge: float  # the mean size of the last samples
+
+    @property
+    def of_the_collar(self) -> Array:
+        """The error among the samples from tapering them to zero."""
+        return self.at_edge * _FALL_ERRORS
+
+
+def errors_beyond(errors: Errors, steps: float) -> Array:
+    """Return each penalty's error at some distance outside the data.
+
+    A k-th difference of 1 grows to the binomial coefficient C(steps + k - 1, k). The collar's fall
+    is the smooth step of order k, whose k-th difference starts at (2k - 1)! / (k - 1)! / width^k.
+    """
+    growth = np.cumprod((steps + np.arange(HIGHEST_ORDER)) / np.arange(1, HIGHEST_ORDER + 1))
+    falls = [math.perm(2 * k - 1, k) / (COLLAR + k) ** k for k in ORDERS.tolist()]
+    return (errors.each.mean(axis=1) + errors.at_edge * np.array(falls)) * growth[ORDERS - 1]
 
 
 class HeldOut:
@@ -82,4 +99,4 @@ class HeldOut:
         bands[:] = np.where(back[-1] == HIGHEST_ORDER, np.abs(_BAND_FILTERS @ values), sizes)
         rounding = _ROUNDING * size
         median = np.append(medians[1:], np.sort(bands)[:, middle]) + rounding
-        return Errors(each + rounding[:, None], median, medians[0] * _FALL_ERRORS)
+        return Errors(each + rounding[:, None], median, medians[0])

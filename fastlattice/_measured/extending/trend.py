@@ -1,42 +1,61 @@
-"""What is taken out of a patch's samples before the rest is continued into the collar.
+"""The trend, which is subtracted from a patch's samples before the rest is continued.
 
-The collar must bring that rest down to zero, at a cost of about a millionth of it. So a plane gives
-way to polynomials, as far as what they leave has smaller errors on held-out samples.
+The collar has to taper the rest to zero, and that adds an error of about 1e-6 times the rest. So a
+least-squares polynomial is subtracted where it is the better model of the data, and otherwise a
+plane.
+
+One criterion decides. Let ψ be the polynomials that are orthonormal on the samples. A fit of degree
+d leaves a root-mean-square residual σ_d, which is mostly made of the ψ of degree d + 1. Where there
+is no sample, its error is therefore about
+
+    E_d = σ_d × max over x of (the root mean square of those ψ at x),
+
+for x in the holes, between the outer samples, and at any corners of the domain. The second factor
+is huge for a degree that the samples cannot hold steady there. The degree with the least E_d is
+used, if that is under half of the error that the fill alone makes on held-out samples. Near ties
+are blended, so the trend is continuous in the values.
 """
 
-import math
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._geometry.lattice import lengths
 from fastlattice._kernels.measured.regions import NEIGHBOURS
-from fastlattice._measured.extending.blend import BlendingFiller, ramp
-from fastlattice._measured.extending.chebyshev import Polynomials, basis_at, terms_up_to
+from fastlattice._measured.extending.blend import TIE, BlendingFiller, ramp, shares_by_error
+from fastlattice._measured.extending.chebyshev import Polynomials, terms_up_to
 from fastlattice._measured.extending.fill import Filler
 from fastlattice._measured.extending.held_out import Errors
-from fastlattice._support.blas import scipy_linalg
+from fastlattice._measured.extending.orthonormal import (
+    ROUNDING,
+    ByMoments,
+    ByReflections,
+    Orthonormal,
+)
 from fastlattice._support.checks import Array
 
-# The degrees to try. Each rung costs a factorisation.
-_RUNGS = (2, 3, 4), (6, 8, 10, 12), (14, 17, 20), (24, 28, 32)
-# Least squares on evenly spaced points is stable up to about this times the root of their number.
-_STABLE = 3.0
-# A fit sees this many samples for each of its terms, from the rim and again from all over.
-_SAMPLES_PER_TERM, _RIM_DEPTH = 4, 2
-# Terms that the samples cannot tell apart are held down by this weight.
-_RIDGE = 1e-15
-# Across a narrow strip, a high degree passes through every row and swings between them. So a fit
-# past the first rung may magnify errors there by at most this much.
-_MOST_GAIN = 8
-# A rest this small counts for itself, since one that is only rounding needs no series.
-_NEARLY_EXACT = 1e-10
-# Each pair is where a share starts, and where it is whole. A polynomial must divide the error, and
-# leave little of the samples. Higher rungs cost time: they need long waves, in radians a step and
-# across half of the patch, and a rest that is well above its own error.
-_BETTER, _LEFT = (1.3, 3), (0.1, 0.02)
-_SHORTEST, _MOST_RADIANS, _ABOVE_ERROR = (0.7, 0.55), (22, 16), (2, 4)
+# This degree follows five wavelengths to ten digits.
+_HIGHEST_DEGREE = 32
+# The factorisation's time grows as d⁶. With d = this × N^(1/6), it is about a sixth of a call's.
+_DEGREE_FOR_ONE_SAMPLE = 6
+# A trend changes the whole frame, so it must divide the fill's mean error by this much.
+_MARGIN = 2
+# At a corner with no sample, the fill goes on to divide a polynomial's own error by about this.
+_CORNER_CREDIT = 25
+# A fit sees up to this many samples for each of its terms, from the rim and again from all over.
+_SAMPLES_PER_TERM = 4
+# The second factor of E_d is taken at this many points of each kind: exposed, deep and random.
+_PROBES = 20
+# A ψ² of this share of the largest that the ridge allows is no longer set by the samples.
+_NEAR_THE_RIDGE = 1e-6
+# Polynomials up to this degree are reproduced, even on rows that are too few to rule out the next.
+_ALWAYS_REPRODUCED = 4
+# A σ found by subtracting squares is good only down to √ROUNDING. These are where refining starts,
+# and where it counts in full.
+_REFINED_SIGMAS = 100 * ROUNDING**0.5, 30 * ROUNDING**0.5
 
 
 class Planes:
@@ -67,123 +86,155 @@ class Planes:
         return level / len(self.nodes) + (terms[:, 1:] - level * self._middle[1:]) @ self._slopes
 
 
-def _some(own: Array) -> Array:
-    """Return enough for the highest rung, in a random order."""
-    count = min(len(own), _SAMPLES_PER_TERM * _RUNGS[-1][-1] ** 2)
-    return np.random.default_rng(0).choice(own, count, False)
+def _at_most(count: int, indices: Array) -> Array:
+    """Return some of the indices, chosen at random but always alike."""
+    if len(indices) <= count:
+        return indices
+    return indices[np.random.default_rng(0).choice(len(indices), count, replace=False)]
 
 
-class _Rung(NamedTuple):
-    samples: Array  # among the known ones
-    q: Array
-    r: Array
+def _term_count(degree: int) -> int:
+    return (degree + 1) * (degree + 2) // 2
 
 
-class SmoothFits:
-    """Polynomial fits to samples at one set of nodes. Factorisations are kept."""
+class _Candidates(NamedTuple):
+    """Points of the domain that have no sample, among which to seek the second factor of E_d."""
 
-    def __init__(self, filler: BlendingFiller, planes: Planes) -> None:
-        self._filler, self._planes, self._rungs = filler, planes, dict[int, _Rung]()
-        count, self._rung_gains = len(planes.nodes), dict[int, list[Array]]()
-        most = min(_STABLE * (2 * count) ** 0.25, math.sqrt(count) - 1)
-        self._highest = max(int(most), 4 * (count > len(terms_up_to(4)[0]) + 2))
+    anywhere: Array
+    always: Array  # the deepest in the holes, and some at random
 
-    @cached_property
-    def _drawn(self) -> tuple[Array, Array]:
-        """The samples to fit, among the known ones: from the rim, and from all over."""
-        rim = np.flatnonzero(self._filler.depth.ravel()[self._planes.nodes] <= _RIM_DEPTH)
-        return _some(rim), _some(np.arange(len(self._planes.nodes)))
 
-    @cached_property
-    def _unseen(self) -> tuple[Array, Array]:
-        """Points in the holes, and half way from the rim's samples to their neighbours."""
-        filler, patch, rim = self._filler, self._filler.patch, self._drawn[0]
-        row, column = np.divmod(self._planes.nodes[rim], patch.shape[1])
-        between = [
-            self._planes.points[rim[filler.known[row + down, (column + across) % patch.shape[1]]]]
-            + patch.basis @ (down / 2, across / 2)
-            for down, across in NEIGHBOURS[:3]
-        ]
-        return patch.positions(_some(np.flatnonzero(filler.holes))), _some(np.concatenate(between))
+def _candidates(filler: BlendingFiller, planes: Planes, rim: Array, corners: Array) -> _Candidates:
+    patch = filler.patch
+    holes = patch.positions(np.flatnonzero(filler.holes))
+    row, column = np.divmod(planes.nodes[rim], patch.shape[1])
+    places = [corners, holes]
+    for down, across in NEIGHBOURS[:3]:
+        has_neighbour = filler.known[row + down, (column + across) % patch.shape[1]]
+        places.append(planes.points[rim[has_neighbour]] + patch.basis @ (down / 2, across / 2))
+    points = np.concatenate(places)
+    deepest = holes[np.argsort(filler.steps[filler.holes])[-_PROBES:]]
+    return _Candidates(points, np.vstack([deepest, _at_most(_PROBES, points)]))
 
-    def _rung(self, degree: int) -> _Rung:
-        if degree not in self._rungs:
-            size, chart = len(terms_up_to(degree)[0]), self._planes.chart
-            samples = np.union1d(*(own[: _SAMPLES_PER_TERM * size] for own in self._drawn))
-            basis = basis_at(chart, self._planes.points[samples], degree)
-            ridge = _RIDGE * len(samples) ** 0.5 * np.eye(size)
-            q, r = scipy_linalg().qr(np.vstack([basis, ridge]), mode="economic", check_finite=False)
-            self._rungs[degree] = _Rung(samples, q[: len(samples)], r)
-        return self._rungs[degree]
 
-    def _gains(self, degree: int) -> list[Array]:
-        """Return how much a fit of each length magnifies errors in holes, and between rows."""
-        if degree not in self._rung_gains:
-            r, gains = self._rung(degree).r, []
-            for points in self._unseen:
-                unseen = basis_at(self._planes.chart, points[: _SAMPLES_PER_TERM * len(r)], degree)
-                rows = scipy_linalg().solve_triangular(r, unseen.T, trans="T", check_finite=False)
-                gains.append(np.cumsum(rows**2, axis=0).max(axis=1, initial=1) ** 0.5)
-            self._rung_gains[degree] = gains
-        return self._rung_gains[degree]
+class _Fit(NamedTuple):
+    polynomial: Polynomials
+    error: float  # E_d
+    gain: float  # its second factor
+
+
+class _Projection(NamedTuple):
+    parts: Array  # the values' mean product with each ψ
+    sigmas: Array  # σ_d for each degree
+
+
+class _Ladder:
+    """The fits of every degree below `top` in one orthonormal basis, and the choice among them."""
+
+    def __init__(self, psi: Orthonormal, top: int, candidates: Callable[[], _Candidates]) -> None:
+        self.psi = psi
+        self._top = top
+        self._candidates = candidates
+        self._term_counts = np.array([_term_count(degree) for degree in range(top)], int)
 
     @cached_property
-    def _line_points(self) -> tuple[Array, Array]:
-        """The held-out lines' samples, each once, and where each entry is among them."""
-        nodes, entries = np.unique(self._filler.line_nodes, return_inverse=True)
-        return self._filler.patch.positions(nodes), entries
+    def _gains(self) -> Array:
+        """The second factor of E_d, for each degree."""
+        anywhere, always = self._candidates()
+        # A low degree is cheap, and is largest in the same corners and tips as a high one.
+        exposure = np.square(self.psi.at(anywhere, self._top // 4)).sum(axis=0)
+        probes = np.vstack([anywhere[np.argsort(exposure)[-_PROBES:]], always])
+        sums = np.add.reduceat(np.square(self.psi.at(probes, self._top)), self._term_counts)
+        squares = np.maximum(sums.max(axis=1, initial=0) / np.arange(2, self._top + 2), 1)
+        # A ψ that only the ridge keeps finite is unbounded, as it is across too few rows.
+        is_unbounded = np.logical_or.accumulate(squares * self.psi.ridge > _NEAR_THE_RIDGE)
+        squares[is_unbounded] = 1
+        is_unbounded[: _ALWAYS_REPRODUCED + 1] = False
+        return np.where(is_unbounded, np.inf, np.sqrt(np.maximum.accumulate(squares)))
 
-    def _score(self, errors: Errors) -> Array:
-        """Return the best penalty's error at the edge, and in the deepest hole."""
-        mean, growth = errors.each.mean(axis=1), self._filler.growth
-        at_edge, in_hole = (mean + errors.of_the_collar) * growth[:, 0], mean * growth[:, -1]
-        return np.array([at_edge.min(), in_hole.min()])
+    def project(self, values: Array) -> _Projection:
+        count = len(values)
+        parts = self.psi.parts(values)
+        total = values @ values / count + np.finfo(float).tiny
+        explained = np.cumsum(parts**2)[self._term_counts - 1]
+        # Each term adds its rounding, so the lowest of the degrees that fit exactly is the best.
+        left = np.maximum(total - explained, 0) + ROUNDING * total * self._term_counts
+        return _Projection(parts, np.sqrt(left * count / (count - self._term_counts)))
 
-    def _fits(self, degrees: list[int], rest: Array) -> Iterator[tuple[Polynomials, float, float]]:
-        """Yield the stable fits, with what each leaves and what it may add to that in a hole."""
-        solve_triangular = scipy_linalg().solve_triangular
-        rung = self._rung(degrees[-1])
-        parts = (given := rest[rung.samples]) @ rung.q
-        for degree in degrees:
-            count = len(terms_up_to(degree)[0])
-            left = float(np.linalg.norm(given - rung.q[:, :count] @ parts[:count]))
-            left /= max(len(given) - count, 1) ** 0.5
-            if left >= _LEFT[0]:
-                continue
-            in_holes, between = (own[count - 1] for own in self._gains(degrees[-1]))
-            if degree in _RUNGS[0] or between <= _MOST_GAIN:
-                terms = solve_triangular(rung.r[:count, :count], parts[:count], check_finite=False)
-                found = Polynomials.of_terms(self._planes.chart, terms[None], degree)
-                yield found, left, left * (in_holes - 1)
+    def best_fit(self, projection: _Projection, least_gain: float = 1.0) -> _Fit:
+        """Return the fit with the least E_d, blended with any that nearly tie."""
+        gains = np.maximum(self._gains, least_gain)
+        errors = projection.sigmas * gains
+        shares = shares_by_error(errors)
+        # A term belongs to the fits of its own degree and of all higher ones.
+        kept = np.append(np.cumsum(shares[::-1])[::-1], 0)
+        polynomial = self.psi.summed(projection.parts * kept[np.add(*terms_up_to(self._top))])
+        used = shares > 0
+        return _Fit(polynomial, float(errors.min()), float(shares[used] @ gains[used]))
 
-    def fit(self, field: Array, size: float, errors: Errors) -> Polynomials | None:
-        """Return a polynomial that helps with what a plane has left of samples of some size."""
-        held_out, rest = self._filler.held_out, field[self._planes.nodes]
-        if not (largest := np.abs(rest).max()):
-            return None
-        unit = largest * np.linalg.norm(rest / largest) / len(rest) ** 0.5
-        rest, lines, size, best = (
-            rest / unit,
-            field[self._filler.line_nodes] / unit,
-            size / unit,
-            None,
+
+class PolynomialFits:
+    """Trends for samples at one set of nodes. Factorisations are kept.
+
+    `corners` are those of a domain that extends beyond the samples.
+    """
+
+    def __init__(self, filler: BlendingFiller, planes: Planes, corners: Array) -> None:
+        self._filler = filler
+        self._chart = planes.chart
+        self._extrapolates = len(corners) > 0
+        # A polygon's set-up is kept with its grid. A patch's must be repaid by one call.
+        affordable = round(_DEGREE_FOR_ONE_SAMPLE * len(planes.nodes) ** (1 / 6))
+        highest = _HIGHEST_DEGREE if self._extrapolates else min(affordable, _HIGHEST_DEGREE)
+        rim = np.flatnonzero(filler.depth.ravel()[planes.nodes] == 1)
+        most = _SAMPLES_PER_TERM * _term_count(highest)
+        chosen = np.union1d(_at_most(most, rim), _at_most(most, np.arange(len(planes.nodes))))
+        self._nodes = planes.nodes[chosen]
+        self._points = planes.points[chosen]
+        # The ψ go one degree beyond the highest fit, and must be fewer than the samples.
+        self._top = max((d for d in range(highest + 2) if _term_count(d) < len(chosen)), default=0)
+        self._candidates = functools.cache(
+            functools.partial(_candidates, filler, planes, rim, corners)
         )
-        left_over, promise = 1.0, 1.0
-        score, radians = self._score(errors) / unit, errors.median[2] / errors.median[1]
-        across = radians * len(rest) ** 0.5 / 2
-        long_waves = float(ramp(radians, *_SHORTEST) * ramp(across, *_MOST_RADIANS))
-        for rung in _RUNGS:
-            if not promise or not (degrees := [d for d in rung if d <= self._highest]):
-                break
-            for found, left, in_holes in self._fits(degrees, rest):
-                points, entries = self._line_points
-                rounded = size + np.abs(found.coefficients).max()
-                own = self._score(held_out.errors(lines - found.at(points)[0, entries], rounded))
-                own[1] += in_holes + min(left, _NEARLY_EXACT * size) / 100
-                if share := promise * ramp(left, *_LEFT) * ramp(score.sum() / own.sum(), *_BETTER):
-                    found = found.times(share)
-                    best = found if best is None else best.times(1 - share).plus(found)
-                    score += share * (own - score)
-                    left_over += float(share) * (left - left_over)
-            promise = min(promise, long_waves, float(ramp(left_over / score[0], *_ABOVE_ERROR)))
-        return best and best.times(unit)
+        distances = [lengths(planes.points - corner).min() for corner in corners]
+        self._steps_to_corners = max(distances, default=0) / lengths(filler.patch.basis, 0).min()
+
+    @cached_property
+    def _quick(self) -> _Ladder:
+        return _Ladder(ByMoments(self._chart, self._points, self._top), self._top, self._candidates)
+
+    @cached_property
+    def _exact(self) -> _Ladder:
+        psi = ByReflections(self._chart, self._points, self._top)
+        return _Ladder(psi, self._top, self._candidates)
+
+    def _refined(self, values: Array, to_beat: float) -> _Fit | None:
+        """Return the best fit, and fit its residual in turn if that is too small to measure."""
+        ladder = self._exact if self._extrapolates else self._quick
+        parts = ladder.project(values)
+        # The second factor of E_d is at least 1, and takes as long to find as the rest.
+        if parts.sigmas.min() > max(TIE * to_beat, _REFINED_SIGMAS[0]):
+            return None
+        first = ladder.best_fit(parts)
+        weight = float(ramp(first.error / first.gain, *_REFINED_SIGMAS))
+        if not weight:
+            return first
+        rest = values - ladder.psi.at_samples(first.polynomial)
+        second = self._exact.best_fit(self._exact.project(rest), first.gain)
+        polynomial = first.polynomial.plus(second.polynomial.times(weight))
+        return _Fit(polynomial, first.error + weight * (second.error - first.error), second.gain)
+
+    def fit(self, field: Array, errors: Errors) -> Polynomials | None:
+        """Return the trend of a flat field, if one beats a fill with these held-out errors."""
+        values = field[self._nodes]
+        unit = np.abs(values).max()
+        if not unit or self._top < 3:
+            return None
+        among = self._filler.best_error(errors) / _MARGIN
+        beyond = self._filler.best_error_beyond(errors, self._steps_to_corners) * _CORNER_CREDIT
+        to_beat = max(among, beyond) / unit
+        best = self._refined(values / unit, to_beat)
+        if best is None:
+            return None
+        share = shares_by_error(np.array([best.error, to_beat]))[0]
+        return best.polynomial.times(share * unit).trimmed() if share else None
