@@ -127,6 +127,7 @@ def interpolate_samples(domain: Domain, frames: Frames, settings: Settings) -> A
         settings.workers,
         domain.grid if settings.method == "spectral" else None,
         domain.geometry.dimension,
+        domain.origin,
     )
     return LazyInterpolant.of_frames(each, values, frames.axes, traits)
 

@@ -31,6 +31,7 @@ class Traits(NamedTuple):
     workers: int | None = None
     grid: AnyGrid | None = None
     dimension: int = 2
+    origin: Array | None = None
 
 
 def _called(p: Any, *axes: Array, method: str, workers: int) -> Array:
@@ -55,6 +56,7 @@ class LazyInterpolant(GridInterpolant[Any]):
         self._parts, self.batch_shape, self.dtype = parts, parts.shape, np.dtype(traits.dtype)
         self.tol, self._workers, self.grid = traits.tol, traits.workers, traits.grid
         self.dimension, self._outside_basis = traits.dimension, False
+        self._first_node = traits.origin
 
     @classmethod
     def of(cls, p: Interpolant[Any]) -> Self:
@@ -159,7 +161,9 @@ class LazyInterpolant(GridInterpolant[Any]):
 
     def _section(self, origin: Array, directions: Array) -> Self:
         result = self._mapped(methodcaller("section", origin, *directions))
-        result.grid, result.dimension = None, 2
+        result.grid = None
+        result.dimension = len(directions)
+        result._first_node = None
         return result
 
     def _derivative(self, orders: tuple[int, ...]) -> Self:

@@ -13,7 +13,6 @@ from fastlattice._geometry.lattice import (
     Search,
     adjugate,
     common_denominator,
-    determinant,
     exact,
     exact_inverse,
     primitive,
@@ -57,6 +56,20 @@ def shifted_side(normal: Array, limit: int, shift: Shift) -> Side:
     """Return the condition on a point for point + shift to have normal · point <= limit."""
     moved = Fraction(limit - sum(a * b for a, b in zip(normal, shift, strict=False)))
     return Side(tuple(normal * moved.denominator), moved.numerator)
+
+
+def _cofactors(matrices: Array) -> Array:
+    """Return the cofactor of each entry of a stack of matrices, which have up to three rows."""
+    size = matrices.shape[-1]
+    if size == 1:
+        return np.ones_like(matrices)
+    if size == 2:
+        return matrices[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+
+    def shifted(rows: int, columns: int) -> Array:
+        return np.roll(matrices, (-rows, -columns), axis=(1, 2))
+
+    return shifted(1, 1) * shifted(2, 2) - shifted(1, 2) * shifted(2, 1)
 
 
 def _pulled_in(points: Array, normals: Array, across: Array) -> Array:
@@ -232,13 +245,18 @@ class Cell:
 
     def exact_corners(self) -> Corners:
         """Find the vertices in whole numbers, however short an edge is. This is slow beyond 3-D."""
-        sides, found = self._sides(self.neighbours, ()), set()
-        normals, limits = (np.array(part, object) for part in zip(*sides, strict=True))
-        for chosen in map(list, itertools.combinations(range(len(sides)), self._dimension)):
-            if size := determinant(normals[chosen]):
-                point = adjugate(normals[chosen]) @ limits[chosen] * (1 if size > 0 else -1)
-                if (normals @ point <= limits * abs(size)).all():
-                    found.add(tuple(np.append(point, abs(size)) // math.gcd(size, *point)))
+        sides = self._sides(self.neighbours, ())
+        normals = np.array([side.normal for side in sides], object)
+        limits = np.array([side.limit for side in sides], object)
+        # Cramer's rule gives the point where each choice of sides meets, as numerators and a size.
+        choices = np.array(list(itertools.combinations(range(len(sides)), self._dimension)))
+        cofactors = _cofactors(normals[choices])
+        sizes = (cofactors[:, 0] * normals[choices[:, 0]]).sum(axis=1)
+        numerators = (cofactors * limits[choices, None]).sum(axis=1) * np.sign(sizes)[:, None]
+        sizes = np.abs(sizes)
+        is_corner = (sizes > 0) & (numerators @ normals.T <= np.outer(sizes, limits)).all(axis=1)
+        corners = np.column_stack([numerators, sizes])[is_corner]
+        found = {tuple(corner // math.gcd(*corner)) for corner in corners}
         # Whole numbers, with one division at the end, are far quicker than fractions.
         points, unit = np.array(sorted(found), object), common_denominator(self._exact_basis)
         placed = points[:, :-1] @ exact(self._exact_basis * unit).T

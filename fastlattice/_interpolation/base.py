@@ -12,7 +12,7 @@ from fastlattice._geometry.lattice import determinant, lengths, whole_gram
 from fastlattice._interpolation.targets import AXES, coordinates, flat_view, labelled, raster_axes
 from fastlattice._support.backend import Lazy, Result, backend_for
 from fastlattice._support.blas import serial_blas, serial_blas_members
-from fastlattice._support.checks import Array, as_finite, as_integer, output_array
+from fastlattice._support.checks import Array, as_finite, as_integer, frozen, output_array
 from fastlattice._support.threads import worker_count
 
 if TYPE_CHECKING:
@@ -50,12 +50,28 @@ class Interpolant(ABC, Generic[Result]):
     dimension = 2
     noise: Array | None = None
     _workers: int | None
+    _first_node: Array | None = None  # `origin`, if that is not zero
     _bounding_box: Array  # the low and the high corner, where there is no grid to give an outline
     _chunk = 2**62  # the most points that `_evaluate` should get at once
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         serial_blas_members(cls)
+
+    @property
+    def origin(self) -> Array:
+        """Where the grid's node at zero lies: ``p.values`` are at ``p.origin + p.grid.points``.
+
+        It is the first sample of a volume or of a periodic mesh, and otherwise zero. It is already
+        allowed for in evaluation, and derivatives and `resample` keep it.
+
+        Examples
+        --------
+        >>> import numpy as np, fastlattice as fl
+        >>> fl.Volume(np.eye(3), np.ones((2, 2, 2)), "density", [1, 2, 3]).interpolate().origin
+        array([1., 2., 3.])
+        """
+        return frozen(np.zeros(self.dimension) if self._first_node is None else self._first_node)
 
     @overload
     def __call__(

@@ -64,6 +64,5 @@ def moved(
 ) -> PeriodicInterpolant:
     """Interpolate on a periodic grid whose first node is at `origin`."""
     p = interpolate(grid, values, tol, workers=workers)
-    assert isinstance(p, PeriodicInterpolant)
-    p.origin = origin
-    return p
+    tol = checked_tolerance(tol, p.dtype, any_geometry(grid).reach)
+    return PeriodicInterpolant(grid, p.values, p.batch_shape, tol, workers, origin)

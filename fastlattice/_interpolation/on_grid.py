@@ -26,7 +26,7 @@ class GridInterpolant(Interpolant[Result]):
     @property
     @abstractmethod
     def values(self) -> Result:
-        """The values at the nodes, shape ``(*batch_shape, *grid.shape)``. Read-only."""
+        """The values at ``origin + grid.points``: ``(*batch_shape, *grid.shape)``. Read-only."""
 
     @property
     @abstractmethod

@@ -36,7 +36,9 @@ class SeriesInterpolant(GridInterpolant[Array]):
         batch: tuple[int, ...],
         tol: float,
         workers: int | None,
+        origin: Array | None = None,
     ) -> None:
+        self._first_node = origin
         self.grid, self.batch_shape, self._workers = grid, batch, workers
         self._source, self.dtype, self.dimension = source, source.dtype, self._geometry.dimension
         self._series_tol, self.tol = tol, stated_tolerance(tol, self._geometry.rounding)
@@ -113,12 +115,9 @@ def series_of(p: SeriesInterpolant) -> Series:
 class PeriodicInterpolant(SeriesInterpolant):
     """A trigonometric polynomial with a grid's periods."""
 
-    #: Where the grid's first node is, for a volume that a file puts away from the origin.
-    origin: Array | None = None
-
     def _like(self, grid: AnyGrid, source: Array | Series) -> Self:
         result = super()._like(grid, source)
-        result.origin = self.origin
+        result._first_node = self._first_node
         return result
 
     def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:

@@ -39,6 +39,11 @@ class Domain(ABC):
         return self.placement.indices
 
     @property
+    def origin(self) -> Array:
+        """The `origin` of the interpolants."""
+        return np.zeros(2)
+
+    @property
     @abstractmethod
     def geometry(self) -> Geometry:
         """The periodic grid on which the values are transformed."""
@@ -61,7 +66,7 @@ class Domain(ABC):
         around = functools.partial(self.neighbourhoods, max_hole=settings.max_hole)
         values = self.smoothed(refuse_infinities(values), settings) if settings.smooth else values
         return neighbours.LocalInterpolant(
-            around, refuse_infinities(values), self.bounding_box, settings
+            around, refuse_infinities(values), self.bounding_box, self.origin, settings
         )
 
     def linear_map(self, present: Array, goal: Destination, settings: Settings) -> maps.LinearMap:

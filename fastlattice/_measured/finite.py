@@ -15,8 +15,8 @@ from fastlattice._measured.extending.interpolant import PatchInterpolant
 from fastlattice._measured.extending.patch import LOCAL_MARGIN, MARGIN, Patch
 from fastlattice._measured.fitting.placement import Placement
 from fastlattice._measured.local import neighbours
-from fastlattice._measured.noise import white_noise
-from fastlattice._measured.power import Spectrum, windowed_spectrum
+from fastlattice._measured.noise import noise_level, white_noise
+from fastlattice._measured.power import Spectrum, tapering_window, windowed_spectrum
 from fastlattice._measured.resampling import maps
 from fastlattice._measured.set_up import Settings, SetUp, frames_by_holes
 from fastlattice._support.checks import Array
@@ -29,6 +29,12 @@ FIXED_ORDER = 2
 # Samples off their nodes make smooth data look rough, so the fill is chosen again, at most this
 # many times, while each round gains this factor.
 _UNSNAP_ROUNDS, _UNSNAP_GAIN = 8, 3
+# This many samples of unit noise measure a fill's effect on it to 1%.
+_CALIBRATION_SAMPLES = 20_000
+# A tiny patch gets no more frames of them than this, since its own level is far less certain.
+_MOST_CALIBRATION_FRAMES = 8
+# The default fill leaves at least half of the noise that the fixed one does.
+_MOST_EXTRA_SMOOTHING = 2
 
 
 class Finite(Domain):
@@ -123,14 +129,49 @@ class Finite(Domain):
             return extend(self.set_up, patch, stack, settings)
         return self._through_the_points(patch, stack, settings)
 
+    def _noise_levels(self, patch: Patch, stack: Array, fields: Array, settings: Settings) -> Array:
+        """Return the levels in frames that have the same holes, given their extended fields."""
+        present = ~np.isnan(stack[0])
+        filler = self.set_up.gaps(patch, settings.max_hole, present).filler
+        taper = tapering_window(patch, filler.known, filler.holes, settings.workers)
+
+        def measured(extended: Array) -> Array:
+            known = filler.known.ravel()
+            return np.array(
+                [
+                    noise_level(patch.geometry, each, known, taper, settings.workers)
+                    for each in extended
+                ]
+            )
+
+        if not filler.holes.any():
+            return measured(fields)
+        # Filling smooths the noise. Unit noise that is filled in the same way shows by how much.
+        count = min(math.ceil(_CALIBRATION_SAMPLES / present.sum()), _MOST_CALIBRATION_FRAMES)
+        unit_noise = np.where(
+            present, np.random.default_rng(0).normal(size=(count, self.size)), np.nan
+        )
+        linear = settings._replace(order=FIXED_ORDER)
+        levels = measured(self._extension(patch, np.vstack([stack, unit_noise]), linear).fields)
+        response = levels[len(stack) :].mean()
+        # That fill's own error looks like noise in clean data, which the default fill suits better.
+        lower = np.minimum(levels[: len(stack)], _MOST_EXTRA_SMOOTHING * measured(fields))
+        return lower / response if response else 0 * lower
+
     def noise_in(self, stack: Array, settings: Settings) -> tuple[Array, Array]:
         patch = self._patch(settings)
         fields = self._extension(patch, stack, settings._replace(order=None)).fields
-        removed, levels = np.zeros_like(stack), np.full(len(stack), np.nan)
-        for frame, (field, present) in enumerate(zip(fields, ~np.isnan(stack), strict=True)):
-            if present.any():
-                known = patch.known(present).ravel()
-                noise, levels[frame] = white_noise(patch.geometry, field, known, settings.workers)
+        removed = np.zeros_like(stack)
+        levels = np.full(len(stack), np.nan)
+        for present, frames in frames_by_holes(stack):
+            if not present.any():
+                continue
+            levels[frames] = self._noise_levels(patch, stack[frames], fields[frames], settings)
+            known = patch.known(present).ravel()
+            for frame in frames:
+                noise = white_noise(
+                    patch.geometry, fields[frame], known, levels[frame], settings.workers
+                )
                 removed[frame] = noise[patch.nodes]
         return removed, levels
 

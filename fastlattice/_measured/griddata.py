@@ -1,24 +1,29 @@
 """A replacement for `scipy.interpolate.griddata` where the points lie on a lattice."""
 
 import logging
-from typing import Literal
+import math
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._interpolation.targets import coordinates
+from fastlattice._measured.domain import refuse_infinities
 from fastlattice._measured.finite import Finite
 from fastlattice._measured.fitting.fit import FitOptions, fit_lattice
 from fastlattice._measured.frames import Frames
+from fastlattice._measured.line import on_a_line
 from fastlattice._measured.samples import Samples
-from fastlattice._measured.set_up import MAX_HOLE
+from fastlattice._measured.set_up import MAX_HOLE, Settings
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
     Array,
     as_finite,
     as_floating,
     as_points,
+    as_real,
     check_choice,
+    check_finite,
     delivered,
     refuse_rounded_labels,
     with_mask,
@@ -34,6 +39,36 @@ def _refuse_conflicts(stack: Array, owners: Array) -> None:
             f"duplicate points share a lattice node and differ in value: point {first[later]} and "
             f"point {later}; remove one, or average them with duplicates='mean'"
         )
+
+
+def _is_on_a_line(points: Any) -> bool:
+    if isinstance(points, tuple) and len(points) in (1, 2) and np.ndim(points[0]):
+        return len(points) == 1
+    shape = np.shape(points)
+    return len(shape) == 1 or (len(shape) == 2 and shape[1] == 1)
+
+
+def _line_griddata(points: Any, data: Array, xi: Any, settings: Settings, duplicates: str) -> Array:
+    if settings.smooth or settings.denoise or settings.order:
+        raise ValueError("smooth and order are for points in the plane, and these are on a line")
+    places = as_real(points, "points").ravel()
+    check_finite(places, "points")
+    if data.shape[:1] != places.shape:
+        raise ValueError(
+            f"values must start with the points' shape {places.shape}, but have shape {data.shape}"
+        )
+    if isinstance(xi, tuple) and len(xi) == 1:
+        xi = xi[0]
+    targets = as_real(xi, "xi")
+    stack = refuse_infinities(data).reshape(len(data), math.prod(data.shape[1:])).T
+    distinct, first, owners = np.unique(places, return_index=True, return_inverse=True)
+    if duplicates == "error":
+        _refuse_conflicts(stack, owners)
+        stack = stack[:, first]
+    else:
+        stack = Frames(stack, owners=owners).flat()
+    found = on_a_line(distinct, stack, targets.ravel(), settings)
+    return found.T.reshape(targets.shape + data.shape[1:])
 
 
 @serial_blas
@@ -61,7 +96,7 @@ def griddata(
     Parameters
     ----------
     points : array_like, shape (N, 2), or a tuple (x, y)
-        Points of one lattice, in any order.
+        Points of one lattice, in any order. Or points on a line, of shape (N,), at any spacing.
     values : array_like, shape (N, ...)
         As in SciPy, channels come last, here and in the result. NaN and masked values are holes.
     xi : array_like, shape (..., 2), or a tuple (x, y) of arrays that broadcast
@@ -95,11 +130,16 @@ def griddata(
     """
     check_choice(method, "method", ("spectral", "cubic", "linear", "nearest"))
     check_choice(duplicates, "duplicates", ("error", "mean"))
-    if isinstance(points, tuple) and len(points) == 2:
-        points = np.stack(coordinates(points), axis=-1)
-    places, data = as_points(points), as_floating(values)
+    method = "spectral" if method == "cubic" else method
+    data = as_floating(values)
     if method == "nearest":
         refuse_rounded_labels(with_mask(values))
+    if _is_on_a_line(points):
+        settings = Settings(tol, smooth, fill_value, order, max_hole, workers, method).checked()
+        return delivered(_line_griddata(points, data, xi, settings, duplicates), out)
+    if isinstance(points, tuple) and len(points) == 2:
+        points = np.stack(coordinates(points), axis=-1)
+    places = as_points(points)
     axes = places.ndim - 1
     if data.shape[:axes] != places.shape[:-1]:
         raise ValueError(
@@ -123,7 +163,7 @@ def griddata(
         _refuse_conflicts(stack, fit.owners)
     p = Samples(Finite(fit.placement), Frames(stack, owners=fit.owners)).interpolate(
         tol,
-        method="spectral" if method == "cubic" else method,
+        method=method,
         smooth=smooth,
         fill_value=fill_value,
         order=order,

@@ -13,7 +13,7 @@ from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.fitting.placement import Placement, canonical
 from fastlattice._measured.local import area, neighbours
-from fastlattice._measured.noise import white_noise
+from fastlattice._measured.noise import noise_level, white_noise
 from fastlattice._measured.power import Spectrum, power_spectrum
 from fastlattice._measured.resampling import maps
 from fastlattice._measured.set_up import Settings
@@ -33,6 +33,10 @@ class Period(Domain):
         corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * np.subtract(grid.shape, 1)
         self._nodes = stored or Placement(grid.A / grid.shape, np.zeros(2), corners)
         self.placement = canonical(self._nodes)
+
+    @property
+    def origin(self) -> Array:
+        return self._nodes.origin
 
     @property
     def indices(self) -> Array:
@@ -101,9 +105,9 @@ class Period(Domain):
         removed, levels = np.empty_like(stack), np.empty(len(stack))
         every = np.ones(self.size, bool)
         for frame, field in enumerate(fields - fields.mean(axis=(1, 2), keepdims=True)):
-            noise, levels[frame] = white_noise(
-                self.geometry, field.ravel(), every, settings.workers
-            )
+            flat = field.ravel()
+            levels[frame] = noise_level(self.geometry, flat, every, 1.0 * every, settings.workers)
+            noise = white_noise(self.geometry, flat, every, levels[frame], settings.workers)
             removed[frame, self._samples] = noise
         return removed, levels
 

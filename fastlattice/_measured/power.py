@@ -1,5 +1,6 @@
 """Power spectra at physical wavevectors."""
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, cast
@@ -8,8 +9,9 @@ import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.measured.regions import steps_from
-from fastlattice._measured.extending.fill import penalty_of_order
+from fastlattice._measured.extending.fill import Filler, penalty_of_order
 from fastlattice._measured.extending.patch import Patch
+from fastlattice._measured.noise import lag_window, top_of_band
 from fastlattice._measured.set_up import MAX_HOLE, SetUp, frames_by_holes
 from fastlattice._support.backend import Result, backend_for
 from fastlattice._support.blas import serial_blas_members
@@ -19,6 +21,16 @@ from fastlattice._transforms import transform
 # The window is blurred over this share of the deepest distance from the edge, and at least this
 # many spacings: enough to hide its creases, and too little to narrow it.
 _WINDOW_BLUR, _LEAST_BLUR = 1 / 8, 0.5
+# A higher order would magnify the noise in large holes.
+_FILL_PENALTY = penalty_of_order(2)
+# A fill's effect on the spectrum is smooth. It is measured over lags that cover this many nodes.
+_RESPONSE_NODES = 100
+# This many samples of unit noise measure it to a few percent.
+_PROBE_SAMPLES = 100_000
+# A tiny patch gets no more frames of them than this, since its own spectrum scatters far more.
+_MOST_PROBES = 16
+# Where a fill passes less of a wave than this share of what it scatters, no more is made up.
+_LEAST_PASSED = 0.1
 
 
 @serial_blas_members
@@ -74,7 +86,7 @@ def _ring_means(ring: Array, used: Array, power: Array) -> Array:
     return np.reshape(sums, (*power.shape[:-2], len(used))) / np.bincount(ring)[used]
 
 
-def _tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:
+def tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:
     """Return a Hann-like window for any outline. Small holes do not start a taper of their own."""
     depth = steps_from(~(known | holes)).ravel()
     spacing, deepest = np.hypot(*patch.basis).min(), depth.max()
@@ -96,26 +108,71 @@ def power_spectrum(
     return Spectrum(grid.wavevectors, power, grid.nyquist)
 
 
+class _FillResponse:
+    """What filling holes does to a spectrum S, measured on unit white noise.
+
+    The fill passes a share A(k) of each wave's power, and scatters what it cannot predict over all
+    waves. With T(k) for the spectrum that unit noise then has, and σ² for the level of the shortest
+    waves, the result is about A S + σ² (T - A).
+    """
+
+    def __init__(self, filler: Filler, window: Array, workers: int | None) -> None:
+        self._grid = grid = filler.patch.geometry
+        self._workers = workers
+        self._lag_window = lag_window(grid, _RESPONSE_NODES)
+        count = min(math.ceil(_PROBE_SAMPLES / np.count_nonzero(window)), _MOST_PROBES)
+        whole = np.random.default_rng(0).normal(size=(count, grid.size))
+        filled = whole * filler.known.ravel()
+        filler.fill(filled, list(range(count)), _FILL_PENALTY)
+        before, after = (
+            transform(grid, "fft", (fields * window).reshape(-1, *grid.shape), workers=workers)
+            for fields in (whole, filled)
+        )
+        power = self._smoothed(np.mean(np.abs(before) ** 2, axis=0))
+        cross = self._smoothed(np.mean((after * before.conj()).real, axis=0))
+        self._white = self._smoothed(np.mean(np.abs(after) ** 2, axis=0)) / power
+        self._passed = np.clip((cross / power) ** 2, _LEAST_PASSED * self._white, self._white)
+
+    def _smoothed(self, power: Array) -> Array:
+        lags = transform(self._grid, "ifft", power, workers=self._workers) * self._lag_window
+        return np.abs(transform(self._grid, "fft", lags, workers=self._workers))
+
+    def correction(self, power: Array) -> Array:
+        """Return the factors that undo this: 1/T where the power is white, and 1/A on a peak."""
+        if not power.any():
+            return np.ones(power.shape)
+        levels = self._smoothed(power / power.max()) / self._white + np.finfo(float).tiny
+        white_share = np.minimum(np.median(levels[top_of_band(self._grid)]) / levels, 1)
+        return white_share / self._white + (1 - white_share) / self._passed
+
+
 def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spectrum[Array]:
     """Return the spectrum of values on a finite patch."""
-    patch, batch = set_up.patch(), values.shape[:-1]
+    patch = set_up.patch()
+    batch = values.shape[:-1]
     fields = patch.embedded(values)
     energy = np.zeros(len(fields))
+    responses = []
     for present, frames in frames_by_holes(values.reshape(-1, values.shape[-1])):
         if not present.any():
             fields[frames] = 0
             continue
-        # Zeros in the holes would spread every peak over the whole spectrum.
         filler = set_up.gaps(patch, MAX_HOLE, present).filler
-        known, flat = filler.known, filler.known.ravel()
-        holes = filler.region.nodes & ~known
-        window = _tapering_window(patch, known, holes, workers)
+        known = filler.known.ravel()
+        window = tapering_window(patch, filler.known, filler.holes, workers)
         for frame in frames:
-            mean = np.average(fields[frame, flat], weights=window[flat])
-            fields[frame] = np.where(flat, fields[frame] - mean, 0)
-        if holes.any():
-            filler.fill(fields, frames, penalty_of_order(2))
+            mean = np.average(fields[frame, known], weights=window[known])
+            fields[frame] = np.where(known, fields[frame] - mean, 0)
+        if filler.holes.any():
+            # Zeros in the holes would spread every peak over the whole spectrum.
+            filler.fill(fields, frames, _FILL_PENALTY)
+            responses.append((_FillResponse(filler, window, workers), frames))
         fields[frames] *= window
         energy[frames] = window @ window
     weighted = fields.reshape(*batch, *patch.shape).astype(values.dtype)
-    return power_spectrum(patch.geometry, weighted, energy.reshape(batch), workers)
+    spectrum = power_spectrum(patch.geometry, weighted, energy.reshape(batch), workers)
+    for response, frames in responses:
+        for frame in frames:
+            power = spectrum.power[np.unravel_index(frame, batch)]
+            power *= response.correction(power.astype(float))
+    return spectrum

@@ -57,6 +57,8 @@ class BlendingFiller(Filler):
     @cached_property
     def _depths(self) -> Array:
         """The depth of each unknown's hole, which is 0 for the collar."""
+        if not self.holes.any():
+            return np.zeros(len(self.unknowns.nodes), int)
         labels = components(self.holes).ravel()
         deepest = np.zeros(labels.max() + 2, int)
         np.maximum.at(deepest, labels[self.holes.ravel()], self.steps[self.holes])

@@ -5,7 +5,7 @@ the fill is a small matrix, and needs no sparse solve.
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,31 @@ def _fill_matrix(values: Array, axis: int, gap: int) -> Array:
     )[:, 0]
     shares = shares_by_error(np.where(count >= ORDERS, scores, np.inf))
     return np.tensordot(shares, [_bridge(k, gap) for k in range(len(shares))], 1)
+
+
+class BoxPlanes(NamedTuple):
+    """For each frame, the function level + slopes · index."""
+
+    levels: Array
+    slopes: Array  # (frames, axes)
+
+
+def without_planes(stack: Array) -> tuple[Array, BoxPlanes]:
+    """Subtract each frame's least-squares plane. A bridge would bend it, with an error of 1e-5."""
+    wide = np.result_type(stack, float)
+    axes = range(1, stack.ndim)
+    means = stack.mean(axis=tuple(axes), dtype=wide, keepdims=True)
+    rest = stack - means.astype(stack.dtype)
+    slopes = np.zeros((len(stack), len(axes)), wide)
+    middles = (np.array(stack.shape[1:]) - 1) / 2
+    for axis, middle in zip(axes, middles, strict=True):
+        others = tuple(other for other in axes if other != axis)
+        centred = np.arange(stack.shape[axis]) - middle
+        slopes[:, axis - 1] = (
+            rest.mean(axis=others, dtype=wide) @ centred / (centred @ centred or 1)
+        )
+        rest -= np.expand_dims(np.outer(slopes[:, axis - 1], centred), others)
+    return rest, BoxPlanes(means.astype(stack.dtype).ravel() - slopes @ middles, slopes)
 
 
 def periodic_box(stack: Array) -> Array:

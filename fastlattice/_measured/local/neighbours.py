@@ -107,8 +107,10 @@ class LocalInterpolant(Interpolant[Array]):
         around: Callable[[Array], Neighbourhoods],
         values: Array,
         box: Array,
+        origin: Array,
         settings: Settings,
     ) -> None:
+        self._first_node = origin
         self.batch_shape, self.dtype, self._workers = (
             values.shape[:-1],
             values.dtype,

@@ -12,6 +12,7 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse, lengths
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._kernels.measured.voxels import Voxels, nearest, trilinear
+from fastlattice._measured.extending.box import BoxPlanes
 from fastlattice._support.checks import Array, frozen
 from fastlattice._support.threads import run_split
 
@@ -51,6 +52,7 @@ class LocalVolume(Interpolant[Array]):
             frozen(np.array(values, order="C").reshape(-1, *grid.shape)),
             grid.A / grid.shape,
         )
+        self._first_node = origin
         unit = steps / np.abs(steps).max()
         moves = _moves(grid, periodic) if method == "nearest" else np.empty((0, 3), np.int64)
         self._voxels = Voxels(np.array(origin), inverse(steps), periodic, unit.T @ unit, moves)
@@ -72,31 +74,52 @@ class LocalVolume(Interpolant[Array]):
 
 
 class Finished(Interpolant[Array]):
-    """Another interpolant, or its exponential. With a `fill`, it ends at the outer nodes."""
+    """Another interpolant plus any `planes`, or the exponential of that.
+
+    With a `fill`, it ends at the outer nodes.
+    """
 
     dimension, _chunk = 3, 2**20
 
     def __init__(
-        self, inner: Interpolant[Array], grid: Grid, origin: Array, log: bool, fill: Any
+        self,
+        inner: Interpolant[Array],
+        grid: Grid,
+        origin: Array,
+        log: bool,
+        fill: Any,
+        planes: BoxPlanes | None,
     ) -> None:
-        self._inner, self.grid, self._origin, self._log, self._fill = inner, grid, origin, log, fill
+        self.grid = grid
+        self._inner = inner
+        self._first_node = origin
+        self._log = log
+        self._fill = fill
+        self._planes = planes
+        self._to_indices = inverse(grid.A / grid.shape)
         self.batch_shape, self.dtype, self.tol = inner.batch_shape, inner.dtype, inner.tol
         self._workers: int | None = inner._workers
 
     @np.errstate(over="ignore", invalid="ignore")
     def _finish(self, points: Sequence[Array], out: Array) -> None:
+        shape = np.broadcast_shapes(*(axis.shape for axis in points))
+        offsets = [axis - start for axis, start in zip(points, self.origin, strict=True)]
+        if self._planes is not None:
+            gradients = self._planes.slopes @ self._to_indices
+            for frame, level, gradient in zip(out, self._planes.levels, gradients, strict=True):
+                frame += np.ravel(level + sum(map(np.multiply, gradient, offsets)))
         if self._log:
             np.exp(out, out=out)
         if self._fill is not None:
-            outside, shape = np.zeros((), bool), self.grid.shape
-            for row, count in zip(inverse(self.grid.A / shape), shape, strict=True):
-                place = sum(gain * own for gain, own in zip(row, points, strict=True) if gain)
-                outside = outside | (
-                    np.abs(place - (row @ self._origin + (count - 1) / 2))
-                    > (count - 1) / 2 + _SLACK
+            outside = np.zeros((), bool)
+            for row, count in zip(self._to_indices, self.grid.shape, strict=True):
+                index = sum(
+                    gain * offset for gain, offset in zip(row, offsets, strict=True) if gain
                 )
-            whole = np.broadcast_to(outside, np.broadcast_shapes(*(own.shape for own in points)))
-            np.copyto(out, self._fill, where=whole.ravel() & ~np.isnan(out))
+                middle = (count - 1) / 2
+                outside = outside | (np.abs(index - middle) > middle + _SLACK)
+            is_filled = np.broadcast_to(outside, shape).ravel() & ~np.isnan(out)
+            np.copyto(out, self._fill, where=is_filled)
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         self._inner._evaluate(points, out, workers)
@@ -114,6 +137,11 @@ class Finished(Interpolant[Array]):
             )
         result = copy.copy(self)
         result._inner = self._inner._along(directions, orders)
+        if self._planes is not None and sum(orders) == 1:
+            levels = self._planes.slopes @ self._to_indices @ (orders @ directions)
+            result._planes = BoxPlanes(levels, np.zeros_like(self._planes.slopes))
+        elif any(orders):
+            result._planes = None
         return result
 
     def _derivative(self, orders: tuple[int, ...]) -> Self:

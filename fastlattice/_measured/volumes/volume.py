@@ -10,7 +10,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._measured.extending.box import periodic_box
+from fastlattice._measured.extending.box import periodic_box, without_planes
 from fastlattice._measured.set_up import Settings
 from fastlattice._measured.volumes.interpolants import Finished, LocalVolume
 from fastlattice._support.blas import serial_blas_members
@@ -36,8 +36,11 @@ class Atoms(NamedTuple):
     positions: Array
 
 
-def _rings(frame: Array) -> bool:
-    """Tell whether the lines through the most extreme value hold a spike that is not resolved."""
+def _rings(frame: Array, period: Array) -> bool:
+    """Tell whether the lines through a frame's most extreme value hold an unresolved spike.
+
+    `period` is what is transformed: the frame itself, or a finite box with its bridges.
+    """
     some = frame.flat[np.linspace(0, frame.size - 1, min(frame.size, _TYPICAL_FROM), dtype=int)]
     middle = np.median(some.real)
     index = max(
@@ -47,11 +50,11 @@ def _rings(frame: Array) -> bool:
         _OF_THE_MEAN * np.abs(some - middle).mean(), _OF_THE_PEAK * abs(frame.flat[index] - middle)
     )
     where: Any = np.unravel_index(index, frame.shape)
-    for axis, count in enumerate(frame.shape):
-        line = frame[(*where[:axis], slice(None), *where[axis + 1 :])].astype(complex)
+    for axis, count in enumerate(period.shape):
+        line = period[(*where[:axis], slice(None), *where[axis + 1 :])].astype(complex)
         top = np.abs(np.fft.fftfreq(count)) > _TOP_OF_BAND / 2
         if count >= _FEWEST_NODES:
-            spike = np.abs(np.fft.fft(line - middle)[top]).mean()
+            spike = np.abs(np.fft.fft(line - line[0])[top]).mean()
             if spike > bearable + 1e-6 * abs(middle):
                 return True
     return False
@@ -178,12 +181,14 @@ class Volume:
         log = log and method != "nearest"
         values, batch = np.log(values) if log else values, values.shape[:-3]
         inner: Any
+        planes = None
         if method == "spectral":
-            stack = values.reshape(math.prod(batch), *grid.shape)
+            frames = stack = values.reshape(math.prod(batch), *grid.shape)
             if not self.periodic:
-                stack = periodic_box(stack)
+                rest, planes = without_planes(frames)
+                stack = periodic_box(rest)
                 grid = Grid.from_cell((grid.A / grid.shape * stack.shape[1:]).T, stack.shape[1:])
-            if any(map(_rings, stack)):
+            if any(map(_rings, frames, stack)):
                 warn(
                     f"{self.name!r} has a peak or a step that its grid does not resolve, so the "
                     "spectral "
@@ -195,7 +200,7 @@ class Volume:
         else:
             inner = LocalVolume(grid, values, self.origin, method, self.periodic, workers)
         return (
-            Finished(inner, self.grid, self.origin, log, fill)
+            Finished(inner, self.grid, self.origin, log, fill, planes)
             if log or not self.periodic
             else inner
         )
