@@ -26,15 +26,46 @@ np.save(sys.argv[3], scipy.interpolate.griddata((x, y), quality, tuple(mesh), "c
 
 
 @pytest.mark.parametrize("count", [1855, 5000, long(100_000)])
-@pytest.mark.parametrize("method", ["cubic", "linear", "nearest"])
-def test_griddata(race: Any, method: str, count: int) -> None:
+@pytest.mark.parametrize("method", ["linear", "nearest"])
+def test_local_griddata(race: Any, method: str, count: int) -> None:
     """Four targets for each sample. Nothing is kept between calls: both sides find the geometry."""
     points, values, targets = patch_problem(count, 4 * count, decimals=12)
     given = points, values, sorted_for_scipy(targets), method
-    if method != "cubic":
-        ours, theirs = fl.griddata(*given), scipy.interpolate.griddata(*given)
-        inner = np.hypot(*given[2].T) < np.hypot(*points.T).max() - 2
-        np.testing.assert_allclose(ours[inner], theirs[inner], atol=1e-9)
+    ours, theirs = fl.griddata(*given), scipy.interpolate.griddata(*given)
+    inner = np.hypot(*given[2].T) < np.hypot(*points.T).max() - 2
+    np.testing.assert_allclose(ours[inner], theirs[inner], atol=1e-9)
+    peers = {"SciPy": lambda: scipy.interpolate.griddata(*given)}
+    race(lambda: fl.griddata(*given, workers=1), peers, len(targets))
+
+
+def small_patch(field: str, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return points in units of their spacing, values, and four targets for each point."""
+    rng = np.random.default_rng(0)
+    points, values, targets = patch_problem(count, 4 * count, decimals=12)
+    if field == "random waves":
+        return points, values, targets
+    if field == "white noise":
+        return points, rng.normal(size=len(points)), targets
+    if field == "wave on a rectangle":
+        rows = round((count / 0.75**0.5) ** 0.5)
+        row, column = np.indices((rows, round(count / rows))).reshape(2, -1)
+        points = rng.permutation(np.stack([column + row % 2 / 2, 0.75**0.5 * row], axis=-1))
+    else:
+        pixels = fl.read(public_file("lst_camera_pixels.csv"), value="pixel")
+        points = pixels.points / pixels.spacing
+    targets = np.tile(points, (4, 1)) + rng.uniform(-0.5, 0.5, (4 * len(points), 2))
+    return points, np.cos(points[:, 0] / 3) * np.sin(points[:, 1] / 2), targets
+
+
+@pytest.mark.parametrize("count", [1855, 5000, long(100_000)])
+@pytest.mark.parametrize(
+    "field", ["random waves", "white noise", "wave on a rectangle", "wave on the camera"]
+)
+def test_spectral_griddata(race: Any, field: str, count: int) -> None:
+    if field == "wave on the camera" and count != 1855:
+        pytest.skip("the camera has 1,855 pixels")
+    points, values, targets = small_patch(field, count)
+    given = points, values, sorted_for_scipy(targets), "cubic"
     peers = {"SciPy": lambda: scipy.interpolate.griddata(*given)}
     race(lambda: fl.griddata(*given, workers=1), peers, len(targets))
 

@@ -116,9 +116,13 @@ def griddata(
 
     Notes
     -----
-    Three things differ from SciPy. One point, `xi` of shape (2,), gives a result of shape () and
-    not (1,). Single-precision values give a single-precision result. The result is `fill_value` in
-    wide gaps and notches, and with "nearest" outside the data too.
+    These things differ from SciPy. Points in the plane must lie on a lattice, and values are placed
+    at its nodes unless ``snap=False``. One point, `xi` of shape (2,), gives a result of shape ()
+    and not (1,). The result is `fill_value` in wide gaps and notches of the plane, and with
+    "nearest" outside the data too. NaN values are holes. Single precision stays single. Points in
+    three or more dimensions are refused.
+
+    On a line, "spectral" is for evenly spaced points with no holes. Others get a cubic spline.
 
     Examples
     --------

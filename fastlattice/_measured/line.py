@@ -37,7 +37,7 @@ def _spline(places: Array, stack: Array, targets: Array, degree: int) -> Array:
 
 
 def _between(places: Array, stack: Array, targets: Array, settings: Settings) -> Array:
-    """Interpolate finite frames at targets that lie between the first and the last place."""
+    """Interpolate finite frames at targets that lie between the ends of the places."""
     if settings.method == "nearest" or len(places) == 1:
         return stack[:, np.searchsorted(places[:-1] / 2 + places[1:] / 2, targets)]
     if settings.method == "linear":
@@ -57,8 +57,10 @@ def on_a_line(places: Array, stack: Array, targets: Array, settings: Settings) -
             continue
         known = places[present]
         slack = _ROUNDINGS * np.spacing(np.abs(known).max())
+        if settings.method == "nearest":
+            slack = np.inf  # as in SciPy
         inside = np.flatnonzero((targets >= known[0] - slack) & (targets <= known[-1] + slack))
         found = _between(known, stack[frames][:, present], targets[inside], settings)
-        result[np.ix_(frames, inside)] = found
+        result[np.ix_(np.array(frames), inside)] = found
     result[:, ~np.isfinite(targets)] = np.nan
     return result

@@ -6,6 +6,7 @@ Fields are real, flat and periodic, and were measured at their `known` nodes.
 import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
+from fastlattice._measured.extending.blend import ramp
 from fastlattice._support.checks import Array
 from fastlattice._transforms import transform
 
@@ -13,8 +14,9 @@ from fastlattice._transforms import transform
 _TOP_OF_BAND = 0.8
 # The median of a normal variable's magnitude, in standard deviations.
 _MEDIAN = 0.6745
-# The median over the waves scatters more than that over the samples, so it counts only below this.
-_CLEARLY_LOWER = 1 / 1.1
+# The median over the waves scatters more than that over the samples, so it takes over gradually,
+# between these ratios of the two.
+_CLEARLY_LOWER = 0.9, 0.7
 # Power is averaged over about this many independent waves.
 _AVERAGED = 12
 # It must stand this far above the floor to count, since the average still scatters.
@@ -73,7 +75,10 @@ def noise_level(
     # The power of a wave of noise is exponentially distributed, with a median of log 2 of its mean.
     tapered = transform(grid, "rfft", (field * taper).reshape(grid.shape), workers=workers)
     over_waves = np.median(np.abs(tapered[half])) / (np.log(2) * (taper @ taper)) ** 0.5
-    level = min(over_samples, over_waves / _CLEARLY_LOWER)
+    if not over_samples:
+        return 0.0
+    share = ramp(over_waves / over_samples, *_CLEARLY_LOWER)
+    level = share * over_waves + (1 - share) * over_samples
     return float(scale * level) if level > np.finfo(float).eps else 0.0
 
 

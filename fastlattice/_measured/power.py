@@ -31,6 +31,8 @@ _PROBE_SAMPLES = 100_000
 _MOST_PROBES = 16
 # Where a fill passes less of a wave than this share of what it scatters, no more is made up.
 _LEAST_PASSED = 0.1
+# One wave of noise in a thousand has over this many times the geometric mean of their power.
+_PEAK_OVER_FLOOR = 12
 
 
 @serial_blas_members
@@ -135,13 +137,16 @@ class _FillResponse:
 
     def _smoothed(self, power: Array) -> Array:
         lags = transform(self._grid, "ifft", power, workers=self._workers) * self._lag_window
-        return np.abs(transform(self._grid, "fft", lags, workers=self._workers))
+        return transform(self._grid, "fft", lags, workers=self._workers).real
 
     def correction(self, power: Array) -> Array:
         """Return the factors that undo this: 1/T where the power is white, and 1/A on a peak."""
         if not power.any():
             return np.ones(power.shape)
-        levels = self._smoothed(power / power.max()) / self._white + np.finfo(float).tiny
+        whitened = power / power.max() / self._white + np.finfo(float).eps ** 2
+        # A geometric mean follows the floor, and is hardly raised by a peak nearby.
+        floor = np.exp(self._smoothed(np.log(whitened)))
+        levels = np.maximum(floor, whitened / _PEAK_OVER_FLOOR)
         white_share = np.minimum(np.median(levels[top_of_band(self._grid)]) / levels, 1)
         return white_share / self._white + (1 - white_share) / self._passed
 

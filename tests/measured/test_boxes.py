@@ -109,3 +109,34 @@ def test_smooth_densities_are_quiet(name, real_file):
     volume = fl.read_volume(real_file(name))
     assert volume.periodic and volume.atoms.numbers.all()
     assert volume.interpolate().mean() == pytest.approx(volume.values.mean())
+
+
+@pytest.mark.parametrize("slope", [np.array([0.1, 0.05, -0.03]), np.array([1j, 2, 0])])
+def test_a_box_reproduces_a_plane_and_its_derivatives(slope, rng):
+    shape, origin = (9, 24, 2), np.array([5, -3, 1])
+    steps = CELL / np.array(shape)[:, None]
+    nodes = origin + np.moveaxis(np.indices(shape), 0, -1) @ steps
+    p = fl.Volume(CELL, [nodes @ slope, 7 - nodes @ slope], "ramp", origin, False).interpolate()
+    points = origin + rng.uniform(0, np.subtract(shape, 1), (99, 3)) @ steps
+    np.testing.assert_allclose(p(points), [points @ slope, 7 - points @ slope], atol=1e-12)
+    np.testing.assert_allclose(p.derivative(dy=1)(points[0]), [slope[1], -slope[1]], atol=1e-11)
+    np.testing.assert_allclose(p.derivative(dx=1).derivative(dz=1)(points), 0, atol=1e-10)
+    along = p.section(origin, steps[0], steps[1]).derivative(dy=1)(1.5, 2.5)
+    assert along[0] == pytest.approx(steps[1] @ slope)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_corner_of_the_bridge_draws_no_warning():
+    i, j, k = np.indices((56, 56, 56))
+    values = np.sin(i / 9) * np.cos(j / 11) + 0.5 * np.cos(k / 8)
+    values[1, 1, 30] += 1e-4
+    p = fl.Volume(56 * np.eye(3), values, "smooth", periodic=False).interpolate()
+    assert p(1, 1, 30) == pytest.approx(values[1, 1, 30])
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize("options", [{}, {"log": True}, {"method": "linear"}])
+def test_every_interpolant_of_a_volume_has_its_origin(periodic, options):
+    p = fl.Volume(CELL, np.ones((3, 4, 5)), "v", [1, 2, 3], periodic).interpolate(**options)
+    assert p.origin.tolist() == [1, 2, 3] and not p.origin.flags.writeable
+    assert p.section(p.origin, *CELL[:2]).origin.tolist() == [0, 0]

@@ -6,7 +6,8 @@ from reference import disc, in_disc, random_waves
 
 import fastlattice as fl
 from fastlattice._kernels.measured.regions import NEIGHBOURS, steps_from
-from fastlattice._measured.extending import systems
+from fastlattice._kernels.measured.stencils import apply_stencil
+from fastlattice._measured.extending import fill, systems
 
 POINTS = disc(50)
 X, Y = POINTS.T
@@ -116,3 +117,17 @@ def test_steps_from_the_data_match_growing_it_ring_by_ring(rng):
             reached = reached | np.any([np.roll(reached, step, (0, 1)) for step in NEIGHBOURS], 0)
             expected[reached & (expected < 0)] = count
         np.testing.assert_array_equal(steps_from(mask), expected)
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 300])
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_envelope_solves_what_a_dense_solver_does(count, order, rng):
+    """The nodes lie in several parts, and wrap around the grid."""
+    stencil = fill._stencil((1, 1, 1), fill.penalty_of_order(order), (20, 25))
+    nodes = np.sort(rng.choice(500, count, replace=False))
+    matrix = np.reshape(
+        [apply_stencil(stencil, np.eye(500)[n], nodes) for n in nodes], (count,) * 2
+    )
+    loads = rng.normal(size=(count, 19))
+    found = systems.Elimination(stencil, nodes).factored()(loads)
+    np.testing.assert_allclose(found, np.linalg.solve(matrix, loads), atol=1e-9)

@@ -167,3 +167,18 @@ def test_area_conserves_the_total_of_a_period_and_around_holes(rng, tmp_path):
         values.ravel()
     )
     assert np.nansum(image) == pytest.approx(np.nansum(values), rel=1e-12)
+
+
+@pytest.mark.parametrize("gap", [0.05, 0.1, 0.15, 0.2])
+@pytest.mark.parametrize("hexagonal", [False, True])
+def test_unsnapped_linear_is_exact_on_its_own_samples_and_edges(gap, hexagonal):
+    """Rounded positions put many samples exactly in line, where pivots are degenerate."""
+    if hexagonal:
+        points = np.round(gap * disc(12), 3 if gap < 0.1 else 2)
+    else:
+        axis = np.round(np.arange(8) + gap * (np.arange(8) // 4), 2)
+        points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    p = fl.Samples.from_points(points, points @ [1, 2], snap=False).interpolate(method="linear")
+    np.testing.assert_allclose(p(points), points @ [1, 2], atol=1e-9)
+    middles = (points[:-1] + points[1:]) / 2
+    assert np.nanmax(np.abs(p(middles) - middles @ [1, 2])) < 1e-9

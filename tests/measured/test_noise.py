@@ -66,3 +66,46 @@ def test_the_command_reports_the_level(cli, rng):
     cli(*command, "much", fails="'auto'")
     with pytest.raises(ValueError, match="auto"):
         fl.griddata(POINTS, POINTS[:, 0], [0, 0], smooth="much")
+
+
+@pytest.mark.parametrize("stretch", [1, 5, 30, 1 / 12])
+def test_the_spacing_of_rows_changes_nothing(stretch, rng):
+    row, column = np.indices((40, 60)).reshape(2, -1)
+    clean = np.sin(column / 2) * np.cos(row / 5)
+    values = clean + np.outer([0, 0.1], rng.normal(size=len(row)))
+    samples = fl.Samples.from_points(np.stack([column, stretch * row], axis=-1), values)
+    p = samples.interpolate(smooth="auto")
+    assert p.noise == pytest.approx([0, 0.1], rel=0.1, abs=1e-3)
+    found = p(samples.points)
+    assert rms(found[0] - clean) < 1e-3 and rms(found[1] - clean) < 0.04
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("cycles", [25, 27, 29])
+def test_a_short_wave_is_not_noise(periodic, cycles, rng):
+    wave = np.cos(2 * np.pi * cycles * np.arange(60) / 60)[:, None] * np.ones(60)
+    values = wave + np.multiply.outer([0, 0.1], rng.normal(size=wave.shape))
+    samples = fl.Samples.from_rows(values, periodic=periodic)
+    p = samples.interpolate(smooth="auto")
+    assert p.noise == pytest.approx([0, 0.1], rel=0.2, abs=5e-3)
+    assert rms(p(samples.points)[0] - wave.ravel()) < 0.01
+
+
+@pytest.mark.parametrize("missing", [0.02, 0.2, 0.5])
+def test_holes_do_not_lower_the_level(missing, rng):
+    clean = random_waves(rng, 0.1)(POINTS)
+    values = clean + np.outer([0, 0.01, 0.1, 3], rng.normal(size=len(POINTS)))
+    values[:, rng.random(len(POINTS)) < missing] = np.nan
+    p = fl.Samples.from_points(POINTS, values).interpolate(smooth="auto")
+    assert p.noise == pytest.approx([0, 0.01, 0.1, 3], rel=0.15, abs=1e-4)
+
+
+@pytest.mark.parametrize("missing", [0.05, 0.3])
+@pytest.mark.parametrize("radians", [0, 0.3, 2.5])
+def test_holes_change_neither_a_flat_spectrum_nor_a_peak(missing, radians, rng):
+    rows = rng.normal(size=(200, 200)) + 2 * np.cos(radians * np.arange(200))[:, None]
+    holed = np.where(rng.random(rows.shape) < missing, np.nan, rows)
+    _, (whole, found) = fl.Samples.from_rows(np.array([rows, holed])).spectrum().radial(8)
+    assert found[whole.argmax()] == pytest.approx(whole.max(), rel=0.15)
+    if radians < 1:  # a short wave cannot be predicted in the holes, so it raises the floor
+        np.testing.assert_allclose(found, whole, rtol=0.15)

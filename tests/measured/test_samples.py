@@ -272,3 +272,19 @@ def test_an_image_is_read_as_it_is_by_the_local_methods():
     nearest = fl.Samples.from_image(100 * y + x, 1.7, angle=11, method="nearest")
     clear = (np.abs(nearest.points % 1 - 0.5) > 1e-6).all(axis=1)
     np.testing.assert_array_equal(nearest.values[clear], np.rint(nearest.points[clear]) @ [1, 100])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_values_are_at_the_origin_plus_the_grids_points(lazy, rng):
+    import dask.array as da
+
+    rows = noise(rng, (2, 6, 8))
+    given = da.from_array(rows, (1, 6, 8)) if lazy else rows
+    samples = fl.Samples.from_rows(given, periodic=True, origin=[0.3, -7])
+    p = samples.interpolate()
+    assert p.origin.tolist() == samples.interpolate(method="linear").origin.tolist() == [0.3, -7]
+    finer = p.resample(fl.Grid(p.grid.A, 2 * p.grid.B))
+    for each in (p, p.derivative(dx=1), finer):
+        np.testing.assert_allclose(each(each.origin + each.grid.points), each.values, atol=1e-10)
+    assert fl.Samples.from_rows(given).interpolate().origin.tolist() == [0, 0]
+    assert fl.interpolate(fl.TriangleGrid(1), [1, 2, 3]).origin.tolist() == [0, 0]

@@ -6,6 +6,8 @@ import pytest
 from reference import HEXAGONAL, disc, in_disc, noise, rotation, triangle_quadrature
 
 import fastlattice as fl
+from fastlattice._measured.extending.chebyshev import basis_at, box_around
+from fastlattice._measured.extending.orthonormal import ByMoments, ByReflections
 
 VERTICES = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 CLOSED = np.vstack([VERTICES, np.random.default_rng(0).dirichlet([0.3] * 3, 20_000) @ VERTICES])
@@ -141,3 +143,64 @@ def test_the_smooth_extension_does_not_stall_on_waves_of_thirty_nodes(n):
 
     p = fl.interpolate(grid, grid.sample(f), extension="smooth")
     assert np.abs(p(finer.points) - finer.sample(f)).max() < 1e-10
+
+
+ON_THE_TRIANGLE = {
+    "front": lambda x, y: np.tanh(6 * (x - y - 0.2)),
+    "bump": lambda x, y: np.exp(-30 * ((x - 0.5) ** 2 + (y - 0.3) ** 2)),
+    "waves": FUNCTIONS["waves"][0],
+    "logarithm": FUNCTIONS["logarithm"][0],
+}
+
+
+@pytest.mark.parametrize("basis", ["cosine", "sine"])
+@pytest.mark.parametrize("lattice", ["hexagon_hexagon", "hexagon_transpose"])
+def test_a_finer_triangle_is_never_much_worse(basis, lattice):
+    """Corners have nodes only for some of these, and the rest must extrapolate to them."""
+
+    def fields(points):
+        return np.array([f(*points.T) for f in ON_THE_TRIANGLE.values()])
+
+    errors = []
+    for n in (16, 18, 20, 24, 26, 31, 36, 37, 40, 48, 50):
+        grid = fl.TriangleGrid(n, basis, lattice, VERTICES)
+        p = fl.interpolate(grid, fields(grid.points), extension="smooth")
+        errors.append(np.abs(p(CLOSED[:999]) - fields(CLOSED[:999])).max(axis=1))
+    assert (errors < 10 * np.minimum.accumulate(errors)).all()
+    assert (errors[-1] < [1e-2, 1e-4, 1e-7, 1e-9]).all()
+
+
+@pytest.mark.parametrize("shape", ["wedge", "needle", "ring", "sparse", "strip"])
+def test_the_trend_does_no_harm_to_a_resolved_wave(shape, rng):
+    points = disc(30)
+    z = points @ [1, 1j] * np.exp(0.4j)
+    kept = {
+        "wedge": abs(np.angle(z + 25)) < 0.25,
+        "needle": abs(np.angle(z + 25)) < 0.09,
+        "ring": (abs(z) > 8) & (abs(z) < 22),
+        "sparse": (abs(z) < 18) & (rng.random(len(z)) < 0.7),
+        "strip": abs(z.imag) < 4,
+    }[shape]
+    targets = np.vstack([points + in_disc(rng, 0.6, len(points)) for _ in range(4)])
+    waves = np.outer([0.05, 0.12, 0.2, 0.3, 0.45, 0.6], [0.6, 0.8])
+    samples = fl.Samples.from_points(points[kept], np.cos(waves @ points[kept].T + 1))
+    default, sixth = (
+        np.nanmax(np.abs(samples.interpolate(order=k)(targets) - np.cos(waves @ targets.T + 1)), 1)
+        for k in (None, 6)
+    )
+    assert (default < 3 * sixth).all()
+
+
+def test_the_two_orthonormal_bases_agree(rng):
+    points = disc(12)
+    chart = box_around(points)
+    quick, exact = (kind(chart, points, 7) for kind in (ByMoments, ByReflections))
+    values = noise(rng, len(points))
+    terms = basis_at(chart, points, 7)
+    expected = terms @ np.linalg.lstsq(terms, values)[0]
+    for psi in (quick, exact):
+        np.testing.assert_allclose(
+            psi.at_samples(psi.summed(psi.parts(values))), expected, atol=1e-8
+        )
+        at_samples = psi.at(points, 7)
+        np.testing.assert_allclose(at_samples @ at_samples.T / len(points), np.eye(36), atol=1e-7)

@@ -26,7 +26,7 @@ import numpy as np
 from fastlattice._geometry.lattice import lengths
 from fastlattice._kernels.measured.regions import NEIGHBOURS
 from fastlattice._measured.extending.blend import TIE, BlendingFiller, ramp, shares_by_error
-from fastlattice._measured.extending.chebyshev import Polynomials, terms_up_to
+from fastlattice._measured.extending.chebyshev import Polynomials, basis_at, terms_up_to
 from fastlattice._measured.extending.fill import Filler
 from fastlattice._measured.extending.held_out import Errors
 from fastlattice._measured.extending.orthonormal import (
@@ -196,8 +196,10 @@ class PolynomialFits:
         self._candidates = functools.cache(
             functools.partial(_candidates, filler, planes, rim, corners)
         )
-        distances = [lengths(planes.points - corner).min() for corner in corners]
-        self._steps_to_corners = max(distances, default=0) / lengths(filler.patch.basis, 0).min()
+        nearest = [lengths(planes.points - corner).argmin() for corner in corners]
+        self._corner_nodes = planes.nodes[nearest]
+        furthest = lengths(planes.points[nearest] - corners).max(initial=0)
+        self._steps_to_corners = furthest / lengths(filler.patch.basis, axis=0).min()
 
     @cached_property
     def _quick(self) -> _Ladder:
@@ -224,9 +226,7 @@ class PolynomialFits:
         polynomial = first.polynomial.plus(second.polynomial.times(weight))
         return _Fit(polynomial, first.error + weight * (second.error - first.error), second.gain)
 
-    def fit(self, field: Array, errors: Errors) -> Polynomials | None:
-        """Return the trend of a flat field, if one beats a fill with these held-out errors."""
-        values = field[self._nodes]
+    def _best(self, values: Array, errors: Errors) -> Polynomials | None:
         unit = np.abs(values).max()
         if not unit or self._top < 3:
             return None
@@ -238,3 +238,17 @@ class PolynomialFits:
             return None
         share = shares_by_error(np.array([best.error, to_beat]))[0]
         return best.polynomial.times(share * unit).trimmed() if share else None
+
+    def fit(self, field: Array, errors: Errors) -> Polynomials | None:
+        """Return the trend of a flat field, if one beats a fill with these held-out errors."""
+        best = self._best(field[self._nodes], errors)
+        if not self._extrapolates:
+            return best
+        # The taper's error is largest at the corners, so a plane takes the rest to zero there.
+        points = self._filler.patch.positions(self._corner_nodes)
+        rest = field[self._corner_nodes]
+        if best is not None:
+            rest = rest - best.at(points)[0]
+        terms = np.linalg.lstsq(basis_at(self._chart, points, 1), rest)[0]
+        plane = Polynomials.of_terms(self._chart, terms[None], 1)
+        return plane if best is None else best.plus(plane)
