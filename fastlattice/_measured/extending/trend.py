@@ -17,6 +17,7 @@ are blended, so the trend is continuous in the values.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -56,6 +57,8 @@ _ALWAYS_REPRODUCED = 4
 # A σ found by subtracting squares is good only down to √ROUNDING. These are where refining starts,
 # and where it counts in full.
 _REFINED_SIGMAS = 100 * ROUNDING**0.5, 30 * ROUNDING**0.5
+# If each degree gains as many digits as the last, going from six to fifteen takes this factor.
+_MORE_DEGREES = 15 / 6
 
 
 class Planes:
@@ -196,6 +199,7 @@ class PolynomialFits:
         self._candidates = functools.cache(
             functools.partial(_candidates, filler, planes, rim, corners)
         )
+        self._exact_ladders: dict[int, _Ladder] = {}
         nearest = [lengths(planes.points - corner).argmin() for corner in corners]
         self._corner_nodes = planes.nodes[nearest]
         furthest = lengths(planes.points[nearest] - corners).max(initial=0)
@@ -205,14 +209,24 @@ class PolynomialFits:
     def _quick(self) -> _Ladder:
         return _Ladder(ByMoments(self._chart, self._points, self._top), self._top, self._candidates)
 
-    @cached_property
-    def _exact(self) -> _Ladder:
-        psi = ByReflections(self._chart, self._points, self._top)
-        return _Ladder(psi, self._top, self._candidates)
+    def _exact(self, top: int) -> _Ladder:
+        if top not in self._exact_ladders:
+            psi = ByReflections(self._chart, self._points, top)
+            self._exact_ladders[top] = _Ladder(psi, top, self._candidates)
+        return self._exact_ladders[top]
+
+    def _refining(self, first: _Fit) -> _Ladder:
+        """Return an exact ladder that is tall enough to go from a first fit's digits to all."""
+        if self._extrapolates:
+            return self._exact(self._top)
+        needed = _MORE_DEGREES * first.polynomial.trimmed().degree
+        return self._exact(
+            min(4 * math.ceil(needed / 4), self._top)
+        )  # a few sizes serve all frames
 
     def _refined(self, values: Array, to_beat: float) -> _Fit | None:
         """Return the best fit, and fit its residual in turn if that is too small to measure."""
-        ladder = self._exact if self._extrapolates else self._quick
+        ladder = self._exact(self._top) if self._extrapolates else self._quick
         parts = ladder.project(values)
         # The second factor of E_d is at least 1, and takes as long to find as the rest.
         if parts.sigmas.min() > max(TIE * to_beat, _REFINED_SIGMAS[0]):
@@ -222,7 +236,8 @@ class PolynomialFits:
         if not weight:
             return first
         rest = values - ladder.psi.at_samples(first.polynomial)
-        second = self._exact.best_fit(self._exact.project(rest), first.gain)
+        exact = self._refining(first)
+        second = exact.best_fit(exact.project(rest), first.gain)
         polynomial = first.polynomial.plus(second.polynomial.times(weight))
         return _Fit(polynomial, first.error + weight * (second.error - first.error), second.gain)
 
