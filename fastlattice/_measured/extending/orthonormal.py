@@ -18,6 +18,8 @@ from fastlattice._support.checks import Array
 
 #: A long sum is rounded to about this share of its size.
 ROUNDING = 1e-14
+# LAPACK's usual block size.
+_REFLECTIONS_PER_BLOCK = 32
 
 
 class Orthonormal(ABC):
@@ -64,13 +66,19 @@ class ByReflections(Orthonormal):
         super().__init__(chart, degree)
         self._terms = basis_at(chart, points, degree)
         count, size = self._terms.shape
-        stacked = np.vstack([self._terms / count**0.5, self.ridge**0.5 * np.eye(size)])
-        q, r = scipy_linalg().qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
-        self._weights = q[:count] / count**0.5
-        self._factor = np.asfortranarray(r.T)
+        stacked = np.zeros((count + size, size), order="F")
+        np.divide(self._terms, count**0.5, out=stacked[:count])
+        np.fill_diagonal(stacked[count:], self.ridge**0.5)
+        # Q stays a product of reflections, since forming it would more than double the time.
+        block = min(_REFLECTIONS_PER_BLOCK, size)
+        self._vectors, self._blocks, _ = scipy_linalg().lapack.dgeqrt(block, stacked, overwrite_a=1)
+        self._factor = np.asfortranarray(self._vectors[:size].T)
 
     def parts(self, values: Array) -> Array:
-        return values @ self._weights
+        count, size = self._terms.shape
+        padded = np.append(values / count**0.5, np.zeros(size))[:, None]
+        reflected, _ = scipy_linalg().lapack.dgemqrt(self._vectors, self._blocks, padded, trans="T")
+        return reflected[:size, 0]
 
     def at_samples(self, polynomial: Polynomials) -> Array:
         return self._terms @ polynomial.coefficients[0][terms_up_to(self._degree)]
@@ -79,7 +87,7 @@ class ByReflections(Orthonormal):
 class ByMoments(Orthonormal):
     """From the normal equations, whose matrix follows from the means of T_a(u) T_b(v).
 
-    This never forms B, and is some thirty times as quick. Its ridge leaves errors of up to 1e-10
+    This never forms B, and is some ten times as quick. Its ridge leaves errors of up to 1e-10
     among the samples, which extrapolation would magnify.
     """
 
