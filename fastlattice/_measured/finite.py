@@ -144,9 +144,7 @@ class Finite(Domain):
                 ]
             )
 
-        if not filler.holes.any():
-            return measured(fields)
-        # Filling smooths the noise. Unit noise that is filled in the same way shows by how much.
+        # Holes and collar smooth the noise. Unit noise that is filled alike shows by how much.
         count = min(math.ceil(_CALIBRATION_SAMPLES / present.sum()), _MOST_CALIBRATION_FRAMES)
         unit_noise = np.where(
             present, np.random.default_rng(0).normal(size=(count, self.size)), np.nan

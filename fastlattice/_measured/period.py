@@ -17,7 +17,7 @@ from fastlattice._measured.noise import noise_level, white_noise
 from fastlattice._measured.power import Spectrum, power_spectrum
 from fastlattice._measured.resampling import maps
 from fastlattice._measured.set_up import Settings
-from fastlattice._support.checks import Array, check_finite, require_memory
+from fastlattice._support.checks import Array, require_memory
 from fastlattice._transforms import transform
 
 
@@ -71,7 +71,10 @@ class Period(Domain):
     @staticmethod
     def _refuse_holes(present: Array) -> None:
         if not present.all():
-            raise ValueError("values on a whole period must be finite; it cannot have holes")
+            raise ValueError(
+                "values on a whole period must be finite; it cannot have holes, so replace them, "
+                "or leave out periodic=True"
+            )
 
     def neighbourhoods(self, present: Array, max_hole: int) -> neighbours.Neighbourhoods:
         self._refuse_holes(present)
@@ -101,7 +104,8 @@ class Period(Domain):
         return result
 
     def noise_in(self, stack: Array, settings: Settings) -> tuple[Array, Array]:
-        check_finite(fields := self._on_grid(stack))
+        self._refuse_holes(np.isfinite(stack))
+        fields = self._on_grid(stack)
         removed, levels = np.empty_like(stack), np.empty(len(stack))
         every = np.ones(self.size, bool)
         for frame, field in enumerate(fields - fields.mean(axis=(1, 2), keepdims=True)):
@@ -112,10 +116,12 @@ class Period(Domain):
         return removed, levels
 
     def spectral(self, values: Array, settings: Settings) -> Interpolant[Array]:
+        self._refuse_holes(np.isfinite(values))
         values = self._on_grid(self.smoothed(values, settings) if settings.smooth else values)
         return build.moved(self.grid, values, self._nodes.origin, settings.tol, settings.workers)
 
     def spectrum(self, values: Array, workers: int | None) -> Spectrum[Array]:
-        check_finite(values := self._on_grid(values))
+        self._refuse_holes(np.isfinite(values))
+        values = self._on_grid(values)
         varying = values - values.mean(axis=(-2, -1), keepdims=True)
         return power_spectrum(self.geometry, varying, np.array(float(self.size)), workers)

@@ -12,7 +12,7 @@ from fastlattice._kernels.measured.regions import steps_from
 from fastlattice._measured.extending.fill import Filler, penalty_of_order
 from fastlattice._measured.extending.patch import Patch
 from fastlattice._measured.noise import lag_window, top_of_band
-from fastlattice._measured.set_up import MAX_HOLE, SetUp, frames_by_holes
+from fastlattice._measured.set_up import SetUp, frames_by_holes
 from fastlattice._support.backend import Result, backend_for
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_integer
@@ -21,6 +21,8 @@ from fastlattice._transforms import transform
 # The window is blurred over this share of the deepest distance from the edge, and at least this
 # many spacings: enough to hide its creases, and too little to narrow it.
 _WINDOW_BLUR, _LEAST_BLUR = 1 / 8, 0.5
+# In a deeper hole, the fill of noise is a large bump of random size. The window avoids such a hole.
+_DEEPEST_HOLE = 2
 # A higher order would magnify the noise in large holes.
 _FILL_PENALTY = penalty_of_order(2)
 # A fill's effect on the spectrum is smooth. It is measured over lags that cover this many nodes.
@@ -162,7 +164,7 @@ def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spec
         if not present.any():
             fields[frames] = 0
             continue
-        filler = set_up.gaps(patch, MAX_HOLE, present).filler
+        filler = set_up.gaps(patch, _DEEPEST_HOLE, present).filler
         known = filler.known.ravel()
         window = tapering_window(patch, filler.known, filler.holes, workers)
         for frame in frames:

@@ -140,3 +140,11 @@ def test_every_interpolant_of_a_volume_has_its_origin(periodic, options):
     p = fl.Volume(CELL, np.ones((3, 4, 5)), "v", [1, 2, 3], periodic).interpolate(**options)
     assert p.origin.tolist() == [1, 2, 3] and not p.origin.flags.writeable
     assert p.section(p.origin, *CELL[:2]).origin.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("slope", [0, 0.1, 30])
+def test_a_slope_does_not_hide_a_step(slope):
+    i, j, _ = np.indices((24,) * 3)
+    volume = fl.Volume(24 * np.eye(3), (i > 11) + slope * j, "step", periodic=False)
+    with pytest.warns(UserWarning, match="rings"):
+        volume.interpolate()

@@ -109,3 +109,17 @@ def test_holes_change_neither_a_flat_spectrum_nor_a_peak(missing, radians, rng):
     assert found[whole.argmax()] == pytest.approx(whole.max(), rel=0.15)
     if radians < 1:  # a short wave cannot be predicted in the holes, so it raises the floor
         np.testing.assert_allclose(found, whole, rtol=0.15)
+
+
+@pytest.mark.parametrize("shape", [(12, 12), (3, 200)])
+def test_a_small_patch_has_the_right_level_on_average(shape, rng):
+    p = fl.Samples.from_rows(rng.normal(size=(20, *shape))).interpolate(smooth="auto")
+    assert p.noise.mean() == pytest.approx(1, rel=0.1)
+
+
+def test_a_dead_cluster_adds_no_long_waves(rng):
+    points = disc(32)
+    values = rng.normal(size=(12, len(points)))
+    values[:, np.hypot(*(points - 3).T) < 8] = np.nan
+    rings = fl.Samples.from_points(points, values).spectrum().radial(12)[1]
+    np.testing.assert_allclose(rings.mean(axis=0) * 4 * np.pi**2 / 0.75**0.5, 1, atol=0.3)

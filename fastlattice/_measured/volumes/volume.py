@@ -39,8 +39,10 @@ class Atoms(NamedTuple):
 def _rings(frame: Array, period: Array) -> bool:
     """Tell whether the lines through a frame's most extreme value hold an unresolved spike.
 
-    `period` is what is transformed: the frame itself, or a finite box with its bridges.
+    `period` is what is transformed: the frame itself, or a finite box less its plane, with bridges.
     """
+    rounding = 1e-6 * np.abs(frame.flat[:: frame.size // _TYPICAL_FROM + 1]).max()
+    frame = period[tuple(map(slice, frame.shape))]
     some = frame.flat[np.linspace(0, frame.size - 1, min(frame.size, _TYPICAL_FROM), dtype=int)]
     middle = np.median(some.real)
     index = max(
@@ -55,7 +57,7 @@ def _rings(frame: Array, period: Array) -> bool:
         top = np.abs(np.fft.fftfreq(count)) > _TOP_OF_BAND / 2
         if count >= _FEWEST_NODES:
             spike = np.abs(np.fft.fft(line - line[0])[top]).mean()
-            if spike > bearable + 1e-6 * abs(middle):
+            if spike > bearable + rounding:
                 return True
     return False
 
