@@ -12,6 +12,8 @@ from fastlattice._support.checks import Array, require_memory
 
 # One Fortran field. A third digit belongs to the exponent unless it starts the next number.
 _FIELD = re.compile(r"\*+|[-+]?\d*\.\d+(?:[EeDd][-+]?\d\d(?:\d(?![.\d]))?|[-+]\d{3}(?![.\d]))?")
+# A comment is a line that starts with #, or the rest of a line from a # that stands alone.
+_COMMENT = re.compile(r"(?m)^[ \t]*#.*\n?|[ \t]#(?!\S).*")
 _BLOCK = 2**16
 # No line of a header, and nothing that is sought, is longer than this.
 _LONGEST = 2**14
@@ -28,9 +30,25 @@ def _fields(word: str, width: int = 1) -> list[str]:
     return [field for run in runs for field in run]
 
 
+def _without_comments(blocks: Iterator[str]) -> Iterator[str]:
+    unfinished = ""
+    for block in blocks:
+        text = unfinished + block
+        end = text.rfind("\n") + 1
+        if len(text) - end > _LONGEST:  # a line of numbers, which may be as long as the file
+            end = len(text)
+        unfinished = text[end:]
+        yield _COMMENT.sub("", text[:end]) if "#" in text else text[:end]
+    yield _COMMENT.sub("", unfinished)
+
+
 class GridText:
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self.path, self._blocks = path, read_blocks(path, encoding, size=_BLOCK, whole_lines=False)
+    """With `comments`, the format has comments after #, and they are left out."""
+
+    def __init__(self, path: Path, encoding: str | None, comments: bool = False) -> None:
+        self.path = path
+        blocks = read_blocks(path, encoding, size=_BLOCK, whole_lines=False)
+        self._blocks = _without_comments(blocks) if comments else blocks
         self._text, self._at, self._ended = "", 0, False
 
     def _hold(self, size: int) -> None:

@@ -21,6 +21,11 @@ _JUMP, _VISIBLE = 3, 1e-3
 # Planes are equal if they agree to this fraction of the largest value.
 _PRINTED_TO = 1e-4
 _EMPTY = 1e-5  # of the largest value
+# Faces are unrelated if they differ by over this fraction of what they do when one is shuffled.
+# The fraction is 1 for noise, and 0.54 for a wave that has eight nodes in its length.
+_UNRELATED = 0.75
+# A repeated plane differs from its copy by less than this fraction of the steps beside them.
+_COPY = 0.25
 _SYMBOLS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge
 As Se Br Kr Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy
 Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm
@@ -36,11 +41,17 @@ def refuse_overflows(path: Path, values: Array, where: str) -> None:
         )
 
 
+def agree(first: Array, second: Array, values: Array) -> bool:
+    """Tell whether two parts of `values` are equal, to the digits that files usually hold."""
+    largest = max(values.max(), -values.min())
+    return bool(np.abs(first - second).max() <= _PRINTED_TO * largest)
+
+
 class Ends:
     """What the values at the two ends of each axis say about its period."""
 
     def __init__(self, values: Array) -> None:
-        self._values, self._largest = values, max(values.max(), -values.min())
+        self._values = values
         self._visible = _VISIBLE * values.flat[:: values.size // 2**16 + 1].std()
 
     def _differences(self, axis: int, order: int, dropped: int = 0) -> Array:
@@ -51,8 +62,7 @@ class Ends:
 
     def equal(self, axis: int) -> bool:
         planes = np.moveaxis(self._values, axis, 0)
-        gap = np.abs(planes[0] - planes[-1]).max()
-        return len(planes) > 1 and bool(gap <= _PRINTED_TO * self._largest)
+        return len(planes) > 1 and agree(planes[0], planes[-1], self._values)
 
     def join(self, axis: int) -> bool:
         before, seam, after = self._differences(axis, 1)
@@ -70,6 +80,40 @@ class Ends:
         kept, dropped = (self._differences(axis, 4, count).max() for count in (0, 1))
         return bool(dropped < kept)
 
+    def step_across(self, axis: int) -> bool | None:
+        """Tell whether the last plane is a step from the first, or return None if neither varies.
+
+        A copy of the first plane is nearer than that, and a face that does not join is farther.
+        """
+        before, seam, after = self._differences(axis, 1)
+        if max(before, seam, after) <= self._visible:
+            return None
+        return bool(seam > _COPY * min(before, after)) and self.join(axis)
+
+    def _faces(self) -> list[tuple[Array, Array]]:
+        """Return the first and the last plane of each axis that has two."""
+        stacks = (np.moveaxis(self._values, axis, 0) for axis in range(self._values.ndim))
+        return [(planes[0].ravel(), planes[-1].ravel()) for planes in stacks if len(planes) > 1]
+
+    def uniform(self) -> bool:
+        """Tell whether every face holds the same one value, as under a mask, around others."""
+        faces = [face for pair in self._faces() for face in pair]
+        spread = np.ptp(np.concatenate(faces)) if faces else np.inf
+        return bool(spread < _EMPTY * np.ptp(self._values))
+
+    def unrelated(self) -> bool:
+        """Tell whether the faces vary, and no two opposite ones are more alike than by chance.
+
+        `join` cannot see the seam in values that are rough everywhere.
+        """
+        rng = np.random.default_rng(0)
+        verdicts = []
+        for first, last in self._faces():
+            by_chance = np.abs(first - rng.permutation(last)).mean()
+            if min(first.std(), last.std()) > self._visible:
+                verdicts.append(np.abs(first - last).mean() > _UNRELATED * by_chance)
+        return bool(verdicts) and all(verdicts)
+
 
 def without_far_planes(values: Array, repeated: Sequence[bool]) -> Array:
     return values[tuple(slice(-1 if own else None) for own in repeated)]
@@ -83,14 +127,24 @@ def warn_of_faces(path: Path, axis: int) -> None:
     )
 
 
-def warn_of_a_molecule(path: Path, values: Array, named: bool) -> None:
-    """Warn if its header names a molecular program, or if all of its faces are empty."""
+def warn_of_doubt(path: Path) -> None:
+    warn(
+        f"the faces of {path} do not show that it is periodic, but it is repeated as if it were; "
+        "read it with periodic=False (--finite), or with periodic=True if it is so"
+    )
+
+
+def check_assumed_period(path: Path, values: Array, molecular_program: bool = False) -> None:
+    """Warn if nothing speaks for the period of a file that states none."""
     faces = max(np.abs(values.take([0, -1], axis)).max() for axis in range(3))
-    if named or faces < _EMPTY * max(values.max(), -values.min()):
+    ends = Ends(values)
+    if molecular_program or faces < _EMPTY * max(values.max(), -values.min()):
         warn(
             f"{path} seems to hold a lone molecule, and is repeated as if it were periodic; "
             "read it with periodic=False (--finite), or with periodic=True if it is so"
         )
+    elif all(map(ends.join, range(3))) and (ends.uniform() or ends.unrelated()):
+        warn_of_doubt(path)  # faces that do not join have drawn their own warning
 
 
 def atoms_of(labels: Sequence[str], positions: Any) -> Atoms:

@@ -1,11 +1,13 @@
 """XCrySDen's band grids: energies over one cell of the reciprocal lattice.
 
-Unlike in an XSF grid, the last axis runs fastest. The last planes repeat the first. The file names
+Unlike in an XSF grid, the last axis runs fastest. By the format's rule the last planes repeat the
+first, but some programs leave them out and still give the vectors of the whole cell. The file names
 no units.
 """
 
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from fastlattice._files.grid_text import GridText
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.volumetric import Ends, read_plane, warn_of_faces, without_far_planes
 from fastlattice._measured.volumes.volume import Volume
-from fastlattice._support.checks import require_memory
+from fastlattice._support.checks import Array, require_memory, warn
 
 NAME = "BXSF"
 
@@ -24,17 +26,40 @@ def recognises(source: Source) -> bool:
     return any(line.lstrip().startswith("BEGIN_BLOCK_BANDGRID") for line in source.lines)
 
 
+def _repeated(path: Path, values: Array, periodic: bool) -> list[bool]:
+    """Tell which axes end on a copy of their first plane, as the format says that all do."""
+    ends = Ends(values)
+    shown = [ends.step_across(axis) for axis in range(3)]
+    # A program that leaves out one plane leaves out all, though a flat band cannot show it.
+    omitted = [True] * 3 if True in shown and False not in shown else list(map(bool, shown))
+    if any(omitted) and periodic:
+        warn(
+            f"{path} does not repeat its first planes, so every plane is kept, and its vectors "
+            "are taken to reach one step beyond the last"
+        )
+    elif any(omitted):
+        warn(
+            f"{path} seems to be a period without its end planes, but as a finite box its vectors "
+            "are taken to end at its last nodes; read it with periodic=True if it is so"
+        )
+        omitted = [False] * 3
+    broken = [axis for axis in range(3) if not ends.join(axis)]
+    if broken and periodic:
+        warn_of_faces(path, broken[0])
+    return [
+        count > 1 and not left_out for count, left_out in zip(values.shape, omitted, strict=True)
+    ]
+
+
 def read_volume(source: Source, options: Options) -> Volume:
     """A band goes by the file's own number for it. The default is the first."""
-    path, text = source.path, GridText(source.path, options.encoding)
+    path, text = source.path, GridText(source.path, options.encoding, comments=True)
     if options.several:
         raise ValueError(f"a plane of {path} is read from one band at a time")
     if not text.seek(_GRID):
         raise ValueError(f"{path} is truncated: it ends before its BANDGRID")
     count, *shape = text.sizes(4)
     require_memory(8 * math.prod(shape), f"the grid in {path}")
-    if min(shape) < 2:
-        raise ValueError(f"{path} has a grid of {shape} nodes; each axis needs two")
     origin, *spans = text.numbers(12).reshape(4, 3)
     wanted, seen = [str(own).lower().removeprefix("band").strip() for own in options.values], []
     while (found := text.seek(_BAND)) and wanted not in ([], [str(int(found[1]))]):
@@ -46,14 +71,11 @@ def read_volume(source: Source, options: Options) -> Volume:
     values = text.numbers(math.prod(shape)).reshape(shape)
     if not text.next_word().startswith(("BAND", "END_")):
         raise ValueError(f"{path} has a truncated or damaged band {found[1]}")
-    periodic, steps = (
-        options.periodic is not False,
-        np.array(spans) / np.subtract(shape, 1)[:, None],
-    )
+    periodic = options.periodic is not False
+    repeated = _repeated(path, values, periodic)
+    steps = np.array(spans) / np.subtract(shape, repeated)[:, None]
     if periodic:
-        for axis in [axis for axis in range(3) if not Ends(values).equal(axis)][:1]:
-            warn_of_faces(path, axis)
-        values = without_far_planes(values, [True] * 3)
+        values = without_far_planes(values, repeated)
     volume = Volume(
         steps * np.array(values.shape)[:, None],
         values,

@@ -7,6 +7,7 @@ each node has a value for each. A cube says neither whether it is periodic nor w
 
 import math
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,10 @@ from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.volumetric import (
     Ends,
     atoms_of,
+    check_assumed_period,
     grid_number,
     position_in,
     read_plane,
-    warn_of_a_molecule,
     warn_of_faces,
     without_far_planes,
 )
@@ -35,8 +36,14 @@ _COUNTED_VECTOR = re.compile(r"\s*-?\d+(\s+[-+]?\d*\.\d*([eE][-+]?\d+)?){3}(\s+\
 _MOLECULAR = re.compile(
     r"(?i)psi4|\borca\b|pyscf|nwchem|molpro|q-?chem|turbomole|total scf density|mo coefficients"
 )
-# The titles of the cubes that are written here, and whether each is periodic.
-_OURS = {"fastlattice: one period": True, "fastlattice: a finite box": False}
+# The title of a cube that is written here. Release 0.3.0 named no quantity.
+_OUR_TITLE = re.compile(
+    r"fastlattice: (?P<extent>one period|a finite box)(?: of (?P<quantity>.+))?"
+)
+# A unit that divides or has a power, as in e/Å^3, belongs to the values and not to the lengths.
+_UNIT_OF_VALUES = re.compile(r"(?i)(/|\bper\s)\s*(cubic\s+)?\(?\w+|\w+\)?(\^|\*\*|-\d|⁻)")
+_ANGSTROM = re.compile(r"(?i)\b([aå]ngstr(o|ö|oe)ms?|angs?|å)\b")
+_BOHR = re.compile(r"(?i)\bbohrs?\b")
 _HEADER_LINES = 6
 _MOST_GRIDS = 10**6
 
@@ -90,6 +97,20 @@ def _one_period(path: Path, values: Array) -> Array:
     return without_far_planes(values, repeated)
 
 
+def _angstroms_per_unit(path: Path, first_count: float, titles: str) -> float:
+    """The sign of the first count states the unit, and the titles are checked against it."""
+    in_angstrom = first_count < 0
+    about_lengths = _UNIT_OF_VALUES.sub(" ", titles)
+    stated, other = (_ANGSTROM, _BOHR) if in_angstrom else (_BOHR, _ANGSTROM)
+    if (named := other.search(about_lengths)) and not stated.search(about_lengths):
+        warn(
+            f"the title of {path} says {named[0]!r}, but the sign of its counts says "
+            f"{'ångström' if in_angstrom else 'bohr'}, and it is read so; if the title is right, "
+            "change the sign of the counts on lines 4 to 6"
+        )
+    return 1.0 if in_angstrom else ANGSTROMS_PER_BOHR
+
+
 def read_volume(source: Source, options: Options) -> Volume:
     path, text = source.path, GridText(source.path, options.encoding)
     title, comment = (text.line("its header", blank=True) for _ in range(2))
@@ -102,25 +123,39 @@ def read_volume(source: Source, options: Options) -> Volume:
     rows = [_words(text.line("its grid")) for _ in range(int(abs(atoms)))]
     positions = np.array([position_in(text, row[-3:]) for row in rows])
     names = _names(text, atoms < 0, first[3:])
+    ours = _OUR_TITLE.fullmatch(title.strip())
+    if ours and ours["quantity"]:
+        names[0].insert(0, ours["quantity"])
     number = grid_number(path, options, names)
     values = text.numbers(math.prod(shape), number, len(names)).reshape(shape)
     if extra := text.next_word():
         raise ValueError(f"{path} is a damaged cube: {extra[:40]!r} follows its last value")
-    periodic = options.periodic if options.periodic is not None else _OURS.get(title.strip())
-    if periodic is not False and title.strip() not in _OURS:
-        from_castep = "castep2cube" in comment  # which always repeats the first planes
-        values = (
-            without_far_planes(values, [True] * 3) if from_castep else _one_period(path, values)
-        )
-    if periodic is None:
-        warn_of_a_molecule(path, values, named=bool(_MOLECULAR.search(title + comment)))
-    scale = 1.0 if axes[0, 0] < 0 else ANGSTROMS_PER_BOHR
+    periodic = options.periodic
+    if ours:
+        periodic = ours["extent"] == "one period" if periodic is None else periodic
+    elif periodic is not False:
+        if "castep2cube" in comment:  # which always repeats the first planes
+            values = without_far_planes(values, [True] * 3)
+        else:
+            values = _one_period(path, values)
+        if periodic is None:
+            check_assumed_period(path, values, bool(_MOLECULAR.search(title + comment)))
+    scale = _angstroms_per_unit(path, axes[0, 0], comment if ours else title + comment)
     cell = scale * axes[:, 1:] * np.array(values.shape)[:, None]
     volume = Volume(
         cell, values, names[number][0], scale * np.array(first[:3]), periodic is not False
     )
     volume.atoms = atoms_of([row[0] for row in rows], scale * positions)
     return volume
+
+
+def _title(volume: Volume) -> str:
+    """Name the quantity, since the values keep their source's unit. Other readers need ASCII."""
+    extent = "one period" if volume.periodic else "a finite box"
+    letters = unicodedata.normalize("NFKD", volume.name.replace("×", "x"))
+    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    quantity = " ".join(unaccented.encode("ascii", "replace").decode().split())
+    return f"fastlattice: {extent} of {quantity or 'value'}"
 
 
 def write(path: Path, volume: Volume) -> None:
@@ -130,7 +165,7 @@ def write(path: Path, volume: Volume) -> None:
     numbers, positions = volume.atoms
     steps, values = (volume.grid.A / volume.grid.shape).T / ANGSTROMS_PER_BOHR, volume.values
     with whole_or_nothing(path) as draft, draft.open("w", encoding="ascii") as file:
-        file.write(next(title for title, own in _OURS.items() if own == volume.periodic))
+        file.write(_title(volume))
         file.write("\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n")
         file.write(line(len(numbers), *volume.origin / ANGSTROMS_PER_BOHR))
         file.writelines(line(count, *step) for count, step in zip(values.shape, steps, strict=True))

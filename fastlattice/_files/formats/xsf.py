@@ -18,12 +18,12 @@ from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.volumetric import (
     Ends,
     atoms_of,
+    check_assumed_period,
     flat_plane,
     grid_number,
     position_in,
     read_plane,
     refuse_overflows,
-    warn_of_a_molecule,
     warn_of_faces,
     without_far_planes,
 )
@@ -54,8 +54,13 @@ class _Grid(NamedTuple):
 
 
 def recognises(source: Source) -> bool:
-    molecule = _MOLECULE.search("".join(source.lines[:200]))
+    head = (line for line in source.lines[:200] if not line.lstrip().startswith("#"))
+    molecule = _MOLECULE.search("".join(head))
     return bool(molecule) or any(map(_KEYWORD.match, source.lines))
+
+
+def _text(source: Source, options: Options) -> GridText:
+    return GridText(source.path, options.encoding, comments=True)
 
 
 def _next_heading(text: GridText, cell: Array | None) -> _Heading | None:
@@ -102,10 +107,10 @@ def _repeated(path: Path, heading: _Heading, steps: Array, values: Array) -> lis
 
 
 def _chosen_grid(source: Source, options: Options) -> _Grid:
-    path, headings = source.path, _headings(GridText(source.path, options.encoding))
+    path, headings = source.path, _headings(_text(source, options))
     order = sorted(range(len(headings)), key=lambda i: -len(headings[i].shape))  # volumes first
     place = order[grid_number(path, options, [[headings[i].name] for i in order])]
-    text, heading = GridText(path, options.encoding), headings[place]
+    text, heading = _text(source, options), headings[place]
     for _ in range(place + 1):
         _next_heading(text, None)
     if min(heading.shape) < 2:
@@ -118,16 +123,16 @@ def _chosen_grid(source: Source, options: Options) -> _Grid:
     if options.periodic is not False:
         values = without_far_planes(values, _repeated(path, heading, steps, values))
     if options.periodic is None and heading.cell is None and values.ndim == 3:
-        warn_of_a_molecule(path, values, named=False)
+        check_assumed_period(path, values)
     return _Grid(heading.name, steps * np.array(values.shape)[:, None], values, origin)
 
 
 def _volume(source: Source, options: Options, grid: _Grid) -> Volume:
     volume = Volume(grid.cell, grid.values, grid.name, grid.origin, options.periodic is not False)
-    text, rows = GridText(source.path, options.encoding), list[list[str]]()
+    text, rows = _text(source, options), list[list[str]]()
     if (found := text.seek(_ATOMS)) and found[1]:
         lines = (line.split() for line in text.lines() if line.strip())
-        rows = list(itertools.takewhile(lambda row: len(row) in (4, 7) and row[0][0] != "#", lines))
+        rows = list(itertools.takewhile(lambda row: len(row) in (4, 7), lines))
     volume.atoms = atoms_of([row[0] for row in rows], [position_in(text, row[1:]) for row in rows])
     return volume
 
