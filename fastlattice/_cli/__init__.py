@@ -11,6 +11,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from fastlattice import __version__
@@ -35,6 +36,22 @@ def _say(kind: str, message: object) -> None:
     print(f"fastlattice: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
+def _file_number(path: Path | None) -> int | None:
+    """Return the inode of an output. It changes at the moment that a draft takes its place."""
+    try:
+        return path.stat().st_ino if path else None
+    except OSError:
+        return None
+
+
+def _interruption(output: Path | None, former_number: int | None) -> str:
+    if output is None:
+        return "interrupted"
+    if _file_number(output) == former_number:
+        return "interrupted; nothing was written"
+    return f"interrupted, but {output} was already written whole"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     parser = _Parser(prog="fastlattice", description="Fourier analysis on lattices.")
@@ -53,13 +70,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     if argv is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    output = getattr(arguments, "output", None)
+    former_number = _file_number(output)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             module = importlib.import_module(f"fastlattice._cli.{arguments.command}")
             serial_blas(module.run)(arguments)
     except KeyboardInterrupt:
-        _say("error", "interrupted; nothing was written")
+        _say("error", _interruption(output, former_number))
         return 130
     except OSError as error:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)

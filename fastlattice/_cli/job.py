@@ -9,12 +9,12 @@ import uuid
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlattice._cli.subjects import Index, subject_of
-from fastlattice._support.checks import Array
+from fastlattice._support.checks import Array, holding_warnings, warn
 from fastlattice._support.extras import optional
 from fastlattice._support.progress import progress_bar
 
@@ -22,6 +22,13 @@ from fastlattice._support.progress import progress_bar
 _BLOCK_VALUES = 2**22
 
 Block = tuple[Index, slice, Array]  # the place in the output's batch axes and first own axis
+
+
+class _Reply(NamedTuple):
+    """A worker's block, and the warnings that would otherwise reach only its own log."""
+
+    values: Array
+    warnings: list[str]
 
 
 class Job:
@@ -74,23 +81,32 @@ class Job:
                 (*at, client.submit(_compute, recipe, *at, pure=False)) for at in self.places()
             )
             waiting = deque(itertools.islice(tasks, 2 * sum(client.nthreads().values()) + 1))
+            heard = set[str]()
             while waiting:
                 index, part, future = waiting.popleft()
                 waiting.extend(itertools.islice(tasks, 1))
                 try:
-                    yield index, part, future.result()
+                    reply = future.result()
                 except (distributed.KilledWorker, distributed.CancelledError) as error:
                     raise OSError(f"the cluster lost the job: {error}") from None
+                for message in reply.warnings:
+                    if message not in heard:
+                        heard.add(message)
+                        warn(message)
+                yield index, part, reply.values
             client.run(_forget, on_error="ignore")
 
 
 @functools.lru_cache(maxsize=1)
 def _job(recipe: bytes) -> Job:
-    return Job(pickle.loads(recipe))
+    with holding_warnings():  # the command has read the input too, and has given these
+        return Job(pickle.loads(recipe))
 
 
-def _compute(recipe: bytes, index: Index, part: slice) -> Array:
-    return _job(recipe).compute(index, part)
+def _compute(recipe: bytes, index: Index, part: slice) -> _Reply:
+    with holding_warnings() as messages:
+        values = _job(recipe).compute(index, part)
+    return _Reply(values, messages)
 
 
 def _forget() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import fastlattice as fl
 from fastlattice._cli import inputs
 from fastlattice._cli.figures import new_figure, save_figure
-from fastlattice._files.output import check_target, whole_or_nothing, write_csv
+from fastlattice._files.output import check_target, stream_npy, whole_or_nothing, write_csv
 from fastlattice._measured.samples import some_frames
 from fastlattice._support.checks import Array
 from fastlattice._support.drawing import add_colour_bar
@@ -38,17 +38,17 @@ def run(arguments: argparse.Namespace) -> None:
     samples = inputs.load(arguments).samples
     spectrum = _mean_spectrum(samples, arguments)
     k, radial = spectrum.radial(arguments.bins)
+    rings = np.column_stack([k, radial])
     if suffix == ".png":
         _draw(path, spectrum, k, radial, samples)
     elif suffix == ".csv":
-        write_csv(path, ["wavenumber", "power"], [np.column_stack([k, radial])])
+        write_csv(path, ["wavenumber", "power"], [rings])
+    elif suffix == ".npy":
+        stream_npy(path, rings.shape, [rings])
     else:
+        plane = {"wavevectors": spectrum.wavevectors, "power": spectrum.power}
         with whole_or_nothing(path) as draft, draft.open("wb") as file:
-            if suffix == ".npy":
-                np.save(file, np.column_stack([k, radial]))
-            else:
-                plane = {"wavevectors": spectrum.wavevectors, "power": spectrum.power}
-                np.savez(file, allow_pickle=False, wavenumbers=k, radial=radial, **plane)
+            np.savez(file, allow_pickle=False, wavenumbers=k, radial=radial, **plane)
     print(f"{path}: {len(k)} rings, up to the Nyquist radius {spectrum.nyquist:.6g}")
 
 

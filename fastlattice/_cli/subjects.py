@@ -3,7 +3,7 @@
 import argparse
 import math
 import re
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -93,29 +93,38 @@ class Planar:
         repeated = math.prod(self.batch) > 1 and math.prod(self.target.shape) <= _MAPPED_TARGETS
         return self.method == "area" or bool(linear and repeated and not self._arguments.smooth)
 
+    def _interpolant(
+        self, index: Index, frames: fl.Samples, options: dict[str, Any]
+    ) -> fl.Interpolant:
+        """Keep the latest for its frames' other parts. A worker's threads share this object."""
+        latest_index, p = self._latest
+        if latest_index != index:
+            p = None
+            self._latest = None, None  # frees the last fine grid first
+            p = frames.interpolate(smooth=self._arguments.smooth, **options)
+            self._latest = index, p
+            if p.noise is not None:
+                self.noise.extend(np.ravel(p.noise).tolist())
+        return cast(fl.Interpolant, p)
+
     def compute(self, index: Index, part: slice) -> Array:
         names = "tol", "fill_value", "order", "max_hole", "workers"
         options: dict[str, Any] = {name: getattr(self._arguments, name) for name in names}
         options["method"] = self.method
         frames, fill = some_frames(self._samples, index), options["fill_value"]
-        if log := self._arguments.log:
-            if (
-                self.method == "area"
-                or frames.values.dtype.kind == "c"
-                or (frames.values <= 0).any()
-            ):
-                raise ValueError("--log needs positive values, and a method other than area")
-            frames, options["fill_value"] = frames.with_values(np.log(frames.values)), math.nan
+        if self._arguments.log and (
+            self.method == "area" or frames.values.dtype.kind == "c" or (frames.values <= 0).any()
+        ):
+            raise ValueError("--log needs positive values, and a method other than area")
+        # The nearest sample is the same either way, and exp(log(x)) would round it.
+        if log := self._arguments.log and self.method != "nearest":
+            frames = frames.with_values(np.log(frames.values))
+            options["fill_value"] = math.nan
         if self._is_one_map() and self.target[part].shape == self.target.shape:
             self._resampler = self._resampler or self.target.resampler(self._samples, **options)
             result = self._resampler(frames.values)
         else:
-            if self._latest[0] != index:
-                self._latest = None, None  # frees the last fine grid first
-                self._latest = index, frames.interpolate(smooth=self._arguments.smooth, **options)
-                if (noise := self._latest[1].noise) is not None:
-                    self.noise.extend(np.ravel(noise).tolist())
-            result = self.target[part].evaluate(self._latest[1])
+            result = self.target[part].evaluate(self._interpolant(index, frames, options))
         if log:
             return np.nan_to_num(np.exp(result), nan=fill, posinf=math.inf)
         if not self._hinted and result.dtype.kind == "f" and (result < 0).any():

@@ -1,6 +1,7 @@
 """Output files that appear whole or not at all."""
 
 import csv
+import errno
 import os
 import shutil
 import tempfile
@@ -11,6 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from fastlattice._support.checks import Array
+
+# The disk is full, the user's quota is spent, or the file has reached a limit on its size.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def is_store(path: Path) -> bool:
@@ -33,27 +37,51 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | No
     return suffix
 
 
+def _publish(draft: Path, path: Path) -> None:
+    if path.exists():
+        if hasattr(os, "chown"):
+            with suppress(PermissionError):  # only a member may give a file to its group
+                os.chown(draft, -1, path.stat().st_gid)
+        shutil.copymode(path, draft)
+    replaced = draft.with_name("replaced")
+    try:
+        if draft.is_dir() and path.exists():  # a folder cannot replace another in one step
+            os.replace(path, replaced)
+        os.replace(draft, path)
+    finally:
+        if replaced.exists() and not path.exists():  # stopped between the two steps
+            os.replace(replaced, path)
+
+
+def _discard(folder: str) -> None:
+    try:
+        shutil.rmtree(folder, ignore_errors=True)
+    except KeyboardInterrupt:  # deleting a large store takes long enough to be interrupted
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
 @contextmanager
 def whole_or_nothing(path: Path) -> Iterator[Path]:
     """Yield a hidden draft beside `path`, and move it there only if the block succeeds.
 
     A symbolic link is followed, and a file that is replaced hands on its permissions.
     """
-    path = Path(os.path.realpath(path))
-    folder = tempfile.mkdtemp(prefix=".fastlattice-", suffix=".partial", dir=path.parent)
+    target = Path(os.path.realpath(path))
+    try:
+        folder = tempfile.mkdtemp(prefix=".fastlattice-", suffix=".partial", dir=target.parent)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
     try:
         draft = Path(folder, "partial")
         yield draft
-        if path.exists():
-            if hasattr(os, "chown"):
-                with suppress(PermissionError):  # only a member may give a file to its group
-                    os.chown(draft, -1, path.stat().st_gid)
-            shutil.copymode(path, draft)
-        if draft.is_dir() and path.exists():  # a folder cannot replace another in one step
-            os.replace(path, Path(folder, "replaced"))
-        os.replace(draft, path)
+        _publish(draft, target)
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        raise
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        _discard(folder)
 
 
 def as_text(cell: str) -> str:
@@ -88,7 +116,10 @@ def check_space(path: Path, size: int) -> None:
 
 
 def stream_npy(path: Path, shape: tuple[int, ...], blocks: Iterable[Array]) -> None:
-    """Write an array from its consecutive pieces in C order."""
+    """Write an array from its consecutive pieces in C order.
+
+    `np.save` writes through a buffer of its own, and misses the error when that meets a full disk.
+    """
     with whole_or_nothing(path) as draft, draft.open("wb") as file:
         for block in blocks:
             if not file.tell():
