@@ -8,13 +8,14 @@ import pickle
 import uuid
 from collections import deque
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastlattice._cli.subjects import Index, subject_of
-from fastlattice._support.checks import Array, holding_warnings, warn
+from fastlattice._support.checks import Array, warn, warning_relay
 from fastlattice._support.extras import optional
 from fastlattice._support.progress import progress_bar
 
@@ -97,14 +98,25 @@ class Job:
             client.run(_forget, on_error="ignore")
 
 
+@contextmanager
+def _holding_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings. `warnings.catch_warnings` would take every thread's."""
+    messages: list[str] = []
+    token = warning_relay.set(messages.append)
+    try:
+        yield messages
+    finally:
+        warning_relay.reset(token)
+
+
 @functools.lru_cache(maxsize=1)
 def _job(recipe: bytes) -> Job:
-    with holding_warnings():  # the command has read the input too, and has given these
+    with _holding_warnings():  # the command has read the input too, and has given these
         return Job(pickle.loads(recipe))
 
 
 def _compute(recipe: bytes, index: Index, part: slice) -> _Reply:
-    with holding_warnings() as messages:
+    with _holding_warnings() as messages:
         values = _job(recipe).compute(index, part)
     return _Reply(values, messages)
 

@@ -6,8 +6,7 @@ import numbers
 import operator
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,6 +19,9 @@ Array: TypeAlias = NDArray[Any]
 _FLOATING = frozenset(np.dtype(code) for code in "fdFD")
 _OWN_FRAMES = ("fastlattice", "functools", "contextlib")
 _ABSENT = ("NoneType", "NAType", "MaskedConstant")
+
+#: What `warn` calls in place of warning, in a task whose user is in another process.
+warning_relay: ContextVar[Callable[[str], None] | None] = ContextVar("warning_relay", default=None)
 
 
 def as_integer(value: Any, name: str, least: int = 1) -> int:
@@ -254,24 +256,10 @@ def is_lazy(data: Any) -> bool:
     return hasattr(data, "dask") and hasattr(data, "map_blocks") and hasattr(data, "numblocks")
 
 
-_held_warnings = ContextVar[list[str] | None]("held_warnings", default=None)
-
-
-@contextmanager
-def holding_warnings() -> Iterator[list[str]]:
-    """Collect this thread's messages to `warn`. `warnings.catch_warnings` takes every thread's."""
-    messages: list[str] = []
-    token = _held_warnings.set(messages)
-    try:
-        yield messages
-    finally:
-        _held_warnings.reset(token)
-
-
 def warn(message: str) -> None:
     """Issue a `UserWarning` that points at the caller's own line, however deep we are."""
-    if (held := _held_warnings.get()) is not None:
-        held.append(message)
+    if (relay := warning_relay.get()) is not None:
+        relay(message)
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OWN_FRAMES:
