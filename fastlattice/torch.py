@@ -1,30 +1,64 @@
 """Interpolation and transforms that PyTorch can differentiate. Needs the `torch` extra."""
 
+import sys
+import uuid
 from typing import Any
 
 import numpy as np
 
 from fastlattice._gradients.maps import Map, Product, Sampling, Transform
 from fastlattice._solvers.symbols import SpectralGrid
+from fastlattice._support.checks import as_floating
 from fastlattice._support.extras import optional
 
 __all__ = ["apply", "evaluate", "fft", "ifft"]
 
 _torch = optional("torch", "torch")
 _Function: Any = _torch.autograd.Function
-_NO_POINTS = _torch.empty(0)
+_forward_ad = _torch.autograd.forward_ad
+# A traced graph can hold a name but not a map, so the maps that were traced are kept here.
+_traced_maps: dict[str, Map] = {}
+_traced_names: dict[Map, str] = {}
+
+
+def _computed(map_: Map, x: Any, points: Any) -> Any:
+    given = x.numpy(force=True)
+    result = map_(given, points.numpy(force=True))
+    is_shared = np.may_share_memory(result, given) or not result.flags.writeable
+    is_reversed = min(result.strides, default=0) < 0
+    return _torch.from_numpy(result.copy() if is_shared or is_reversed else result)
+
+
+@_torch.library.custom_op(
+    "fastlattice::linear", mutates_args=(), schema="(str name, Tensor x, Tensor points) -> Tensor"
+)
+def _traceable(name: str, x: Any, points: Any) -> Any:
+    """A tracer records an operator, whereas it would take NumPy's result for a constant."""
+    return _computed(_traced_maps[name], x, points).contiguous()
+
+
+@_traceable.register_fake
+def _traced_result(name: str, x: Any, points: Any) -> Any:
+    map_ = _traced_maps[name]
+    return x.new_empty((*x.shape[: -len(map_.before)], *map_.after))
+
+
+def _is_traced() -> bool:
+    """Tell whether `make_fx` is recording a graph, as it does for `torch.func.linearize`."""
+    tracer = sys.modules.get("torch.fx.experimental.proxy_tensor")  # it is slow to import
+    return tracer is not None and tracer.get_proxy_mode() is not None
 
 
 class _Linear(_Function):
     """Its derivatives are maps of the same kind, so there are as many as are asked for."""
 
     @staticmethod
-    def forward(own: Map, x: Any, points: Any) -> Any:
-        result = own(x.numpy(force=True), points.numpy(force=True))
-        shared = np.may_share_memory(result, x.numpy(force=True)) or not result.flags.writeable
-        return _torch.from_numpy(
-            result.copy() if shared or min(result.strides, default=0) < 0 else result
-        )
+    def forward(map_: Map, x: Any, points: Any) -> Any:
+        if not _is_traced():
+            return _computed(map_, x, points)
+        name = _traced_names.setdefault(map_, uuid.uuid4().hex)
+        _traced_maps[name] = map_
+        return _traceable(name, x, points)
 
     @staticmethod
     def setup_context(context: Any, inputs: tuple[Any, ...], output: Any) -> None:
@@ -35,7 +69,7 @@ class _Linear(_Function):
 
     @staticmethod
     def backward(context: Any, pull: Any) -> tuple[Any, ...]:
-        own, (x, points), (_, for_x, for_points) = (
+        map_, (x, points), (_, for_x, for_points) = (
             context.map,
             context.saved_tensors,
             context.needs_input_grad,
@@ -44,42 +78,47 @@ class _Linear(_Function):
             return None, None, None
         on_points = None
         if for_points:
-            at_nodes, at_points = (pull, x) if own.backward else (x, pull)
-            slopes = (own.adjoint if own.backward else own).slopes()
+            at_nodes, at_points = (pull, x) if map_.backward else (x, pull)
+            slopes = (map_.adjoint if map_.backward else map_).slopes()
             products = (
                 (at_points.conj() * _Linear.apply(each, at_nodes, points)).real for each in slopes
             )
             on_points = _torch.stack([each.sum_to_size(len(points)) for each in products], -1).to(
                 points.dtype
             )
-        return None, _Linear.apply(own.adjoint, pull, points) if for_x else None, on_points
+        return None, _Linear.apply(map_.adjoint, pull, points) if for_x else None, on_points
 
     @staticmethod
     def jvp(context: Any, _: None, change: Any, moves: Any) -> Any:
-        own, (x, points) = context.map, context.saved_tensors
-        total = 0 if change is None else _Linear.apply(own, change, points)
-        for axis, slope in enumerate([] if moves is None else own.slopes()):
-            move = moves[:, axis].to(x.dtype)
-            total = total + (
-                _Linear.apply(slope, x * move, points)
-                if own.backward
-                else _Linear.apply(slope, x, points) * move
-            )
-        return total
+        # PyTorch turns forward mode off here, which would hide this work from an outer forward
+        # derivative. With it on, the tangents of this derivative have to be left behind.
+        with _forward_ad._set_fwd_grad_enabled(True):
+            x, points = (_forward_ad.unpack_dual(saved).primal for saved in context.saved_tensors)
+            map_ = context.map
+            total = 0 if change is None else _Linear.apply(map_, change, points)
+            for axis, slope in enumerate([] if moves is None else map_.slopes()):
+                move = moves[:, axis].to(x.dtype)
+                if map_.backward:
+                    total = total + _Linear.apply(slope, x * move, points)
+                else:
+                    total = total + _Linear.apply(slope, x, points) * move
+            return total
 
     @staticmethod
     def vmap(
-        batch: Any, axes: tuple[int | None, ...], own: Map, x: Any, points: Any
+        batch: Any, axes: tuple[int | None, ...], map_: Map, x: Any, points: Any
     ) -> tuple[Any, int]:
         x = x.expand(batch.batch_size, *x.shape) if axes[1] is None else x.movedim(axes[1], 0)
         if axes[2] is None:
-            return _Linear.apply(own, x, points), 0
+            return _Linear.apply(map_, x, points), 0
         pairs = zip(x, points.movedim(axes[2], 0), strict=True)
-        return _torch.stack([_Linear.apply(own, *pair) for pair in pairs]), 0
+        return _torch.stack([_Linear.apply(map_, *pair) for pair in pairs]), 0
 
 
 def _tensor(given: Any, name: str, as_complex: bool = False) -> Any:
-    tensor = given if _torch.is_tensor(given) else _torch.from_numpy(np.array(given))
+    tensor = (
+        given if _torch.is_tensor(given) else _torch.from_numpy(np.array(as_floating(given, name)))
+    )
     if tensor.device.type != "cpu":
         raise ValueError(
             f"fastlattice runs on the CPU, and {name} is on {tensor.device}; use .cpu()"
@@ -87,6 +126,11 @@ def _tensor(given: Any, name: str, as_complex: bool = False) -> Any:
     whole = not (tensor.is_floating_point() or tensor.is_complex())
     least = _torch.complex64 if as_complex else _torch.float32
     return tensor.to(_torch.promote_types(_torch.float64 if whole else tensor.dtype, least))
+
+
+def _no_points() -> Any:
+    """Return a new tensor each time, since one made in inference mode can never be saved."""
+    return _torch.empty(0, device="cpu")
 
 
 def _outside_graphs(function: Any, *arguments: Any) -> Any:
@@ -98,19 +142,19 @@ def _outside_graphs(function: Any, *arguments: Any) -> Any:
 
 def _evaluate(grid: SpectralGrid, values: Any, points: Any, tol: float | None) -> Any:
     x, places = _tensor(values, "values"), _tensor(points, "points")
-    own = Sampling.of(grid, tuple(places.shape), tol)
-    return _Linear.apply(own, x, places.reshape(-1, places.shape[-1])).reshape(
-        own.batch(x) + places.shape[:-1]
+    map_ = Sampling.of(grid, tuple(places.shape), tol)
+    return _Linear.apply(map_, x, places.reshape(-1, places.shape[-1])).reshape(
+        map_.batch(x) + places.shape[:-1]
     )
 
 
 def _transform(grid: SpectralGrid, values: Any, inverse: bool) -> Any:
-    return _Linear.apply(Transform.of(grid, inverse), _tensor(values, "values", True), _NO_POINTS)
+    return _Linear.apply(Transform.of(grid, inverse), _tensor(values, "values", True), _no_points())
 
 
 def _apply(operator: Any, x: Any) -> Any:
-    own = Product.of(operator)
-    return _Linear.apply(own, _tensor(x, "x", own.is_complex), _NO_POINTS)
+    map_ = Product.of(operator)
+    return _Linear.apply(map_, _tensor(x, "x", map_.is_complex), _no_points())
 
 
 def evaluate(grid: SpectralGrid, values: Any, points: Any, tol: float | None = None) -> Any:

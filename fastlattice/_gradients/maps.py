@@ -1,6 +1,8 @@
 """Each map is linear in its first argument, keeps its type, and may depend on points (P, d)."""
 
+import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,13 +14,16 @@ from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._solvers.matrices import spread
 from fastlattice._solvers.symbols import SpectralGrid, check_spectral
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, batch_shape
+from fastlattice._support.checks import Array, as_positive, batch_shape
 from fastlattice._transforms import shapes, transform
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Map(ABC):
-    """It takes the trailing axes `before` to `after`, or else is the adjoint of that."""
+    """It takes the trailing axes `before` to `after`, or else is the adjoint of that.
+
+    Maps that do the same are equal, so that JAX finds what it has compiled for one.
+    """
 
     before: tuple[int, ...]
     after: tuple[int, ...]
@@ -40,13 +45,32 @@ class Map(ABC):
         shape = self.batch(x) + self.after
         if not (x.size and all(shape)):
             return np.zeros(shape, x.dtype)
-        return self._apply(x, points).astype(x.dtype, copy=False).reshape(shape)
+        with np.errstate(over="ignore", invalid="ignore"):
+            with suppress(ValueError):  # any other cause than the numbers' range is raised below
+                return self._apply(x, points).astype(x.dtype, copy=False).reshape(shape)
+            return self._apply_out_of_range(x, points).reshape(shape)
+
+    def _apply_out_of_range(self, x: Array, points: Array) -> Array:
+        """Give NaN for each frame that is not finite, and infinity for a result that overflows.
+
+        The frameworks expect that in place of an error: a loss scaler looks for such gradients,
+        and one member of a batch must not stop the others.
+        """
+        frames = x.reshape(-1, math.prod(self.before))
+        is_finite = np.isfinite(frames).all(axis=1, keepdims=True)
+        frames = np.where(is_finite, frames, 0)
+        # Half the range of exponents leaves room for any sum, and a power of two rounds nothing.
+        large = 2.0 ** (np.finfo(x.dtype).maxexp // 2)
+        scales = np.where(abs(frames).max(axis=1, keepdims=True) > large, large, 1)
+        scaled = (frames / scales).astype(x.dtype).reshape(-1, *self.before)
+        result = self._apply(scaled, points).reshape(len(frames), -1) * scales
+        return np.where(is_finite, result, np.nan).astype(x.dtype)
 
     @abstractmethod
     def _apply(self, x: Array, points: Array) -> Array: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Sampling(Map):
     grid: SpectralGrid
     tol: float | None
@@ -58,21 +82,32 @@ class Sampling(Map):
         check_spectral(grid)
         if shape[-1:] != (size := any_geometry(grid).dimension,):
             raise ValueError(f"points must have shape (..., {size}), not {shape}")
+        tol = None if tol is None else as_positive(tol, "tol")
         return cls(grid, tol, (0,) * size, before=grid.shape, after=(int(np.prod(shape[:-1])),))
 
     def slopes(self) -> list[Self]:
         steps = np.eye(len(self.orders), dtype=int) + self.orders
-        return [replace(self, orders=tuple(own)) for own in steps.tolist()]
+        return [replace(self, orders=tuple(orders)) for orders in steps.tolist()]
 
     def _apply(self, x: Array, points: Array) -> Array:
         if self.backward:
-            tol = checked_tolerance(self.tol, x.dtype, any_geometry(self.grid).reach)
-            return spread(self.grid, points, x.reshape(-1, len(points)), tol, self.orders)
+            return self._spread(x.reshape(-1, len(points)), points)
         p = interpolate(self.grid, x, self.tol)
         return (p.derivative(*self.orders) if any(self.orders) else p)(points)
 
+    def _spread(self, strengths: Array, points: Array) -> Array:
+        """A point that is not finite makes NaN of the frames in which it has any strength."""
+        tol = checked_tolerance(self.tol, strengths.dtype, any_geometry(self.grid).reach)
+        if np.isfinite(points).all():
+            return spread(self.grid, points, strengths, tol, self.orders)
+        is_lost = ~np.isfinite(points).all(axis=1)
+        finite_points = np.where(is_lost.reshape(-1, 1), 0, points)
+        result = spread(self.grid, finite_points, strengths, tol, self.orders)
+        result[strengths[:, is_lost].any(axis=1)] = np.nan
+        return result
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True)
 class Transform(Map):
     grid: SpectralGrid
     inverse: bool
@@ -98,7 +133,7 @@ class Transform(Map):
         return result * nodes if folded else result
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Product(Map):
     operator: Any
 
@@ -106,8 +141,8 @@ class Product(Map):
     def of(cls, operator: Any) -> "Product":
         from scipy.sparse.linalg import aslinearoperator
 
-        own = aslinearoperator(operator)
-        return cls(own, before=own.shape[1:], after=own.shape[:1])
+        linear = aslinearoperator(operator)
+        return cls(linear, before=linear.shape[1:], after=linear.shape[:1])
 
     @property
     def is_complex(self) -> bool:

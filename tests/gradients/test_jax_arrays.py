@@ -39,3 +39,47 @@ def test_values_under_vmap_and_jit(dtype, rng):
     )
     matrix = fl.operators.evaluation_operator(grid, points) @ np.eye(36)
     assert error(np.asarray(hessian), 2 * matrix.T @ matrix) < 1e-5
+
+
+def test_nan_under_vmap_spoils_only_its_own_member(rng):
+    grid = fl.hexagon_transpose(6)
+    values = noise(rng, (3, 6, 6))
+    points = rng.random((3, 2))
+    values[1, 0, 0] = np.nan
+    points[2, 0] = np.nan
+    call = jax.value_and_grad(lambda x, at: fl.jax.evaluate(grid, x, at) ** 2)
+    results, gradients = jax.jit(jax.vmap(call))(values, points)
+    assert error(np.asarray(gradients[0]), np.asarray(call(values[0], points[0])[1])) < 1e-12
+    assert np.isnan(results[1:]).all()
+    assert np.isnan(gradients[1:]).all()
+
+
+@pytest.mark.parametrize("dtype", "fd")
+def test_an_overflow_gives_infinity(dtype):
+    values = np.full((2, 2), np.finfo(dtype).max)
+    spectrum = np.asarray(jax.jit(lambda x: fl.jax.fft(fl.square_square(1), x))(values))
+    assert spectrum.real.tolist() == [[np.inf, 0], [0, 0]]
+
+
+def test_double_precision_that_is_enabled_for_one_thread(rng):
+    grid = fl.square_square(2)
+    values = noise(rng, grid.shape, "D")
+    points = rng.random((200_000, 2))  # enough for JAX to call back on another thread
+    enable_x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
+    jax.config.update("jax_enable_x64", False)
+    try:
+        with enable_x64(True):
+            found = np.asarray(jax.jit(lambda x, at: fl.jax.evaluate(grid, x, at))(values, points))
+    finally:
+        jax.config.update("jax_enable_x64", True)
+    assert error(found, fl.interpolate(grid, values)(points)) < 1e-12
+
+
+def test_a_repeated_vmap_compiles_nothing(caplog):
+    mapped = jax.vmap(lambda at: fl.jax.evaluate(fl.square_square(1), np.ones((2, 2)), at))
+    with jax.log_compiles():
+        mapped(np.zeros((5, 2)))
+        assert "Compiling" in caplog.text
+        caplog.clear()
+        mapped(np.ones((5, 2)))
+    assert "Compiling" not in caplog.text

@@ -26,7 +26,7 @@ LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.spl
 HOMES = {"numba": "_kernels", "llvmlite": "_kernels", "pyfftw": "_kernels", "dask": "_dask"}
 # The private names of named tuples, and of other libraries.
 FOREIGN = {"_replace", "_asdict", "_fields", "_field_defaults", "_getvalue"}
-FOREIGN |= {"_cache", "_definitions", "_rebuild", "_reduce"}
+FOREIGN |= {"_cache", "_definitions", "_rebuild", "_reduce", "_set_fwd_grad_enabled"}
 
 
 def module_of(path):
