@@ -10,7 +10,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from fastlattice._support.checks import as_floating, as_integer, require_memory, unwrapped
+from fastlattice._support.checks import Array, as_floating, as_integer, require_memory, unwrapped
 
 
 def task_threads(workers: int | None) -> int:
@@ -23,7 +23,19 @@ def refuse_out(out: Any) -> None:
         raise ValueError("a Dask result is lazy and cannot fill `out`; use dask.array.store")
 
 
+def _as_declared(block: Any, declared: np.dtype) -> Array:
+    """Dask never checks that a block has the type which its array declares."""
+    values = as_floating(block)
+    if values.dtype.kind == "c" and declared.kind != "c":
+        raise TypeError(
+            "this Dask array is declared real, but has a complex block; "
+            "correct the dtype or meta that it was made with"
+        )
+    return values.astype(declared, copy=False)
+
+
 def floating(array: Any) -> Any:
+    """Return an array whose blocks all have its own floating type, with masked entries as NaN."""
     array = unwrapped(array)
     if any(math.isnan(length) for length in array.shape):
         raise ValueError(
@@ -31,7 +43,7 @@ def floating(array: Any) -> Any:
         )
     # Block by block and first of all, because joining chunks drops their masks.
     meta = empty(array.ndim, as_floating(np.empty(0, array.dtype)).dtype)
-    return array.map_blocks(as_floating, meta=meta, dtype=meta.dtype)
+    return array.map_blocks(_as_declared, meta.dtype, meta=meta, dtype=meta.dtype)
 
 
 def empty(ndim: int, dtype: Any) -> Any:

@@ -6,10 +6,12 @@ from functools import partial
 from typing import Any
 
 import dask
+import numpy as np
 
 from fastlattice._dask.chunks import empty, floating, joined, refuse_out, shared, task_threads
-from fastlattice._dask.lazy import LazyInterpolant, Traits
+from fastlattice._dask.lazy import LazyInterpolant, LazySolution, Traits
 from fastlattice._dask.strips import StripInterpolant
+from fastlattice._dask.tasks import run_task
 from fastlattice._dask.transforms import transform
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid
@@ -21,18 +23,23 @@ from fastlattice._measured.extending.bounded import BoundedInterpolant
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.power import Spectrum
 from fastlattice._measured.set_up import Settings
-from fastlattice._support.blas import serial_blas
+from fastlattice._solvers import dirichlet
+from fastlattice._solvers.symbols import SpectralGrid
 from fastlattice._support.checks import Array, batch_shape, refuse_rounded_labels
 
 __all__ = [
     "as_labels",
     "at_lazy_points",
+    "dirichlet_solution",
+    "floating",
     "interpolate",
     "interpolate_samples",
     "over_frames",
     "resampled",
+    "scaled",
     "smooth_interpolant",
     "spectrum",
+    "task_threads",
     "transform",
 ]
 
@@ -60,7 +67,7 @@ def interpolate(
     traits = Traits(
         dtype, stated_tolerance(checked, geometry.rounding), workers, grid, geometry.dimension
     )
-    return LazyInterpolant.of_frames(each, values, len(grid.shape), traits)
+    return LazyInterpolant.of_frames(shared(each), values, len(grid.shape), traits)
 
 
 def smooth_interpolant(grid: TriangleGrid, values: Any, tol: float | None, workers: Any) -> Any:
@@ -68,12 +75,25 @@ def smooth_interpolant(grid: TriangleGrid, values: Any, tol: float | None, worke
     batch_shape(values, grid.shape)
     each = partial(BoundedInterpolant.of, grid, tol=tol, workers=task_threads(workers))
     traits = Traits(values.dtype, checked_tolerance(tol, values.dtype, 0), workers, grid)
-    return LazyInterpolant.of_frames(each, values, 1, traits)
+    return LazyInterpolant.of_frames(shared(each), values, 1, traits)
 
 
-@serial_blas
-def _applied(function: Callable[[Array], Array], frames: Array) -> Array:
-    return function(frames)
+def dirichlet_solution(
+    grid: SpectralGrid, f: Any, boundary: Any, is_complex: bool, workers: int | None
+) -> LazySolution:
+    """Solve for each frame of `f`. They share the boundary values, which may be complex."""
+    each = partial(dirichlet.solve, grid, g=boundary, workers=task_threads(workers))
+    dtype = np.result_type(f.dtype, np.complex64) if is_complex else f.dtype
+    traits = Traits(dtype, checked_tolerance(None, dtype, 0), workers, grid)
+    # Only Dask's own keys see inside a user's function, which `shared` would know by its name.
+    delayed = dask.delayed(each, pure=True, traverse=False)
+    return LazySolution.of_frames(delayed, f, len(grid.shape), traits)
+
+
+def scaled(spectrum: Any, table: Array, axes: int) -> Any:
+    """Multiply by a table whose last `axes` axes are a frame. Blocks keep their size."""
+    chunks = (1,) * (table.ndim - axes) + spectrum.chunks[-axes:]
+    return spectrum * dask.array.from_array(table, chunks)
 
 
 def over_frames(
@@ -89,7 +109,7 @@ def over_frames(
     given = shared(function), None, frames, tuple(range(frames.ndim))
     meta = empty(len(batch) + len(shape), dtype or frames.dtype)
     return dask.array.blockwise(
-        _applied, (*batch, *new), *given, new_axes=new, concatenate=True, meta=meta
+        run_task, (*batch, *new), *given, new_axes=new, concatenate=True, meta=meta
     )
 
 
@@ -129,7 +149,7 @@ def interpolate_samples(domain: Domain, frames: Frames, settings: Settings) -> A
         domain.geometry.dimension,
         domain.origin,
     )
-    return LazyInterpolant.of_frames(each, values, frames.axes, traits)
+    return LazyInterpolant.of_frames(shared(each), values, frames.axes, traits)
 
 
 def _power(domain: Domain, workers: int, template: Frames, data: Array) -> Array:

@@ -7,17 +7,18 @@ from functools import partial
 from operator import attrgetter, methodcaller
 from typing import Any, NamedTuple, Self
 
+import dask
 import dask.array as da
 import numpy as np
 
 from fastlattice._dask.chunks import empty, floating, joined, refuse_out, shared, task_threads
+from fastlattice._dask.tasks import run_task
 from fastlattice._dask.transforms import transform
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
-from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.base import Interpolant, bounding_box
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.targets import AXES, coordinates
 from fastlattice._interpolation.triangle import warn_outside_basis
-from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, is_lazy, unwrapped
 
 _CHUNK_VALUES = 2**22
@@ -35,13 +36,17 @@ class Traits(NamedTuple):
 
 
 def _called(p: Any, *axes: Array, method: str, workers: int) -> Array:
-    result = np.asarray(getattr(p, method)(*axes, workers=workers))
+    result = np.asarray(run_task(partial(getattr(p, method), workers=workers), *axes))
     # On a line, a block that is one point wide has lost its last axis.
     return result.reshape(p.batch_shape + axes[0].shape) if len(axes) == 1 else result
 
 
 def _read(p: Any, getter: Callable[[Any], Any]) -> Array:
     return np.asarray(getter(p))
+
+
+def _residual_of_each_frame(p: Any) -> Array:
+    return np.full(p.batch_shape, p.boundary_residual)
 
 
 class LazyInterpolant(GridInterpolant[Any]):
@@ -64,15 +69,13 @@ class LazyInterpolant(GridInterpolant[Any]):
         return cls(parts, Traits(p.dtype, p.tol, dimension=p.dimension))
 
     @classmethod
-    def of_frames(
-        cls, build: Callable[[Array], Any], values: Any, axes: int, traits: Traits
-    ) -> Self:
-        """Have `build` interpolate each block of whole frames. It is sent to a worker only once."""
+    def of_frames(cls, build: Any, values: Any, axes: int, traits: Traits) -> Self:
+        """Have the delayed function `build` interpolate each block of whole frames."""
         frames = joined(values, tuple(range(-axes, 0)))
         batch = tuple(range(values.ndim - axes))
-        given = shared(build), None, frames, tuple(range(values.ndim))
+        given = build, None, frames, tuple(range(values.ndim))
         parts = da.blockwise(
-            _built, batch, *given, concatenate=True, meta=empty(len(batch), object)
+            run_task, batch, *given, concatenate=True, meta=empty(len(batch), object)
         )
         return cls(parts, traits)
 
@@ -120,6 +123,12 @@ class LazyInterpolant(GridInterpolant[Any]):
         result.grid, result._outside_basis = other_grid, False
         return result
 
+    @property
+    def _bounding_box(self) -> Array:  # type: ignore[override]
+        """Ask the first part. Only a picture needs this, and it computes that part anyway."""
+        first_part = self._parts.to_delayed().flat[0]
+        return dask.delayed(bounding_box)(first_part).compute()
+
     def _grid(self) -> Any:
         if self.grid is None:
             raise AttributeError("this interpolant offers only evaluation, raster and derivative")
@@ -156,6 +165,7 @@ class LazyInterpolant(GridInterpolant[Any]):
 
     def _mapped(self, change: Callable[[Any], Any]) -> Self:
         result, own = copy.copy(self), tuple(range(self._parts.ndim))
+        result.boundary_residual = None
         result._parts = da.blockwise(change, own, self._parts, own, meta=empty(len(own), object))
         return result
 
@@ -175,6 +185,9 @@ class LazyInterpolant(GridInterpolant[Any]):
         out[...] = self._at_points(points, workers, None).compute().reshape(out.shape)
 
 
-@serial_blas
-def _built(build: Callable[[Array], Any], frames: Array) -> Any:
-    return build(frames)
+class LazySolution(LazyInterpolant):
+    """The solutions of a boundary value problem for a stack of sources."""
+
+    def __init__(self, parts: Any, traits: Traits) -> None:
+        super().__init__(parts, traits)
+        self.boundary_residual = self._each(_residual_of_each_frame, (), float).max()

@@ -110,7 +110,7 @@ class Interpolant(ABC, Generic[Result]):
         x, y, z, *more : array_like
             Points of shape (..., dimension), or an array for each axis, which broadcast together.
             On a line, only the last axis of an array like (N, 1) is taken to list coordinates.
-            Dask arrays give a lazy result.
+            DataArrays broadcast by the names of their dimensions. Dask arrays give a lazy result.
         workers : int, optional
             Threads to use.
         out : ndarray, optional

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastlattice._support.checks import Array, as_floating, as_real, is_bare
+from fastlattice._support.dimensions import paired_by_name
 from fastlattice._support.extras import optional
 
 AXES = "x", "y", "z", "x4", "x5", "x6"
@@ -25,6 +26,7 @@ def coordinates(
     broadcast: Any = np.broadcast_arrays,
 ) -> list[Any]:
     """Return an array for each axis, all of one shape, without copying arrays of floats."""
+    given = paired_by_name(given)
     parts = [convert(part) for i, part in enumerate(given) if not i or part is not None]
     if any(part.dtype.kind == "c" for part in parts):
         raise TypeError("points must be real, not complex")

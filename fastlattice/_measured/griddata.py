@@ -28,6 +28,7 @@ from fastlattice._support.checks import (
     refuse_rounded_labels,
     with_mask,
 )
+from fastlattice._support.dimensions import point_dimensions, with_dimensions_first
 
 
 def _refuse_conflicts(stack: Array, owners: Array) -> None:
@@ -135,7 +136,7 @@ def griddata(
     check_choice(method, "method", ("spectral", "cubic", "linear", "nearest"))
     check_choice(duplicates, "duplicates", ("error", "mean"))
     method = "spectral" if method == "cubic" else method
-    data = as_floating(values)
+    data = as_floating(with_dimensions_first(values, point_dimensions(points)))
     if method == "nearest":
         refuse_rounded_labels(with_mask(values))
     if _is_on_a_line(points):

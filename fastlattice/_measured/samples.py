@@ -23,6 +23,7 @@ from fastlattice._measured.set_up import MAX_HOLE, Settings
 from fastlattice._support.backend import Lazy, Result, backend_for
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_points, check_choice, frozen
+from fastlattice._support.dimensions import point_dimensions, with_dimensions_last
 
 
 @serial_blas_members
@@ -95,6 +96,7 @@ class Samples(Generic[Result]):
         points : array_like, shape (N, 2)
             In any order. They may be rounded.
         values : array_like, shape (..., N)
+            If both are DataArrays, their dimensions pair by name.
         tolerance : float, optional
             How far a point may be from its node, in spacings. The default is 0.12, or less where
             the other points fit much better. A point beyond it is an error.
@@ -113,7 +115,8 @@ class Samples(Generic[Result]):
         >>> round(s.spacing, 3), round(s.angle)
         (2.0, 60)
         """
-        places, data = as_points(points), private(values)
+        places = as_points(points)
+        data = private(with_dimensions_last(values, point_dimensions(points)))
         axes = places.ndim - 1
         if not axes or tuple(data.shape[-axes:]) != places.shape[:-1]:
             raise ValueError(
@@ -196,10 +199,36 @@ class Samples(Generic[Result]):
             return Samples(Period(*wrapped_rows(lines, given, layout)), frames)
         return Samples(Finite(placed_rows(lines, given)), frames)
 
+    @overload
+    @classmethod
+    def from_image(
+        cls,
+        image: Lazy,
+        spacing: float,
+        *,
+        angle: float = ...,
+        pixel: float = ...,
+        origin: ArrayLike = ...,
+        method: str = ...,
+        workers: int | None = ...,
+    ) -> "Samples[Lazy]": ...
+    @overload
     @classmethod
     def from_image(
         cls,
         image: ArrayLike,
+        spacing: float,
+        *,
+        angle: float = ...,
+        pixel: float = ...,
+        origin: ArrayLike = ...,
+        method: str = ...,
+        workers: int | None = ...,
+    ) -> "Samples[Array]": ...
+    @classmethod
+    def from_image(
+        cls,
+        image: Any,
         spacing: float,
         *,
         angle: float = 0.0,
@@ -207,13 +236,13 @@ class Samples(Generic[Result]):
         origin: ArrayLike = (0, 0),
         method: str = "spectral",
         workers: int | None = None,
-    ) -> "Samples[Array]":
+    ) -> "Samples[Any]":
         """Sample a square image on a hexagonal lattice.
 
         Parameters
         ----------
         image : array_like, shape (..., rows, columns)
-            Pixel [i, j] is at ``origin + pixel * (j, i)``.
+            Pixel [i, j] is at ``origin + pixel * (j, i)``. A Dask array stays lazy.
         spacing : float
             The distance between the new samples.
         angle : float

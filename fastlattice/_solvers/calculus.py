@@ -1,6 +1,7 @@
 """Derivatives, convolution and other multipliers, from node values to node values."""
 
 import functools
+from typing import Any, overload
 
 import numpy as np
 
@@ -17,11 +18,12 @@ from fastlattice._solvers.symbols import (
     Symbol,
     check_spectral,
     laplacian_eigenvalues,
-    node_values,
+    node_stack,
+    transformed,
 )
+from fastlattice._support.backend import Lazy, backend_for
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, batch_shape, delivered
-from fastlattice._transforms import transform
 
 
 @functools.lru_cache(maxsize=2)
@@ -34,21 +36,35 @@ def _slopes(grid: Grid, dtype: np.dtype) -> Filter:
     return Filter(grid, Multiplier.of(grid, lambda *k: tuple(1j * part for part in k)), dtype)
 
 
-@serial_blas
+@overload
+def multiply(
+    grid: SpectralGrid, values: Lazy, symbol: Symbol, *, workers: int | None = ...
+) -> Lazy: ...
+@overload
 def multiply(
     grid: SpectralGrid,
     values: Data,
     symbol: Symbol,
     *,
+    workers: int | None = ...,
+    out: Array | None = ...,
+) -> Array: ...
+@serial_blas
+def multiply(
+    grid: SpectralGrid,
+    values: Any,
+    symbol: Symbol,
+    *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Array:
+) -> Any:
     """Apply a Fourier multiplier.
 
     Parameters
     ----------
     grid : Grid or TriangleGrid
     values : array_like, shape (..., *grid.shape), or a function ``f(x, y)``
+        A Dask array gives a lazy result, unless there is an `out`.
     symbol : callable
         ``symbol(kx, ky)``, the factor for the wave exp(i k·x). Real values stay real if it takes
         conjugate values at k and -k.
@@ -66,14 +82,20 @@ def multiply(
     >>> np.allclose(shifted, -v)
     True
     """
-    values = node_values(grid, values)
+    values = node_stack(grid, values, out=out)
     return Filter(grid, Multiplier.of(grid, symbol), values.dtype)(values, workers, out)
 
 
+@overload
+def laplacian(grid: SpectralGrid, values: Lazy, *, workers: int | None = ...) -> Lazy: ...
+@overload
+def laplacian(
+    grid: SpectralGrid, values: Data, *, workers: int | None = ..., out: Array | None = ...
+) -> Array: ...
 @serial_blas
 def laplacian(
-    grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
-) -> Array:
+    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+) -> Any:
     """Return Δu at the nodes. `multiply` describes the parameters.
 
     Examples
@@ -84,14 +106,20 @@ def laplacian(
     >>> np.allclose(fl.operators.laplacian(grid, v), -4 * np.pi**2 * v)
     True
     """
-    values = node_values(grid, values)
+    values = node_stack(grid, values, out=out)
     return _laplacian(grid, values.dtype)(values, workers, out)
 
 
+@overload
+def gradient(grid: SpectralGrid, values: Lazy, *, workers: int | None = ...) -> Lazy: ...
+@overload
+def gradient(
+    grid: SpectralGrid, values: Data, *, workers: int | None = ..., out: Array | None = ...
+) -> Array: ...
 @serial_blas
 def gradient(
-    grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
-) -> Array:
+    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+) -> Any:
     """Return ∂u/∂x, ∂u/∂y…, shape ``(..., d, *grid.shape)``. `multiply` describes the parameters.
 
     Examples
@@ -101,20 +129,29 @@ def gradient(
     >>> print((uy[0, 0] / np.pi).round(12))
     2.0
     """
-    values = node_values(grid, values)
+    values = node_stack(grid, values, out=out)
     if isinstance(grid, Grid):
         return _slopes(grid, values.dtype)(
             np.expand_dims(values, -1 - len(grid.shape)), workers, out
         )
+    if (dask := backend_for(values)) is not None:
+        each = functools.partial(gradient, grid, workers=dask.task_threads(workers))
+        return dask.over_frames(each, values, 1, (2, *grid.shape))
     p = interpolate(grid, values, workers=workers)
     slopes = p.derivative(dx=1).values, p.derivative(dy=1).values
     return delivered(np.stack(slopes, axis=-2), out)
 
 
+@overload
+def divergence(grid: SpectralGrid, values: Lazy, *, workers: int | None = ...) -> Lazy: ...
+@overload
+def divergence(
+    grid: SpectralGrid, values: Data, *, workers: int | None = ..., out: Array | None = ...
+) -> Array: ...
 @serial_blas
 def divergence(
-    grid: SpectralGrid, values: Data, *, workers: int | None = None, out: Array | None = None
-) -> Array:
+    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
+) -> Any:
     """Return the divergence of a field of shape ``(..., d, *grid.shape)``.
 
     On a cosine triangle the field has no flux through the sides. `multiply` describes the
@@ -127,9 +164,17 @@ def divergence(
     >>> np.allclose(fl.operators.divergence(fl.square_square(4), flow), 0)
     True
     """
-    values = node_values(grid, values)
+    values = node_stack(grid, values, out=out)
     batch_shape(values, (any_geometry(grid).dimension, *grid.shape), "a vector field")
     if isinstance(grid, TriangleGrid):
+        if grid.basis == "sine":
+            raise ValueError(
+                "a sine grid has no nodes on the sides, where the flux is; for the divergence of a "
+                "gradient use laplacian"
+            )
+        if (dask := backend_for(values)) is not None:
+            each = functools.partial(divergence, grid, workers=dask.task_threads(workers))
+            return dask.over_frames(each, values, 2, grid.shape)
         fold = geometry_of(grid)
         whole = divergence(grid_of(fold.space), _mirrored_field(fold, values), workers=workers)
         return delivered(whole[..., *fold.space.torus.node_index(*fold.nodes.T)], out)
@@ -140,11 +185,6 @@ def divergence(
 
 def _mirrored_field(fold: Fold, field: Array) -> Array:
     """Extend a vector field to the hexagon, reflecting its arrows with its nodes."""
-    if fold.odd:
-        raise ValueError(
-            "a sine grid has no nodes on the sides, where the flux is; for the divergence of a "
-            "gradient use laplacian"
-        )
     space, basis = fold.space, fold.space.node_cell.basis
     whole = np.zeros((*field.shape[:-1], *space.shape), field.dtype)
     share = fold.node_wedge.weights / fold.group.order
@@ -154,10 +194,18 @@ def _mirrored_field(fold: Fold, field: Array) -> Array:
     return whole
 
 
+@overload
+def convolve(grid: Grid, f: Lazy, g: Data, *, workers: int | None = ...) -> Lazy: ...
+@overload
+def convolve(grid: Grid, f: Data, g: Lazy, *, workers: int | None = ...) -> Lazy: ...
+@overload
+def convolve(
+    grid: Grid, f: Data, g: Data, *, workers: int | None = ..., out: Array | None = ...
+) -> Array: ...
 @serial_blas
 def convolve(
-    grid: Grid, f: Data, g: Data, *, workers: int | None = None, out: Array | None = None
-) -> Array:
+    grid: Grid, f: Any, g: Any, *, workers: int | None = None, out: Array | None = None
+) -> Any:
     """Return the periodic convolution ∫ f(y) g(x - y) dy over the cell, by the lattice rule.
 
     `f` and `g` are node values or functions, and their batch axes broadcast.
@@ -169,14 +217,14 @@ def convolve(
     12.0
     """
     check_spectral(grid, periodic=True)
-    first, second = node_values(grid, f, "f"), node_values(grid, g, "g")
+    first = node_stack(grid, f, "f", out)
+    second = node_stack(grid, g, "g", out)
     real = "c" not in (first.dtype.kind, second.dtype.kind)
     geometry = geometry_of(grid)
-    a, b = (
-        transform(geometry, "rfft" if real else "fft", v, workers=workers) for v in (first, second)
-    )
+    a = transformed(geometry, "rfft" if real else "fft", first, workers)
+    b = transformed(geometry, "rfft" if real else "fft", second, workers)
     # In single precision, the product or a tiny cell's measure could leave the range by itself.
-    wide = np.multiply(a, b, dtype=complex)
+    wide = a.astype(complex, copy=False) * b
     wide *= grid.area / grid.size
-    product = wide.astype(np.result_type(a, b), copy=False)
-    return transform(geometry, "irfft" if real else "ifft", product, workers=workers, out=out)
+    product = wide.astype(np.result_type(a.dtype, b.dtype), copy=False)
+    return transformed(geometry, "irfft" if real else "ifft", product, workers, out)

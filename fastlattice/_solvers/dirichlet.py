@@ -153,6 +153,13 @@ def _corrected(
     return _Solution(terms, float(worst.max()), float((worst / scales).max()))
 
 
+def corner_values(grid: SpectralGrid, g: Any) -> Array:
+    """Return the boundary values at the corners, which show their batch axes and their type."""
+    require_plane(any_geometry(grid).dimension, "a problem with boundary values")
+    polygon = polygon_of(grid)
+    return BoundaryValues(g, polygon, grid.vertices).at(polygon.vertices)
+
+
 def solve(grid: SpectralGrid, f: Any, g: Any, workers: int | None) -> BoundedInterpolant:
     require_plane(any_geometry(grid).dimension, "a problem with boundary values")
     require_memory(32 * grid.size, "a field on this grid")

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +19,9 @@ from fastlattice._solvers.symbols import (
     SpectralGrid,
     check_spectral,
     laplacian_eigenvalues,
-    node_values,
+    node_stack,
 )
+from fastlattice._support.backend import Lazy, backend_for
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_integer, as_positive, as_real, warn
 from fastlattice._support.fields import Function
@@ -92,10 +93,31 @@ def check_zero_mean(grid: SpectralGrid, values: Array, spectrum: Array) -> None:
             )
 
 
+def _solved(resolvent: Filter, needs_zero_mean: bool, workers: int | None, values: Array) -> Array:
+    spectrum = resolvent.forward(values, workers)
+    if needs_zero_mean:
+        check_zero_mean(resolvent.grid, values, spectrum)
+    return resolvent.finish(spectrum, workers)
+
+
+def _interpolant(grid: SpectralGrid, solution: Any, workers: int | None) -> GridInterpolant[Any]:
+    if (dask := backend_for(solution)) is not None:
+        return dask.interpolate(grid, solution, tol=None, symmetric=True, workers=workers)
+    return wrapped(grid, solution, workers)
+
+
+@overload
+def helmholtz(
+    grid: SpectralGrid, f: Lazy, shift: complex, *, workers: int | None = ...
+) -> GridInterpolant[Lazy]: ...
+@overload
+def helmholtz(
+    grid: SpectralGrid, f: Data, shift: complex, *, workers: int | None = ...
+) -> GridInterpolant[Array]: ...
 @serial_blas
 def helmholtz(
-    grid: SpectralGrid, f: Data, shift: complex, *, workers: int | None = None
-) -> GridInterpolant[Array]:
+    grid: SpectralGrid, f: Any, shift: complex, *, workers: int | None = None
+) -> GridInterpolant[Any]:
     """Solve -Δu + shift·u = f.
 
     Parameters
@@ -103,6 +125,7 @@ def helmholtz(
     grid : Grid or TriangleGrid
         The boundary condition is periodic, Dirichlet (sine basis) or Neumann (cosine basis).
     f : array_like, shape (..., *grid.shape), or a function ``f(x, y)``, or a constant
+        With a Dask array, every result is lazy.
     shift : float or complex
         Anything but minus an eigenvalue.
     workers : int, optional
@@ -119,24 +142,45 @@ def helmholtz(
     >>> print(fl.solve.helmholtz(fl.TriangleGrid(8), 6.0, shift=2)(0.5, 0.3).round(12))
     3.0
     """
-    values, number = node_values(grid, f, "f"), as_floating(shift, "shift")
+    values = node_stack(grid, f, "f")
+    number = as_floating(shift, "shift")
     if number.ndim or not np.isfinite(number):
         raise ValueError(f"shift must be one finite number, not {shift!r}")
     resolvent = _resolvent(grid, complex(number), values.dtype)
-    spectrum = resolvent.forward(values, workers)
-    if not number and getattr(grid, "basis", None) != "sine":
-        check_zero_mean(grid, values, spectrum)
-    return wrapped(grid, resolvent.finish(spectrum, workers), workers)
+    needs_zero_mean = not number and getattr(grid, "basis", None) != "sine"
+    if needs_zero_mean and (dask := backend_for(values)) is not None:
+        # The check needs each whole frame beside its spectrum.
+        each = functools.partial(_solved, resolvent, True, dask.task_threads(workers))
+        solution = dask.over_frames(each, values, len(grid.shape), grid.shape)
+    else:
+        solution = _solved(resolvent, needs_zero_mean, workers, values)
+    return _interpolant(grid, solution, workers)
 
 
-@serial_blas
+@overload
+def poisson(
+    grid: SpectralGrid,
+    f: Lazy,
+    *,
+    boundary: Function | complex | None = ...,
+    workers: int | None = ...,
+) -> GridInterpolant[Lazy]: ...
+@overload
 def poisson(
     grid: SpectralGrid,
     f: Data,
     *,
+    boundary: Function | complex | None = ...,
+    workers: int | None = ...,
+) -> GridInterpolant[Array]: ...
+@serial_blas
+def poisson(
+    grid: SpectralGrid,
+    f: Any,
+    *,
     boundary: Function | complex | None = None,
     workers: int | None = None,
-) -> GridInterpolant[Array]:
+) -> GridInterpolant[Any]:
     """Solve -Δu = f.
 
     Parameters
@@ -158,21 +202,46 @@ def poisson(
     >>> print((27 * bar(3**-0.5, 1 / 3)).round(9))
     1.0
     """
-    if boundary is not None:
-        check_spectral(grid)
-        return dirichlet.solve(grid, f, boundary, workers)
-    return helmholtz(grid, f, 0.0, workers=workers)
+    if boundary is None:
+        return helmholtz(grid, f, 0.0, workers=workers)
+    check_spectral(grid)
+    if (dask := backend_for(f)) is not None and f.ndim:
+        at_corners = dirichlet.corner_values(grid, boundary)
+        # Boundary values with batch axes of their own cannot be divided among the blocks of f.
+        if at_corners.ndim == 1:
+            source = node_stack(grid, f, "f")
+            is_complex = np.iscomplexobj(at_corners)
+            return dask.dirichlet_solution(grid, source, boundary, is_complex, workers)
+    return dirichlet.solve(grid, f, boundary, workers)
 
 
-@serial_blas
+@overload
+def heat(
+    grid: SpectralGrid,
+    u0: Lazy,
+    t: ArrayLike,
+    diffusivity: float = ...,
+    *,
+    workers: int | None = ...,
+) -> GridInterpolant[Lazy]: ...
+@overload
 def heat(
     grid: SpectralGrid,
     u0: Data,
     t: ArrayLike,
+    diffusivity: float = ...,
+    *,
+    workers: int | None = ...,
+) -> GridInterpolant[Array]: ...
+@serial_blas
+def heat(
+    grid: SpectralGrid,
+    u0: Any,
+    t: ArrayLike,
     diffusivity: float = 1.0,
     *,
     workers: int | None = None,
-) -> GridInterpolant[Array]:
+) -> GridInterpolant[Any]:
     """Solve u_t = diffusivity·Δu exactly in time, from `u0`. `helmholtz` describes the rest.
 
     An array of times `t` adds leading axes to the result.
@@ -184,13 +253,14 @@ def heat(
     >>> u(0.0, 0.0).round(4)
     array([1.    , 0.6738])
     """
-    values, times = node_values(grid, u0, "u0"), as_real(t, "t")
+    values = node_stack(grid, u0, "u0")
+    times = as_real(t, "t")
     if not (np.isfinite(times) & (times >= 0)).all():
         raise ValueError(f"t must be finite and not negative, as heat cannot flow backwards: {t!r}")
     spread = as_positive(diffusivity, "diffusivity", zero=True) * times
     spread = spread.reshape(*times.shape, *[1] * values.ndim) if times.ndim else spread
     decay = Multiplier(np.exp(-spread * laplacian_eigenvalues(grid)), True)
-    return wrapped(grid, Filter(grid, decay, values.dtype)(values, workers), workers)
+    return _interpolant(grid, Filter(grid, decay, values.dtype)(values, workers), workers)
 
 
 @overload

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
+from fastlattice._kernels.fft.fftw import Kind
 from fastlattice._kernels.solvers.fused import scale_modes
+from fastlattice._support.backend import backend_for
 from fastlattice._support.checks import (
     Array,
     as_floating,
@@ -49,6 +51,27 @@ def node_values(grid: SpectralGrid, given: Any, name: str = "values") -> Array:
     values = values if values.ndim else np.full(grid.shape, values)
     batch_shape(values, grid.shape, name)
     return values
+
+
+def node_stack(grid: SpectralGrid, given: Any, name: str = "values", out: Any = None) -> Any:
+    """Do as `node_values`, but leave a Dask array lazy unless the result has to fill `out`."""
+    dask = backend_for(given)
+    if dask is None or out is not None or not given.ndim:
+        return node_values(grid, given, name)
+    check_spectral(grid)
+    require_memory(32 * grid.size, "a field on this grid")
+    values = dask.floating(given)
+    batch_shape(values, grid.shape, name)
+    return values
+
+
+def transformed(
+    geometry: AnyGeometry, kind: Kind, values: Any, workers: int | None, out: Array | None = None
+) -> Any:
+    """Transform an array in memory at once, and a Dask array lazily."""
+    dask = backend_for(values)
+    chosen = transform if dask is None else dask.transform
+    return chosen(geometry, kind, values, workers=workers, out=out)
 
 
 def _is_table(result: Sequence[Any], shape: tuple[int, ...]) -> bool:
@@ -169,7 +192,10 @@ def laplacian_eigenvalues(grid: SpectralGrid) -> Array:
 
 
 class Filter:
-    """A multiplier, ready for values of one type. Real values take the real transforms."""
+    """A multiplier, ready for values of one type, in memory or lazy.
+
+    Real values take the real transforms.
+    """
 
     def __init__(self, grid: SpectralGrid, multiplier: Multiplier, dtype: np.dtype) -> None:
         self.grid, table = grid, multiplier.table
@@ -181,17 +207,17 @@ class Filter:
         self.table = np.array(table, precision, order="C")
 
     def forward(self, values: Array, workers: int | None) -> Array:
-        return transform(self._geometry, "rfft" if self.real else "fft", values, workers=workers)
+        return transformed(self._geometry, "rfft" if self.real else "fft", values, workers)
 
     def backward(self, spectrum: Array, workers: int | None, out: Array | None) -> Array:
-        return transform(
-            self._geometry, "irfft" if self.real else "ifft", spectrum, workers=workers, out=out
-        )
+        return transformed(self._geometry, "irfft" if self.real else "ifft", spectrum, workers, out)
 
     def finish(self, spectrum: Array, workers: int | None, out: Array | None = None) -> Array:
         """Scale a spectrum, which is used up, and transform it back."""
         table = self.table
-        if table.ndim > len(self.grid.shape) or not table.size:
+        if (dask := backend_for(spectrum)) is not None:
+            spectrum = dask.scaled(spectrum, table, len(self.grid.shape))
+        elif table.ndim > len(self.grid.shape) or not table.size:
             spectrum = spectrum * table
         else:
             given = spectrum.reshape(-1, table.size), table.reshape(-1)

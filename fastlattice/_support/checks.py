@@ -6,6 +6,8 @@ import numbers
 import operator
 import os
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,6 +19,9 @@ Array: TypeAlias = NDArray[Any]
 _FLOATING = frozenset(np.dtype(code) for code in "fdFD")
 _OWN_FRAMES = ("fastlattice", "functools", "contextlib")
 _ABSENT = ("NoneType", "NAType", "MaskedConstant")
+
+#: What `warn` calls in place of warning, in a task whose user is in another process.
+warning_relay: ContextVar[Callable[[str], None] | None] = ContextVar("warning_relay", default=None)
 
 
 def as_integer(value: Any, name: str, least: int = 1) -> int:
@@ -59,7 +64,17 @@ def with_mask(data: Any) -> Array:
     if isinstance(data, list | tuple) and _hides_masks(data):
         return np.ma.stack([with_mask(part) for part in data])
     data = unwrapped(data)
-    return np.asanyarray(data.compute() if is_lazy(data) else data)
+    return np.asanyarray(_loaded(data) if is_lazy(data) else data)
+
+
+def _loaded(lazy: Any) -> Any:
+    """Compute a Dask array, and say so unless it is one number."""
+    if lazy.ndim:
+        warn(
+            f"this call is not lazy, so it loads a whole Dask array of shape {lazy.shape} into "
+            "memory; pass array.compute() if that is meant, or else a part at a time"
+        )
+    return lazy.compute()
 
 
 def _from_objects(array: Array, name: str) -> Array:
@@ -253,6 +268,9 @@ def is_lazy(data: Any) -> bool:
 
 def warn(message: str) -> None:
     """Issue a `UserWarning` that points at the caller's own line, however deep we are."""
+    if (relay := warning_relay.get()) is not None:
+        relay(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _OWN_FRAMES:
         frame, level = frame.f_back, level + 1

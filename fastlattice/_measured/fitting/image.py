@@ -11,6 +11,7 @@ from fastlattice._measured.finite import Finite
 from fastlattice._measured.fitting.placement import Placement, canonical
 from fastlattice._measured.frames import has_channels_last
 from fastlattice._measured.set_up import Settings
+from fastlattice._support.backend import backend_for
 from fastlattice._support.checks import (
     Array,
     as_finite,
@@ -18,6 +19,7 @@ from fastlattice._support.checks import (
     as_positive,
     refuse_rounded_labels,
     require_memory,
+    unwrapped,
     with_mask,
 )
 
@@ -45,12 +47,33 @@ def low_pass(spacing: float, wavenumbers: Array) -> Array:
     return np.sin(np.pi / 2 * np.clip((1 - wavenumbers / nyquist) / (1 - _KEPT), 0, 1)) ** 2
 
 
+def _at_nodes(
+    square: Finite, points: Array, spacing: float, settings: Settings, image: Array
+) -> Array:
+    """Read images in memory, whose pixels are `square`, at nodes that are `spacing` apart."""
+    flat = image.reshape(*image.shape[:-2], square.size)
+    if settings.method != "spectral":
+        return square.interpolant(flat, settings)(points)
+    whole = square.spectral(flat, settings)
+    return whole.filtered(functools.partial(low_pass, spacing))(points)
+
+
 def sampled_image(
     image: Any, spacing: float, angle: float, pixel: float, origin: Any, settings: Settings
-) -> tuple[Placement, Array]:
-    """Do the work of `Samples.from_image`."""
-    data, start = as_floating(image, "image"), as_finite(origin, "origin", (2,))
-    spacing, pixel = as_positive(spacing, "spacing"), as_positive(pixel, "pixel")
+) -> tuple[Placement, Any]:
+    """Do the work of `Samples.from_image`. The values are lazy if the image is."""
+    dask = backend_for(image)
+    if dask is None:
+        data = as_floating(image, "image")
+        if settings.method == "nearest":
+            refuse_rounded_labels(with_mask(image))
+    else:
+        lazy = unwrapped(image)
+        data = dask.floating(dask.as_labels(lazy) if settings.method == "nearest" else lazy)
+        settings = settings._replace(workers=dask.task_threads(settings.workers))
+    start = as_finite(origin, "origin", (2,))
+    spacing = as_positive(spacing, "spacing")
+    pixel = as_positive(pixel, "pixel")
     if data.ndim < 2 or min(data.shape[-2:]) < 2:
         raise ValueError(f"image must have shape (..., rows, columns), not {data.shape}")
     if has_channels_last(data.shape):
@@ -58,15 +81,9 @@ def sampled_image(
             f"an image of shape {data.shape} has its channels last; "
             "put them first, with numpy.moveaxis(image, -1, 0)"
         )
-    if settings.method == "nearest":
-        refuse_rounded_labels(with_mask(image))
     pixels = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
     nodes = nodes_within(pixel * pixels[-1], start, spacing, angle)
-    square, flat = (
-        Finite(Placement(pixel * np.eye(2), start, pixels)),
-        data.reshape(*data.shape[:-2], len(pixels)),
-    )
-    if settings.method != "spectral":
-        return nodes, square.interpolant(flat, settings)(nodes.points)
-    whole = square.spectral(flat, settings)
-    return nodes, whole.filtered(functools.partial(low_pass, spacing))(nodes.points)
+    square = Finite(Placement(pixel * np.eye(2), start, pixels))
+    points = nodes.points
+    read = functools.partial(_at_nodes, square, points, spacing, settings)
+    return nodes, read(data) if dask is None else dask.over_frames(read, data, 2, (len(points),))

@@ -23,6 +23,7 @@ from fastlattice._support.checks import (
     frozen,
     refuse_rounded_labels,
     warn,
+    with_mask,
 )
 
 # Ringing is measured in the waves beyond this share of the Nyquist frequency. It draws a warning
@@ -101,7 +102,7 @@ class Volume:
         origin: ArrayLike | None = None,
         periodic: bool = True,
     ) -> None:
-        self.values = frozen(np.asanyarray(values))
+        self.values = frozen(with_mask(values))
         if self.values.ndim < 3:
             raise ValueError(
                 f"a volume's values need three axes, not the shape {self.values.shape}"

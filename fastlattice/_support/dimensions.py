@@ -1,0 +1,76 @@
+"""Pairing the axes of xarray's DataArrays by the names of their dimensions."""
+
+import itertools
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from fastlattice._support.checks import unwrapped
+
+# What xarray calls an axis that was given no name.
+_PLACEHOLDER = re.compile(r"dim_\d+")
+
+
+def dimensions_of(data: Any) -> tuple[Hashable, ...]:
+    """Return the names of an array's axes, or nothing if its maker named none."""
+    if unwrapped(data) is data:
+        return ()
+    if all(_PLACEHOLDER.fullmatch(str(name)) for name in data.dims):
+        return ()
+    return tuple(data.dims)
+
+
+def joint_dimensions(arrays: Sequence[Any]) -> tuple[Hashable, ...]:
+    """Return the dimensions of the array that has most, and then those that the others add."""
+    longest_first = sorted(map(dimensions_of, arrays), key=len, reverse=True)
+    return tuple(dict.fromkeys(itertools.chain(*longest_first)))
+
+
+def _refuse_shuffled_labels(first: Any, second: Any) -> None:
+    """Entries pair by position along a dimension, so its labels must not say otherwise."""
+    # An xarray Variable has dimensions, but no labels.
+    first_labels = getattr(first, "indexes", {})
+    second_labels = getattr(second, "indexes", {})
+    for name in set(first_labels) & set(second_labels):
+        labels = first_labels[name]
+        others = second_labels[name]
+        if not labels.equals(others) and set(labels) == set(others):
+            raise ValueError(
+                f"the coordinates list the labels of {name!r} in different orders; "
+                "align them first, with xarray.align"
+            )
+
+
+def paired_by_name(arrays: Sequence[Any]) -> list[Any]:
+    """Give the DataArrays among some arrays the same axes, so that they broadcast by name."""
+    named = [array for array in arrays if dimensions_of(array)]
+    if len(named) < 2:
+        return list(arrays)
+    for first, second in itertools.combinations(named, 2):
+        _refuse_shuffled_labels(first, second)
+    names = joint_dimensions(named)
+
+    def arranged(array: Any) -> Any:
+        new_axes = tuple(slice(None) if name in array.dims else None for name in names)
+        return array.transpose(*(name for name in names if name in array.dims)).data[new_axes]
+
+    return [arranged(array) if dimensions_of(array) else array for array in arrays]
+
+
+def _has_all(values: Any, names: Sequence[Hashable]) -> bool:
+    return bool(names) and set(names) <= set(dimensions_of(values))
+
+
+def with_dimensions_last(values: Any, names: Sequence[Hashable]) -> Any:
+    """Move the named dimensions to the end, in that order, if the values have them all."""
+    return values.transpose(..., *names) if _has_all(values, names) else values
+
+
+def with_dimensions_first(values: Any, names: Sequence[Hashable]) -> Any:
+    """Move the named dimensions to the front, in that order, if the values have them all."""
+    return values.transpose(*names, ...) if _has_all(values, names) else values
+
+
+def point_dimensions(points: Any) -> tuple[Hashable, ...]:
+    """Return the dimensions that run over points, given as (..., d) or as a tuple (x, y)."""
+    return joint_dimensions(points) if isinstance(points, tuple) else dimensions_of(points)[:-1]
