@@ -15,6 +15,7 @@ from fastlattice._special.broadcast import Pairing, as_indices, common_shape, fi
 from fastlattice._special.hexagon import tc
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_real, require_memory
+from fastlattice._support.dimensions import paired_by_name
 
 
 def _plane(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array, np.dtype]:
@@ -24,6 +25,7 @@ def _plane(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array, np.dtype]:
 
 
 def _chebyshev(second_kind: bool, m: Any, k: Any, x: Any, y: Any, workers: Any, out: Any) -> Any:
+    m, k, x, y = paired_by_name((m, k, x, y))
     degree, index = as_indices(m, "m"), as_indices(k, "k")
     x, y, precision = _plane(x, y)
     pairing = Pairing(common_shape(degree.shape, index.shape), common_shape(x.shape, y.shape))
@@ -135,7 +137,7 @@ def from_deltoid(
     >>> (3 * fl.special.from_deltoid(0.0, 0.0)).round(12)
     array([ 1.,  1., -2.])
     """
-    x, y, precision = _plane(x, y)
+    x, y, precision = _plane(*paired_by_name((x, y)))
     shape = common_shape(x.shape, y.shape)
     coordinates = flat(x, shape), flat(y, shape)
 
@@ -167,7 +169,9 @@ def deltoid_weight(
     >>> fl.special.deltoid_weight(0.5, [0.0, 2.0], 0.0).round(4)
     array([3.7988, 0.    ])
     """
-    (x, y, precision), alpha = _plane(x, y), as_real(alpha, "alpha")
+    alpha, x, y = paired_by_name((alpha, x, y))
+    x, y, precision = _plane(x, y)
+    alpha = as_real(alpha, "alpha")
     shape = common_shape(alpha.shape, x.shape, y.shape)
     given = [flat(each, shape) for each in (alpha, x, y)]
     return fill(

@@ -28,6 +28,19 @@ def test_coordinates_broadcast_by_name(p, hold):
         np.testing.assert_allclose(p(hold(x), hold(y)), expected, strict=True)
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        fl.special.from_deltoid,
+        lambda x, y: fl.special.chebyshev_t(2, 1, x, y),
+        lambda x, y: fl.special.deltoid_weight(0.5, x, y),
+    ],
+)
+def test_special_functions_broadcast_by_name(function):
+    expected = function(X.values[:, None], Y.values)
+    np.testing.assert_array_equal(function(X + 0 * Y, Y + 0 * X), expected)
+
+
 def test_axes_without_names_broadcast_by_position(p):
     x = X.values[:2, None]
     np.testing.assert_allclose(p(DataArray(x), DataArray(Y.values)), p(x, Y.values))

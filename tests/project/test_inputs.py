@@ -25,6 +25,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.filterwarnings("ignore:this call is not lazy")
 def test_masks_are_never_lost(form):
     for call in (
         lambda v: fl.fft(GRID, v),
@@ -62,7 +63,8 @@ def test_data_arrays_are_copied_or_stay_lazy():
             p(lazy, lazy)[0, 0],
         ]
     np.testing.assert_allclose(dask.compute(*results), 1)
-    assert fl.fft(GRID, lazy, out=np.empty(GRID.shape, complex))[0, 0] == GRID.size
+    with pytest.warns(UserWarning, match="loads"):
+        assert fl.fft(GRID, lazy, out=np.empty(GRID.shape, complex))[0, 0] == GRID.size
 
 
 def test_griddata_takes_what_scipy_takes():
