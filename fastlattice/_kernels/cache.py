@@ -2,7 +2,7 @@
 
 Numba's own cache will not read a folder that it cannot write, raises when a write fails, and keeps
 an index that two processes can corrupt. Here each version of a kernel is one file, named by all
-that it depends on.
+that it depends on. It ends in a checksum, because damaged machine code would crash or miscalculate.
 """
 
 import functools
@@ -22,6 +22,7 @@ from numba.misc.appdirs import AppDirs
 
 _KERNELS = Path(__file__).parent
 _IMPORT = re.compile(rb"^from fastlattice\._kernels\.([\w.]+) import", re.MULTILINE)
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 @functools.cache
@@ -51,6 +52,21 @@ def writable_folder() -> Path | None:
     return None
 
 
+def _checksum(name: str, contents: bytes) -> bytes:
+    """The name counts too, so that a whole file in another kernel's place is refused."""
+    return hashlib.sha256(name.encode() + contents).digest()
+
+
+def _intact_contents(path: Path) -> bytes | None:
+    """Return a file without its checksum, or None if it is absent or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    contents = stored[:-_CHECKSUM_BYTES]
+    return contents if stored[-_CHECKSUM_BYTES:] == _checksum(path.name, contents) else None
+
+
 class Cache(caching.NullCache):
     """Any failure to read or write is only a miss."""
 
@@ -67,20 +83,27 @@ class Cache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
+        name = self._file(signature, context)
         for folder in folders():
-            with suppress(OSError, EOFError, pickle.UnpicklingError):
-                stored = pickle.loads((folder / self._file(signature, context)).read_bytes())
-                if stored[0] == signature:
-                    return compiler.CompileResult._rebuild(context, *stored[1])
+            contents = _intact_contents(folder / name)
+            if contents is None:
+                continue
+            # An intact file may still name a class that has moved, and unpickling raises anything.
+            with suppress(Exception):
+                stored_signature, parts = pickle.loads(contents)
+                if stored_signature == signature:
+                    return compiler.CompileResult._rebuild(context, *parts)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals or (folder := writable_folder()) is None:
             return
+        name = self._file(signature, compiled.target_context)
+        contents = serialize.dumps((signature, compiled._reduce()))
         draft = folder / f"{uuid.uuid4().hex}.partial"
         with suppress(OSError):
             try:
-                draft.write_bytes(serialize.dumps((signature, compiled._reduce())))
-                draft.replace(folder / self._file(signature, compiled.target_context))
+                draft.write_bytes(contents + _checksum(name, contents))
+                draft.replace(folder / name)
             finally:
                 draft.unlink(missing_ok=True)
