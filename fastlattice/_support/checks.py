@@ -64,7 +64,17 @@ def with_mask(data: Any) -> Array:
     if isinstance(data, list | tuple) and _hides_masks(data):
         return np.ma.stack([with_mask(part) for part in data])
     data = unwrapped(data)
-    return np.asanyarray(data.compute() if is_lazy(data) else data)
+    return np.asanyarray(_loaded(data) if is_lazy(data) else data)
+
+
+def _loaded(lazy: Any) -> Any:
+    """Compute a Dask array, and say so unless it is one number."""
+    if lazy.ndim:
+        warn(
+            f"this call is not lazy, so it loads a whole Dask array of shape {lazy.shape} into "
+            "memory; pass array.compute() if that is meant, or else a part at a time"
+        )
+    return lazy.compute()
 
 
 def _from_objects(array: Array, name: str) -> Array:
