@@ -21,7 +21,8 @@ def load(arguments: argparse.Namespace, positions_suffice: bool = False) -> Read
     options = {name: getattr(arguments, name) for name in Options._fields}
     options["cell"] = cell_of(arguments)
     options["basis"] = arguments.basis and np.reshape(arguments.basis, (2, 2)).T
-    return read_file(arguments.file, options, positions_suffice)
+    only_copied = getattr(arguments, "method", None) == "nearest" and not arguments.smooth
+    return read_file(arguments.file, options, positions_suffice, only_copied)
 
 
 def extent(samples: fl.Samples) -> list[float]:

@@ -7,9 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastlattice._files.names import unit_ratio
 from fastlattice._files.source import POINT_OPTIONS, Options, Reading
+from fastlattice._files.stated.dimensions import (
+    axes_along,
+    cell_along,
+    frames_first,
+    image_plane,
+    in_order,
+)
 from fastlattice._measured.samples import Samples, periodic_samples
-from fastlattice._support.checks import Array, as_finite, require_memory
+from fastlattice._support.checks import Array, as_finite, require_memory, warn
 
 # A 2-D array this wide is an image, not a list of points with their values.
 _WIDEST_LIST = 998
@@ -21,32 +29,88 @@ class Named(NamedTuple):
     shapes: Mapping[str, tuple[int, ...]]  # of the arrays that hold numbers
     open: Callable[[str], Any]
     dimensions: Mapping[str, list[str]] = {}  # the names of their axes, where the file has them
+    units: Mapping[str, str] = {}
 
 
-def _along(array: Any, own: list[str], wanted: list[str]) -> Array:
-    """Put an array's axes in the wanted order, with a length of 1 for those that it lacks."""
-    require_memory(16 * math.prod(array.shape), "this array, in another order")
-    ordered = np.asarray(array[...]).transpose([own.index(name) for name in wanted if name in own])
-    return np.expand_dims(ordered, [i for i, name in enumerate(wanted) if name not in own])
+def _axis_names(options: Options) -> tuple[str, str]:
+    return str("x" if options.x is None else options.x), str(
+        "y" if options.y is None else options.y
+    )
 
 
-def _by_dimensions(arrays: Named, x: str, y: str, name: str) -> tuple[Array, Any] | None:
-    """Return positions and values, if the file says which axes the coordinates run along."""
-    unnamed: list[Any] = [None]
-    own, *placed = (arrays.dimensions.get(each) or unnamed for each in (name, x, y))
-    named = [axis for axis in own if axis is not None]
-    axes = [axis for axis in named if axis in placed[0] + placed[1]]
-    if (
-        "points" in arrays.shapes
-        or len(set(named)) < len(own)
-        or {*placed[0], *placed[1]} - {*axes}
-    ):
-        return None
-    values, order = arrays.open(name), [axis for axis in named if axis not in axes] + axes
-    require_memory(64 * math.prod(values.shape[named.index(axis)] for axis in axes), "one frame")
-    xs, ys = (_along(arrays.open(each), arrays.dimensions[each], axes) for each in (x, y))
-    points = np.stack(np.broadcast_arrays(xs, ys), axis=-1)
-    return points, values if order == named else _along(values, named, order)
+def _point_axes(arrays: Named, x: str, y: str, axes: list[str]) -> list[str]:
+    """Return the axes that the positions run along, or none if the file does not name them."""
+    if "points" in arrays.shapes:
+        placed = arrays.dimensions.get("points", [])[:-1]
+        return placed if set(placed) <= set(axes) else []
+    if not {x, y} <= set(arrays.dimensions):
+        return []
+    placed = arrays.dimensions[x] + arrays.dimensions[y]
+    return [axis for axis in axes if axis in placed] if set(placed) <= set(axes) else []
+
+
+def _points_along(arrays: Named, x: str, y: str, axes: list[str]) -> Array:
+    xs, ys = (in_order(arrays.open(name), arrays.dimensions[name], axes) for name in (x, y))
+    require_memory(64 * math.prod(np.broadcast_shapes(xs.shape, ys.shape)), "one frame")
+    return np.stack(np.broadcast_arrays(xs[...], ys[...]), axis=-1)
+
+
+def _in_unit_of_x(path: Path, points: Array, x_unit: str, y_unit: str) -> Array:
+    ratio = unit_ratio(y_unit, x_unit) if x_unit and y_unit else 1
+    # Longitude and latitude are in degrees_east and degrees_north.
+    if ratio is None and not (x_unit.startswith("deg") and y_unit.startswith("deg")):
+        warn(f"{path} has x in {x_unit} and y in {y_unit}; neither is converted")
+    return points if ratio in (None, 1) else points * np.array([1, ratio])
+
+
+def _opened(path: Path, arrays: Named, names: list[str], order: list[str]) -> list[Any]:
+    """Open arrays with their axes in one order, unless none is given."""
+    opened = [arrays.open(name) for name in names]
+    if not order:
+        return opened
+    stored = [arrays.dimensions.get(name, []) for name in names]
+    if any(set(axes) != set(order) for axes in stored):
+        raise ValueError(f"{names} in {path} have different axes; read them one at a time")
+    return [in_order(array, axes, order) for array, axes in zip(opened, stored, strict=True)]
+
+
+def _stacked(opened: list[Any], options: Options) -> Any:
+    return np.array([array[...] for array in opened]) if options.several else opened[0]
+
+
+def from_images(path: Path, arrays: Named, names: list[str], options: Options) -> Reading:
+    """Read arrays that a cell or a layout places. Named dimensions say which axes are x and y."""
+    axes = arrays.dimensions.get(names[0], [])
+    along_x, along_y = (axes_along(name, axes, arrays.dimensions) for name in _axis_names(options))
+    plane = image_plane(axes, along_x, along_y)
+    if along_x and along_y:
+        options = options._replace(x=None, y=None)
+    if len(along_x) == len(along_y) == 1 and along_x != along_y:
+        if options.layout is not None:
+            plane = along_y + along_x  # rows follow y
+        elif options.cell is not None:
+            options = options._replace(cell=cell_along(options.cell, plane[0] in along_x))
+    opened = _opened(path, arrays, names, frames_first(axes, plane))
+    return from_array(path, _stacked(opened, options), options._replace(value=None))
+
+
+def _from_points(path: Path, arrays: Named, names: list[str], options: Options) -> Reading:
+    x, y = _axis_names(options)
+    axes = arrays.dimensions.get(names[0], [])
+    plane = _point_axes(arrays, x, y, axes)
+    order = frames_first(axes, plane) if plane else []
+    values = _stacked(_opened(path, arrays, names, order), options)
+    options.allow(POINT_OPTIONS, "a list of points")
+    if "points" in arrays.shapes:
+        x = y = "points"
+    if plane and x != "points":
+        points = _points_along(arrays, x, y, plane)
+    else:
+        points = _positions(arrays, x, y, values.shape)
+    points = _in_unit_of_x(path, points, arrays.units.get(x, ""), arrays.units.get(y, ""))
+    samples = Samples.from_points(points, values, **options.fit._asdict())
+    samples.unit = arrays.units.get(x, "")
+    return Reading(samples, x, y)
 
 
 def _positions(arrays: Named, x: str, y: str, shape: tuple[int, ...]) -> Array:
@@ -61,7 +125,7 @@ def _positions(arrays: Named, x: str, y: str, shape: tuple[int, ...]) -> Array:
 
 
 def from_named_arrays(path: Path, arrays: Named, options: Options) -> Reading:
-    x, y = (str(axis if c is None else c) for axis, c in (("x", options.x), ("y", options.y)))
+    x, y = _axis_names(options)
     spare = [n for n, shape in arrays.shapes.items() if shape and n not in (x, y, "points", "cell")]
     stacks = [name for name in spare if len(arrays.shapes[name]) > 1]
     has_cell = "cell" in arrays.shapes and options.layout is None and options.cell is None
@@ -72,21 +136,12 @@ def from_named_arrays(path: Path, arrays: Named, options: Options) -> Reading:
         raise ValueError(
             f"choose the values with value= or --value; {path} has {', '.join(arrays.shapes)}"
         )
-    placed = [None if is_image else _by_dimensions(arrays, x, y, name) for name in chosen]
-    opened = [
-        own[1] if own else arrays.open(name) for own, name in zip(placed, chosen, strict=True)
-    ]
-    if len({own and (own[0].shape, own[0].tobytes()) for own in placed}) > 1:
-        raise ValueError(f"{chosen} in {path} have different axes; read them one at a time")
-    values = np.array([array[...] for array in opened]) if options.several else opened[0]
-    if is_image:
-        cell = arrays.open("cell")[...] if has_cell else options.cell
-        reading = from_array(path, values, options._replace(value=None, cell=cell))
-    else:
-        options.allow(POINT_OPTIONS, "a list of points")
-        points = placed[0][0] if placed[0] else _positions(arrays, x, y, values.shape)
-        samples = Samples.from_points(points, values, **options.fit._asdict())
-        reading = Reading(samples, *(("points", "points") if "points" in arrays.shapes else (x, y)))
+    if has_cell:
+        options = options._replace(cell=arrays.open("cell")[...])
+    reading = (from_images if is_image else _from_points)(path, arrays, chosen, options)
+    if has_cell:
+        reading.samples.unit = arrays.units.get("cell", "")
+    reading.value_unit = "" if options.several else arrays.units.get(chosen[0], "")
     reading.samples.name = str(options.value) if options.several else chosen[0]
     return reading
 

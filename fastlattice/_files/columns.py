@@ -8,13 +8,14 @@ import numpy as np
 
 from fastlattice._files.names import axis_pairs, length_suffix, name_key, unit_ratio
 from fastlattice._files.source import TABLE_OPTIONS, Choice, Options, Reading, Source
+from fastlattice._files.stated import visium
 from fastlattice._files.table import Table
+from fastlattice._measured.fitting.fit import Stated
 from fastlattice._measured.samples import fitted_samples
-from fastlattice._support.checks import Array, as_points, warn
+from fastlattice._support.checks import Array, as_integer, as_points, warn
 
-# Visium's columns, as the 10x Genomics documentation of Space Ranger lists them.
-_VISIUM = "barcode in_tissue array_row array_col pxl_row_in_fullres pxl_col_in_fullres".split()
-_BARCODE = re.compile(r"[ACGT]{16}-\d+|s_\d+um_\d+_\d+-\d+", re.IGNORECASE)
+# pandas turns whole numbers into floats where their column has a gap.
+_WHOLE_FLOAT = re.compile(r"-?\d+\.0")
 # A table this wide is not searched for its only column of numbers.
 _WIDEST_SEARCHED = 1000
 
@@ -27,23 +28,24 @@ class Convention(NamedTuple):
     y_down: bool = False
     needed: Sequence[int] = ()  # the columns that `holes` reads
     holes: Callable[[int], Array] | None = None  # the rows where a column holds placeholders
+    rows: Array | None = None  # the rows to read, if not all
 
 
-def _is_visium(table: Table) -> bool:
-    """Recognise spot positions, and name their columns if the file does not."""
-    if not table.names and table.width in (6, 7, 8):
-        numeric = [i for i, c in enumerate(table.load(range(table.width))) if c.is_numeric]
-        if len(numeric) == 5 and 0 not in numeric and any(map(_BARCODE.search, table.texts(0))):
-            named = dict(zip([0, *numeric], _VISIUM, strict=True))
-            table.rename([named.get(column, "") for column in range(table.width)])
-    return all(table.find(name) is not None for name in _VISIUM[4:])
+class _Join(NamedTuple):
+    """A second table's values, in the order of the first one's rows."""
+
+    values: list[Array]  # with NaN where it has none
+    columns: list[int]
+    matched: Array  # whether it has each row
 
 
 def _is_row_label(table: Table, column: int) -> bool:
-    """Tell the unnamed index that pandas and R write from a column of data."""
-    if table.is_named(column):
-        return False
-    return column == 0 if table.names else table.load([column])[0].counts_rows and column == 0
+    """Tell an index, such as the unnamed one that pandas and R write, from a column of data."""
+    if column in table.index:
+        return True
+    if table.names:
+        return not any(map(table.is_named, range(column + 1)))
+    return column == 0 and table.load([column])[0].counts_rows
 
 
 def named_positions(table: Table) -> list[int | None]:
@@ -68,10 +70,10 @@ def numeric_columns(table: Table) -> list[int]:
     return [i for i in numeric if not _is_row_label(table, i)]
 
 
-def _positions(table: Table, options: Options, visium: bool) -> list[int]:
+def _positions(table: Table, options: Options, is_slide: bool) -> list[int]:
     given = options.x, options.y
-    named = [table.find(name) for name in _VISIUM[:3:-1]] if visium else [None, None]
-    if None in given and not visium:
+    named = [table.find(name) for name in visium.COLUMNS[:3:-1]] if is_slide else [None, None]
+    if None in given and not is_slide:
         named = named_positions(table)
     x, y = (own if c is None else table.column(c) for c, own in zip(given, named, strict=True))
     if x is None and y is None:
@@ -93,7 +95,8 @@ def _positions(table: Table, options: Options, visium: bool) -> list[int]:
 
 def _candidates(table: Table, taken: Sequence[int | None]) -> list[int]:
     """Return the columns that could be the values: just one, if there is a clear choice."""
-    spare = [i for i in range(table.width) if i not in taken]
+    used = {*taken, *table.masks.values()}
+    spare = [i for i in range(table.width) if i not in used]
     if not 0 < len(spare) <= _WIDEST_SEARCHED:
         return spare
     table.load(range(table.width))
@@ -138,33 +141,44 @@ def _values(table: Table, columns: list[int]) -> list[Array]:
     return table.numbers(columns)
 
 
-def _key_column(table: Table, key: Choice | None) -> int:
+def _key_column(table: Table, other: Table, key: Choice | None) -> int:
+    """Return the column of `table` by which it is joined with `other`."""
     if key is not None:
         return table.column(key)
-    named = table.find("barcode")
+    indices = [t.name(t.index[0]) for t in (table, other) if len(t.index) == 1]
+    shared = [name for name in indices if name in table.names and name in other.names]
+    named = table.find("barcode", *shared)
     if named is not None or (table.names and not table.is_named(0)):
         return named or 0
-    return next((i for i, c in enumerate(table.load(range(table.width))) if c.words), 0)
+    columns = table.load(range(table.width))
+    text = [i for i in (*table.index, *range(table.width)) if columns[i].words]
+    return (text or [0])[0]
 
 
-def _joined(keys: list[str], other: Table, options: Options) -> tuple[list[Array], list[int]]:
-    """Return the second table's values in the order of `keys`, with NaN where it has none."""
-    own = _key_column(other, options.key)
+def _comparable(key: str) -> str:
+    return key.removesuffix(".0") if _WHOLE_FLOAT.fullmatch(key) else key.casefold()
+
+
+def _joined(table: Table, other: Table, options: Options) -> _Join:
+    keys = table.texts(_key_column(table, other, options.key))
+    key_column = _key_column(other, table, options.key)
     chosen = [other.column(choice) for choice in options.values]
     if not chosen:
-        spots = [i for i in range(other.width) if name_key(other.name(i)) in _VISIUM]
-        _refuse_several(other, chosen := _candidates(other, [own, *spots]))
+        spots = [i for i in range(other.width) if name_key(other.name(i)) in visium.COLUMNS]
+        _refuse_several(other, chosen := _candidates(other, [key_column, *spots]))
     if not chosen:
         raise ValueError(f"{other.path} has no column of values; it has {other.describe()}")
-    names, rows = other.texts(own), dict[str, int]()
+    names = other.texts(key_column)
+    rows: dict[str, int] = {}
     for row, name in enumerate(names):
-        if (first := rows.setdefault(name.casefold(), row)) != row:
+        if name and (first := rows.setdefault(_comparable(name), row)) != row:
             raise ValueError(
                 f"{other.path} has the key {name!r} on {other.place(first)} and "
                 f"{other.place(row)}; keep one of them"
             )
-    where = np.array([rows.get(name.casefold(), -1) for name in keys])
-    unused = len(names) - len(np.unique(where[where >= 0]))
+    where = np.array([rows.get(_comparable(name), -1) for name in keys])
+    matched = where >= 0
+    unused = len(names) - len(np.unique(where[matched]))
     if unused == len(names):
         raise ValueError(
             f"no key of {other.path}, such as {names[:1]}, matches one of the positions, such as "
@@ -172,24 +186,39 @@ def _joined(keys: list[str], other: Table, options: Options) -> tuple[list[Array
         )
     if unused:
         warn(f"{unused:,} rows of {other.path} match no position")
-    values = [np.where(where >= 0, own[..., where], np.nan) for own in _values(other, chosen)]
-    return values, chosen
+    values = [np.where(matched, column[..., where], np.nan) for column in _values(other, chosen)]
+    return _Join(values, chosen, matched)
 
 
 def length_units(table: Table, places: list[int]) -> list[str]:
     return [table.unit(i) or length_suffix(table.name(i)) for i in places]
 
 
-def _visium_steps(table: Table) -> Array | None:
-    """Return each spot's place on the slide's own lattice, as (2, N)."""
-    columns = [i for i in map(table.find, _VISIUM[2:4]) if i is not None]
-    if len(columns) < 2 or any(column.words for column in table.load(columns)):
-        return None
-    row, column = steps = np.array(table.numbers(columns))
-    if not (steps == np.rint(steps)).all():
-        return None
-    # A hexagonal slide's columns count half spacings.
-    return steps if ((row + column) % 2).any() else np.array([row, (column - row) // 2])
+def _points(table: Table, places: list[int]) -> Array:
+    coordinates = table.numbers(places)
+    if any(numbers.ndim > 1 for numbers in coordinates):
+        raise ValueError(
+            f"{table.describe(places)} of {table.path} hold several numbers in a row, so they "
+            "cannot be positions; name others with x= and y=, or --x and --y"
+        )
+    return as_points(np.stack(coordinates, axis=-1))
+
+
+def chosen_slice(table: Table, slices: Sequence[Array], choice: int) -> Array:
+    """Return the rows of one slice or section. A negative choice counts from the last."""
+    index = as_integer(choice, "slice", -(2**62))
+    if not -len(slices) <= index < len(slices):
+        raise ValueError(f"{table.path} has slices 0 to {len(slices) - 1}, not {index}")
+    return slices[index]
+
+
+def _section(table: Table, points: Array, options: Options, matched: Array | None) -> Array | None:
+    """Return the rows of the section of a Visium file that is meant, if it has several."""
+    sections = visium.sections(table, points, options)
+    if options.slice is not None:
+        every = list(sections.values()) or [np.arange(len(points))]
+        return chosen_slice(table, every, options.slice)
+    return visium.section_with_values(table, sections, matched) if sections else None
 
 
 def _length_unit(table: Table, places: list[int]) -> str:
@@ -203,36 +232,52 @@ def read_table(
     table: Table, source: Source, options: Options, convention: Convention | None = None
 ) -> Reading:
     """Fit a lattice to a table's positions, and give it the table's values or a joined table's."""
-    options.allow(TABLE_OPTIONS, "a table")
-    visium = _is_visium(table)
-    places = _positions(table, options, visium)
+    is_slide = visium.is_visium(table)
+    options.allow(TABLE_OPTIONS | {"slice"} if is_slide else TABLE_OPTIONS, "a table")
+    places = _positions(table, options, is_slide)
     taken: list[int | None] = [*places]
-    if visium:
-        taken += [table.find(name) for name in _VISIUM]
-        numbered = [i for i in taken[4:6] if i is not None]
+    if is_slide:
+        taken += [table.find(name) for name in visium.COLUMNS]
+        numbered = [i for i in taken[3:6] if i is not None]
         unit = "pixels" if places == taken[:-3:-1] else ""
         convention = Convention(unit=unit, y_down=True, needed=numbered)
     convention = convention or Convention()
+    matched = None
     chosen, unchosen, holder = list[int](), list[int](), table
     if options.join is not None:
         holder = options.join()
-        values, chosen = _joined(table.texts(_key_column(table, options.key)), holder, options)
+        holder.holds_genes |= is_slide
+        values, chosen, matched = _joined(table, holder, options)
+        table.load([*places, *convention.needed])
     else:
         if options.value is not None or convention.default:
             chosen = [table.column(c) for c in options.values or [convention.default or ""]]
         elif len(chosen := _candidates(table, taken)) > 1 and source.positions_suffice:
             chosen, unchosen = [], chosen
-        elif visium and not chosen and table.find("in_tissue") is not None:
+        elif is_slide and not chosen and table.find("in_tissue") is not None:
             chosen = [table.column("in_tissue")]
         _refuse_several(table, chosen if options.value is None else [])
         table.load([*places, *chosen, *convention.needed])
         values = _values(table, chosen)
         if holes := convention.holes:
             values = [np.where(holes(i), np.nan, v) for i, v in zip(chosen, values, strict=True)]
-    points = as_points(np.stack(table.numbers(places), axis=-1))
+    points = _points(table, places)
     data = np.array(values) if options.several else (values or [np.ones(len(points))])[0]
-    steps = _visium_steps(table) if convention.unit == "pixels" else None
-    samples = fitted_samples(points, data, options.fit, table.place, steps)
+    rows = convention.rows
+    stated = Stated()
+    if is_slide:
+        rows = _section(table, points, options, matched)
+        steps = visium.nodes(table) if convention.unit == "pixels" else None
+        stated = Stated(steps, visium.outside_tissue(table))
+    if rows is not None:
+        points = points[rows]
+        data = data[..., rows]
+        stated = stated.of(rows)
+
+    def place(point: int) -> str:
+        return table.place(point if rows is None else int(rows[point]))
+
+    samples = fitted_samples(points, data, options.fit, place, stated)
     samples.name = ", ".join(map(holder.name, chosen)) or "coverage"
     samples.unit = convention.unit or _length_unit(table, places)
     skipped = dict(table.skipped)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from fastlattice._files.names import axis_pairs, looks_like_units, words
 from fastlattice._files.numbers import is_missing, is_number, starts_with_error
+from fastlattice._files.stated.delimiter import DELIMITERS, ONE_SPACE, choose_delimiter
 from fastlattice._support.checks import warn
 
-_DELIMITERS = ("\t", ";", ",", "|", None)  # None is any run of white space
-# Enough lines to get past any title, and the last of them to try delimiters on.
-_SAMPLE_LINES, _SCORED_LINES = 400, 40
+# Enough lines to get past any title.
+_SAMPLE_LINES = 400
 _LOOSE_UNIT = re.compile(r"[(\[].*[)\]]")
 
 
@@ -32,6 +32,7 @@ class Dialect(NamedTuple):
     # The columns that start with numbers; only the whole column decides its type.
     numeric: list[int]
     skipped: Counter[str]
+    comments: str  # those above the data
 
 
 def is_comment(line: str) -> bool:
@@ -43,7 +44,7 @@ def split(lines: Iterable[str], delimiter: str | None, start: int = 0) -> Iterat
     kept = ("" if "#" in line and is_comment(line) else line for line in lines)
     if delimiter is None:
         kept = (line.replace("\t", " ").replace("\xa0", " ").strip() for line in kept)
-    reader = csv.reader(kept, delimiter=delimiter or " ", skipinitialspace=True)
+    reader = csv.reader(kept, delimiter=delimiter or " ", skipinitialspace=delimiter != ONE_SPACE)
     for cells in reader:
         if any(cells) and not "".join(cells).isspace():
             yield Row(start + reader.line_num, cells)
@@ -60,15 +61,6 @@ def _rows(lines: list[str], delimiter: str | None) -> list[Row]:
         return []
 
 
-def _score(rows: list[Row]) -> tuple[int, int]:
-    """Prefer the most numbers in rows of one length, then the least other text."""
-    last = [row.cells for row in rows[-_SCORED_LINES:]]
-    usual = [width for width, _ in Counter(map(len, reversed(last))).most_common(1)]
-    cells = [cell for own in last if [len(own)] == usual for cell in own]
-    numbers = sum(map(is_number, cells))
-    return numbers, numbers - sum(not is_missing(cell) for cell in cells)
-
-
 def _with_units_attached(cells: list[str]) -> list[str]:
     """Rejoin 'x' and '(mm)', which white space has parted."""
     names: list[str] = []
@@ -83,7 +75,7 @@ def _with_units_attached(cells: list[str]) -> list[str]:
 def _readings(line: str, delimiter: str | None) -> Iterator[list[str]]:
     """Yield the ways to split a line of names, which need not be delimited as the data is."""
     text = re.sub(r"^[#%\s]*(columns?\s*:)?\s*", "", line.rstrip(), flags=re.IGNORECASE)
-    for mark in (delimiter, *_DELIMITERS):
+    for mark in (delimiter, *DELIMITERS):
         for row in _rows([text], mark):
             yield row.cells if mark else _with_units_attached(row.cells)
     yield re.split(r"\s{2,}", text)
@@ -94,8 +86,10 @@ class _Sample:
 
     def __init__(self, path: Path, lines: list[str]) -> None:
         self.path, self.lines = path, lines
-        splits = {delimiter: _rows(lines, delimiter) for delimiter in _DELIMITERS}
-        self.delimiter = max(splits, key=lambda delimiter: _score(splits[delimiter]))
+        splits = {mark: _rows(lines, mark) for mark in (*DELIMITERS, ONE_SPACE)}
+        self.delimiter = choose_delimiter(
+            {mark: [row.cells for row in rows] for mark, rows in splits.items()}
+        )
         self.rows = splits[self.delimiter]
         data = [row.cells for row in self.rows if any(map(is_number, row.cells))]
         if not data:
@@ -227,15 +221,23 @@ def find_dialect(path: Path, lines: Iterable[str]) -> Dialect:
     unit_rows = [cells for cells in unit_rows if len(cells) == sample.width]
     heading = [row.cells] * bool(row) + unit_rows if row else unit_rows
     units = [cell.strip("()[]") for cells in unit_rows for cell in cells]
-    comments = sum(map(is_comment, head[: first_line - 1]))
+    comments = list(filter(is_comment, head[: first_line - 1]))
     filled = sum(other.line < first_line for other in sample.above)
     skipped = Counter(
         {
-            "of comments": comments,
+            "of comments": len(comments),
             "above the data": filled - len(heading),
-            "blank": first_line - 1 - comments - filled,
+            "blank": first_line - 1 - len(comments) - filled,
         }
     )
-    width = max(sample.width, len(names))
-    numeric = sample.numeric
-    return Dialect(sample.delimiter, width, first_line, names, units, heading, numeric, +skipped)
+    return Dialect(
+        delimiter=sample.delimiter,
+        width=max(sample.width, len(names)),
+        first_line=first_line,
+        names=names,
+        units=units,
+        heading=heading,
+        numeric=sample.numeric,
+        skipped=+skipped,
+        comments="".join(comments),
+    )

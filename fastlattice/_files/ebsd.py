@@ -8,12 +8,13 @@ def warn_of_angles(chosen: bool, safe: str) -> None:
     if chosen:
         warn(
             "Euler angles are not scalars: interpolating them across grain boundaries and "
-            f"wrap-arounds gives meaningless orientations; {safe} are safe"
+            f"wrap-arounds gives meaningless orientations; {safe} are safe, and so is "
+            "the method 'nearest'"
         )
 
 
-def check_count(table: Table, column: int, promised: int) -> None:
-    if (held := len(table.load([column])[0].numbers)) < promised:
+def check_count(table: Table, held: int, promised: int) -> None:
+    if held < promised:
         warn(
             f"{table.path} has {held:,} of the {promised:,} points that its header counts; "
             "it is cropped or truncated"

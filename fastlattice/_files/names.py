@@ -29,6 +29,14 @@ _LENGTH_UNITS = frozenset([*_ANGSTROMS, *"px pixel pixels deg rad".split()])
 _PLACE_WORDS = frozenset("pos position coord coords coordinate pix centre center centroid".split())
 _WORD = re.compile(r"[XY](?=pos|coord|[A-Z][a-z])|[xy](?=pos|coord)|[A-Z]?[^\W\dA-Z_]+|[A-Z]+|\d+")
 
+# One word that is an axis and a word of place, as POSX and xcoord are.
+_PLACE = "|".join(sorted(_PLACE_WORDS))
+_RUN_TOGETHER = re.compile(rf"([xy])({_PLACE})|({_PLACE})([xy])")
+# A unit has a sign that no name has, or is an SI symbol, or is one of a few usual words.
+_UNIT = re.compile(
+    r".*[/%°^·²³.].*|[pnuµμmckMG]?(?:[gsAKVWJNTCFSΩ]|Hz|Pa|eV|mol|rad)|(?i:counts?|cps|adu|au|db)"
+)
+
 
 class Axes(NamedTuple):
     x: int
@@ -55,9 +63,20 @@ def split_unit(name: str) -> tuple[str, str]:
     return (name[: unit.start()], unit[1]) if unit else (name, "")
 
 
+def has_doubtful_unit(name: str) -> bool:
+    """Tell whether the bracket that ends a name may be part of it, as in the gene E(z)."""
+    stem, unit = split_unit(name)
+    attached = name == f"{stem}({unit})"
+    return attached and name_key(unit) not in _LENGTH_UNITS and not _UNIT.fullmatch(unit)
+
+
 def words(name: str) -> list[str]:
     """Split 'stageX_um' into 'stage', 'x' and 'um'."""
-    return [word.casefold() for word in _WORD.findall(split_unit(name)[0])]
+    found: list[str] = []
+    for word in map(str.casefold, _WORD.findall(split_unit(name)[0])):
+        parts = _RUN_TOGETHER.fullmatch(word)
+        found += filter(None, parts.groups()) if parts else [word]
+    return found
 
 
 def length_suffix(name: str) -> str:

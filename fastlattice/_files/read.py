@@ -24,13 +24,15 @@ def _has_a_value(samples: Samples) -> bool:
     return 0 in samples.batch_shape or not all(np.isnan(frame).all() for frame in frames)
 
 
-def read_file(path: Path, given: dict[str, Any], positions_suffice: bool = False) -> Reading:
+def read_file(
+    path: Path, given: dict[str, Any], positions_suffice: bool = False, only_copied: bool = False
+) -> Reading:
     """Read a file with the keywords of `read`, and say what was taken for what."""
     options = Options(**given)._replace(join=None)
     if given.get("join") is not None:
         joined = Source(Path(given["join"]), options.encoding)
         options = options._replace(join=lambda: open_table(joined, options))
-    source = Source(path, options.encoding, positions_suffice)
+    source = Source(path, options.encoding, positions_suffice, only_copied)
     if path.is_dir() and not any(path.glob("*zarr.json")) and not any(path.glob(".z*")):
         raise ValueError(f"{path} is a folder, and not a Zarr store; name a file in it")
     if (found := format_of(source)) is npy and np.shape(cast(Any, options.cell)) == (3, 3):
@@ -87,7 +89,8 @@ def read(
         A second table, or a Space Ranger matrix, that holds the values. Positions that it lacks
         become holes.
     key : str or int, optional
-        The column that both tables share. The default is the barcode, or the first text column.
+        The column that both tables share. The default is the barcode, pandas' index, or the first
+        text column.
     tolerance, basis, duplicates, snap : optional
         As for `Samples.from_points`.
     decimal : {".", ","}, optional
@@ -100,7 +103,8 @@ def read(
         For an array of rows, as in `Samples.from_rows`.
     slice : int, optional
     axis : {"a", "b", "c"}, optional
-        The plane of nodes in a VASP, cube or XSF volume. The default is slice 0 along c.
+        The plane of nodes in a VASP, cube or XSF volume. The default is slice 0 along c. `slice`
+        also chooses, from 0, among the slices of a .ctf or the sections of Visium positions.
 
     Examples
     --------

@@ -74,12 +74,14 @@ class Options(NamedTuple):
 class Source:
     """A file or folder, with as much of its start as it takes to recognise it.
 
-    With `positions_suffice`, a table whose values need choosing is read without any.
+    With `positions_suffice`, a table whose values need choosing is read without any. With
+    `only_copied`, the values will not be interpolated or averaged.
     """
 
     path: Path
     encoding: str | None = None
     positions_suffice: bool = False
+    only_copied: bool = False
 
     @property
     def suffix(self) -> str:

@@ -1,16 +1,18 @@
 """Named columns, whatever kind of file holds them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from fastlattice._files.names import name_key, split_unit
-from fastlattice._support.checks import Array, as_floating
+from fastlattice._files.names import has_doubtful_unit, name_key, split_unit
+from fastlattice._files.stated.astropy_header import stated_masks, stated_units
+from fastlattice._support.checks import Array, as_floating, warn
 
 _LISTED = 40
 
@@ -53,14 +55,30 @@ class Table(ABC):
         self.path, self.names, self.units, self.width = path, list(names), list(units), width
         self.aliases: dict[str, int] = {}  # further names, as `name_key` spells them
         self.skipped: Counter[str] = Counter()
+        self.index: list[int] = []  # the columns that the file says label its rows
+        self.masks: dict[int, int] = {}  # for a column, the one that is True in its gaps
+        self.holds_genes = False
         self._columns: dict[int, Column] = {}
+
+    def take_astropy_header(self, header: str) -> None:
+        self.masks = stated_masks(header, self.names)
+        self.units = self.units or stated_units(header, self.names)
 
     @abstractmethod
     def _load(self, columns: list[int]) -> list[Column]: ...
 
     @abstractmethod
+    def _texts(self, column: int) -> list[str]: ...
+
+    def _gaps(self, column: int) -> Array:
+        return self.load([self.masks[column]])[0].numbers == 1
+
     def texts(self, column: int) -> list[str]:
-        """Return a column's cells as text."""
+        """Return a column's cells as text, which is empty where they are masked."""
+        cells = self._texts(column)
+        if column not in self.masks or (gaps := self._gaps(column)).ndim > 1:
+            return cells
+        return ["" if gap else cell for cell, gap in zip(cells, gaps, strict=True)]
 
     def place(self, row: int) -> str:
         """Say where a row that has been read is, for a message."""
@@ -71,7 +89,13 @@ class Table(ABC):
         wanted = list(columns)
         if new := sorted(set(wanted) - set(self._columns)):
             self._columns.update(zip(new, self._load(new), strict=True))
+            for i in self.masks.keys() & new:
+                self.correct(i, np.where(self._gaps(i), np.nan, self._columns[i].numbers))
         return [self._columns[i] for i in wanted]
+
+    def correct(self, column: int, numbers: Array) -> None:
+        """Replace the numbers of a column that has been read."""
+        self._columns[column] = replace(self._columns[column], numbers=numbers)
 
     def numbers(self, columns: Sequence[int]) -> list[Array]:
         """Return columns that must hold nothing but numbers and gaps."""
@@ -110,9 +134,18 @@ class Table(ABC):
                 return self.aliases[name_key(name)]
         return None
 
+    @staticmethod
+    def _only_begins_alike(choice: str, name: str) -> bool:
+        return has_doubtful_unit(name) and name_key(choice) == name_key(split_unit(name)[0])
+
     def column(self, choice: str | int) -> int:
         """Return the column with a name, or with a number counted from 0."""
         found = self.find(choice) if isinstance(choice, str) else None
+        if found is not None and self._only_begins_alike(str(choice), self.name(found)):
+            if self.holds_genes:
+                found = None
+            else:
+                warn(f"{self.path} has no column {choice!r}, so {self.name(found)!r} is read")
         if found is None and str(choice).isdecimal() and int(choice) < self.width:
             found = int(choice)
         if found is None:
@@ -128,7 +161,10 @@ class Table(ABC):
 
     def unit(self, column: int) -> str:
         stated = self.units[column] if column < len(self.units) else ""
-        return stated or split_unit(self.name(column))[1]
+        name = self.name(column)
+        return stated or (
+            "" if self.holds_genes and has_doubtful_unit(name) else split_unit(name)[1]
+        )
 
     def describe(self, columns: Iterable[int] | None = None) -> str:
         shown = list(range(self.width) if columns is None else columns)
@@ -160,8 +196,11 @@ class ArrayTable(Table):
             )
             return Column(np.full(len(cells), np.nan), len(cells), complaint)
 
-    def texts(self, column: int) -> list[str]:
-        cells = self._fetch(column).tolist()
-        return [
-            (c.decode("utf-8", "replace") if type(c) is bytes else str(c)).strip() for c in cells
-        ]
+    def _texts(self, column: int) -> list[str]:
+        return list(map(_as_text, self._fetch(column).tolist()))
+
+
+def _as_text(cell: object) -> str:
+    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+        return ""
+    return (cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell)).strip()

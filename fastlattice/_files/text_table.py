@@ -31,17 +31,32 @@ class _Cells(NamedTuple):
 
 
 class TextTable(Table):
-    """`preamble` counts lines at the top that a format knows are no part of the table."""
+    """`preamble` counts lines at the top that a format knows are no part of the table.
+
+    Each of the `phrases` is known to be one cell, though it has spaces.
+    """
 
     def __init__(
-        self, path: Path, encoding: str | None, decimal: str | None, preamble: int = 0
+        self,
+        path: Path,
+        encoding: str | None,
+        decimal: str | None,
+        preamble: int = 0,
+        phrases: Sequence[str] = (),
     ) -> None:
         check_choice(decimal, "decimal", (None, ".", ","))
         self._encoding, self._given_decimal = encoding, decimal
-        lines = enumerate(read_lines(path, encoding))
+        self._phrases = sorted(phrases, key=len, reverse=True)
+        lines = enumerate(map(self._with_phrases_joined, read_lines(path, encoding)))
         self.dialect = find_dialect(path, ("#\n" if i < preamble else line for i, line in lines))
         super().__init__(path, self.dialect.names, self.dialect.units, self.dialect.width)
+        self.take_astropy_header(self.dialect.comments)
         self._lines: list[Sequence[int] | Array] = []
+
+    def _with_phrases_joined(self, text: str) -> str:
+        for phrase in self._phrases:
+            text = text.replace(phrase, "_".join(phrase.split()))
+        return text
 
     def place(self, row: int) -> str:
         for lines in self._lines:
@@ -53,7 +68,7 @@ class TextTable(Table):
     def _blocks(self) -> Iterator[tuple[int, str]]:
         """Yield the data's text, and how many lines come before it. No block ends inside quotes."""
         before, held = self.dialect.first_line - 1, ""
-        for text in read_blocks(self.path, self._encoding, before):
+        for text in map(self._with_phrases_joined, read_blocks(self.path, self._encoding, before)):
             if not held and text.count('"') % 2:
                 held = text
                 continue
@@ -184,7 +199,7 @@ class TextTable(Table):
                 warn(f"{self.path}: rows {reason} were skipped: {skipped[reason]:,}")
         self.skipped, self._lines = +skipped, lines
 
-    def texts(self, column: int) -> list[str]:
+    def _texts(self, column: int) -> list[str]:
         parts = (cells.columns[column] for cells in self._cells([column], set()))
         return [cell.strip() for cell in itertools.chain.from_iterable(parts)]
 

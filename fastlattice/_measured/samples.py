@@ -12,7 +12,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.finite import Finite
-from fastlattice._measured.fitting.fit import FitOptions, Namer, fit_lattice
+from fastlattice._measured.fitting.fit import FitOptions, Namer, Stated, fit_lattice
 from fastlattice._measured.fitting.image import sampled_image
 from fastlattice._measured.fitting.rows import Spacing, placed_rows, stored_rows, wrapped_rows
 from fastlattice._measured.frames import Frames, private, warn_of_channels
@@ -421,10 +421,10 @@ def domain_of(samples: Samples[Any]) -> Domain:
 
 
 def fitted_samples(
-    points: Array, values: Array, options: FitOptions, name: Namer, steps: Array | None
+    points: Array, values: Array, options: FitOptions, name: Namer, stated: Stated
 ) -> Samples[Array]:
     """Do as `Samples.from_points` without copying. `fit_lattice` describes the rest."""
-    fit = fit_lattice(points, options, name, steps)
+    fit = fit_lattice(points, options, name, stated)
     return Samples(Finite(fit.placement), Frames(values, owners=fit.owners))
 
 

@@ -25,6 +25,7 @@ _KEYWORDS = re.compile(
 )
 _STATED = re.compile(r"(?m)^[#\s\"]*(?:COLUMN_HEADERS|Column names):(.*)")
 _COUNTS = re.compile(r"(?m)^[#\s\"]*(NCOLS_ODD|NCOLS_EVEN|NROWS):\s*(\d+)")
+_MATERIAL = re.compile(r"(?m)^[#\s\"]*MaterialName[ \t]+(.*\S)")
 _COMMON = ["phi1", "Phi", "phi2", "x", "y", "IQ", "CI"]
 _USUAL = ["phase", "signal", "fit"]
 _PRIAS = ["PRIAS Bottom Strip", "PRIAS Center Square", "PRIAS Top Strip", "Custom Value"]
@@ -59,10 +60,19 @@ def _holds_phases(table: TextTable, i: int) -> bool:
     return column.is_text or bool((column.numbers == np.rint(column.numbers)).all())
 
 
+def _spaced_materials(header: str) -> list[str]:
+    """Return the names of phases that would be taken for several cells where a row gives them."""
+    names = [name for name in _MATERIAL.findall(header) if len(name.split()) > 1]
+    return [name for name in names if not all(map(is_number, name.split()))]
+
+
 def _unstated_names(table: TextTable, header: str) -> list[str]:
     rest = _USUAL + (_PRIAS if table.width > len(_COMMON + _USUAL) + 2 else [])
     later = range(len(_COMMON), table.width)
-    table.load(range(table.width))
+    columns = table.load(range(table.width))
+    # A phase's name that the header does not give takes a column for each of its words.
+    name_words = len(list(itertools.takewhile(lambda i: columns[i].is_text, later)))
+    rest[1:1] = [""] * (name_words - 1)
     if _ASTAR.search(header):
         table.aliases["relx100"] = len(_COMMON) + 1
     elif later and not _holds_phases(table, later[0]):
@@ -93,21 +103,22 @@ def _promised(header: str) -> int:
 
 def read(source: Source, options: Options) -> Reading:
     lines = _header(source)
-    table = TextTable(source.path, options.encoding, options.decimal, len(lines))
+    header = "".join(lines)
+    materials = _spaced_materials(header)
+    table = TextTable(source.path, options.encoding, options.decimal, len(lines), materials)
     if table.width < len(_COMMON):
         raise ValueError(f"{source.path} has {table.width} columns; an .ang file has at least 7")
-    header = "".join(lines)
     _name_columns(table, header)
     flags = [table.column(name) for name in ("phi1", "IQ", "CI")]
     indexed_only = [table.find(name) for name in (*_FROM_INDEXING, "relx100")]
 
     def holes(column: int) -> Array:
-        warn_of_angles(column in indexed_only[:3], "IQ and CI")
+        warn_of_angles(column in indexed_only[:3] and not source.only_copied, "IQ and CI")
         angle, quality, confidence = table.numbers(flags)
         failed = (np.abs(angle - 4 * np.pi) < _PRINTED_TO) | (confidence < 0)
         return failed if column in indexed_only else failed & (quality <= 0)
 
     unit = "nm" if _ASTAR.search(header) else "µm"
     reading = read_table(table, source, options, Convention("IQ", unit, True, flags, holes))
-    check_count(table, flags[0], _promised(header))
+    check_count(table, len(table.numbers(flags)[0]), _promised(header))
     return reading

@@ -2,19 +2,52 @@
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._files.columns import Convention, read_table
+from fastlattice._files.columns import Convention, chosen_slice, read_table
 from fastlattice._files.ebsd import check_count, warn_of_angles
+from fastlattice._files.numbers import parse_number
 from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.stated.steps import on_stated_step
+from fastlattice._files.table import Table
 from fastlattice._files.text_table import TextTable
-from fastlattice._support.checks import Array
+from fastlattice._support.checks import Array, warn
 
 NAME = "EBSD .ctf"
 
 _HEADER = re.compile(r"\W*Phase\W+X\W+Y\W", re.IGNORECASE)
 _FROM_INDEXING = "Euler1", "Euler2", "Euler3", "Phase", "Bands", "MAD"
+_STATED = re.compile(r"(?mi)^\W*([XYZ](?:Cells|Step))[\s\";,]+(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)")
+# Channel 5's error code for a point that the job was cancelled before.
+_NOT_ANALYSED = 5
+# A spacing agrees with a step to this fraction, which allows for a step printed to two digits.
+_SAME_STEP = 0.05
+
+
+class _Grid(NamedTuple):
+    """What the header states. Anything that it leaves out is 0."""
+
+    columns: int
+    rows: int
+    slices: int
+    x_step: float
+    y_step: float
+
+
+def _stated_grid(header: str) -> _Grid:
+    stated = {
+        key.casefold(): parse_number(number.replace(",", ".")) or 0.0
+        for key, number in _STATED.findall(header)
+    }
+    return _Grid(
+        columns=int(stated.get("xcells", 0)),
+        rows=int(stated.get("ycells", 0)),
+        slices=int(stated.get("zcells", 0)),
+        x_step=stated.get("xstep", 0.0),
+        y_step=stated.get("ystep", 0.0),
+    )
 
 
 def _header_line(source: Source) -> int | None:
@@ -26,18 +59,80 @@ def recognises(source: Source) -> bool:
     return titled or (source.suffix == ".ctf" and _header_line(source) is not None)
 
 
+def _restore_positions(table: Table, grid: _Grid) -> None:
+    """Undo the rounding of X and Y, which in a wide or fine scan is a large part of a step."""
+    columns = [table.column("X"), table.column("Y")]
+    printed = table.numbers(columns)
+    in_order: list[Array | None] = [None, None]
+    if grid.columns and grid.rows:
+        line, along = np.divmod(np.arange(len(printed[0]), dtype=float), grid.columns)
+        in_order = [along, line % grid.rows]
+    for axis, step in enumerate((grid.x_step, grid.y_step)):
+        if step:
+            table.correct(columns[axis], on_stated_step(printed[axis], step, in_order[axis]))
+
+
+def _slices(table: Table, grid: _Grid, count: int) -> list[Array]:
+    """Return the rows of each slice, by Z if the file has that column, and else by their order."""
+    rows = np.arange(count)
+    if (z := table.find("Z")) is not None:
+        levels = np.nan_to_num(table.numbers([z])[0])
+    elif grid.slices > 1 and grid.columns and grid.rows:
+        levels = rows // (grid.columns * grid.rows)
+    else:
+        return [rows]
+    order = np.argsort(levels, kind="stable")
+    slices = np.split(order, np.flatnonzero(np.diff(levels[order])) + 1)
+    # Where no position is repeated, Z is the height of a single surface.
+    x, y = table.numbers([table.column("X"), table.column("Y")])
+    return slices if len(slices) > 1 and len(np.unique(x + 1j * y)) < count else [rows]
+
+
+def _chosen_rows(table: Table, slices: list[Array], options: Options) -> Array | None:
+    if options.slice is not None:
+        return chosen_slice(table, slices, options.slice)
+    if len(slices) > 1 and options.duplicates != "mean":
+        raise ValueError(
+            f"{table.path} has slices 0 to {len(slices) - 1}; choose one with slice= or --slice"
+        )
+    return None
+
+
+def _check_spacing(table: Table, grid: _Grid, spacing: float) -> None:
+    steps = [step for step in (grid.x_step, grid.y_step) if step]
+    if steps and not any(math.isclose(spacing, step, rel_tol=_SAME_STEP) for step in steps):
+        warn(
+            f"the header of {table.path} states a step of {steps[0]:g}, but its positions have "
+            f"the spacing {spacing:.6g}, which is used"
+        )
+
+
 def read(source: Source, options: Options) -> Reading:
     preamble = _header_line(source)
     if preamble is None:
         raise ValueError(f"{source.path} is truncated: it has no line that starts Phase, X, Y")
+    grid = _stated_grid("".join(source.lines[:preamble]))
     table = TextTable(source.path, options.encoding, options.decimal, preamble)
-    phase, indexed_only = table.column("Phase"), [table.find(name) for name in _FROM_INDEXING]
+    # One pass over the file reads all that is usually needed.
+    usual = map(table.find, ["Phase", "Error", "X", "Y", "Z", *map(str, options.values or ["BC"])])
+    table.load(column for column in usual if column is not None)
+    phases = table.numbers([table.column("Phase")])[0]
+    error = table.find("Error")
+    indexed_only = [table.find(name) for name in _FROM_INDEXING]
+    always_known = [error, *map(table.find, "XYZ")]
 
     def holes(column: int) -> Array:
-        warn_of_angles(column in indexed_only[:3], "BC and MAD")
-        return np.logical_and(table.numbers([phase])[0] == 0, column in indexed_only)
+        warn_of_angles(column in indexed_only[:3] and not source.only_copied, "BC and MAD")
+        missing = np.logical_and(phases == 0, column in indexed_only)
+        if error is not None and column not in always_known:
+            missing |= table.load([error])[0].numbers == _NOT_ANALYSED
+        return missing
 
-    reading = read_table(table, source, options, Convention("BC", "µm", True, [phase], holes))
-    cells = re.findall(r"^[XY]Cells\W+(\d+)", "".join(source.lines[:preamble]), re.MULTILINE)
-    check_count(table, phase, math.prod(map(int, cells)))
+    _restore_positions(table, grid)
+    rows = _chosen_rows(table, _slices(table, grid, len(phases)), options)
+    convention = Convention("BC", "µm", y_down=True, holes=holes, rows=rows)
+    reading = read_table(table, source, options._replace(slice=None), convention)
+    check_count(table, len(phases if rows is None else rows), grid.columns * grid.rows)
+    if options.x is None and options.y is None and options.basis is None:
+        _check_spacing(table, grid, reading.samples.spacing)
     return reading

@@ -38,9 +38,30 @@ def open_table(source: Source, options: Options) -> Table:
     if len(placed) > 1:
         warn(f"{path} holds {len(placed)} tables that could be meant; the first is read")
     columns = placed[0].columns
-    return ArrayTable(
-        path, columns.names, [unit or "" for unit in columns.units], cells.__getitem__
-    )
+    if len(cells[0]) == 1:
+        cells = _rows_from_vectors([column[0] for column in cells], columns.names)
+    units = [unit or "" for unit in columns.units]
+    table = ArrayTable(path, columns.names, units, cells.__getitem__)
+    table.take_astropy_header("\n".join(placed[0].header.get("COMMENT", [])))
+    return table
+
+
+def _rows_from_vectors(cells: list[Any], names: list[str]) -> list[Array]:
+    """Unfold a table of one row, each of whose cells holds a whole column, as IDL writes it."""
+    sizes = [np.size(cell) for cell in cells]
+    positions = [sizes[pair.x] for pair in axis_pairs(names)]
+    count = max(positions or [min((size for size in sizes if size > 1), default=1)]) or 1
+    columns: list[Array] = []
+    for cell, size in zip(cells, sizes, strict=True):
+        if size == count:
+            columns.append(np.ma.ravel(cell))
+        elif np.shape(cell)[-1:] == (count,):
+            columns.append(np.moveaxis(cell, -1, 0))
+        elif np.shape(cell)[:1] == (count,):
+            columns.append(cell)
+        else:
+            columns.append(np.full(count, "not one value for each position"))
+    return columns
 
 
 def _masked(hdu: Any, i: int) -> Array:

@@ -1,5 +1,10 @@
 """Parquet tables, through pyarrow."""
 
+import json
+from typing import Any
+
+import numpy as np
+
 from fastlattice._files.columns import read_table
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.table import ArrayTable, Table
@@ -13,6 +18,21 @@ def recognises(source: Source) -> bool:
     return source.start.startswith(b"PAR1") and not source.start[4:5].isalnum()
 
 
+def _pandas_index(metadata: dict[bytes, bytes]) -> list[Any]:
+    """Return the index's levels: the name of a column, or the description of a range."""
+    return list(json.loads(metadata.get(b"pandas", b"{}")).get("index_columns", []))
+
+
+def _named_ranges(levels: list[Any], names: list[str], rows: int) -> dict[str, range]:
+    """Return the levels that pandas stores in no column, if they still describe the rows."""
+    ranges = {
+        str(level["name"]): range(level["start"], level["stop"], level["step"])
+        for level in levels
+        if isinstance(level, dict) and level["name"] is not None
+    }
+    return {name: span for name, span in ranges.items() if len(span) == rows and name not in names}
+
+
 def open_table(source: Source, options: Options) -> Table:
     arrow, parquet = optional("pyarrow", "files"), optional("pyarrow.parquet", "files")
 
@@ -22,13 +42,21 @@ def open_table(source: Source, options: Options) -> Table:
     try:
         with parquet.ParquetFile(source.path) as file:
             names, rows = file.schema_arrow.names, file.metadata.num_rows
-    except (arrow.ArrowException, OSError) as error:
+            metadata = file.schema_arrow.metadata or {}
+        levels = _pandas_index(metadata)
+        ranges = _named_ranges(levels, names, rows)
+    except (arrow.ArrowException, OSError, json.JSONDecodeError, KeyError) as error:
         raise damaged(error) from None
     if not rows:
         raise ValueError(f"{source.path} holds no rows")
     require_memory(24 * rows, f"the table in {source.path}")
 
+    stored = len(names)
+    names = [*names, *ranges]
+
     def fetch(i: int) -> Array:
+        if i >= stored:
+            return np.array(ranges[names[i]])
         try:
             with parquet.ParquetFile(source.path) as file:
                 column = file.read([names[i]]).column(names[:i].count(names[i]))
@@ -36,9 +64,15 @@ def open_table(source: Source, options: Options) -> Table:
             raise damaged(error) from None
         if arrow.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
-        return column.to_numpy()  # a null among numbers becomes NaN
+        if arrow.types.is_integer(column.type) and column.null_count:
+            # As floats, whole numbers would lose digits and no longer match as keys.
+            return np.ma.array(column.fill_null(0).to_numpy(), mask=column.is_null().to_numpy())
+        return column.to_numpy()  # a null among other numbers becomes NaN
 
-    return ArrayTable(source.path, names, (), fetch)
+    table = ArrayTable(source.path, names, (), fetch)
+    table.index = [i for i, name in enumerate(names) if name in levels or i >= stored]
+    table.take_astropy_header(metadata.get(b"table_meta_yaml", b"").decode("utf-8", "replace"))
+    return table
 
 
 def read(source: Source, options: Options) -> Reading:

@@ -4,6 +4,7 @@ It is compressed by barcode, and is joined as a table with a row for each barcod
 each gene.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -30,6 +31,7 @@ class _Counts(Table):
         names, ids = ("gene_names", "genes") if older else ("features/name", "features/id")
         genes = ["barcode", *group[names].asstr("utf-8")[...]]
         super().__init__(path, genes, (), len(genes))
+        self.holds_genes = True
         self.aliases = {
             name_key(gene): i for i, gene in enumerate(group[ids].asstr("utf-8")[...], 1)
         }
@@ -38,13 +40,16 @@ class _Counts(Table):
         self._matrix = csc_array(tuple(group[part][...] for part in _PARTS), shape)
         self._matrix.check_format()
 
+    def _spellings(self) -> list[Callable[[str], str]]:
+        return [str, name_key, name_key]  # a bracket is part of a gene's name, and never a unit
+
     def _load(self, columns: list[int]) -> list[Column]:
         spots = len(self._barcodes)
         counts = iter(self._matrix[[i - 1 for i in columns if i]].toarray().astype(float))
         barcodes = Column(np.full(spots, np.nan), spots, "the barcodes are not numbers")
         return [Column(next(counts)) if i else barcodes for i in columns]
 
-    def texts(self, column: int) -> list[str]:
+    def _texts(self, column: int) -> list[str]:
         if column:
             raise ValueError(f"{self.path} can be joined only by barcode")
         return self._barcodes

@@ -2,19 +2,25 @@
 
 import base64
 import math
+import re
 import struct
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastlattice._files.arrays import Named, absent, from_array, from_named_arrays
+from fastlattice._files.arrays import Named, absent, from_array, from_images, from_named_arrays
 from fastlattice._files.output import is_store
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._support.checks import Array, as_floating
 from fastlattice._support.extras import optional
 
 NAME = "Zarr"
+
+# xarray writes a time or a duration as a count of these units.
+_TIME_UNIT = re.compile(r"(day|hour|minute|(milli|micro|nano)?second)s?( since .*)?")
+# It writes a missing one as the bits of NumPy's NaT.
+_NOT_A_TIME = int(np.iinfo(np.int64).min)
 
 
 def recognises(source: Source) -> bool:
@@ -75,6 +81,8 @@ def _decoded(array: Any) -> Any:
         fills.append(_fill_number(attributes["_FillValue"]))
     if "_ARRAY_DIMENSIONS" in attributes and array.metadata.fill_value is not None:
         fills.append(array.metadata.fill_value)  # in Zarr 2, xarray keeps its _FillValue here
+    if array.dtype.name == "int64" and _TIME_UNIT.fullmatch(_unit(array)):
+        fills.append(_NOT_A_TIME)
     fills = [fill for fill in fills if fill is not None and fill == fill]
     packed = attributes.keys() & {"scale_factor", "add_offset", "_Unsigned"}
     return Decoded(array, fills) if fills or packed else array
@@ -99,35 +107,51 @@ def open_array(source: Source) -> Any:
     return _decoded(stacks.popitem()[1])
 
 
-def read(source: Source, options: Options) -> Reading:
-    path, store = source.path, _open(source.path)
-    if hasattr(store, "shape"):
-        reading = from_array(path, _decoded(store), options)
-        reading.value_unit = str(store.attrs.get("units", ""))
-        return reading
-    arrays = dict(sorted(store.arrays()))
-    shapes = {name: a.shape for name, a in arrays.items() if a.dtype.kind in "biufc"}
-    stacks = [name for name, shape in shapes.items() if len(shape) > 1]
-    placed = "points" in shapes or {str(options.x or "x"), str(options.y or "y")} <= set(shapes)
-    if len(stacks) == 1 and not placed and not set(map(str, options.values)) & set(shapes):
-        return from_array(path, open_array(source), options)
-
-    def opened(name: str) -> Any:
-        if name not in arrays:
-            raise absent(path, name, shapes)
-        return _decoded(arrays[name])
-
-    # A dimension's own coordinate, such as time, is not a value.
-    dimensions = {name: _dimensions(array) for name, array in arrays.items()}
-    places = "x", "y", str(options.x), str(options.y)
-    shapes = {n: s for n, s in shapes.items() if dimensions[n] != [n] or n in places}
-    reading = from_named_arrays(path, Named(shapes, opened, dimensions), options)
-    units = {name: str(array.attrs.get("units", "")) for name, array in arrays.items()}
-    reading.value_unit = units.get(reading.samples.name, "")
-    reading.samples.unit = units.get(reading.x, "")
-    return reading
+def _unit(array: Any) -> str:
+    return str(array.attrs.get("units", ""))
 
 
 def _dimensions(array: Any) -> list[str]:
+    """Return the names of an array's axes, or nothing unless each has its own."""
     stated = getattr(array.metadata, "dimension_names", None)
-    return list(stated or array.attrs.get("_ARRAY_DIMENSIONS", []))
+    names = list(stated or array.attrs.get("_ARRAY_DIMENSIONS", []))
+    return names if len(set(names) - {None}) == array.ndim else []
+
+
+def _named(path: Path, arrays: dict[str, Any], places: set[str]) -> Named:
+    dimensions = {name: axes for name, array in arrays.items() if (axes := _dimensions(array))}
+    numeric = {name: array.shape for name, array in arrays.items() if array.dtype.kind in "biufc"}
+
+    def opened(name: str) -> Any:
+        if name not in arrays:
+            raise absent(path, name, numeric)
+        return _decoded(arrays[name])
+
+    # A dimension's own coordinate, such as time, is not a value.
+    shapes = {n: s for n, s in numeric.items() if dimensions.get(n) != [n] or n in places}
+    return Named(shapes, opened, dimensions, {name: _unit(array) for name, array in arrays.items()})
+
+
+def _from_only_stack(path: Path, arrays: Named, name: str, options: Options) -> Reading:
+    if options.cell is None and options.layout is None:
+        reading = from_array(path, arrays.open(name), options)
+    elif options.value is None:
+        reading = from_images(path, arrays, [name], options)
+    else:
+        raise absent(path, str(options.value), arrays.shapes)
+    reading.value_unit = arrays.units[name]
+    return reading
+
+
+def read(source: Source, options: Options) -> Reading:
+    path, store = source.path, _open(source.path)
+    places = {str(options.x or "x"), str(options.y or "y")}
+    if hasattr(store, "shape"):
+        return _from_only_stack(path, _named(path, {"value": store}, places), "value", options)
+    stored = dict(sorted(store.arrays()))
+    arrays = _named(path, stored, places | {"x", "y"})
+    stacks = [name for name, shape in arrays.shapes.items() if len(shape) > 1]
+    placed = "points" in arrays.shapes or places <= set(arrays.shapes)
+    if len(stacks) == 1 and not placed and not set(map(str, options.values)) & set(stored):
+        return _from_only_stack(path, arrays, stacks[0], options)
+    return from_named_arrays(path, arrays, options)

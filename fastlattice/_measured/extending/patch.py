@@ -114,6 +114,7 @@ class Patch:
         self.basis = placement.basis @ turn
         self.origin = placement.origin + self.basis @ corner
         self.shape, self.size, self._offsets = shape, size, placement.offsets
+        self._outside = placement.outside
         #: Each sample's flat position in the grid.
         self.nodes = row * shape[1] + column % shape[1]
         # Each row's columns run from here for one period.
@@ -195,13 +196,17 @@ class Patch:
         """Return each node's steps from the data, and the gaps to fill.
 
         These are the narrow ones, and the enclosed ones with no node beyond `largest` steps.
+        A sample that its file puts outside the specimen is never one.
         """
         steps, narrow = steps_from(known), min(_NARROW_GAP, largest)
         # A gap is narrow where a disc of that radius, rolled in from outside, cannot reach.
         closed = steps_from(steps > narrow) > narrow
         outside = steps > largest
         outside[0] = True
-        return steps, ~(flood(outside, closed) | known)
+        gaps = ~(flood(outside, closed) | known)
+        if self._outside is not None:
+            gaps &= ~self.known(self._outside)
+        return steps, gaps
 
     def region(self, nodes: Array) -> Region:
         rows = len(nodes)

@@ -25,8 +25,9 @@ _NEAR_POINTS, _SPREAD_POINTS = 1500, 20_000
 # One or two points this many times further out than the rest would bend the fit to themselves.
 _LONE, _LONE_AMONG = 10, 20
 _MOST = 0.9
-# Points whose nodes are known may be this many spacings from them.
-_MOST_BENT = 0.4
+# Points whose nodes are known may be this many spacings from them. Real Visium HD slides reach 0.7,
+# and the search for a point's neighbours allows for one step.
+_MOST_BENT = 1.0
 # Moving a point by this many spacings changes a wave of half the Nyquist radius by about 4%.
 _MATTERS = 0.02
 # A refit drops strays, and three settle any that the first fit was bent by. Messages list a few.
@@ -48,6 +49,16 @@ class FitOptions(NamedTuple):
     basis: ArrayLike | None = None
     duplicates: str = "error"
     snap: bool = True
+
+
+class Stated(NamedTuple):
+    """What a file says of its points, besides their positions."""
+
+    steps: Array | None = None  # their indices on the lattice, shape (2, N)
+    outside: Array | None = None  # whether each lies outside the specimen
+
+    def of(self, rows: Array) -> "Stated":
+        return Stated(*(None if facts is None else facts[..., rows] for facts in self))
 
 
 class Fit(NamedTuple):
@@ -265,18 +276,23 @@ def _all_differ(labels: Array) -> bool:
 
 
 def fit_lattice(
-    points: Array, options: FitOptions, name: Namer = "point {}".format, steps: Array | None = None
+    points: Array,
+    options: FitOptions,
+    name: Namer = "point {}".format,
+    stated: Stated | None = None,
 ) -> Fit:
     """Return the lattice that holds the points, shape (N, 2), or say which points it does not.
 
-    Errors call a point by its `name`. `steps`, shape (2, N), are its indices, if a file gives them.
+    Errors call a point by its `name`.
     """
+    stated = stated or Stated()
     _check(points, options, name)
     limit = min(options.tolerance or _ROUNDED, _ROUNDED)
     found = None if options.basis is not None else search.at_a_glance(points, limit)
-    if found is None and steps is not None and options.basis is None:
-        found = _on_steps(points, steps, options)
+    if found is None and stated.steps is not None and options.basis is None:
+        found = _on_steps(points, stated.steps, options)
     placement = canonical(found or _searched(points, options, name))
+    placement = placement._replace(outside=stated.outside)
     if not options.snap:
         placement = placement._replace(offsets=points - placement.points)
     elif placement.misfit > _MATTERS:
@@ -294,4 +310,8 @@ def fit_lattice(
     kept = np.sort(firsts)  # samples keep the order of their first mention
     owners = np.searchsorted(kept, firsts)[groups]
     offsets = None if placement.offsets is None else merged(placement.offsets.T, owners).T
-    return Fit(placement._replace(indices=placement.indices[kept], offsets=offsets), owners)
+    outside = None if stated.outside is None else stated.outside[kept]
+    placement = placement._replace(
+        indices=placement.indices[kept], offsets=offsets, outside=outside
+    )
+    return Fit(placement, owners)

@@ -31,6 +31,7 @@ class Placement(NamedTuple):
     misfit: float = 0.0  # the largest, in spacings
     rms_misfit: float = 0.0
     offsets: Array | None = None  # from each node to its point, where those are to be kept
+    outside: Array | None = None  # whether each point, if it has no value, is left unfilled
 
     @property
     def spacing(self) -> float:

@@ -1,0 +1,1 @@
+"""What files state about themselves. A reader takes these facts before it guesses."""
