@@ -178,3 +178,11 @@ def test_duplicates_are_averaged(jitter, repeated, rng):
     expected = nodes[:, 0] + (np.arange(len(nodes)) < (repeated or len(nodes)))
     np.testing.assert_allclose(samples.values, [expected, -expected], atol=1e-14)
     np.testing.assert_allclose(samples.points, nodes, atol=jitter + 1e-12)
+
+
+def test_coarsely_rounded_positions_are_fitted_with_a_warning():
+    points = (0.00048 * np.indices((30, 30)).reshape(2, -1).T).round(4)
+    with pytest.warns(UserWarning) as heard:
+        samples = fl.Samples.from_points(points, np.ones(900))
+    assert "give the basis" in str(heard[0].message)
+    np.testing.assert_allclose(samples.points, points, atol=2e-5)

@@ -34,6 +34,8 @@ _FINEST, _GAPS_TRIED, _WHOLE_SHARE = 16, 24, 0.7
 # A glance takes its basis from this many neighbours, and its reach grows by this factor. It leaves
 # to the search any points that reach this many times further than a full disc of them would.
 _GLANCED, _GLANCE_GROWTH, _COMPACT = 12, 5, 4.5
+# Generators are parallel if the sine of their angle is only rounding.
+_FLAT = 1e-12
 # Sums take this many points at a time, which stay in the cache.
 _BLOCK = 2**14
 
@@ -64,6 +66,8 @@ def least_squares(steps: Array, points: Array) -> Guess | None:
     solver = inverse(gram)
     basis = moments @ solver
     basis += sum((p - basis @ s) @ s.T for s, p in centred()) @ solver  # mends a long scan's fit
+    if not abs(determinant(basis)) > _FLAT * np.hypot(*basis).prod():
+        return None  # the points that these steps were given to lie on a line
     return Guess(basis, centre - basis @ middle)
 
 
