@@ -142,7 +142,10 @@ class _Sample:
         if all(is_number(name) or is_missing(name) for name in names) and is_missing(names[0]):
             return names if names[1:2] == ["0"] else None
         ways = [names]
-        if len(names) != self.width or names[0] == "%":
+        reaches = len(names) > max(self.numeric, default=0)
+        # Names that the table's own delimiter parts well are not split again at their spaces.
+        parted = self.delimiter is not None and reaches and bool(axis_pairs(names))
+        if (len(names) != self.width and not parted) or names[0] == "%":
             others = _readings(self.lines[row.line - 1], self.delimiter)
             ways += [way for way in others if way != names and axis_pairs(way)]
         for way in ways:
@@ -152,7 +155,6 @@ class _Sample:
                 return ["", *way]
         if self.delimiter is None and len(names) > self.width:
             return None
-        reaches = len(names) > max(self.numeric, default=0)
         return names if reaches or (axis_pairs(names) and len(row.cells) == self.width) else None
 
     def _commented(self) -> list[str]:

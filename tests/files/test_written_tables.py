@@ -48,8 +48,10 @@ def with_csv(draw, frame, path):
     quoting = draw.pick("quoting", csv.QUOTE_MINIMAL, csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC)
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, delimiter=delimiter, quoting=quoting)
-        writer.writerow(frame.columns)
-        writer.writerows(frame.astype(object).where(frame.notna(), None).to_numpy().tolist())
+        ending = [None] * (delimiter != " " and draw.chance("trailing delimiter", 0.3))
+        writer.writerow([*frame.columns, *ending])
+        rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+        writer.writerows(row + ending for row in rows)
 
 
 def with_pandas(draw, frame, path):
