@@ -1,7 +1,7 @@
 """What the formats of volumes share: the choice of a grid, its period, and planes of its nodes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,11 @@ _JUMP, _VISIBLE = 3, 1e-3
 # Planes are equal if they agree to this fraction of the largest value.
 _PRINTED_TO = 1e-4
 _EMPTY = 1e-5  # of the largest value
+# A face is also empty if its mean size is below this fraction of the whole volume's.
+# The fraction is about 0.01 for the density of a small molecule with 2 Å of space around it.
+_FADED = 0.05
+# Half a step of n nodes and of n - 1 differ by 0.5 / n² of a period, so this / n² tells them apart.
+_ON_THE_HALF_STEP = 0.2
 # Faces are unrelated if they differ by over this fraction of what they do when one is shuffled.
 # The fraction is 1 for noise, and 0.54 for a wave that has eight nodes in its length.
 _UNRELATED = 0.75
@@ -38,6 +43,15 @@ def refuse_overflows(path: Path, values: Array, where: str) -> None:
         raise ValueError(
             f"{path} has {count:,} values in {where} that overflowed their field, and were written "
             "as stars or NaN; write the file again with more digits"
+        )
+
+
+def refuse_nans(path: Path, values: Array, where: str) -> None:
+    """A binary file has no fields to overflow, so its NaNs were stored as such."""
+    if count := np.count_nonzero(np.isnan(values)):
+        raise ValueError(
+            f"{path} holds NaN at {count:,} of the nodes in {where}; "
+            "write the file again with a number at every node"
         )
 
 
@@ -95,6 +109,16 @@ class Ends:
         stacks = (np.moveaxis(self._values, axis, 0) for axis in range(self._values.ndim))
         return [(planes[0].ravel(), planes[-1].ravel()) for planes in stacks if len(planes) > 1]
 
+    def empty(self) -> bool:
+        """Tell whether the values fade away towards every face, as around a lone molecule."""
+        faces = [np.abs(face) for pair in self._faces() for face in pair]
+        if not faces:
+            return False
+        sizes = np.abs(self._values)
+        vanish = max(face.max() for face in faces) < _EMPTY * sizes.max()
+        fade = max(face.mean() for face in faces) < _FADED * sizes.mean()
+        return bool(vanish or fade)
+
     def uniform(self) -> bool:
         """Tell whether every face holds the same one value, as under a mask, around others."""
         faces = [face for pair in self._faces() for face in pair]
@@ -113,6 +137,30 @@ class Ends:
             if min(first.std(), last.std()) > self._visible:
                 verdicts.append(np.abs(first - last).mean() > _UNRELATED * by_chance)
         return bool(verdicts) and all(verdicts)
+
+
+def omitted_planes(values: Array, origin: Array, spans: Array) -> list[bool]:
+    """Tell which axes lack the copy of their first plane, though `spans` are whole periods."""
+    ends = Ends(values)
+    shown = [ends.step_across(axis) for axis in range(values.ndim)]
+    starts = np.linalg.lstsq(spans.T, origin, rcond=None)[0]
+    for axis, (start, count) in enumerate(zip(starts, values.shape, strict=True)):
+        # A mirror at the cell's edge or middle makes the planes half a step to either side equal.
+        mirror = start - 0.5 / count
+        shifted = abs(mirror - np.rint(2 * mirror) / 2) < _ON_THE_HALF_STEP / count**2
+        if shifted and shown[axis] is False and ends.join(axis):
+            shown[axis] = not ends.repeat(axis)
+    # A program that leaves out one plane leaves out all, though flat values cannot show it.
+    if True in shown and False not in shown:
+        return [True] * values.ndim
+    return list(map(bool, shown))
+
+
+def warn_of_omitted_planes(path: Path) -> None:
+    warn(
+        f"{path} does not repeat its first planes, so every plane is kept, and its vectors "
+        "are taken to reach one step beyond the last"
+    )
 
 
 def without_far_planes(values: Array, repeated: Sequence[bool]) -> Array:
@@ -136,9 +184,8 @@ def warn_of_doubt(path: Path) -> None:
 
 def check_assumed_period(path: Path, values: Array, molecular_program: bool = False) -> None:
     """Warn if nothing speaks for the period of a file that states none."""
-    faces = max(np.abs(values.take([0, -1], axis)).max() for axis in range(3))
     ends = Ends(values)
-    if molecular_program or faces < _EMPTY * max(values.max(), -values.min()):
+    if molecular_program or ends.empty():
         warn(
             f"{path} seems to hold a lone molecule, and is repeated as if it were periodic; "
             "read it with periodic=False (--finite), or with periodic=True if it is so"
@@ -211,7 +258,12 @@ def flat_plane(
     return Reading(samples, *axes)
 
 
-def read_plane(path: Path, volume: Volume, options: Options) -> Reading:
+def read_plane(
+    path: Path,
+    volume: Volume,
+    options: Options,
+    refuse_gaps: Callable[[Path, Array, str], None] = refuse_overflows,
+) -> Reading:
     """Return the plane that is `slice` steps along the cell vector `axis`."""
     options.allow({"value", "slice", "axis", "decimal", "encoding", "periodic"}, "a volume")
     axis = "c" if options.axis is None else options.axis
@@ -224,7 +276,7 @@ def read_plane(path: Path, volume: Volume, options: Options) -> Reading:
         np.moveaxis(volume.values, across, 0)[index].copy(),
         f"slice {index} along {axis}",
     )
-    refuse_overflows(path, values, plane)
+    refuse_gaps(path, values, plane)
     vectors, along = np.delete(volume.grid.A.T, across, axis=0), "abc".replace(axis, "")[0]
     reading = flat_plane(vectors, values, volume.origin, volume.name, along, volume.periodic)
     reading.samples.unit = volume.unit

@@ -3,12 +3,13 @@
 import struct
 from pathlib import Path
 
+import ase.io
 import gemmi
 import numpy as np
 import pytest
 from test_maps import bxsf
 from test_vasp import vasp_text
-from test_volumes import CELL, REPEATED, SHAPE, VALUES, cube, density, numbers, xsf
+from test_volumes import CELL, ORIGIN, REPEATED, SHAPE, VALUES, cube, density, numbers, xsf
 
 import fastlattice as fl
 from fastlattice._files import grid_text
@@ -129,8 +130,9 @@ def test_symmetry_completes_a_block_as_gemmi_does():
     assert not volume.origin.any()
 
 
-def bands(values):
+def bands(values, origin=ORIGIN):
     head = bxsf("{} {} {}".format(*values.shape)).partition("BAND: 3")[0]
+    head = head.replace(numbers(ORIGIN), numbers(origin))
     return written(f"{head}BAND: 1\n{numbers(values)}END_BANDGRID_3D\n")
 
 
@@ -199,3 +201,91 @@ def test_a_written_cube_names_its_quantity(cli):
     title = Path("c.cube").read_text().splitlines()[0]
     assert title == "fastlattice: one period of charge density x cell volume (e)"
     np.testing.assert_allclose(fl.read_volume("c.cube").values, source.values, rtol=1e-12)
+
+
+def cosines(count, period, shift=0):
+    return -np.cos(2 * np.pi * (np.indices([count] * 3) + shift) / period).sum(axis=0)
+
+
+def from_ase(values, **more):
+    ase.io.write("a.xsf", ase.Atoms("Na", cell=CELL, pbc=True), data=values, **more)
+    return "a.xsf"
+
+
+@pytest.mark.parametrize("values", [VALUES, REPEATED], ids=["open", "repeated"])
+def test_the_stated_cell_overrules_ase_s_stretched_span(values):
+    with pytest.warns(UserWarning) as caught:
+        volume = fl.read_volume(from_ase(values))
+    assert "PRIMVEC is taken as its period" in str(caught[0].message)
+    np.testing.assert_allclose(volume.grid.A.T, CELL, atol=1e-12)
+    np.testing.assert_allclose(volume.values, VALUES, atol=1e-6)
+    with pytest.warns(UserWarning, match="a finite box keeps that span"):
+        fl.read_volume("a.xsf", periodic=False)
+
+
+def test_any_other_span_off_the_cell_is_believed_with_a_warning():
+    with pytest.warns(UserWarning, match="disagrees with its PRIMVEC"):
+        volume = fl.read_volume(from_ase(REPEATED, span_vectors=1.3 * CELL))
+    np.testing.assert_allclose(volume.grid.A.T, 1.3 * CELL, atol=1e-6)
+
+
+@pytest.mark.parametrize("values", [VALUES, cosines(16, 16)], ids=["waves", "cosines"])
+def test_an_xsf_that_spans_its_cell_without_end_planes_keeps_every_plane(values):
+    with pytest.warns(UserWarning, match="every plane is kept"):
+        volume = fl.read_volume(from_ase(values, span_vectors=CELL))
+    np.testing.assert_allclose(volume.grid.A.T, CELL, atol=1e-6)
+    np.testing.assert_allclose(volume.values, values, atol=1e-6)
+
+
+@pytest.mark.parametrize("shift", [0.5, -3.5])
+def test_mirrored_bands_that_are_shifted_by_half_a_step(shift):
+    origin = shift / 8 * CELL.sum(axis=0)
+    with pytest.warns(UserWarning, match="every plane is kept"):
+        omitted = fl.read_volume(bands(cosines(8, 8, shift), origin))
+    repeated = fl.read_volume(bands(cosines(9, 8, shift), origin))
+    for volume in (omitted, repeated):
+        np.testing.assert_allclose(volume.values, cosines(8, 8, shift), atol=1e-11)
+        np.testing.assert_allclose(volume.grid.A.T, CELL, atol=1e-11)
+
+
+@pytest.mark.parametrize("padding", [2, 3])
+def test_a_molecule_in_a_tight_box(padding):
+    nuclei = np.array([[0, 0, 0.12], [0, 0.76, -0.47], [0, -0.76, -0.47]])
+    edges = np.ptp(nuclei, axis=0) + 2 * padding
+    water = ase.Atoms("OH2", nuclei - nuclei.min(axis=0) + padding, cell=edges * 40 / 39)
+    points = np.moveaxis(np.indices((40, 40, 40)), 0, -1) * edges / 39
+    values = sum(np.exp(-3.8 * np.linalg.norm(points - at, axis=-1)) for at in water.positions)
+    ase.io.write("a.cube", water, data=values)
+    with pytest.warns(UserWarning, match="lone molecule"):
+        assert fl.read_volume("a.cube").periodic
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_mode_1_is_unsigned_if_its_range_says_so(order):
+    values = (1e4 * VALUES).astype(order + "u2")
+    path = mrc(values, mode=1, imod=(1146047817, 1))
+    np.testing.assert_array_equal(fl.read_volume(path).values, values)
+
+
+@pytest.mark.parametrize("group", [0, 1])
+@pytest.mark.parametrize("level", [0, 7])
+def test_a_masked_map_is_not_silently_periodic(group, level):
+    path = mrc(np.pad(WAVES, 2, constant_values=level), group=group)
+    with pytest.warns(UserWarning, match="do not show that it is periodic"):
+        assert fl.read_volume(path).periodic
+    assert fl.read_volume(path, periodic=True).periodic
+
+
+def test_errors_about_maps_name_their_cause(cli):
+    holed = WAVES.copy()
+    holed[2, 3, 0] = np.nan
+    for read in (fl.read_volume, fl.read):
+        with pytest.raises(ValueError, match="holds NaN at 1 of the nodes"):
+            read(mrc(holed))
+    with pytest.raises(ValueError, match="0 'volume 0', 1 'volume 1', 2 'volume 2'"):
+        fl.read_volume(mrc(np.tile(WAVES, 3), sampling=SHAPE, group=401), 3)
+    with pytest.raises(ValueError, match="leaves 90 of the cell's 720 nodes uncovered"):
+        fl.read_volume(mrc(WAVES[1:], sampling=SHAPE), periodic=True)
+    for method in ("linear", "nearest"):
+        flags = "--shape", 4, 4, 4, "--method", method, "--log"
+        cli("resample", mrc(WAVES - 3), *flags, "-o", "b.npy", fails="leave out log")

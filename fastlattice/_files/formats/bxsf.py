@@ -13,7 +13,14 @@ import numpy as np
 
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volumetric import Ends, read_plane, warn_of_faces, without_far_planes
+from fastlattice._files.volumetric import (
+    Ends,
+    omitted_planes,
+    read_plane,
+    warn_of_faces,
+    warn_of_omitted_planes,
+    without_far_planes,
+)
 from fastlattice._measured.volumes.volume import Volume
 from fastlattice._support.checks import Array, require_memory, warn
 
@@ -26,17 +33,12 @@ def recognises(source: Source) -> bool:
     return any(line.lstrip().startswith("BEGIN_BLOCK_BANDGRID") for line in source.lines)
 
 
-def _repeated(path: Path, values: Array, periodic: bool) -> list[bool]:
+def _repeated(path: Path, values: Array, origin: Array, spans: Array, periodic: bool) -> list[bool]:
     """Tell which axes end on a copy of their first plane, as the format says that all do."""
     ends = Ends(values)
-    shown = [ends.step_across(axis) for axis in range(3)]
-    # A program that leaves out one plane leaves out all, though a flat band cannot show it.
-    omitted = [True] * 3 if True in shown and False not in shown else list(map(bool, shown))
+    omitted = omitted_planes(values, origin, spans)
     if any(omitted) and periodic:
-        warn(
-            f"{path} does not repeat its first planes, so every plane is kept, and its vectors "
-            "are taken to reach one step beyond the last"
-        )
+        warn_of_omitted_planes(path)
     elif any(omitted):
         warn(
             f"{path} seems to be a period without its end planes, but as a finite box its vectors "
@@ -72,7 +74,7 @@ def read_volume(source: Source, options: Options) -> Volume:
     if not text.next_word().startswith(("BAND", "END_")):
         raise ValueError(f"{path} has a truncated or damaged band {found[1]}")
     periodic = options.periodic is not False
-    repeated = _repeated(path, values, periodic)
+    repeated = _repeated(path, values, origin, np.array(spans), periodic)
     steps = np.array(spans) / np.subtract(shape, repeated)[:, None]
     if periodic:
         values = without_far_planes(values, repeated)

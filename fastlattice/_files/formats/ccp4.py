@@ -13,7 +13,14 @@ import numpy as np
 
 from fastlattice._files.source import Options, Reading, Source
 from fastlattice._files.text import opened
-from fastlattice._files.volumetric import Ends, agree, grid_number, read_plane, warn_of_doubt
+from fastlattice._files.volumetric import (
+    Ends,
+    agree,
+    grid_number,
+    read_plane,
+    refuse_nans,
+    warn_of_doubt,
+)
 from fastlattice._measured.volumes.volume import Volume
 from fastlattice._support.checks import Array, require_memory, warn
 from fastlattice._support.extras import optional
@@ -103,10 +110,10 @@ def _header(source: Source) -> _Header:
     )
 
 
-def _bytes_are_unsigned(path: Path, header: _Header) -> bool:
-    """MRC2014's bytes are signed, but IMOD's flags or the stated range may say otherwise."""
-    looks_unsigned = header.minimum >= 0 and header.maximum > np.iinfo(np.int8).max
-    if header.imod_flags is None:
+def _integers_are_unsigned(path: Path, header: _Header) -> bool:
+    """Modes 0 and 1 are signed, but the stated range, or IMOD's flag for bytes, may deny it."""
+    looks_unsigned = header.minimum >= 0 and header.maximum > np.iinfo(header.stored_type).max
+    if header.imod_flags is None or header.stored_type.itemsize > 1:
         return looks_unsigned
     unsigned = not header.imod_flags & _IMOD_SIGNED_BYTES
     looks_signed = header.minimum < min(header.maximum, 0)
@@ -129,8 +136,8 @@ def _voxels(path: Path, header: _Header) -> Array:
     if missing := size - len(content):
         raise ValueError(f"{path} is truncated: {missing:,} bytes are missing; copy it again")
     stored = np.frombuffer(content, header.stored_type)
-    if stored.itemsize == 1 and stored.min() < 0 and _bytes_are_unsigned(path, header):
-        stored = stored.view(np.uint8)
+    if stored.dtype.kind == "i" and stored.min() < 0 and _integers_are_unsigned(path, header):
+        stored = stored.view(stored.dtype.str.replace("i", "u"))
     stored = stored.reshape(header.counts[header.axes], order="F")
     return stored.transpose(np.argsort(header.axes)).astype(np.float32, order="C")
 
@@ -147,7 +154,9 @@ def _chosen_volume(path: Path, header: _Header, options: Options) -> Array:
             f"{path} is a damaged stack: its {header.counts[across]} sections do not make whole "
             f"volumes of {header.sampling[across]}"
         )
-    number = grid_number(path, options, [["density"]] + [[]] * (count - 1))
+    names = [[f"volume {i}"] for i in range(count)]
+    names[0].append("density")
+    number = grid_number(path, options, names)
     if count > 1 and not options.values:
         warn(
             f"{path} is a stack of {count} volumes, and the first is read; "
@@ -198,8 +207,12 @@ def _completed_cell(path: Path, header: _Header, block: Array) -> Array:
         grid.symmetrize_max()  # which prefers any number to NaN
     except RuntimeError as error:
         raise ValueError(f"{path} is a damaged map ({error})") from None
-    if np.isnan(grid.array).any():
-        raise ValueError(f"{path} holds only a block of its cell, so it is not periodic")
+    if uncovered := np.count_nonzero(np.isnan(grid.array)):
+        raise ValueError(
+            f"{path} holds only a block of its cell, and the symmetry of space group "
+            f"{header.space_group} leaves {uncovered:,} of the cell's {cell.size:,} nodes "
+            "uncovered; read it with periodic=False (--finite)"
+        )
     return np.array(grid.array, order="C")
 
 
@@ -235,6 +248,8 @@ def _one_period(path: Path, header: _Header, values: Array, asked: bool) -> Arra
             if header.space_group == _NO_CRYSTAL:
                 return None
             warn_of_doubt(path)
+        elif ends.uniform() or ends.empty():
+            warn_of_doubt(path)
     return np.ascontiguousarray(cell)
 
 
@@ -261,8 +276,11 @@ def read_volume(source: Source, options: Options) -> Volume:
             f"{source.path} is a stack of separate images, which are taken as the planes of a "
             "finite box; read one with slice= (--slice), or confirm with periodic=False (--finite)"
         )
-    return _volume(source.path, header, options)
+    volume = _volume(source.path, header, options)
+    refuse_nans(source.path, volume.values, "its grid")
+    return volume
 
 
 def read(source: Source, options: Options) -> Reading:
-    return read_plane(source.path, _volume(source.path, _header(source), options), options)
+    volume = _volume(source.path, _header(source), options)
+    return read_plane(source.path, volume, options, refuse_nans)

@@ -2,7 +2,7 @@
 
 A grid has two axes or three, is in ångström, and runs its first axis fastest. Its vectors reach
 from its first node to its last. By the format's rule the last planes repeat the first, but some
-programs, such as Wannier90, leave them out.
+programs, such as Wannier90, leave them out, and some of those still give the whole cell's vectors.
 """
 
 import itertools
@@ -21,10 +21,12 @@ from fastlattice._files.volumetric import (
     check_assumed_period,
     flat_plane,
     grid_number,
+    omitted_planes,
     position_in,
     read_plane,
     refuse_overflows,
     warn_of_faces,
+    warn_of_omitted_planes,
     without_far_planes,
 )
 from fastlattice._measured.volumes.volume import Volume
@@ -38,6 +40,7 @@ _SECTION = re.compile(r"(?<!\w)(?:(?:BEGIN_)?DATAGRID_?([23])D_?(.*)|PRIMVEC.*)\
 _ATOMS = re.compile(r"(?m)^[ \t]*(?:(ATOMS[ \t\d]*\n|PRIMCOORD.*\n.*\n)|BEGIN_BLOCK)")
 # A vector is a period of the stated cell if it misses one by less than this fraction of a step.
 _ON_THE_CELL = 0.05
+_ASE_ROUNDING = 1e-6  # ASE prints a grid's vectors to six decimals
 
 
 class _Heading(NamedTuple):
@@ -89,21 +92,60 @@ def _is_period(vector: Array, step: Array, cell: Array | None) -> bool:
     return bool(np.linalg.norm(miss) < _ON_THE_CELL * np.linalg.norm(step))
 
 
-def _repeated(path: Path, heading: _Heading, steps: Array, values: Array) -> list[bool]:
+def _spans(path: Path, heading: _Heading, stated: Array, periodic: bool) -> Array:
+    """Undo a slip of ASE's writer, which by default stretches the cell's vectors by (n + 1) / n."""
+    if heading.cell is None or len(stated) != 3:
+        return stated
+    counts = np.array(heading.shape)[:, None]
+    if np.abs(stated - heading.cell * (counts + 1) / counts).max() > _ASE_ROUNDING:
+        return stated
+    cause = f"the grid of {path} spans (n + 1) / n times its PRIMVEC, as ASE writes by default"
+    if not periodic:
+        warn(f"{cause}; a finite box keeps that span, so check it, or give ASE span_vectors=")
+        return stated
+    warn(f"{cause}, so PRIMVEC is taken as its period")
+    return heading.cell
+
+
+def _repeated(path: Path, cell: Array | None, steps: Array, values: Array) -> list[bool]:
     """Tell which axes repeat their first plane: by the file's cell, or else by the values."""
-    ends, repeated, guessed, broken = Ends(values), [], False, []
-    for axis, (step, count) in enumerate(zip(steps, heading.shape, strict=True)):
-        short, long = (_is_period(step * n, step, heading.cell) for n in (count - 1, count))
-        own = short if short != long else ends.equal(axis) or not ends.join(axis)
-        repeated.append(own)
-        guessed |= short == long and not own
-        if not (ends.equal(axis) if own else ends.join(axis)):
+    ends = Ends(values)
+    repeated = []
+    broken = []
+    off_the_cell = []
+    guessed = False
+    for axis, (step, count) in enumerate(zip(steps, values.shape, strict=True)):
+        short, long = (_is_period(step * n, step, cell) for n in (count - 1, count))
+        repeats = short if short != long else ends.equal(axis) or not ends.join(axis)
+        repeated.append(repeats)
+        guessed |= short == long and not repeats
+        if not (ends.equal(axis) if repeats else ends.join(axis)):
             broken.append(axis)
+        if cell is not None and not (short or long):
+            off_the_cell.append(axis)
     if broken:
         warn_of_faces(path, broken[0])
     elif guessed:
         warn(f"{path} does not repeat its first planes, so its period is taken as one step longer")
+    if off_the_cell and not broken:
+        warn(
+            f"the span of the grid in {path} along {'abc'[off_the_cell[0]]} disagrees with its "
+            "PRIMVEC, and the period is taken from the span; if the grid is not a period, read it "
+            "with periodic=False (--finite)"
+        )
     return repeated
+
+
+def _one_period(path: Path, heading: _Heading, origin: Array, spans: Array, values: Array) -> _Grid:
+    steps = spans / np.subtract(values.shape, 1)[:, None]
+    spans_are_periods = all(
+        _is_period(span, step, heading.cell) for span, step in zip(spans, steps, strict=True)
+    )
+    if spans_are_periods and all(omitted_planes(values, origin, spans)):
+        warn_of_omitted_planes(path)
+        return _Grid(heading.name, spans, values, origin)
+    values = without_far_planes(values, _repeated(path, heading.cell, steps, values))
+    return _Grid(heading.name, steps * np.array(values.shape)[:, None], values, origin)
 
 
 def _chosen_grid(source: Source, options: Options) -> _Grid:
@@ -115,16 +157,19 @@ def _chosen_grid(source: Source, options: Options) -> _Grid:
         _next_heading(text, None)
     if min(heading.shape) < 2:
         raise ValueError(f"{path} has a grid of {heading.shape} nodes; each axis needs two")
-    origin, *spans = text.numbers(3 + 3 * len(heading.shape)).reshape(-1, 3)
+    origin, *stated = text.numbers(3 + 3 * len(heading.shape)).reshape(-1, 3)
     values = text.numbers(math.prod(heading.shape)).reshape(heading.shape, order="F")
     if not text.next_word().startswith("END_"):
         raise ValueError(f"{path} has a truncated or damaged grid: END_DATAGRID does not follow it")
-    steps = np.array(spans) / np.subtract(heading.shape, 1)[:, None]
-    if options.periodic is not False:
-        values = without_far_planes(values, _repeated(path, heading, steps, values))
+    periodic = options.periodic is not False
+    spans = _spans(path, heading, np.array(stated), periodic)
+    if not periodic:
+        counts = np.array(values.shape)[:, None]
+        return _Grid(heading.name, spans / (counts - 1) * counts, values, origin)
+    grid = _one_period(path, heading, origin, spans, values)
     if options.periodic is None and heading.cell is None and values.ndim == 3:
-        check_assumed_period(path, values)
-    return _Grid(heading.name, steps * np.array(values.shape)[:, None], values, origin)
+        check_assumed_period(path, grid.values)
+    return grid
 
 
 def _volume(source: Source, options: Options, grid: _Grid) -> Volume:

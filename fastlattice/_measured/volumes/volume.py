@@ -176,7 +176,7 @@ class Volume:
         fill = None if self.periodic else settings.fill(values.dtype)
         if log and (values.dtype.kind == "c" or (values <= 0).any()):
             raise ValueError(
-                f"log needs positive values, and {self.name!r} has others; use the method 'linear'"
+                f"log needs positive values, and {self.name!r} has others; leave out log (--log)"
             )
         log = log and method != "nearest"
         values, batch = np.log(values) if log else values, values.shape[:-3]
