@@ -1,6 +1,7 @@
 """How a delimited table is laid out, judged from its first lines."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -81,6 +82,22 @@ def _readings(line: str, delimiter: str | None) -> Iterator[list[str]]:
     yield re.split(r"\s{2,}", text)
 
 
+def _aligned_names(header: str, lines: list[str]) -> list[str]:
+    """Return the names above columns that are flush right, as pandas prints them, or else none.
+
+    The first column may be an index, which is flush left and has no name.
+    """
+    ends = [[cell.end() for cell in re.finditer(r"\S+", line)] for line in lines]
+    later = ends[0][1:]
+    name_ends = [name.end() for name in re.finditer(r"\S+", header)]
+    if any(row[1:] != later for row in ends) or name_ends[-1:] != later[-1:]:
+        return []
+    first = max(row[0] for row in ends)
+    if not set(later) <= set(name_ends) or header[first : first + 1] != " ":
+        return []
+    return [header[start:end].strip() for start, end in itertools.pairwise([0, first, *later])]
+
+
 class _Sample:
     """The first lines, split by the delimiter that suits them."""
 
@@ -88,7 +105,7 @@ class _Sample:
         self.path, self.lines = path, lines
         splits = {mark: _rows(lines, mark) for mark in (*DELIMITERS, ONE_SPACE)}
         self.delimiter = choose_delimiter(
-            {mark: [row.cells for row in rows] for mark, rows in splits.items()}
+            path, {mark: [row.cells for row in rows] for mark, rows in splits.items()}
         )
         self.rows = splits[self.delimiter]
         data = [row.cells for row in self.rows if any(map(is_number, row.cells))]
@@ -141,7 +158,15 @@ class _Sample:
         names = row.cells[: filled_width(row.cells)]
         if all(is_number(name) or is_missing(name) for name in names) and is_missing(names[0]):
             return names if names[1:2] == ["0"] else None
+        if self.delimiter is None:
+            lines = [self.lines[below.line - 1] for below in self.data]
+            aligned = _aligned_names(self.lines[row.line - 1], lines)
+            unquoted = " ".join(aligned).split() == names and names[0] != "%"
+            if len(aligned) == self.width and unquoted and axis_pairs(aligned):
+                return aligned
         ways = [names]
+        if self.delimiter is None and self._has_row_names(attached := _with_units_attached(names)):
+            ways = [attached]
         reaches = len(names) > max(self.numeric, default=0)
         # Names that the table's own delimiter parts well are not split again at their spaces.
         parted = self.delimiter is not None and reaches and bool(axis_pairs(names))

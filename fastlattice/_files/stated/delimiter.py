@@ -4,9 +4,12 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
+from fastlattice._files.names import axis_pairs
 from fastlattice._files.numbers import is_missing, is_number
+from fastlattice._support.checks import warn
 
 #: In order of preference. None is any run of white space.
 DELIMITERS = ("\t", ";", ",", "|", None)
@@ -61,15 +64,30 @@ def _evidence(rows: Rows) -> _Evidence:
     )
 
 
-def _one_space_fits(exact: _Evidence, loose: _Evidence) -> bool:
+def _one_space_fits(path: Path, rows: Rows, exact: _Evidence, loose: _Evidence) -> bool:
     """Tell whether single spaces part every row as they part the header, and runs do not."""
     named = list(itertools.dropwhile(lambda name: not name, exact.header))
     if exact.misfits or len(exact.header) != exact.width or len(named) < 2 or not all(named):
         return False
-    return bool(loose.misfits) or len(loose.header) != loose.width
+    if loose.misfits or len(loose.header) != loose.width:
+        return True
+    # An index without a name and an empty last column make up for each other, so both ways fit.
+    unnamed = exact.width - len(named)
+    labels = [tuple(row[:unnamed]) for row in rows[rows.index(exact.header) + 1 :]]
+    if not unnamed or not all(map(all, labels)) or len(set(labels)) < len(labels):
+        return False
+    counted = all(cell.isdecimal() or not is_number(cell) for label in labels for cell in label)
+    if counted and any(0 in (pair.x, pair.y) for pair in axis_pairs(named)):
+        return True  # a lattice repeats its positions along an axis, and an index does not
+    if counted:
+        warn(
+            f"the first column of {path} is read as {named[0]!r}; if it is an index without a "
+            "name, every name is one column off, so save the table with commas"
+        )
+    return False
 
 
-def choose_delimiter(splits: Mapping[str | None, Rows]) -> str | None:
+def choose_delimiter(path: Path, splits: Mapping[str | None, Rows]) -> str | None:
     """Choose from the rows that each of `DELIMITERS`, and `ONE_SPACE`, gives."""
     found = {delimiter: _evidence(rows) for delimiter, rows in splits.items()}
     spaces = found[None]
@@ -86,4 +104,6 @@ def choose_delimiter(splits: Mapping[str | None, Rows]) -> str | None:
         return stated, plausible, split.numbers, -split.words
 
     best = max(DELIMITERS, key=rank)
-    return ONE_SPACE if best is None and _one_space_fits(found[ONE_SPACE], spaces) else best
+    if best is None and _one_space_fits(path, splits[ONE_SPACE], found[ONE_SPACE], spaces):
+        return ONE_SPACE
+    return best
