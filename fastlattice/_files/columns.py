@@ -1,23 +1,23 @@
 """Which columns of a table are positions and values. Every doubtful choice is a warning."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._files.names import axis_pairs, length_suffix, name_key, unit_ratio
-from fastlattice._files.source import TABLE_OPTIONS, Choice, Options, Reading, Source
+from fastlattice._files.source import TABLE_OPTIONS, Options, Reading, Source
 from fastlattice._files.stated import visium
+from fastlattice._files.stated.keys import Keys, Side, default_keys, matching_rows
 from fastlattice._files.table import Table
 from fastlattice._measured.fitting.fit import Stated
 from fastlattice._measured.samples import fitted_samples
 from fastlattice._support.checks import Array, as_integer, as_points, warn
 
-# pandas turns whole numbers into floats where their column has a gap.
-_WHOLE_FLOAT = re.compile(r"-?\d+\.0")
 # A table this wide is not searched for its only column of numbers.
 _WIDEST_SEARCHED = 1000
+# In a table longer than this, a position is unlikely to count the rows by chance.
+_FEW_ROWS = 10
 
 
 class Convention(NamedTuple):
@@ -78,7 +78,11 @@ def _positions(table: Table, options: Options, is_slide: bool) -> list[int]:
     x, y = (own if c is None else table.column(c) for c, own in zip(given, named, strict=True))
     if x is None and y is None:
         numeric = numeric_columns(table)
-        if len(numeric) in (2, 3) or (len(numeric) > 3 and not table.names):
+        has_value = bool(options.values) and options.join is None
+        if len(numeric) > 3 and table.names and has_value:
+            values = [table.column(choice) for choice in options.values]
+            numeric = [i for i in numeric if i not in values and not table.load([i])[0].counts_rows]
+        if len(numeric) in (2, 3) or (len(numeric) > 3 and (has_value or not table.names)):
             if table.names or len(numeric) > 3:
                 warn(
                     f"{table.path} names no x and y, so {table.describe(numeric[:2])} are taken as "
@@ -141,48 +145,27 @@ def _values(table: Table, columns: list[int]) -> list[Array]:
     return table.numbers(columns)
 
 
-def _key_column(table: Table, other: Table, key: Choice | None) -> int:
-    """Return the column of `table` by which it is joined with `other`."""
-    if key is not None:
-        return table.column(key)
-    indices = [t.name(t.index[0]) for t in (table, other) if len(t.index) == 1]
-    shared = [name for name in indices if name in table.names and name in other.names]
-    named = table.find("barcode", *shared)
-    if named is not None or (table.names and not table.is_named(0)):
-        return named or 0
-    columns = table.load(range(table.width))
-    text = [i for i in (*table.index, *range(table.width)) if columns[i].words]
-    return (text or [0])[0]
-
-
-def _comparable(key: str) -> str:
-    return key.removesuffix(".0") if _WHOLE_FLOAT.fullmatch(key) else key.casefold()
-
-
-def _joined(table: Table, other: Table, options: Options) -> _Join:
-    keys = table.texts(_key_column(table, other, options.key))
-    key_column = _key_column(other, table, options.key)
+def _joined(table: Table, other: Table, places: list[int], options: Options) -> _Join:
     chosen = [other.column(choice) for choice in options.values]
+    if options.key is None:
+        place_names = [table.name(i) for i in places]
+        repeated = [i for i, name in enumerate(other.names) if name in place_names]
+        keys = default_keys(Side(table, places), Side(other, [*chosen, *repeated]))
+    else:
+        keys = Keys(table.column(options.key), other.column(options.key))
     if not chosen:
         spots = [i for i in range(other.width) if name_key(other.name(i)) in visium.COLUMNS]
-        _refuse_several(other, chosen := _candidates(other, [key_column, *spots]))
+        _refuse_several(other, chosen := _candidates(other, [keys.values, *spots]))
     if not chosen:
         raise ValueError(f"{other.path} has no column of values; it has {other.describe()}")
-    names = other.texts(key_column)
-    rows: dict[str, int] = {}
-    for row, name in enumerate(names):
-        if name and (first := rows.setdefault(_comparable(name), row)) != row:
-            raise ValueError(
-                f"{other.path} has the key {name!r} on {other.place(first)} and "
-                f"{other.place(row)}; keep one of them"
-            )
-    where = np.array([rows.get(_comparable(name), -1) for name in keys])
+    names = other.texts(keys.values)
+    where = matching_rows(table, other, keys)
     matched = where >= 0
     unused = len(names) - len(np.unique(where[matched]))
     if unused == len(names):
         raise ValueError(
             f"no key of {other.path}, such as {names[:1]}, matches one of the positions, such as "
-            f"{keys[:1]}; choose the column with key= or --key"
+            f"{table.texts(keys.positions)[:1]}; choose the column with key= or --key"
         )
     if unused:
         warn(f"{unused:,} rows of {other.path} match no position")
@@ -200,6 +183,11 @@ def _points(table: Table, places: list[int]) -> Array:
         raise ValueError(
             f"{table.describe(places)} of {table.path} hold several numbers in a row, so they "
             "cannot be positions; name others with x= and y=, or --x and --y"
+        )
+    if 0 in places and len(coordinates[0]) > _FEW_ROWS and table.load([0])[0].counts_rows:
+        warn(
+            f"{table.describe([0])} of {table.path} is read as a position, but only counts the "
+            "rows; if it is an index without a name, every name is one column off"
         )
     return as_points(np.stack(coordinates, axis=-1))
 
@@ -247,7 +235,7 @@ def read_table(
     if options.join is not None:
         holder = options.join()
         holder.holds_genes |= is_slide
-        values, chosen, matched = _joined(table, holder, options)
+        values, chosen, matched = _joined(table, holder, places, options)
         table.load([*places, *convention.needed])
     else:
         if options.value is not None or convention.default:

@@ -89,8 +89,8 @@ def read(
         A second table, or a Space Ranger matrix, that holds the values. Positions that it lacks
         become holes.
     key : str or int, optional
-        The column that both tables share. The default is the barcode, pandas' index, or the first
-        text column.
+        The column that both tables share. The default is the barcode, a shared ID, pandas' index,
+        or the first text column. It is never a position or the value.
     tolerance, basis, duplicates, snap : optional
         As for `Samples.from_points`.
     decimal : {".", ","}, optional

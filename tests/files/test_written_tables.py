@@ -199,3 +199,72 @@ def test_a_bracket_may_be_part_of_a_name():
     assert fl.read("t.csv", "bias").values.tolist() == [4, 5, 6]
     with pytest.warns(UserWarning, match=r"no column 'e', so 'E\(z\)' is read"):
         fl.read("t.csv", "e")
+
+
+def square():
+    y, x = np.indices((6, 6), float).reshape(2, -1)
+    return pd.DataFrame({"x": x, "y": y, "a": np.arange(36) + 100.0})
+
+
+@pytest.mark.parametrize("name", ["a", "height (nm)", "grain id"])
+@pytest.mark.parametrize("index", [True, False])
+def test_a_printed_frame_keeps_its_names(name, index):
+    frame = square().rename(columns={"a": name})
+    Path("t").write_text(frame.to_string(index=index) + "\n")
+    samples = fl.read("t", name)
+    np.testing.assert_array_equal(samples.values, frame[name])
+    np.testing.assert_allclose(samples.points, frame[["x", "y"]], atol=1e-9)
+
+
+def test_an_index_and_an_empty_last_column():
+    frame = square().assign(b=7.0, note=np.nan)
+    frame.to_csv("t", sep=" ")
+    np.testing.assert_array_equal(fl.read("t", "a").values, frame["a"])
+    rows = [f"{i} {x} {y} {a} \n" for i, x, y, a in square().itertuples()]
+    Path("t").write_text("".join([" id x y a\n", *rows]))
+    with pytest.warns(UserWarning, match="first column of t is read as 'id'"):
+        np.testing.assert_array_equal(fl.read("t", "a").values, frame["a"])
+
+
+def save(frame, name):
+    (frame.to_csv if name.endswith(".csv") else frame.to_parquet)(name)
+    return name
+
+
+@pytest.mark.parametrize("places", ["p.csv", "p.pq"])
+@pytest.mark.parametrize("values", ["v.csv", "v.pq"])
+def test_joins_by_an_index_or_a_shared_id(places, values):
+    frame = square()
+    save(frame[["x", "y"]], places)
+    for rows in (frame[:6], frame.sample(frac=1, random_state=0)):
+        for value in ("a", None):
+            samples = fl.read(places, value, join=save(rows[["a"]], values))
+            np.testing.assert_array_equal(samples.values, rows["a"].reindex(frame.index))
+    for ids in ([f"{letter}{i}" for letter in "Aa" for i in range(18)], 7 * np.arange(36)):
+        frame["id"] = ids
+        save(frame[["id", "x", "y"]], places)
+        save(frame[["id", "a"]][::-1].reset_index(drop=True), values)
+        np.testing.assert_array_equal(fl.read(places, "a", join=values).values, frame["a"])
+
+
+def test_doubtful_keys():
+    frame = square().assign(spot=7 * np.arange(36))
+    save(frame[["spot", "a"]][::-1].reset_index(drop=True), "v.csv")
+    with pytest.warns(UserWarning, match="'spot' and 'spot' pair the rows differently"):
+        fl.read(save(frame[["spot", "x", "y"]], "p.csv"), "a", join="v.csv")
+    frame[["x", "y"]].to_csv("p.csv", index=False)
+    with pytest.raises(ValueError, match="no column of keys"):
+        fl.read("p.csv", "a", join="v.csv")
+
+
+def test_the_first_two_columns_of_numbers_beside_a_chosen_value():
+    square().rename(columns={"x": "east", "y": "north"}).assign(b=7).to_csv("t", index=False)
+    with pytest.warns(UserWarning, match="0 'east', 1 'north' are taken"):
+        np.testing.assert_array_equal(fl.read("t", "a").values, square()["a"])
+
+
+def test_a_position_that_only_counts_the_rows():
+    rows = [f"{i} {x} {y} {a}\n" for i, x, y, a in square().itertuples()]
+    Path("t").write_text("".join(["x y grain id\n", *rows]))
+    with pytest.raises(UserWarning, match="only counts the rows"):
+        fl.read("t", "id")

@@ -13,6 +13,9 @@ from fastlattice._support.extras import optional
 
 NAME = "Parquet"
 
+# What pandas calls an index without a name when it stores it as a column.
+_UNNAMED_INDEX = "__index_level_0__"
+
 
 def recognises(source: Source) -> bool:
     return source.start.startswith(b"PAR1") and not source.start[4:5].isalnum()
@@ -23,12 +26,16 @@ def _pandas_index(metadata: dict[bytes, bytes]) -> list[Any]:
     return list(json.loads(metadata.get(b"pandas", b"{}")).get("index_columns", []))
 
 
-def _named_ranges(levels: list[Any], names: list[str], rows: int) -> dict[str, range]:
+def _level_name(level: dict[str, Any]) -> str:
+    return _UNNAMED_INDEX if level["name"] is None else str(level["name"])
+
+
+def _ranges(levels: list[Any], names: list[str], rows: int) -> dict[str, range]:
     """Return the levels that pandas stores in no column, if they still describe the rows."""
     ranges = {
-        str(level["name"]): range(level["start"], level["stop"], level["step"])
+        _level_name(level): range(level["start"], level["stop"], level["step"])
         for level in levels
-        if isinstance(level, dict) and level["name"] is not None
+        if isinstance(level, dict)
     }
     return {name: span for name, span in ranges.items() if len(span) == rows and name not in names}
 
@@ -44,7 +51,7 @@ def open_table(source: Source, options: Options) -> Table:
             names, rows = file.schema_arrow.names, file.metadata.num_rows
             metadata = file.schema_arrow.metadata or {}
         levels = _pandas_index(metadata)
-        ranges = _named_ranges(levels, names, rows)
+        ranges = _ranges(levels, names, rows)
     except (arrow.ArrowException, OSError, json.JSONDecodeError, KeyError) as error:
         raise damaged(error) from None
     if not rows:
