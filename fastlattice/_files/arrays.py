@@ -15,6 +15,7 @@ from fastlattice._files.stated.dimensions import (
     frames_first,
     image_plane,
     in_order,
+    named_like_x_and_y,
 )
 from fastlattice._measured.samples import Samples, periodic_samples
 from fastlattice._support.checks import Array, as_finite, require_memory, warn
@@ -82,6 +83,10 @@ def from_images(path: Path, arrays: Named, names: list[str], options: Options) -
     """Read arrays that a cell or a layout places. Named dimensions say which axes are x and y."""
     axes = arrays.dimensions.get(names[0], [])
     along_x, along_y = (axes_along(name, axes, arrays.dimensions) for name in _axis_names(options))
+    unplaced = options.x is None and options.y is None and not (along_x and along_y)
+    if unplaced and (named := named_like_x_and_y(axes)):
+        along_x = named[:1]
+        along_y = named[1:]
     plane = image_plane(axes, along_x, along_y)
     if along_x and along_y:
         options = options._replace(x=None, y=None)

@@ -70,3 +70,13 @@ def test_missing_times_are_holes(version, start):
     times[1, 2] = "NaT"
     values = fl.read(stored({"v": (("y", "x"), times)}, {"x": X, "y": Y}, version)).values
     np.testing.assert_array_equal(values, FIELD[0].where(FIELD[0] != 12).values.ravel())
+
+
+@pytest.mark.parametrize(("x", "y"), [("x_um", "y_um"), ("X (mm)", "Y (mm)"), ("lon", "lat")])
+def test_dimensions_named_like_x_and_y(x, y):
+    for order in (("time", y, x), (x, y, "time")):
+        path = stored({"v": FIELD.rename(x=x, y=y).transpose(*order)})
+        p = fl.read(path, cell=[[6, 0], [0, 4]]).interpolate(method="nearest")
+        np.testing.assert_array_equal(p(5, 2), [25, 125, 225])
+        rows = fl.read(path, layout="odd_rows")
+        np.testing.assert_array_equal(rows.values, FIELD.values.reshape(3, -1))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._files.names import axis_pairs, words
 from fastlattice._support.checks import Array, as_finite, require_memory
 
 #: The names of each array's axes. An array that does not name every axis is left out.
@@ -14,6 +15,8 @@ Dimensions = Mapping[str, list[str]]
 
 # The usual names of axes that count frames, and so are never those of the plane.
 _FRAME_AXES = frozenset(["time", "t", "frame", "channel", "band"])
+# On a map, longitude runs along x and latitude along y.
+_MAP_AXES = {"lon": "x", "longitude": "x", "lat": "y", "latitude": "y"}
 
 
 def in_order(array: Any, stored: Sequence[str], wanted: Sequence[str]) -> Any:
@@ -35,6 +38,14 @@ def axes_along(coordinate: str, axes: Sequence[str], dimensions: Dimensions) -> 
     if coordinate in dimensions:
         return [axis for axis in axes if axis in dimensions[coordinate]]
     return [axis for axis in axes if axis.casefold() == coordinate.casefold()]
+
+
+def named_like_x_and_y(axes: Sequence[str]) -> list[str]:
+    """Return the axes that are named as a table's x and y are, or as a map's, if just two are."""
+    plain = [" ".join(_MAP_AXES.get(word, word) for word in words(axis)) for axis in axes]
+    pairs = axis_pairs(plain)
+    pairs = [pair for pair in pairs if pair.certain] or pairs
+    return [axes[pairs[0].x], axes[pairs[0].y]] if len(pairs) == 1 else []
 
 
 def image_plane(axes: Sequence[str], along_x: Sequence[str], along_y: Sequence[str]) -> list[str]:
