@@ -55,19 +55,38 @@ def _section_of(barcode: str) -> str:
     return f"{barcode[: spot.start()]}*{barcode[spot.end() :]}" if spot else "*"
 
 
+def _rows_by_section(barcodes: list[str]) -> dict[str, Array]:
+    labels = np.array([_section_of(code) for code in barcodes])
+    return {label: np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())}
+
+
+def _sections_apart(barcodes: list[str]) -> dict[str, Array]:
+    """Return the sections that share no spot. Only true barcodes can show those."""
+    spot = _SPOT.search(barcodes[0])
+    if spot is None:
+        return {}
+    # A Visium HD slide has millions of barcodes, and this test is quicker than parsing them.
+    affixes = {(code[: spot.start()], code[spot.end() :]) for code in barcodes}
+    if len(affixes) == 1 or not all(map(_SPOT.search, barcodes)):
+        return {}
+    rows = _rows_by_section(barcodes)
+    return rows if len(rows) > 1 else {}
+
+
 def sections(table: Table, points: Array, options: Options) -> dict[str, Array]:
     """Return the rows of each section, by the form of its barcodes, or nothing if there is one."""
     steps = nodes(table)
+    barcodes = table.texts(table.find("barcode") or 0)
+    averaged = options.duplicates == "mean" and options.slice is None
     if steps is None:
-        return {}
+        return {} if averaged else _sections_apart(barcodes)
     row, column = steps
     if (count := _distinct(row * (np.ptp(column) + 1) + column)) == len(points):
-        return {}
+        return _sections_apart(barcodes)
     coincide = _distinct(points @ [1, 1j]) == count
-    if coincide and options.duplicates == "mean" and options.slice is None:
+    if coincide and averaged:
         return {}
-    labels = np.array([_section_of(code) for code in table.texts(table.find("barcode") or 0)])
-    rows = {label: np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())}
+    rows = _rows_by_section(barcodes)
     if len(rows) > 1:
         return rows
     if coincide or options.duplicates == "mean":
