@@ -158,3 +158,29 @@ def test_a_slide_that_bends_by_over_half_a_spacing():
     samples = fl.read("spots.parquet", snap=False)
     for method in ("nearest", "linear", "spectral"):
         np.testing.assert_allclose(samples.interpolate(method=method)(x, y), wave, atol=1e-6)
+
+
+def test_sections_that_share_no_spot(cli):
+    second = section("{}-2", 30)[128:]
+    pd.concat([section()[:128], second]).to_csv("spots.csv", index=False)
+    cli("info", "spots.csv", fails="2 sections")
+    np.testing.assert_allclose(fl.read("spots.csv", slice=1).points, pixels(second), atol=1)
+
+
+def test_a_wide_scan_printed_to_four_digits():
+    frame = scan((1, 3, 3000), 0.35)
+    samples = fl.read(write_ctf(frame, (1, 3, 3000), 0.35, "%.4g"))
+    np.testing.assert_allclose(samples.points, frame[["X", "Y"]], atol=1e-6)
+
+
+@pytest.mark.parametrize(("step", "decimals"), [(0.05, 2), (0.005, 3), (0.015, 2)])
+def test_a_hexagonal_scan_with_few_decimals(step, decimals):
+    height = round(step * 0.75**0.5, 6)
+    points = [((c + r % 2 / 2) * step, r * height) for r in range(20) for c in range(50 - r % 2)]
+    header = ["GRID: HexGrid", f"XSTEP: {step}", f"YSTEP: {height}"]
+    header += ["NCOLS_ODD: 50", "NCOLS_EVEN: 49", "NROWS: 20"]
+    rows = [f"1 2 3 {x:.{decimals}f} {y:.{decimals}f} 80 0.5 0 1 1.5\n" for x, y in points]
+    Path("a.ang").write_text("".join([*(f"# {line}\n" for line in header), *rows]))
+    samples = fl.read("a.ang")
+    assert samples.spacing == pytest.approx(step, rel=1e-3)
+    np.testing.assert_allclose(samples.points, points, atol=1e-3 * step)

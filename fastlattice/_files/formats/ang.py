@@ -13,6 +13,7 @@ from fastlattice._files.ebsd import check_count, warn_of_angles
 from fastlattice._files.names import name_key
 from fastlattice._files.numbers import is_number
 from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.stated.steps import is_coarse, on_stated_step
 from fastlattice._files.text_table import TextTable
 from fastlattice._support.checks import Array, warn
 
@@ -25,6 +26,8 @@ _KEYWORDS = re.compile(
 )
 _STATED = re.compile(r"(?m)^[#\s\"]*(?:COLUMN_HEADERS|Column names):(.*)")
 _COUNTS = re.compile(r"(?m)^[#\s\"]*(NCOLS_ODD|NCOLS_EVEN|NROWS):\s*(\d+)")
+_STEPS = re.compile(r"(?m)^[#\s\"]*([XY])STEP:\s*(\d*[.,]?\d+(?:[eE][-+]?\d+)?)")
+_HEXAGONAL = re.compile(r"(?m)^[#\s\"]*GRID:\s*HexGrid")
 _MATERIAL = re.compile(r"(?m)^[#\s\"]*MaterialName[ \t]+(.*\S)")
 _COMMON = ["phi1", "Phi", "phi2", "x", "y", "IQ", "CI"]
 _USUAL = ["phase", "signal", "fit"]
@@ -101,6 +104,35 @@ def _promised(header: str) -> int:
     return (rows + 1) // 2 * int(stated["NCOLS_ODD"]) + rows // 2 * int(stated["NCOLS_EVEN"])
 
 
+def _steps_in_order(header: str, count: int) -> dict[str, Array]:
+    """Count each point's steps along x and y from its row. A hexagonal grid has half steps in x."""
+    stated = dict(_COUNTS.findall(header))
+    odd = int(stated.get("NCOLS_ODD", 0))
+    even = int(stated.get("NCOLS_EVEN", 0))
+    if not (odd and even):
+        return {}
+    pair, place = np.divmod(np.arange(count, dtype=float), odd + even)
+    in_even_row = place >= odd
+    along = place - odd * in_even_row
+    if _HEXAGONAL.search(header):
+        along = 2 * along + in_even_row
+    return {"X": along, "Y": 2 * pair + in_even_row}
+
+
+def _restore_positions(table: TextTable, header: str) -> None:
+    """Undo the rounding of x and y, where it is a noticeable part of the header's steps."""
+    for axis, stated in _STEPS.findall(header):
+        step = float(stated.replace(",", "."))
+        if axis == "X" and _HEXAGONAL.search(header):
+            step /= 2
+        if not step or (column := table.find(axis)) is None:
+            continue
+        printed = table.load([column])[0].numbers
+        if is_coarse(printed, step):
+            in_order = _steps_in_order(header, len(printed)).get(axis)
+            table.correct(column, on_stated_step(printed, step, in_order))
+
+
 def read(source: Source, options: Options) -> Reading:
     lines = _header(source)
     header = "".join(lines)
@@ -118,6 +150,10 @@ def read(source: Source, options: Options) -> Reading:
         failed = (np.abs(angle - 4 * np.pi) < _PRINTED_TO) | (confidence < 0)
         return failed if column in indexed_only else failed & (quality <= 0)
 
+    # One pass over the file reads all that is usually needed.
+    usual = map(table.find, ["x", "y", *map(str, options.values)])
+    table.load([*flags, *(column for column in usual if column is not None)])
+    _restore_positions(table, header)
     unit = "nm" if _ASTAR.search(header) else "µm"
     reading = read_table(table, source, options, Convention("IQ", unit, True, flags, holes))
     check_count(table, len(table.numbers(flags)[0]), _promised(header))
