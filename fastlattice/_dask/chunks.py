@@ -56,6 +56,8 @@ def joined(array: Any, axes: tuple[int, ...]) -> Any:
     whole = [axis % array.ndim for axis in axes]
     if all(array.numblocks[axis] == 1 for axis in whole):
         return array
+    if not array.size:  # Dask cannot size the chunks of an empty array
+        return da.zeros(array.shape, dtype=array.dtype, chunks=-1)
     size = math.prod(array.shape[axis] for axis in whole) * array.itemsize
     require_memory(3 * size, "one frame of this array")
     limit = max(math.prod(array.chunksize) * array.itemsize, size)

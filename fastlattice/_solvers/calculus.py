@@ -24,6 +24,7 @@ from fastlattice._solvers.symbols import (
 from fastlattice._support.backend import Lazy, backend_for
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, batch_shape, delivered
+from fastlattice._support.dimensions import paired_fields
 
 
 @functools.lru_cache(maxsize=2)
@@ -208,7 +209,8 @@ def convolve(
 ) -> Any:
     """Return the periodic convolution ∫ f(y) g(x - y) dy over the cell, by the lattice rule.
 
-    `f` and `g` are node values or functions, and their batch axes broadcast.
+    `f` and `g` are node values or functions, and their batch axes broadcast. DataArrays that share
+    the grid's dimensions pair by name.
 
     Examples
     --------
@@ -217,6 +219,7 @@ def convolve(
     12.0
     """
     check_spectral(grid, periodic=True)
+    f, g = paired_fields([f, g], len(grid.shape))
     first = node_stack(grid, f, "f", out)
     second = node_stack(grid, g, "g", out)
     real = "c" not in (first.dtype.kind, second.dtype.kind)

@@ -22,6 +22,7 @@ from fastlattice._support.checks import (
     require_memory,
     warn,
 )
+from fastlattice._support.dimensions import paired_fields
 from fastlattice._support.fields import Function, as_fields
 from fastlattice._support.threads import run_split, worker_count
 from fastlattice._transforms import transform
@@ -47,6 +48,8 @@ def node_values(grid: SpectralGrid, given: Any, name: str = "values") -> Array:
     """Return values at the nodes, from such values, a function of x and y, or a constant."""
     check_spectral(grid)
     require_memory(32 * grid.size, "a field on this grid")
+    if isinstance(given, list | tuple):
+        given = paired_fields(given, len(grid.shape))
     values = grid.sample(given) if callable(given) else as_floating(given, name)
     values = values if values.ndim else np.full(grid.shape, values)
     batch_shape(values, grid.shape, name)

@@ -41,14 +41,17 @@ def _refuse_shuffled_labels(first: Any, second: Any) -> None:
             )
 
 
-def paired_by_name(arrays: Sequence[Any]) -> list[Any]:
-    """Give the DataArrays among some arrays the same axes, so that they broadcast by name."""
+def paired_by_name(arrays: Sequence[Any], last: Sequence[Hashable] = ()) -> list[Any]:
+    """Give the DataArrays among some arrays the same axes, so that they broadcast by name.
+
+    The dimensions `last` come at the end.
+    """
     named = [array for array in arrays if dimensions_of(array)]
     if len(named) < 2:
         return list(arrays)
     for first, second in itertools.combinations(named, 2):
         _refuse_shuffled_labels(first, second)
-    names = joint_dimensions(named)
+    names = [*(name for name in joint_dimensions(named) if name not in last), *last]
 
     def arranged(array: Any) -> Any:
         new_axes = tuple(slice(None) if name in array.dims else None for name in names)
@@ -59,6 +62,14 @@ def paired_by_name(arrays: Sequence[Any]) -> list[Any]:
 
 def _has_all(values: Any, names: Sequence[Hashable]) -> bool:
     return bool(names) and set(names) <= set(dimensions_of(values))
+
+
+def paired_fields(fields: Sequence[Any], grid_axes: int) -> list[Any]:
+    """Pair DataArrays of node values by name, if they all have the first one's grid dimensions."""
+    grid_dimensions = dimensions_of(fields[0])[-grid_axes:] if len(fields) else ()
+    if not all(_has_all(field, grid_dimensions) for field in fields):
+        return list(fields)
+    return paired_by_name(fields, grid_dimensions)
 
 
 def with_dimensions_last(values: Any, names: Sequence[Hashable]) -> Any:

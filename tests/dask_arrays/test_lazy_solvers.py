@@ -144,3 +144,26 @@ def test_a_warning_in_another_process_reaches_the_client():
         pytest.warns(UserWarning, match="misses the boundary values"),
     ):
         solution(POINTS).compute()
+
+
+def test_fields_in_data_arrays_pair_by_name(rng):
+    import xarray as xr
+
+    grid = fl.hexagon_transpose(6)
+    values = rng.random((2, 2, 6, 6))
+    named = xr.DataArray(values, dims=("a", "b", "i", "j"), coords={"a": [0, 1]})
+    expected = fl.operators.convolve(grid, values, values)
+    for first in (named, named.chunk()):
+        found = fl.operators.convolve(grid, first, named.transpose("j", "b", "i", "a"))
+        np.testing.assert_allclose(found, expected)
+    crossed = fl.operators.convolve(grid, named.isel(b=0), named.isel(a=0))
+    np.testing.assert_allclose(crossed, fl.operators.convolve(grid, values[:, :1], values[:1]))
+    with pytest.raises(ValueError, match="different orders"):
+        fl.operators.convolve(grid, named, named[::-1])
+    flow = fl.operators.divergence(grid, [named[0, 0], named[0, 1].T])
+    np.testing.assert_allclose(flow, fl.operators.divergence(grid, values[0]))
+
+
+def test_an_empty_stack_with_chunked_frames():
+    empty = da.from_array(np.zeros((0, 6, 6)), chunks=2)
+    assert fl.operators.gradient(fl.hexagon_transpose(6), empty).compute().shape == (0, 2, 6, 6)
