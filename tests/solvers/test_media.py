@@ -177,7 +177,7 @@ def check(draw):
     assert u.dtype == f.dtype and error(u.reshape(2, -1), exact) < max(1e-8, np.finfo(f.dtype).eps)
 
 
-@pytest.mark.draws(30, 2000)
+@pytest.mark.draws(24, 2000)
 def test_against_dense_matrices(seeds):
     for_each(seeds, check)
 

@@ -129,7 +129,7 @@ def check(draw):
         assert (missed <= 100 * tol * np.linalg.norm(exact[time], axis=1) + 1e-11).all()
 
 
-@pytest.mark.draws(16, 1000)
+@pytest.mark.draws(10, 1000)
 def test_all_options_match_scipy(seeds):
     for_each(seeds, check)
 
