@@ -11,7 +11,7 @@ import skfem
 from skfem.models import laplace
 
 import fastlattice as fl
-from fastlattice._measured.extending import bounded
+from fastlattice._extension import bounded
 from fastlattice._solvers import dirichlet, harmonic
 
 # Order 4 is the highest there is, and those below 3 are over ten times slower.

@@ -54,7 +54,7 @@ backend.provide(lambda: importlib.import_module("fastlattice._dask.entry"))
 # Each name is imported when it is first used, since Numba takes a third of a second to load.
 _HOMES = {
     "_api": "fft ifft interpolate interpolate_closed irfft rfft",
-    "_files.read": "read read_volume",
+    "_reading.read": "read read_volume",
     "_geometry.algebraic": "DeltoidGrid XuGrid",
     "_geometry.cases": "bcc fcc hexagon_hexagon hexagon_transpose "
     "rhombus_rhombus rhombus_square square_rhombus square_square transpose_hexagon",
@@ -76,7 +76,6 @@ if TYPE_CHECKING:
     from fastlattice import jax as jax
     from fastlattice import torch as torch
     from fastlattice._api import fft, ifft, interpolate, interpolate_closed, irfft, rfft
-    from fastlattice._files.read import read, read_volume
     from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
     from fastlattice._geometry.cases import (
         bcc,
@@ -100,6 +99,7 @@ if TYPE_CHECKING:
     from fastlattice._measured.resampling.resampler import Resampler
     from fastlattice._measured.samples import Samples
     from fastlattice._measured.volumes.volume import Volume
+    from fastlattice._reading.read import read, read_volume
 else:
 
     def __getattr__(name: str) -> object:

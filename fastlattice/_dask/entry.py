@@ -13,16 +13,16 @@ from fastlattice._dask.lazy import LazyInterpolant, LazySolution, Traits
 from fastlattice._dask.strips import StripInterpolant
 from fastlattice._dask.tasks import run_task
 from fastlattice._dask.transforms import transform
+from fastlattice._extension.bounded import BoundedInterpolant
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.tolerance import checked_tolerance, stated_tolerance
 from fastlattice._measured.domain import Domain
-from fastlattice._measured.extending.bounded import BoundedInterpolant
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.power import Spectrum
-from fastlattice._measured.set_up import Settings
 from fastlattice._solvers import dirichlet
 from fastlattice._solvers.symbols import SpectralGrid
 from fastlattice._support.checks import Array, batch_shape, refuse_rounded_labels

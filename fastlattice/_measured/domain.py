@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._extension.chebyshev import parts_of
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.periodic import Geometry
+from fastlattice._geometry.placement import Placement
 from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Targets
-from fastlattice._measured.extending.chebyshev import parts_of
-from fastlattice._measured.fitting.placement import Placement
 from fastlattice._measured.local import area, neighbours
 from fastlattice._measured.power import Spectrum
 from fastlattice._measured.resampling import maps
-from fastlattice._measured.set_up import Settings
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import worker_count
 

@@ -6,19 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastlattice._extension.chebyshev import parts_of
+from fastlattice._extension.extension import Extension, extend, smooth_in_place
+from fastlattice._extension.interpolant import PatchInterpolant
+from fastlattice._extension.patch import LOCAL_MARGIN, MARGIN, Patch
+from fastlattice._extension.set_up import SetUp, frames_by_holes
 from fastlattice._geometry.periodic import Geometry
+from fastlattice._geometry.placement import Placement
+from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Domain, refuse_infinities
-from fastlattice._measured.extending.chebyshev import parts_of
-from fastlattice._measured.extending.extension import Extension, extend, smooth_in_place
-from fastlattice._measured.extending.interpolant import PatchInterpolant
-from fastlattice._measured.extending.patch import LOCAL_MARGIN, MARGIN, Patch
-from fastlattice._measured.fitting.placement import Placement
 from fastlattice._measured.local import neighbours
 from fastlattice._measured.noise import noise_level, white_noise
 from fastlattice._measured.power import Spectrum, tapering_window, windowed_spectrum
 from fastlattice._measured.resampling import maps
-from fastlattice._measured.set_up import Settings, SetUp, frames_by_holes
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import worker_count
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._interpolation.settings import MAX_HOLE, Settings
 from fastlattice._interpolation.targets import coordinates
 from fastlattice._measured.domain import refuse_infinities
 from fastlattice._measured.finite import Finite
@@ -14,7 +15,6 @@ from fastlattice._measured.fitting.fit import FitOptions, fit_lattice
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.line import on_a_line
 from fastlattice._measured.samples import Samples
-from fastlattice._measured.set_up import MAX_HOLE, Settings
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
     Array,

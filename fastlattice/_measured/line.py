@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from fastlattice._extension.box import periodic_box, without_planes
+from fastlattice._extension.set_up import frames_by_holes
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
-from fastlattice._measured.extending.box import periodic_box, without_planes
-from fastlattice._measured.set_up import Settings, frames_by_holes
+from fastlattice._interpolation.settings import Settings
 from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
 

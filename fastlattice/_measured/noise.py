@@ -5,8 +5,8 @@ Fields are real, flat and periodic, and were measured at their `known` nodes.
 
 import numpy as np
 
+from fastlattice._extension.blend import ramp
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._measured.extending.blend import ramp
 from fastlattice._support.checks import Array
 from fastlattice._transforms import transform
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.periodic import Geometry
+from fastlattice._geometry.placement import Placement, canonical
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Domain
-from fastlattice._measured.fitting.placement import Placement, canonical
 from fastlattice._measured.local import area, neighbours
 from fastlattice._measured.noise import noise_level, white_noise
 from fastlattice._measured.power import Spectrum, power_spectrum
 from fastlattice._measured.resampling import maps
-from fastlattice._measured.set_up import Settings
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._transforms import transform
 

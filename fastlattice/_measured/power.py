@@ -7,12 +7,12 @@ from typing import Any, Generic, cast
 
 import numpy as np
 
+from fastlattice._extension.fill import Filler, penalty_of_order
+from fastlattice._extension.patch import Patch
+from fastlattice._extension.set_up import SetUp, frames_by_holes
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.measured.regions import steps_from
-from fastlattice._measured.extending.fill import Filler, penalty_of_order
-from fastlattice._measured.extending.patch import Patch
 from fastlattice._measured.noise import lag_window, top_of_band
-from fastlattice._measured.set_up import SetUp, frames_by_holes
 from fastlattice._support.backend import Result, backend_for
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_integer

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._geometry.folded import any_geometry
-from fastlattice._geometry.lattice import lengths
-from fastlattice._kernels.measured.outline import INSIDE, Frame, Targets
-from fastlattice._kernels.solvers.poles import Poles
-from fastlattice._measured.extending.bounded import (
+from fastlattice._extension.bounded import (
     BoundedInterpolant,
     Terms,
     nodes_of,
     polygon_of,
     top_of_band,
 )
-from fastlattice._measured.extending.chebyshev import Polynomials, box_around, parts_of, terms_up_to
+from fastlattice._extension.chebyshev import Polynomials, box_around, parts_of, terms_up_to
+from fastlattice._geometry.folded import any_geometry
+from fastlattice._geometry.lattice import lengths
+from fastlattice._kernels.measured.outline import INSIDE, Frame, Targets
+from fastlattice._kernels.solvers.poles import Poles
 from fastlattice._solvers.boundary_values import BoundaryValues
 from fastlattice._solvers.harmonic import LEVELS, dipping_fit, dips_for, evenly_along, plain_fit
 from fastlattice._solvers.symbols import SpectralGrid

@@ -5,9 +5,9 @@ import pytest
 from reference import disc, in_disc, random_waves
 
 import fastlattice as fl
+from fastlattice._extension import fill, systems
 from fastlattice._kernels.measured.regions import NEIGHBOURS, steps_from
 from fastlattice._kernels.measured.stencils import apply_stencil
-from fastlattice._measured.extending import fill, systems
 
 POINTS = disc(50)
 X, Y = POINTS.T

@@ -6,7 +6,7 @@ import scipy.interpolate
 from reference import HEXAGONAL, NYQUIST, disc, error, in_disc, noise, random_waves, rotation
 
 import fastlattice as fl
-from fastlattice._measured.extending import fill
+from fastlattice._extension import fill
 
 DISC = disc(25)
 H = 0.75**0.5

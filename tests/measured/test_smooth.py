@@ -6,8 +6,8 @@ import pytest
 from reference import HEXAGONAL, disc, in_disc, noise, rotation, triangle_quadrature
 
 import fastlattice as fl
-from fastlattice._measured.extending.chebyshev import basis_at, box_around
-from fastlattice._measured.extending.orthonormal import ByMoments, ByReflections
+from fastlattice._extension.chebyshev import basis_at, box_around
+from fastlattice._extension.orthonormal import ByMoments, ByReflections
 
 VERTICES = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 CLOSED = np.vstack([VERTICES, np.random.default_rng(0).dirichlet([0.3] * 3, 20_000) @ VERTICES])

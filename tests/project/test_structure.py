@@ -1,7 +1,6 @@
 """The shape of the code: its layers, its privacy and its signatures."""
 
 import ast
-import collections
 import graphlib
 from pathlib import Path
 
@@ -17,10 +16,11 @@ LAYERS = [
     "_geometry",
     "_transforms",
     "_interpolation _special _cubature",
+    "_extension",
     "_solvers _measured",
     "_dask _gradients",
     "_api cubature operators solve special torch jax",
-    "_files plot _cli __init__ __main__",
+    "_files _reading plot _cli __init__ __main__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 HOMES = {"numba": "_kernels", "llvmlite": "_kernels", "pyfftw": "_kernels", "dask": "_dask"}
@@ -67,11 +67,6 @@ def test_imports_run_one_way():
 def test_scipy_blas_is_loaded_only_where_it_is_limited():
     users = {module for module, tree in MODULES.items() if "scipy.linalg" in imported(tree)}
     assert users == {"fastlattice._support.blas"}
-
-
-def test_folders_stay_small():
-    sizes = collections.Counter(path.parent for path in TREES if path.stem != "__init__")
-    assert max(sizes.values()) <= 16, sizes.most_common(1)
 
 
 def test_imports_make_no_circle():

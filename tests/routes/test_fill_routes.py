@@ -7,7 +7,7 @@ from branches import Watch
 from reference import disc, in_disc, noise
 
 import fastlattice as fl
-from fastlattice._measured.extending import fill, systems
+from fastlattice._extension import fill, systems
 from fastlattice._measured.resampling import maps, resampler
 
 #: Each sends small problems another way. The first changes nothing.

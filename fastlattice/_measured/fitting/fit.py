@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import determinant, inverse
+from fastlattice._geometry.placement import Placement, canonical, shortest
 from fastlattice._measured.fitting import search
-from fastlattice._measured.fitting.placement import Placement, canonical, shortest
 from fastlattice._measured.fitting.search import Guess
 from fastlattice._measured.frames import merged
 from fastlattice._support.checks import Array, as_finite, as_positive, check_choice, warn

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fastlattice._geometry.lattice import inverse
+from fastlattice._geometry.placement import Placement, canonical
+from fastlattice._interpolation.settings import Settings
 from fastlattice._measured.finite import Finite
-from fastlattice._measured.fitting.placement import Placement, canonical
 from fastlattice._measured.frames import has_channels_last
-from fastlattice._measured.set_up import Settings
 from fastlattice._support.backend import backend_for
 from fastlattice._support.checks import (
     Array,

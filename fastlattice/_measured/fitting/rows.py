@@ -7,7 +7,7 @@ import numpy as np
 
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
-from fastlattice._measured.fitting.placement import Placement, canonical
+from fastlattice._geometry.placement import Placement, canonical
 from fastlattice._measured.frames import Frames, private, warn_of_channels
 from fastlattice._support.checks import (
     Array,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._geometry.lattice import determinant, inverse
-from fastlattice._measured.fitting.placement import Placement, shortest
+from fastlattice._geometry.placement import Placement, shortest
 from fastlattice._support.checks import Array
 
 # Neighbourhoods to try, and their size: enough to reach the next row 12 spacings away.

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastlattice._extension.interpolant import POINTS_PER_THREAD
 from fastlattice._geometry.lattice import inverse
+from fastlattice._geometry.placement import Placement
 from fastlattice._kernels.measured.outline import INSIDE, OUTSIDE
 from fastlattice._kernels.measured.weights import (
     Cells,
     area_shares,
 )
-from fastlattice._measured.extending.interpolant import POINTS_PER_THREAD
-from fastlattice._measured.fitting.placement import Placement
 from fastlattice._measured.resampling.maps import SparseMap
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.threads import run_split

@@ -5,8 +5,13 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from fastlattice._extension.interpolant import POINTS_PER_THREAD, located
+from fastlattice._extension.patch import Patch
+from fastlattice._extension.set_up import frames_by_holes
 from fastlattice._geometry.lattice import inverse
+from fastlattice._geometry.placement import Placement
 from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import INSIDE, LOST, Frame, Region, Targets
 from fastlattice._kernels.measured.weights import (
     EMPTY,
@@ -14,11 +19,7 @@ from fastlattice._kernels.measured.weights import (
     Lattice,
     local_weights,
 )
-from fastlattice._measured.extending.interpolant import POINTS_PER_THREAD, located
-from fastlattice._measured.extending.patch import Patch
-from fastlattice._measured.fitting.placement import Placement
 from fastlattice._measured.resampling.maps import SparseMap, apply_map
-from fastlattice._measured.set_up import Settings, frames_by_holes
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import run_split
 

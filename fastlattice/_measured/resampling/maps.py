@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from fastlattice._extension.chebyshev import Polynomials, add_to, unlimited
+from fastlattice._extension.fill import penalty_of_order
+from fastlattice._extension.interpolant import POINTS_PER_THREAD, located
+from fastlattice._extension.set_up import Gaps
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.evaluation import Evaluation
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._kernels.measured.outline import INSIDE, LOST, OUTSIDE, Targets
 from fastlattice._kernels.measured.products import Rows, apply_rows
-from fastlattice._measured.extending.chebyshev import Polynomials, add_to, unlimited
-from fastlattice._measured.extending.fill import penalty_of_order
-from fastlattice._measured.extending.interpolant import POINTS_PER_THREAD, located
-from fastlattice._measured.set_up import Gaps
 from fastlattice._support.checks import Array, frozen
 from fastlattice._support.threads import checkpoint, run_split
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._extension.set_up import frames_by_holes
 from fastlattice._interpolation.series import pixels
+from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.targets import raster_axes
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Destination, Domain, refuse_infinities
 from fastlattice._measured.resampling.maps import LinearMap, apply_map
-from fastlattice._measured.set_up import Settings, frames_by_holes
 from fastlattice._support.backend import Lazy, backend_for
 from fastlattice._support.blas import serial_blas, serial_blas_members
 from fastlattice._support.checks import (

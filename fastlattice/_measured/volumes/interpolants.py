@@ -8,11 +8,11 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from fastlattice._extension.box import BoxPlanes
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse, lengths
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._kernels.measured.voxels import Voxels, nearest, trilinear
-from fastlattice._measured.extending.box import BoxPlanes
 from fastlattice._support.checks import Array, frozen
 from fastlattice._support.threads import run_split
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._extension.box import periodic_box, without_planes
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._measured.extending.box import periodic_box, without_planes
-from fastlattice._measured.set_up import Settings
+from fastlattice._interpolation.settings import Settings
 from fastlattice._measured.volumes.interpolants import Finished, LocalVolume
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import (

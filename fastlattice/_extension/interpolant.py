@@ -6,18 +6,18 @@ from typing import Self
 
 import numpy as np
 
+from fastlattice._extension.chebyshev import add_to, unlimited
+from fastlattice._extension.extension import Extension
+from fastlattice._extension.patch import Patch
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.fine import as_reals
 from fastlattice._interpolation.series import Series, pixels
+from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._interpolation.trigonometric import periodic_series
 from fastlattice._kernels.jit import Prepared
 from fastlattice._kernels.measured.finish import finish_point
 from fastlattice._kernels.measured.outline import Frame, Region, Targets, classify
-from fastlattice._measured.extending.chebyshev import add_to, unlimited
-from fastlattice._measured.extending.extension import Extension
-from fastlattice._measured.extending.patch import Patch
-from fastlattice._measured.set_up import Settings
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import run_split
 

@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
+from fastlattice._extension.patch import COLLAR, HIGHEST_ORDER, Patch
+from fastlattice._extension.systems import Elimination, Solver, iterative_solver
 from fastlattice._kernels.measured.regions import NEIGHBOURS, steps_from
 from fastlattice._kernels.measured.stencils import Stencil, apply_stencil
-from fastlattice._measured.extending.patch import COLLAR, HIGHEST_ORDER, Patch
-from fastlattice._measured.extending.systems import Elimination, Solver, iterative_solver
 from fastlattice._support.checks import Array
 
 Penalty = tuple[float, ...]  # the roots of W, in units of the Laplacian's diagonal entry

@@ -24,18 +24,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._geometry.lattice import lengths
-from fastlattice._kernels.measured.regions import NEIGHBOURS
-from fastlattice._measured.extending.blend import TIE, BlendingFiller, ramp, shares_by_error
-from fastlattice._measured.extending.chebyshev import Polynomials, basis_at, terms_up_to
-from fastlattice._measured.extending.fill import Filler
-from fastlattice._measured.extending.held_out import Errors
-from fastlattice._measured.extending.orthonormal import (
+from fastlattice._extension.blend import TIE, BlendingFiller, ramp, shares_by_error
+from fastlattice._extension.chebyshev import Polynomials, basis_at, terms_up_to
+from fastlattice._extension.fill import Filler
+from fastlattice._extension.held_out import Errors
+from fastlattice._extension.orthonormal import (
     ROUNDING,
     ByMoments,
     ByReflections,
     Orthonormal,
 )
+from fastlattice._geometry.lattice import lengths
+from fastlattice._kernels.measured.regions import NEIGHBOURS
 from fastlattice._support.checks import Array
 
 # This degree follows five wavelengths to ten digits.

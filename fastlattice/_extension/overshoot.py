@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._extension.blend import ramp
+from fastlattice._extension.chebyshev import Polynomials
+from fastlattice._extension.fill import Filler, penalty_of_order
 from fastlattice._kernels.measured.stencils import apply_stencil
-from fastlattice._measured.extending.blend import ramp
-from fastlattice._measured.extending.chebyshev import Polynomials
-from fastlattice._measured.extending.fill import Filler, penalty_of_order
 from fastlattice._support.checks import Array
 
 #: How far past the samples' range a result may go, as a fraction of that range. A fill may go half.

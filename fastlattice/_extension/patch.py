@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._extension.chebyshev import box_around
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.periodic import Geometry
+from fastlattice._geometry.placement import Placement
+from fastlattice._interpolation.settings import HIGHEST_ORDER
 from fastlattice._kernels.fft.fftw import fast_length
 from fastlattice._kernels.measured.outline import Frame, Region
 from fastlattice._kernels.measured.regions import flood, steps_from
-from fastlattice._measured.extending.chebyshev import box_around
-from fastlattice._measured.fitting.placement import Placement
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._transforms import transform
 
 #: How many nodes beyond the data are filled in smoothly.
 COLLAR = 18
-HIGHEST_ORDER = 6
 #: The room around the data that a collar needs, and that the search for narrow gaps does.
 MARGIN, LOCAL_MARGIN = COLLAR + HIGHEST_ORDER, 4
 _COMPACT = 4  # nodes for each sample

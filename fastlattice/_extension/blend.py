@@ -5,10 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fastlattice._kernels.measured.regions import components, spread
-from fastlattice._kernels.measured.stencils import lines_into_gaps
-from fastlattice._measured.extending.fill import Filler, Penalty, penalty_of_order
-from fastlattice._measured.extending.held_out import (
+from fastlattice._extension.fill import Filler, Penalty, penalty_of_order
+from fastlattice._extension.held_out import (
     ORDERS,
     ORDINARY,
     PENALTIES,
@@ -17,8 +15,10 @@ from fastlattice._measured.extending.held_out import (
     errors_beyond,
     growth_with_depth,
 )
-from fastlattice._measured.extending.patch import HIGHEST_ORDER
-from fastlattice._measured.extending.systems import NoConvergenceError
+from fastlattice._extension.patch import HIGHEST_ORDER
+from fastlattice._extension.systems import NoConvergenceError
+from fastlattice._kernels.measured.regions import components, spread
+from fastlattice._kernels.measured.stencils import lines_into_gaps
 from fastlattice._support.checks import Array
 
 #: A choice has no weight if its error is this many times the least.

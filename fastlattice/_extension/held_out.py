@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._extension.fill import Penalty, penalty_of_order
+from fastlattice._extension.patch import COLLAR, HIGHEST_ORDER
 from fastlattice._kernels.measured.stencils import difference_once
-from fastlattice._measured.extending.fill import Penalty, penalty_of_order
-from fastlattice._measured.extending.patch import COLLAR, HIGHEST_ORDER
 from fastlattice._support.checks import Array
 
 # Penalties for clean data that fills a band, up to `top` times the Laplacian's diagonal entry.

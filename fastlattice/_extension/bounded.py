@@ -12,22 +12,23 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fastlattice._extension.chebyshev import Polynomials, add_to, unlimited
+from fastlattice._extension.extension import extend
+from fastlattice._extension.interpolant import patch_series
+from fastlattice._extension.polygon import Polygon
+from fastlattice._extension.set_up import SetUp
 from fastlattice._geometry.folded import TRIANGLE, AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import lengths
+from fastlattice._geometry.placement import Placement, canonical
 from fastlattice._interpolation.build import wrapped
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.series import Series
+from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._interpolation.trigonometric import series_of
 from fastlattice._kernels.measured.outline import INSIDE, Targets
 from fastlattice._kernels.solvers.poles import GROUP, Poles, add_poles
-from fastlattice._measured.extending.chebyshev import Polynomials, add_to, unlimited
-from fastlattice._measured.extending.extension import extend
-from fastlattice._measured.extending.interpolant import patch_series
-from fastlattice._measured.extending.polygon import Polygon
-from fastlattice._measured.fitting.placement import Placement, canonical
-from fastlattice._measured.set_up import Settings, SetUp
 from fastlattice._support.checks import Array, as_floating, batch_shape, check_finite, frozen
 from fastlattice._support.threads import run_split
 from fastlattice._transforms import transform

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._extension.chebyshev import Polynomials
+from fastlattice._extension.fill import penalty_of_order
+from fastlattice._extension.held_out import Errors
+from fastlattice._extension.overshoot import Limits, hold
+from fastlattice._extension.patch import Patch
+from fastlattice._extension.set_up import Gaps, SetUp, frames_by_holes
+from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Region
-from fastlattice._measured.extending.chebyshev import Polynomials
-from fastlattice._measured.extending.fill import penalty_of_order
-from fastlattice._measured.extending.held_out import Errors
-from fastlattice._measured.extending.overshoot import Limits, hold
-from fastlattice._measured.extending.patch import Patch
-from fastlattice._measured.set_up import Gaps, Settings, SetUp, frames_by_holes
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.threads import checkpoint, worker_count
 

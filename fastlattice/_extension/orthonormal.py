@@ -10,9 +10,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from fastlattice._extension.chebyshev import Polynomials, basis_at, terms_up_to
 from fastlattice._kernels.measured.finish import gram_from_moments
 from fastlattice._kernels.measured.outline import Frame
-from fastlattice._measured.extending.chebyshev import Polynomials, basis_at, terms_up_to
 from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
 

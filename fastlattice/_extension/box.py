@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastlattice._extension.blend import shares_by_error
+from fastlattice._extension.held_out import FILTERS, ORDERS, HeldOut, growth_with_depth
+from fastlattice._extension.patch import HIGHEST_ORDER
 from fastlattice._kernels.fft.fftw import fast_length
-from fastlattice._measured.extending.blend import shares_by_error
-from fastlattice._measured.extending.held_out import FILTERS, ORDERS, HeldOut, growth_with_depth
-from fastlattice._measured.extending.patch import HIGHEST_ORDER
 from fastlattice._support.checks import Array, require_memory
 
 _BRIDGE = 24  # nodes, at least

@@ -1,0 +1,50 @@
+"""The options of an interpolation of measured data, in any dimension."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastlattice._support.checks import as_floating, as_integer, as_positive, check_choice
+from fastlattice._support.threads import worker_count
+
+HIGHEST_ORDER = 6
+MAX_HOLE = 10
+METHODS = "spectral", "linear", "nearest", "area"
+
+
+class Settings(NamedTuple):
+    """The arguments of `Samples.interpolate`."""
+
+    tol: float | None = None
+    smooth: Any = 0.0
+    fill_value: Any = np.nan
+    order: int | None = None
+    max_hole: int = MAX_HOLE
+    workers: int | None = None
+    method: str = "spectral"
+    curved: bool = True  # whether smooth data may give up more than a plane
+    denoise: bool = False  # what smooth="auto" becomes
+
+    def checked(self) -> "Settings":
+        check_choice(self.method, "method", METHODS)
+        check_choice(self.order, "order", (None, *range(1, HIGHEST_ORDER + 1)))
+        if self.order and self.method != "spectral":
+            raise ValueError(f"order is for the spectral method, not for {self.method!r}")
+        if self.tol is not None:
+            as_positive(self.tol, "tol")
+        worker_count(self.workers)
+        if denoise := isinstance(self.smooth, str):
+            check_choice(self.smooth, "smooth, unless it is a length,", ("auto",))
+        return self._replace(
+            smooth=0.0 if denoise else as_positive(self.smooth, "smooth", zero=True),
+            max_hole=as_integer(self.max_hole, "max_hole", 0),
+            denoise=denoise,
+        )
+
+    def fill(self, dtype: np.dtype) -> Any:
+        fill = as_floating(self.fill_value, "fill_value")
+        if fill.ndim or not np.can_cast(fill.dtype, dtype, "same_kind"):
+            raise ValueError(
+                f"fill_value must be one number that {dtype} holds, not {self.fill_value!r}"
+            )
+        return fill.astype(dtype)[()]

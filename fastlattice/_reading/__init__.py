@@ -1,0 +1,1 @@
+"""Files become `Samples` and `Volume` objects."""
