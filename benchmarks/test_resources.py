@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fastlattice as fl
-from fastlattice._transforms import dft, program
+from fastlattice._transforms import periodic, program
 
 
 def peak_bytes(job: Callable[[], object]) -> int:
@@ -40,7 +40,7 @@ def test_transform_memory(race: Any, name: str, n: int) -> None:
     shape = (n, n // 2 + 1 if name == "irfft" else n)
     values = np.ones(shape, float if name == "rfft" else complex)
     out = transform(grid, values)
-    dft.program_for.cache_clear()  # so that tables and buffers are counted
+    periodic.program_for.cache_clear()  # so that tables and buffers are counted
     program.scratch.memory = np.empty(0, np.uint8)
     peak = peak_bytes(lambda: transform(grid, values, out=out))
     race(lambda: transform(grid, values, out=out), {}, grid.size)

@@ -11,7 +11,6 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation import build
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.tolerance import stated_tolerance
-from fastlattice._kernels.fft.fftw import Kind
 from fastlattice._support.backend import Lazy, backend_for
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
@@ -23,7 +22,7 @@ from fastlattice._support.checks import (
     warn,
 )
 from fastlattice._support.threads import worker_count
-from fastlattice._transforms import transform
+from fastlattice._transforms import Kind, transform
 
 
 def _transform(

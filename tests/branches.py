@@ -1,24 +1,34 @@
 """Which way each condition in some modules goes, so that a test can show that it took every route.
 
 While a `Watch` is open, the modules' functions are replaced by copies that report the outcome of
-each `if`, conditional expression and operand of `and` and `or` in a condition. Conditions that only
-raise an error are no routes, and are left out.
+each `if`, conditional expression and operand of `and` and `or` in a condition.
+
+Two kinds of condition are not routes, and are left out. One only raises an error. The other has the
+comment `# pragma: no branch (the reason)` on its line, which moves with it through any renaming.
 """
 
 import ast
 import gc
 import inspect
-import re
 import types
 
 import fastlattice as fl
+from fastlattice._kernels.fftw import private_copy
+
+EXEMPTION = "# pragma: no branch ("
 
 
 class _Reporting(ast.NodeTransformer):
+    """Rewrites a module's conditions so that each reports its outcome."""
+
     def __init__(self, module, conditions):
-        self.module, self.conditions = module, conditions
+        self.module = module.__name__
+        self.lines = inspect.getsource(module).splitlines()
+        self.conditions = conditions
 
     def wrapped(self, test):
+        if EXEMPTION in self.lines[test.lineno - 1]:
+            return test
         if isinstance(test, ast.BoolOp):
             test.values = [self.wrapped(operand) for operand in test.values]
             return test
@@ -58,7 +68,7 @@ def forget_plans():
     for thing in gc.get_objects():
         if type(thing).__name__ == "_lru_cache_wrapper":
             name = getattr(thing, "__module__", None) or ""
-            if name.startswith(f"{fl.__name__}.") and not name.endswith(".fftw"):
+            if name.startswith(f"{fl.__name__}.") and thing is not private_copy.library:
                 thing.cache_clear()
 
 
@@ -74,7 +84,7 @@ class Watch:
         copies = {}
         for module in self.modules:
             tree = ast.parse(inspect.getsource(module))
-            tree = _Reporting(module.__name__, self.conditions).visit(tree)
+            tree = _Reporting(module, self.conditions).visit(tree)
             code = compile(ast.fix_missing_locations(tree), module.__file__, "exec")
             copies |= {_identity(own): own for own in _codes(code)}
             module.__report__ = self._report
@@ -96,13 +106,12 @@ class Watch:
         self.seen |= taken
         return frozenset(own for own in taken if self.conditions[own[0]][0] in names)
 
-    def missed(self, *excused):
-        """List the outcomes never met, but for conditions that match an `excused` pattern."""
+    def missed(self):
+        """List the outcomes that were never met."""
         self.route()
         return "\n".join(
             f"{module}:{line}: {text} was never {outcome}"
             for number, (module, line, text) in enumerate(self.conditions)
             for outcome in (True, False)
             if (number, outcome) not in self.seen
-            and not any(re.search(own, text) for own in excused)
         )

@@ -91,14 +91,6 @@ class Draw:
         return da.from_array(array, tuple(self.rng.integers(n // 3, n) + 1 for n in array.shape))
 
 
-def node_waves(grid, k):
-    """Return each wave at each node, with phases reduced in integers."""
-    (a, b), (c, d) = np.rint(grid.B.T @ grid.A).astype(int)
-    nodes = np.rint(grid.points.reshape(-1, 2) @ grid.B).astype(int)
-    phases = k @ np.array([[d, -b], [-c, a]]) @ nodes.T
-    return np.exp(2j * np.pi * np.arange(grid.size) / (a * d - b * c))[phases % grid.size]
-
-
 def waves_at(periods, k, points, order=(0, 0)):
     """Return a derivative of each wave at each point, with phases in extended precision."""
     (a, b), (c, d) = periods.astype(np.longdouble)

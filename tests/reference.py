@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from scipy.special import cosdg, sindg
 
 import fastlattice as fl
 
@@ -51,14 +52,23 @@ def noise(rng, shape, dtype=float):
     return values.astype(dtype)
 
 
+def node_waves(grid, k):
+    """Return each wave k at each node j, exp(2πi k N⁻¹ j), where N = Bᵀ A has the grid's counts.
+
+    This is the one reference for the DFT, in any dimension. Its phases are reduced in integers.
+    """
+    adjugate = np.rint(np.linalg.inv(np.rint(grid.B.T @ grid.A)) * grid.size).astype(int)
+    nodes = np.rint(grid.points.reshape(grid.size, -1) @ grid.B).astype(int)
+    degrees = 360 * np.arange(grid.size) / grid.size  # In degrees, a half turn is exact.
+    roots = cosdg(degrees) + 1j * sindg(degrees)
+    return roots[k @ adjugate @ nodes.T % grid.size]
+
+
 def direct_dft(grid, values):
-    """The defining sum, with its phases reduced in integers."""
-    counts = np.rint(grid.B.T @ grid.A).astype(int)
-    (a, b), (c, d) = counts
-    nodes = np.rint(grid.points.reshape(-1, 2) @ grid.B).astype(int)
-    phases = grid.frequencies.reshape(-1, 2) @ np.array([[d, -b], [-c, a]]) @ nodes.T
-    matrix = np.exp(-2j * np.pi * (phases % grid.size) / (a * d - b * c))
-    return (values.reshape(*values.shape[:-2], -1) @ matrix.T).reshape(values.shape)
+    """The defining sum."""
+    waves = node_waves(grid, grid.frequencies.reshape(grid.size, -1))
+    frames = values.reshape(*values.shape[: -len(grid.shape)], -1)
+    return (frames @ waves.conj().T).reshape(values.shape)
 
 
 def closed_waves(grid):

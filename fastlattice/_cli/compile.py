@@ -15,7 +15,7 @@ import numpy as np
 import fastlattice as fl
 from fastlattice._kernels import cache
 from fastlattice._support.threads import worker_count
-from fastlattice._transforms.passes import compile_every_stage
+from fastlattice._transforms import compile_every_radix
 
 # Between them these take every width of window, in each precision.
 _TOLERANCES = {"f": (1e-2, 1e-4, 1e-6), "d": (1e-2, 1e-4, 1e-6, 1e-7, 1e-9, 1e-12, 3e-14)}
@@ -23,7 +23,7 @@ _AXIS = np.linspace(0, 1, 48)
 
 
 def _transforms(dtype: str) -> None:
-    compile_every_stage(dtype == "f")
+    compile_every_radix(dtype == "f")
     grids: list[fl.Grid | fl.TriangleGrid] = [
         fl.hexagon_hexagon(6),
         *map(fl.TriangleGrid, (6, 48)),

@@ -9,9 +9,8 @@ from fastlattice import _transforms
 from fastlattice._dask.chunks import empty, floating, joined, refuse_out, task_threads
 from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.torus import Torus
-from fastlattice._kernels.fft.fftw import Kind
 from fastlattice._support.checks import Array, batch_shape, check_finite
-from fastlattice._transforms.blocks import transform_columns, transform_rows
+from fastlattice._transforms import Kind, transform_columns, transform_rows
 
 
 def _row_pass(block: Array, torus: Torus, kind: Kind, workers: int, block_info: Any) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 from fastlattice._extension.blend import shares_by_error
 from fastlattice._extension.held_out import FILTERS, ORDERS, HeldOut, growth_with_depth
 from fastlattice._extension.patch import HIGHEST_ORDER
-from fastlattice._kernels.fft.fftw import fast_length
 from fastlattice._support.checks import Array, require_memory
+from fastlattice._transforms import fast_length
 
 _BRIDGE = 24  # nodes, at least
 # The bridge counts as a hole this deep, since at a corner what it magnifies is magnified thrice.

@@ -13,11 +13,10 @@ from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.placement import Placement
 from fastlattice._interpolation.settings import HIGHEST_ORDER
-from fastlattice._kernels.fft.fftw import fast_length
 from fastlattice._kernels.measured.outline import Frame, Region
 from fastlattice._kernels.measured.regions import flood, steps_from
 from fastlattice._support.checks import Array, require_memory
-from fastlattice._transforms import transform
+from fastlattice._transforms import fast_length, transform
 
 #: How many nodes beyond the data are filled in smoothly.
 COLLAR = 18

@@ -18,27 +18,22 @@ from fastlattice._interpolation.band import Band, axis_along
 from fastlattice._interpolation.sorter import (
     Filed,
     Visit,
-    Visitors,
     compacted,
     row_starts,
     sorted_points,
     tiling_of,
 )
 from fastlattice._interpolation.window import Window
-from fastlattice._kernels.fft.fftw import fast_length, unit_roots
 from fastlattice._kernels.jit import Prepared, constant
 from fastlattice._kernels.series.chart import Chart
-from fastlattice._kernels.series.pages import Weighing
+from fastlattice._kernels.series.pages import Visitors, Weighing
 from fastlattice._kernels.series.raster import Raster, visit_point, visit_raster
 from fastlattice._kernels.series.terms import Factors, Halo, join_halo, scale_terms
 from fastlattice._kernels.series.window_sums import Form, padded_width
 from fastlattice._kernels.simd import CACHE_LINE, aligned
-from fastlattice._kernels.steps import SOURCE, TARGET
 from fastlattice._support.checks import Array, frozen, require_memory
 from fastlattice._support.threads import checkpoint, run_shares, run_split
-from fastlattice._transforms import layouts
-from fastlattice._transforms.planner import Task, build
-from fastlattice._transforms.program import Program
+from fastlattice._transforms import PaddedTransform, fast_length, unit_roots
 
 #: An array for each axis, or else batches that `FineGrid.sort` has made.
 Places: TypeAlias = Sequence[Array] | Sequence[Filed]
@@ -129,24 +124,16 @@ class FineGrid:
         shifts, period = own[-1] * self.parts, self.torus.columns * self.parts
         return Halo(steps @ rows, steps @ own - shifts, shifts, period, self.shape[-1])
 
-    def _program(self, forward: bool) -> Program:
-        torus, (node_slot, band_slot) = (
+    @cached_property
+    def _transform(self) -> PaddedTransform:
+        return PaddedTransform(
             self.torus,
-            (SOURCE, TARGET) if forward else (TARGET, SOURCE),
+            band=self.torus.runs(self.band.lines, True),
+            row_starts=np.array(self.steps) @ row_starts(self.torus.shape),
+            frame_size=math.prod(self.shape),
+            real=self.band.real,
+            single=self.window.single,
         )
-        rows = np.array(self.steps) @ row_starts(torus.shape)
-        nodes = layouts.at_offsets(rows, self._halo.period, node_slot, math.prod(self.shape))
-        band = layouts.from_runs(torus.runs(self.band.lines, True), torus.rows, 2, band_slot)
-        waiting = "spare" if forward else "nodes"
-        return build(Task(torus, self.band.real, self.window.single, forward, nodes, band, waiting))
-
-    @cached_property
-    def _synthesis(self) -> Program:
-        return self._program(forward=False)
-
-    @cached_property
-    def _analysis(self) -> Program:
-        return self._program(forward=True)
 
     def sort(self, points: Sequence[Array], origin: Array, workers: int) -> list[Filed]:
         """Return the points in a form that `read` and `spread` take with no more sorting."""
@@ -209,7 +196,7 @@ class FineGrid:
         fine, scales = self._allocate(len(terms)), self._scales(terms)
         scaled = np.empty(terms.shape, self.dtype.char.upper())
         scale_terms(frozen(terms), 1 / scales, self.band.line_ends, self._factors, scaled)
-        self._synthesis.run(scaled, fine, len(terms), workers)
+        self._transform.synthesise(scaled, fine, workers)
         join_halo(fine, self._halo, False)
         return Field(self, self.chart(origin), fine, scales, Prepared())
 
@@ -243,7 +230,7 @@ class FineGrid:
             fine += other
         join_halo(fine, self._halo, True)
         terms = np.empty((len(fine), self.band.size), self.dtype.char.upper())
-        self._analysis.run(fine, terms, len(fine), workers)
+        self._transform.analyse(fine, terms, workers)
         factors = self._factors._replace(table=self._factors.table.conj())
         scale_terms(frozen(terms), np.ones(len(fine)), self.band.line_ends, factors, terms)
         return terms

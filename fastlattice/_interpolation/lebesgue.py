@@ -8,12 +8,11 @@ from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.symmetry import Wedge
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
-from fastlattice._kernels.fft.orbits import Unfolded, lebesgue_sums
+from fastlattice._kernels.series.lebesgue import UnfoldedGrid, lebesgue_sums
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, require_plane
 from fastlattice._support.threads import run_split, worker_count
-from fastlattice._transforms import transform
-from fastlattice._transforms.symmetric import analysis
+from fastlattice._transforms import node_unfolding, transform
 
 _SEARCH_WORK = 1e9
 _MOST_WORK = 1e12
@@ -37,7 +36,7 @@ class _LebesgueFunction:
                     f"searching {grid.size:,} nodes would take hours, as the cost grows like n⁴; "
                     "use a smaller n"
                 )
-            self.nodes, self.table = wedge.points, analysis(grid).unfolding.table
+            self.nodes, self.table = wedge.points, node_unfolding(grid).table
         self.size, band = grid.size, band_of(space, True)
         shares = band.gather(np.full((1, *space.shape), 1 / space.size, complex))
         self.cardinal, self.waves = Series(band, shares, 1.0), band.wavevectors()
@@ -51,7 +50,7 @@ class _LebesgueFunction:
             return np.abs(cardinal).sum().reshape(1)
         sums, given = (
             np.empty(len(nodes)),
-            (cardinal, Unfolded(self.table, lattice.torus.matrix[1][0], self.size)),
+            (cardinal, UnfoldedGrid(self.table, lattice.torus.matrix[1][0], self.size)),
         )
         grain = max(_TERMS_PER_THREAD // lattice.size, 1)
         run_split(

@@ -1,36 +1,29 @@
 """Points taken a bounded number at a time, and visited in the order of the fine grid's tiles."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._kernels.jit import value_of
 from fastlattice._kernels.series.chart import BLOCK, Chart
 from fastlattice._kernels.series.pages import (
     PAGE,
-    Visitor,
+    Visitors,
     Weighing,
-    read_patches,
-    read_rows,
-    spread_patches,
 )
 from fastlattice._kernels.series.readout import (
     Pages,
-    Points,
     Tiling,
     compact,
-    file_points,
+    file_batch,
     file_values,
     unfile,
     visit_tiles,
 )
-from fastlattice._kernels.steps import Bound
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import checkpoint
-from fastlattice._transforms.program import address
 
 # A tile should fit the nearest cache, and the ends of all tiles' pages the next one. In a volume
 # the windows' own reach fills the nearest. Tuned with benchmarks/test_nufft.py.
@@ -69,30 +62,6 @@ def tiling_of(
     )
 
 
-class Visitors:
-    """The steps for one window, each compiled when it is first wanted."""
-
-    def __init__(self, weighing: Weighing) -> None:
-        self.weighing, self._bound = weighing, list[Bound]()
-
-    def _visitor(self, step: Callable[[Weighing], Bound]) -> Visitor:
-        self._bound.append(bound := step(self.weighing))
-        width = value_of.py_func(self.weighing.form.width)
-        return Visitor(bound.code, address(bound.packed), width, self.weighing.steps)
-
-    @cached_property
-    def patches(self) -> Visitor:
-        return self._visitor(read_patches)
-
-    @cached_property
-    def rows(self) -> Visitor:
-        return self._visitor(read_rows)
-
-    @cached_property
-    def spreading(self) -> Visitor:
-        return self._visitor(spread_patches)
-
-
 class Filed(NamedTuple):
     """Some of the points, from the one numbered `first` on, in the order of their tiles."""
 
@@ -121,10 +90,10 @@ def sorted_points(
         cursors=np.empty(tiles, np.uint32),
         counts=np.empty(tiles, np.uint32),
     )
-    held, start = [axis if axis.flags.aligned else axis.copy() for axis in points], part.start
-    where = Points(tuple(map(address, held)), tuple(axis.strides[0] // 8 for axis in held))
+    coordinates = [axis if axis.flags.aligned else axis.copy() for axis in points]
+    start = part.start
     while start < part.stop:
-        end = file_points(chart, where, start, part.stop, tiling, weighing, pages)
+        end = file_batch(chart, coordinates, range(start, part.stop), tiling, weighing, pages)
         yield Filed(start, pages._replace(slots=pages.slots[: end - start]))
         start = end
 

@@ -11,8 +11,8 @@ from fastlattice._geometry.symmetry import mapped
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.trigonometric import SeriesInterpolant, node_mean
-from fastlattice._kernels.fft.fftw import unit_roots
 from fastlattice._support.checks import Array, warn
+from fastlattice._transforms import unit_roots
 
 
 def triangle_means(k1: Array, k2: Array) -> Array:

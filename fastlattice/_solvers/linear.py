@@ -25,7 +25,7 @@ from fastlattice._support.backend import Lazy, backend_for
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_integer, as_positive, as_real, warn
 from fastlattice._support.fields import Function
-from fastlattice._transforms.symmetric import synthesis
+from fastlattice._transforms import frequency_unfolding
 
 # A mean, or a gap between two eigenvalues, counts as zero below these relative sizes.
 _ZERO_MEAN = {"d": 1e-9, "f": 1e-5}
@@ -295,7 +295,7 @@ def eigenvalues(
     check_spectral(grid)
     count, levels = as_integer(count, "count"), laplacian_eigenvalues(grid).ravel()
     if not isinstance(grid, Grid):  # a pair of aliases is one mode
-        levels = levels[np.unique(synthesis(geometry_of(grid)).unfolding.owner)]
+        levels = levels[np.unique(frequency_unfolding(geometry_of(grid)).owner)]
     levels = np.sort(levels)
     starts = np.flatnonzero(np.diff(levels, prepend=-np.inf) > _SAME_EIGENVALUE * levels)
     found = levels[starts] if distinct else levels

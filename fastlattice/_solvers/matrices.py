@@ -16,8 +16,7 @@ from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_points, require_memory
 from fastlattice._support.scipy_operator import Action, by_parts, linear_operator, real_operator
 from fastlattice._support.threads import worker_count
-from fastlattice._transforms import norm_scale, transform
-from fastlattice._transforms.symmetric import analysis
+from fastlattice._transforms import node_unfolding, norm_scale, transform
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -115,7 +114,7 @@ def _evaluation(
     if not (len(places) and np.isfinite(places).all()):
         raise ValueError("points must be finite, and at least one; drop the others first")
     tol = checked_tolerance(tol, np.dtype(float), geometry.reach)
-    table = analysis(geometry).unfolding.table if isinstance(geometry, Fold) else None
+    table = node_unfolding(geometry).table if isinstance(geometry, Fold) else None
     return Evaluation(geometry.space, geometry.origin, list(places.T), tol), table, len(places)
 
 

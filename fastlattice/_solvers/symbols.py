@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
-from fastlattice._kernels.fft.fftw import Kind
 from fastlattice._kernels.solvers.fused import scale_modes
 from fastlattice._support.backend import backend_for
 from fastlattice._support.checks import (
@@ -25,7 +24,7 @@ from fastlattice._support.checks import (
 from fastlattice._support.dimensions import paired_fields
 from fastlattice._support.fields import Function, as_fields
 from fastlattice._support.threads import run_split, worker_count
-from fastlattice._transforms import transform
+from fastlattice._transforms import Kind, transform
 
 SpectralGrid: TypeAlias = Grid | TriangleGrid
 #: ``symbol(kx, ky)``, with an argument for each axis.

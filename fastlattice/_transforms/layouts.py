@@ -1,4 +1,8 @@
-"""Where each line of a frame lies in an array, as the `Layout` that the copies read."""
+"""Where each line of a frame lies in an array, as the `Layout` that the copies read.
+
+A layout lists runs. A run is a stretch of one line that is contiguous in the array, so it has a
+first column, a length and a position. All three are counted in reals.
+"""
 
 import itertools
 
@@ -9,43 +13,63 @@ from fastlattice._geometry.torus import Runs
 from fastlattice._kernels.fft.copies import Layout
 from fastlattice._support.checks import Array
 
-# Only the widest of the gaps between occupied columns are skipped.
+# Each skipped gap between occupied columns adds tiles, so only this many of the widest are skipped.
 _MOST_GAPS = 8
 
 
 def from_runs(
-    runs: Runs, lines: int, parts: int, slot: int, positions: Array | None = None
+    runs: Runs, lines: int, reals_per_entry: int, slot: int, positions: Array | None = None
 ) -> Layout:
-    """Runs of entries with `parts` reals each, stored end to end or at `positions`."""
+    """Return the layout of runs of entries that are stored end to end, or else at `positions`."""
     if positions is None:
         positions = np.cumsum(runs.length) - runs.length
     order = np.lexsort((runs.column, runs.row))
-    starts = np.searchsorted(runs.row[order], np.arange(lines + 1))
-    column, length, position = (parts * a[order] for a in (runs.column, runs.length, positions))
-    return Layout(starts, column, length, position, slot, int((position + length).max(initial=0)))
+    length = reals_per_entry * runs.length[order]
+    position = reals_per_entry * positions[order]
+    return Layout(
+        line_start=np.searchsorted(runs.row[order], np.arange(lines + 1)),
+        column=reals_per_entry * runs.column[order],
+        length=length,
+        position=position,
+        slot=slot,
+        frame_size=int((position + length).max(initial=0)),
+    )
 
 
-def at_offsets(offsets: Array, width: int, slot: int, frame_size: int) -> Layout:
-    """Whole lines of `width` reals."""
-    lines = len(offsets)
-    column, length = np.zeros(lines, np.int64), np.full(lines, width, np.int64)
-    return Layout(np.arange(lines + 1), column, length, offsets, slot, frame_size)
+def at_positions(positions: Array, width: int, slot: int, frame_size: int) -> Layout:
+    """Return the layout of whole lines of `width` reals, which start at these positions."""
+    lines = len(positions)
+    return Layout(
+        line_start=np.arange(lines + 1),
+        column=np.zeros(lines, np.int64),
+        length=np.full(lines, width, np.int64),
+        position=positions,
+        slot=slot,
+        frame_size=frame_size,
+    )
 
 
 def box(lines: int, width: int, slot: int) -> Layout:
-    return at_offsets(np.arange(lines) * width, width, slot, lines * width)
+    """Return the layout of a contiguous array."""
+    return at_positions(np.arange(lines) * width, width, slot, lines * width)
 
 
-def line_of_run(layout: Layout) -> Array:
-    return np.repeat(np.arange(len(layout.line_start) - 1), np.diff(layout.line_start))
+def compact(lines: int, spans: list[range], slot: int) -> Layout:
+    """Return a layout of the same columns of every line, with nothing between them."""
+    runs = Runs(
+        row=np.repeat(np.arange(lines), len(spans)),
+        column=np.tile([span.start for span in spans], lines),
+        length=np.tile([len(span) for span in spans], lines),
+    )
+    return from_runs(runs, lines, 1, slot)
 
 
 def reordered(layout: Layout, order: Array, kept: Array | bool = True) -> Layout:
-    """Return the layout whose line k is line order[k] of this one, or is empty if not `kept`."""
-    counts = np.diff(layout.line_start)[order] * kept
-    runs = ragged_range(layout.line_start[order], counts)
+    """Return the layout whose line k is line order[k] of this one, or is empty if not kept[k]."""
+    run_counts = np.diff(layout.line_start)[order] * kept
+    runs = ragged_range(layout.line_start[order], run_counts)
     return layout._replace(
-        line_start=np.append(0, np.cumsum(counts)),
+        line_start=np.append(0, np.cumsum(run_counts)),
         column=layout.column[runs],
         length=layout.length[runs],
         position=layout.position[runs],
@@ -54,34 +78,38 @@ def reordered(layout: Layout, order: Array, kept: Array | bool = True) -> Layout
 
 def occupied_spans(layout: Layout, width: int) -> list[range]:
     """Return a few stretches of columns that hold every entry of every line."""
-    ends = np.bincount(layout.column + layout.length, minlength=width + 1)
-    used = np.cumsum(np.bincount(layout.column, minlength=width + 1) - ends) > 0
-    first, *inner, last = np.flatnonzero(np.diff(used, prepend=False)).tolist()
-    gaps = sorted(zip(inner[::2], inner[1::2], strict=True), key=lambda gap: gap[0] - gap[1])
-    edges = sorted([first, *itertools.chain(*gaps[:_MOST_GAPS]), last])
-    return [range(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
+    opening = np.bincount(layout.column, minlength=width + 1)
+    closing = np.bincount(layout.column + layout.length, minlength=width + 1)
+    is_occupied = np.cumsum(opening - closing) > 0
+    first, *inner_edges, last = np.flatnonzero(np.diff(is_occupied, prepend=False)).tolist()
+    gaps = zip(inner_edges[::2], inner_edges[1::2], strict=True)
+    widest_first = sorted(gaps, key=lambda gap: gap[0] - gap[1])
+    edges = sorted([first, *itertools.chain(*widest_first[:_MOST_GAPS]), last])
+    return [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
-def within(layout: Layout, spans: list[range], held: int) -> Layout:
-    """Keep only some columns of lines that hold `held` reals. Any beyond go to spare memory."""
-    lines, line, parts = len(layout.line_start) - 1, line_of_run(layout), []
+def within(layout: Layout, spans: list[range], line_width: int) -> Layout:
+    """Return the part of a layout that lies in some spans of columns.
+
+    Its lines hold `line_width` reals. Columns beyond those, as a real line's spectrum has, are put
+    in the spare memory.
+    """
+    lines = len(layout.line_start) - 1
+    every_line = np.arange(lines)
+    line_of_run = np.repeat(every_line, np.diff(layout.line_start))
+    pieces = []  # Each has the lines, columns, lengths and positions of some runs.
     for span in spans:
         start = np.maximum(layout.column, span.start)
-        length = np.minimum(layout.column + layout.length, span.stop) - start
-        parts.append([line, start, length, layout.position + start - layout.column])
-    extra = max(spans[-1].stop - held, 0)
-    every = np.arange(lines)
-    parts.append([every, 0 * every + held, 0 * every + extra, layout.frame_size + extra * every])
-    joined = np.hstack(parts)
-    row, column, length, position = joined[:, joined[2] > 0]
-    kept = from_runs(Runs(row, column, length), lines, 1, layout.slot, position)
-    return kept._replace(frame_size=layout.frame_size, spare_size=extra * lines)
-
-
-def compact(lines: int, spans: list[range], slot: int) -> Layout:
-    """The same columns of every line, with nothing between them."""
-    starts, lengths = np.array([(span.start, len(span)) for span in spans]).T
-    runs = Runs(
-        np.repeat(np.arange(lines), len(spans)), np.tile(starts, lines), np.tile(lengths, lines)
+        stop = np.minimum(layout.column + layout.length, span.stop)
+        pieces.append([line_of_run, start, stop - start, layout.position + start - layout.column])
+    overhang = max(spans[-1].stop - line_width, 0)
+    spare_positions = layout.frame_size + overhang * every_line
+    pieces.append(
+        [every_line, np.full(lines, line_width), np.full(lines, overhang), spare_positions]
     )
-    return from_runs(runs, lines, 1, slot)
+
+    line, column, length, position = np.hstack(pieces)
+    used = length > 0
+    runs = Runs(line[used], column[used], length[used])
+    clipped = from_runs(runs, lines, 1, layout.slot, position[used])
+    return clipped._replace(frame_size=layout.frame_size, spare_size=overhang * lines)

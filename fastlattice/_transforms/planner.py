@@ -1,217 +1,304 @@
 """The transform of a torus in any dimension: a pass along each axis, with twiddles between.
 
-Going forward, the row pass also does one radix stage of the next axis while its rows are in the
-cache. That axis's transforms become shorter, so a tile of them is wide enough to stream from
-memory. The inverse takes the same steps backwards.
+On a torus with the triangular periods P, the wave p is exp(2πi p P⁻¹ j). The diagonal of P⁻¹ gives
+an ordinary transform along each axis. Its other entries give a twiddle factor, which couples a
+frequency along one axis to the nodes along the earlier ones. So the forward transform takes the
+axes from the last to the first, and multiplies by that factor after each.
+
+The row pass takes the last axis. While its rows are in the cache, it also does some of the next
+axis: all of it if a plane fits the cache, and otherwise one radix stage. That axis's remaining
+transforms are then shorter, so a tile of them is wide enough to stream from memory. Each other axis
+has a column pass. The inverse takes the same steps backwards.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fastlattice._geometry.lattice import adjugate
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.fft.copies import Layout
-from fastlattice._kernels.simd import CACHE_LINE
 from fastlattice._kernels.steps import SPARE
 from fastlattice._support.checks import Array
-from fastlattice._transforms import layouts
-from fastlattice._transforms.passes import TILE_BYTES, Pass, Strided
+from fastlattice._transforms import layouts, passes
+from fastlattice._transforms.across_lines import (
+    butterflies,
+    short_transforms,
+    transform_across_lines,
+)
+from fastlattice._transforms.along_lines import (
+    LineTransform,
+    StridedRows,
+    line_pass,
+    transform_along_lines,
+)
+from fastlattice._transforms.passes import Pass, column_pass, lines_per_unit
 from fastlattice._transforms.program import Program
-from fastlattice._transforms.radices import column_order, cutting_radix, interleaved, is_awkward
+from fastlattice._transforms.radices import (
+    column_order,
+    column_radix,
+    interleaved,
+    needs_convolution,
+)
 
-# The constants below were tuned with benchmarks/test_fft.py.
+# These four were tuned with benchmarks/test_fft.py.
 # A plane up to this size is transformed in one pass, without leaving the buffers.
 _ONE_PASS_BYTES = 2**18 + 2**14
-# A tile narrower than this wastes much of the memory traffic that it causes.
-_NARROWEST_BYTES = 256
 # The row pass takes a stage of the next axis if that axis's tiles would be narrower than this.
 _WIDE_BYTES = 1024
 # The rows of that stage may take this much, even if some then come from the last-level cache.
-_SPLIT_BYTES = 2**20
-# FFTW fills its vectors from several short lines at once.
-_MOST_LINES = 16
-# An array this large will have left the cache by the next pass, so it is written past the cache.
-_STREAMED_BYTES = 2**24
-# Its columns come in wider stretches and larger tiles, which pays while they are this short.
-_STREAMED_WIDTH, _STREAMED_TILE, _STREAMED_LINES = 4096, 2**19, 256
+_STAGE_BYTES = 2**20
+# However long the rows are, that stage may have this radix.
+_LEAST_RADIX_LIMIT = 4
+
+# Sums of a few products below this still fit a 64-bit integer.
+_SAFE_PRODUCT = 2**61
 
 
-class Task(NamedTuple):
-    """One transform. Columns that the spectrum's layout leaves empty are never transformed.
+class Specification(NamedTuple):
+    """One transform, and where its data lies.
 
-    `waiting` is where the data is between passes: "spectrum", "nodes" or "spare".
+    Columns that the spectrum's layout leaves empty are never transformed.
     """
 
     torus: Torus
-    real: bool
+    real: bool  # whether the nodes are real, so that only half of the spectrum is held
     single: bool
     forward: bool
     nodes: Layout
     spectrum: Layout
-    waiting: str
+    between: Literal["spectrum", "nodes", "spare"]  # the memory that holds the data between passes
     scale: float = 1.0
-    readable: bool = False  # the nodes are a box that FFTW may read where it is
+    readable: bool = False  # whether the nodes are an aligned box, which FFTW may read directly
     in_place: bool = False
+    fused: bool = False  # whether the nodes stay in the buffer, and are neither loaded nor stored
 
 
-def lines_per_unit(lines: int, line_bytes: int) -> int:
-    most = min(_MOST_LINES, TILE_BYTES // line_bytes)
-    return max(unit for unit in range(1, max(most, 1) + 1) if lines % unit == 0)
+class PlannedPasses(NamedTuple):
+    """The passes of one transform."""
+
+    rows: Pass
+    columns: list[Pass]  # in the order that they run
+    frame_bytes: int
+    spare_bytes: int  # for each frame
 
 
-def row_rates(torus: Torus, rows: Array) -> tuple[Array, int]:
-    """Return the forward twiddle of some rows, as powers of a root of unity, and its order."""
+class Twist(NamedTuple):
+    """The forward twiddle of a torus: entry k of row r is turned by exp(2πi k rates[r] / order)."""
+
+    rates: Array
+    order: int
+
+
+def twist_of(torus: Torus, rows: Array) -> Twist:
+    """Return the twiddle between the last axis and the others, for some rows.
+
+    The phase is -k Σ_a (P⁻¹)[last, a] j_a, where j is the row's place, and P⁻¹ = adj(P) / det(P).
+    """
     order = math.prod(torus.shape)
     weights = -adjugate(torus.periods)[-1, :-1] % order
-    coordinates = np.array(np.unravel_index(rows, torus.shape[:-1]))
-    if order * max(torus.shape) >= 2**61:
-        return weights @ coordinates.astype(object) % order, order
-    return weights.astype(np.int64) @ coordinates % order, order
+    places = np.array(np.unravel_index(rows, torus.shape[:-1]))
+    if order * max(torus.shape) >= _SAFE_PRODUCT:  # pragma: no branch (no memory is that large)
+        return Twist(weights @ places.astype(object) % order, order)
+    return Twist(weights.astype(np.int64) @ places % order, order)
 
 
-def column_pass(lines: int, length: int, spans: list[range], single: bool, forward: bool) -> Pass:
-    """Return an empty pass whose tiles are `length` lines of a few of the columns in `spans`."""
-    size = 4 if single else 8
-    lanes, room = CACHE_LINE // size, max(TILE_BYTES // length, _NARROWEST_BYTES) // size
-    if lines * sum(map(len, spans)) * size >= _STREAMED_BYTES and length <= _STREAMED_LINES:
-        room = max(room, min(_STREAMED_WIDTH, _STREAMED_TILE // length) // size)
-    cuts = []
-    for span in spans:
-        width = -(-len(span) // (-(-len(span) // room) * lanes)) * lanes
-        cuts += [span[at : at + width] for at in range(0, len(span), width)]
-    result = Pass(lines, length, max(map(len, cuts)), single, forward)
-    result.spans = cuts
-    return result
+class _Planner:
+    """Chooses the passes for a specification of two or more axes.
 
+    Between the passes, lines are numbered as the rows of the spectrum's box are.
+    """
 
-def _add(own: Pass, source: Layout | None, steps: list[Callable[[], None]], forward: bool) -> None:
-    if source is not None:
-        own.load(source)
-    for add in steps if forward else steps[::-1]:
-        add()
+    def __init__(self, spec: Specification) -> None:
+        torus = spec.torus
+        self._spec = spec
+        self._sign = 1 if spec.forward else -1
+        self._real_bytes = 4 if spec.single else 8
+        self._line = LineTransform(torus.columns, spec.real, spec.forward)
+        self._node_width = torus.columns if spec.real else 2 * torus.columns
+        self._line_bytes = 2 * self._line.frequencies * self._real_bytes
+        self._frame_bytes = torus.rows * self._line_bytes
+        self._used_columns = layouts.occupied_spans(spec.spectrum, 2 * self._line.frequencies)
 
+        # A plane is made of the last two axes.
+        self._plane_rows = torus.shape[-2]
+        plane_fits = self._plane_rows * self._line_bytes <= _ONE_PASS_BYTES
+        can_cut = not needs_convolution(self._plane_rows)
+        self._whole_planes = (plane_fits and can_cut) or self._plane_rows == 1
+        self._one_pass = self._whole_planes and len(torus.shape) == 2
+        self._radix = self._radix_in_row_pass()
 
-class _Builder:
-    """Lines between the passes are numbered as in the box of the spectrum."""
+        # The row pass takes the rows of each plane in the order that its butterflies need.
+        plane_starts = np.arange(0, torus.rows, self._plane_rows)[:, None]
+        self._node_rows = (plane_starts + interleaved(self._plane_rows, self._radix)).ravel()
+        self._nodes = layouts.reordered(spec.nodes, self._node_rows)
+        self._between = self._layout_between_passes()
 
-    def __init__(self, task: Task) -> None:
-        self.task, torus = task, task.torus
-        self.size, self.sign = 4 if task.single else 8, 1 if task.forward else -1
-        self.node_width = torus.columns * (1 if task.real else 2)
-        self.width = 2 * (torus.columns // 2 + 1 if task.real else torus.columns)
-        self.spans = layouts.occupied_spans(task.spectrum, self.width)
-        self.used = self.spans[-1].stop
-        line_bytes, length = self.width * self.size, torus.shape[-2]
-        self.frame_bytes = torus.rows * line_bytes
-        small = length * line_bytes <= _ONE_PASS_BYTES and not is_awkward(length)
-        self.whole_planes = small or length == 1
-        self.one_pass = self.whole_planes and len(torus.shape) == 2
-        self.radix = cutting_radix(length) if self.whole_planes else 1
-        # Splitting writes lines other than those it has just read, so it cannot work in place.
-        if not (self.whole_planes or task.in_place) and length * _WIDE_BYTES > TILE_BYTES:
-            self.radix = cutting_radix(length, max(_SPLIT_BYTES // line_bytes, 4))
-        starts = np.arange(0, torus.rows, length)[:, None]
-        self.node_rows = (starts + interleaved(length, self.radix)).ravel()
-        self.nodes = layouts.reordered(task.nodes, self.node_rows)
-        self.waiting = self._waiting()
+    def plan(self) -> PlannedPasses:
+        shape = self._spec.torus.shape
+        axes_in_row_pass = 2 if self._whole_planes else 1
+        # The first axis has a pass even if its length is 1, since that pass writes the spectrum.
+        axes = [
+            axis for axis in range(len(shape) - axes_in_row_pass) if not axis or shape[axis] > 1
+        ]
+        if self._spec.forward:
+            axes.reverse()
+        between = self._between
+        spare_reals = between.frame_size if between.slot == SPARE else between.spare_size
+        return PlannedPasses(
+            self._row_pass(),
+            [self._column_pass(axis) for axis in axes],
+            self._frame_bytes,
+            spare_reals * self._real_bytes,
+        )
 
-    def _waiting(self) -> Layout:
-        task = self.task
-        if self.one_pass or task.waiting == "spectrum":
-            return task.spectrum
-        if task.waiting == "spare":
-            return layouts.compact(task.torus.rows, self.spans, SPARE)
-        # A whole plane can be reordered in its tile. Earlier passes must leave each line where it
-        # is, since in place another tile may not yet have read what they would write over.
-        nodes = task.nodes if self.whole_planes else self.nodes
-        return layouts.within(nodes, self.spans, self.node_width)
+    def _radix_in_row_pass(self) -> int:
+        """Return the radix of the butterflies that the row pass does for the next axis."""
+        if self._whole_planes:
+            return column_radix(self._plane_rows)
+        columns_are_long = self._plane_rows * _WIDE_BYTES > passes.TILE_BYTES
+        # A stage writes lines other than those that it has just read, so it cannot work in place.
+        if columns_are_long and not self._spec.in_place:
+            largest = max(_STAGE_BYTES // self._line_bytes, _LEAST_RADIX_LIMIT)
+            return column_radix(self._plane_rows, largest)
+        return 1
 
-    def _kept(self, axis: int) -> Array:
+    def _layout_between_passes(self) -> Layout:
+        spec = self._spec
+        if self._one_pass or spec.between == "spectrum":
+            return spec.spectrum
+        if spec.between == "spare":
+            return layouts.compact(spec.torus.rows, self._used_columns, SPARE)
+        # A whole plane can be reordered in its tile. Otherwise the column passes must leave each
+        # line where the row pass will write it, since other tiles may still have to read theirs.
+        nodes = spec.nodes if self._whole_planes else self._nodes
+        return layouts.within(nodes, self._used_columns, self._node_width)
+
+    def _needed_lines(self, axis: int) -> Array:
         """Tell which lines the spectrum needs, while the axes before this one still count nodes."""
-        box = self.task.torus.shape[:-1]
-        occupied = (np.diff(self.task.spectrum.line_start) > 0).reshape(box)
+        box = self._spec.torus.shape[:-1]
+        occupied = (np.diff(self._spec.spectrum.line_start) > 0).reshape(box)
         return np.broadcast_to(occupied.any(axis=tuple(range(axis))), box).ravel()
 
-    def _strided(self, unit: int) -> Strided | None:
-        task, width = self.task, self.node_width
-        if not task.readable or (self.radix > 1 and len(task.torus.shape) > 2):
+    def _rows_in_place(self, unit: int) -> StridedRows | None:
+        """Describe the caller's rows, if FFTW can read them in the row pass's order."""
+        spec = self._spec
+        if not spec.readable or (self._radix > 1 and len(spec.torus.shape) > 2):
             return None
-        steps = (task.torus.rows // self.radix, 1) if self.radix > 1 else (1, unit)
-        return Strided(task.nodes.slot, steps[0] * width, steps[1] * width, task.nodes.frame_size)
-
-    def _turn(self, own: Pass, axis: int, lines: Array, width: int | None = None) -> None:
-        """Add the twiddle between an axis and those before it."""
-        torus = self.task.torus
-        leading = Torus.of(torus.periods[: axis + 1, : axis + 1])
-        before, along = np.divmod(lines // math.prod(torus.shape[axis + 1 : -1]), leading.columns)
-        rates, order = row_rates(leading, before)
-        own.turn(np.zeros(1, int), self.sign * rates * along, order, width)
-
-    def rows(self) -> Pass:
-        task, torus, radix = self.task, self.task.torus, self.radix
-        length, waiting = torus.shape[-2], self.waiting
-        unit = radix if radix > 1 else lines_per_unit(length, self.width * self.size)
-        height = length if self.whole_planes else unit
-        own = Pass.along(torus.rows, height, torus.columns, task.real, task.single, task.forward)
-        direct = self._strided(unit)
-        direct = direct if direct and own.can_read(direct) else None
-        rates, order = row_rates(torus, self.node_rows)
-        steps = [
-            partial(own.along_lines, torus.columns, task.real, unit, direct),
-            partial(own.turn, self.sign * rates, np.zeros(1, int), order, self.used),
-            partial(own.butterflies, length, radix, self.used),
-        ]
-        if self.whole_planes:
-            steps += [partial(own.across_lines, length, radix, self.used)] * (length > 1)
-            if not self.one_pass:
-                axis, lines = len(torus.shape) - 2, np.arange(torus.rows)
-                steps.append(partial(self._turn, own, axis, lines, self.used))
-                waiting = layouts.reordered(waiting, lines, self._kept(axis))
-        if task.forward:
-            _add(own, None if direct else self.nodes, list(steps), True)
-            streaming = self.frame_bytes >= _STREAMED_BYTES and task.waiting == "spectrum"
-            scale = task.scale if self.one_pass else 1.0
-            own.store(waiting, scale, streaming and not task.in_place)
+        if self._radix > 1:  # A unit is the rows of one butterfly, which lie far apart.
+            line_stride = spec.torus.rows // self._radix * self._node_width
+            unit_stride = self._node_width
         else:
-            _add(own, waiting, list(steps), False)
-            own.store(self.nodes, task.scale)
-        return own
+            line_stride = self._node_width
+            unit_stride = unit * self._node_width
+        rows = StridedRows(spec.nodes.slot, line_stride, unit_stride, spec.nodes.frame_size)
+        return rows if rows.are_aligned(self._real_bytes) else None
 
-    def columns(self, axis: int) -> Pass:
-        task, box = self.task, self.task.torus.shape[:-1]
-        split = self.radix if axis == len(box) - 1 else 1
-        length = box[axis] // split
-        lines = np.moveaxis(np.arange(task.torus.rows).reshape(box), axis, -1)
-        lines = lines.reshape(-1, length, split).swapaxes(1, 2).reshape(-1, length)
-        kept, lines = self._kept(axis), lines[self._kept(axis + 1)[lines[:, 0]]]
-        orders = column_order(length)
-        nodal, spectral = (lines[:, order].ravel() for order in orders)
-        used = np.tile(orders[0] >= 0, len(lines))
-        own = column_pass(len(nodal), len(orders[0]), self.spans, task.single, task.forward)
-        steps = [partial(own.down_columns, length)]
-        if axis:
-            steps.append(partial(self._turn, own, axis, spectral))
-        near = layouts.reordered(self.waiting, nodal, used)
-        far = layouts.reordered(
-            self.waiting if axis else task.spectrum, spectral, kept[spectral] & used
+    def _twiddle_earlier_axes(self, target: Pass, axis: int, lines: Array, width: int = 0) -> None:
+        """Add the twiddle between an axis other than the last and those before it."""
+        torus = self._spec.torus
+        leading = Torus.of(torus.periods[: axis + 1, : axis + 1])
+        lines_per_frequency = math.prod(torus.shape[axis + 1 : -1])
+        rows, frequencies = np.divmod(lines // lines_per_frequency, leading.columns)
+        twist = twist_of(leading, rows)
+        target.twiddle(twist.order, bases=self._sign * twist.rates * frequencies, width=width)
+
+    def _add_in_order(self, parts: Sequence[Callable[[], None]]) -> None:
+        """Add steps that are listed in the order of the forward transform."""
+        for add_part in parts if self._spec.forward else reversed(parts):
+            add_part()
+
+    def _row_pass(self) -> Pass:
+        spec = self._spec
+        torus = spec.torus
+        radix = self._radix
+        plane_rows = self._plane_rows
+        width = self._used_columns[-1].stop
+        unit = radix if radix > 1 else lines_per_unit(plane_rows, self._line_bytes)
+        target = line_pass(
+            torus.rows, plane_rows if self._whole_planes else unit, self._line, spec.single
         )
-        _add(own, near if task.forward else far, list(steps), task.forward)
-        own.store(far if task.forward else near, task.scale if task.forward and not axis else 1.0)
-        return own
+        direct = self._rows_in_place(unit)
+        twist = twist_of(torus, self._node_rows)
+
+        parts = [
+            partial(transform_along_lines, target, self._line, unit, direct),
+            partial(target.twiddle, twist.order, rates=self._sign * twist.rates, width=width),
+            partial(butterflies, target, plane_rows, radix, spec.forward, width),
+        ]
+        far_side = self._between
+        if self._whole_planes and plane_rows > 1:
+            parts.append(partial(short_transforms, target, plane_rows, radix, spec.forward, width))
+        if self._whole_planes and not self._one_pass:
+            axis = len(torus.shape) - 2
+            lines = np.arange(torus.rows)
+            parts.append(partial(self._twiddle_earlier_axes, target, axis, lines, width))
+            far_side = layouts.reordered(far_side, lines, self._needed_lines(axis))
+
+        if spec.forward:
+            if direct is None and not spec.fused:
+                target.load(self._nodes)
+            self._add_in_order(parts)
+            is_large = self._frame_bytes >= passes.STREAMED_BYTES
+            streaming = is_large and spec.between == "spectrum" and not spec.in_place
+            target.store(far_side, spec.scale if self._one_pass else 1.0, streaming)
+        else:
+            target.load(far_side)
+            self._add_in_order(parts)
+            if not spec.fused:
+                target.store(self._nodes, spec.scale)
+        return target
+
+    def _column_pass(self, axis: int) -> Pass:
+        spec = self._spec
+        box = spec.torus.shape[:-1]
+        radix_done = self._radix if axis == len(box) - 1 else 1
+        length = box[axis] // radix_done
+
+        # Each row of this table lists the lines of one transform.
+        transforms = np.moveaxis(np.arange(spec.torus.rows).reshape(box), axis, -1)
+        transforms = transforms.reshape(-1, length, radix_done).swapaxes(1, 2).reshape(-1, length)
+        transforms = transforms[self._needed_lines(axis + 1)[transforms[:, 0]]]
+
+        order = column_order(length)
+        node_lines = transforms[:, order.nodes].ravel()
+        frequency_lines = transforms[:, order.frequencies].ravel()
+        not_padding = np.tile(order.nodes >= 0, len(transforms))
+        node_side = layouts.reordered(self._between, node_lines, not_padding)
+        frequency_side = layouts.reordered(
+            self._between if axis else spec.spectrum,
+            frequency_lines,
+            self._needed_lines(axis)[frequency_lines] & not_padding,
+        )
+
+        target = column_pass(len(node_lines), len(order.nodes), self._used_columns, spec.single)
+        parts = [partial(transform_across_lines, target, length, spec.forward)]
+        if axis:
+            parts.append(partial(self._twiddle_earlier_axes, target, axis, frequency_lines))
+        if spec.forward:
+            target.load(node_side)
+            self._add_in_order(parts)
+            target.store(frequency_side, 1.0 if axis else spec.scale)
+        else:
+            target.load(frequency_side)
+            self._add_in_order(parts)
+            target.store(node_side)
+        return target
 
 
-def build(task: Task) -> Program:
-    if len(task.torus.shape) == 1:  # a line is a plane of one row
-        task = task._replace(torus=Torus(((1, 0), (0, task.torus.columns))))
-    builder, shape = _Builder(task), task.torus.shape
-    every = reversed(range(len(shape) - 1 - builder.whole_planes))
-    axes = [axis for axis in every if not axis or shape[axis] > 1]
-    passes, waiting = [builder.rows(), *map(builder.columns, axes)], builder.waiting
-    spare = waiting.frame_size if waiting.slot == SPARE else waiting.spare_size
-    return Program(
-        passes if task.forward else passes[::-1], builder.frame_bytes, spare * builder.size
-    )
+def plan_passes(spec: Specification) -> PlannedPasses:
+    if len(spec.torus.shape) == 1:  # A line is a plane of one row.
+        spec = spec._replace(torus=Torus(((1, 0), (0, spec.torus.columns))))
+    return _Planner(spec).plan()
+
+
+def plan_program(spec: Specification) -> Program:
+    planned = plan_passes(spec)
+    if spec.forward:
+        in_order = [planned.rows, *planned.columns]
+    else:
+        in_order = [*planned.columns, planned.rows]
+    return Program(in_order, planned.frame_bytes, planned.spare_bytes)

@@ -1,110 +1,133 @@
 """Passes that are ready to run, and the threads that share their tiles."""
 
-import ctypes
 import functools
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from fastlattice._kernels.fft.fftw import through_python
-from fastlattice._kernels.simd import aligned
-from fastlattice._kernels.steps import (
-    BACK,
+from fastlattice._kernels.fft.runners import (
     CLAIMED,
     FAILED,
-    FRONT,
     PASS,
-    Bound,
-    Passes,
-    Tile,
+    PassTables,
     call_on_frames,
-    call_steps,
     run_passes,
     run_tiles,
-    tile_at,
-    tile_count,
 )
+from fastlattice._kernels.simd import aligned
+from fastlattice._kernels.steps import BoundStep, address, step_table
 from fastlattice._support.checks import Array
-from fastlattice._support.threads import checkpoint, helped, run_shares
-from fastlattice._transforms.passes import Pass, Transform
+from fastlattice._support.threads import checkpoint, helped
+from fastlattice._transforms.passes import Pass
 
+#: A function of the addresses of a source and a target, and of the number of frames. It tells
+#: whether every value stayed finite.
+QuickRun: TypeAlias = Callable[[int, int, int], bool]
+
+# The first four were tuned with benchmarks/test_fft.py.
 # Below this much data for each, another thread costs more than it saves.
 _THREAD_BYTES = 2**18
-# Frames are finished this many bytes at a time, if there are enough to keep the threads level.
-_GROUP_BYTES, _LARGEST_GROUP, _GROUPS_PER_THREAD = 2**17, 2**24, 4
-# Python sees Ctrl-C between calls, so each takes about this much data.
+# Small frames go through all the passes in groups of this size, which stay in the cache.
+_GROUP_BYTES = 2**17
+# A frame larger than this leaves the cache anyway, so its tiles are shared out one by one.
+_LARGEST_GROUP_BYTES = 2**24
+# So are the tiles of too few groups to keep the threads level.
+_GROUPS_PER_THREAD = 4
+# Python sees Ctrl-C only between calls, so each takes this much data, for some tens of ms.
 _BYTES_PER_CALL = 2**25
+# A thread keeps buffers up to this size, since fresh pages cost more than a small transform.
 _KEPT_BYTES = 2**22
 
 
-_address_of, _first_byte = ctypes.addressof, ctypes.c_char.from_buffer
-
-
-def address(array: Array) -> int:
-    try:  # the quickest way, for an array that is contiguous and writable
-        return _address_of(_first_byte(array))  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return int(array.__array_interface__["data"][0])
-
-
 class _Scratch(threading.local):
-    """A thread's buffers. They are kept, since fresh pages cost more than a small transform."""
+    """The memory for one thread's two buffers."""
 
-    memory, start = np.empty(0, np.uint8), 0
+    memory = np.empty(0, np.uint8)
+    start = 0  # its address
 
-    def room(self, size: int) -> tuple[Array, int]:
+    def at_least(self, size: int) -> tuple[Array, int]:
+        """Return so many bytes and their address. The caller must hold on to the array."""
         if size <= len(self.memory):
             return self.memory, self.start
         memory = aligned(np.zeros, (size,), np.uint8)
         if size <= _KEPT_BYTES:
-            self.memory, self.start = memory, address(memory)
+            self.memory = memory
+            self.start = address(memory)
         return memory, address(memory)
 
 
 scratch = _Scratch()
 
 
+def _tabulated(passes: Sequence[Pass]) -> PassTables:
+    records = np.zeros(len(passes), PASS)
+    steps: list[BoundStep] = []
+    spans: list[tuple[int, int]] = []
+    for number, each in enumerate(passes):
+        stop_step = len(steps) + len(each.steps)
+        records[number] = (
+            each.lines,
+            each.height,
+            len(steps),
+            stop_step,
+            len(spans),
+            len(each.spans),
+        )
+        steps += each.steps
+        spans += [(span.start, len(span)) for span in each.spans]
+    return PassTables(records, step_table(steps), np.array(spans))
+
+
 class Program:
-    """Passes over a stack of frames, of `frame_bytes` each, with `spare_bytes` between passes."""
+    """A list of passes over a stack of frames. Any number of threads may run it at once.
+
+    Parameters
+    ----------
+    passes : sequence of Pass
+    frame_bytes : int
+        The size of a frame, from which the use of threads and of the cache is judged.
+    spare_bytes : int
+        The memory that each frame needs between the passes.
+
+    Attributes
+    ----------
+    buffer_bytes : int
+        The size of each of a thread's two buffers.
+    """
 
     def __init__(self, passes: Sequence[Pass], frame_bytes: int, spare_bytes: int = 0) -> None:
-        self.passes, self.frame_bytes, self.spare_bytes = passes, frame_bytes, spare_bytes
-        self._table = np.zeros(len(passes), PASS)
-        steps: list[tuple[int, int]] = []
-        spans: list[tuple[int, int]] = []
-        for i, own in enumerate(passes):
-            where = len(steps), len(steps) + len(own.steps), len(spans), len(own.spans)
-            self._table[i] = own.lines, own.height, *where
-            steps += [
-                (0, 0) if isinstance(s, Transform) else (s.code, address(s.packed))
-                for s in own.steps
-            ]
-            spans += [(span.start, len(span)) for span in own.spans]
-        self.steps, self._spans = np.array(steps), np.array(spans)
-        self.native = bool(self.steps.all())
-        self._tile_bytes = max(own.height // own.unit * own.unit_bytes for own in passes)
-        self.buffer_bytes = self._tile_bytes + passes[0].extra_bytes
+        self.frame_bytes = frame_bytes
+        self.spare_bytes = spare_bytes
+        self._tables = _tabulated(passes)
+        self._tile_bytes = max(each.tile_bytes for each in passes)
+        self.buffer_bytes = self._tile_bytes + max(each.extra_bytes for each in passes)
 
     @functools.cached_property
-    def whole(self) -> Bound:
-        """All passes as one step, for a program that is `native`."""
-        return run_passes(Passes(self._table, self.steps, self._spans))
+    def as_step(self) -> BoundStep:
+        """All the passes as one step, which runs on one thread."""
+        return run_passes(self._tables)
 
     @functools.cached_property
-    def alone(self) -> Callable[[int, int, int], bool] | None:
-        """`run_at` for one thread and a few frames, without spare memory, at little cost."""
-        if not self.native or 2 * self.buffer_bytes > _KEPT_BYTES:
+    def quick_run(self) -> QuickRun | None:
+        """A way to run a few frames on one thread at little cost, if the buffers can be kept.
+
+        It provides no spare memory.
+        """
+        buffer_bytes = self.buffer_bytes
+        if 2 * buffer_bytes > _KEPT_BYTES:
             return None
-        whole, size = self.whole, self.buffer_bytes
-        call, settings = call_on_frames.compile("i8, " * 7), address(whole.packed)
+        step = self.as_step
+        settings = address(step.packed)
+        call = call_on_frames.compile("i8, " * 7)
 
-        def run(source: int, target: int, frames: int, _kept_alive: object = self.passes) -> bool:
-            if len(scratch.memory) < 2 * size:
-                scratch.room(2 * size)
-            return not call(whole.code, settings, source, target, scratch.start, size, frames)
+        def run(source: int, target: int, frames: int) -> bool:
+            if len(scratch.memory) < 2 * buffer_bytes:
+                scratch.at_least(2 * buffer_bytes)
+            front = scratch.start
+            return not call(step.code, settings, source, target, front, buffer_bytes, frames)
 
         return run
 
@@ -117,66 +140,41 @@ class Program:
     def run_at(
         self, source: int, target: int, frames: int, workers: int, spare: Array | None = None
     ) -> bool:
+        """Do as `run` does, for a caller that has the arrays' addresses already."""
         if not frames:
             return True
         if self.spare_bytes and spare is None:
             spare = np.empty(frames * self.spare_bytes, np.uint8)
-        arrays = source, target, 0 if spare is None else address(spare)
+        spare_start = 0 if spare is None else address(spare)
         threads = min(workers, frames * self.frame_bytes // _THREAD_BYTES)
-        if not self.native:
-            return self._run_through_python(arrays, frames, threads)
-        group = _GROUP_BYTES // self.frame_bytes or 1
-        if self.frame_bytes > _LARGEST_GROUP or 1 < threads > frames / (_GROUPS_PER_THREAD * group):
-            group = 0
-        most = _BYTES_PER_CALL // (group * self.frame_bytes or self._tile_bytes) or 1
-        progress, size = np.zeros(FAILED + 1, np.int64), self.buffer_bytes
+        group = self._frames_per_group(frames, threads)
+        item_bytes = group * self.frame_bytes if group else self._tile_bytes
+        items_per_call = max(_BYTES_PER_CALL // item_bytes, 1)
+        progress = np.zeros(FAILED + 1, np.int64)
 
         def work() -> None:
-            _held, front = scratch.room(2 * size)
-            memory = (*arrays, front, front + size)
-            while not run_tiles(
-                self._table, self.steps, self._spans, memory, frames, group, progress, most
-            ):
-                if progress[CLAIMED] < 0:
+            _buffers, front = scratch.at_least(2 * self.buffer_bytes)
+            memory = source, target, spare_start, front, front + self.buffer_bytes
+            while not run_tiles(*self._tables, memory, frames, group, progress, items_per_call):
+                if progress[CLAIMED] < 0:  # pragma: no branch (only after Ctrl-C)
                     return
                 checkpoint()
                 time.sleep(0)
 
+        def give_up() -> None:
+            progress[CLAIMED] = -1
+
         if threads > 1:
-            helped(work, threads - 1, lambda: progress.put(CLAIMED, -1))
+            helped(work, threads - 1, give_up)
         else:
             work()
         return not progress[FAILED]
 
-    def _run_through_python(self, arrays: tuple[int, ...], frames: int, threads: int) -> bool:
-        failures = []
-        for own, row in zip(self.passes, self._table.view(np.recarray), strict=True):
-
-            def share(start: int, stop: int, own: Pass = own, row: Any = row) -> None:
-                failures.append(self._python_share(own, row, arrays, frames, range(start, stop)))
-
-            run_shares(share, tile_count.py_func(row, frames), max(threads, 1))
-        return not any(failures)
-
-    def _python_share(
-        self, own: Pass, row: Any, arrays: tuple[int, ...], frames: int, numbers: range
-    ) -> bool:
-        size, failed, plans = self.buffer_bytes, False, dict[int, Any]()
-        memory, front = scratch.room(2 * size)
-        buffers = {FRONT: memory[:size], BACK: memory[size:]}
-        for number in numbers:
-            checkpoint()
-            tile: Tile = tile_at.py_func(
-                row, self._spans, number, 0, frames, (*arrays, front, front + size)
-            )
-            for i, each in enumerate(own.steps, row.first_step):
-                if not isinstance(each, Transform):
-                    failed |= bool(call_steps(self.steps[i : i + 1], tile))
-                    continue
-                if i not in plans:  # one plan takes all the units of a whole tile
-                    whole = each.repeated(own.height // each.unit)
-                    plans[i] = through_python(
-                        whole, buffers[each.source.slot], buffers[each.target.slot]
-                    )
-                plans[i]()
-        return failed
+    def _frames_per_group(self, frames: int, threads: int) -> int:
+        """Return how many frames a thread should take through all passes, or 0 to share tiles."""
+        if self.frame_bytes > _LARGEST_GROUP_BYTES:
+            return 0
+        group = max(_GROUP_BYTES // self.frame_bytes, 1)
+        if threads > 1 and frames < threads * _GROUPS_PER_THREAD * group:
+            return 0
+        return group

@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from drawing import folded_waves, for_each, node_waves, shared_waves
-from reference import noise
+from drawing import folded_waves, for_each, shared_waves
+from reference import node_waves, noise
 
 import fastlattice as fl
 

@@ -9,13 +9,12 @@ from drawing import (
     folded_waves,
     for_each,
     in_strips,
-    node_waves,
     shared_waves,
     some_frequencies,
     waves_at,
 )
 from numpy.polynomial import chebyshev
-from reference import noise
+from reference import node_waves, noise
 
 import fastlattice as fl
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from drawing import folded_waves, for_each, node_waves
-from reference import error, noise
+from drawing import folded_waves, for_each
+from reference import error, node_waves, noise
 
 import fastlattice as fl
 

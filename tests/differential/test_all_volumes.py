@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from drawing import for_each
-from reference import error, noise
-from scipy.special import cosdg, sindg
+from reference import error, node_waves, noise
 from scipy.stats import special_ortho_group
 
 import fastlattice as fl
@@ -35,14 +34,6 @@ def drawn_grid(draw):
         pass
     A = A * draw.pick("scale", 1, 1, 1e-10)
     return draw.note("grid", fl.Grid(A, np.linalg.inv(A).T @ counts.T))
-
-
-def node_waves(grid, k):
-    """Each wave at each node, with phases reduced in integers."""
-    adjugate = np.rint(np.linalg.inv(np.rint(grid.B.T @ grid.A)) * grid.size).astype(int)
-    nodes = np.indices(grid.shape).reshape(3, -1)
-    degrees = 360 * (k @ adjugate @ nodes % grid.size) / grid.size  # so that a half turn is exact
-    return cosdg(degrees) + 1j * sindg(degrees)
 
 
 def shortest_aliases(grid, k):

@@ -8,7 +8,7 @@ import pytest
 import scipy.signal
 import scipy.special
 from drawing import Undecided, for_each, shortest_of
-from reference import error, noise
+from reference import direct_dft, error, noise
 
 import fastlattice as fl
 
@@ -32,14 +32,6 @@ def any_grid(draw, d, domain, most=400):
 
 def counts_of(grid):
     return np.rint(grid.B.T @ grid.A).astype(int)
-
-
-def dft_matrix(grid):
-    counts, d = counts_of(grid), len(grid.A)
-    nodes = np.rint(grid.points.reshape(-1, d) @ grid.B).astype(int)
-    turns = np.rint(np.linalg.inv(counts) * grid.size).astype(int)
-    phases = grid.frequencies.reshape(-1, d) @ turns @ nodes.T
-    return np.exp(-2j * np.pi * (phases % grid.size) / grid.size)
 
 
 def shortened(rows):
@@ -73,13 +65,12 @@ def series_of(grid, values):
     """Return the wavevectors and the terms of the interpolant."""
     waves = grid.wavevectors.reshape(grid.size, -1)
     index, waves, shares = closed_cell(waves, 2 * np.pi * grid.B.T, grid.domain)
-    flat = values.reshape(*values.shape[: -len(grid.shape)], -1)
-    return waves, (flat @ dft_matrix(grid).T)[..., index] * shares / grid.size
+    spectrum = direct_dft(grid, values).reshape(*values.shape[: -len(grid.shape)], -1)
+    return waves, spectrum[..., index] * shares / grid.size
 
 
 def check_transforms(grid, values, bound=1e-13):
-    d = len(grid.shape)
-    expected = (values.reshape(*values.shape[:-d], -1) @ dft_matrix(grid).T).reshape(values.shape)
+    expected = direct_dft(grid, values)
     assert error(fl.fft(grid, values), expected) < bound
     assert error(fl.ifft(grid, expected), values) < bound
     packed = fl.fft(grid, grid.pack(values), layout="packed")

@@ -69,6 +69,21 @@ def test_scipy_blas_is_loaded_only_where_it_is_limited():
     assert users == {"fastlattice._support.blas"}
 
 
+def test_only_the_engine_sees_steps_planners_and_addresses():
+    """The other layers import the engine's package, and none of its modules or of their kernels."""
+    insides = (
+        "fastlattice._transforms.",
+        "fastlattice._kernels.steps",
+        "fastlattice._kernels.fftw",
+        "fastlattice._kernels.fft.",
+    )
+    for module, tree in MODULES.items():
+        if layer(module) not in ("_kernels", "_transforms"):
+            assert not [other for other in imported(tree) if other.startswith(insides)], module
+            attributes = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+            assert not attributes & {"ctypes", "address", "__array_interface__"}, module
+
+
 def test_imports_make_no_circle():
     graph = {module: set(imported(tree)) & set(MODULES) for module, tree in MODULES.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)

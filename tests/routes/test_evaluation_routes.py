@@ -114,8 +114,7 @@ def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
         check_many_frames(rng, tmp_path)
         for size in 5, 500:
             window.Window.cheapest(1e-12, np.array([size, size]), 99, 10**9)
-    # Derivatives, integrals and origins have tests of their own, and one route each.
-    missed = watch.missed("order", "^self.band.real$", "is None$")
+    missed = watch.missed()
     assert not missed, missed
 
 

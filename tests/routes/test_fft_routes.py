@@ -11,25 +11,30 @@ from drawing import for_each
 from reference import error, noise
 
 import fastlattice as fl
-from fastlattice._kernels.fft import fftw
-from fastlattice._transforms import dft, passes, planner, program, radices
+from fastlattice._transforms import (
+    across_lines,
+    along_lines,
+    bluestein,
+    passes,
+    periodic,
+    planner,
+    program,
+    radices,
+)
 
 #: Thresholds at which arrays of a few thousand numbers take the routes of large ones.
 SMALL_MACHINE = {
-    planner: {
+    planner: {"_ONE_PASS_BYTES": 2**13, "_WIDE_BYTES": 2**7, "_STAGE_BYTES": 2**13},
+    passes: {
         "TILE_BYTES": 2**12,
-        "_ONE_PASS_BYTES": 2**13,
-        "_WIDE_BYTES": 2**7,
+        "STREAMED_BYTES": 2**16,
         "_NARROWEST_BYTES": 2**6,
-        "_SPLIT_BYTES": 2**13,
-        "_STREAMED_BYTES": 2**16,
-        "_STREAMED_LINES": 32,
+        "_LONGEST_STREAMED_COLUMN": 32,
     },
-    passes: {"TILE_BYTES": 2**12},
     program: {
         "_THREAD_BYTES": 2**11,
         "_GROUP_BYTES": 2**12,
-        "_LARGEST_GROUP": 2**16,
+        "_LARGEST_GROUP_BYTES": 2**16,
         "_BYTES_PER_CALL": 2**14,
         "_KEPT_BYTES": 2**15,
     },
@@ -149,7 +154,7 @@ def survey(watch, rng):
         for call in PROBES:
             watch.route()
             check(grid, call, rng)
-            decisions.append(watch.route(planner))
+            decisions.append(watch.route(planner, passes))
         if (kind := (len(shape), *decisions)) not in kinds:
             kinds.add(kind)
             for call, (batch, workers) in zip(calls(), ways, strict=False):
@@ -177,15 +182,14 @@ def bands(rng):
             assert 0.1 < np.mean(abs(spectrum) > 1e-9) < (0.6 if len(shape) > 1 else 2 / 3)
 
 
-@pytest.mark.skipif(fftw.library(False) is None, reason="FFTW is called through Python")
 @pytest.mark.usefixtures("small_machine")
 def test_every_branch_of_the_planner(rng):
-    with Watch(planner, passes, radices, program, dft) as watch:
+    with Watch(
+        planner, passes, along_lines, across_lines, bluestein, radices, program, periodic
+    ) as watch:
         survey(watch, rng)
         bands(rng)
-    # These are for failures, for sizes beyond any memory, and for test_traps.py's FFTW in Python.
-    excused = "library", "^self.native$", "Transform", "not in plans", "CLAIMED", " 61$", "isfinite"
-    missed = watch.missed(*excused, "run_at", "may_share", "self.shape", "^kind == ", "^frames$")
+    missed = watch.missed()
     assert not missed, missed
 
 
@@ -193,7 +197,7 @@ def test_every_branch_of_the_planner(rng):
 def test_every_radix(single, rng):
     """At the shortest length that selects it, down the columns and along the lines."""
     lengths = range(3000, 1, -1)
-    down = {radices.cutting_radices(n)[0]: (n, 4) for n in lengths}
+    down = {radices.column_radices(n)[0]: (n, 4) for n in lengths}
     along = {radices.line_radix(n, single): (2, n) for n in lengths}
     assert set(down) == {1, *radices.COLUMN_RADICES}
     assert set(along) == {1, *radices.LINE_RADICES}

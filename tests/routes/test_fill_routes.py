@@ -70,6 +70,5 @@ def test_every_branch_of_filling_and_resampling(rng, monkeypatch):
             dead = np.where(np.arange(size) == 9, np.nan, stack.values)
             alone = stack.with_values(dead[-1]).interpolate(order=2)(targets)
             np.testing.assert_allclose(stack.resampler(targets)(dead)[-1], alone, atol=1e-10)
-    # These are kinds of argument, which tests/differential draws, and not routes.
-    missed = watch.missed("raster", "dask", "isinstance|biufc", r"\.size$", "nearest", "workers is")
+    missed = watch.missed()
     assert not missed, missed

@@ -8,7 +8,8 @@ from branches import Watch
 from reference import error, noise
 
 import fastlattice as fl
-from fastlattice._transforms import cosets, planner, program, symmetric
+from fastlattice._transforms import passes, program
+from fastlattice._transforms.folded import cosets, halves, symmetric
 
 KINDS = list(itertools.product(["cosine", "sine"], ["hexagon_hexagon", "hexagon_transpose"]))
 
@@ -55,10 +56,10 @@ def test_large_sizes(n, basis, lattice, rng):
 
 
 def test_every_branch(rng, monkeypatch):
-    monkeypatch.setattr(planner, "TILE_BYTES", 2**10)
-    monkeypatch.setattr(planner, "_NARROWEST_BYTES", 2**6)
+    monkeypatch.setattr(passes, "TILE_BYTES", 2**10)
+    monkeypatch.setattr(passes, "_NARROWEST_BYTES", 2**6)
     monkeypatch.setattr(program, "_THREAD_BYTES", 2**10)
-    with Watch(cosets, symmetric) as watch:
+    with Watch(cosets, halves, symmetric) as watch:
         for n, kind, dtype in itertools.product((13, 37, 96, 296), KINDS[::3], "dDfF"):
             check(fl.TriangleGrid(n, *kind), rng, dtype, (2,), workers=3)
         square = fl.XuGrid(96)
@@ -73,7 +74,8 @@ def test_every_branch(rng, monkeypatch):
         assert not fl.fft(grid, unaligned).any()
         with pytest.raises(ValueError, match="finite"):
             fl.fft(grid, values * np.nan)
-    assert not (missed := watch.missed("layout", "^forward$")), missed
+    missed = watch.missed()
+    assert not missed, missed
 
 
 def test_fast_sizes_are_fast():

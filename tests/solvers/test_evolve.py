@@ -15,7 +15,8 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 import fastlattice as fl
 from fastlattice import operators, solve
 from fastlattice._solvers.stepping import modes, stepper
-from fastlattice._transforms import passes, planner, program, script
+from fastlattice._transforms import passes, planner, program
+from fastlattice._transforms.chains import chain, hartley, pruned
 
 TRIANGLES = fl.TriangleGrid(7), fl.TriangleGrid(12, "sine", "hexagon_transpose")
 
@@ -164,16 +165,15 @@ def test_every_route_of_a_step(rng, monkeypatch):
     ]
     grids += [fl.Grid.from_cell(np.eye(3), shape) for shape in ((6, 8, 10), (5, 48, 40))]
     for module, name, value in [
-        (planner, "TILE_BYTES", 2**12),
         (passes, "TILE_BYTES", 2**12),
         (planner, "_ONE_PASS_BYTES", 2**13),
         (program, "_THREAD_BYTES", 2**11),
         (stepper, "_THREADED_BYTES", 2**14),
-        (script, "_CHAINED_BYTES", 2**14),
+        (chain, "_CHAINED_BYTES", 2**14),
     ]:
         monkeypatch.setattr(module, name, value)
     options = {"inputs": [None, smoothing], "outputs": [1, smoothing], "noise": 0.01, "rng": 3}
-    with Watch(script, modes) as watch:
+    with Watch(chain, hartley, pruned, modes) as watch:
         for grid in grids:
             for dtype in "dDf":
                 u0 = noise(rng, (2, *grid.shape), dtype)
@@ -196,9 +196,8 @@ def test_every_route_of_a_step(rng, monkeypatch):
         for grid, size in itertools.product([grids[0], TRIANGLES[0]], [1, 1e-200, 1e200]):
             run = solve.evolve(grid, size, 1, 0.5, 0, lambda u: -u, tol=1e-8)
             assert run.final.mean() / size == pytest.approx(math.exp(-1), rel=1e-6)
-    assert not (
-        missed := watch.missed("native", "_UNEVEN", "len.waves", "is False", "chain", "^run$")
-    ), missed
+    missed = watch.missed()
+    assert not missed, missed
 
 
 def test_a_pointwise_function_may_branch_and_take_each_component():

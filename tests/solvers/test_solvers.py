@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from reference import NAMED, direct_interpolant, error, grids, noise, rotation
-from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import LinearOperator, cg, lsqr
 
 import fastlattice as fl
@@ -192,39 +191,6 @@ def test_least_squares_and_variable_coefficients(rng):
 
 def diffusion(kx, ky):
     return -0.02 * (kx**2 + ky**2)
-
-
-PROBLEMS = {
-    "real": (float, (), diffusion, lambda u: u - u**3),
-    "complex": (complex, (), lambda kx, ky: 1j * diffusion(kx, ky), lambda u: 1j * abs(u) ** 2 * u),
-    "dispersive": (float, (), lambda kx, ky: 0.01j * kx**3 + diffusion(kx, ky), np.sin),
-    "system": (
-        float,
-        (2,),
-        lambda kx, ky: (diffusion(kx, ky), -1),
-        lambda u: [u[1] * u[0], -(u[0] ** 2)],
-    ),
-}
-
-
-@pytest.mark.parametrize("name", PROBLEMS)
-def test_etdrk4_has_fourth_order(name, rng):
-    (dtype, batch, linear, nonlinear), grid = PROBLEMS[name], fl.hexagon_hexagon(3)
-    start = 0.5 * noise(rng, (*batch, *grid.shape), dtype)
-
-    def rate(_, flat):
-        u = flat.reshape(start.shape)
-        return (operators.multiply(grid, u, linear) + nonlinear(u)).ravel()
-
-    exact = solve_ivp(rate, (0, 1), start.ravel(), "DOP853", rtol=1e-13, atol=1e-14).y[:, -1]
-    finals = [
-        solve.evolve(grid, start, 1, 1 / n, linear, nonlinear, dealias=1).final.values
-        for n in (32, 64, 128)
-    ]
-    assert finals[0].dtype == dtype
-    np.testing.assert_allclose(
-        np.diff(np.log2([error(u.ravel(), exact) for u in finals])), -4, atol=0.2
-    )
 
 
 @pytest.mark.parametrize("case", [fl.hexagon_transpose, fl.hexagon_hexagon, fl.square_rhombus])

@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 import fastlattice as fl
 from fastlattice import operators, solve
 from fastlattice._solvers.stepping.modes import PeriodicModes, TriangleModes
-from fastlattice._transforms.script import Script
+from fastlattice._transforms import Chain
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -142,7 +142,7 @@ def test_a_size_is_the_root_mean_square(grid, dtype, rng):
     )
     field = noise(rng, grid.shape, dtype)
     state = np.zeros(modes.count, modes.dtype)
-    Script(modes.analysis(field.copy(), state), 1).run()
+    Chain(modes.transform.analysis(field.copy(), state), 1).run()
     if getattr(grid, "basis", "") == "sine":
         mean_square = 6 * np.sum(abs(field) ** 2) / grid.n**2
     else:

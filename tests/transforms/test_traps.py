@@ -2,7 +2,9 @@
 
 import gc
 import os
+import re
 import shutil
+import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,8 +14,8 @@ import pytest
 from reference import direct_dft, error, noise, run_python
 
 import fastlattice as fl
-from fastlattice._kernels.fft import fftw
-from fastlattice._transforms import dft
+from fastlattice._kernels.fftw import plan, through_pyfftw
+from fastlattice._transforms import periodic
 
 ROOT, PACKAGE = Path(__file__).parents[2], Path(fl.__file__).parent
 SIZES = [fl.hexagon_transpose(10), fl.hexagon_hexagon(30)]
@@ -22,7 +24,7 @@ SIZES = [fl.hexagon_transpose(10), fl.hexagon_hexagon(30)]
 @pytest.mark.parametrize("grid", [*SIZES, fl.hexagon_transpose(255), fl.hexagon_transpose(384)])
 @pytest.mark.parametrize("transform", [fl.fft, fl.ifft, fl.rfft, fl.irfft])
 def test_arrays_are_never_overwritten_or_adopted(grid, transform, rng):
-    dft.program_for.cache_clear()  # so that the planner runs too
+    periodic.program_for.cache_clear()  # so that the planner runs too
     values = noise(rng, grid.shape)
     given = {fl.rfft: values, fl.irfft: fl.rfft(grid, values)}.get(transform, values + 1j)
     before = given.copy()
@@ -44,14 +46,13 @@ def test_an_unscaled_inverse_leaves_the_forward_scale_alone(grid, rng):
     assert error(fl.fft(grid, values), direct_dft(grid, values)) < 1e-13
 
 
-@pytest.mark.skipif(fftw.library(False) is None, reason="FFTW is called through Python")
 def test_plans_are_few_and_are_destroyed():
-    for n in range(1, 3 * dft.CACHED_PROGRAMS):
+    for n in range(1, 3 * periodic.CACHED_PROGRAMS):
         fl.fft(fl.Grid.from_cell(np.eye(2), (n, 70)), np.ones((n, 70)))
     gc.collect()
-    assert dft.program_for.cache_info().currsize == dft.CACHED_PROGRAMS
+    assert periodic.program_for.cache_info().currsize == periodic.CACHED_PROGRAMS
     fl.fft(fl.Grid.from_cell(np.eye(2), (3, 71)), np.ones((3, 71)))
-    assert len(fftw._retired) < 8
+    assert len(plan._retired) < 8
 
 
 def test_the_users_own_pyfftw_may_plan_meanwhile():
@@ -79,15 +80,38 @@ finally:
 def test_everything_works_without_fftws_symbols():
     code = """
 import sys
-sys.path[:0] = ["tests", "tests/differential"]
-import drawing, test_all_adjoints, test_all_interpolation, test_all_transforms
-from fastlattice._kernels.fft import fftw
-assert fftw.library(False) is None
+sys.path[:0] = ["tests", "tests/differential", "tests/solvers"]
+import drawing, test_all_adjoints, test_all_interpolation, test_all_transforms, test_evolve
+from fastlattice._kernels.fftw import private_copy
+assert private_copy.library(False) is None
 drawing.for_each(range(120), test_all_transforms.check)
 drawing.for_each(range(30), test_all_interpolation.check)
 drawing.for_each(range(10), test_all_adjoints.check)
+drawing.for_each(range(3), test_evolve.check)
 """
     run_python(code, cwd=ROOT, env={**os.environ, "FASTLATTICE_FFTW": "pyfftw"})
+
+
+def test_pyfftw_declares_its_method_where_it_is_looked_for():
+    import pyfftw
+
+    declarations = Path(pyfftw.__file__).with_name("pyfftw.pxd").read_text()
+    methods = re.findall(r"(\w+)\(self\b", declarations.partition("cdef class FFTW")[2])
+    assert methods[through_pyfftw.METHOD_NUMBER] == "get_fftw_exe"
+
+
+def test_a_method_that_fails_the_known_transform_is_refused():
+    method = through_pyfftw.checked_method()
+    other_plan = sys.modules["pyfftw"].builders.ifft(np.zeros(4, complex))
+
+    def with_another_plan(planned):
+        found = method(planned)
+        found.plan = method(other_plan).plan
+        return found
+
+    for wrong in with_another_plan, lambda planned: method(other_plan):
+        with pytest.raises(ImportError, match="C interface of pyFFTW"):
+            through_pyfftw._check(wrong)
 
 
 def test_concurrent_calls(rng):

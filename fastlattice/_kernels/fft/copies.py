@@ -12,9 +12,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastlattice._kernels.fftw.plan import run_plan
 from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import CACHE_LINE, INT32, Vectors
-from fastlattice._kernels.steps import SPARE, Buffer, Tile, call_three, items_at, step
+from fastlattice._kernels.steps import SPARE, Buffer, Tile, items_at, step
 from fastlattice._support.checks import Array
 
 # Lines lie pages apart, where the hardware does not prefetch, so each asks for one this much later.
@@ -56,10 +57,9 @@ class Lines(NamedTuple):
 
 
 class Execute(NamedTuple):
-    """An FFTW plan for `unit` lines, and the function that runs it on other arrays."""
+    """An FFTW plan for `unit` lines, and the lines that it reads and writes."""
 
-    function: int
-    plan: int
+    plan: Array  # from `make_plan`
     unit: int
     source: Lines
     target: Lines
@@ -216,5 +216,5 @@ def line_address(lines: Lines, tile: Tile, unit: int, k: int) -> int:
 def execute(own: Execute, tile: Tile) -> int:
     for k in range(0, tile.lines, own.unit):
         source = line_address(own.source, tile, own.unit, k)
-        call_three(own.function, own.plan, source, line_address(own.target, tile, own.unit, k))
+        run_plan(own.plan, source, line_address(own.target, tile, own.unit, k))
     return 0

@@ -104,12 +104,6 @@ class Collect(NamedTuple):
     buffer: Buffer
 
 
-class Unfolded(NamedTuple):
-    table: Array
-    shift: int  # of the torus
-    nodes: int
-
-
 @step
 def unfold_rows(own: Unfold, tile: Tile) -> int:
     """Fill the buffer with rows of the periodic array."""
@@ -257,27 +251,3 @@ def merge_aliases(
             )
             if owner[i] != i and shares[1]:
                 out[frame, owner[i]] += part * sign[i]
-
-
-@kernel
-def lebesgue_sums(
-    cardinal: Array, unfolded: Unfolded, nodes: Array, start: int, stop: int, out: Array
-) -> None:
-    """Sum |Lagrange function| over the folded nodes, with `cardinal` centred on each of `nodes`."""
-    table, shift, size = unfolded.table, unfolded.shift, unfolded.nodes
-    rows, columns = table.shape
-    signed = np.empty(2 * size + 1)
-    for i in range(start, stop):
-        signed[:] = 0.0
-        for r in range(rows):
-            turns, row = divmod(r - nodes[i, 0], rows)
-            lead = (-nodes[i, 1] - turns * shift) % columns
-            links, values = table[r], cardinal[row]
-            for c in range(columns - lead):
-                signed[np.uint64(size + links[c])] += values[np.uint64(c + lead)]
-            for c in range(lead):
-                signed[np.uint64(size + links[np.uint64(c + columns - lead)])] += values[c]
-        total = 0.0
-        for j in range(1, size + 1):
-            total += abs(signed[size + j] - signed[size - j])
-        out[i] = total

@@ -16,9 +16,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from fastlattice._kernels.fft.copies import Lines, line_address
+from fastlattice._kernels.fftw.plan import run_plan
 from fastlattice._kernels.jit import Constant, constant_in, inline, value_of
 from fastlattice._kernels.simd import CACHE_LINE, Vectors
-from fastlattice._kernels.steps import BACK, FRONT, Buffer, Tile, call_three, items_at, step
+from fastlattice._kernels.steps import BACK, FRONT, Buffer, Tile, items_at, step
 from fastlattice._support.checks import Array
 
 # A line's roots are products of a span of neighbouring ones with one for each such stretch. Fewest
@@ -73,8 +74,7 @@ class LongLines(NamedTuple):
     short transforms lie one more cache line apart than their length, to spread them over the cache.
     """
 
-    function: int
-    plan: int
+    plan: Array  # from `make_plan`
     source: Lines
     unit: int
     buffer: Buffer
@@ -325,9 +325,7 @@ def long_lines(own: LongLines, tile: Tile) -> int:
             source, target = items_at(line + at, one), items_at(cut + at, one)
             turns = items_at(np.int64(own.turns.ctypes.data) + size * block * radix, one)
             _spanning_butterfly(source, target, turns, span, (following - line) // size, own.radix)
-        call_three(
-            own.function, own.plan, cut, tile.memory[own.buffer.slot] + k * own.buffer.pitch * size
-        )
+        run_plan(own.plan, cut, tile.memory[own.buffer.slot] + k * own.buffer.pitch * size)
     return 0
 
 

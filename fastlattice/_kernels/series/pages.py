@@ -4,6 +4,8 @@ A point's record is its z along each axis, and then the place of its window, in 
 steps share the signature of the FFT's, with the slots standing for what `visit` says.
 """
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +21,18 @@ from fastlattice._kernels.series.window_sums import (
     weigh_last,
 )
 from fastlattice._kernels.simd import CACHE_LINE, copy_items
-from fastlattice._kernels.steps import BACK, FRONT, SOURCE, TARGET, Tile, call_step, items_at, step
+from fastlattice._kernels.steps import (
+    BACK,
+    FRONT,
+    SOURCE,
+    TARGET,
+    BoundStep,
+    Tile,
+    address,
+    call_step,
+    items_at,
+    step,
+)
 from fastlattice._support.checks import Array
 
 PAGE = 32  # points filed, and weighed, together
@@ -131,3 +144,32 @@ def spread_patches(own: Weighing, tile: Tile) -> int:
         value = page.values[np.uint64(k * parts)], page.values[np.uint64(k * parts + parts - 1)]
         spread_patch(page.fine, place, page.weights, k * page.room, own.steps, own.form, value)
     return 0
+
+
+class Visitors:
+    """The steps above, bound to one window. Each is compiled when it is first wanted.
+
+    A `Visitor` is good for as long as this object lives.
+    """
+
+    def __init__(self, weighing: Weighing) -> None:
+        self.weighing = weighing
+        self._bound_steps: list[BoundStep] = []
+
+    def _visitor(self, bind: Callable[[Weighing], BoundStep]) -> Visitor:
+        bound = bind(self.weighing)
+        self._bound_steps.append(bound)
+        width = value_of.py_func(self.weighing.form.width)
+        return Visitor(bound.code, address(bound.packed), width, self.weighing.steps)
+
+    @cached_property
+    def patches(self) -> Visitor:
+        return self._visitor(read_patches)
+
+    @cached_property
+    def rows(self) -> Visitor:
+        return self._visitor(read_rows)
+
+    @cached_property
+    def spreading(self) -> Visitor:
+        return self._visitor(spread_patches)

@@ -7,6 +7,7 @@ Filing sorts in one pass. A tile's records fill a chain of pages, newest first. 
 place counts from its tile's corner. A frame of the fine grid is a flat array of reals.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from fastlattice._kernels.series.pages import (
     write_record,
 )
 from fastlattice._kernels.simd import CACHE_LINE, copy_items, prefetch, prefetch_far
-from fastlattice._kernels.steps import Tile, call_step, items_at
+from fastlattice._kernels.steps import Tile, address, call_step, items_at
 from fastlattice._support.checks import Array
 
 # Rounding grows with the length of a running sum, so a tile's points are added this many at a time.
@@ -33,7 +34,7 @@ _WORDS_PER_LINE = CACHE_LINE // 4
 _PAGES_AHEAD, _VALUES_AHEAD = 4, 64
 
 
-class Points(NamedTuple):
+class _Coordinates(NamedTuple):
     """For each axis, the address of the first coordinate, and the doubles from one to the next."""
 
     addresses: tuple[int, ...]
@@ -56,11 +57,35 @@ class Pages(NamedTuple):
     counts: Array  # and how many slots its pages have
 
 
-@kernel
-def file_points(
-    chart: Chart, points: Points, start: int, stop: int, tiling: Tiling, own: Weighing, pages: Pages
+def file_batch(
+    chart: Chart,
+    coordinates: Sequence[Array],
+    part: range,
+    tiling: Tiling,
+    weighing: Weighing,
+    pages: Pages,
 ) -> int:
-    """File points until the pages run out, and return the first that is left."""
+    """File a part of the points until the pages run out, and return the first that is left.
+
+    There is an aligned array of doubles for each axis. They are passed on as addresses and strides,
+    so that one compiled kernel serves arrays of every layout.
+    """
+    addresses = tuple(map(address, coordinates))
+    strides = tuple(axis.strides[0] // 8 for axis in coordinates)
+    points = _Coordinates(addresses, strides)
+    return int(_file_points(chart, points, part.start, part.stop, tiling, weighing, pages))
+
+
+@kernel
+def _file_points(
+    chart: Chart,
+    points: _Coordinates,
+    start: int,
+    stop: int,
+    tiling: Tiling,
+    own: Weighing,
+    pages: Pages,
+) -> int:
     slots, earlier, cursors = pages.slots, pages.earlier, pages.cursors
     records, steps = items_at(address_of(pages.records, 0), np.int32(0)), own.steps
     axes, counts = len(chart.origin), pages.counts

@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._kernels.jit import inline
 from fastlattice._kernels.steps import (
     BACK,
     FRONT,
+    SOURCE,
+    SPARE,
+    TARGET,
     Buffer,
     Tile,
-    call_step,
+    call_steps,
     call_three,
     items_at,
     step,
@@ -17,59 +21,78 @@ from fastlattice._kernels.steps import (
 from fastlattice._support.checks import Array
 
 
-class Term(NamedTuple):
-    """The address of a loop, and its three arguments."""
+class LoopCall(NamedTuple):
+    """A compiled loop, and its last two arguments."""
 
-    loop: int
-    places: Array
+    code: Array  # an address table of the loop alone
     nodes: int
-    context: Array
+    context: Array  # an address table of the clock and the failure record
 
 
-class Fusion(NamedTuple):
-    """Steps that take a tile's rows to the nodes, and back. Each frame has buffers of its own."""
+class WholeFrames(NamedTuple):
+    """A loop over frames that lie in memory."""
 
-    term: Term
-    down: Array
-    up: Array
-    inputs: int
-    outputs: int
+    call: LoopCall
+    frames: Array  # an address table of the frames that it reads, and then of those that it writes
+
+
+class FusedRows(NamedTuple):
+    """A loop over the rows of a tile, between the steps that take them to the nodes and back.
+
+    Each frame has a pair of buffers to itself, `buffer_bytes` after those of the frame before.
+    """
+
+    call: LoopCall
+    to_nodes: Array  # a step table
+    from_nodes: Array  # a step table, which starts from the front buffer
+    inputs: int  # the frames that the loop reads
+    outputs: int  # and those that it writes
     lines: int  # in a frame
     buffer_bytes: int
-    nodes: Buffer  # where `down` ends; `up` starts from the front one
+    nodes: Buffer  # where `to_nodes` leaves its rows
+
+
+@inline
+def _run_loop(call: LoopCall, frames: Array) -> None:
+    """Run the loop on the nodes that start at each of some addresses."""
+    context = np.int64(call.context.ctypes.data)
+    call_three(call.code[0, 0], np.int64(frames.ctypes.data), call.nodes, context)
 
 
 @step
-def apply_term(own: Term, tile: Tile) -> int:
-    call_three(
-        own.loop, np.int64(own.places.ctypes.data), own.nodes, np.int64(own.context.ctypes.data)
-    )
+def apply_term(settings: WholeFrames, tile: Tile) -> int:
+    _run_loop(settings.call, settings.frames)
     return 0
 
 
+@inline
+def _frame_tile(settings: FusedRows, tile: Tile, frame: int, buffer_number: int) -> Tile:
+    """Return the tile's rows in one frame, to be worked on in one pair of buffers."""
+    offset = buffer_number * settings.buffer_bytes
+    given = tile.memory
+    memory = given[SOURCE], given[TARGET], given[SPARE], given[FRONT] + offset, given[BACK] + offset
+    return Tile(frame * settings.lines + tile.first, tile.lines, 0, settings.nodes.pitch, memory)
+
+
 @step
-def fuse_term(own: Fusion, tile: Tile) -> int:
-    places, failed, memory = np.empty(own.inputs + own.outputs, np.int64), 0, tile.memory
-    line_bytes = own.nodes.pitch * items_at(0, own.nodes.one).itemsize
-    for k in range(len(places)):
-        places[k] = memory[own.nodes.slot if k < own.inputs else FRONT] + k * own.buffer_bytes
-    for k in range(len(places)):
-        if k == own.inputs:
-            for _ in range(tile.lines):
-                call_three(
-                    own.term.loop,
-                    np.int64(places.ctypes.data),
-                    own.term.nodes,
-                    np.int64(own.term.context.ctypes.data),
-                )
-                for i in range(len(places)):
-                    places[i] += line_bytes
-        steps, frame = (own.down, k) if k < own.inputs else (own.up, k - own.inputs)
-        front, back = memory[FRONT] + k * own.buffer_bytes, memory[BACK] + k * own.buffer_bytes
-        first = frame * own.lines + tile.first
-        inner = Tile(
-            first, tile.lines, 0, own.nodes.pitch, (memory[0], memory[1], memory[2], front, back)
-        )
-        for i in range(len(steps)):
-            failed |= call_step(steps[i, 0], steps[i, 1], inner)
+def fuse_term(settings: FusedRows, tile: Tile) -> int:
+    failed = 0
+    rows = np.empty(settings.inputs + settings.outputs, np.int64)  # each frame's current row
+    for k in range(len(rows)):
+        slot = settings.nodes.slot if k < settings.inputs else FRONT
+        rows[k] = tile.memory[slot] + k * settings.buffer_bytes
+
+    for frame in range(settings.inputs):
+        frame_tile = _frame_tile(settings, tile, frame, frame)
+        failed |= call_steps(settings.to_nodes, 0, len(settings.to_nodes), frame_tile)
+
+    line_bytes = settings.nodes.pitch * items_at(0, settings.nodes.one).itemsize
+    for _ in range(tile.lines):
+        _run_loop(settings.call, rows)
+        for k in range(len(rows)):
+            rows[k] += line_bytes
+
+    for frame in range(settings.outputs):
+        frame_tile = _frame_tile(settings, tile, frame, settings.inputs + frame)
+        failed |= call_steps(settings.from_nodes, 0, len(settings.from_nodes), frame_tile)
     return failed

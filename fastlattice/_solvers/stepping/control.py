@@ -208,7 +208,7 @@ class AdaptiveSteps:
     ) -> None:
         self._stepper = stepper
         self._stops = stops
-        self._ladder = _Ladder(limits, stepper.scheme.ORDER)
+        self._ladder = _Ladder(limits, stepper.scheme.order)
         self._first_step = self._ladder.size
         self._judge = _Judge(stepper, tolerance)
         self._longer_rejection: Trial | None = None

@@ -1,4 +1,4 @@
-"""An equation's symbols as tables on the kept modes, and its nonlinear term as actions."""
+"""An equation's symbols as tables on the kept modes, and its nonlinear term as operations."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,17 +8,14 @@ import numpy as np
 
 from fastlattice._geometry.grid import Grid
 from fastlattice._kernels.simd import aligned
-from fastlattice._kernels.solvers.fused import CHUNK, Sum, weighted_sum
 from fastlattice._solvers.stepping.modes import Modes, PeriodicModes, TriangleModes
 from fastlattice._solvers.stepping.pointwise import CompiledTerm, Pointwise
 from fastlattice._solvers.stepping.rates import CoupledRates, Rates, ScalarRates
 from fastlattice._solvers.symbols import Multiplier, SpectralGrid, Symbol
 from fastlattice._support.checks import Array, as_floating, as_positive, warn
 from fastlattice._support.fields import as_fields
-from fastlattice._transforms.program import address
-from fastlattice._transforms.script import Action, Call, lone_step
+from fastlattice._transforms import Operation, ScaledModes, weighted_sum
 
-_CHUNKS_PER_TILE = 16
 # The 32 digits of a coupling's exponential leave 8 for a conserved sum after this many e-foldings.
 _MOST_EXCHANGE = 1e24
 # A conserved sum may drift by this share, which leaves it those 8 digits.
@@ -78,18 +75,6 @@ def for_each_component(table: Array, lead: tuple[int, ...], name: str) -> Array:
             "them as [[a], [b]] for the first axis or as [[a, b]] for the last"
         )
     return readings[0]
-
-
-def summing(target: Array, terms: Sequence[tuple[Array, Array]]) -> Action:
-    """Return the action that sums tables, (rows, columns, modes), each times an array of modes."""
-    like = np.result_type(*(table for table, _ in terms)).kind == "c"
-    assert all(table.dtype == (target if like else target.real).dtype for table, _ in terms)
-    places = np.array([[address(own) for own in term] for term in terms])
-    rows, _, count = terms[0][0].shape
-    most = float(np.finfo(target.dtype).max) / (8 * target.size or 1)  # bounds the node values
-    step = weighted_sum(Sum(target.reshape(rows, count), places, terms[0][0].dtype.type(1), most))
-    program = lone_step(step, -(-count // CHUNK), _CHUNKS_PER_TILE, target.nbytes, keep=terms)
-    return Call(program, target, target, 1)
 
 
 class Equation:
@@ -188,7 +173,7 @@ class Equation:
                 f"a symbol in `{name}` would make the real field complex, as its values at k and "
                 "-k are not conjugate; mend it, or make u0 complex"
             )
-        table = self.modes.packed(multiplier)
+        table = self.modes.gains(multiplier)
         if self.modes.dtype.kind == "f":
             table = table.real
         table = for_each_component(table, self._lead if lead is None else lead, name)
@@ -252,23 +237,37 @@ class Equation:
 
         return call
 
-    def force(self, state: Array, force: Array, clock: Array) -> list[Action]:
-        """Return the actions that take N of a state, at the time that `clock` then holds."""
-        given, before = state, list[Action]()
+    def force(self, state: Array, force: Array, clock: Array) -> list[Operation]:
+        """Return the operations that set `force` to N(`state`), at the time in `clock`.
+
+        N(u) = Σ_k output_k × analysis(f_k(synthesis(input_1 × u), synthesis(input_2 × u), ...)),
+
+        where f is the user's function, and the inputs and outputs are multipliers.
+        """
+        before: list[Operation] = []
+        input_modes = state
         if len(self._inputs) > 1 or self._inputs[0] is not None:
-            given, one = self._given, self.narrowed([self._table(1, "inputs")])[0]
-            pairs = zip(given, self._inputs, strict=True)
-            before = [summing(own, [(one if gain is None else gain, state)]) for own, gain in pairs]
-        found, after = force, list[Action]()
+            input_modes = self._given
+            identity = self.narrowed([self._table(1, "inputs")])[0]
+            for target, gains in zip(input_modes, self._inputs, strict=True):
+                term = ScaledModes(identity if gains is None else gains, state)
+                before.append(weighted_sum(target, [term]))
+
+        after: list[Operation] = []
+        output_modes = force
         if self._outputs:
-            found, after = (
-                self._found,
-                [summing(force, list(zip(self._outputs, self._found, strict=True)))],
-            )
+            output_modes = self._found
+            after.append(weighted_sum(force, list(map(ScaledModes, self._outputs, output_modes))))
+
+        transform = self.modes.transform
         if self._compiled is not None:
-            return [*before, *self.modes.through(self._compiled, given, found, clock), *after]
-        there, back = (
-            self.modes.synthesis(given, self._arguments),
-            self.modes.analysis(self._results, found),
-        )
-        return [*before, *there, self._in_python(clock), *back, *after]
+            middle = transform.through_term(
+                self._compiled.reading(clock), input_modes, output_modes
+            )
+        else:
+            middle = [
+                *transform.synthesis(input_modes, self._arguments),
+                self._in_python(clock),
+                *transform.analysis(self._results, output_modes),
+            ]
+        return [*before, *middle, *after]

@@ -11,6 +11,8 @@ from fastlattice._solvers.stepping.control import AdaptiveSteps, StepLimits, Tol
 from fastlattice._solvers.stepping.equation import Equation, Terms, for_each_component
 from fastlattice._solvers.stepping.pointwise import Pointwise
 from fastlattice._solvers.stepping.run import Evolution, Run
+from fastlattice._solvers.stepping.scheme import Scheme
+from fastlattice._solvers.stepping.schemes import SCHEMES
 from fastlattice._solvers.stepping.snapshots import Snapshots, at_nearest_steps, snapshot_times
 from fastlattice._solvers.stepping.stepper import Stepper
 from fastlattice._solvers.symbols import Data, SpectralGrid, Symbol, check_spectral, node_values
@@ -20,8 +22,6 @@ from fastlattice._support.threads import worker_count
 
 # Two ways through a step differ by up to this many roundings.
 _ROUNDINGS = 8
-# An adaptive step samples N at this many intervals.
-_SAMPLES_PER_STEP = 4
 # By default, an N that depends on time is sampled every dt, but not more often than this in a run.
 _SAMPLES_PER_RUN = 1000
 
@@ -57,9 +57,11 @@ def _tolerance(tol: Any, atol: Any, lead: tuple[int, ...], dtype: np.dtype) -> T
     return Tolerance(relative, for_each_component(absolute[..., None], lead, "atol").ravel())
 
 
-def _longest_step(max_step: Any, dt: float, duration: float, terms: Terms) -> float:
+def _longest_step(max_step: Any, dt: float, duration: float, terms: Terms, scheme: Scheme) -> float:
     if max_step is None and terms.with_time:
-        longest = _SAMPLES_PER_STEP * max(dt, duration / _SAMPLES_PER_RUN)
+        # An adaptive step is two half steps, so it samples N twice as often as the scheme does.
+        samples_per_step = 2 / scheme.longest_gap
+        longest = samples_per_step * max(dt, duration / _SAMPLES_PER_RUN)
     elif max_step is None or (np.ndim(max_step) == 0 and max_step == math.inf):
         longest = math.inf
     else:
@@ -181,7 +183,8 @@ def evolve(
         raise ValueError(f"t is the time to reach, so it must not be before {start:g}, as {t:g} is")
     terms = Terms(linear, nonlinear, inputs, outputs, coupling, noise, with_time, dealias)
     tolerance = _tolerance(tol, atol, first.shape[: -len(grid.shape)], first.dtype)
-    limits = StepLimits(dt, _longest_step(max_step, dt, t - start, terms))
+    scheme = SCHEMES[0]
+    limits = StepLimits(dt, _longest_step(max_step, dt, t - start, terms, scheme))
     times = snapshot_times(snapshots, start, t)
     threads = worker_count(workers)
 
@@ -189,7 +192,7 @@ def evolve(
     try:
         equation = Equation(grid, first, terms)
         equation.check_stiffness(t - start)
-        stepper = Stepper(equation, first, start, np.random.default_rng(rng), threads)
+        stepper = Stepper(scheme, equation, first, start, np.random.default_rng(rng), threads)
         steps: Iterable[None]
         if tolerance is None:
             count = math.ceil((t - start) / min(limits) * (1 - 1e-12))

@@ -16,6 +16,7 @@ from fastlattice._kernels.solvers.term_loops import (
     compile_loop,
 )
 from fastlattice._support.checks import Array
+from fastlattice._transforms import NodeTerm
 
 # A term keeps this many compiled loops, for different types and values of its parameters.
 _KEPT_LOOPS = 16
@@ -54,13 +55,9 @@ class CompiledTerm:
         self._width = signature.components if loop.takes_tuples else 1
         self._failure = np.zeros(FAILURE_ARGUMENTS + signature.inputs * self._width, complex)
 
-    @property
-    def address(self) -> int:
-        return int(self._loop.code.address)
-
-    def context(self, clock: Array) -> Array:
-        """Return the loop's third argument, for the time in the first entry of `clock`."""
-        return np.array([clock.ctypes.data, self._failure.ctypes.data], np.int64)
+    def reading(self, clock: Array) -> NodeTerm:
+        """Return the term, with the first entry of `clock` as its time."""
+        return NodeTerm(self._loop, clock, self._failure)
 
     def raise_pending(self) -> None:
         """If the loop has met an exception, have the plain function raise it."""

@@ -7,7 +7,7 @@ the shape (rows, columns, modes).
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
@@ -23,13 +23,6 @@ _SERIES_RADIUS = 1.5
 _SERIES_TERMS = 26
 # Within a radius of 1, this many reach the rounding of double-double arithmetic.
 _WIDE_SERIES_TERMS = 30
-
-
-class Stage(NamedTuple):
-    """A sum: a table times the state, and others times each N so far."""
-
-    state: Array
-    forces: Sequence[Array | None]
 
 
 class Rates(Protocol):

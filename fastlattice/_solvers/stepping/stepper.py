@@ -1,16 +1,14 @@
 """Steps of a scheme on an equation, and estimates of their errors."""
 
 import functools
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._solvers.stepping import etdrk4
-from fastlattice._solvers.stepping.equation import Equation, summing
-from fastlattice._solvers.stepping.rates import Stage
+from fastlattice._solvers.stepping.equation import Equation
+from fastlattice._solvers.stepping.scheme import Scheme, Stage
 from fastlattice._support.checks import Array
-from fastlattice._transforms.script import Action, Script
+from fastlattice._transforms import Chain, Operation, ScaledModes, weighted_sum
 
 # A second thread gains from a field of this size on.
 _THREADED_BYTES = 2**21
@@ -42,12 +40,12 @@ class Stepper:
 
     def __init__(
         self,
+        scheme: Scheme,
         equation: Equation,
         u0: Array,
         start: float,
         rng: np.random.Generator,
         workers: int,
-        scheme: ModuleType = etdrk4,
     ) -> None:
         self.scheme = scheme
         self.now = Moment(0, 0, start)
@@ -57,19 +55,21 @@ class Stepper:
         # Memory is only taken up by those that get used.
         self._states = [equation.new() for _ in range(_PERTURBED + 1)]
         self._stage_state = equation.new()
-        self._forces = [equation.new() for _ in scheme.TIMES]
-        self._stage_fractions = np.array(scheme.TIMES)
-        self._clock = np.zeros(len(scheme.TIMES))
+        self._forces = [equation.new() for _ in scheme.times]
+        self._stage_froperations = np.array(scheme.times)
+        self._clock = np.zeros(len(scheme.times))
         self._stages = functools.lru_cache(maxsize=4)(self._new_stages)
-        self._script = functools.lru_cache(maxsize=8)(self._new_script)
+        self._chain = functools.lru_cache(maxsize=8)(self._new_chain)
         self._noise = functools.lru_cache(maxsize=4)(self._new_noise)
         self._forcing = functools.cache(self._new_forcing)
         self._syntheses = [
-            Script(equation.modes.synthesis(state, equation.field), self._workers)
+            Chain(equation.modes.transform.synthesis(state, equation.field), self._workers)
             for state in self._states[:2]
         ]
         equation.field[...] = u0
-        Script(equation.modes.analysis(equation.field, self._states[0]), self._workers).run()
+        Chain(
+            equation.modes.transform.analysis(equation.field, self._states[0]), self._workers
+        ).run()
 
     def close(self) -> None:
         """Free the arrays now. The caches refer back to this object, so they would linger."""
@@ -98,7 +98,7 @@ class Stepper:
             return None
         # By Richardson's rule the error is the gap over 2^p - 1, and stiffness can cost an order.
         gaps = self._distances(_WHOLE_STEP, current ^ 1)
-        errors = gaps / max(2 ** (self.scheme.ORDER - 1) - 1, 1)
+        errors = gaps / max(2 ** (self.scheme.order - 1) - 1, 1)
         sizes = self._equation.modes.sizes
         return Trial(h, errors, sizes(self._states[current]), sizes(self._states[current ^ 1]))
 
@@ -138,14 +138,16 @@ class Stepper:
 
     def _advance(self, time: float, h: float, source: int, target: int) -> bool:
         if self._equation.timed:
-            self._clock[:] = time + h * self._stage_fractions
-        if self._script(h, source, target).run():
+            self._clock[:] = time + h * self._stage_froperations
+        if self._chain(h, source, target).run():
             return True
         self._equation.raise_pending()
         return False
 
     def _new_stages(self, h: float) -> list[Stage]:
         stages = self.scheme.stages(self._equation.rates, h)
+        # A sum can use only the N that have been evaluated before it.
+        assert [len(stage.forces) for stage in stages] == list(range(1, len(self._forces) + 1))
         tables = [
             table for stage in stages for table in (stage.state, *stage.forces) if table is not None
         ]
@@ -155,29 +157,31 @@ class Stepper:
             for stage in stages
         ]
 
-    def _new_forcing(self, number: int, source: int) -> list[Action]:
-        """Return the actions that take a stage's N. Only the first stage reads the source."""
+    def _new_forcing(self, number: int, source: int) -> list[Operation]:
+        """Return the operations that take a stage's N. Only the first stage reads the source."""
         state = self._stage_state if number else self._states[source]
         return self._equation.force(state, self._forces[number], self._clock[number:])
 
-    def _new_script(self, h: float, source: int, target: int) -> Script:
+    def _new_chain(self, h: float, source: int, target: int) -> Chain:
         stages = self._stages(h)
         operands = [self._states[source], *self._forces]
-        actions = []
+        operations = []
         for number, stage in enumerate(stages):
             pairs = zip([stage.state, *stage.forces], operands, strict=False)
-            terms = [(table, operand) for table, operand in pairs if table is not None]
+            terms = [ScaledModes(table, operand) for table, operand in pairs if table is not None]
             is_last = number + 1 == len(stages)
-            actions += self._forcing(number, 0 if number else source)
-            actions.append(summing(self._states[target] if is_last else self._stage_state, terms))
-        actions += self._equation.modes.tidying(self._states[target])
-        return Script(actions, self._workers)
+            operations += self._forcing(number, 0 if number else source)
+            operations.append(
+                weighted_sum(self._states[target] if is_last else self._stage_state, terms)
+            )
+        operations += self._equation.modes.transform.cleaning(self._states[target])
+        return Chain(operations, self._workers)
 
-    def _new_noise(self, h: float) -> Script:
-        """Return the script from white noise at the nodes to a step's noise, in the first force."""
+    def _new_noise(self, h: float) -> Chain:
+        """Return the chain from white noise at the nodes to a step's noise, in the first force."""
         equation = self._equation
         assert equation.noise is not None
         spread = equation.narrowed([equation.rates.spread(h, equation.noise)])[0]
-        analysis = equation.modes.analysis(equation.field, self._stage_state)
-        shaping = summing(self._forces[0], [(spread, self._stage_state)])
-        return Script([*analysis, shaping], self._workers)
+        analysis = equation.modes.transform.analysis(equation.field, self._stage_state)
+        shaping = weighted_sum(self._forces[0], [ScaledModes(spread, self._stage_state)])
+        return Chain([*analysis, shaping], self._workers)

@@ -9,11 +9,8 @@ and, with each φ taken at hL, ends at
     exp(hL) u + h (φ_1 - 3φ_2 + 4φ_3) N(u) + h (2φ_2 - 4φ_3) (N(a) + N(b)) + h (4φ_3 - φ_2) N(c).
 """
 
-from fastlattice._solvers.stepping.rates import Rates, Stage, product
-
-ORDER = 4
-#: When in a step each N is taken.
-TIMES = 0.0, 0.5, 0.5, 1.0
+from fastlattice._solvers.stepping.rates import Rates, product
+from fastlattice._solvers.stepping.scheme import Scheme, Stage
 
 
 def stages(rates: Rates, h: float) -> list[Stage]:
@@ -30,3 +27,6 @@ def stages(rates: Rates, h: float) -> list[Stage]:
         Stage(exp_full, [product(exp_half, q) - q, None, 2 * q]),
         Stage(exp_full, [start_weight, midpoint_weight, midpoint_weight, end_weight]),
     ]
+
+
+SCHEME = Scheme(order=4, times=(0.0, 0.5, 0.5, 1.0), stages=stages)

@@ -1,0 +1,117 @@
+"""The steps that transform each column of a tile.
+
+A column of N = radix × M numbers is cut as a line is in `along_lines.py`, but whole lines take the
+place of numbers, so every operation is a vector one. A stage of butterflies combines the lines
+m + M s. They are loaded next to one another, in the `interleaved` order, and the results then land
+in their natural order. The inverse takes the same steps backwards.
+"""
+
+import numpy as np
+
+from fastlattice._kernels.fft import twiddles
+from fastlattice._kernels.fftw.problem import Axis, Problem
+from fastlattice._support.checks import Array
+from fastlattice._transforms.bluestein import convolution_tables
+from fastlattice._transforms.passes import Pass, compiled_radix
+from fastlattice._transforms.radices import (
+    column_order,
+    column_radices,
+    interleaved,
+    needs_convolution,
+)
+from fastlattice._transforms.roots import unit_roots
+
+# FFTW's vectors hold up to this many bytes.
+_VECTOR_BYTES = 32
+
+
+def transform_across_lines(target: Pass, length: int, forward: bool) -> None:
+    """Add a transform of each column, whose nodes and frequencies are in their `column_order`."""
+    if needs_convolution(length):
+        _convolve(target, length, forward)
+        return
+    first_radix, second_radix = column_radices(length)
+    remaining = length // first_radix
+
+    def first_stage() -> None:
+        # The lines are interleaved for the second stage too, so the m come in its order.
+        m = interleaved(remaining, second_radix)
+        _stage(target, m, length, first_radix, forward, apart=1, width=target.width)
+
+    def second_stage() -> None:
+        m = np.arange(remaining // second_radix)
+        _stage(target, m, remaining, second_radix, forward, apart=first_radix, width=target.width)
+
+    def codelets() -> None:
+        short_transforms(target, length, first_radix * second_radix, forward)
+
+    parts = [first_stage, second_stage, codelets]
+    for add_part in parts if forward else reversed(parts):
+        add_part()
+
+
+def butterflies(target: Pass, length: int, radix: int, forward: bool, width: int = 0) -> None:
+    """Add the one radix stage of a transform of `length` lines, on their first `width` reals."""
+    m = np.arange(length // radix)
+    _stage(target, m, length, radix, forward, apart=1, width=width or target.width)
+
+
+def _stage(
+    target: Pass, m: Array, length: int, radix: int, forward: bool, *, apart: int, width: int
+) -> None:
+    """Add butterflies on lines that are `apart`. Output r of the one for m is turned by w^(m r)."""
+    if radix == 1:
+        return
+    sign = -1 if forward else 1
+    turns = target.table(unit_roots(sign * np.outer(m, np.arange(radix)), length))
+    settings = twiddles.Butterflies(
+        target.buffer, width, turns, compiled_radix(radix, forward), apart
+    )
+    target.add(twiddles.butterflies(settings))
+
+
+def short_transforms(target: Pass, length: int, radix: int, forward: bool, width: int = 0) -> None:
+    """Add FFTW's part of a transform of `length` lines, whose butterflies have this radix in all.
+
+    That is `radix` transforms of each column, each of which takes every radix-th line.
+    """
+    line_stride = target.pitch // 2
+    columns = (width or target.width) // 2
+    # Whole vectors are quicker than an odd column, and the extra columns are only padding.
+    per_vector = _VECTOR_BYTES // (2 * target.real_bytes)
+    columns = min(columns + -columns % per_vector, line_stride)
+    problem = Problem(
+        kind="fft" if forward else "ifft",
+        single=target.single,
+        along=Axis(length // radix, radix * line_stride, radix * line_stride),
+        across=(Axis(radix, line_stride, line_stride), Axis(columns, 1, 1)),
+        in_place=True,
+    )
+    target.fftw(problem, length, target.buffered_lines(length))
+
+
+def _convolve(target: Pass, length: int, forward: bool) -> None:
+    """Add a transform by Bluestein's method. The tile has lines of zeros as its padding."""
+    nodes = column_order(length).nodes
+    padded = len(nodes)
+    tables = convolution_tables(length, padded, length, forward)
+    chirp = tables.chirp[nodes] * (nodes >= 0)
+    _multiply(target, chirp)
+    transform_across_lines(target, padded, forward=True)
+    _multiply(target, tables.response)
+    transform_across_lines(target, padded, forward=False)
+    _multiply(target, chirp)
+
+
+def _multiply(target: Pass, factors: Array) -> None:
+    """Add the product of each line with one of `factors`."""
+    settings = twiddles.Weigh(
+        source=target.buffered_lines(1),
+        unit=1,
+        buffer=target.buffer,
+        table=target.table(factors),
+        entries=len(factors),
+        padded=0,
+        by_lines=True,
+    )
+    target.add(twiddles.weigh(settings))

@@ -1,0 +1,191 @@
+"""The steps that transform each line of a tile.
+
+A complex line of N = radix × M numbers is cut by one stage of decimation in frequency. With
+w = exp(∓2πi / N),
+
+    X[radix k + r] = Σ_m w^(radix m k) · w^(m r) Σ_s x[m + M s] w^(M s r).
+
+The inner sums are our butterflies, and the outer ones are FFTW's transforms of length M.
+
+A real line of even length N is transformed as the N/2 complex numbers z_n = x_2n + i x_2n+1. Their
+transform Z is then untangled, with Z' for conj(Z[N/2 - k]):
+
+    X[k] = (Z[k] + Z') / 2 - i w^k (Z[k] - Z') / 2.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastlattice._kernels.fft import twiddles
+from fastlattice._kernels.fft.copies import Lines
+from fastlattice._kernels.fftw.plan import make_plan
+from fastlattice._kernels.fftw.problem import ALIGNMENT, Axis, Kind, Problem
+from fastlattice._support.checks import Array
+from fastlattice._transforms.bluestein import convolution_tables, padded_line_length
+from fastlattice._transforms.passes import Pass, compiled_radix
+from fastlattice._transforms.radices import line_radix, needs_convolution
+from fastlattice._transforms.roots import unit_roots
+
+
+class LineTransform(NamedTuple):
+    """What is done to each line."""
+
+    length: int  # the number of nodes
+    real: bool  # whether the nodes are real, so that only half of the spectrum is held
+    forward: bool
+
+    @property
+    def kind(self) -> Kind:
+        if self.real:
+            return "rfft" if self.forward else "irfft"
+        return "fft" if self.forward else "ifft"
+
+    @property
+    def frequencies(self) -> int:
+        return self.length // 2 + 1 if self.real else self.length
+
+
+class StridedRows(NamedTuple):
+    """Evenly spaced lines of an array, which FFTW can read where they are. Strides are in reals."""
+
+    slot: int
+    line_stride: int
+    unit_stride: int
+    frame_stride: int
+
+    def are_aligned(self, real_bytes: int) -> bool:
+        """Tell whether every line is aligned as FFTW needs, given that the first is."""
+        common = math.gcd(self.line_stride, self.unit_stride, self.frame_stride)
+        return common * real_bytes % ALIGNMENT == 0
+
+
+def line_pass(lines: int, unit: int, transform: LineTransform, single: bool) -> Pass:
+    """Return an empty pass whose buffers have room for a transform of each line."""
+    padded = padded_line_length(transform.length, transform.real)
+    return Pass(lines, unit, 2 * transform.frequencies, single, working_width=2 * padded)
+
+
+def transform_along_lines(
+    target: Pass, transform: LineTransform, unit: int, rows: StridedRows | None = None
+) -> None:
+    """Add a transform of each line, `unit` at a time. It reads `rows`, or else the buffer."""
+    if rows is None:
+        source = target.buffered_lines(unit)
+    else:
+        source = Lines(
+            slot=rows.slot,
+            line_step=rows.line_stride * target.real_bytes,
+            unit_step=rows.unit_stride * target.real_bytes,
+            units_per_frame=target.lines // unit,
+            frame_step=rows.frame_stride * target.real_bytes,
+        )
+    if not transform.real or transform.length % 2:
+        _transform_directly(target, transform, unit, source)
+        return
+    as_pairs = LineTransform(transform.length // 2, real=False, forward=transform.forward)
+    if transform.forward:
+        _transform_directly(target, as_pairs, unit, source)
+        _untangle(target, transform)
+    else:
+        _untangle(target, transform)
+        _transform_directly(target, as_pairs, unit, source)
+
+
+def _transform_directly(target: Pass, transform: LineTransform, unit: int, source: Lines) -> None:
+    """Add a transform of complex lines, or of real lines of odd length."""
+    if needs_convolution(transform.length):
+        _convolve(target, transform, unit, source)
+        return
+    radix = 1 if transform.real else line_radix(transform.length, target.single)
+    if radix > 1:
+        cut_lines(target, transform, radix, unit, source)
+        return
+    reals_per_input = 1 if transform.kind == "rfft" else 2
+    reals_per_output = 1 if transform.kind == "irfft" else 2
+    input_stride = source.line_step // (reals_per_input * target.real_bytes)
+    across = Axis(unit, input_stride, target.pitch // reals_per_output)
+    problem = Problem(transform.kind, target.single, Axis(transform.length, 1, 1), (across,))
+    target.fftw(problem, unit, source)
+
+
+def cut_lines(target: Pass, transform: LineTransform, radix: int, unit: int, source: Lines) -> None:
+    """Add a transform of complex lines, as butterflies and then `radix` short transforms."""
+    short_length = transform.length // radix
+    per_cache_line = target.reals_per_cache_line // 2
+
+    # The butterflies take the m a cache line at a time, and the last may overlap the one before.
+    starts = np.minimum(np.arange(0, short_length, per_cache_line), short_length - per_cache_line)
+    m = starts[:, None, None] + np.arange(per_cache_line)
+    r = np.arange(radix)[:, None]
+    sign = -1 if transform.forward else 1
+    turns = target.table(unit_roots(sign * m * r, transform.length))
+
+    # Short transform r writes its entry k to place radix k + r.
+    along = Axis(short_length, 1, radix)
+    across = Axis(radix, short_length + per_cache_line, 1)
+    settings = twiddles.LongLines(
+        plan=make_plan(Problem(transform.kind, target.single, along, (across,))),
+        source=source,
+        unit=unit,
+        buffer=target.buffer,
+        width=2 * transform.length,
+        turns=turns,
+        radix=compiled_radix(radix, transform.forward),
+    )
+    target.add(twiddles.long_lines(settings))
+
+
+def _untangle(target: Pass, transform: LineTransform) -> None:
+    """Add the step between the spectrum of a real line and that of its pairs."""
+    # The step works from both ends, and its last block may pass the middle.
+    k = np.arange(transform.length // 4 + target.reals_per_cache_line)
+    inverse_turns = 1j * unit_roots(k, transform.length)
+    turns = target.table(inverse_turns.conj() / 2 if transform.forward else inverse_turns)
+    settings = twiddles.Untangle(target.buffer, transform.length, turns, transform.forward)
+    target.add(twiddles.untangle(settings))
+
+
+def _convolve(target: Pass, transform: LineTransform, unit: int, source: Lines) -> None:
+    """Add a transform by Bluestein's method."""
+    inputs = transform.length if transform.forward else transform.frequencies
+    outputs = transform.frequencies if transform.forward else transform.length
+    padded = padded_line_length(transform.length, transform.real)
+    tables = convolution_tables(transform.length, padded, outputs, transform.forward)
+    first_chirp = tables.chirp[:inputs].copy()
+    if transform.kind == "irfft":
+        first_chirp[1:] *= 2  # Each of these frequencies also stands for its conjugate.
+
+    _multiply(target, first_chirp, source, unit, padded, from_reals=transform.kind == "rfft")
+    transform_along_lines(target, LineTransform(padded, real=False, forward=True), unit)
+    _multiply(target, tables.response, target.buffered_lines(1))
+    transform_along_lines(target, LineTransform(padded, real=False, forward=False), unit)
+    last_chirp = tables.chirp[:outputs]
+    _multiply(target, last_chirp, target.buffered_lines(1), to_reals=transform.kind == "irfft")
+
+
+def _multiply(
+    target: Pass,
+    factors: Array,
+    source: Lines,
+    unit: int = 1,
+    padded: int = 0,
+    *,
+    from_reals: bool = False,
+    to_reals: bool = False,
+) -> None:
+    """Add the product of each line with `factors`, followed by zeros up to `padded` entries."""
+    if from_reals or to_reals:
+        target.write_apart_from(source)
+    settings = twiddles.Weigh(
+        source=source,
+        unit=unit,
+        buffer=target.buffer,
+        table=target.table(factors),
+        entries=len(factors),
+        padded=padded,
+        from_reals=from_reals,
+        to_reals=to_reals,
+    )
+    target.add(twiddles.weigh(settings))
