@@ -5,38 +5,40 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._gradients.maps import Map, Product, Sampling, Transform
+from fastlattice._gradients.operations import FourierTransform, Operation, OperatorProduct, Sampling
 from fastlattice._solvers.symbols import SpectralGrid
 from fastlattice._support.checks import as_floating, is_lazy, unwrapped
 from fastlattice._support.extras import optional
 
 __all__ = ["apply", "evaluate", "fft", "ifft"]
 
-_jax, _core = optional("jax", "jax"), optional("jax.extend.core", "jax")
-_ad, _batching, _mlir = (
-    optional(f"jax.interpreters.{name}", "jax") for name in ("ad", "batching", "mlir")
-)
-# Its derivatives are maps of the same kind, so there are as many as are asked for.
+_jax = optional("jax", "jax")
+_core = optional("jax.extend.core", "jax")
+_ad = optional("jax.interpreters.ad", "jax")
+_batching = optional("jax.interpreters.batching", "jax")
+_mlir = optional("jax.interpreters.mlir", "jax")
+# The primitive of an `Operation`, y = A(p) x. With the slopes A_i = ∂A/∂p_i, its derivative is
+# dy = A dx + Σ_i dp_i A_i x. Each product is this primitive again, so every order follows.
 _linear = _core.Primitive("fastlattice")
 # The widest type that JAX has in either precision.
 _WORD = np.dtype(np.uint32)
 
 
-def _bound(map_: Map, x: Any, points: Any) -> Any:
-    return _linear.bind(x, points, map_=map_)
+def _bound(operation: Operation, x: Any, points: Any) -> Any:
+    return _linear.bind(x, points, operation=operation)
 
 
 @_linear.def_abstract_eval
-def _result(x: Any, points: Any, *, map_: Map) -> Any:
-    return _jax.core.ShapedArray(map_.batch(x) + map_.after, x.dtype)
+def _result(x: Any, points: Any, *, operation: Operation) -> Any:
+    return _jax.core.ShapedArray(operation.batch(x.shape) + operation.result_shape, x.dtype)
 
 
 @_linear.def_impl
-def _at_once(x: Any, points: Any, *, map_: Map) -> Any:
-    return _jax.device_put(map_(np.asarray(x), np.asarray(points)), may_alias=True)
+def _at_once(x: Any, points: Any, *, operation: Operation) -> Any:
+    return _jax.device_put(operation(np.asarray(x), np.asarray(points)), may_alias=True)
 
 
-def _compiled(x: Any, points: Any, *, map_: Map) -> Any:
+def _compiled(x: Any, points: Any, *, operation: Operation) -> Any:
     """Call back with the numbers' bits.
 
     Double precision may be enabled for one thread alone. The callback can run on another, where JAX
@@ -48,47 +50,57 @@ def _compiled(x: Any, points: Any, *, map_: Map) -> Any:
     def on_bits(value_bits: Any, point_bits: Any) -> Any:
         values = np.ascontiguousarray(value_bits).view(value_type)
         places = np.ascontiguousarray(point_bits).view(point_type)
-        return np.ascontiguousarray(map_(values, places)).view(_WORD)
+        return np.ascontiguousarray(operation(values, places)).view(_WORD)
 
-    *leading, length = map_.batch(x) + map_.after
+    *leading, length = operation.batch(x.shape) + operation.result_shape
     words = length * value_type.itemsize // _WORD.itemsize
     result = _jax.ShapeDtypeStruct((*leading, words), _WORD)
     return _jax.pure_callback(on_bits, result, x.view(_WORD), points.view(_WORD)).view(value_type)
 
 
-def _moved(moves: Any, x: Any, points: Any, *, map_: Map) -> Any:
-    pairs = zip(map_.slopes(), moves.T.astype(x.dtype), strict=True)
-    if map_.backward:
+def _changed(change: Any, x: Any, points: Any, *, operation: Operation) -> Any:
+    """Return A dx."""
+    return _bound(operation, change, points)
+
+
+def _moved(moves: Any, x: Any, points: Any, *, operation: Operation) -> Any:
+    """Return Σ_i dp_i A_i x, or for an adjoint Σ_i A_iᴴ (dp_i x)."""
+    pairs = zip(operation.slopes(), moves.T.astype(x.dtype), strict=True)
+    if operation.is_adjoint:
         return sum(_bound(slope, x * move, points) for slope, move in pairs)
     return sum(_bound(slope, x, points) * move for slope, move in pairs)
 
 
-def _transposed(pull: Any, x: Any, points: Any, *, map_: Map) -> tuple[Any, None]:
+def _transposed(pull: Any, x: Any, points: Any, *, operation: Operation) -> tuple[Any, None]:
+    """Return Aᵀ y = conj(Aᴴ conj(y)), since JAX transposes without conjugating."""
     pull = _ad.instantiate_zeros(pull)
-    return _jax.numpy.conj(_bound(map_.adjoint, _jax.numpy.conj(pull), points)), None
+    return _jax.numpy.conj(_bound(operation.adjoint, _jax.numpy.conj(pull), points)), None
 
 
 @functools.partial(_jax.jit, static_argnums=0)
-def _pair_by_pair(map_: Map, x: Any, points: Any) -> Any:
-    return _jax.lax.map(lambda pair: _bound(map_, *pair), (x, points))
+def _pair_by_pair(operation: Operation, x: Any, points: Any) -> Any:
+    return _jax.lax.map(lambda pair: _bound(operation, *pair), (x, points))
 
 
 def _batched(
-    given: tuple[Any, Any], axes: tuple[int | None, int | None], *, map_: Map
+    given: tuple[Any, Any], axes: tuple[int | None, int | None], *, operation: Operation
 ) -> tuple[Any, int]:
-    x, points = (
-        each if axis is None else _jax.numpy.moveaxis(each, axis, 0)
-        for each, axis in zip(given, axes, strict=True)
-    )
-    if axes[1] is None:
-        return _bound(map_, x, points), 0
-    x = _jax.numpy.broadcast_to(x, (len(points), *x.shape)) if axes[0] is None else x
-    return _pair_by_pair(map_, x, points), 0
+    x, points = given
+    x_axis, points_axis = axes
+    if x_axis is not None:
+        x = _jax.numpy.moveaxis(x, x_axis, 0)
+    if points_axis is None:
+        return _bound(operation, x, points), 0
+    points = _jax.numpy.moveaxis(points, points_axis, 0)
+    if x_axis is None:
+        x = _jax.numpy.broadcast_to(x, (len(points), *x.shape))
+    return _pair_by_pair(operation, x, points), 0
 
 
 _mlir.register_lowering(_linear, _mlir.lower_fun(_compiled, multiple_results=False), platform="cpu")
-_ad.defjvp(_linear, lambda change, x, points, map_: _bound(map_, change, points), _moved)
-_ad.primitive_transposes[_linear], _batching.primitive_batchers[_linear] = _transposed, _batched
+_ad.defjvp(_linear, _changed, _moved)
+_ad.primitive_transposes[_linear] = _transposed
+_batching.primitive_batchers[_linear] = _batched
 
 
 def _array(given: Any, name: str, as_complex: bool = False) -> Any:
@@ -124,11 +136,11 @@ def evaluate(grid: SpectralGrid, values: Any, points: Any, tol: float | None = N
     >>> round(slope[1].item() / np.pi, 4)
     2.0
     """
-    x, places = _array(values, "values"), _array(points, "points")
-    map_ = Sampling.of(grid, places.shape, tol)
-    return _bound(map_, x, places.reshape(-1, places.shape[-1])).reshape(
-        map_.batch(x) + places.shape[:-1]
-    )
+    x = _array(values, "values")
+    places = _array(points, "points")
+    operation = Sampling.of(grid, places.shape, tol)
+    result = _bound(operation, x, places.reshape(-1, places.shape[-1]))
+    return result.reshape(operation.batch(x.shape) + places.shape[:-1])
 
 
 def fft(grid: SpectralGrid, values: Any) -> Any:
@@ -140,7 +152,7 @@ def fft(grid: SpectralGrid, values: Any) -> Any:
     >>> fl.jax.fft(fl.square_square(1), np.ones((2, 2)))[0, 0].item()
     (4+0j)
     """
-    return _bound(Transform.of(grid, False), _array(values, "values", True), np.empty(0))
+    return _bound(FourierTransform.of(grid, False), _array(values, "values", True), np.empty(0))
 
 
 def ifft(grid: SpectralGrid, spectrum: Any) -> Any:
@@ -152,7 +164,7 @@ def ifft(grid: SpectralGrid, spectrum: Any) -> Any:
     >>> fl.jax.ifft(fl.square_square(1), np.ones((2, 2)))[0, 0].item()
     (1+0j)
     """
-    return _bound(Transform.of(grid, True), _array(spectrum, "spectrum", True), np.empty(0))
+    return _bound(FourierTransform.of(grid, True), _array(spectrum, "spectrum", True), np.empty(0))
 
 
 def apply(operator: Any, x: Any) -> Any:
@@ -165,5 +177,5 @@ def apply(operator: Any, x: Any) -> Any:
     >>> round(fl.jax.apply(fixed, np.ones(4)).item(), 5)
     1.0
     """
-    map_ = Product.of(operator)
-    return _bound(map_, _array(x, "x", map_.is_complex), np.empty(0))
+    operation = OperatorProduct.of(operator)
+    return _bound(operation, _array(x, "x", operation.is_complex), np.empty(0))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._gradients.maps import Map, Product, Sampling, Transform
+from fastlattice._gradients.operations import FourierTransform, Operation, OperatorProduct, Sampling
 from fastlattice._solvers.symbols import SpectralGrid
 from fastlattice._support.checks import as_floating
 from fastlattice._support.extras import optional
@@ -16,14 +16,14 @@ __all__ = ["apply", "evaluate", "fft", "ifft"]
 _torch = optional("torch", "torch")
 _Function: Any = _torch.autograd.Function
 _forward_ad = _torch.autograd.forward_ad
-# A traced graph can hold a name but not a map, so the maps that were traced are kept here.
-_traced_maps: dict[str, Map] = {}
-_traced_names: dict[Map, str] = {}
+# A traced graph can hold a name but not an operation, so those that were traced are kept here.
+_traced_operations: dict[str, Operation] = {}
+_traced_names: dict[Operation, str] = {}
 
 
-def _computed(map_: Map, x: Any, points: Any) -> Any:
+def _computed(operation: Operation, x: Any, points: Any) -> Any:
     given = x.numpy(force=True)
-    result = map_(given, points.numpy(force=True))
+    result = operation(given, points.numpy(force=True))
     is_shared = np.may_share_memory(result, given) or not result.flags.writeable
     is_reversed = min(result.strides, default=0) < 0
     return _torch.from_numpy(result.copy() if is_shared or is_reversed else result)
@@ -34,13 +34,13 @@ def _computed(map_: Map, x: Any, points: Any) -> Any:
 )
 def _traceable(name: str, x: Any, points: Any) -> Any:
     """A tracer records an operator, whereas it would take NumPy's result for a constant."""
-    return _computed(_traced_maps[name], x, points).contiguous()
+    return _computed(_traced_operations[name], x, points).contiguous()
 
 
 @_traceable.register_fake
 def _traced_result(name: str, x: Any, points: Any) -> Any:
-    map_ = _traced_maps[name]
-    return x.new_empty((*x.shape[: -len(map_.before)], *map_.after))
+    operation = _traced_operations[name]
+    return x.new_empty((*x.shape[: -len(operation.argument_shape)], *operation.result_shape))
 
 
 def _is_traced() -> bool:
@@ -50,43 +50,39 @@ def _is_traced() -> bool:
 
 
 class _Linear(_Function):
-    """Its derivatives are maps of the same kind, so there are as many as are asked for."""
+    """The autograd function of an `Operation`, y = A(p) x, with the slopes A_i = ∂A/∂p_i.
+
+    forward mode:  dy = A dx + Σ_i dp_i A_i x
+    reverse mode:  x̄ = Aᴴ ȳ,  p̄_i = Re(conj(ȳ) A_i x), summed over the frames
+
+    Each product in these is an operation too, so derivatives of every order follow.
+    """
 
     @staticmethod
-    def forward(map_: Map, x: Any, points: Any) -> Any:
+    def forward(operation: Operation, x: Any, points: Any) -> Any:
         if not _is_traced():
-            return _computed(map_, x, points)
-        name = _traced_names.setdefault(map_, uuid.uuid4().hex)
-        _traced_maps[name] = map_
+            return _computed(operation, x, points)
+        name = _traced_names.setdefault(operation, uuid.uuid4().hex)
+        _traced_operations[name] = operation
         return _traceable(name, x, points)
 
     @staticmethod
     def setup_context(context: Any, inputs: tuple[Any, ...], output: Any) -> None:
-        context.map = inputs[0]
+        context.operation = inputs[0]
         context.set_materialize_grads(False)
         context.save_for_backward(*inputs[1:])
         context.save_for_forward(*inputs[1:])
 
     @staticmethod
     def backward(context: Any, pull: Any) -> tuple[Any, ...]:
-        map_, (x, points), (_, for_x, for_points) = (
-            context.map,
-            context.saved_tensors,
-            context.needs_input_grad,
-        )
+        operation = context.operation
+        x, points = context.saved_tensors
+        _, needs_x, needs_points = context.needs_input_grad
         if pull is None:
             return None, None, None
-        on_points = None
-        if for_points:
-            at_nodes, at_points = (pull, x) if map_.backward else (x, pull)
-            slopes = (map_.adjoint if map_.backward else map_).slopes()
-            products = (
-                (at_points.conj() * _Linear.apply(each, at_nodes, points)).real for each in slopes
-            )
-            on_points = _torch.stack([each.sum_to_size(len(points)) for each in products], -1).to(
-                points.dtype
-            )
-        return None, _Linear.apply(map_.adjoint, pull, points) if for_x else None, on_points
+        on_points = _pull_on_points(operation, x, points, pull) if needs_points else None
+        on_x = _Linear.apply(operation.adjoint, pull, points) if needs_x else None
+        return None, on_x, on_points
 
     @staticmethod
     def jvp(context: Any, _: None, change: Any, moves: Any) -> Any:
@@ -94,11 +90,11 @@ class _Linear(_Function):
         # derivative. With it on, the tangents of this derivative have to be left behind.
         with _forward_ad._set_fwd_grad_enabled(True):
             x, points = (_forward_ad.unpack_dual(saved).primal for saved in context.saved_tensors)
-            map_ = context.map
-            total = 0 if change is None else _Linear.apply(map_, change, points)
-            for axis, slope in enumerate([] if moves is None else map_.slopes()):
+            operation = context.operation
+            total = 0 if change is None else _Linear.apply(operation, change, points)
+            for axis, slope in enumerate([] if moves is None else operation.slopes()):
                 move = moves[:, axis].to(x.dtype)
-                if map_.backward:
+                if operation.is_adjoint:
                     total = total + _Linear.apply(slope, x * move, points)
                 else:
                     total = total + _Linear.apply(slope, x, points) * move
@@ -106,13 +102,25 @@ class _Linear(_Function):
 
     @staticmethod
     def vmap(
-        batch: Any, axes: tuple[int | None, ...], map_: Map, x: Any, points: Any
+        batch: Any, axes: tuple[int | None, ...], operation: Operation, x: Any, points: Any
     ) -> tuple[Any, int]:
-        x = x.expand(batch.batch_size, *x.shape) if axes[1] is None else x.movedim(axes[1], 0)
-        if axes[2] is None:
-            return _Linear.apply(map_, x, points), 0
-        pairs = zip(x, points.movedim(axes[2], 0), strict=True)
-        return _torch.stack([_Linear.apply(map_, *pair) for pair in pairs]), 0
+        _, x_axis, points_axis = axes
+        x = x.expand(batch.batch_size, *x.shape) if x_axis is None else x.movedim(x_axis, 0)
+        if points_axis is None:
+            return _Linear.apply(operation, x, points), 0
+        pairs = zip(x, points.movedim(points_axis, 0), strict=True)
+        return _torch.stack([_Linear.apply(operation, *pair) for pair in pairs]), 0
+
+
+def _pull_on_points(operation: Operation, x: Any, points: Any, pull: Any) -> Any:
+    """Return p̄. An adjoint has the same formula, with its argument and its pull exchanged."""
+    if operation.is_adjoint:
+        return _pull_on_points(operation.adjoint, pull, points, x)
+    columns = []
+    for slope in operation.slopes():
+        products = (pull.conj() * _Linear.apply(slope, x, points)).real
+        columns.append(products.sum_to_size(len(points)))
+    return _torch.stack(columns, -1).to(points.dtype)
 
 
 def _tensor(given: Any, name: str, as_complex: bool = False) -> Any:
@@ -135,26 +143,28 @@ def _no_points() -> Any:
 
 def _outside_graphs(function: Any, *arguments: Any) -> Any:
     """`torch.compile` must call our code, and not trace it."""
-    return (_torch.compiler.disable(function) if _torch.compiler.is_compiling() else function)(
-        *arguments
-    )
+    if _torch.compiler.is_compiling():
+        function = _torch.compiler.disable(function)
+    return function(*arguments)
 
 
 def _evaluate(grid: SpectralGrid, values: Any, points: Any, tol: float | None) -> Any:
-    x, places = _tensor(values, "values"), _tensor(points, "points")
-    map_ = Sampling.of(grid, tuple(places.shape), tol)
-    return _Linear.apply(map_, x, places.reshape(-1, places.shape[-1])).reshape(
-        map_.batch(x) + places.shape[:-1]
-    )
+    x = _tensor(values, "values")
+    places = _tensor(points, "points")
+    operation = Sampling.of(grid, tuple(places.shape), tol)
+    result = _Linear.apply(operation, x, places.reshape(-1, places.shape[-1]))
+    return result.reshape(operation.batch(x.shape) + places.shape[:-1])
 
 
 def _transform(grid: SpectralGrid, values: Any, inverse: bool) -> Any:
-    return _Linear.apply(Transform.of(grid, inverse), _tensor(values, "values", True), _no_points())
+    return _Linear.apply(
+        FourierTransform.of(grid, inverse), _tensor(values, "values", True), _no_points()
+    )
 
 
 def _apply(operator: Any, x: Any) -> Any:
-    map_ = Product.of(operator)
-    return _Linear.apply(map_, _tensor(x, "x", map_.is_complex), _no_points())
+    operation = OperatorProduct.of(operator)
+    return _Linear.apply(operation, _tensor(x, "x", operation.is_complex), _no_points())
 
 
 def evaluate(grid: SpectralGrid, values: Any, points: Any, tol: float | None = None) -> Any:

@@ -1,155 +1,70 @@
-"""Each map is linear in its first argument, keeps its type, and may depend on points (P, d)."""
+"""The linear maps that only the frameworks need. Both take any number of leading axes."""
 
-import math
-from abc import ABC, abstractmethod
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._interpolation.build import interpolate
 from fastlattice._interpolation.tolerance import checked_tolerance
-from fastlattice._solvers.matrices import spread
-from fastlattice._solvers.symbols import SpectralGrid, check_spectral
-from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_positive, batch_shape
-from fastlattice._transforms import shapes, transform
+from fastlattice._solvers.grid_maps import from_nodes, period_evaluation
+from fastlattice._solvers.symbols import SpectralGrid
+from fastlattice._support.checks import Array
+from fastlattice._support.linear_map import ByParts, LinearMap, Workload
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 
-@dataclass(frozen=True, kw_only=True)
-class Map(ABC):
-    """It takes the trailing axes `before` to `after`, or else is the adjoint of that.
+class InterpolantAtPoints(LinearMap):
+    """A derivative of some `orders` m of the interpolant, at points p_t that are used only once.
 
-    Maps that do the same are equal, so that JAX finds what it has compiled for one.
+    forward:  y_t = Σ_j u_j ∂^m ℓ_j(p_t), where ℓ_j is the Lagrange function of the node j
+    adjoint:  u_j = Σ_t y_t ∂^m ℓ_j(p_t)
+
+    This is the matrix of `Evaluation`. The forward map goes through `interpolate` instead, which
+    keeps single precision and sums a few points directly.
     """
 
-    before: tuple[int, ...]
-    after: tuple[int, ...]
-    backward: bool = False
+    def __init__(
+        self, grid: SpectralGrid, points: Array, tol: float | None, orders: tuple[int, ...]
+    ) -> None:
+        self.input_shape = grid.shape
+        self.output_shape = (len(points),)
+        self._grid = grid
+        self._points = points
+        self._tol = tol
+        self._orders = orders
 
-    @property
-    def adjoint(self) -> Self:
-        return replace(self, before=self.after, after=self.before, backward=not self.backward)
+    def forward(self, x: Array, workload: Workload) -> Array:
+        interpolant = interpolate(self._grid, x, self._tol, workers=workload.workers)
+        if any(self._orders):
+            return interpolant.derivative(*self._orders)(self._points)
+        return interpolant(self._points)
 
-    def batch(self, x: Any) -> tuple[int, ...]:
-        return tuple(batch_shape(np.broadcast_to(0, tuple(x.shape)), self.before))
-
-    def slopes(self) -> list[Self]:
-        """Return the derivatives in each coordinate of the points."""
-        return []
-
-    @serial_blas
-    def __call__(self, x: Array, points: Array) -> Array:
-        shape = self.batch(x) + self.after
-        if not (x.size and all(shape)):
-            return np.zeros(shape, x.dtype)
-        with np.errstate(over="ignore", invalid="ignore"):
-            with suppress(ValueError):  # any other cause than the numbers' range is raised below
-                return self._apply(x, points).astype(x.dtype, copy=False).reshape(shape)
-            return self._apply_out_of_range(x, points).reshape(shape)
-
-    def _apply_out_of_range(self, x: Array, points: Array) -> Array:
-        """Give NaN for each frame that is not finite, and infinity for a result that overflows.
-
-        The frameworks expect that in place of an error: a loss scaler looks for such gradients,
-        and one member of a batch must not stop the others.
-        """
-        frames = x.reshape(-1, math.prod(self.before))
-        is_finite = np.isfinite(frames).all(axis=1, keepdims=True)
-        frames = np.where(is_finite, frames, 0)
-        # Half the range of exponents leaves room for any sum, and a power of two rounds nothing.
-        large = 2.0 ** (np.finfo(x.dtype).maxexp // 2)
-        scales = np.where(abs(frames).max(axis=1, keepdims=True) > large, large, 1)
-        scaled = (frames / scales).astype(x.dtype).reshape(-1, *self.before)
-        result = self._apply(scaled, points).reshape(len(frames), -1) * scales
-        return np.where(is_finite, result, np.nan).astype(x.dtype)
-
-    @abstractmethod
-    def _apply(self, x: Array, points: Array) -> Array: ...
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        tol = checked_tolerance(self._tol, y.dtype, any_geometry(self._grid).reach)
+        evaluation = period_evaluation(self._grid, self._points, tol, self._orders)
+        strengths = y.reshape(-1, *self.output_shape)
+        return ByParts(from_nodes(self._grid, evaluation)).adjoint(strengths, workload)
 
 
-@dataclass(frozen=True)
-class Sampling(Map):
-    grid: SpectralGrid
-    tol: float | None
-    orders: tuple[int, ...]
+class SciPyMap(LinearMap):
+    """A user's `LinearOperator` A, applied along the last axis.
 
-    @classmethod
-    def of(cls, grid: SpectralGrid, shape: tuple[int, ...], tol: float | None) -> "Sampling":
-        """Take the shape of the points."""
-        check_spectral(grid)
-        if shape[-1:] != (size := any_geometry(grid).dimension,):
-            raise ValueError(f"points must have shape (..., {size}), not {shape}")
-        tol = None if tol is None else as_positive(tol, "tol")
-        return cls(grid, tol, (0,) * size, before=grid.shape, after=(int(np.prod(shape[:-1])),))
+    forward:  y = A.matmat(x)
+    adjoint:  x = A.rmatmat(y)
+    """
 
-    def slopes(self) -> list[Self]:
-        steps = np.eye(len(self.orders), dtype=int) + self.orders
-        return [replace(self, orders=tuple(orders)) for orders in steps.tolist()]
+    def __init__(self, operator: "LinearOperator") -> None:
+        self.input_shape = operator.shape[1:]
+        self.output_shape = operator.shape[:1]
+        self._operator = operator
 
-    def _apply(self, x: Array, points: Array) -> Array:
-        if self.backward:
-            return self._spread(x.reshape(-1, len(points)), points)
-        p = interpolate(self.grid, x, self.tol)
-        return (p.derivative(*self.orders) if any(self.orders) else p)(points)
+    def forward(self, x: Array, workload: Workload) -> Array:
+        columns = x.reshape(-1, *self.input_shape).T
+        return np.asarray(self._operator.matmat(columns)).T
 
-    def _spread(self, strengths: Array, points: Array) -> Array:
-        """A point that is not finite makes NaN of the frames in which it has any strength."""
-        tol = checked_tolerance(self.tol, strengths.dtype, any_geometry(self.grid).reach)
-        if np.isfinite(points).all():
-            return spread(self.grid, points, strengths, tol, self.orders)
-        is_lost = ~np.isfinite(points).all(axis=1)
-        finite_points = np.where(is_lost.reshape(-1, 1), 0, points)
-        result = spread(self.grid, finite_points, strengths, tol, self.orders)
-        result[strengths[:, is_lost].any(axis=1)] = np.nan
-        return result
-
-
-@dataclass(frozen=True)
-class Transform(Map):
-    grid: SpectralGrid
-    inverse: bool
-
-    @classmethod
-    def of(cls, grid: SpectralGrid, inverse: bool) -> "Transform":
-        check_spectral(grid)
-        before, after = shapes(any_geometry(grid), "ifft" if inverse else "fft", "rect")
-        return cls(grid, inverse, before=before, after=after)
-
-    def _apply(self, x: Array, points: Array) -> Array:
-        geometry: Any = any_geometry(self.grid)
-        if not self.backward:
-            return transform(geometry, "ifft" if self.inverse else "fft", x)
-        # Each is the other's adjoint, but for the weights of a folded grid.
-        folded = geometry is not geometry.space
-        nodes, modes = (
-            (geometry.node_wedge.weights, geometry.frequency_wedge.weights) if folded else (1, 1)
-        )
-        if self.inverse:
-            return transform(geometry, "fft", x / nodes if folded else x, "forward") / modes
-        result = transform(geometry, "ifft", x * modes if folded else x, "forward")
-        return result * nodes if folded else result
-
-
-@dataclass(frozen=True)
-class Product(Map):
-    operator: Any
-
-    @classmethod
-    def of(cls, operator: Any) -> "Product":
-        from scipy.sparse.linalg import aslinearoperator
-
-        linear = aslinearoperator(operator)
-        return cls(linear, before=linear.shape[1:], after=linear.shape[:1])
-
-    @property
-    def is_complex(self) -> bool:
-        return bool(self.operator.dtype.kind == "c")
-
-    def _apply(self, x: Array, points: Array) -> Array:
-        columns = x.reshape(-1, x.shape[-1]).T
-        return np.asarray(
-            (self.operator.rmatmat if self.backward else self.operator.matmat)(columns)
-        ).T
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        columns = y.reshape(-1, *self.output_shape).T
+        return np.asarray(self._operator.rmatmat(columns)).T

@@ -1,27 +1,40 @@
-"""The interpolant of real node values at fixed targets, as a linear map with its transpose."""
+"""The interpolant of real node values at fixed points, as a linear map."""
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import band_of
-from fastlattice._interpolation.fine import fine_grid
+from fastlattice._interpolation.fine import Field, FineGrid, Places, fine_grid
 from fastlattice._interpolation.series import derivative_factors
 from fastlattice._interpolation.window import Window
 from fastlattice._kernels.measured.products import Rows, apply_rows
 from fastlattice._support.checks import Array, frozen, require_space
+from fastlattice._support.linear_map import Workload, WritingMap
 from fastlattice._transforms import transform
 
-# From this many frames, the windows' weights are worth keeping, if there are at most this many.
-_MANY_FRAMES, _MOST_WEIGHTS = 16, 2**22
+# From this many frames, storing the windows' weights is quicker than computing them for each.
+_MANY_FRAMES = 16
+# At most this many weights are stored, which is 48 MB with their indices.
+_MOST_WEIGHTS = 2**22
 
 
-class Evaluation:
-    """Points are one array for each axis. Those that are not `wanted` may be given any value."""
+class Evaluation(WritingMap):
+    """The map from real values u_j at the N nodes x_j to their interpolant at some points p_t.
+
+    forward:  y_t = Σ_k w_k c_k exp(i k·p_t),          c_k = (1/N) Σ_j u_j exp(-i k·x_j)
+    adjoint:  u_j = (1/N) Σ_k w_k s_k exp(i k·x_j),    s_k = Σ_t y_t exp(-i k·p_t)
+
+    The k are the waves of the closed frequency cell, and w_k is a wave's share among its aliases,
+    which is 1 inside the cell. The sums at the points are non-uniform FFTs, of types 2 and 1.
+
+    `points` has one array for each axis. For a derivative of some `orders` m, each c_k is
+    multiplied by (ik)^m, and each s_k by the conjugate of that. The window is chosen to be the
+    quickest for stacks of so many `frames`.
+    """
 
     def __init__(
         self,
@@ -29,57 +42,100 @@ class Evaluation:
         origin: Array,
         points: Sequence[Array],
         tol: float,
-        wanted: Array | None = None,
+        orders: Sequence[int] = (),
+        frames: int = 1,
     ) -> None:
         require_space(geometry.dimension, "a linear map to fixed points")
-        self._wanted: Any = wanted
-        self._geometry, self._origin = geometry, origin
+        self.input_shape = geometry.shape
+        self.output_shape = (len(points[0]),)
+        self._geometry = geometry
+        self._origin = origin
+        self._orders = orders
         self._band = band_of(geometry, True)
-        self._window = Window.cheapest(
-            tol, self._band.reach, _MANY_FRAMES if wanted is not None else 1, len(points[0])
-        )
-        self._points: Any = points
+        self._window = Window.cheapest(tol, self._band.reach, frames, len(points[0]))
+        self._points = points
+        self._places: Places = points
 
     def keep_sorted(self, workers: int) -> None:
-        """Sort the points once. They must all be wanted, and are not looked at again."""
-        self._points = fine_grid(self._band, self._window).sort(self._points, self._origin, workers)
+        """Sort the points once for all calls, and let go of the arrays that were given."""
+        self._places = self._fine_grid.sort(self._points, self._origin, workers)
+        self._points = ()
+
+    def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
+        threads = workload.threads
+        field = self._oversampled(x, threads)
+        field.grid.read(field, self._places, out, threads)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        return self._spread(y, self._places, workload.threads)
+
+    @property
+    def _fine_grid(self) -> FineGrid:
+        return fine_grid(self._band, self._window)
+
+    def _oversampled(self, values: Array, threads: int) -> Field:
+        spectrum = transform(self._geometry, "rfft", values, "forward", workers=threads)
+        terms = self._band.gather(spectrum)
+        if any(self._orders):
+            terms *= derivative_factors(self._band.wavevectors(), self._orders)
+        return self._fine_grid.build(terms, self._origin, threads)
+
+    def _spread(self, strengths: Array, places: Places, threads: int) -> Array:
+        band = self._band
+        # Many points add onto one node, and their sum needs digits that no single one does.
+        double_grid = fine_grid(band, self._window, True)
+        terms = double_grid.spread(strengths, places, self._origin, threads)
+        if any(self._orders):
+            terms *= derivative_factors(band.wavevectors(), self._orders).conj()
+        terms[:, band.boundary.positions] *= band.boundary.fractions
+        return transform(self._geometry, "irfft", band.scatter(terms), workers=threads)
+
+
+class SelectiveEvaluation(Evaluation):
+    """An `Evaluation` E that is zero at the points which are not `wanted`, and suits many frames.
+
+    forward:  y = M E u, where the diagonal M is 1 at the wanted points and 0 at the others
+    adjoint:  u = Eᵀ M y
+
+    The other points need not be finite. For many frames, the windows' weights are stored as a
+    sparse matrix.
+    """
+
+    def __init__(
+        self, geometry: Geometry, origin: Array, points: Sequence[Array], tol: float, wanted: Array
+    ) -> None:
+        super().__init__(geometry, origin, points, tol, frames=_MANY_FRAMES)
+        self._wanted = wanted
+        self._unwanted = np.flatnonzero(~wanted)
+
+    def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
+        if workload.frames < _MANY_FRAMES or not self._can_store_weights():
+            super().forward_into(x, out, workload)
+            out[:, self._unwanted] = 0
+            return
+        field = self._oversampled(x, workload.threads)
+        sums = out if out.dtype == field.grid.dtype else np.empty(out.shape, field.grid.dtype)
+        apply_rows(self._rows, frozen(field.reals), 0, out.shape[1], sums)
+        np.multiply(sums, field.scales[:, None].astype(out.dtype), out=out)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        strengths = y[:, self._wanted]
+        if not strengths.size:
+            return np.zeros((len(y), *self.input_shape))
+        return self._spread(strengths, self._wanted_points(), workload.threads)
+
+    def _wanted_points(self) -> list[Array]:
+        return [axis[self._wanted] for axis in self._points]
+
+    def _can_store_weights(self) -> bool:
+        weights = np.count_nonzero(self._wanted) * self._window.width**self._geometry.dimension
+        fine_nodes = math.prod(self._fine_grid.shape)
+        return bool(max(weights, fine_nodes) <= _MOST_WEIGHTS)
 
     @cached_property
     def _rows(self) -> Rows:
-        reader = fine_grid(self._band, self._window)
-        index, weight = reader.weights([axis[self._wanted] for axis in self._points], self._origin)
-        starts = np.append(0, np.cumsum(self._wanted * index.shape[1]))
-        return Rows(
-            starts, index.ravel(), weight.ravel(), np.zeros(len(self._wanted), weight.dtype)
-        )
-
-    def forward(self, values: Array, out: Array, workers: int, frames: int = 0) -> None:
-        """Fill contiguous (frames, points). These may be some of more `frames` to come."""
-        spectrum = transform(self._geometry, "rfft", values, "forward", workers=workers)
-        reader = fine_grid(self._band, self._window)
-        field = reader.build(self._band.gather(spectrum), self._origin, workers)
-        many = frames >= _MANY_FRAMES and math.prod(reader.shape) <= _MOST_WEIGHTS
-        if (
-            not many
-            or np.count_nonzero(self._wanted) * self._window.width ** len(self._origin)
-            > _MOST_WEIGHTS
-        ):
-            reader.read(field, self._points, out, workers)
-            return
-        result = out if out.dtype == reader.dtype else np.empty(out.shape, reader.dtype)
-        apply_rows(self._rows, frozen(field.reals), 0, out.shape[1], result)
-        np.multiply(result, field.scales[:, None].astype(out.dtype), out=out)
-
-    def adjoint(self, strengths: Array, workers: int, orders: Sequence[int] = ()) -> Array:
-        """Apply the transpose of `forward`, or of its derivative of some orders."""
-        band, points = self._band, self._points
-        if self._wanted is not None:
-            points, strengths = [axis[self._wanted] for axis in points], strengths[:, self._wanted]
-        if not strengths.size:
-            return np.zeros((len(strengths), *self._geometry.shape))
-        # Many points add onto one node, and their sum needs digits that no single one does.
-        terms = fine_grid(band, self._window, True).spread(strengths, points, self._origin, workers)
-        if any(orders):
-            terms *= derivative_factors(band.wavevectors(), orders).conj()
-        terms[:, band.boundary.positions] *= band.boundary.fractions
-        return transform(self._geometry, "irfft", band.scatter(terms), workers=workers)
+        """The sparse matrix from the fine grid to the points."""
+        columns, weights = self._fine_grid.weights(self._wanted_points(), self._origin)
+        starts = np.append(0, np.cumsum(self._wanted * columns.shape[1]))
+        zeros = np.zeros(len(self._wanted), weights.dtype)
+        return Rows(starts, columns.ravel(), weights.ravel(), zeros)

@@ -16,7 +16,7 @@ from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.local import area, neighbours
 from fastlattice._measured.power import Spectrum
-from fastlattice._measured.resampling import maps
+from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import worker_count
 
@@ -69,7 +69,7 @@ class Domain(ABC):
             around, refuse_infinities(values), self.bounding_box, self.origin, settings
         )
 
-    def linear_map(self, present: Array, goal: Destination, settings: Settings) -> maps.LinearMap:
+    def linear_map(self, present: Array, goal: Destination, settings: Settings) -> MaskedMap:
         if settings.method == "area":
             if goal.axes is None:
                 raise ValueError(
@@ -109,9 +109,7 @@ class Domain(ABC):
     def spectral(self, values: Array, settings: Settings) -> Interpolant[Array]: ...
 
     @abstractmethod
-    def spectral_map(
-        self, present: Array, targets: Targets, settings: Settings
-    ) -> maps.LinearMap: ...
+    def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> MaskedMap: ...
 
     @abstractmethod
     def spectrum(self, values: Array, workers: int | None) -> Spectrum[Array]: ...

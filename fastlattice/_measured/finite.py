@@ -19,8 +19,11 @@ from fastlattice._measured.domain import Domain, refuse_infinities
 from fastlattice._measured.local import neighbours
 from fastlattice._measured.noise import noise_level, white_noise
 from fastlattice._measured.power import Spectrum, tapering_window, windowed_spectrum
-from fastlattice._measured.resampling import maps
+from fastlattice._measured.resampling.masked import MaskedMap
+from fastlattice._measured.resampling.spectral import masked_patch_map
+from fastlattice._measured.resampling.unsnapping import Unsnapping
 from fastlattice._support.checks import Array
+from fastlattice._support.linear_map import Workload, by_parts
 from fastlattice._support.threads import worker_count
 
 # A Gaussian is negligible this many standard deviations out.
@@ -84,9 +87,9 @@ class Finite(Domain):
     def cells(self, axes: Sequence[Array]) -> tuple[Array, Array]:
         return self.placement.points, np.arange(self.size)
 
-    def _unsnapping(self, present: Array, settings: Settings) -> maps.Unsnapping:
+    def _unsnapping(self, present: Array, settings: Settings) -> Unsnapping:
         gaps = self.set_up.gaps(self._patch(settings), settings.max_hole, present)
-        return maps.Unsnapping(gaps, settings.order or FIXED_ORDER, self.placement.points, present)
+        return Unsnapping(gaps, settings.order or FIXED_ORDER, self.placement.points, present)
 
     def _through_the_points(self, patch: Patch, stack: Array, settings: Settings) -> Extension:
         """Return the extension of node values that are chosen so that it meets the given points."""
@@ -104,10 +107,8 @@ class Finite(Domain):
         def at_nodes(wanted: Array) -> Array:
             result = np.zeros_like(wanted)
             for unsnapping, own in groups:
-                result[own] = maps.by_parts(
-                    wanted[own],
-                    functools.partial(unsnapping.forward, workers=workers, frames=len(own)),
-                )
+                unsnap = functools.partial(unsnapping.forward, workload=Workload(workers, len(own)))
+                result[own] = by_parts(unsnap, wanted[own])
             return np.where(np.isnan(stack), np.nan, result)
 
         values = at_nodes(stack := stack.astype(np.result_type(stack, float)))
@@ -180,12 +181,12 @@ class Finite(Domain):
         extension = self._extension(patch, stack, settings)
         return PatchInterpolant(patch, extension, values.shape[:-1], values.dtype, settings)
 
-    def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> maps.LinearMap:
+    def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> MaskedMap:
         gaps = self.set_up.gaps(self._patch(settings), settings.max_hole, present)
-        snapped = maps.PatchMap(gaps, settings.order or FIXED_ORDER, targets, settings.tol)
+        snapped = masked_patch_map(gaps, settings.order or FIXED_ORDER, targets, settings.tol)
         if self.placement.offsets is None:
             return snapped
-        return maps.UnsnappedMap(self._unsnapping(present, settings), snapped)
+        return snapped.after(self._unsnapping(present, settings))
 
     def spectrum(self, values: Array, workers: int | None) -> Spectrum[Array]:
         return windowed_spectrum(self.set_up, refuse_infinities(values), workers)

@@ -11,12 +11,13 @@ from fastlattice._geometry.placement import Placement, canonical
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import Settings
-from fastlattice._kernels.measured.outline import Targets
+from fastlattice._kernels.measured.outline import INSIDE, Targets
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.local import area, neighbours
 from fastlattice._measured.noise import noise_level, white_noise
 from fastlattice._measured.power import Spectrum, power_spectrum
-from fastlattice._measured.resampling import maps
+from fastlattice._measured.resampling.masked import MaskedMap
+from fastlattice._measured.resampling.spectral import PeriodMap
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._transforms import transform
 
@@ -88,10 +89,12 @@ class Period(Domain):
         nodes = np.rint((points - self._nodes.origin) @ self.grid.B).astype(np.int64)
         return points, self._table()[self.geometry.torus.node_index(*nodes.T)]
 
-    def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> maps.LinearMap:
+    def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> MaskedMap:
         self._refuse_holes(present)
         where, origin = neighbours.finite_places(targets), self._nodes.origin
-        return maps.PeriodMap(self.geometry, origin, targets, where, settings.tol, self._samples)
+        wanted = where == INSIDE
+        linear = PeriodMap(self.geometry, origin, targets, wanted, settings.tol, self._samples)
+        return MaskedMap(linear, where)
 
     def smoothed(self, values: Array, settings: Settings) -> Array:
         gain = np.exp(-0.5 * ((settings.smooth * self.grid.wavevectors) ** 2).sum(axis=-1))

@@ -1,30 +1,31 @@
 """The transform, the Laplacian and evaluation as SciPy linear operators on flat arrays."""
 
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._geometry.chamber import Fold
-from fastlattice._geometry.folded import any_geometry
-from fastlattice._interpolation.evaluation import Evaluation
-from fastlattice._interpolation.tolerance import checked_tolerance
-from fastlattice._solvers.calculus import laplacian
+from fastlattice._solvers.grid_maps import (
+    ForwardTransform,
+    Laplacian,
+    from_nodes,
+    period_evaluation,
+)
 from fastlattice._solvers.symbols import SpectralGrid, check_spectral
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_points, require_memory
-from fastlattice._support.scipy_operator import Action, by_parts, linear_operator, real_operator
+from fastlattice._support.checks import Array
+from fastlattice._support.linear_map import ByParts, Workload
 from fastlattice._support.threads import worker_count
-from fastlattice._transforms import norm_scale, transform
-from fastlattice._transforms.symmetric import analysis
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
-def _weighted(before: Any, action: Action, after: Any, stack: Array) -> Array:
-    return after * action(stack * before)
+class _TransformWithDoubleAdjoint(ForwardTransform):
+    """The same map, but its adjoint is in double precision, as that of `fft_operator` is."""
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        return super().adjoint(y.astype(np.promote_types(y.dtype, float), copy=False), workload)
 
 
 @serial_blas
@@ -41,22 +42,7 @@ def fft_operator(
     True
     """
     check_spectral(grid)
-    geometry, mode_weights = any_geometry(grid), np.ones(())
-    scale: Any = norm_scale(norm, geometry.space.size, True)
-    if isinstance(geometry, Fold):
-        scale, mode_weights = scale * geometry.node_wedge.weights, geometry.frequency_wedge.weights
-    return linear_operator(
-        mode_weights.shape or grid.shape,
-        grid.shape,
-        complex,
-        partial(transform, geometry, "fft", norm=norm, workers=workers),
-        partial(
-            _weighted,
-            mode_weights,
-            partial(transform, geometry, "ifft", norm="forward", workers=workers),
-            scale,
-        ),
-    )
+    return _TransformWithDoubleAdjoint(grid, norm).to_scipy(workers)
 
 
 @serial_blas
@@ -72,59 +58,7 @@ def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> "Li
     True
     """
     check_spectral(grid)
-    geometry = any_geometry(grid)
-    weights = geometry.node_wedge.weights if isinstance(geometry, Fold) else 1.0
-    action = partial(laplacian, grid, workers=workers)
-    adjoint = partial(_weighted, 1 / weights, action, weights)
-    return linear_operator(grid.shape, grid.shape, float, action, adjoint)
-
-
-def _evaluate(
-    map_: Evaluation, table: Array | None, count: int, workers: int | None, values: Array
-) -> Array:
-    out = np.empty((len(values), count))
-    if table is not None:
-        values = values[:, np.abs(table) - 1] * np.sign(table)
-    if len(values):
-        map_.forward(values, out, worker_count(workers))
-    return out
-
-
-def _spread(
-    map_: Evaluation,
-    table: Array | None,
-    workers: int | None,
-    orders: tuple[int, ...],
-    strengths: Array,
-) -> Array:
-    values = map_.adjoint(strengths, worker_count(workers), orders)
-    if table is None:
-        return values
-    return np.array(
-        [np.bincount(np.abs(table).ravel(), (own * np.sign(table)).ravel())[1:] for own in values]
-    )
-
-
-def _evaluation(
-    grid: SpectralGrid, points: ArrayLike, tol: float | None
-) -> tuple[Evaluation, Array | None, int]:
-    """Return the periodic map, the table that unfolds a triangle for it, and the points' number."""
-    geometry = any_geometry(grid)
-    require_memory(32 * grid.size, "a field on this grid")
-    places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension)
-    if not (len(places) and np.isfinite(places).all()):
-        raise ValueError("points must be finite, and at least one; drop the others first")
-    tol = checked_tolerance(tol, np.dtype(float), geometry.reach)
-    table = analysis(geometry).unfolding.table if isinstance(geometry, Fold) else None
-    return Evaluation(geometry.space, geometry.origin, list(places.T), tol), table, len(places)
-
-
-def spread(
-    grid: SpectralGrid, points: Array, strengths: Array, tol: float, orders: tuple[int, ...]
-) -> Array:
-    """Apply once, to (frames, points), the adjoint of evaluating a derivative."""
-    map_, table, _ = _evaluation(grid, points, tol)
-    return by_parts(partial(_spread, map_, table, None, orders), strengths)
+    return Laplacian(grid).to_scipy(workers)
 
 
 @serial_blas
@@ -154,7 +88,6 @@ def evaluation_operator(
     True
     """
     check_spectral(grid)
-    map_, table, count = _evaluation(grid, points, tol)
-    map_.keep_sorted(worker_count(workers))
-    forward = partial(_evaluate, map_, table, count, workers)
-    return real_operator((count,), grid.shape, forward, partial(_spread, map_, table, workers, ()))
+    evaluation = period_evaluation(grid, points, tol)
+    evaluation.keep_sorted(worker_count(workers))
+    return ByParts(from_nodes(grid, evaluation)).to_scipy(workers)

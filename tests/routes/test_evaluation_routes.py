@@ -91,6 +91,7 @@ def check_many_frames(rng, tmp_path):
             ]
             expected = np.einsum("fij,pi,pj->fp", np.fft.fft2(values, norm="forward"), *k).real
             assert error(r(values.reshape(17, -1))[:, 1:], expected[:, 1:]) < 2 * tol
+            assert error(r(values[0].ravel())[1:], expected[0, 1:]) < 2 * tol
         y = noise(rng, count)
         assert not (samples.resampler(points[:1]).operator().H @ y[:1]).any()
         assert abs(y[1:] @ expected[0, 1:] - values[0].ravel() @ (r.operator().H @ y)) < 100 * tol

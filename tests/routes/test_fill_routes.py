@@ -8,15 +8,15 @@ from reference import disc, in_disc, noise
 
 import fastlattice as fl
 from fastlattice._extension import fill, systems
-from fastlattice._measured.resampling import maps, resampler
+from fastlattice._measured.resampling import masked, resampler, sparse, spectral, unsnapping
 
 #: Each sends small problems another way. The first changes nothing.
 LOWERED = [
     {},
     {fill: {"_DIRECT_WORK": 0, "_COLLAR_BANDWIDTH": 0}},
-    {systems: {"_WORK_PER_CALL": 1e4}, fill: {"_DENSE_ENTRIES": 0}, maps: {"_INVERTIBLE": 0}},
-    {maps: {"_STEPS": 3}},
-    {resampler: {"_BLOCK_VALUES": 999}, maps: {"POINTS_PER_THREAD": 16, "_ONE_CALL": 0}},
+    {systems: {"_WORK_PER_CALL": 1e4}, fill: {"_DENSE_ENTRIES": 0}, unsnapping: {"_INVERTIBLE": 0}},
+    {unsnapping: {"_STEPS": 3}},
+    {resampler: {"_BLOCK_VALUES": 999}, sparse: {"POINTS_PER_THREAD": 16, "_ONE_CALL": 0}},
 ]
 
 
@@ -25,7 +25,7 @@ def test_every_branch_of_filling_and_resampling(rng, monkeypatch):
     points = points[np.hypot(*(points - 2).T) > 2.5]
     moved, size = points + in_disc(rng, 0.04, len(points)), len(points)
     methods = [("linear", None), ("spectral", 1), ("spectral", 4)]
-    with Watch(fill, systems, maps, resampler) as watch:
+    with Watch(fill, systems, masked, sparse, spectral, unsnapping, resampler) as watch:
         for (method, order), snap in itertools.product(methods, (True, False)):
             samples = fl.Samples.from_points(points if snap else moved, np.zeros(size), snap=snap)
             whole = noise(rng, (2, 40, size), complex)

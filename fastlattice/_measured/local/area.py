@@ -12,7 +12,8 @@ from fastlattice._kernels.measured.weights import (
     Cells,
     area_shares,
 )
-from fastlattice._measured.resampling.maps import SparseMap
+from fastlattice._measured.resampling.masked import MaskedMap
+from fastlattice._measured.resampling.sparse import SparseMap
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.threads import run_split
 
@@ -54,7 +55,7 @@ def nodes_covering(placement: Placement, axes: Sequence[Array]) -> Array:
 
 def area_map(
     basis: Array, points: Array, samples: Array, size: int, axes: Sequence[Array]
-) -> SparseMap:
+) -> MaskedMap:
     """Spread samples[k] evenly over the cell about points[k]."""
     cells, xs, ys = (
         Cells(np.ascontiguousarray(points), _voronoi_corners(basis)),
@@ -84,10 +85,10 @@ def area_map(
         np.bincount(pixel, minlength=len(axes[0]) * len(axes[1])),
     )
     where = np.where(counted, INSIDE, OUTSIDE).astype(np.uint8)
-    return SparseMap(
+    linear = SparseMap(
         np.append(0, np.cumsum(counted)),
         np.repeat(samples, counts)[kept][order],
         share[kept][order],
-        where,
         size,
     )
+    return MaskedMap(linear, where)

@@ -19,8 +19,10 @@ from fastlattice._kernels.measured.weights import (
     Lattice,
     local_weights,
 )
-from fastlattice._measured.resampling.maps import SparseMap, apply_map
+from fastlattice._measured.resampling.masked import MaskedMap
+from fastlattice._measured.resampling.sparse import SparseMap
 from fastlattice._support.checks import Array
+from fastlattice._support.linear_map import Workload
 from fastlattice._support.threads import run_split
 
 _CORNERS = {"nearest": 1, "linear": 3}
@@ -75,7 +77,7 @@ class Neighbourhoods(NamedTuple):
         lattice = Lattice(frame, _gram(basis), sample_at, turn, np.empty((0, 2)), True, 2)
         return cls(lattice, None, sample_at.size)
 
-    def map_to(self, targets: Targets, method: str, workers: int) -> SparseMap:
+    def map_to(self, targets: Targets, method: str, workers: int) -> MaskedMap:
         lattice, count, corners = self.lattice, len(targets.xs), _CORNERS[method]
         where = (
             finite_places(targets)
@@ -95,7 +97,7 @@ class Neighbourhoods(NamedTuple):
         np.cumsum(used * corners, out=starts[1:])
         if not used.all():
             index, weight = np.compress(used, index, axis=0), np.compress(used, weight, axis=0)
-        return SparseMap(starts, index.ravel(), weight.ravel(), where, self.size)
+        return MaskedMap(SparseMap(starts, index.ravel(), weight.ravel(), self.size), where)
 
 
 class LocalInterpolant(Interpolant[Array]):
@@ -132,14 +134,8 @@ class LocalInterpolant(Interpolant[Array]):
                 if len(frames) == len(out)
                 else np.empty((len(frames), out.shape[1]), self.dtype)
             )
-            apply_map(
-                around.map_to(targets, self._method, workers),
-                values,
-                self._fill,
-                own,
-                workers,
-                len(frames),
-            )
+            masked = around.map_to(targets, self._method, workers)
+            masked.apply(values, self._fill, own, Workload(workers, len(frames)))
             if own is not out:
                 out[frames] = own
 

@@ -14,7 +14,8 @@ from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.targets import raster_axes
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Destination, Domain, refuse_infinities
-from fastlattice._measured.resampling.maps import LinearMap, apply_map
+from fastlattice._measured.resampling.masked import MaskedMap
+from fastlattice._measured.resampling.sparse import SparseMap
 from fastlattice._support.backend import Lazy, backend_for
 from fastlattice._support.blas import serial_blas, serial_blas_members
 from fastlattice._support.checks import (
@@ -27,29 +28,35 @@ from fastlattice._support.checks import (
     unwrapped,
     with_mask,
 )
-from fastlattice._support.scipy_operator import real_operator
+from fastlattice._support.linear_map import ByParts, LinearMap, Workload
 from fastlattice._support.threads import checkpoint, run_shares, worker_count
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
 
-# Frames are taken in blocks that fill the vector lanes, unless that is more than this many values.
-_SPECTRAL_FRAMES, _LOCAL_FRAMES, _BLOCK_VALUES = 32, 128, 2**21
+# The spectral method takes frames in blocks of this many: twice the lanes of a cache line.
+_SPECTRAL_FRAMES = 32
+# The local methods do so little for each frame that a block needs this many to repay its call.
+_LOCAL_FRAMES = 128
+# A block has at most this many values, or 16 MB, unless one frame has more.
+_BLOCK_VALUES = 2**21
+# The maps for this many patterns of holes are kept.
 _KEPT_PATTERNS = 8
 
 
-def destination(points: Any, raster: Sequence[ArrayLike] | None) -> Destination:
+def destination(points: ArrayLike | None, raster: Sequence[ArrayLike] | None) -> Destination:
+    """Check a resampler's targets, and copy them so that the caller may change its own."""
     if (points is None) == (raster is None):
         raise TypeError("give either points or raster=(xs, ys)")
     if raster is None:
         places = as_points(points)
-        return Destination(
-            Targets.of([axis.copy() for axis in places.reshape(-1, 2).T]), places.shape[:-1], None
-        )
+        coordinates = [axis.copy() for axis in places.reshape(-1, 2).T]
+        return Destination(Targets.of(coordinates), places.shape[:-1], None)
     axes = [axis.copy() for axis in raster_axes(raster)]
-    require_memory(64 * len(axes[0]) * len(axes[1]), "a map to this raster")
-    return Destination(Targets.of(pixels(axes)), (len(axes[1]), len(axes[0])), axes)
+    shape = (len(axes[1]), len(axes[0]))
+    require_memory(64 * math.prod(shape), "a map to this raster")
+    return Destination(Targets.of(pixels(axes)), shape, axes)
 
 
 @serial_blas_members
@@ -65,11 +72,15 @@ class Resampler:
     """
 
     def __init__(self, domain: Domain, goal: Destination, settings: Settings) -> None:
-        self._domain, self._goal, self._settings, self.shape = domain, goal, settings, goal.shape
-        self._whole = domain.linear_map(np.ones(domain.size, bool), goal, settings)
+        self.shape = goal.shape
+        self._domain = domain
+        self._goal = goal
+        self._settings = settings
+        self._without_holes = domain.linear_map(np.ones(domain.size, bool), goal, settings)
         self._with_holes = functools.lru_cache(_KEPT_PATTERNS)(self._map_for)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Resampler"], tuple[Domain, Destination, Settings]]:
+        """Pickle without the maps, which are large and can be made again."""
         return Resampler, (self._domain, self._goal, self._settings)
 
     def __repr__(self) -> str:
@@ -77,7 +88,7 @@ class Resampler:
             f"<Resampler: {self._settings.method}, {self._domain.size:,} samples to {self.shape}>"
         )
 
-    def _map_for(self, present: bytes) -> LinearMap:
+    def _map_for(self, present: bytes) -> MaskedMap:
         return self._domain.linear_map(np.frombuffer(present, bool), self._goal, self._settings)
 
     @overload
@@ -108,7 +119,8 @@ class Resampler:
         array([[2.5, 4. ],
                [3. , 1. ]])
         """
-        dask, values = backend_for(values, computing=out is not None), unwrapped(values)
+        dask = backend_for(values, computing=out is not None)
+        values = unwrapped(values)
         if dask is None and not (isinstance(values, np.ndarray) and values.dtype.kind in "biufc"):
             values = self._floating(with_mask(values))
         if values.shape[-1:] != (self._domain.size,):
@@ -116,24 +128,18 @@ class Resampler:
                 f"values must have shape (..., {self._domain.size}), not {values.shape}"
             )
         dtype = as_floating(np.empty(0, values.dtype)).dtype
-        fill, workers = (
-            self._settings.fill(dtype),
-            self._settings.workers if workers is None else workers,
-        )
+        fill = self._settings.fill(dtype)
+        workers = self._settings.workers if workers is None else workers
         if dask is not None:
             given = dask.as_labels(values) if self._settings.method == "nearest" else values
             return dask.resampled(self, given, workers, out)
         out = output_array(out, values.shape[:-1] + self.shape, dtype)
-        direct = out.flags.carray and not np.may_share_memory(values, out)
-        result = np.asarray(out) if direct else np.empty(out.shape, dtype)
+        can_write_out = out.flags.carray and not np.may_share_memory(values, out)
+        result = np.asarray(out) if can_write_out else np.empty(out.shape, dtype)
         if out.size:
-            self._run(
-                np.atleast_2d(values),
-                fill,
-                result.reshape(-1, math.prod(self.shape)),
-                worker_count(workers),
-            )
-        if not direct:
+            rows = result.reshape(-1, math.prod(self.shape))
+            self._resample(np.atleast_2d(values), fill, rows, worker_count(workers))
+        if not can_write_out:
             out[...] = result
         return out
 
@@ -142,55 +148,40 @@ class Resampler:
             refuse_rounded_labels(values)
         return as_floating(values)
 
-    def _run(self, values: Array, fill: complex, out: Array, workers: int) -> None:
-        frames, most = (
-            len(out),
-            _SPECTRAL_FRAMES if self._settings.method == "spectral" else _LOCAL_FRAMES,
-        )
-        step = min(most, max(_BLOCK_VALUES // max(self._domain.size, out.shape[1]), 1))
-        blocks = -(-frames // step)
+    def _resample(self, values: Array, fill: complex, out: Array, workers: int) -> None:
+        """Resample (..., N) into (frames, targets), a block of frames at a time."""
+        frames = len(out)
+        preferred = _SPECTRAL_FRAMES if self._settings.method == "spectral" else _LOCAL_FRAMES
+        frame_size = max(self._domain.size, out.shape[1])
+        block_size = min(preferred, max(_BLOCK_VALUES // frame_size, 1))
 
-        def task(start: int, stop: int, threads: int = 1) -> None:
-            for first in range(start * step, stop * step, step):
-                checkpoint()
-                own = np.unravel_index(
-                    np.arange(first, min(first + step, frames)), values.shape[:-1]
-                )
-                block = values[first : first + step] if values.ndim == 2 else values[own]
-                self._block(self._floating(block), fill, out[first : first + step], threads, frames)
+        def resample_from(first: int, threads: int) -> None:
+            checkpoint()
+            last = min(first + block_size, frames)
+            block = self._floating(_frames_between(values, first, last))
+            self._resample_block(block, fill, out[first:last], Workload(threads, frames))
 
-        task(0, 1, workers)  # alone, since it finishes the set-up
-        run_shares(lambda start, stop: task(start + 1, stop + 1), blocks - 1, workers)
+        # The first block finishes the set-up, so it runs alone. Each of the rest gets one thread.
+        resample_from(0, workers)
+        later_firsts = range(block_size, frames, block_size)
 
-    def _block(self, values: Array, fill: complex, out: Array, workers: int, frames: int) -> None:
+        def resample_share(start: int, stop: int) -> None:
+            for first in later_firsts[start:stop]:
+                resample_from(first, 1)
+
+        run_shares(resample_share, len(later_firsts), workers)
+
+    def _resample_block(self, values: Array, fill: complex, out: Array, workload: Workload) -> None:
         if np.isfinite(values).all():
-            apply_map(self._whole, values, fill, out, workers, frames)
+            self._without_holes.apply(values, fill, out, workload)
             return
-        for present, own in frames_by_holes(refuse_infinities(values)):
-            part, whole = np.empty((len(own), out.shape[1]), out.dtype), present.all()
-            map_ = self._whole if whole else self._with_holes(present.tobytes())
-            apply_map(
-                map_,
-                values[own],
-                fill,
-                part,
-                workers,
-                frames if len(own) > len(out) / 2 else len(own),
-            )
-            out[own] = part
-
-    def _zero_outside(self, values: Array) -> Array:
-        out = np.empty((len(values), math.prod(self.shape)))
-        if out.size:
-            apply_map(
-                self._whole, values, 0.0, out, worker_count(self._settings.workers), len(values)
-            )
-        return np.nan_to_num(out, copy=False)
-
-    def _adjoint(self, strengths: Array) -> Array:
-        if not strengths.size:
-            return np.zeros((len(strengths), self._domain.size))
-        return self._whole.adjoint(strengths, worker_count(self._settings.workers))
+        for present, group in frames_by_holes(refuse_infinities(values)):
+            masked = self._without_holes if present.all() else self._with_holes(present.tobytes())
+            # Holes that most of this block has are likely to be in the other blocks too.
+            expected_frames = workload.frames if len(group) > len(out) / 2 else len(group)
+            results = np.empty((len(group), out.shape[1]), out.dtype)
+            masked.apply(values[group], fill, results, Workload(workload.workers, expected_frames))
+            out[group] = results
 
     def operator(self) -> "LinearOperator":
         """Return the map as a real SciPy `LinearOperator`, (targets, N), with its adjoint.
@@ -204,9 +195,7 @@ class Resampler:
         >>> print((r.operator().H @ np.ones(2)).sum().round(9))
         1.0
         """
-        return real_operator(
-            (math.prod(self.shape),), (self._domain.size,), self._zero_outside, self._adjoint
-        )
+        return ByParts(_ResamplerMap(self)).to_scipy(self._settings.workers)
 
     def matrix(self) -> "csr_array":
         """Return the same as a sparse array, for every method but "spectral".
@@ -217,4 +206,40 @@ class Resampler:
         >>> fl.Samples.from_rows(np.zeros((8, 8))).resampler([[2.4, 3.0]], "linear").matrix().nnz
         3
         """
-        return self._whole.matrix()
+        linear = self._without_holes.linear
+        if not isinstance(linear, SparseMap):
+            raise ValueError(
+                "the spectral map is dense; use operator(), or the method 'linear', 'nearest' or "
+                "'area'"
+            )
+        return linear.matrix.copy()
+
+
+def _frames_between(values: Array, first: int, last: int) -> Array:
+    """Return some frames of (..., N). Reshaping could copy all of a memory-mapped array."""
+    if values.ndim == 2:
+        return values[first:last]
+    return values[np.unravel_index(np.arange(first, last), values.shape[:-1])]
+
+
+class _ResamplerMap(LinearMap):
+    """A resampler's linear map A for frames with no holes, which pickles as the resampler does.
+
+    forward:  y = A x
+    adjoint:  x = Aᵀ y
+    """
+
+    def __init__(self, resampler: Resampler) -> None:
+        self._resampler = resampler
+        self._linear = resampler._without_holes.linear
+        self.input_shape = self._linear.input_shape
+        self.output_shape = self._linear.output_shape
+
+    def __reduce__(self) -> tuple[type["_ResamplerMap"], tuple[Resampler]]:
+        return _ResamplerMap, (self._resampler,)
+
+    def forward(self, x: Array, workload: Workload) -> Array:
+        return self._linear.forward(np.require(x, None, ("C", "A")), workload)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        return self._linear.adjoint(y, workload)

@@ -1,0 +1,48 @@
+"""The frameworks' rule for numbers that are not finite: they pass through, and raise no error.
+
+A loss scaler looks for such gradients, and one member of a batch must not stop the others. So a
+frame that is not finite gives NaN, and a result that overflows gives infinity.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from fastlattice._support.checks import Array
+
+
+def apply_to_any_numbers(
+    apply: Callable[[Array], Array], x: Array, frame_shape: tuple[int, ...]
+) -> Array:
+    """Apply a linear function that refuses numbers out of its range. The result has x's type."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        # An error with any other cause than the numbers' range is raised again by the second try.
+        with suppress(ValueError):
+            return apply(x).astype(x.dtype, copy=False)
+        frames = x.reshape(-1, math.prod(frame_shape))
+        is_finite = np.isfinite(frames).all(axis=1, keepdims=True)
+        frames = np.where(is_finite, frames, 0)
+        # Half the range of exponents leaves room for any sum, and a power of two rounds nothing.
+        large = 2.0 ** (np.finfo(x.dtype).maxexp // 2)
+        scales = np.where(abs(frames).max(axis=1, keepdims=True) > large, large, 1)
+        scaled = (frames / scales).astype(x.dtype).reshape(-1, *frame_shape)
+        result = apply(scaled).reshape(len(frames), -1) * scales
+        return np.where(is_finite, result, np.nan).astype(x.dtype)
+
+
+def spread_from_any_points(
+    spread: Callable[[Array, Array], Array], strengths: Array, points: Array
+) -> Array:
+    """Call spread(strengths, points), which refuses points that are not finite.
+
+    Such a point makes NaN of the frames in which it has any strength.
+    """
+    if np.isfinite(points).all():
+        return spread(strengths, points)
+    strengths = strengths.reshape(-1, len(points))
+    is_lost = ~np.isfinite(points).all(axis=1)
+    result = spread(strengths, np.where(is_lost.reshape(-1, 1), 0, points))
+    result[strengths[:, is_lost].any(axis=1)] = np.nan
+    return result

@@ -1,0 +1,144 @@
+"""Operations: hashable descriptions of a linear map, which may depend on points."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from fastlattice._geometry.folded import any_geometry
+from fastlattice._gradients.maps import InterpolantAtPoints, SciPyMap
+from fastlattice._gradients.not_finite import apply_to_any_numbers, spread_from_any_points
+from fastlattice._solvers.grid_maps import ForwardTransform, InverseTransform
+from fastlattice._solvers.symbols import SpectralGrid, check_spectral
+from fastlattice._support.blas import serial_blas
+from fastlattice._support.checks import Array, as_positive, batch_shape
+from fastlattice._support.linear_map import LinearMap, Workload
+from fastlattice._transforms import shapes
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+_EVERY_CORE = Workload()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation(ABC):
+    """The function (x, p) ↦ A(p) x, or its adjoint (y, p) ↦ A(p)ᴴ y, for a `LinearMap` A(p).
+
+    A framework traces the points p, shape (P, d), as it does x. So an operation holds only what is
+    known before tracing, and makes its map when it is called. Operations that do the same are
+    equal, so that JAX finds what it has compiled for one.
+    """
+
+    #: The trailing axes of the argument. Any axes before them are a batch.
+    argument_shape: tuple[int, ...]
+    #: The axes that take their place in the result.
+    result_shape: tuple[int, ...]
+    is_adjoint: bool = False
+
+    @abstractmethod
+    def map_at(self, points: Array) -> LinearMap:
+        """Return A(p)."""
+
+    def slopes(self) -> list[Self]:
+        """Return the derivative in each coordinate of the points, if there are points."""
+        return []
+
+    @property
+    def adjoint(self) -> Self:
+        return replace(
+            self,
+            argument_shape=self.result_shape,
+            result_shape=self.argument_shape,
+            is_adjoint=not self.is_adjoint,
+        )
+
+    def batch(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Check the shape of an argument, and return its leading axes."""
+        return tuple(batch_shape(np.broadcast_to(0, tuple(shape)), self.argument_shape))
+
+    @serial_blas
+    def __call__(self, x: Array, points: Array) -> Array:
+        shape = self.batch(x.shape) + self.result_shape
+        if not (x.size and all(shape)):
+            return np.zeros(shape, x.dtype)
+
+        def apply(frames: Array) -> Array:
+            if self.is_adjoint:
+                return spread_from_any_points(self._apply_adjoint, frames, points)
+            return self.map_at(points).forward(frames, _EVERY_CORE)
+
+        return apply_to_any_numbers(apply, x, self.argument_shape).reshape(shape)
+
+    def _apply_adjoint(self, y: Array, points: Array) -> Array:
+        return self.map_at(points).adjoint(y, _EVERY_CORE)
+
+
+@dataclass(frozen=True)
+class Sampling(Operation):
+    """The operation of `evaluate`, or of its derivative of some `orders`.
+
+    Each result depends on its own point alone. Its slope along an axis is therefore the same
+    operation, with the order along that axis raised by one.
+    """
+
+    grid: SpectralGrid
+    tol: float | None
+    orders: tuple[int, ...]
+
+    @classmethod
+    def of(cls, grid: SpectralGrid, points_shape: tuple[int, ...], tol: float | None) -> Self:
+        check_spectral(grid)
+        dimension = any_geometry(grid).dimension
+        if points_shape[-1:] != (dimension,):
+            raise ValueError(f"points must have shape (..., {dimension}), not {points_shape}")
+        if tol is not None:
+            tol = as_positive(tol, "tol")
+        count = int(np.prod(points_shape[:-1]))
+        return cls(grid, tol, (0,) * dimension, argument_shape=grid.shape, result_shape=(count,))
+
+    def map_at(self, points: Array) -> LinearMap:
+        return InterpolantAtPoints(self.grid, points, self.tol, self.orders)
+
+    def slopes(self) -> list[Self]:
+        raised_orders = np.eye(len(self.orders), dtype=int) + self.orders
+        return [replace(self, orders=tuple(orders)) for orders in raised_orders.tolist()]
+
+
+@dataclass(frozen=True)
+class FourierTransform(Operation):
+    """The operation of `fft` or of `ifft`."""
+
+    grid: SpectralGrid
+    inverse: bool
+
+    @classmethod
+    def of(cls, grid: SpectralGrid, inverse: bool) -> Self:
+        check_spectral(grid)
+        before, after = shapes(any_geometry(grid), "ifft" if inverse else "fft", "rect")
+        return cls(grid, inverse, argument_shape=before, result_shape=after)
+
+    def map_at(self, points: Array) -> LinearMap:
+        return InverseTransform(self.grid) if self.inverse else ForwardTransform(self.grid)
+
+
+@dataclass(frozen=True)
+class OperatorProduct(Operation):
+    """The operation of `apply`: the product with a SciPy operator, or with any matrix."""
+
+    operator: "LinearOperator"
+
+    @classmethod
+    def of(cls, matrix: object) -> Self:
+        from scipy.sparse.linalg import aslinearoperator
+
+        operator = aslinearoperator(matrix)
+        return cls(operator, argument_shape=operator.shape[1:], result_shape=operator.shape[:1])
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.operator.dtype.kind == "c")
+
+    def map_at(self, points: Array) -> LinearMap:
+        return SciPyMap(self.operator)

@@ -1,0 +1,68 @@
+"""A resampling map in which each target is a weighted sum of a few samples."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastlattice._extension.interpolant import POINTS_PER_THREAD
+from fastlattice._kernels.measured.products import Rows, apply_rows
+from fastlattice._support.checks import Array, frozen
+from fastlattice._support.linear_map import Workload, WritingMap
+from fastlattice._support.threads import run_split
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# Fewer results than this are made too quickly for Ctrl-C to matter.
+_ONE_CALL = 2**24
+
+
+class SparseMap(WritingMap):
+    """A matrix W with `size` columns, stored as compressed sparse rows.
+
+    forward:  y_t = Σ weights[k] x[columns[k]], over k in starts[t] : starts[t + 1]
+    adjoint:  x = Wᵀ y
+    """
+
+    def __init__(self, starts: Array, columns: Array, weights: Array, size: int) -> None:
+        self.input_shape = (size,)
+        self.output_shape = (len(starts) - 1,)
+        self._starts = starts
+        self._columns = columns.astype(np.int32, copy=False)
+        self._weights_by_type = {"d": weights}
+
+    def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
+        self.forward_plus(x, np.zeros(self.output_shape, x.dtype), out, workload)
+
+    def forward_plus(self, x: Array, offset: Array, out: Array, workload: Workload) -> None:
+        """Write W x + offset, which takes the kernel no longer than W x."""
+        rows = Rows(self._starts, self._columns, self._weights(x.dtype.char), offset)
+        values = frozen(x)
+        threads = workload.threads
+        if threads == 1 and out.size < _ONE_CALL:
+            apply_rows(rows, values, 0, out.shape[1], out)
+            return
+
+        def apply_some_rows(start: int, stop: int) -> None:
+            apply_rows(rows, values, start, stop, out)
+
+        run_split(apply_some_rows, out.shape[1], threads, POINTS_PER_THREAD)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        return y @ self.matrix
+
+    def _weights(self, type_code: str) -> Array:
+        if type_code not in self._weights_by_type:
+            self._weights_by_type[type_code] = self._weights_by_type["d"].astype(type_code)
+        return self._weights_by_type[type_code]
+
+    @cached_property
+    def matrix(self) -> "csr_array":
+        from scipy.sparse import csr_array
+
+        entries = (self._weights("d"), self._columns, self._starts)
+        matrix = csr_array(entries, self.output_shape + self.input_shape, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix

@@ -1,0 +1,142 @@
+"""The spectral interpolant of samples at fixed targets, as a linear map."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fastlattice._extension.chebyshev import Polynomials, add_to, unlimited
+from fastlattice._extension.fill import penalty_of_order
+from fastlattice._extension.interpolant import located
+from fastlattice._extension.set_up import Gaps
+from fastlattice._geometry.periodic import Geometry
+from fastlattice._interpolation.evaluation import SelectiveEvaluation
+from fastlattice._interpolation.tolerance import checked_tolerance
+from fastlattice._kernels.measured.outline import INSIDE, OUTSIDE, Targets
+from fastlattice._measured.resampling.masked import MaskedMap
+from fastlattice._support.checks import Array
+from fastlattice._support.linear_map import Workload, WritingMap
+
+
+class PeriodMap(WritingMap):
+    """The interpolant of samples that cover one whole period, at the targets that are `wanted`.
+
+    forward:  y = E P x
+    adjoint:  x = Pᵀ Eᵀ y
+
+    The permutation P puts the `samples` in the order of the grid's entries, and E is a
+    `SelectiveEvaluation`. The default tolerance depends on the precision of the frames.
+    """
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        origin: Array,
+        targets: Targets,
+        wanted: Array,
+        tol: float | None,
+        samples: Array | slice = slice(None),
+    ) -> None:
+        self.input_shape = (geometry.size,)
+        self.output_shape = wanted.shape
+        self._geometry = geometry
+        self._origin = origin
+        self._targets = targets
+        self._wanted = wanted
+        self._tol = tol
+        self._samples = samples
+        self._evaluations: dict[float, SelectiveEvaluation] = {}
+
+    def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
+        fields = x[:, self._samples].reshape(-1, *self._geometry.shape)
+        self._evaluation(x.dtype).forward_into(fields, out, workload)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        fields = self._evaluation(np.dtype(float)).adjoint(y, workload).reshape(len(y), -1)
+        result = np.empty_like(fields)
+        result[:, self._samples] = fields
+        return result
+
+    def _evaluation(self, dtype: np.dtype) -> SelectiveEvaluation:
+        tol = checked_tolerance(self._tol, dtype, self._geometry.reach)
+        if tol not in self._evaluations:
+            self._evaluations[tol] = SelectiveEvaluation(
+                self._geometry, self._origin, self._targets, tol, self._wanted
+            )
+        return self._evaluations[tol]
+
+
+class PatchMap(WritingMap):
+    """The interpolant of a patch, with a plane for its trend, at the targets that are `wanted`.
+
+    forward:  c = L x,  y = E F (x - B c) + T c
+    adjoint:  r = Fᵀ Eᵀ y,  x = r + Lᵀ (Tᵀ y - Bᵀ r)
+
+    L fits the three terms c of a plane to the samples. B and T evaluate a plane at the samples and
+    at the wanted targets. F fills the holes and the collar with a penalty of the given `order`,
+    which makes the patch one period, and E is the `PeriodMap` of that period.
+    """
+
+    def __init__(
+        self, gaps: Gaps, order: int, targets: Targets, wanted: Array, tol: float | None
+    ) -> None:
+        patch = gaps.patch
+        self.input_shape = (len(patch.nodes),)
+        self.output_shape = wanted.shape
+        self._gaps = gaps
+        self._targets = targets
+        self._wanted = wanted
+        self._where = np.where(wanted, np.uint8(INSIDE), np.uint8(OUTSIDE))
+        self._penalty = penalty_of_order(min(order, gaps.filler.highest))
+        self._period = PeriodMap(patch.geometry, patch.origin, targets, wanted, tol)
+
+    def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
+        planes = self._gaps.planes
+        samples = x.take(self._gaps.samples, axis=1)
+        plane_terms = planes.fit(samples)
+        residuals = samples - plane_terms @ planes.basis
+        fields = self._filled(residuals, x.dtype, workload.frames)
+        self._period.forward_into(fields, out, workload)
+        trend = Polynomials.of_terms(self._gaps.patch.box, plane_terms, 1).as_trend()
+        only_where_wanted = unlimited(self._where, len(out), out.dtype, 0.0)
+        add_to(out, self._targets, trend, only_where_wanted, workload.threads)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        planes = self._gaps.planes
+        fields = self._period.adjoint(y, workload)
+        residuals = self._gaps.filler.unknowns.pull_back(fields, self._penalty, planes.nodes)
+        u, v = planes.chart.places(*(axis[self._wanted] for axis in self._targets))
+        basis_at_targets = np.column_stack([np.ones(len(u)), v, u])
+        plane_terms = y[:, self._wanted] @ basis_at_targets - residuals @ planes.basis.T
+        result = np.zeros((len(y), *self.input_shape))
+        result[:, self._gaps.samples] = residuals + planes.pull_back(plane_terms)
+        return result
+
+    def _filled(self, residuals: Array, dtype: np.dtype, total_frames: int) -> Array:
+        """Apply F, by a sparse solve or, for many frames, by a dense matrix."""
+        filler = self._gaps.filler
+        known_nodes = self._gaps.planes.nodes
+        dense = filler.dense(self._penalty, total_frames, dtype)
+        if not dense:
+            fields = np.zeros((len(residuals), self._gaps.patch.size))
+            fields[:, known_nodes] = residuals
+            filler.unknowns.solve(fields, list(range(len(fields))), self._penalty)
+            return fields.astype(dtype, copy=False)
+        rim_nodes, responses = dense
+        known = residuals.astype(dtype)
+        unknown = known.take(np.searchsorted(known_nodes, rim_nodes), axis=1) @ responses
+        listed = np.hstack([known, unknown, np.zeros_like(known[:, :1])])
+        return listed.take(self._place_in_list, axis=1, mode="clip").astype(dtype, copy=False)
+
+    @cached_property
+    def _place_in_list(self) -> Array:
+        """Each node's place in a list of the known values, then the unknowns, then one zero."""
+        nodes = np.append(self._gaps.planes.nodes, self._gaps.filler.unknowns.nodes)
+        places = np.full(self._gaps.patch.size, len(nodes))
+        places[nodes] = np.arange(len(nodes))
+        return places
+
+
+def masked_patch_map(gaps: Gaps, order: int, targets: Targets, tol: float | None) -> MaskedMap:
+    """Return a patch's map to the targets that lie within its data."""
+    where = located(targets, gaps.patch.frame, gaps.filler.region, 1)
+    return MaskedMap(PatchMap(gaps, order, targets, where == INSIDE, tol), where)

@@ -1,0 +1,141 @@
+"""The linear maps of a periodic or a triangle grid: transforms, the Laplacian and evaluation.
+
+A triangle's nodes and modes have weights, which count their mirror images. The diagonal matrices W
+and V hold those of the nodes and of the modes. On a periodic grid both are the identity.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastlattice._geometry.chamber import Fold
+from fastlattice._geometry.folded import any_geometry
+from fastlattice._interpolation.evaluation import Evaluation
+from fastlattice._interpolation.tolerance import checked_tolerance
+from fastlattice._solvers.calculus import laplacian
+from fastlattice._solvers.symbols import SpectralGrid
+from fastlattice._support.checks import Array, as_points, require_memory
+from fastlattice._support.linear_map import LinearMap, Workload
+from fastlattice._transforms import norm_scale, shapes, transform
+from fastlattice._transforms.symmetric import analysis
+
+
+class ForwardTransform(LinearMap):
+    """The map of `fft`, with the scale s that its `norm` gives.
+
+    forward:  c = s Φᴴ W u
+    adjoint:  u = s W Φ c
+
+    The columns of Φ are the modes at the nodes, normalised so that the unscaled `ifft` is Φ V⁻¹.
+    """
+
+    is_complex = True
+
+    def __init__(self, grid: SpectralGrid, norm: str | None = None) -> None:
+        self._geometry = any_geometry(grid)
+        self._norm = norm
+        self._scale = norm_scale(norm, self._geometry.space.size, True)
+        self.input_shape, self.output_shape = shapes(self._geometry, "fft", "rect")
+
+    def forward(self, x: Array, workload: Workload) -> Array:
+        return transform(self._geometry, "fft", x, self._norm, workers=workload.workers)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        geometry = self._geometry
+        if isinstance(geometry, Fold):
+            weighted = y * geometry.frequency_wedge.weights
+            values = transform(geometry, "ifft", weighted, "forward", workers=workload.workers)
+            return self._scale * geometry.node_wedge.weights * values
+        values = transform(geometry, "ifft", y, "forward", workers=workload.workers)
+        return values if self._scale == 1 else self._scale * values
+
+
+class InverseTransform(LinearMap):
+    """The map of `ifft`, for a period of N nodes, with Φ as for `ForwardTransform`.
+
+    forward:  u = Φ V⁻¹ c / N
+    adjoint:  c = V⁻¹ Φᴴ u / N
+    """
+
+    is_complex = True
+
+    def __init__(self, grid: SpectralGrid) -> None:
+        self._geometry = any_geometry(grid)
+        self.input_shape, self.output_shape = shapes(self._geometry, "ifft", "rect")
+
+    def forward(self, x: Array, workload: Workload) -> Array:
+        return transform(self._geometry, "ifft", x, workers=workload.workers)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        geometry = self._geometry
+        if isinstance(geometry, Fold):
+            unweighted = y / geometry.node_wedge.weights
+            spectra = transform(geometry, "fft", unweighted, "forward", workers=workload.workers)
+            return spectra / geometry.frequency_wedge.weights
+        return transform(geometry, "fft", y, "forward", workers=workload.workers)
+
+
+class Laplacian(LinearMap):
+    """The map of `laplacian`, which is symmetric in the inner product that W gives.
+
+    forward:  v = Δ u
+    adjoint:  u = W Δ W⁻¹ v
+    """
+
+    def __init__(self, grid: SpectralGrid) -> None:
+        geometry = any_geometry(grid)
+        self.input_shape = grid.shape
+        self.output_shape = grid.shape
+        self._grid = grid
+        self._weights = geometry.node_wedge.weights if isinstance(geometry, Fold) else 1.0
+        self._inverse_weights = 1 / self._weights
+
+    def forward(self, x: Array, workload: Workload) -> Array:
+        return laplacian(self._grid, x, workers=workload.workers)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        return self._weights * self.forward(y * self._inverse_weights, workload)
+
+
+class Mirroring(LinearMap):
+    """The map from real values on a triangle to the whole period that its mirror images tile.
+
+    forward:  v_n = σ_n u_j(n)
+    adjoint:  u_j = Σ σ_n v_n, over the n with j(n) = j
+
+    The period's node n is an image of the triangle's node j(n). The sign σ_n is ±1, or 0 on a
+    mirror where the values vanish.
+    """
+
+    def __init__(self, fold: Fold, shape: tuple[int, ...]) -> None:
+        self.input_shape = shape
+        self.output_shape = fold.space.shape
+        self._table = analysis(fold).unfolding.table  # σ_n (j(n) + 1)
+
+    def forward(self, x: Array, workload: Workload) -> Array:
+        return x[:, np.abs(self._table) - 1] * np.sign(self._table)
+
+    def adjoint(self, y: Array, workload: Workload) -> Array:
+        bins = np.abs(self._table).ravel()
+        signs = np.sign(self._table)
+        return np.array([np.bincount(bins, (frame * signs).ravel())[1:] for frame in y])
+
+
+def period_evaluation(
+    grid: SpectralGrid, points: ArrayLike, tol: float | None, orders: tuple[int, ...] = ()
+) -> Evaluation:
+    """Check the points, and return the map to them from the grid's whole period."""
+    geometry = any_geometry(grid)
+    require_memory(32 * grid.size, "a field on this grid")
+    places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension)
+    if not (len(places) and np.isfinite(places).all()):
+        raise ValueError("points must be finite, and at least one; drop the others first")
+    tol = checked_tolerance(tol, np.dtype(float), geometry.reach)
+    return Evaluation(geometry.space, geometry.origin, list(places.T), tol, orders)
+
+
+def from_nodes(grid: SpectralGrid, from_period: LinearMap) -> LinearMap:
+    """Make a map from the grid's whole period take values at the grid's own nodes."""
+    geometry = any_geometry(grid)
+    if isinstance(geometry, Fold):
+        return from_period @ Mirroring(geometry, grid.shape)
+    return from_period
