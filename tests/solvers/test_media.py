@@ -13,8 +13,8 @@ from scipy.linalg import eigh
 import fastlattice as fl
 from fastlattice import solve
 from fastlattice._geometry.grid import geometry_of
-from fastlattice._solvers.media import bands as band_solver
-from fastlattice._solvers.media import coefficients, elliptic
+from fastlattice._solvers.media import coefficients, conjugate_gradients, eigensolver
+from fastlattice._solvers.media.basis import WaveBasis
 from fastlattice._solvers.media.medium import Medium
 
 HEXAGON, K = [[1, 0], [0.5, 0.75**0.5]], [4 * np.pi / 3, 0]
@@ -95,7 +95,7 @@ def test_a_sphere_keeps_its_volume_and_its_symmetry(grid):
 
 @pytest.mark.parametrize("grid", [hexagon(48), hexagon(255), fl.square_square(64), fl.fcc(8)])
 def test_iterations_do_not_grow(grid, rng, monkeypatch):
-    monkeypatch.setattr(elliptic, "_MOST_ITERATIONS", 51)
+    monkeypatch.setattr(conjugate_gradients, "_MOST_ITERATIONS", 51)
     a, f = 1 + 9 * (rng.random(grid.shape) < 0.5), noise(rng, grid.shape)
     u = solve.elliptic(grid, f - f.mean(), a)
     assert np.vdot(u.values, f) > 0
@@ -391,9 +391,10 @@ def test_coefficients_out_of_range_never_count_as_converged(a, rng):
 
 @pytest.mark.parametrize("grid", [fl.square_square(3), hexagon(6), fl.bcc(2), fl.fcc(2)])
 def test_only_constants_are_null(grid, rng):
-    medium = Medium(geometry_of(grid), rng.uniform(1, 9, grid.shape), np.zeros(1), None, 1)
+    basis = WaveBasis.periodic(geometry_of(grid), 1)
+    medium = Medium(basis, rng.uniform(1, 9, grid.shape), np.zeros(1))
     units = np.eye(grid.size).reshape(-1, *grid.shape)
-    matrix = medium.to_nodes(medium(medium.to_modes(units))).reshape(grid.size, -1)
+    matrix = basis.to_nodes(medium(basis.to_spectra(units))).reshape(grid.size, -1)
     assert error(matrix, matrix.T) < 1e-14
     assert np.linalg.matrix_rank(matrix) == grid.size - 1
 
@@ -411,7 +412,7 @@ def test_symmetric_media_skip_no_band_and_split_no_pair(n, name, monkeypatch):
     path = np.vstack([np.linspace([0, 0], K, 7), [[0, 0]]])
     found = solve.bands(hexagon(n), path, 5, **{name: discs}).eigenvalues
     assert np.diff(found[6])[:2].min() < 1e-9
-    monkeypatch.setattr(band_solver, "_DENSE_NODES", 999)
+    monkeypatch.setattr(eigensolver, "_DENSE_SIZE", 999)
     np.testing.assert_allclose(
         found, solve.bands(hexagon(n), path, 5, **{name: discs}).eigenvalues, atol=1e-7
     )

@@ -7,81 +7,30 @@ import numpy as np
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation.build import wrapped
 from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._kernels.solvers.fused import descend, turn_towards
 from fastlattice._solvers.linear import check_zero_mean
+from fastlattice._solvers.media.basis import WaveBasis
 from fastlattice._solvers.media.coefficients import conductivity, scalar
+from fastlattice._solvers.media.conjugate_gradients import ConjugateGradients
 from fastlattice._solvers.media.contrast import contrast_of
 from fastlattice._solvers.media.medium import Medium
 from fastlattice._solvers.media.waves import bloch_waves, with_alternating_gradients
 from fastlattice._solvers.symbols import Data, check_spectral, node_values
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_positive, check_finite
-from fastlattice._support.threads import checkpoint
+from fastlattice._support.linear_map import by_parts
 
-_MOST_ITERATIONS = 5000
 # Right-hand sides are taken together up to this many nodes, beyond which that gains nothing.
 _NODES_AT_ONCE = 2**17
-_LEAST_TOL = 1e-15
 # A loose tolerance is never tightened beyond the default.
 _TIGHT_TOL = 1e-10
-_OUT_OF_RANGE = "the solve overflows with coefficients and loads of these sizes; use other units"
 
 
-class Solver:
-    """The preconditioner is the medium with the means of its coefficients."""
-
-    def __init__(self, medium: Medium, tol: float) -> None:
-        self._medium, self._tol, self.iterations = medium, as_positive(tol, "tol"), 0
-        if self._tol < _LEAST_TOL:
-            raise ValueError(
-                f"the solve cannot converge to tol={tol:g}; use {_LEAST_TOL:g} or more"
-            )
-        # A half spectrum stands for its conjugate too, but for its first and last columns.
-        column = np.arange(len(medium.levels)) % medium.shape[-1]
-        self.counts = np.where(2 * column % medium.grid.shape[-1], 2.0, 1.0)
-        levels = medium.levels + medium.depth
-        self._inverse = 1 / np.where(levels > 0, levels, np.inf)
-
-    def __call__(self, loads: Array) -> Array:
-        """Solve for some spectra, which are used up."""
-        sizes = np.abs(loads.view(float)).max(axis=1, keepdims=True)
-        loads /= np.where(sizes > 0, sizes, 1)
-        solutions, directions = np.zeros_like(loads), loads * self._inverse
-        left = np.einsum(
-            "fm,fm->f", *(own.view(float) for own in (loads * self.counts, directions))
-        )
-        goal = self._tol**2 * left
-        for self.iterations in range(_MOST_ITERATIONS):
-            if not np.isfinite(left).all():
-                raise ValueError(_OUT_OF_RANGE)
-            if (done := left <= goal).all():
-                solutions *= sizes
-                if not np.isfinite(solutions).all():
-                    raise ValueError(_OUT_OF_RANGE)
-                return solutions
-            checkpoint()
-            images = self._medium(directions)
-            for frame in np.flatnonzero(~done):
-                own = solutions[frame], loads[frame], directions[frame], images[frame]
-                before, left[frame] = (
-                    left[frame],
-                    descend(*own, self.counts, self._inverse, left[frame]),
-                )
-                if left[frame] < 0:
-                    raise ValueError(
-                        "c makes the problem indefinite, so the solve cannot converge; for a "
-                        "constant c use helmholtz"
-                    )
-                turn_towards(directions[frame], loads[frame], self._inverse, left[frame] / before)
-        worst = self._tol * np.sqrt(left[~done] / goal[~done]).max()
-        raise ValueError(
-            f"the solve did not converge: after {_MOST_ITERATIONS:,} iterations the residual is "
-            f"{worst:.1e}, and tol is {self._tol:g}; lower the contrast of the coefficients, or "
-            "loosen tol"
-        )
+def _solver(basis: WaveBasis, medium: Medium, tol: float) -> ConjugateGradients:
+    return ConjugateGradients(medium, medium.mean_inverse(), basis.multiplicities(), tol)
 
 
 def _in_blocks(grid: Grid, count: int, solve: Callable[[slice], Array]) -> Array:
+    """Join the results for `count` right-hand sides, which are taken a few at a time."""
     block = _NODES_AT_ONCE // grid.size + 1
     return np.concatenate([solve(slice(first, first + block)) for first in range(0, count, block)])
 
@@ -116,32 +65,30 @@ def elliptic(
     1.0
     """
     check_spectral(grid, periodic=True)
-    given, c = node_values(grid, f, "f"), scalar(grid, c, "c")
+    given = node_values(grid, f, "f")
+    c = scalar(grid, c, "c")
     check_finite(given, "f")
-    medium = Medium(geometry_of(grid), conductivity(grid, a), c, None, workers)
+    a = conductivity(grid, a)
+    basis = WaveBasis.periodic(geometry_of(grid), workers)
+    medium = Medium(basis, a, c)
     if c.any() and c.mean() <= 0:
         raise ValueError(
             "c has no positive mean, so the problem is indefinite; for a constant c use helmholtz"
         )
-    solver, stack = Solver(medium, tol), given.reshape(-1, *grid.shape)
+    solver = _solver(basis, medium, tol)
+    stack = given.reshape(-1, *grid.shape)
     if not c.any() and len(stack):
         sums = stack.reshape(len(stack), -1).sum(axis=1, dtype=np.result_type(stack, float))
         check_zero_mean(grid, stack, sums.reshape(-1, *[1] * len(grid.shape)))
 
-    def solved(fields: Array) -> Array:
-        return _in_blocks(
-            grid,
-            len(fields),
-            lambda own: medium.to_nodes(solver(medium.to_modes(fields[own].astype(float)))),
-        )
+    def solutions_for(sources: Array) -> Array:
+        def solve_block(frames: slice) -> Array:
+            loads = basis.to_spectra(sources[frames].astype(float))
+            return basis.to_nodes(solver.solve(loads))
 
-    values = (
-        stack.copy()
-        if not len(stack)
-        else solved(stack.real) + 1j * solved(stack.imag)
-        if stack.dtype.kind == "c"
-        else solved(stack)
-    )
+        return _in_blocks(grid, len(sources), solve_block)
+
+    values = by_parts(solutions_for, stack) if len(stack) else stack.copy()
     return wrapped(grid, values.astype(given.dtype, copy=False).reshape(given.shape), workers)
 
 
@@ -161,21 +108,29 @@ def effective_tensor(
     array([1.5, 2. ])
     """
     check_spectral(grid, periodic=True)
-    a, size = conductivity(grid, a), len(grid.shape)
-    waves = with_alternating_gradients(bloch_waves(geometry_of(grid), None))
-    medium = Medium(geometry_of(grid), a, np.zeros(1), None, workers, waves)
+    a = conductivity(grid, a)
+    geometry = geometry_of(grid)
+    dimension = geometry.dimension
+    waves = with_alternating_gradients(bloch_waves(geometry, None))
+    basis = WaveBasis(geometry, waves, is_real=True, workers=workers)
+    medium = Medium(basis, a, c=np.zeros(1))
     # The tensor's error is up to the squared residual times the contrast twice over: once for the
     # preconditioner, and once for the mean of a. So a loose tol is tightened to bound that error.
-    contrast = contrast_of(a, size)
+    contrast = contrast_of(a, dimension)
     tol = as_positive(tol, "tol")
-    solver = Solver(medium, min(tol, max(tol**0.5 / contrast, _TIGHT_TOL)))
+    solver = _solver(basis, medium, min(tol, max(tol**0.5 / contrast, _TIGHT_TOL)))
 
+    # For a mean gradient e_i, the load is f_i = -∇·(a e_i), and the corrector solves K χ_i = f_i.
+    # The tensor is then mean(a)_ij - ⟨f_i, χ_j⟩ / N, for N nodes.
     def loads(axes: slice) -> Array:
-        flux = a[axes] if a.ndim > size else np.multiply.outer(np.eye(size)[axes], a)
-        load = medium.divergence(np.broadcast_to(flux, flux.shape[:2] + grid.shape))
+        flux = a[axes] if a.ndim > dimension else np.multiply.outer(np.eye(dimension)[axes], a)
+        load = basis.gradient_adjoint(np.broadcast_to(flux, flux.shape[:2] + grid.shape))
         # Along layers the load is only rounding, which must still be the spectrum of a real field.
-        return medium.to_modes(medium.to_nodes(load))
+        return basis.to_spectra(basis.to_nodes(load))
 
-    corrections = _in_blocks(grid, size, lambda axes: solver(loads(axes))) * solver.counts
-    drop = _in_blocks(grid, size, lambda axes: loads(axes).view(float) @ corrections.view(float).T)
-    return medium.mean - (drop + drop.T) / (2 * grid.size)
+    correctors = _in_blocks(grid, dimension, lambda axes: solver.solve(loads(axes)))
+    correctors *= basis.multiplicities()
+    products = _in_blocks(
+        grid, dimension, lambda axes: loads(axes).view(float) @ correctors.view(float).T
+    )
+    return medium.mean_a - (products + products.T) / (2 * grid.size)

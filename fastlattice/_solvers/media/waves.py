@@ -46,6 +46,13 @@ class Waves(NamedTuple):
     means: Array
     faces: list[Face]
 
+    def energies(self, a: Array) -> Array:
+        """Return each wave's mean(q·a q), for a constant tensor a."""
+        energies = np.einsum("mi,mi->m", self.means.conj() @ a, self.means).real
+        for face in self.faces:
+            energies[face.waves] += face.weights**2 * (face.across @ a @ face.across)
+        return np.ascontiguousarray(energies)
+
 
 def _face_weights(offsets: Array, across: Array) -> Array:
     """Return the w_d, for each row d of `across`, of some aliases at these offsets from one."""
