@@ -59,6 +59,7 @@ class SciPyMap(LinearMap):
     def __init__(self, operator: "LinearOperator") -> None:
         self.input_shape = operator.shape[1:]
         self.output_shape = operator.shape[:1]
+        self.is_complex = operator.dtype.kind == "c"
         self._operator = operator
 
     def forward(self, x: Array, workload: Workload) -> Array:

@@ -14,13 +14,13 @@ from fastlattice._support.checks import Array
 
 
 def apply_to_any_numbers(
-    apply: Callable[[Array], Array], x: Array, frame_shape: tuple[int, ...]
+    apply: Callable[[Array, Array], Array], x: Array, points: Array, frame_shape: tuple[int, ...]
 ) -> Array:
-    """Apply a linear function that refuses numbers out of its range. The result has x's type."""
+    """Call apply(x, points), which is linear in x but refuses numbers out of its range."""
     with np.errstate(over="ignore", invalid="ignore"):
         # An error with any other cause than the numbers' range is raised again by the second try.
         with suppress(ValueError):
-            return apply(x).astype(x.dtype, copy=False)
+            return apply(x, points).astype(x.dtype, copy=False)
         frames = x.reshape(-1, math.prod(frame_shape))
         is_finite = np.isfinite(frames).all(axis=1, keepdims=True)
         frames = np.where(is_finite, frames, 0)
@@ -28,7 +28,7 @@ def apply_to_any_numbers(
         large = 2.0 ** (np.finfo(x.dtype).maxexp // 2)
         scales = np.where(abs(frames).max(axis=1, keepdims=True) > large, large, 1)
         scaled = (frames / scales).astype(x.dtype).reshape(-1, *frame_shape)
-        result = apply(scaled).reshape(len(frames), -1) * scales
+        result = apply(scaled, points).reshape(len(frames), -1) * scales
         return np.where(is_finite, result, np.nan).astype(x.dtype)
 
 

@@ -1,7 +1,7 @@
 """Operations: hashable descriptions of a linear map, which may depend on points."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -14,7 +14,6 @@ from fastlattice._solvers.symbols import SpectralGrid, check_spectral
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_positive, batch_shape
 from fastlattice._support.linear_map import LinearMap, Workload
-from fastlattice._transforms import shapes
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -39,7 +38,7 @@ class Operation(ABC):
 
     @abstractmethod
     def map_at(self, points: Array) -> LinearMap:
-        """Return A(p)."""
+        """Return A(p). It must take any number of leading axes."""
 
     def slopes(self) -> list[Self]:
         """Return the derivative in each coordinate of the points, if there are points."""
@@ -64,15 +63,13 @@ class Operation(ABC):
         if not (x.size and all(shape)):
             return np.zeros(shape, x.dtype)
 
-        def apply(frames: Array) -> Array:
-            if self.is_adjoint:
-                return spread_from_any_points(self._apply_adjoint, frames, points)
-            return self.map_at(points).forward(frames, _EVERY_CORE)
+        return apply_to_any_numbers(self._apply, x, points, self.argument_shape).reshape(shape)
 
-        return apply_to_any_numbers(apply, x, self.argument_shape).reshape(shape)
-
-    def _apply_adjoint(self, y: Array, points: Array) -> Array:
-        return self.map_at(points).adjoint(y, _EVERY_CORE)
+    def _apply(self, x: Array, points: Array) -> Array:
+        linear = self.map_at(points)
+        if self.is_adjoint:
+            return linear.adjoint(x, _EVERY_CORE)
+        return linear.forward(x, _EVERY_CORE)
 
 
 @dataclass(frozen=True)
@@ -101,6 +98,11 @@ class Sampling(Operation):
     def map_at(self, points: Array) -> LinearMap:
         return InterpolantAtPoints(self.grid, points, self.tol, self.orders)
 
+    def _apply(self, x: Array, points: Array) -> Array:
+        if self.is_adjoint:
+            return spread_from_any_points(super()._apply, x, points)
+        return super()._apply(x, points)
+
     def slopes(self) -> list[Self]:
         raised_orders = np.eye(len(self.orders), dtype=int) + self.orders
         return [replace(self, orders=tuple(orders)) for orders in raised_orders.tolist()]
@@ -112,15 +114,22 @@ class FourierTransform(Operation):
 
     grid: SpectralGrid
     inverse: bool
+    linear: LinearMap = field(compare=False, repr=False)
 
     @classmethod
     def of(cls, grid: SpectralGrid, inverse: bool) -> Self:
         check_spectral(grid)
-        before, after = shapes(any_geometry(grid), "ifft" if inverse else "fft", "rect")
-        return cls(grid, inverse, argument_shape=before, result_shape=after)
+        linear = InverseTransform(grid) if inverse else ForwardTransform(grid)
+        return cls(
+            grid,
+            inverse,
+            linear,
+            argument_shape=linear.input_shape,
+            result_shape=linear.output_shape,
+        )
 
     def map_at(self, points: Array) -> LinearMap:
-        return InverseTransform(self.grid) if self.inverse else ForwardTransform(self.grid)
+        return self.linear
 
 
 @dataclass(frozen=True)

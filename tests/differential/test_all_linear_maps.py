@@ -43,7 +43,7 @@ def make_maps(rng):
         grid_maps.InverseTransform(grid)
         grid_maps.period_evaluation(grid, points, None, (1, 0))
         InterpolantAtPoints(grid, points, None, (0, 1))
-    SciPyMap(aslinearoperator(noise(rng, (3, 5))))
+    SciPyMap(aslinearoperator(noise(rng, (3, 5), complex)))
 
     nodes = disc(4)
     nodes = nodes[np.hypot(*(nodes - 1).T) > 0.8]
