@@ -10,7 +10,7 @@ import numpy as np
 import fastlattice as fl
 from fastlattice._cli import inputs
 from fastlattice._files.columns import length_units, named_positions, numeric_columns
-from fastlattice._files.formats import format_of, npy, open_table, zarr
+from fastlattice._files.formats import format_of, open_table
 from fastlattice._files.names import length_suffix, unit_ratio, words
 from fastlattice._files.source import Options, Source
 from fastlattice._interpolation.series import pixels
@@ -121,13 +121,13 @@ def read_points(arguments: argparse.Namespace, may_be_spatial: bool) -> Points:
         raise ValueError("--extent describes a raster; leave it out with --points")
     path, widths = arguments.points, (2, 3) if may_be_spatial else (2,)
     source = Source(path, arguments.encoding)
-    for stored in (npy, zarr):
-        if format_of(source) is stored:
-            points = stored.open_array(source)
-            if points.ndim < 2 or points.shape[-1] not in widths or 0 in points.shape:
-                raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")
-            unit = str(getattr(points, "attrs", {}).get("units", ""))
-            return Points(points, [unit] * points.shape[-1])
+    open_array = format_of(source).open_array
+    if open_array is not None:
+        points = open_array(source)
+        if points.ndim < 2 or points.shape[-1] not in widths or 0 in points.shape:
+            raise ValueError(f"{path} must hold points of shape (..., 2), not {points.shape}")
+        unit = str(getattr(points, "attrs", {}).get("units", ""))
+        return Points(points, [unit] * points.shape[-1])
     table = open_table(source, Options(encoding=arguments.encoding, decimal=arguments.decimal))
     columns = [column for column in named_positions(table) if column is not None]
     if len(columns) == 2 and may_be_spatial:

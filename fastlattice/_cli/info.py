@@ -8,8 +8,8 @@ import numpy as np
 import fastlattice as fl
 from fastlattice._cli import inputs
 from fastlattice._files.names import split_unit
-from fastlattice._files.source import Reading
 from fastlattice._measured.samples import some_frames
+from fastlattice._reading.reading import Reading
 
 
 def _lattice_kind(samples: fl.Samples) -> str:

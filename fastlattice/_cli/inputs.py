@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._files.source import Options, Reading
+from fastlattice._files.source import Options
 from fastlattice._reading.read import read_file
+from fastlattice._reading.reading import Reading
 from fastlattice._support.checks import as_integer
 
 

@@ -14,7 +14,7 @@ from fastlattice._cli.figures import new_figure, save_figure
 from fastlattice._cli.job import Job
 from fastlattice._cli.stores import write_array, write_dataset
 from fastlattice._cli.subjects import Spatial
-from fastlattice._files.formats import cube
+from fastlattice._files.formats import writable_formats, write_file
 from fastlattice._files.output import (
     check_space,
     check_target,
@@ -22,23 +22,25 @@ from fastlattice._files.output import (
     write_csv,
 )
 from fastlattice._measured.volumes.volume import Volume
+from fastlattice._reading.volumes import record_of
 from fastlattice._support.checks import Array, require_memory, warn
 from fastlattice._support.drawing import draw_dots, draw_image, name_axes
 
 
 def run(arguments: argparse.Namespace) -> None:
+    of_volumes = [suffix for suffix, known in writable_formats().items() if known.holds_volumes]
     writers = {
         ".npy": _write_npy,
         ".csv": _write_table,
         ".png": _write_picture,
-        ".cube": _write_cube,
+        **dict.fromkeys(of_volumes, _write_cube),
         ".zarr": write_dataset if arguments.xarray else write_array,
     }
     path = arguments.output
     suffix = check_target(path, list(writers), [arguments.file, arguments.points, arguments.join])
     if arguments.xarray and suffix != ".zarr":
         raise ValueError("--xarray describes a Zarr store; end the output's name with .zarr")
-    if suffix == ".cube" and not (arguments.volume or arguments.shape):
+    if suffix in of_volumes and not (arguments.volume or arguments.shape):
         raise ValueError("a cube holds a whole volume; give --volume or --shape")
     if (arguments.limits or arguments.log_colours) and suffix != ".png":
         raise ValueError(
@@ -110,7 +112,7 @@ def _write_cube(path: Path, job: Job) -> None:
         periodic,
     )
     volume.atoms = source.volume.atoms
-    cube.write(path, volume)
+    write_file(path, record_of(volume))
 
 
 def _write_picture(path: Path, job: Job) -> None:

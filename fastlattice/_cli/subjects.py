@@ -18,7 +18,7 @@ from fastlattice._cli.destinations import (
     default_extent,
     read_points,
 )
-from fastlattice._files.formats import VOLUMES, format_of
+from fastlattice._files.formats import format_of
 from fastlattice._files.names import name_key
 from fastlattice._files.source import Source
 from fastlattice._geometry.lattice import inverse, lengths, reduction
@@ -234,7 +234,7 @@ class Spatial:
 def subject_of(arguments: argparse.Namespace) -> Planar | Spatial:
     if arguments.offset is not None and not arguments.plane:
         raise ValueError("--offset moves a --plane; give its Miller indices")
-    is_volume = format_of(Source(arguments.file, arguments.encoding)).NAME in VOLUMES or bool(
+    is_volume = format_of(Source(arguments.file, arguments.encoding)).holds_volumes or bool(
         arguments.volume_cell
     )
     whole = is_volume and arguments.slice is None and arguments.axis is None

@@ -1,17 +1,17 @@
 """Which columns of a table are positions and values. Every doubtful choice is a warning."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._files.names import axis_pairs, length_suffix, name_key, unit_ratio
-from fastlattice._files.source import TABLE_OPTIONS, Options, Reading, Source
+from fastlattice._files.records import TableRecord
+from fastlattice._files.source import TABLE_OPTIONS, Options, Source
 from fastlattice._files.stated import visium
 from fastlattice._files.stated.keys import Keys, Side, default_keys, matching_rows
 from fastlattice._files.table import Table
-from fastlattice._measured.fitting.fit import Stated
-from fastlattice._measured.samples import fitted_samples
 from fastlattice._support.checks import Array, as_integer, as_points, warn
 
 # A table this wide is not searched for its only column of numbers.
@@ -31,12 +31,14 @@ class Convention(NamedTuple):
     rows: Array | None = None  # the rows to read, if not all
 
 
-class _Join(NamedTuple):
-    """A second table's values, in the order of the first one's rows."""
+class _Chosen(NamedTuple):
+    """The columns of values, in the order of the rows of positions."""
 
-    values: list[Array]  # with NaN where it has none
+    table: Table  # that holds them, which may be a joined one
     columns: list[int]
-    matched: Array  # whether it has each row
+    values: list[Array]  # with NaN in the holes
+    matched: Array | None = None  # whether a joined table has each row
+    unchosen: Sequence[int] = ()  # the candidates, where none was read
 
 
 def _is_row_label(table: Table, column: int) -> bool:
@@ -65,17 +67,23 @@ def named_positions(table: Table) -> list[int | None]:
 
 
 def numeric_columns(table: Table) -> list[int]:
+    """Return the columns that hold numbers, other than an index of the rows."""
     columns = enumerate(table.load(range(table.width)))
     numeric = (i for i, column in columns if column.is_numeric and not column.truths)
     return [i for i in numeric if not _is_row_label(table, i)]
 
 
 def _positions(table: Table, options: Options, is_slide: bool) -> list[int]:
-    given = options.x, options.y
-    named = [table.find(name) for name in visium.COLUMNS[:3:-1]] if is_slide else [None, None]
-    if None in given and not is_slide:
-        named = named_positions(table)
-    x, y = (own if c is None else table.column(c) for c, own in zip(given, named, strict=True))
+    """Return the columns of x and y: as given, or else by name, or else the first numbers."""
+    x = y = None
+    if is_slide:
+        x, y = visium.pixel_columns(table)
+    elif options.x is None or options.y is None:
+        x, y = named_positions(table)
+    if options.x is not None:
+        x = table.column(options.x)
+    if options.y is not None:
+        y = table.column(options.y)
     if x is None and y is None:
         numeric = numeric_columns(table)
         has_value = bool(options.values) and options.join is None
@@ -121,7 +129,8 @@ def _candidates(table: Table, taken: Sequence[int | None]) -> list[int]:
             f"{table.describe(chosen)} of {table.path} is taken as the value, {doubt}; "
             "choose with value= or --value"
         )
-    if not chosen and (text := [i for i in spare if loaded[i].is_text]):
+    text = [i for i in spare if loaded[i].is_text]
+    if text and not chosen:
         warn(f"{table.path} has no numbers in {table.describe(text)}, so every value is 1")
     return chosen
 
@@ -145,7 +154,8 @@ def _values(table: Table, columns: list[int]) -> list[Array]:
     return table.numbers(columns)
 
 
-def _joined(table: Table, other: Table, places: list[int], options: Options) -> _Join:
+def _joined(table: Table, other: Table, places: list[int], options: Options) -> _Chosen:
+    """Read the values of `other`, and pair its rows with those of `table` by their keys."""
     chosen = [other.column(choice) for choice in options.values]
     if options.key is None:
         place_names = [table.name(i) for i in places]
@@ -155,7 +165,8 @@ def _joined(table: Table, other: Table, places: list[int], options: Options) -> 
         keys = Keys(table.column(options.key), other.column(options.key))
     if not chosen:
         spots = [i for i in range(other.width) if name_key(other.name(i)) in visium.COLUMNS]
-        _refuse_several(other, chosen := _candidates(other, [keys.values, *spots]))
+        chosen = _candidates(other, [keys.values, *spots])
+        _refuse_several(other, chosen)
     if not chosen:
         raise ValueError(f"{other.path} has no column of values; it has {other.describe()}")
     names = other.texts(keys.values)
@@ -170,10 +181,11 @@ def _joined(table: Table, other: Table, places: list[int], options: Options) -> 
     if unused:
         warn(f"{unused:,} rows of {other.path} match no position")
     values = [np.where(matched, column[..., where], np.nan) for column in _values(other, chosen)]
-    return _Join(values, chosen, matched)
+    return _Chosen(other, chosen, values, matched)
 
 
 def length_units(table: Table, places: list[int]) -> list[str]:
+    """Return the unit of each column of positions, which is empty where none is named."""
     return [table.unit(i) or length_suffix(table.name(i)) for i in places]
 
 
@@ -209,74 +221,113 @@ def _section(table: Table, points: Array, options: Options, matched: Array | Non
     return visium.section_with_values(table, sections, matched) if sections else None
 
 
-def _length_unit(table: Table, places: list[int]) -> str:
-    units = length_units(table, places)
-    if all(units) and unit_ratio(*units) != 1:
-        warn(f"{table.path} has x in {units[0]} and y in {units[1]}; neither is converted")
-    return units[0]
+def _slide_convention(table: Table, places: list[int]) -> Convention:
+    """Describe the positions of a Visium slide, whatever format holds them."""
+    numbered = map(table.find, ["in_tissue", "array_row", "array_col"])
+    needed = [column for column in numbered if column is not None]
+    unit = "pixels" if places == visium.pixel_columns(table) else ""
+    return Convention(unit=unit, y_down=True, needed=needed)
+
+
+def _unjoined(
+    table: Table,
+    places: list[int],
+    source: Source,
+    options: Options,
+    convention: Convention,
+    is_slide: bool,
+) -> _Chosen:
+    """Read the values that are in the same table as the positions."""
+    unchosen: list[int] = []
+    if options.value is not None or convention.default:
+        columns = [table.column(choice) for choice in options.values or [convention.default or ""]]
+    else:
+        slide_columns = [table.find(name) for name in visium.COLUMNS] if is_slide else []
+        columns = _candidates(table, [*places, *slide_columns])
+        if len(columns) > 1 and source.positions_suffice:
+            unchosen = columns
+            columns = []
+        elif is_slide and not columns and table.find("in_tissue") is not None:
+            columns = [table.column("in_tissue")]
+        _refuse_several(table, columns)
+    table.load([*places, *columns, *convention.needed])  # in one pass over the file
+    values = _values(table, columns)
+    if convention.holes is not None:
+        pairs = zip(map(convention.holes, columns), values, strict=True)
+        values = [np.where(holes, np.nan, numbers) for holes, numbers in pairs]
+    return _Chosen(table, columns, values, unchosen=unchosen)
+
+
+def _skipped_rows(table: Table, holder: Table) -> dict[str, int]:
+    """Count the rows that were left out of a table, and of the one that holds its values."""
+    skipped = dict(table.skipped)
+    if holder is not table:
+        skipped |= {f"{why}, in {holder.path.name}": n for why, n in holder.skipped.items()}
+    return skipped
+
+
+def _with_length_unit(record: TableRecord, table: Table, places: list[int]) -> TableRecord:
+    x_unit, y_unit = length_units(table, places)
+    cautions = []
+    if x_unit and y_unit and unit_ratio(x_unit, y_unit) != 1:
+        cautions.append(f"{table.path} has x in {x_unit} and y in {y_unit}; neither is converted")
+    return replace(record, unit=x_unit, cautions=cautions)
+
+
+def _only_rows(record: TableRecord, rows: Array) -> TableRecord:
+    place_of_row = record.place
+    return replace(
+        record,
+        points=record.points[rows],
+        values=record.values[..., rows],
+        indices=None if record.indices is None else record.indices[:, rows],
+        outside=None if record.outside is None else record.outside[rows],
+        place=lambda point: place_of_row(int(rows[point])),
+    )
 
 
 def read_table(
     table: Table, source: Source, options: Options, convention: Convention | None = None
-) -> Reading:
-    """Fit a lattice to a table's positions, and give it the table's values or a joined table's."""
+) -> TableRecord:
+    """Return a table's positions, with its own values or with those of a joined table."""
     is_slide = visium.is_visium(table)
     options.allow(TABLE_OPTIONS | {"slice"} if is_slide else TABLE_OPTIONS, "a table")
     places = _positions(table, options, is_slide)
-    taken: list[int | None] = [*places]
     if is_slide:
-        taken += [table.find(name) for name in visium.COLUMNS]
-        numbered = [i for i in taken[3:6] if i is not None]
-        unit = "pixels" if places == taken[:-3:-1] else ""
-        convention = Convention(unit=unit, y_down=True, needed=numbered)
+        convention = _slide_convention(table, places)
     convention = convention or Convention()
-    matched = None
-    chosen, unchosen, holder = list[int](), list[int](), table
-    if options.join is not None:
-        holder = options.join()
-        holder.holds_genes |= is_slide
-        values, chosen, matched = _joined(table, holder, places, options)
-        table.load([*places, *convention.needed])
+
+    if options.join is None:
+        chosen = _unjoined(table, places, source, options, convention, is_slide)
     else:
-        if options.value is not None or convention.default:
-            chosen = [table.column(c) for c in options.values or [convention.default or ""]]
-        elif len(chosen := _candidates(table, taken)) > 1 and source.positions_suffice:
-            chosen, unchosen = [], chosen
-        elif is_slide and not chosen and table.find("in_tissue") is not None:
-            chosen = [table.column("in_tissue")]
-        _refuse_several(table, chosen if options.value is None else [])
-        table.load([*places, *chosen, *convention.needed])
-        values = _values(table, chosen)
-        if holes := convention.holes:
-            values = [np.where(holes(i), np.nan, v) for i, v in zip(chosen, values, strict=True)]
+        other = options.join()
+        other.holds_genes |= is_slide
+        chosen = _joined(table, other, places, options)
+        table.load([*places, *convention.needed])  # in one pass over the file
     points = _points(table, places)
-    data = np.array(values) if options.several else (values or [np.ones(len(points))])[0]
-    rows = convention.rows
-    stated = Stated()
-    if is_slide:
-        rows = _section(table, points, options, matched)
-        steps = visium.nodes(table) if convention.unit == "pixels" else None
-        stated = Stated(steps, visium.outside_tissue(table))
-    if rows is not None:
-        points = points[rows]
-        data = data[..., rows]
-        stated = stated.of(rows)
+    if options.several:
+        values = np.array(chosen.values)
+    else:
+        values = chosen.values[0] if chosen.values else np.ones(len(points))
 
-    def place(point: int) -> str:
-        return table.place(point if rows is None else int(rows[point]))
-
-    samples = fitted_samples(points, data, options.fit, place, stated)
-    samples.name = ", ".join(map(holder.name, chosen)) or "coverage"
-    samples.unit = convention.unit or _length_unit(table, places)
-    skipped = dict(table.skipped)
-    if holder is not table:
-        skipped |= {f"{why}, in {holder.path.name}": n for why, n in holder.skipped.items()}
-    return Reading(
-        samples,
-        table.name(places[0]),
-        table.name(places[1]),
-        value_unit=holder.unit(chosen[0]) if len(chosen) == 1 else "",
-        skipped=skipped,
+    record = TableRecord(
+        points=points,
+        values=values,
+        name=", ".join(map(chosen.table.name, chosen.columns)) or "coverage",
+        unit=convention.unit,
+        value_unit=chosen.table.unit(chosen.columns[0]) if len(chosen.columns) == 1 else "",
+        x=table.name(places[0]),
+        y=table.name(places[1]),
         y_down=convention.y_down,
-        unchosen=[table.name(i) for i in unchosen],
+        place=table.place,
+        skipped=_skipped_rows(table, chosen.table),
+        unchosen=[table.name(i) for i in chosen.unchosen],
     )
+    if not convention.unit:
+        record = _with_length_unit(record, table, places)
+    rows = convention.rows
+    if is_slide:
+        rows = _section(table, points, options, chosen.matched)
+        indices = visium.nodes(table) if convention.unit == "pixels" else None
+        record = replace(record, indices=indices, outside=visium.outside_tissue(table))
+    return record if rows is None else _only_rows(record, rows)

@@ -1,10 +1,14 @@
 """The warnings that all EBSD formats share."""
 
-from fastlattice._files.table import Table
+from dataclasses import replace
+from pathlib import Path
+
+from fastlattice._files.records import TableRecord
 from fastlattice._support.checks import warn
 
 
 def warn_of_angles(chosen: bool, safe: str) -> None:
+    """Warn if an Euler angle was chosen. `safe` names columns that can be interpolated."""
     if chosen:
         warn(
             "Euler angles are not scalars: interpolating them across grain boundaries and "
@@ -13,9 +17,13 @@ def warn_of_angles(chosen: bool, safe: str) -> None:
         )
 
 
-def check_count(table: Table, held: int, promised: int) -> None:
-    if held < promised:
-        warn(
-            f"{table.path} has {held:,} of the {promised:,} points that its header counts; "
-            "it is cropped or truncated"
-        )
+def with_count_checked(path: Path, scan: TableRecord, promised: int) -> TableRecord:
+    """Add a caution to a scan that has fewer points than its header promises."""
+    held = len(scan.points)
+    if held >= promised:
+        return scan
+    caution = (
+        f"{path} has {held:,} of the {promised:,} points that its header counts; "
+        "it is cropped or truncated"
+    )
+    return replace(scan, cautions=[*scan.cautions, caution])

@@ -43,13 +43,20 @@ def _without_comments(blocks: Iterator[str]) -> Iterator[str]:
 
 
 class GridText:
-    """With `comments`, the format has comments after #, and they are left out."""
+    """A place in a text file, which moves on as lines and numbers are read.
+
+    With `comments`, the format has comments after #, and they are left out. `header` collects the
+    lines that `line` has read or passed over.
+    """
 
     def __init__(self, path: Path, encoding: str | None, comments: bool = False) -> None:
         self.path = path
         blocks = read_blocks(path, encoding, size=_BLOCK, whole_lines=False)
         self._blocks = _without_comments(blocks) if comments else blocks
-        self._text, self._at, self._ended = "", 0, False
+        self.header: list[str] = []
+        self._text = ""
+        self._at = 0
+        self._ended = False
 
     def _hold(self, size: int) -> None:
         """Have this much text ready, unless the file ends first."""
@@ -67,7 +74,9 @@ class GridText:
             yield self._text[start : self._at]
 
     def line(self, what: str, blank: bool = False) -> str:
+        """Return the next line, which with `blank` may be empty. `what` names it in an error."""
         for text in self.lines():
+            self.header.append(text)
             if blank or text.strip():
                 return text
         raise ValueError(f"{self.path} is truncated: it ends before {what}; copy it again")

@@ -1,8 +1,8 @@
-"""What every format is given, and what it gives back."""
+"""What every reader is given: a file, and the options of the caller."""
 
 import itertools
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -11,17 +11,16 @@ from numpy.typing import ArrayLike
 
 from fastlattice._files.table import Table
 from fastlattice._files.text import first_bytes, is_text, plain_suffix, read_blocks
-from fastlattice._measured.fitting.fit import FitOptions
-from fastlattice._measured.samples import Samples
-from fastlattice._measured.volumes.volume import Volume
 
 Choice: TypeAlias = str | int  # a column, by name or by number from 0
 
-# The longest headers, those of EBSD scans with many phases, end within this many lines and blocks.
-_HEAD_LINES, _HEAD_BLOCKS = 5000, 8
+# The longest headers, those of EBSD scans with many phases, end within this many lines.
+_HEAD_LINES = 5000
+# Those lines are sought in this many blocks, of this many characters each.
+_HEAD_BLOCKS = 8
+_BLOCK = 2**16
 
-FIT_OPTIONS = frozenset(FitOptions._fields)
-POINT_OPTIONS = FIT_OPTIONS | {"value", "x", "y"}
+POINT_OPTIONS = frozenset(["value", "x", "y", "tolerance", "basis", "duplicates", "snap"])
 TABLE_OPTIONS = POINT_OPTIONS | {"join", "key", "encoding", "decimal"}
 
 
@@ -48,15 +47,12 @@ class Options(NamedTuple):
     periodic: bool | None = None
 
     def allow(self, names: Collection[str], what: str) -> None:
+        """Refuse any given option that is not in `names`. `what` is the kind of content."""
         for name, option in self._asdict().items():
             default = self._field_defaults[name]
             given = option is not None if default is None else option != default
             if given and name not in names:
                 raise ValueError(f"the option {name!r} does not apply to {what}")
-
-    @property
-    def fit(self) -> FitOptions:
-        return FitOptions(self.tolerance, self.basis, self.duplicates, self.snap)
 
     @property
     def values(self) -> list[Choice]:
@@ -67,6 +63,7 @@ class Options(NamedTuple):
 
     @property
     def several(self) -> bool:
+        """Whether the values were chosen by a list, and so get a leading axis."""
         return isinstance(self.value, list | tuple)
 
 
@@ -85,6 +82,7 @@ class Source:
 
     @property
     def suffix(self) -> str:
+        """The suffix in lower case, under any suffix of compression."""
         return plain_suffix(self.path)
 
     @cached_property
@@ -97,22 +95,10 @@ class Source:
         """The first lines, or none if this is not text."""
         if self.path.is_dir() or not (self.encoding or is_text(self.start)):
             return []
-        blocks = read_blocks(self.path, self.encoding, size=2**16, whole_lines=False)
-        *lines, last = "".join(itertools.islice(blocks, _HEAD_BLOCKS)).split("\n", _HEAD_LINES)
-        return [line + "\n" for line in lines] + [last] * (len(lines) < _HEAD_LINES and bool(last))
-
-
-@dataclass
-class Reading:
-    """Samples, and what was taken for what."""
-
-    samples: Samples
-    x: str
-    y: str
-    value_unit: str = ""
-    format: str = ""
-    skipped: Mapping[str, int] = field(default_factory=dict)  # rows, by reason
-    y_down: bool = False  # whether pictures of these samples are viewed with y downwards
-    unchosen: Sequence[str] = ()  # columns of values, where none was read
-    volume: Volume | None = None  # of which the samples are a plane
-    plane: str = ""
+        blocks = read_blocks(self.path, self.encoding, size=_BLOCK, whole_lines=False)
+        head = "".join(itertools.islice(blocks, _HEAD_BLOCKS))
+        *ended, rest = head.split("\n", _HEAD_LINES)
+        lines = [line + "\n" for line in ended]
+        if rest and len(lines) < _HEAD_LINES:
+            lines.append(rest)
+        return lines

@@ -1,21 +1,22 @@
 """One entry point for every kind of file."""
 
-import copy
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._files.formats import VOLUMES, format_of, npy, open_table
-from fastlattice._files.source import Choice, Options, Reading, Source
-from fastlattice._files.volumetric import read_plane, refuse_overflows
+from fastlattice._files.formats import format_of, open_table
+from fastlattice._files.records import VolumeRecord
+from fastlattice._files.source import Choice, Options, Source
 from fastlattice._measured.samples import Samples, some_frames
 from fastlattice._measured.volumes.volume import Volume
+from fastlattice._reading.planar import read_planar
+from fastlattice._reading.reading import Reading
+from fastlattice._reading.volumes import read_plane, read_whole_volume
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import frozen
 
 
 def _has_a_value(samples: Samples) -> bool:
@@ -24,23 +25,35 @@ def _has_a_value(samples: Samples) -> bool:
     return 0 in samples.batch_shape or not all(np.isnan(frame).all() for frame in frames)
 
 
+def _as_options(given: dict[str, Any]) -> Options:
+    """Replace the path of a table to join with the function that opens it."""
+    options = Options(**given)._replace(join=None)
+    if given.get("join") is None:
+        return options
+    joined = Source(Path(given["join"]), options.encoding)
+    return options._replace(join=lambda: open_table(joined, options))
+
+
 def read_file(
     path: Path, given: dict[str, Any], positions_suffice: bool = False, only_copied: bool = False
 ) -> Reading:
-    """Read a file with the keywords of `read`, and say what was taken for what."""
-    options = Options(**given)._replace(join=None)
-    if given.get("join") is not None:
-        joined = Source(Path(given["join"]), options.encoding)
-        options = options._replace(join=lambda: open_table(joined, options))
+    """Read a file with the keywords of `read`, and say what was taken for what.
+
+    `Source` describes the last two arguments.
+    """
+    options = _as_options(given)
     source = Source(path, options.encoding, positions_suffice, only_copied)
     if path.is_dir() and not any(path.glob("*zarr.json")) and not any(path.glob(".z*")):
         raise ValueError(f"{path} is a folder, and not a Zarr store; name a file in it")
-    if (found := format_of(source)) is npy and np.shape(cast(Any, options.cell)) == (3, 3):
-        volume = read_volume(path, options.value, options.periodic, cell=options.cell)
-        reading = read_plane(path, volume, options._replace(cell=None))
+    found = format_of(source)
+    record = found.read(source, options)
+    if found.needs_cell:
+        options = options._replace(cell=None)  # the reader has put it in the record
+    if isinstance(record, VolumeRecord):
+        reading = read_plane(path, record, options)
     else:
-        reading = found.read(source, options)
-    reading.format = found.NAME
+        reading = read_planar(path, record, options)
+    reading.format = found.name
     if not _has_a_value(reading.samples):
         raise ValueError(
             f"every value of {reading.samples.name!r} in {path} is missing; check the column"
@@ -152,28 +165,4 @@ def read_volume(
     >>> print(volume.interpolate()(0.75, 0.0, 0.0).round(12))
     2.0
     """
-    source, options = Source(Path(path)), Options(value, periodic=periodic)
-    if (found := format_of(source)) is npy:
-        if cell is None or value is not None:
-            raise ValueError(
-                f"as a volume, {path} needs a cell of nine numbers (--cell), and takes no value"
-            )
-        return Volume(
-            cell, np.array(npy.open_array(source)), "value", periodic=periodic is not False
-        )
-    if found.NAME not in VOLUMES:
-        raise ValueError(f"{path} is not a volume in any of the formats {', '.join(VOLUMES)}")
-    if cell is not None:
-        raise ValueError(f"{path} states its own cell")
-    choices = [options._replace(value=choice) for choice in options.values] or [options]
-    grids = [VOLUMES[found.NAME](source, choice) for choice in choices]
-    for grid in grids:
-        refuse_overflows(source.path, grid.values, "its grid")
-    if not options.several:
-        return grids[0]
-    if any(grid.grid != grids[0].grid or (grid.origin != grids[0].origin).any() for grid in grids):
-        raise ValueError(f"these grids of {path} differ in their nodes; read them one at a time")
-    names = ", ".join(grid.name for grid in grids)
-    result = copy.copy(grids[0])
-    result.values, result.name = frozen(np.array([grid.values for grid in grids])), names
-    return result
+    return read_whole_volume(Source(Path(path)), Options(value, cell=cell, periodic=periodic))

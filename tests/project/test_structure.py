@@ -14,13 +14,14 @@ LAYERS = [
     "_support",
     "_kernels",
     "_geometry",
+    "_files",
     "_transforms",
     "_interpolation _special _cubature",
     "_extension",
     "_solvers _measured",
     "_dask _gradients",
     "_api cubature operators solve special torch jax",
-    "_files _reading plot _cli __init__ __main__",
+    "_reading plot _cli __init__ __main__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 HOMES = {"numba": "_kernels", "llvmlite": "_kernels", "pyfftw": "_kernels", "dask": "_dask"}

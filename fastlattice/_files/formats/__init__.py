@@ -1,10 +1,14 @@
-"""One module for each format, behind one interface.
+"""The list of file formats, and the choice among them. Each module here defines one `FORMAT`.
 
-`recognises` looks at the content. A file's name counts only if no format knows its content.
+A file is read in the first format that recognises its content. Its name counts only if none does,
+and whatever is left is read as a table of text. A file is written in the format that its suffix
+names.
 """
 
-from typing import Protocol
+from pathlib import Path
+from typing import Any
 
+from fastlattice._files.format import Format
 from fastlattice._files.formats import (
     ang,
     bxsf,
@@ -22,55 +26,60 @@ from fastlattice._files.formats import (
     xsf,
     zarr,
 )
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.output import whole_or_nothing
+from fastlattice._files.records import Record
+from fastlattice._files.source import Options, Source
 from fastlattice._files.table import Table
 
-
-class Format(Protocol):
-    NAME: str
-
-    def recognises(self, source: Source) -> bool: ...
-
-    def read(self, source: Source, options: Options) -> Reading: ...
-
-
-_FORMATS: list[Format] = [
-    zarr,
-    npy,
-    npz,
-    parquet,
-    fits,
-    space_ranger,
-    ccp4,
-    foreign,
-    bxsf,
-    cube,
-    xsf,
-    vasp,
-    ctf,
-    ang,
+#: Formats with a sure mark, such as a magic number, come before those told by their layout.
+FORMATS: list[Format[Any]] = [
+    zarr.FORMAT,
+    npy.FORMAT,
+    npz.FORMAT,
+    parquet.FORMAT,
+    fits.FORMAT,
+    space_ranger.FORMAT,
+    ccp4.FORMAT,
+    foreign.FORMAT,
+    bxsf.FORMAT,
+    cube.FORMAT,
+    xsf.FORMAT,
+    vasp.FORMAT,
+    ctf.FORMAT,
+    ang.FORMAT,
+    delimited.FORMAT,
 ]
-# A damaged file gets its message from the reader that its name points to.
-_BY_SUFFIX: dict[str, Format] = {".npy": npy, ".npz": npz, ".parquet": parquet, ".fits": fits}
-_BY_SUFFIX |= {".ccp4": ccp4, ".mrc": ccp4, ".bxsf": bxsf}
-VOLUMES = {module.NAME: module.read_volume for module in (vasp, cube, xsf, bxsf, ccp4)}
-_TABLES = {module.NAME: module.open_table for module in (delimited, parquet, fits, space_ranger)}
 
 
-def format_of(source: Source) -> Format:
-    for known in _FORMATS:
+def format_of(source: Source) -> Format[Any]:
+    """Return the format in which a file is read."""
+    for known in FORMATS:
         if known.recognises(source):
             return known
-    if delimited.recognises(source) and source.suffix != ".bxsf":
-        return delimited
-    return _BY_SUFFIX.get(source.suffix, delimited)
+    for known in FORMATS:
+        if known.claims(source):
+            return known
+    return delimited.FORMAT
 
 
 def open_table(source: Source, options: Options) -> Table:
     """Open a file that need not hold samples: one to join, or a list of points."""
     found = format_of(source)
-    if found is foreign:
-        found.read(source, options)
-    if found.NAME not in _TABLES:
-        raise ValueError(f"{source.path} is not a plain table; its format is {found.NAME}")
-    return _TABLES[found.NAME](source, options)
+    if found.open_table is None:
+        raise ValueError(f"{source.path} is not a plain table; its format is {found.name}")
+    return found.open_table(source, options)
+
+
+def writable_formats() -> dict[str, Format[Any]]:
+    """Return the formats that have a writer, by the suffix that asks for each."""
+    return {known.suffixes[0]: known for known in FORMATS if known.write is not None}
+
+
+def write_file(path: Path, record: Record) -> None:
+    """Write a record in the format that the path's suffix names, whole or not at all."""
+    formats = writable_formats()
+    found = formats.get(path.suffix.lower())
+    if found is None or found.write is None:
+        raise ValueError(f"cannot write {path}; end its name with {' or '.join(formats)}")
+    with whole_or_nothing(path) as draft:
+        found.write(draft, record)

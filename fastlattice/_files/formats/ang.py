@@ -5,19 +5,20 @@ Without `COLUMN_HEADERS`, the orders are those that the readers of orix and MTEX
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from fastlattice._files.columns import Convention, read_table
-from fastlattice._files.ebsd import check_count, warn_of_angles
+from fastlattice._files.ebsd import warn_of_angles, with_count_checked
+from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.names import name_key
 from fastlattice._files.numbers import is_number
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.records import TableRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._files.stated.steps import is_coarse, on_stated_step
 from fastlattice._files.text_table import TextTable
 from fastlattice._support.checks import Array, warn
-
-NAME = "EBSD .ang"
 
 # A keyword starts its line. Anywhere else it is free text, such as an operator's name.
 _ASTAR = re.compile(r"(?m)^[#\s\"]*(?:File created from )?ACOM\b")
@@ -92,11 +93,13 @@ def _name_columns(table: TextTable, header: str) -> None:
         warn(f"the header of {table.path} names {len(stated)} of {table.width} columns; ignored")
     table.rename(stated if len(stated) == table.width else _unstated_names(table, header))
     for name, others in _SYNONYMS.items():
-        if (found := table.find(name, *others)) is not None:
+        found = table.find(name, *others)
+        if found is not None:
             table.aliases |= dict.fromkeys(map(name_key, (name, *others)), found)
 
 
 def _promised(header: str) -> int:
+    """Return how many points the header counts, or 0 if it does not."""
     stated = dict(_COUNTS.findall(header))
     if len(stated) < 3:
         return 0
@@ -125,7 +128,8 @@ def _restore_positions(table: TextTable, header: str) -> None:
         step = float(stated.replace(",", "."))
         if axis == "X" and _HEXAGONAL.search(header):
             step /= 2
-        if not step or (column := table.find(axis)) is None:
+        column = table.find(axis) if step else None
+        if column is None:
             continue
         printed = table.load([column])[0].numbers
         if is_coarse(printed, step):
@@ -133,7 +137,7 @@ def _restore_positions(table: TextTable, header: str) -> None:
             table.correct(column, on_stated_step(printed, step, in_order))
 
 
-def read(source: Source, options: Options) -> Reading:
+def read(source: Source, options: Options) -> TableRecord:
     lines = _header(source)
     header = "".join(lines)
     materials = _spaced_materials(header)
@@ -155,6 +159,15 @@ def read(source: Source, options: Options) -> Reading:
     table.load([*flags, *(column for column in usual if column is not None)])
     _restore_positions(table, header)
     unit = "nm" if _ASTAR.search(header) else "µm"
-    reading = read_table(table, source, options, Convention("IQ", unit, True, flags, holes))
-    check_count(table, len(table.numbers(flags)[0]), _promised(header))
-    return reading
+    convention = Convention("IQ", unit, y_down=True, needed=flags, holes=holes)
+    scan = replace(read_table(table, source, options, convention), header=lines)
+    return with_count_checked(source.path, scan, _promised(header))
+
+
+FORMAT = Format(
+    name="EBSD .ang",
+    suffixes=(".ang",),
+    recognises=recognises,
+    read=read,
+    suffix_claim=SuffixClaim.NONE,
+)

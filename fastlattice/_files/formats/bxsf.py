@@ -5,28 +5,28 @@ first, but some programs leave them out and still give the vectors of the whole 
 no units.
 """
 
+import itertools
 import math
 import re
 from pathlib import Path
 
 import numpy as np
 
+from fastlattice._files.format import Format
 from fastlattice._files.grid_text import GridText
-from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volumetric import (
+from fastlattice._files.periods import (
     Ends,
     omitted_planes,
-    read_plane,
     warn_of_faces,
     warn_of_omitted_planes,
     without_far_planes,
 )
-from fastlattice._measured.volumes.volume import Volume
+from fastlattice._files.records import VolumeRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._support.checks import Array, require_memory, warn
 
-NAME = "BXSF"
-
-_GRID, _BAND = re.compile(r"(?m)^[ \t]*(?:BEGIN_)?BANDGRID_?3D.*\n"), re.compile(r"BAND:\s*(\d+)")
+_GRID = re.compile(r"(?m)^[ \t]*(?:BEGIN_)?BANDGRID_?3D.*\n")
+_BAND = re.compile(r"BAND:\s*(\d+)")
 
 
 def recognises(source: Source) -> bool:
@@ -53,9 +53,24 @@ def _repeated(path: Path, values: Array, origin: Array, spans: Array, periodic: 
     ]
 
 
-def read_volume(source: Source, options: Options) -> Volume:
+def _seek_band(text: GridText, options: Options, count: int) -> str:
+    """Move to the values of the chosen band, and return its number as it is printed."""
+    wanted = [str(choice).lower().removeprefix("band").strip() for choice in options.values]
+    passed = []
+    while found := text.seek(_BAND):
+        number = int(found[1])
+        if not wanted or wanted == [str(number)]:
+            return found[1]
+        passed.append(number)
+    if len(passed) < count:
+        raise ValueError(f"{text.path} is truncated: it holds {len(passed)} of {count} bands")
+    raise ValueError(f"{text.path} has no band {options.value!r}; its bands are {passed}")
+
+
+def read(source: Source, options: Options) -> VolumeRecord:
     """A band goes by the file's own number for it. The default is the first."""
-    path, text = source.path, GridText(source.path, options.encoding, comments=True)
+    path = source.path
+    text = GridText(source.path, options.encoding, comments=True)
     if options.several:
         raise ValueError(f"a plane of {path} is read from one band at a time")
     if not text.seek(_GRID):
@@ -63,31 +78,30 @@ def read_volume(source: Source, options: Options) -> Volume:
     count, *shape = text.sizes(4)
     require_memory(8 * math.prod(shape), f"the grid in {path}")
     origin, *spans = text.numbers(12).reshape(4, 3)
-    wanted, seen = [str(own).lower().removeprefix("band").strip() for own in options.values], []
-    while (found := text.seek(_BAND)) and wanted not in ([], [str(int(found[1]))]):
-        seen.append(int(found[1]))
-    if not found:
-        if len(seen) < count:
-            raise ValueError(f"{path} is truncated: it holds {len(seen)} of {count} bands")
-        raise ValueError(f"{path} has no band {options.value!r}; its bands are {seen}")
+    printed_band = _seek_band(text, options, count)
     values = text.numbers(math.prod(shape)).reshape(shape)
     if not text.next_word().startswith(("BAND", "END_")):
-        raise ValueError(f"{path} has a truncated or damaged band {found[1]}")
+        raise ValueError(f"{path} has a truncated or damaged band {printed_band}")
     periodic = options.periodic is not False
     repeated = _repeated(path, values, origin, np.array(spans), periodic)
     steps = np.array(spans) / np.subtract(shape, repeated)[:, None]
     if periodic:
         values = without_far_planes(values, repeated)
-    volume = Volume(
-        steps * np.array(values.shape)[:, None],
-        values,
-        f"energy of band {int(found[1])}",
-        origin,
-        periodic,
+    return VolumeRecord(
+        cell=steps * np.array(values.shape)[:, None],
+        values=values,
+        name=f"energy of band {int(printed_band)}",
+        origin=origin,
+        periodic=periodic,
+        unit="",
+        header=list(itertools.takewhile(lambda line: not _GRID.match(line), source.lines)),
     )
-    volume.unit = ""
-    return volume
 
 
-def read(source: Source, options: Options) -> Reading:
-    return read_plane(source.path, read_volume(source, options), options)
+FORMAT = Format(
+    name="BXSF",
+    suffixes=(".bxsf",),
+    recognises=recognises,
+    read=read,
+    read_volume=read,
+)

@@ -11,21 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.text import opened
-from fastlattice._files.volumetric import (
+from fastlattice._files.format import Format, SuffixClaim
+from fastlattice._files.periods import (
     Ends,
     agree,
-    grid_number,
-    read_plane,
-    refuse_nans,
     warn_of_doubt,
 )
-from fastlattice._measured.volumes.volume import Volume
+from fastlattice._files.records import VolumeRecord
+from fastlattice._files.source import Options, Source
+from fastlattice._files.text import opened
+from fastlattice._files.volumetric import grid_number
 from fastlattice._support.checks import Array, require_memory, warn
 from fastlattice._support.extras import optional
-
-NAME = "CCP4/MRC"
 
 # These come from MRC2014.
 _HEADER_BYTES = 1024
@@ -253,7 +250,9 @@ def _one_period(path: Path, header: _Header, values: Array, asked: bool) -> Arra
     return np.ascontiguousarray(cell)
 
 
-def _volume(path: Path, header: _Header, options: Options) -> Volume:
+def read(source: Source, options: Options) -> VolumeRecord:
+    path = source.path
+    header = _header(source)
     values = _chosen_volume(path, header, options)
     steps = _steps(path, header)
     origin = _first_voxel(path, header, steps)
@@ -266,21 +265,31 @@ def _volume(path: Path, header: _Header, options: Options) -> Volume:
     if period is not None:
         values = period
     cell = steps * np.array(values.shape)[:, None]
-    return Volume(cell, values, "density", origin, periodic=period is not None)
+    return VolumeRecord(
+        cell=cell,
+        values=values,
+        name="density",
+        origin=origin,
+        periodic=period is not None,
+        nan_is_overflow=False,
+    )
 
 
-def read_volume(source: Source, options: Options) -> Volume:
-    header = _header(source)
-    if header.is_stack_of_images and options.periodic is None:
+def read_volume(source: Source, options: Options) -> VolumeRecord:
+    """Read as `read` does, but warn of a stack of images, whose planes need not be related."""
+    if _header(source).is_stack_of_images and options.periodic is None:
         warn(
             f"{source.path} is a stack of separate images, which are taken as the planes of a "
             "finite box; read one with slice= (--slice), or confirm with periodic=False (--finite)"
         )
-    volume = _volume(source.path, header, options)
-    refuse_nans(source.path, volume.values, "its grid")
-    return volume
+    return read(source, options)
 
 
-def read(source: Source, options: Options) -> Reading:
-    volume = _volume(source.path, _header(source), options)
-    return read_plane(source.path, volume, options, refuse_nans)
+FORMAT = Format(
+    name="CCP4/MRC",
+    suffixes=(".ccp4", ".mrc"),
+    recognises=recognises,
+    read=read,
+    read_volume=read_volume,
+    suffix_claim=SuffixClaim.UNLESS_TEXT,
+)

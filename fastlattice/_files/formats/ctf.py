@@ -1,29 +1,27 @@
 """EBSD scans in Oxford Instruments' Channel Text File format."""
 
-import math
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._files.columns import Convention, chosen_slice, read_table
-from fastlattice._files.ebsd import check_count, warn_of_angles
+from fastlattice._files.ebsd import warn_of_angles, with_count_checked
+from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.numbers import parse_number
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.records import TableRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._files.stated.steps import on_stated_step
 from fastlattice._files.table import Table
 from fastlattice._files.text_table import TextTable
-from fastlattice._support.checks import Array, warn
-
-NAME = "EBSD .ctf"
+from fastlattice._support.checks import Array
 
 _HEADER = re.compile(r"\W*Phase\W+X\W+Y\W", re.IGNORECASE)
 _FROM_INDEXING = "Euler1", "Euler2", "Euler3", "Phase", "Bands", "MAD"
 _STATED = re.compile(r"(?mi)^\W*([XYZ](?:Cells|Step))[\s\";,]+(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)")
 # Channel 5's error code for a point that the job was cancelled before.
 _NOT_ANALYSED = 5
-# A spacing agrees with a step to this fraction, which allows for a step printed to two digits.
-_SAME_STEP = 0.05
 
 
 class _Grid(NamedTuple):
@@ -75,7 +73,8 @@ def _restore_positions(table: Table, grid: _Grid) -> None:
 def _slices(table: Table, grid: _Grid, count: int) -> list[Array]:
     """Return the rows of each slice, by Z if the file has that column, and else by their order."""
     rows = np.arange(count)
-    if (z := table.find("Z")) is not None:
+    z = table.find("Z")
+    if z is not None:
         levels = np.nan_to_num(table.numbers([z])[0])
     elif grid.slices > 1 and grid.columns and grid.rows:
         levels = rows // (grid.columns * grid.rows)
@@ -98,16 +97,7 @@ def _chosen_rows(table: Table, slices: list[Array], options: Options) -> Array |
     return None
 
 
-def _check_spacing(table: Table, grid: _Grid, spacing: float) -> None:
-    steps = [step for step in (grid.x_step, grid.y_step) if step]
-    if steps and not any(math.isclose(spacing, step, rel_tol=_SAME_STEP) for step in steps):
-        warn(
-            f"the header of {table.path} states a step of {steps[0]:g}, but its positions have "
-            f"the spacing {spacing:.6g}, which is used"
-        )
-
-
-def read(source: Source, options: Options) -> Reading:
+def read(source: Source, options: Options) -> TableRecord:
     preamble = _header_line(source)
     if preamble is None:
         raise ValueError(f"{source.path} is truncated: it has no line that starts Phase, X, Y")
@@ -131,8 +121,17 @@ def read(source: Source, options: Options) -> Reading:
     _restore_positions(table, grid)
     rows = _chosen_rows(table, _slices(table, grid, len(phases)), options)
     convention = Convention("BC", "µm", y_down=True, holes=holes, rows=rows)
-    reading = read_table(table, source, options._replace(slice=None), convention)
-    check_count(table, len(phases if rows is None else rows), grid.columns * grid.rows)
-    if options.x is None and options.y is None and options.basis is None:
-        _check_spacing(table, grid, reading.samples.spacing)
-    return reading
+    scan = read_table(table, source, options._replace(slice=None), convention)
+    scan = replace(scan, header=source.lines[: preamble + 1])
+    if options.x is None and options.y is None:  # the header's steps are those of X and Y only
+        scan = replace(scan, spacings=[step for step in (grid.x_step, grid.y_step) if step])
+    return with_count_checked(source.path, scan, grid.columns * grid.rows)
+
+
+FORMAT = Format(
+    name="EBSD .ctf",
+    suffixes=(".ctf",),
+    recognises=recognises,
+    read=read,
+    suffix_claim=SuffixClaim.NONE,
+)

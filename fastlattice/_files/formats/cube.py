@@ -12,25 +12,20 @@ from pathlib import Path
 
 import numpy as np
 
+from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.names import ANGSTROMS_PER_BOHR
 from fastlattice._files.numbers import parse_number
-from fastlattice._files.output import whole_or_nothing
-from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volumetric import (
+from fastlattice._files.periods import (
     Ends,
-    atoms_of,
     check_assumed_period,
-    grid_number,
-    position_in,
-    read_plane,
     warn_of_faces,
     without_far_planes,
 )
-from fastlattice._measured.volumes.volume import Volume
+from fastlattice._files.records import VolumeRecord
+from fastlattice._files.source import Options, Source
+from fastlattice._files.volumetric import atoms_of, grid_number, position_in
 from fastlattice._support.checks import Array, require_memory, warn
-
-NAME = "Gaussian cube"
 
 _COUNTED_VECTOR = re.compile(r"\s*-?\d+(\s+[-+]?\d*\.\d*([eE][-+]?\d+)?){3}(\s+\d+)?\s*")
 _MOLECULAR = re.compile(
@@ -44,13 +39,18 @@ _OUR_TITLE = re.compile(
 _UNIT_OF_VALUES = re.compile(r"(?i)(/|\bper\s)\s*(cubic\s+)?\(?\w+|\w+\)?(\^|\*\*|-\d|⁻)")
 _ANGSTROM = re.compile(r"(?i)\b([aå]ngstr(o|ö|oe)ms?|angs?|å)\b")
 _BOHR = re.compile(r"(?i)\bbohrs?\b")
+# Two titles, the origin and three steps come before the atoms.
 _HEADER_LINES = 6
+# A count of values at each node that is larger than this can only be damage.
 _MOST_GRIDS = 10**6
+# Gaussian writes this many values to a line.
+_VALUES_PER_LINE = 6
 
 
 def recognises(source: Source) -> bool:
-    header, atoms = source.lines[2:_HEADER_LINES], source.lines[_HEADER_LINES:][:1]
-    if source.suffix in (".cube", ".cub"):
+    header = source.lines[2:_HEADER_LINES]
+    atoms = source.lines[_HEADER_LINES:][:1]
+    if source.suffix in FORMAT.suffixes:
         return bool(source.lines)
     # A table with a counter and three decimals looks the same, but has no atom of five columns.
     return (
@@ -92,8 +92,9 @@ def _one_period(path: Path, values: Array) -> Array:
     repeated = [True] * 3 if True in shown and False not in shown else list(map(bool, shown))
     if any(repeated):
         warn(f"the last planes of {path} repeat its first, so its period is taken to end there")
-    for axis in [a for a in range(3) if not (repeated[a] or ends.join(a))][:1]:
-        warn_of_faces(path, axis)
+    broken = [axis for axis in range(3) if not (repeated[axis] or ends.join(axis))]
+    if broken:
+        warn_of_faces(path, broken[0])
     return without_far_planes(values, repeated)
 
 
@@ -101,8 +102,10 @@ def _angstroms_per_unit(path: Path, first_count: float, titles: str) -> float:
     """The sign of the first count states the unit, and the titles are checked against it."""
     in_angstrom = first_count < 0
     about_lengths = _UNIT_OF_VALUES.sub(" ", titles)
-    stated, other = (_ANGSTROM, _BOHR) if in_angstrom else (_BOHR, _ANGSTROM)
-    if (named := other.search(about_lengths)) and not stated.search(about_lengths):
+    stated = _ANGSTROM if in_angstrom else _BOHR
+    other = _BOHR if in_angstrom else _ANGSTROM
+    named = other.search(about_lengths)
+    if named and not stated.search(about_lengths):
         warn(
             f"the title of {path} says {named[0]!r}, but the sign of its counts says "
             f"{'ångström' if in_angstrom else 'bohr'}, and it is read so; if the title is right, "
@@ -111,24 +114,28 @@ def _angstroms_per_unit(path: Path, first_count: float, titles: str) -> float:
     return 1.0 if in_angstrom else ANGSTROMS_PER_BOHR
 
 
-def read_volume(source: Source, options: Options) -> Volume:
-    path, text = source.path, GridText(source.path, options.encoding)
-    title, comment = (text.line("its header", blank=True) for _ in range(2))
+def read(source: Source, options: Options) -> VolumeRecord:
+    path = source.path
+    text = GridText(path, options.encoding)
+    title = text.line("its header", blank=True)
+    comment = text.line("its header", blank=True)
     if re.findall(r"LOOP:\s*([XYZ])", comment.upper()) not in ([], list("XYZ")):
         raise ValueError(f"{path} does not have the format's order of loops, with z innermost")
-    atoms, *first = _counted_vector(text, "the atoms' count and the origin")
+    origin_line = _counted_vector(text, "the atoms' count and the origin")
+    atom_count = origin_line[0]
     axes = np.array([_counted_vector(text, "a count and a step")[:4] for _ in range(3)])
     shape = text.as_sizes(np.abs(axes[:, 0]).tolist())
     require_memory(8 * math.prod(shape), f"the grid in {path}")
-    rows = [_words(text.line("its grid")) for _ in range(int(abs(atoms)))]
+    rows = [_words(text.line("its grid")) for _ in range(int(abs(atom_count)))]
     positions = np.array([position_in(text, row[-3:]) for row in rows])
-    names = _names(text, atoms < 0, first[3:])
+    names = _names(text, atom_count < 0, origin_line[4:])
     ours = _OUR_TITLE.fullmatch(title.strip())
     if ours and ours["quantity"]:
         names[0].insert(0, ours["quantity"])
     number = grid_number(path, options, names)
     values = text.numbers(math.prod(shape), number, len(names)).reshape(shape)
-    if extra := text.next_word():
+    extra = text.next_word()
+    if extra:
         raise ValueError(f"{path} is a damaged cube: {extra[:40]!r} follows its last value")
     periodic = options.periodic
     if ours:
@@ -141,15 +148,18 @@ def read_volume(source: Source, options: Options) -> Volume:
         if periodic is None:
             check_assumed_period(path, values, bool(_MOLECULAR.search(title + comment)))
     scale = _angstroms_per_unit(path, axes[0, 0], comment if ours else title + comment)
-    cell = scale * axes[:, 1:] * np.array(values.shape)[:, None]
-    volume = Volume(
-        cell, values, names[number][0], scale * np.array(first[:3]), periodic is not False
+    return VolumeRecord(
+        cell=scale * axes[:, 1:] * np.array(values.shape)[:, None],
+        values=values,
+        name=names[number][0],
+        origin=scale * np.array(origin_line[1:4]),
+        periodic=periodic is not False,
+        atoms=atoms_of([row[0] for row in rows], scale * positions),
+        header=text.header,
     )
-    volume.atoms = atoms_of([row[0] for row in rows], scale * positions)
-    return volume
 
 
-def _title(volume: Volume) -> str:
+def _title(volume: VolumeRecord) -> str:
     """Name the quantity, since the values keep their source's unit. Other readers need ASCII."""
     extent = "one period" if volume.periodic else "a finite box"
     letters = unicodedata.normalize("NFKD", volume.name.replace("×", "x"))
@@ -158,24 +168,42 @@ def _title(volume: Volume) -> str:
     return f"fastlattice: {extent} of {quantity or 'value'}"
 
 
-def write(path: Path, volume: Volume) -> None:
-    def line(count: int, *numbers: float) -> str:
-        return f"{count:5d}" + "".join(f" {own:17.12f}" for own in numbers) + "\n"
-
-    numbers, positions = volume.atoms
-    steps, values = (volume.grid.A / volume.grid.shape).T / ANGSTROMS_PER_BOHR, volume.values
-    with whole_or_nothing(path) as draft, draft.open("w", encoding="ascii") as file:
-        file.write(_title(volume))
-        file.write("\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n")
-        file.write(line(len(numbers), *volume.origin / ANGSTROMS_PER_BOHR))
-        file.writelines(line(count, *step) for count, step in zip(values.shape, steps, strict=True))
-        file.writelines(
-            line(z, z, *at / ANGSTROMS_PER_BOHR) for z, at in zip(numbers, positions, strict=True)
-        )
-        count = values.shape[2]
-        row = "".join(" %.12E" + "\n" * (k % 6 == 5 or k == count - 1) for k in range(count))
-        file.writelines(row % tuple(own.tolist()) for plane in values for own in plane)
+def _header_line(count: int, *numbers: float) -> str:
+    return f"{count:5d}" + "".join(f" {number:17.12f}" for number in numbers) + "\n"
 
 
-def read(source: Source, options: Options) -> Reading:
-    return read_plane(source.path, read_volume(source, options), options)
+def _run_template(count: int) -> str:
+    """Return the % template of one run along the last axis, which ends with its own line."""
+    starts = range(0, count, _VALUES_PER_LINE)
+    widths = [min(_VALUES_PER_LINE, count - start) for start in starts]
+    return "".join(" %.12E" * width + "\n" for width in widths)
+
+
+def write(path: Path, volume: VolumeRecord) -> None:
+    """Write lengths in bohr, and the values as they are."""
+    shape = volume.values.shape
+    steps = volume.cell / np.array(shape)[:, None] / ANGSTROMS_PER_BOHR
+    atoms = volume.atoms
+    template = _run_template(shape[2])
+    with path.open("w", encoding="ascii") as file:
+        file.write(_title(volume) + "\n")
+        file.write("OUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n")
+        file.write(_header_line(len(atoms.numbers), *volume.origin / ANGSTROMS_PER_BOHR))
+        for count, step in zip(shape, steps, strict=True):
+            file.write(_header_line(count, *step))
+        for number, position in zip(atoms.numbers, atoms.positions, strict=True):
+            # The second column is the charge of the nucleus.
+            file.write(_header_line(number, number, *position / ANGSTROMS_PER_BOHR))
+        for plane in volume.values:
+            file.writelines(template % tuple(run.tolist()) for run in plane)
+
+
+FORMAT: Format[VolumeRecord] = Format(
+    name="Gaussian cube",
+    suffixes=(".cube", ".cub"),
+    recognises=recognises,
+    read=read,
+    read_volume=read,
+    write=write,
+    suffix_claim=SuffixClaim.NONE,
+)

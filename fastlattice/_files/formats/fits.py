@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fastlattice._files.columns import read_table
+from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.names import axis_pairs
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.records import TableRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._files.table import ArrayTable, Table
 from fastlattice._support.checks import Array, require_memory, warn
 from fastlattice._support.extras import optional
-
-NAME = "FITS"
 
 
 def recognises(source: Source) -> bool:
@@ -85,5 +85,15 @@ def _masked(hdu: Any, i: int) -> Array:
     return np.ma.array(cells, mask=holes)
 
 
-def read(source: Source, options: Options) -> Reading:
+def read(source: Source, options: Options) -> TableRecord:
     return read_table(open_table(source, options), source, options)
+
+
+FORMAT = Format(
+    name="FITS",
+    suffixes=(".fits",),
+    recognises=recognises,
+    read=read,
+    open_table=open_table,
+    suffix_claim=SuffixClaim.UNLESS_TEXT,
+)

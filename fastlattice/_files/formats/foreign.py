@@ -2,11 +2,13 @@
 
 from typing import NoReturn
 
+from fastlattice._files.format import Format
 from fastlattice._files.source import Options, Source
 
-NAME = "another program's format"
-
-_TABLE, _ARRAY, _SCAN = "export it as CSV", "save its values as .npy", "export it as .ang or .ctf"
+_TABLE = "export it as CSV"
+_ARRAY = "save its values as .npy"
+_SCAN = "export it as .ang or .ctf"
+# Each entry says what the file is, and what to do with it.
 _BY_CONTENT = {
     b"\xd0\xcf\x11\xe0": ("an Excel .xls workbook", _TABLE),
     b"\x89PNG": ("a PNG image", _ARRAY),
@@ -56,6 +58,14 @@ def recognises(source: Source) -> bool:
     return _identified(source) is not None
 
 
-def read(source: Source, options: Options) -> NoReturn:
-    what, advice = _identified(source) or (NAME, _TABLE)
+def refuse(source: Source, options: Options) -> NoReturn:
+    what, advice = _identified(source) or (FORMAT.name, _TABLE)
     raise ValueError(f"{source.path} is {what}; fastlattice does not read that, so {advice}")
+
+
+FORMAT: Format[NoReturn] = Format(
+    name="another program's format",
+    recognises=recognises,
+    read=refuse,
+    open_table=refuse,
+)

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from fastlattice._files.arrays import from_array
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.format import Format, SuffixClaim
+from fastlattice._files.records import ArrayRecord, VolumeRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._files.text import is_compressed
-from fastlattice._support.checks import Array
-
-NAME = "NumPy .npy"
+from fastlattice._support.checks import Array, as_finite
 
 DAMAGE = (ValueError, EOFError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
 
@@ -37,5 +37,29 @@ def open_array(source: Source) -> Array:
         raise unreadable(source.path, error) from None
 
 
-def read(source: Source, options: Options) -> Reading:
+def read_volume(source: Source, options: Options) -> VolumeRecord:
+    if options.cell is None or options.value is not None:
+        raise ValueError(
+            f"as a volume, {source.path} needs a cell of nine numbers (--cell), and takes no value"
+        )
+    values = np.array(open_array(source))
+    cell = as_finite(options.cell, "cell", (3, 3))
+    return VolumeRecord(cell=cell, values=values, periodic=options.periodic is not False)
+
+
+def read(source: Source, options: Options) -> ArrayRecord | VolumeRecord:
+    if options.cell is not None and np.shape(options.cell) == (3, 3):
+        return read_volume(source, options)
     return from_array(source.path, open_array(source), options)
+
+
+FORMAT = Format(
+    name="NumPy .npy",
+    suffixes=(".npy",),
+    recognises=recognises,
+    read=read,
+    read_volume=read_volume,
+    open_array=open_array,
+    needs_cell=True,
+    suffix_claim=SuffixClaim.UNLESS_TEXT,
+)

@@ -5,12 +5,12 @@ import zipfile
 
 import numpy as np
 
-from fastlattice._files.arrays import Named, absent, from_named_arrays
+from fastlattice._files.arrays import NamedArrays, absent, from_named_arrays
+from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.formats.npy import DAMAGE, unreadable
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.records import ArrayRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._support.checks import Array, require_memory
-
-NAME = "NumPy .npz"
 
 
 def recognises(source: Source) -> bool:
@@ -34,7 +34,7 @@ def _shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
     return shapes
 
 
-def read(source: Source, options: Options) -> Reading:
+def read(source: Source, options: Options) -> ArrayRecord:
     path = source.path
     try:
         with zipfile.ZipFile(path) as archive:
@@ -53,4 +53,13 @@ def read(source: Source, options: Options) -> Reading:
         except DAMAGE as error:
             raise unreadable(path, error) from None
 
-    return from_named_arrays(path, Named(shapes, opened), options)
+    return from_named_arrays(path, NamedArrays(shapes, opened), options)
+
+
+FORMAT = Format(
+    name="NumPy .npz",
+    suffixes=(".npz",),
+    recognises=recognises,
+    read=read,
+    suffix_claim=SuffixClaim.UNLESS_TEXT,
+)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fastlattice._files.columns import read_table
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.format import Format, SuffixClaim
+from fastlattice._files.records import TableRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._files.table import ArrayTable, Table
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.extras import optional
-
-NAME = "Parquet"
 
 # What pandas calls an index without a name when it stores it as a column.
 _UNNAMED_INDEX = "__index_level_0__"
@@ -82,5 +82,15 @@ def open_table(source: Source, options: Options) -> Table:
     return table
 
 
-def read(source: Source, options: Options) -> Reading:
+def read(source: Source, options: Options) -> TableRecord:
     return read_table(open_table(source, options), source, options)
+
+
+FORMAT = Format(
+    name="Parquet",
+    suffixes=(".parquet",),
+    recognises=recognises,
+    read=read,
+    open_table=open_table,
+    suffix_claim=SuffixClaim.UNLESS_TEXT,
+)

@@ -10,13 +10,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from fastlattice._files.format import Format
 from fastlattice._files.names import name_key
 from fastlattice._files.source import Options, Source
 from fastlattice._files.table import Column, Table
 from fastlattice._support.checks import require_memory
 from fastlattice._support.extras import optional
-
-NAME = "HDF5"
 
 _PARTS = "data", "indices", "indptr"
 
@@ -77,3 +76,11 @@ def read(source: Source, options: Options) -> NoReturn:
         f"{source.path} is an HDF5 file, which is not read on its own; give a Space Ranger matrix "
         "to its tissue positions with join= or --join, and export anything else as CSV or .npz"
     )
+
+
+FORMAT: Format[NoReturn] = Format(
+    name="HDF5",
+    recognises=recognises,
+    read=read,
+    open_table=open_table,
+)

@@ -14,14 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._files.format import Format
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.numbers import parse_number
-from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volumetric import atoms_of, grid_number, position_in, read_plane
-from fastlattice._measured.volumes.volume import Atoms, Volume
+from fastlattice._files.records import Atoms, VolumeRecord
+from fastlattice._files.source import Options, Source
+from fastlattice._files.volumetric import atoms_of, grid_number, position_in
 from fastlattice._support.checks import Array, require_memory, warn
-
-NAME = "VASP"
 
 
 class _Kind(NamedTuple):
@@ -32,8 +31,17 @@ class _Kind(NamedTuple):
     noncollinear: str = ""
 
     def names(self, count: int) -> list[list[str]]:
+        """Return the names of each grid, in a step that has this many."""
         listed = {1: "total", 2: self.collinear, 4: self.noncollinear}.get(count, "").split()
-        return [own.split("/") for own in listed] or [[]] * count
+        return [aliases.split("/") for aliases in listed] or [[]] * count
+
+
+class _Structure(NamedTuple):
+    """What comes before the grids of one ionic step."""
+
+    cell: Array
+    atoms: Atoms
+    shape: list[int]
 
 
 _DENSITY = _Kind(
@@ -46,6 +54,7 @@ _KINDS = {
     "ELFCAR": _Kind("electron localisation", "up/spin-up down/spin-down"),
 }
 _PLACED = re.compile(r"\s*(s|d|c|k)[a-z ]*\s*$|\s*(sel|dir|car)", re.IGNORECASE)
+# The line that says how the atoms are placed comes within this many.
 _HEADER_LINES = 40
 
 
@@ -68,12 +77,15 @@ def _head(source: Source) -> list[str]:
 
 
 def _has_title(source: Source) -> bool:
-    head, blank = _head(source), bool(source.lines) and not source.lines[0].strip()
+    head = _head(source)
+    blank = bool(source.lines) and not source.lines[0].strip()
     return not (_starts_a_cell(head) and (blank or len(_leading_numbers(head[0])) == 1))
 
 
 def recognises(source: Source) -> bool:
-    lines = _head(source)[_has_title(source) :]
+    lines = _head(source)
+    if _has_title(source):
+        lines = lines[1:]
     placed = any(
         _PLACED.match(line) and counts.split() and all(map(str.isdecimal, counts.split()[:1]))
         for counts, line in itertools.pairwise(lines[4:])
@@ -85,46 +97,54 @@ def recognises(source: Source) -> bool:
 
 
 def _numbers(path: Path, what: str, line: str, *lengths: int) -> list[float]:
-    if len(found := _leading_numbers(line)) not in lengths:
+    found = _leading_numbers(line)
+    if len(found) not in lengths:
         raise ValueError(f"{path} is not a VASP file: expected {what}, not {line.strip()[:40]!r}")
     return found
 
 
 def _cell(path: Path, lines: Iterator[str]) -> tuple[Array, Array]:
+    """Return the scaled cell and its scale, from their four lines."""
     scale = np.array(_numbers(path, "the scale", next(lines), 1, 3))
     cell = np.array([_numbers(path, "a cell vector", next(lines), 3) for _ in range(3)])
     volume = abs(np.linalg.det(cell))
     if not volume or not scale.all():
         raise ValueError(f"{path} has a singular cell; check its scale and three cell vectors")
-    scale = (-scale[:1] / volume) ** (1 / 3) if scale[0] < 0 else scale  # or a volume
+    if scale[0] < 0:  # a negative scale states the cell's volume
+        scale = (-scale[:1] / volume) ** (1 / 3)
     return cell * scale, scale
 
 
-def _structure(text: GridText, cell: Array, scale: Array) -> tuple[list[int], Atoms]:
+def _structure(text: GridText, cell: Array, scale: Array) -> _Structure:
     """Read from the end of a cell to the start of its first grid."""
-    line, symbols, counts = text.line("the atoms"), list[str](), list[float]()
+    symbols: list[str] = []
+    counts: list[float] = []
+    line = text.line("the atoms")
     while not _leading_numbers(line):  # element symbols, which VASP 4 leaves out
-        line, symbols = text.line("the atoms"), symbols + line.split()
-    while more := _leading_numbers(line):  # like the symbols, these wrap after 20
-        line, counts = text.line("the atoms"), counts + more
-    line = text.line("the atoms") if line.strip()[0] in "sS" else line
+        symbols += line.split()
+        line = text.line("the atoms")
+    while _leading_numbers(line):  # like the symbols, these wrap after 20
+        counts += _leading_numbers(line)
+        line = text.line("the atoms")
+    if line.strip()[0] in "sS":  # Selective dynamics
+        line = text.line("the atoms")
+    is_cartesian = line.strip()[0] in "cCkK"
     places = [position_in(text, text.line("the grid").split()) for _ in range(int(sum(counts)))]
-    positions = np.reshape(places, (-1, 3)) @ (
-        scale * np.eye(3) if line.strip()[0] in "cCkK" else cell
-    )
-    symbols = symbols if len(symbols) == len(counts) else [""] * len(counts)
+    positions = np.reshape(places, (-1, 3)) @ (scale * np.eye(3) if is_cartesian else cell)
+    if len(symbols) != len(counts):
+        symbols = [""] * len(counts)
     atoms = atoms_of(np.repeat(symbols, np.array(counts, int)).tolist(), positions)
     shape = text.as_sizes(_numbers(text.path, "three grid sizes", text.line("the grid"), 3))
     require_memory(8 * math.prod(shape), f"the grid in {text.path}")
-    return shape, atoms
+    return _Structure(cell, atoms, shape)
 
 
-def _opened(source: Source, options: Options) -> tuple[GridText, Array, list[int], Atoms]:
+def _at_first_grid(source: Source, options: Options) -> tuple[GridText, _Structure]:
     text = GridText(source.path, options.encoding)
     if _has_title(source):
         text.line("the scale")
     cell, scale = _cell(source.path, map(text.line, ["the cell"] * 4))
-    return text, cell, *_structure(text, cell, scale)
+    return text, _structure(text, cell, scale)
 
 
 def _grid_start(shape: list[int]) -> str:
@@ -135,7 +155,8 @@ def _grid_start(shape: list[int]) -> str:
 def _survey(text: GridText, shape: list[int]) -> tuple[list[int], bool]:
     """Return the number of grids in each step, and whether there are augmentation charges."""
     marks = re.compile(rf"{_grid_start(shape)}|\n[ \t]*(?:(augmentation)|([Dd]irect|[Cc]artesian))")
-    counts, augmented = [1], False
+    counts = [1]
+    augmented = False
     while found := text.seek(marks):
         if found[1]:
             augmented = True
@@ -146,28 +167,29 @@ def _survey(text: GridText, shape: list[int]) -> tuple[list[int], bool]:
     return [count for count in counts if count], augmented
 
 
-def _next_cell(text: GridText) -> tuple[Array, Array]:
+def _next_structure(text: GridText) -> _Structure:
+    """Read the structure of the next ionic step, whose lines become the header."""
     latest = collections.deque[str](maxlen=4)
     while not _starts_a_cell(list(latest)):
         latest.append(text.line("its next step"))
-    return _cell(text.path, iter(latest))
+    del text.header[: -len(latest) - 1]  # all but the title and the cell
+    cell, scale = _cell(text.path, iter(latest))
+    return _structure(text, cell, scale)
 
 
-def _described(kind: _Kind | None, names: list[list[str]], within: int) -> str:
-    if kind in (None, _DENSITY) or not names[within]:
+def _described(kind: _Kind | None, count: int, within: int) -> str:
+    """Say what a grid holds, given the count of grids in its step and its place among them."""
+    names = (kind or _DENSITY).names(count)[within]
+    if kind is None or kind == _DENSITY or not names:
         quantity = kind.quantity if kind else "value"
-        return (
-            quantity.replace("charge", "magnetisation") + f", grid {within}" if within else quantity
-        )
-    assert kind is not None
-    return kind.quantity + f", {names[within][0]}" * (len(names) > 1)
+        if within == 0:
+            return quantity
+        return f"{quantity.replace('charge', 'magnetisation')}, grid {within}"
+    return f"{kind.quantity}, {names[0]}" if count > 1 else kind.quantity
 
 
-def read_volume(source: Source, options: Options) -> Volume:
-    """Return one grid's values as they are stored. Numbers count through all steps."""
-    path, (text, cell, shape, atoms) = source.path, _opened(source, options)
-    counts, augmented = _survey(text, shape)
-    kind = _DENSITY if augmented else _kind_by_name(path)
+def _chosen_number(path: Path, options: Options, kind: _Kind | None, counts: list[int]) -> int:
+    """Return the number of the chosen grid. Names are those of the first step's grids."""
     names = (kind or _DENSITY).names(counts[0])
     number = grid_number(path, options, names + [[]] * sum(counts[1:]))
     by_number = any(str(value).isdecimal() for value in options.values)
@@ -181,27 +203,49 @@ def read_volume(source: Source, options: Options) -> Volume:
             f"{path} holds {len(counts)} ionic steps, and the first is read; "
             f"the last starts at grid {sum(counts[:-1])}"
         )
-    text, start, size = (
-        _opened(source, options)[0],
-        re.compile(_grid_start(shape)),
-        math.prod(shape),
-    )
-    step, within = 0, number
+    return number
+
+
+def read(source: Source, options: Options) -> VolumeRecord:
+    """Return one grid's values as they are stored. Numbers count through all steps."""
+    # One pass counts the grids, and a second reads the chosen one.
+    text, structure = _at_first_grid(source, options)
+    shape = structure.shape
+    counts, augmented = _survey(text, shape)
+    kind = _DENSITY if augmented else _kind_by_name(source.path)
+    within = _chosen_number(source.path, options, kind, counts)
+
+    text, structure = _at_first_grid(source, options)
+    grid_start = re.compile(_grid_start(shape))
+    size = math.prod(shape)
+    step = 0
     while within >= counts[step]:
         for _ in range(counts[step] - 1):
-            text.seek(start)
-        text.numbers(1, 0, size)
-        (cell, scale), step, within = _next_cell(text), step + 1, within - counts[step]
-        _, atoms = _structure(text, cell, scale)
+            text.seek(grid_start)
+        text.numbers(1, step=size)  # passes over the step's last grid
+        structure = _next_structure(text)
+        within -= counts[step]
+        step += 1
     for _ in range(within):
-        text.seek(start)
+        text.seek(grid_start)
     values = text.numbers(size).reshape(shape, order="F")
-    name = _described(kind, (kind or _DENSITY).names(counts[step]), within)
-    name += f", step {step + 1}" * (len(counts) > 1)
-    volume = Volume(cell, values, name, periodic=options.periodic is not False)
-    volume.atoms = atoms
-    return volume
+
+    name = _described(kind, counts[step], within)
+    if len(counts) > 1:
+        name += f", step {step + 1}"
+    return VolumeRecord(
+        cell=structure.cell,
+        values=values,
+        name=name,
+        periodic=options.periodic is not False,
+        atoms=structure.atoms,
+        header=text.header,
+    )
 
 
-def read(source: Source, options: Options) -> Reading:
-    return read_plane(source.path, read_volume(source, options), options)
+FORMAT = Format(
+    name="VASP",
+    recognises=recognises,
+    read=read,
+    read_volume=read,
+)

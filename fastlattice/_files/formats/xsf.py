@@ -13,26 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.grid_text import GridText
-from fastlattice._files.source import Options, Reading, Source
-from fastlattice._files.volumetric import (
+from fastlattice._files.periods import (
     Ends,
-    atoms_of,
     check_assumed_period,
-    flat_plane,
-    grid_number,
     omitted_planes,
-    position_in,
-    read_plane,
-    refuse_overflows,
     warn_of_faces,
     warn_of_omitted_planes,
     without_far_planes,
 )
-from fastlattice._measured.volumes.volume import Volume
+from fastlattice._files.records import (
+    NO_ATOMS,
+    Atoms,
+    VolumeRecord,
+)
+from fastlattice._files.source import Options, Source
+from fastlattice._files.volumetric import atoms_of, grid_number, position_in
 from fastlattice._support.checks import Array, require_memory, warn
-
-NAME = "XSF"
 
 _KEYWORD = re.compile(r"\s*(PRIMVEC|PRIMCOORD|BEGIN_BLOCK_DATAGRID)")
 _MOLECULE = re.compile(r"(?m)^\s*ATOMS[ \t\d]*\n\s*\w+([ \t]+[-+\d.eE]+){3}")
@@ -44,16 +42,11 @@ _ASE_ROUNDING = 1e-6  # ASE prints a grid's vectors to six decimals
 
 
 class _Heading(NamedTuple):
+    """What the file says of a grid before its numbers."""
+
     name: str
     shape: list[int]
     cell: Array | None  # the latest that the file has stated
-
-
-class _Grid(NamedTuple):
-    name: str
-    cell: Array
-    values: Array
-    origin: Array
 
 
 def recognises(source: Source) -> bool:
@@ -78,8 +71,10 @@ def _next_heading(text: GridText, cell: Array | None) -> _Heading | None:
 
 def _headings(text: GridText) -> list[_Heading]:
     headings = list[_Heading]()
-    while heading := _next_heading(text, headings[-1].cell if headings else None):
+    heading = _next_heading(text, None)
+    while heading is not None:
         headings.append(heading)
+        heading = _next_heading(text, heading.cell)
     if not headings:
         raise ValueError(f"{text.path} is truncated, or is an XSF file without a DATAGRID")
     return headings
@@ -115,7 +110,8 @@ def _repeated(path: Path, cell: Array | None, steps: Array, values: Array) -> li
     off_the_cell = []
     guessed = False
     for axis, (step, count) in enumerate(zip(steps, values.shape, strict=True)):
-        short, long = (_is_period(step * n, step, cell) for n in (count - 1, count))
+        short = _is_period(step * (count - 1), step, cell)
+        long = _is_period(step * count, step, cell)
         repeats = short if short != long else ends.equal(axis) or not ends.join(axis)
         repeated.append(repeats)
         guessed |= short == long and not repeats
@@ -136,23 +132,39 @@ def _repeated(path: Path, cell: Array | None, steps: Array, values: Array) -> li
     return repeated
 
 
-def _one_period(path: Path, heading: _Heading, origin: Array, spans: Array, values: Array) -> _Grid:
+def _one_period(
+    path: Path, heading: _Heading, origin: Array, spans: Array, values: Array
+) -> tuple[Array, Array]:
+    """Return the cell, and the values without any planes that repeat the first."""
     steps = spans / np.subtract(values.shape, 1)[:, None]
     spans_are_periods = all(
         _is_period(span, step, heading.cell) for span, step in zip(spans, steps, strict=True)
     )
     if spans_are_periods and all(omitted_planes(values, origin, spans)):
         warn_of_omitted_planes(path)
-        return _Grid(heading.name, spans, values, origin)
+        return spans, values
     values = without_far_planes(values, _repeated(path, heading.cell, steps, values))
-    return _Grid(heading.name, steps * np.array(values.shape)[:, None], values, origin)
+    return steps * np.array(values.shape)[:, None], values
 
 
-def _chosen_grid(source: Source, options: Options) -> _Grid:
-    path, headings = source.path, _headings(_text(source, options))
+def _atoms(text: GridText) -> Atoms:
+    rows: list[list[str]] = []
+    found = text.seek(_ATOMS)
+    if found and found[1]:
+        lines = (line.split() for line in text.lines() if line.strip())
+        # A row is a label and a position, and perhaps a force.
+        rows = list(itertools.takewhile(lambda row: len(row) in (4, 7), lines))
+    return atoms_of([row[0] for row in rows], [position_in(text, row[1:]) for row in rows])
+
+
+def read(source: Source, options: Options) -> VolumeRecord:
+    """Return the chosen grid, which has two axes or three."""
+    path = source.path
+    headings = _headings(_text(source, options))
     order = sorted(range(len(headings)), key=lambda i: -len(headings[i].shape))  # volumes first
     place = order[grid_number(path, options, [[headings[i].name] for i in order])]
-    text, heading = _text(source, options), headings[place]
+    heading = headings[place]
+    text = _text(source, options)
     for _ in range(place + 1):
         _next_heading(text, None)
     if min(heading.shape) < 2:
@@ -163,44 +175,39 @@ def _chosen_grid(source: Source, options: Options) -> _Grid:
         raise ValueError(f"{path} has a truncated or damaged grid: END_DATAGRID does not follow it")
     periodic = options.periodic is not False
     spans = _spans(path, heading, np.array(stated), periodic)
-    if not periodic:
+    if periodic:
+        cell, values = _one_period(path, heading, origin, spans, values)
+    else:
         counts = np.array(values.shape)[:, None]
-        return _Grid(heading.name, spans / (counts - 1) * counts, values, origin)
-    grid = _one_period(path, heading, origin, spans, values)
-    if options.periodic is None and heading.cell is None and values.ndim == 3:
-        check_assumed_period(path, grid.values)
-    return grid
+        cell = spans / (counts - 1) * counts
+    is_volume = values.ndim == 3
+    if options.periodic is None and heading.cell is None and is_volume:
+        check_assumed_period(path, values)
+    return VolumeRecord(
+        cell=cell,
+        values=values,
+        name=heading.name,
+        origin=origin,
+        periodic=periodic,
+        atoms=_atoms(_text(source, options)) if is_volume else NO_ATOMS,
+        header=list(itertools.takewhile(lambda line: "DATAGRID" not in line, source.lines)),
+    )
 
 
-def _volume(source: Source, options: Options, grid: _Grid) -> Volume:
-    volume = Volume(grid.cell, grid.values, grid.name, grid.origin, options.periodic is not False)
-    text, rows = _text(source, options), list[list[str]]()
-    if (found := text.seek(_ATOMS)) and found[1]:
-        lines = (line.split() for line in text.lines() if line.strip())
-        rows = list(itertools.takewhile(lambda row: len(row) in (4, 7), lines))
-    volume.atoms = atoms_of([row[0] for row in rows], [position_in(text, row[1:]) for row in rows])
-    return volume
-
-
-def read_volume(source: Source, options: Options) -> Volume:
-    if (grid := _chosen_grid(source, options)).values.ndim == 2:
+def read_volume(source: Source, options: Options) -> VolumeRecord:
+    grid = read(source, options)
+    if grid.is_plane:
         raise ValueError(
             f"{grid.name!r} in {source.path} is a plane, not a volume; use fastlattice.read"
         )
-    return _volume(source, options, grid)
+    return grid
 
 
-def read(source: Source, options: Options) -> Reading:
-    name, cell, values, origin = grid = _chosen_grid(source, options)
-    if values.ndim == 3:
-        return read_plane(source.path, _volume(source, options, grid), options)
-    options.allow({"value", "decimal", "encoding", "periodic"}, "a planar grid")
-    refuse_overflows(source.path, values, "its grid")
-    return flat_plane(
-        cell,
-        np.ascontiguousarray(values),
-        origin,
-        name,
-        "its first vector",
-        options.periodic is not False,
-    )
+FORMAT = Format(
+    name="XSF",
+    suffixes=(".xsf",),
+    recognises=recognises,
+    read=read,
+    read_volume=read_volume,
+    suffix_claim=SuffixClaim.NONE,
+)

@@ -4,18 +4,25 @@ import base64
 import math
 import re
 import struct
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fastlattice._files.arrays import Named, absent, from_array, from_images, from_named_arrays
+from fastlattice._files.arrays import (
+    NamedArrays,
+    absent,
+    from_array,
+    from_images,
+    from_named_arrays,
+)
+from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.output import is_store
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.records import ArrayRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._support.checks import Array, as_floating
 from fastlattice._support.extras import optional
-
-NAME = "Zarr"
 
 # xarray writes a time or a duration as a count of these units.
 _TIME_UNIT = re.compile(r"(day|hour|minute|(milli|micro|nano)?second)s?( since .*)?")
@@ -118,7 +125,7 @@ def _dimensions(array: Any) -> list[str]:
     return names if len(set(names) - {None}) == array.ndim else []
 
 
-def _named(path: Path, arrays: dict[str, Any], places: set[str]) -> Named:
+def _named(path: Path, arrays: dict[str, Any], places: set[str]) -> NamedArrays:
     dimensions = {name: axes for name, array in arrays.items() if (axes := _dimensions(array))}
     numeric = {name: array.shape for name, array in arrays.items() if array.dtype.kind in "biufc"}
 
@@ -129,21 +136,22 @@ def _named(path: Path, arrays: dict[str, Any], places: set[str]) -> Named:
 
     # A dimension's own coordinate, such as time, is not a value.
     shapes = {n: s for n, s in numeric.items() if dimensions.get(n) != [n] or n in places}
-    return Named(shapes, opened, dimensions, {name: _unit(array) for name, array in arrays.items()})
+    return NamedArrays(
+        shapes, opened, dimensions, {name: _unit(array) for name, array in arrays.items()}
+    )
 
 
-def _from_only_stack(path: Path, arrays: Named, name: str, options: Options) -> Reading:
+def _from_only_stack(path: Path, arrays: NamedArrays, name: str, options: Options) -> ArrayRecord:
     if options.cell is None and options.layout is None:
-        reading = from_array(path, arrays.open(name), options)
+        record = from_array(path, arrays.open(name), options)
     elif options.value is None:
-        reading = from_images(path, arrays, [name], options)
+        record = from_images(path, arrays, [name], options)
     else:
         raise absent(path, str(options.value), arrays.shapes)
-    reading.value_unit = arrays.units[name]
-    return reading
+    return replace(record, value_unit=arrays.units[name])
 
 
-def read(source: Source, options: Options) -> Reading:
+def read(source: Source, options: Options) -> ArrayRecord:
     path, store = source.path, _open(source.path)
     places = {str(options.x or "x"), str(options.y or "y")}
     if hasattr(store, "shape"):
@@ -155,3 +163,13 @@ def read(source: Source, options: Options) -> Reading:
     if len(stacks) == 1 and not placed and not set(map(str, options.values)) & set(stored):
         return _from_only_stack(path, arrays, stacks[0], options)
     return from_named_arrays(path, arrays, options)
+
+
+FORMAT = Format(
+    name="Zarr",
+    suffixes=(".zarr",),
+    recognises=recognises,
+    read=read,
+    open_array=open_array,
+    suffix_claim=SuffixClaim.NONE,
+)

@@ -26,6 +26,11 @@ def is_visium(table: Table) -> bool:
     return all(table.find(name) is not None for name in COLUMNS[4:])
 
 
+def pixel_columns(table: Table) -> list[int | None]:
+    """Return the columns of x and y in the slide's image."""
+    return [table.find("pxl_col_in_fullres"), table.find("pxl_row_in_fullres")]
+
+
 def nodes(table: Table) -> Array | None:
     """Return each spot's place on the slide's own lattice, as (2, N)."""
     columns = [i for i in map(table.find, ("array_row", "array_col")) if i is not None]

@@ -57,9 +57,6 @@ class Stated(NamedTuple):
     steps: Array | None = None  # their indices on the lattice, shape (2, N)
     outside: Array | None = None  # whether each lies outside the specimen
 
-    def of(self, rows: Array) -> "Stated":
-        return Stated(*(None if facts is None else facts[..., rows] for facts in self))
-
 
 class Fit(NamedTuple):
     placement: Placement

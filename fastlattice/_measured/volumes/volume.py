@@ -1,12 +1,13 @@
 """Samples over one period of a crystal, or in a finite box."""
 
 import math
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._extension.box import periodic_box, without_planes
+from fastlattice._files.records import NO_ATOMS
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
@@ -30,11 +31,6 @@ from fastlattice._support.checks import (
 # at this many times the values' mean distance from their median, or this share of the largest.
 _TOP_OF_BAND, _OF_THE_MEAN, _OF_THE_PEAK = 0.8, 30, 0.55
 _FEWEST_NODES, _TYPICAL_FROM = 8, 2**15
-
-
-class Atoms(NamedTuple):
-    numbers: Array  # 0 where the file does not say
-    positions: Array
 
 
 def _rings(frame: Array, period: Array) -> bool:
@@ -94,7 +90,7 @@ class Volume:
     """
 
     unit = "Å"
-    atoms = Atoms(frozen(np.empty(0, int)), frozen(np.empty((0, 3))))
+    atoms = NO_ATOMS
 
     def __init__(
         self,

@@ -1,0 +1,76 @@
+"""Samples from the records of tables and arrays. An array that is on disk stays there."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from fastlattice._files.records import (
+    ArrayRecord,
+    PeriodRecord,
+    PointsRecord,
+    RowsRecord,
+    TableRecord,
+)
+from fastlattice._files.source import Options
+from fastlattice._measured.fitting.fit import FitOptions, Stated
+from fastlattice._measured.samples import Samples, fitted_samples, periodic_samples
+from fastlattice._reading.reading import Reading
+from fastlattice._support.checks import warn
+
+# A spacing agrees with a step to this fraction, which allows for a step printed to two digits.
+_SAME_STEP = 0.05
+
+
+def read_planar(path: Path, record: TableRecord | ArrayRecord, options: Options) -> Reading:
+    """Place a record's values on their lattice, which is fitted if the record lists points."""
+    fit = FitOptions(options.tolerance, options.basis, options.duplicates, options.snap)
+    match record:
+        case TableRecord():
+            reading = _from_table(path, record, fit)
+        case PointsRecord():
+            samples = Samples.from_points(record.points, record.values, **fit._asdict())
+            reading = Reading(samples, record.x, record.y)
+        case RowsRecord():
+            reading = Reading(_from_rows(record), "along the columns", "along the rows")
+        case PeriodRecord():
+            samples = periodic_samples(record.cell, record.values)
+            reading = Reading(samples, "from the cell", "from the cell")
+    reading.samples.name = record.name
+    reading.samples.unit = record.unit
+    reading.value_unit = record.value_unit
+    return reading
+
+
+def _from_table(path: Path, record: TableRecord, fit: FitOptions) -> Reading:
+    stated = Stated(record.indices, record.outside)
+    samples = fitted_samples(record.points, record.values, fit, record.place, stated)
+    for caution in record.cautions:
+        warn(caution)
+    if record.spacings and fit.basis is None:
+        _check_spacing(path, record.spacings, samples.spacing)
+    return Reading(
+        samples,
+        record.x,
+        record.y,
+        skipped=record.skipped,
+        y_down=record.y_down,
+        unchosen=record.unchosen,
+    )
+
+
+def _check_spacing(path: Path, stated: Sequence[float], fitted: float) -> None:
+    if not any(math.isclose(fitted, step, rel_tol=_SAME_STEP) for step in stated):
+        warn(
+            f"the header of {path} states a step of {stated[0]:g}, but its positions have "
+            f"the spacing {fitted:.6g}, which is used"
+        )
+
+
+def _from_rows(record: RowsRecord) -> Samples:
+    return Samples.from_rows(
+        record.values,
+        record.layout,
+        spacing=record.spacing,
+        row_spacing=record.row_spacing,
+        periodic=record.periodic,
+    )
