@@ -56,10 +56,10 @@ def named_positions(table: Table) -> list[int | None]:
     pairs = axis_pairs(table.names) if None in found else []
     certain = [pair for pair in pairs if pair.certain]
     if len(certain or pairs) == 1:
-        x, y, sure = (certain or pairs)[0]
-        if not sure:
-            warn(f"{table.describe([x, y])} of {table.path} are taken as x and y")
-        return [x, y]
+        pair = (certain or pairs)[0]
+        if not pair.certain:
+            warn(f"{table.describe([pair.x, pair.y])} of {table.path} are taken as x and y")
+        return [pair.x, pair.y]
     return [
         table.find("x", "pos_x", "x_pos", "pix_x", "imagecol"),
         table.find("y", "pos_y", "y_pos", "pix_y", "imagerow"),

@@ -14,6 +14,7 @@ from fastlattice._support.checks import Array, require_memory
 _FIELD = re.compile(r"\*+|[-+]?\d*\.\d+(?:[EeDd][-+]?\d\d(?:\d(?![.\d]))?|[-+]\d{3}(?![.\d]))?")
 # A comment is a line that starts with #, or the rest of a line from a # that stands alone.
 _COMMENT = re.compile(r"(?m)^[ \t]*#.*\n?|[ \t]#(?!\S).*")
+# The characters that are read and parsed at a time.
 _BLOCK = 2**16
 # No line of a header, and nothing that is sought, is longer than this.
 _LONGEST = 2**14
@@ -62,7 +63,8 @@ class GridText:
         """Have this much text ready, unless the file ends first."""
         while len(self._text) - self._at < size and not self._ended:
             block = next(self._blocks, None)
-            self._text, self._at = self._text[self._at :] + (block or ""), 0
+            self._text = self._text[self._at :] + (block or "")
+            self._at = 0
             self._ended = block is None
 
     def lines(self) -> Iterator[str]:
@@ -70,7 +72,8 @@ class GridText:
             self._hold(_LONGEST)
             if self._at == len(self._text):
                 return
-            start, self._at = self._at, self._text.find("\n", self._at) + 1 or len(self._text)
+            start = self._at
+            self._at = self._text.find("\n", self._at) + 1 or len(self._text)
             yield self._text[start : self._at]
 
     def line(self, what: str, blank: bool = False) -> str:
@@ -85,8 +88,9 @@ class GridText:
         """Move past the next match."""
         while True:
             self._hold(_BLOCK)
-            sure = len(self._text) - _LONGEST * (not self._ended)
-            if (found := pattern.search(self._text, self._at)) and found.start() < sure:
+            sure = len(self._text) if self._ended else len(self._text) - _LONGEST
+            found = pattern.search(self._text, self._at)
+            if found and found.start() < sure:
                 self._at = found.end()
                 return found
             self._at = sure
@@ -105,14 +109,17 @@ class GridText:
         return self._text[self._at :]
 
     def _untidy(self, text: str, wanted: int) -> Array:
+        """Read numbers that NumPy cannot, such as fields that touch or that overflowed."""
         width = max((len(f) for f in _FIELD.findall(text) if f[0] != "*"), default=len(text))
-        numbers, end = list[float](), len(text)
+        numbers: list[float] = []
+        end = len(text)
         for word in re.finditer(r"\S+", text):
             if len(numbers) >= wanted:
                 end = word.start()
                 break
             for field in _fields(word[0], width)[: wanted - len(numbers)]:
-                if "," in field or (number := parse_number(field)) is None:
+                number = None if "," in field else parse_number(field)
+                if number is None:
                     raise ValueError(
                         f"{self.path} has {field[:40]!r} among its grid values; "
                         "the grid is truncated or damaged, so write the file again"
@@ -124,9 +131,12 @@ class GridText:
     def numbers(self, count: int, first: int = 0, step: int = 1) -> Array:
         """Read count × step numbers, and return every step-th from the first."""
         require_memory(8 * count, f"the grid in {self.path}")
-        values, total, read = np.empty(count), count * step, 0
+        values = np.empty(count)
+        total = count * step
+        read = 0
         while read < total:
-            if not (text := self._words()):
+            text = self._words()
+            if not text:
                 raise ValueError(
                     f"{self.path} is truncated: it holds {read:,} of {total:,} numbers; "
                     "copy it again"
@@ -137,12 +147,14 @@ class GridText:
                 self._at += len(text) - sum(map(len, words[total - read :]))
             except ValueError:
                 block = self._untidy(text, total - read)
-            kept, filled = block[(first - read) % step :: step], -((first - read) // step)
+            kept = block[(first - read) % step :: step]
+            filled = -((first - read) // step)
             values[filled : filled + len(kept)] = kept
             read += len(block)
         return values
 
     def sizes(self, count: int) -> list[int]:
+        """Read this many positive whole numbers."""
         return self.as_sizes(self.numbers(count).tolist())
 
     def as_sizes(self, numbers: list[float]) -> list[int]:

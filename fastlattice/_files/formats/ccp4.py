@@ -38,7 +38,7 @@ _SAME_PLACE = 0.01
 
 
 class _Header(NamedTuple):
-    """Each array has one entry for each of x, y and z, in whatever order the file stores them."""
+    """A map's header. Its arrays are in the order x, y, z, however the file stores its axes."""
 
     counts: Array  # of the voxels in the file
     starts: Array  # the index in the cell of the first voxel
@@ -130,7 +130,8 @@ def _voxels(path: Path, header: _Header) -> Array:
     with opened(path) as stream:
         stream.seek(_HEADER_BYTES + header.extension_bytes)
         content = stream.read(size)
-    if missing := size - len(content):
+    missing = size - len(content)
+    if missing:
         raise ValueError(f"{path} is truncated: {missing:,} bytes are missing; copy it again")
     stored = np.frombuffer(content, header.stored_type)
     if stored.dtype.kind == "i" and stored.min() < 0 and _integers_are_unsigned(path, header):
@@ -204,7 +205,8 @@ def _completed_cell(path: Path, header: _Header, block: Array) -> Array:
         grid.symmetrize_max()  # which prefers any number to NaN
     except RuntimeError as error:
         raise ValueError(f"{path} is a damaged map ({error})") from None
-    if uncovered := np.count_nonzero(np.isnan(grid.array)):
+    uncovered = np.count_nonzero(np.isnan(grid.array))
+    if uncovered:
         raise ValueError(
             f"{path} holds only a block of its cell, and the symmetry of space group "
             f"{header.space_group} leaves {uncovered:,} of the cell's {cell.size:,} nodes "

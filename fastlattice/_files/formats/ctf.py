@@ -24,7 +24,7 @@ _STATED = re.compile(r"(?mi)^\W*([XYZ](?:Cells|Step))[\s\";,]+(\d+(?:[.,]\d+)?(?
 _NOT_ANALYSED = 5
 
 
-class _Grid(NamedTuple):
+class _StatedGrid(NamedTuple):
     """What the header states. Anything that it leaves out is 0."""
 
     columns: int
@@ -34,12 +34,12 @@ class _Grid(NamedTuple):
     y_step: float
 
 
-def _stated_grid(header: str) -> _Grid:
+def _stated_grid(header: str) -> _StatedGrid:
     stated = {
         key.casefold(): parse_number(number.replace(",", ".")) or 0.0
         for key, number in _STATED.findall(header)
     }
-    return _Grid(
+    return _StatedGrid(
         columns=int(stated.get("xcells", 0)),
         rows=int(stated.get("ycells", 0)),
         slices=int(stated.get("zcells", 0)),
@@ -57,7 +57,7 @@ def recognises(source: Source) -> bool:
     return titled or (source.suffix == ".ctf" and _header_line(source) is not None)
 
 
-def _restore_positions(table: Table, grid: _Grid) -> None:
+def _restore_positions(table: Table, grid: _StatedGrid) -> None:
     """Undo the rounding of X and Y, which in a wide or fine scan is a large part of a step."""
     columns = [table.column("X"), table.column("Y")]
     printed = table.numbers(columns)
@@ -70,7 +70,7 @@ def _restore_positions(table: Table, grid: _Grid) -> None:
             table.correct(columns[axis], on_stated_step(printed[axis], step, in_order[axis]))
 
 
-def _slices(table: Table, grid: _Grid, count: int) -> list[Array]:
+def _slices(table: Table, grid: _StatedGrid, count: int) -> list[Array]:
     """Return the rows of each slice, by Z if the file has that column, and else by their order."""
     rows = np.arange(count)
     z = table.find("Z")

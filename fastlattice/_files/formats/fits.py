@@ -21,7 +21,9 @@ def recognises(source: Source) -> bool:
 
 
 def open_table(source: Source, options: Options) -> Table:
-    fits, path = optional("astropy.io.fits", "files"), source.path
+    """Open the first table that names positions, or else the first of all."""
+    fits = optional("astropy.io.fits", "files")
+    path = source.path
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("error", ".*truncated")
@@ -65,8 +67,9 @@ def _rows_from_vectors(cells: list[Any], names: list[str]) -> list[Array]:
 
 
 def _masked(hdu: Any, i: int) -> Array:
-    """A null marker is compared with what is stored, before any scaling."""
-    column, null = hdu.columns[i], hdu.columns[i].null
+    """Return a column with its nulls masked. They are sought before any scaling."""
+    column = hdu.columns[i]
+    null = column.null
     stored = np.array(hdu.data.view(np.ndarray)[hdu.data.dtype.names[i]])
     cells = np.array(hdu.data.field(i))
     if cells.dtype == bool and stored.shape == cells.shape:

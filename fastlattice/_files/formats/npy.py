@@ -12,8 +12,9 @@ from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.records import ArrayRecord, VolumeRecord
 from fastlattice._files.source import Options, Source
 from fastlattice._files.text import is_compressed
-from fastlattice._support.checks import Array, as_finite
+from fastlattice._support.checks import Array
 
+#: What NumPy and zipfile raise on a file that is cut short or corrupt.
 DAMAGE = (ValueError, EOFError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
 
 
@@ -38,12 +39,13 @@ def open_array(source: Source) -> Array:
 
 
 def read_volume(source: Source, options: Options) -> VolumeRecord:
+    """Read the whole array into memory, as the values on the caller's cell."""
     if options.cell is None or options.value is not None:
         raise ValueError(
             f"as a volume, {source.path} needs a cell of nine numbers (--cell), and takes no value"
         )
     values = np.array(open_array(source))
-    cell = as_finite(options.cell, "cell", (3, 3))
+    cell = np.asanyarray(options.cell)
     return VolumeRecord(cell=cell, values=values, periodic=options.periodic is not False)
 
 

@@ -21,12 +21,14 @@ def recognises(source: Source) -> bool:
 
 
 def _shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
-    shapes, npy = {}, np.lib.format
+    """Return the shape of each array of numbers, from its header alone."""
+    npy = np.lib.format
+    shapes = {}
     for name in (name for name in archive.namelist() if name.endswith(".npy")):
         with archive.open(name) as member:
-            first = npy.read_magic(member) == (1, 0)
-            header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
-            shape, _, dtype = header(member)
+            is_version_1 = npy.read_magic(member) == (1, 0)
+            read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
+            shape, _, dtype = read_header(member)
         if dtype.kind in "biufc":
             shapes[name.removesuffix(".npy")] = shape
     if not shapes:
@@ -38,7 +40,8 @@ def read(source: Source, options: Options) -> ArrayRecord:
     path = source.path
     try:
         with zipfile.ZipFile(path) as archive:
-            shapes, members = _shapes(archive), archive.namelist()
+            shapes = _shapes(archive)
+            members = archive.namelist()
     except DAMAGE as error:
         raise unreadable(path, error) from None
 

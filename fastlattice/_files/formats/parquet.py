@@ -41,14 +41,16 @@ def _ranges(levels: list[Any], names: list[str], rows: int) -> dict[str, range]:
 
 
 def open_table(source: Source, options: Options) -> Table:
-    arrow, parquet = optional("pyarrow", "files"), optional("pyarrow.parquet", "files")
+    arrow = optional("pyarrow", "files")
+    parquet = optional("pyarrow.parquet", "files")
 
     def damaged(error: Exception) -> ValueError:
         return ValueError(f"{source.path} is a truncated or damaged Parquet file ({error})")
 
     try:
         with parquet.ParquetFile(source.path) as file:
-            names, rows = file.schema_arrow.names, file.metadata.num_rows
+            names = file.schema_arrow.names
+            rows = file.metadata.num_rows
             metadata = file.schema_arrow.metadata or {}
         levels = _pandas_index(metadata)
         ranges = _ranges(levels, names, rows)

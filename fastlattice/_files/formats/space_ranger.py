@@ -17,17 +17,21 @@ from fastlattice._files.table import Column, Table
 from fastlattice._support.checks import require_memory
 from fastlattice._support.extras import optional
 
+# The arrays of a compressed sparse matrix, in the order that SciPy takes them.
 _PARTS = "data", "indices", "indptr"
 
 
 class _Counts(Table):
+    """A sparse matrix of counts, as a table. Column 0 holds the barcodes."""
+
     def __init__(self, path: Path, group: Any) -> None:
         from scipy.sparse import csc_array
 
         older = "features" not in group
         held = [*group.values(), *(() if older else group["features"].values())]
-        require_memory(sum(getattr(own, "nbytes", 0) for own in held), f"the matrix in {path}")
-        names, ids = ("gene_names", "genes") if older else ("features/name", "features/id")
+        require_memory(sum(getattr(item, "nbytes", 0) for item in held), f"the matrix in {path}")
+        names = "gene_names" if older else "features/name"
+        ids = "genes" if older else "features/id"
         genes = ["barcode", *group[names].asstr("utf-8")[...]]
         super().__init__(path, genes, (), len(genes))
         self.holds_genes = True
@@ -59,7 +63,8 @@ def recognises(source: Source) -> bool:
 
 
 def open_table(source: Source, options: Options) -> Table:
-    h5py, path = optional("h5py", "files"), source.path
+    h5py = optional("h5py", "files")
+    path = source.path
     try:
         with h5py.File(path, "r") as file:
             groups = [group for group in file.values() if isinstance(group, h5py.Group)]

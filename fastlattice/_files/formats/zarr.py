@@ -19,7 +19,7 @@ from fastlattice._files.arrays import (
 )
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.output import is_store
-from fastlattice._files.records import ArrayRecord
+from fastlattice._files.records import ArrayRecord, StoredArray
 from fastlattice._files.source import Options, Source
 from fastlattice._support.checks import Array, as_floating
 from fastlattice._support.extras import optional
@@ -61,26 +61,32 @@ class Decoded:
     """A packed array that is unpacked as it is read."""
 
     def __init__(self, array: Any, fills: list[complex]) -> None:
-        self._array, self._fills = array, fills
-        self.shape, self.ndim, self.chunks = array.shape, array.ndim, array.chunks
+        self._array = array
+        self._fills = fills
+        self.shape = array.shape
+        self.ndim = array.ndim
+        self.chunks = array.chunks
         self.attrs = array.attrs
         self.dtype = as_floating(np.empty(0, array.dtype)).dtype
 
     def __getitem__(self, index: Any) -> Array:
-        stored, attributes = np.asarray(self._array[index]), self._array.attrs
+        stored = np.asarray(self._array[index])
+        attributes = self._array.attrs
         holes = _holes(stored, self._fills)
         signs = {"true": "iu", "false": "ui"}.get(str(attributes.get("_Unsigned")).lower())
         if signs:
             stored = stored.view(stored.dtype.str.replace(signs[0], signs[1]))
             holes |= _holes(stored, self._fills)
-        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        scale = attributes.get("scale_factor", 1)
+        offset = attributes.get("add_offset", 0)
         return np.where(holes, np.nan, as_floating(stored) * scale + offset).astype(self.dtype)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.asarray(self[...], dtype)
 
 
-def _decoded(array: Any) -> Any:
+def _decoded(array: Any) -> StoredArray:
+    """Return the array itself, unless its attributes say that it is packed or has holes."""
     attributes = dict(array.attrs)
     missing = attributes.get("missing_value", [])
     fills = list(map(_fill_number, missing if isinstance(missing, list) else [missing]))
@@ -102,7 +108,7 @@ def _open(path: Path) -> Any:
         raise ValueError(f"{path} is a damaged Zarr store ({error})") from None
 
 
-def open_array(source: Source) -> Any:
+def open_array(source: Source) -> StoredArray:
     """Return the store's array, or a group's only stack."""
     store = _open(source.path)
     if hasattr(store, "shape"):
@@ -126,19 +132,19 @@ def _dimensions(array: Any) -> list[str]:
 
 
 def _named(path: Path, arrays: dict[str, Any], places: set[str]) -> NamedArrays:
-    dimensions = {name: axes for name, array in arrays.items() if (axes := _dimensions(array))}
+    stated = {name: _dimensions(array) for name, array in arrays.items()}
+    dimensions = {name: axes for name, axes in stated.items() if axes}
     numeric = {name: array.shape for name, array in arrays.items() if array.dtype.kind in "biufc"}
 
-    def opened(name: str) -> Any:
+    def opened(name: str) -> StoredArray:
         if name not in arrays:
             raise absent(path, name, numeric)
         return _decoded(arrays[name])
 
     # A dimension's own coordinate, such as time, is not a value.
     shapes = {n: s for n, s in numeric.items() if dimensions.get(n) != [n] or n in places}
-    return NamedArrays(
-        shapes, opened, dimensions, {name: _unit(array) for name, array in arrays.items()}
-    )
+    units = {name: _unit(array) for name, array in arrays.items()}
+    return NamedArrays(shapes, opened, dimensions, units)
 
 
 def _from_only_stack(path: Path, arrays: NamedArrays, name: str, options: Options) -> ArrayRecord:
@@ -152,7 +158,8 @@ def _from_only_stack(path: Path, arrays: NamedArrays, name: str, options: Option
 
 
 def read(source: Source, options: Options) -> ArrayRecord:
-    path, store = source.path, _open(source.path)
+    path = source.path
+    store = _open(path)
     places = {str(options.x or "x"), str(options.y or "y")}
     if hasattr(store, "shape"):
         return _from_only_stack(path, _named(path, {"value": store}, places), "value", options)
