@@ -140,4 +140,5 @@ def test_a_record_keeps_the_lines_above_its_numbers(name, real_file):
     source = Source(real_file(name))
     header = formats.format_of(source).read(source, Options()).header
     assert header == source.lines[: len(header)]
-    assert np.array(source.lines[len(header)].split(), float).size > 3
+    first_row = source.lines[len(header)].replace(",", ".")
+    assert np.array(first_row.split(), float).size > 3
