@@ -196,6 +196,10 @@ def test_every_route_of_a_step(rng, monkeypatch):
         for grid, size in itertools.product([grids[0], TRIANGLES[0]], [1, 1e-200, 1e200]):
             run = solve.evolve(grid, size, 1, 0.5, 0, lambda u: -u, tol=1e-8)
             assert run.final.mean() / size == pytest.approx(math.exp(-1), rel=1e-6)
+        monkeypatch.setattr(program, "_KEPT_BYTES", 0)  # No buffers are kept for a single call.
+        with pytest.raises(solve.BlowUpError) as failure:
+            solve.evolve(grids[0], 1, 2, 0.01, 0, np.square)
+        assert failure.value.time == pytest.approx(1, abs=0.03)
     missed = watch.missed()
     assert not missed, missed
 
