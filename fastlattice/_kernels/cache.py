@@ -14,11 +14,12 @@ import sys
 import uuid
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import AppDirs
+
+from fastlattice._kernels.codegen import CallSignature, Context
 
 _KERNELS = Path(__file__).parent
 _IMPORT = re.compile(rb"^from fastlattice\._kernels\.([\w.]+) import", re.MULTILINE)
@@ -29,11 +30,11 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 def source_digest(path: Path) -> str:
     """Hash a kernel file together with every kernel file that it imports."""
     source = path.read_bytes() if path.is_file() else b""
-    imported = [
-        _KERNELS / f"{name.decode().replace('.', '/')}.py" for name in _IMPORT.findall(source)
-    ]
-    parts = "".join(map(source_digest, imported))
-    return hashlib.sha256(source + parts.encode()).hexdigest()[:12]
+    digest = hashlib.sha256(source)
+    for module in _IMPORT.findall(source):
+        imported = _KERNELS / f"{module.decode().replace('.', '/')}.py"
+        digest.update(source_digest(imported).encode())
+    return digest.hexdigest()[:12]
 
 
 def folders() -> list[Path]:
@@ -68,7 +69,7 @@ def _intact_contents(path: Path) -> bytes | None:
 
 
 class Cache(caching.NullCache):
-    """Any failure to read or write is only a miss."""
+    """The stored versions of one kernel. Any failure to read or write is only a miss."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -77,13 +78,16 @@ class Cache(caching.NullCache):
     def cache_path(self) -> Path | None:
         return writable_folder()
 
-    def _file(self, signature: Any, context: Any) -> str:
-        key = signature, context.codegen().magic_tuple(), numba.__version__, sys.version_info[:2]
+    def _file_name(self, signature: CallSignature, context: Context) -> str:
+        processor = context.codegen().magic_tuple()
+        key = signature, processor, numba.__version__, sys.version_info[:2]
         return f"{self._name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(
+        self, signature: CallSignature, context: Context
+    ) -> compiler.CompileResult | None:
         context.refresh()
-        name = self._file(signature, context)
+        name = self._file_name(signature, context)
         for folder in folders():
             contents = _intact_contents(folder / name)
             if contents is None:
@@ -95,10 +99,13 @@ class Cache(caching.NullCache):
                     return compiler.CompileResult._rebuild(context, *parts)
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals or (folder := writable_folder()) is None:
+    def save_overload(self, signature: CallSignature, compiled: compiler.CompileResult) -> None:
+        if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
             return
-        name = self._file(signature, compiled.target_context)
+        folder = writable_folder()
+        if folder is None:
+            return
+        name = self._file_name(signature, compiled.target_context)
         contents = serialize.dumps((signature, compiled._reduce()))
         draft = folder / f"{uuid.uuid4().hex}.partial"
         with suppress(OSError):

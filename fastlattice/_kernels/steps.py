@@ -24,15 +24,25 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastlattice._kernels.codegen import (
+    INT64,
+    Builder,
+    CallSignature,
+    Context,
+    Lowering,
+    NumbaType,
+    TypingContext,
+    Value,
+    Values,
+)
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._support.checks import Array
 
 #: The slots: a pass's input and output, the spare memory between passes, and a thread's buffers.
 SOURCE, TARGET, SPARE, FRONT, BACK = range(5)
 
-_WORD = ir.IntType(64)
 # A step's entry point takes the addresses of its settings and of a tile.
-_STEP_SIGNATURE = ir.FunctionType(_WORD, [_WORD, _WORD])
+_STEP_SIGNATURE = ir.FunctionType(INT64, [INT64, INT64])
 # This is room for the largest settings, which `_binder` asserts when it compiles.
 _SETTINGS_WORDS = 80
 
@@ -121,9 +131,11 @@ def step_table(steps: Iterable[BoundStep]) -> AddressTable:
 
 
 @intrinsic
-def _pointer(typing: Any, address: Any, like: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+def _pointer(typing: TypingContext, address: NumbaType, like: NumbaType) -> Lowering:
+    def generate(
+        context: Context, builder: Builder, signature: CallSignature, given: Values
+    ) -> Value:
+        return builder.inttoptr(given[0], context.get_value_type(signature.return_type))
 
     return types.CPointer(like)(types.int64, like), generate
 
@@ -134,7 +146,7 @@ def items_at(address: int, like: Any) -> Array:
     return numba.carray(_pointer(address, like), 1 << 56)
 
 
-def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def _borrowed(context: Context, builder: Builder, kind: NumbaType, value: Value) -> Value:
     """Return a value whose arrays have no owner, so that no step counts references to them."""
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder, value)
@@ -152,7 +164,9 @@ def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 _TILE_TYPE = numba.typeof(Tile(0, 0, 0, 0, (0,) * (BACK + 1)))
 
 
-def _entry_point(context: Any, builder: Any, function: Callable[..., int], settings: Any) -> Any:
+def _entry_point(
+    context: Context, builder: Builder, function: Callable[..., int], settings: NumbaType
+) -> ir.Function:
     """Emit a C function that loads settings and a tile from two addresses, and calls `function`."""
     entry = ir.Function(builder.module, _STEP_SIGNATURE, builder.function.name + "_step")
     body = ir.IRBuilder(entry.append_basic_block())
@@ -165,7 +179,7 @@ def _entry_point(context: Any, builder: Any, function: Callable[..., int], setti
     context.add_linking_libs([compiled.library])
     status, failed = context.call_internal_no_propagate(body, compiled.fndesc, signature, loaded)
     # An exception cannot pass through a C call, so it counts as a failure.
-    body.ret(body.select(status.is_error, _WORD(1), failed))
+    body.ret(body.select(status.is_error, INT64(1), failed))
     return entry
 
 
@@ -173,14 +187,16 @@ def _binder(function: Callable[..., int]) -> Any:
     """Return an intrinsic that copies settings into `packed`, and gives the entry's address."""
 
     @intrinsic
-    def bind(typing: Any, settings: Any, packed: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def bind(typing: TypingContext, settings: NumbaType, packed: NumbaType) -> Lowering:
+        def generate(
+            context: Context, builder: Builder, signature: CallSignature, given: Values
+        ) -> Value:
             layout = context.get_value_type(settings)
             assert context.get_abi_sizeof(layout) <= 8 * _SETTINGS_WORDS
-            destination = context.make_array(packed)(context, builder, arguments[1]).data
-            copy = _borrowed(context, builder, settings, arguments[0])
+            destination = context.make_array(packed)(context, builder, given[1]).data
+            copy = _borrowed(context, builder, settings, given[0])
             builder.store(copy, builder.bitcast(destination, layout.as_pointer()))
-            return builder.ptrtoint(_entry_point(context, builder, function, settings), _WORD)
+            return builder.ptrtoint(_entry_point(context, builder, function, settings), INT64)
 
         return types.int64(settings, packed), generate
 
@@ -207,13 +223,17 @@ def step(function: Callable[[Any, Tile], int]) -> Callable[[Any], BoundStep]:
 
 
 @intrinsic
-def call_step(typing: Any, code: Any, settings: Any, tile: Any) -> Any:
+def call_step(
+    typing: TypingContext, code: NumbaType, settings: NumbaType, tile: NumbaType
+) -> Lowering:
     """Run a step on a tile, given the addresses of its code and of its packed settings."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        entry = builder.inttoptr(arguments[0], _STEP_SIGNATURE.as_pointer())
-        tile_address = builder.ptrtoint(cgutils.alloca_once_value(builder, arguments[2]), _WORD)
-        return builder.call(entry, [arguments[1], tile_address])
+    def generate(
+        context: Context, builder: Builder, signature: CallSignature, given: Values
+    ) -> Value:
+        entry = builder.inttoptr(given[0], _STEP_SIGNATURE.as_pointer())
+        tile_address = builder.ptrtoint(cgutils.alloca_once_value(builder, given[2]), INT64)
+        return builder.call(entry, [given[1], tile_address])
 
     return types.int64(types.int64, types.int64, _TILE_TYPE), generate
 
@@ -228,11 +248,15 @@ def call_steps(steps: Array, start: int, stop: int, tile: Tile) -> int:
 
 
 @intrinsic
-def call_three(typing: Any, code: Any, first: Any, second: Any, third: Any) -> Any:
+def call_three(
+    typing: TypingContext, code: NumbaType, first: NumbaType, second: NumbaType, third: NumbaType
+) -> Lowering:
     """Call the C function at an address with three words."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        function = ir.FunctionType(ir.VoidType(), [_WORD] * 3)
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
+    def generate(
+        context: Context, builder: Builder, signature: CallSignature, given: Values
+    ) -> None:
+        function = ir.FunctionType(ir.VoidType(), [INT64] * 3)
+        builder.call(builder.inttoptr(given[0], function.as_pointer()), given[1:])
 
     return types.void(*[types.int64] * 4), generate

@@ -12,9 +12,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastlattice._kernels.codegen import INT32
 from fastlattice._kernels.fftw.plan import run_plan
 from fastlattice._kernels.jit import inline
-from fastlattice._kernels.simd import CACHE_LINE, INT32, Vectors
+from fastlattice._kernels.simd import CACHE_LINE, Vectors
 from fastlattice._kernels.steps import SPARE, Buffer, Tile, items_at, step
 from fastlattice._support.checks import Array
 

@@ -10,8 +10,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastlattice._kernels.codegen import INT32
 from fastlattice._kernels.jit import kernel
-from fastlattice._kernels.simd import CACHE_LINE, INT32, Vectors, prefetch, prefetch_far
+from fastlattice._kernels.simd import CACHE_LINE, Vectors, prefetch, prefetch_far
 from fastlattice._kernels.steps import SOURCE, SPARE, TARGET, Buffer, Tile, items_at, step
 from fastlattice._support.checks import Array
 

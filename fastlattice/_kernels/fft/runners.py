@@ -5,13 +5,23 @@ and each band into spans of columns. A tile is one span of one band.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from fastlattice._kernels.codegen import (
+    INT64,
+    Builder,
+    CallSignature,
+    Context,
+    Lowering,
+    NumbaType,
+    TypingContext,
+    Value,
+    Values,
+)
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.steps import BACK, FRONT, Tile, call_step, call_steps, step
 from fastlattice._support.checks import Array
@@ -44,14 +54,18 @@ class PassTables(NamedTuple):
     spans: Array  # each row has a first column and a width, in reals
 
 
-def _atomic(emit: Callable[[Any, Any, Any], Any]) -> Any:
+def _atomic(emit: Callable[[Builder, Value, Value], Value]) -> Callable[[Array, int, int], int]:
     """Return an intrinsic of (array, index, value) that gives the entry as it was before."""
 
     @intrinsic
-    def operation(typing: Any, array: Any, index: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            data = context.make_array(array)(context, builder, arguments[0]).data
-            return emit(builder, builder.gep(data, [arguments[1]]), arguments[2])
+    def operation(
+        typing: TypingContext, array: NumbaType, index: NumbaType, value: NumbaType
+    ) -> Lowering:
+        def generate(
+            context: Context, builder: Builder, signature: CallSignature, given: Values
+        ) -> Value:
+            data = context.make_array(array)(context, builder, given[0]).data
+            return emit(builder, builder.gep(data, [given[1]]), given[2])
 
         return types.int64(array, types.int64, types.int64), generate
 
@@ -59,30 +73,36 @@ def _atomic(emit: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 @_atomic
-def _atomic_add(builder: Any, entry: Any, value: Any) -> Any:
+def _atomic_add(builder: Builder, entry: Value, value: Value) -> Value:
     return builder.atomic_rmw("add", entry, value, "seq_cst")
 
 
 @_atomic
-def _atomic_read(builder: Any, entry: Any, unused: Any) -> Any:
+def _atomic_read(builder: Builder, entry: Value, unused: Value) -> Value:
     return builder.load_atomic(entry, "acquire", 8)
 
 
 @_atomic
-def _increment_if_equal(builder: Any, entry: Any, expected: Any) -> Any:
-    following = builder.add(expected, ir.IntType(64)(1))
+def _increment_if_equal(builder: Builder, entry: Value, expected: Value) -> Value:
+    following = builder.add(expected, INT64(1))
     return builder.extract_value(builder.cmpxchg(entry, expected, following, "seq_cst"), 0)
 
 
 @inline
-def _tile_count(one_pass: Any, frames: int) -> int:
+def _tile_count(one_pass: np.record, frames: int) -> int:
     bands = -(-one_pass.lines * frames // one_pass.height)
     return bands * one_pass.spans
 
 
 @inline
 def _run_tile(
-    steps: Array, spans: Array, one_pass: Any, number: int, frame: int, stop: int, memory: Any
+    steps: Array,
+    spans: Array,
+    one_pass: np.record,
+    number: int,
+    frame: int,
+    stop: int,
+    memory: tuple[int, ...],
 ) -> int:
     """Run one tile of a pass over the frames from `frame` to before `stop`."""
     first = frame * one_pass.lines + number // one_pass.spans * one_pass.height
@@ -94,7 +114,7 @@ def _run_tile(
 
 @inline
 def _run_frames(
-    passes: Array, steps: Array, spans: Array, frame: int, stop: int, memory: Any
+    passes: Array, steps: Array, spans: Array, frame: int, stop: int, memory: tuple[int, ...]
 ) -> int:
     """Take the frames from `frame` to before `stop` through every pass."""
     failed = 0
