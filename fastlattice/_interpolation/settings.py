@@ -13,17 +13,30 @@ METHODS = "spectral", "linear", "nearest", "area"
 
 
 class Settings(NamedTuple):
-    """The arguments of `Samples.interpolate`."""
+    """How to interpolate samples on a line, in a plane or in a volume.
+
+    `Samples.interpolate` and `Volume.interpolate` describe the options that users give. Build the
+    record with keywords, and call `checked` before passing it on.
+    """
 
     tol: float | None = None
+    method: str = "spectral"
+    log: bool = False
     smooth: Any = 0.0
     fill_value: Any = np.nan
     order: int | None = None
     max_hole: int = MAX_HOLE
     workers: int | None = None
-    method: str = "spectral"
-    curved: bool = True  # whether smooth data may give up more than a plane
+    curved: bool = True  # whether the trend of smooth data may be more than a plane
     denoise: bool = False  # what smooth="auto" becomes
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the logarithm is what is interpolated.
+
+        The nearest sample is the same either way, and exp(log(x)) would only round it.
+        """
+        return self.log and self.method != "nearest"
 
     def checked(self) -> "Settings":
         check_choice(self.method, "method", METHODS)

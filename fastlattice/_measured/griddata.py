@@ -140,7 +140,15 @@ def griddata(
     if method == "nearest":
         refuse_rounded_labels(with_mask(values))
     if _is_on_a_line(points):
-        settings = Settings(tol, smooth, fill_value, order, max_hole, workers, method).checked()
+        settings = Settings(
+            tol=tol,
+            method=method,
+            smooth=smooth,
+            fill_value=fill_value,
+            order=order,
+            max_hole=max_hole,
+            workers=workers,
+        ).checked()
         return delivered(_line_griddata(points, data, xi, settings, duplicates), out)
     if isinstance(points, tuple) and len(points) == 2:
         points = np.stack(coordinates(points), axis=-1)

@@ -359,7 +359,15 @@ class Samples(Generic[Result]):
         >>> p([[np.pi * 5, 17.0], [99.0, 0.0]]).round(4)
         array([ 1., nan])
         """
-        settings = Settings(tol, smooth, fill_value, order, max_hole, workers, method).checked()
+        settings = Settings(
+            tol=tol,
+            method=method,
+            smooth=smooth,
+            fill_value=fill_value,
+            order=order,
+            max_hole=max_hole,
+            workers=workers,
+        ).checked()
         if method == "area":
             raise ValueError(
                 "the method 'area' needs pixels; use resampler(raster=(xs, ys), method='area')"
@@ -405,7 +413,14 @@ class Samples(Generic[Result]):
         >>> images.shape, float(images[0].sum().round(9))
         ((5, 21, 21), 64.0)
         """
-        settings = Settings(tol, 0.0, fill_value, order, max_hole, workers, method).checked()
+        settings = Settings(
+            tol=tol,
+            method=method,
+            fill_value=fill_value,
+            order=order,
+            max_hole=max_hole,
+            workers=workers,
+        ).checked()
         return Resampler(self._domain, destination(points, raster), settings)
 
     def spectrum(self, *, workers: int | None = None) -> Spectrum[Result]:

@@ -171,7 +171,10 @@ class Volume:
         64.0
         """
         check_choice(method, "method", ("spectral", "linear", "nearest"))
-        settings, grid = Settings(tol, fill_value=fill_value, workers=workers).checked(), self.grid
+        settings, grid = (
+            Settings(tol=tol, fill_value=fill_value, workers=workers).checked(),
+            self.grid,
+        )
         if method == "nearest":
             refuse_rounded_labels(self.values)
         values = as_floating(self.values)
