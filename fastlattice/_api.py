@@ -5,14 +5,15 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._extension.bounded import BoundedInterpolant
+from fastlattice._extension import BoundedInterpolant
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation import build
+from fastlattice._interpolation.backend import backend_for
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.tolerance import stated_tolerance
 from fastlattice._kernels.fft.fftw import Kind
-from fastlattice._support.backend import Lazy, backend_for
+from fastlattice._support.backend import Lazy
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
     Array,

@@ -12,7 +12,7 @@ from fastlattice._geometry.algebraic import DeltoidGrid, deltoid_outline
 from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
-from fastlattice._interpolation.base import Interpolant, bounding_box
+from fastlattice._interpolation.base import Interpolant, bounding_box, traits_of
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_integer, require_plane
 from fastlattice._support.drawing import draw_image, draw_outline, name_axes, pyplot_axes
@@ -128,7 +128,8 @@ def field(
     if p.batch_shape:
         raise ValueError(f"a picture shows one field, not a batch of shape {p.batch_shape}")
     require_plane(p.dimension, "a picture")
-    ax, grid = pyplot_axes(ax), getattr(p, "grid", None)
+    ax = pyplot_axes(ax)
+    grid = traits_of(p).grid
     outline = bounding_box(p) if grid is None else _outline(grid)
     xs, ys = np.linspace(outline.min(axis=0), outline.max(axis=0), as_integer(size, "size", 2)).T
     pixels, inside = np.stack(np.meshgrid(xs, ys), axis=-1), np.ones((size, size), bool)

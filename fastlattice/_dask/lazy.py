@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import attrgetter, methodcaller
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import dask
 import dask.array as da
@@ -18,21 +18,13 @@ from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._interpolation.base import Interpolant, bounding_box
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.targets import AXES, coordinates
+from fastlattice._interpolation.traits import Traits
 from fastlattice._interpolation.triangle import warn_outside_basis
+from fastlattice._support.backend import DaskArray
 from fastlattice._support.checks import Array, as_floating, is_lazy, unwrapped
 
+# A block of results holds about this many values: 32 MB in double precision.
 _CHUNK_VALUES = 2**22
-
-
-class Traits(NamedTuple):
-    """What is known of an interpolant before any part of it has been computed."""
-
-    dtype: Any
-    tol: float
-    workers: int | None = None
-    grid: AnyGrid | None = None
-    dimension: int = 2
-    origin: Array | None = None
 
 
 def _called(p: Any, *axes: Array, method: str, workers: int) -> Array:
@@ -49,47 +41,48 @@ def _residual_of_each_frame(p: Any) -> Array:
     return np.full(p.batch_shape, p.boundary_residual)
 
 
-class LazyInterpolant(GridInterpolant[Any]):
-    """`parts` is a Dask array over the batch axes whose every block is one interpolant.
+def interpolants_of_blocks(build: Any, values: DaskArray, axes: int) -> DaskArray:
+    """Have the delayed function `build` interpolate each block of frames of `axes` axes."""
+    frames = joined(values, tuple(range(-axes, 0)))
+    batch = tuple(range(values.ndim - axes))
+    given = build, None, frames, tuple(range(values.ndim))
+    return da.blockwise(run_task, batch, *given, concatenate=True, meta=empty(len(batch), object))
 
-    A worker that holds a part keeps its fine grid for all the blocks of points that it is given.
+
+class LazyInterpolant(GridInterpolant[DaskArray]):
+    """An interpolant whose results are Dask arrays.
+
+    `parts` is a Dask array over the batch axes whose every block is one interpolant. A worker that
+    holds a part keeps its fine grid for all the blocks of points that it is given.
+    `outside_basis` marks a derivative on the triangle, which has no exact coefficients.
     """
 
-    grid: Any
+    grid: Any  # None where the parts have no grid, which is known only when the program runs
 
-    def __init__(self, parts: Any, traits: Traits) -> None:
-        self._parts, self.batch_shape, self.dtype = parts, parts.shape, np.dtype(traits.dtype)
-        self.tol, self._workers, self.grid = traits.tol, traits.workers, traits.grid
-        self.dimension, self._outside_basis = traits.dimension, False
-        self._first_node = traits.origin
+    def __init__(self, parts: DaskArray, traits: Traits, outside_basis: bool = False) -> None:
+        super().__init__(traits)
+        self.grid = traits.grid
+        self._parts = parts
+        self._outside_basis = outside_basis
 
     @classmethod
-    def of(cls, p: Interpolant[Any]) -> Self:
+    def of(cls, p: Interpolant[object]) -> Self:
+        """Hold an interpolant that is in memory as the only part."""
         parts = da.from_delayed(shared(p), p.batch_shape, meta=empty(len(p.batch_shape), object))
-        return cls(parts, Traits(p.dtype, p.tol, dimension=p.dimension))
-
-    @classmethod
-    def of_frames(cls, build: Any, values: Any, axes: int, traits: Traits) -> Self:
-        """Have the delayed function `build` interpolate each block of whole frames."""
-        frames = joined(values, tuple(range(-axes, 0)))
-        batch = tuple(range(values.ndim - axes))
-        given = build, None, frames, tuple(range(values.ndim))
-        parts = da.blockwise(
-            run_task, batch, *given, concatenate=True, meta=empty(len(batch), object)
-        )
-        return cls(parts, traits)
+        return cls(parts, Traits(p.dtype, p.batch_shape, p.tol, None, p.dimension))
 
     def _at_points(self, given: Sequence[Any], workers: int | None, out: Array | None) -> Any:
         refuse_out(out)
         points = coordinates(given, self.dimension, self._as_lazy, da.broadcast_arrays)
         axes = tuple(f"point {axis}" for axis in range(points[0].ndim))
         return self._over_parts(
-            "__call__", [x for own in points for x in (own, axes)], axes, workers
+            "__call__", [x for axis in points for x in (axis, axes)], axes, workers
         )
 
     def _on_raster(self, axes: Sequence[Array], workers: int | None, out: Array | None) -> Any:
         refuse_out(out)
-        names, given = AXES[: len(axes)], list[Any]()
+        names = AXES[: len(axes)]
+        given: list[Any] = []
         lines = max(self._chunk_points // max(math.prod(map(len, axes[:-1])), 1), 1)
         for name, axis in zip(names, axes, strict=True):
             given += da.from_array(axis, lines if name == names[-1] else -1), (name,)
@@ -117,14 +110,12 @@ class LazyInterpolant(GridInterpolant[Any]):
 
     def resample(self, other_grid: AnyGrid) -> Self:
         self._grid()
-        result = self._mapped(methodcaller("resample", other_grid))
         if self._outside_basis:
             warn_outside_basis("resample")
-        result.grid, result._outside_basis = other_grid, False
-        return result
+        traits = self._traits._replace(grid=other_grid)
+        return self._mapped(methodcaller("resample", other_grid), traits)
 
-    @property
-    def _bounding_box(self) -> Array:  # type: ignore[override]
+    def _bounding_box(self) -> Array:
         """Ask the first part. Only a picture needs this, and it computes that part anyway."""
         first_part = self._parts.to_delayed().flat[0]
         return dask.delayed(bounding_box)(first_part).compute()
@@ -140,7 +131,8 @@ class LazyInterpolant(GridInterpolant[Any]):
         return max(_CHUNK_VALUES // max(frames, 1), 1)
 
     def _as_lazy(self, data: Any) -> Any:
-        if is_lazy(data := unwrapped(data)):
+        data = unwrapped(data)
+        if is_lazy(data):
             return floating(data)
         array = as_floating(data, "points")
         size = self.dimension
@@ -150,36 +142,43 @@ class LazyInterpolant(GridInterpolant[Any]):
     def _over_parts(
         self, method: str, given: Sequence[Any], axes: tuple[str, ...], workers: Any
     ) -> Any:
-        own = tuple(f"batch {axis}" for axis in range(self._parts.ndim))
+        batch = tuple(f"batch {axis}" for axis in range(self._parts.ndim))
         options = {"method": method, "workers": task_threads(workers or self._workers)}
-        meta = empty(len(own + axes), self.dtype)
-        return da.blockwise(_called, own + axes, self._parts, own, *given, meta=meta, **options)
+        meta = empty(len(batch + axes), self.dtype)
+        return da.blockwise(_called, batch + axes, self._parts, batch, *given, meta=meta, **options)
 
     def _each(self, getter: Callable[[Any], Any], shape: tuple[int, ...], dtype: Any) -> Any:
-        own = tuple(range(self._parts.ndim))
-        new = {len(own) + axis: length for axis, length in enumerate(shape)}
-        meta = empty(len(own) + len(new), dtype)
+        batch = tuple(range(self._parts.ndim))
+        new = {len(batch) + axis: length for axis, length in enumerate(shape)}
+        meta = empty(len(batch) + len(new), dtype)
         return da.blockwise(
-            partial(_read, getter=getter), (*own, *new), self._parts, own, new_axes=new, meta=meta
+            partial(_read, getter=getter),
+            (*batch, *new),
+            self._parts,
+            batch,
+            new_axes=new,
+            meta=meta,
         )
 
-    def _mapped(self, change: Callable[[Any], Any]) -> Self:
-        result, own = copy.copy(self), tuple(range(self._parts.ndim))
+    def _mapped(
+        self, change: Callable[[Any], Any], traits: Traits, outside_basis: bool = False
+    ) -> Self:
+        """Return an interpolant of this class whose every part has been changed."""
+        batch = tuple(range(self._parts.ndim))
+        parts = da.blockwise(change, batch, self._parts, batch, meta=empty(len(batch), object))
+        result = copy.copy(self)
+        LazyInterpolant.__init__(result, parts, traits, outside_basis)
         result.boundary_residual = None
-        result._parts = da.blockwise(change, own, self._parts, own, meta=empty(len(own), object))
         return result
 
     def _section(self, origin: Array, directions: Array) -> Self:
-        result = self._mapped(methodcaller("section", origin, *directions))
-        result.grid = None
-        result.dimension = len(directions)
-        result._first_node = None
-        return result
+        traits = self._traits._replace(dimension=len(directions), grid=None, origin=None)
+        return self._mapped(methodcaller("section", origin, *directions), traits)
 
     def _derivative(self, orders: tuple[int, ...]) -> Self:
-        result = self._mapped(methodcaller("derivative", *orders))
-        result._outside_basis |= isinstance(self.grid, TriangleGrid) and any(orders)
-        return result
+        leaves_basis = isinstance(self.grid, TriangleGrid) and any(orders)
+        change = methodcaller("derivative", *orders)
+        return self._mapped(change, self._traits, self._outside_basis or leaves_basis)
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         out[...] = self._at_points(points, workers, None).compute().reshape(out.shape)

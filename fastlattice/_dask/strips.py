@@ -6,12 +6,13 @@ fine grid is a few times the block's size. Every point is evaluated once for eac
 
 import copy
 from collections.abc import Sequence
+from operator import methodcaller
 from typing import Any, Self
 
 import numpy as np
 
 from fastlattice._dask.chunks import empty
-from fastlattice._dask.lazy import LazyInterpolant, Traits
+from fastlattice._dask.lazy import LazyInterpolant
 from fastlattice._dask.transforms import transform
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import (
@@ -26,6 +27,7 @@ from fastlattice._geometry.polytope import Side
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.series import Series, derivative_factors
+from fastlattice._interpolation.traits import Traits
 from fastlattice._support.checks import Array, require_memory
 
 
@@ -35,8 +37,8 @@ class _Strip(Interpolant[Array]):
     def __init__(
         self, block: Array, grid: Geometry, real: bool, tol: float, block_info: Any
     ) -> None:
-        self.batch_shape, self.tol, self._workers = (*block.shape[:-2], 1), tol, 1
-        self.dtype = block.real.dtype if real else block.dtype
+        dtype = block.real.dtype if real else block.dtype
+        super().__init__(Traits(dtype, (*block.shape[:-2], 1), tol, workers=1))
         short = reduction(whole_gram(grid.A))
         self._to_turns, self._cell = inverse(combined(grid.A, short)), grid.frequency_cell
         self._to_torus = (unimodular_inverse(grid.change) @ short).astype(np.int64)
@@ -110,8 +112,8 @@ class StripInterpolant(LazyInterpolant):
             chunks=(*spectrum.chunks[:-2], (1,) * spectrum.numblocks[-1]),
             meta=empty(values.ndim - 1, object),
         )
-        super().__init__(parts, Traits(values.dtype, tol, workers, grid))
-        self.batch_shape, self._values = values.shape[:-2], values
+        super().__init__(parts, Traits(values.dtype, values.shape[:-2], tol, workers, grid=grid))
+        self._values = values
 
     @property
     def values(self) -> Any:
@@ -129,9 +131,7 @@ class StripInterpolant(LazyInterpolant):
         raise ValueError("exact resampling needs a whole frame in one chunk; rechunk the values")
 
     def _derivative(self, orders: tuple[int, ...]) -> Self:
-        result = super()._derivative(orders)
-        result.grid = None
-        return result
+        return self._mapped(methodcaller("derivative", *orders), self._traits._replace(grid=None))
 
     def _over_parts(
         self, method: str, given: Sequence[Any], axes: tuple[str, ...], workers: Any

@@ -5,7 +5,7 @@ the fill is a small matrix, and needs no sparse solve.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,38 +24,41 @@ _DEPTH = 3
 def _bridge(penalty: int, gap: int) -> Array:
     """Return the gap's response to the samples before it and after it, (gap, 2 × HIGHEST_ORDER)."""
     length = gap + 2 * HIGHEST_ORDER
-    rows: Any = sum(
-        entry * np.eye(length - HIGHEST_ORDER, length, k)
-        for k, entry in enumerate(FILTERS[penalty])
-    )
+    shifts = [np.eye(length - HIGHEST_ORDER, length, k) for k in range(HIGHEST_ORDER + 1)]
+    rows = np.tensordot(FILTERS[penalty], shifts, 1)
     free = np.arange(HIGHEST_ORDER, HIGHEST_ORDER + gap)
     return -np.linalg.pinv(rows[:, free], 1e-15) @ np.delete(rows, free, axis=1)
 
 
 def _fill_matrix(values: Array, axis: int, gap: int) -> Array:
-    lines, count = np.moveaxis(values, axis, 0), values.shape[axis]
+    """Return the blend of the penalties' bridges that suits the ends of the lines along an axis."""
+    lines = np.moveaxis(values, axis, 0)
+    count = len(lines)
     steps = np.arange(HIGHEST_ORDER + 1)
-    ends = np.hstack(
-        [own[steps.clip(max=count - 1)].reshape(len(steps), -1) for own in (lines, lines[::-1])]
-    )
+    inward = steps.clip(max=count - 1)
+    ends = np.hstack([side[inward].reshape(len(steps), -1) for side in (lines, lines[::-1])])
     back = np.repeat(np.where(steps < count, steps, np.nan)[:, None], ends.shape[1], axis=1)
     errors = HeldOut(back).errors(ends.astype(float), float(np.abs(ends).max()) or 1)
-    scores = (errors.each.mean(axis=1) + errors.of_the_collar) * growth_with_depth(
-        np.full(1, _DEPTH)
-    )[:, 0]
+    growth = growth_with_depth(np.full(1, _DEPTH))[:, 0]
+    scores = (errors.each.mean(axis=1) + errors.of_the_collar) * growth
     shares = shares_by_error(np.where(count >= ORDERS, scores, np.inf))
     return np.tensordot(shares, [_bridge(k, gap) for k in range(len(shares))], 1)
 
 
-class BoxPlanes(NamedTuple):
-    """For each frame, the function level + slopes · index."""
+class BoxExtension(NamedTuple):
+    """Each frame of a box is the start of its period, plus the plane level + slopes · index."""
 
-    levels: Array
+    periods: Array  # (frames, *longer shape)
+    levels: Array  # (frames,)
     slopes: Array  # (frames, axes)
 
 
-def without_planes(stack: Array) -> tuple[Array, BoxPlanes]:
-    """Subtract each frame's least-squares plane. A bridge would bend it, with an error of 1e-5."""
+def extend_box(stack: Array) -> BoxExtension:
+    """Continue frames, (frames, *shape), into periods.
+
+    Each frame's least-squares plane is subtracted first, because a bridge would bend it, with an
+    error of 1e-5. Along an axis with centred indices c, its slope is Σ c f / Σ c².
+    """
     wide = np.result_type(stack, float)
     axes = range(1, stack.ndim)
     means = stack.mean(axis=tuple(axes), dtype=wide, keepdims=True)
@@ -69,13 +72,14 @@ def without_planes(stack: Array) -> tuple[Array, BoxPlanes]:
             rest.mean(axis=others, dtype=wide) @ centred / (centred @ centred or 1)
         )
         rest -= np.expand_dims(np.outer(slopes[:, axis - 1], centred), others)
-    return rest, BoxPlanes(means.astype(stack.dtype).ravel() - slopes @ middles, slopes)
+    levels = means.astype(stack.dtype).ravel() - slopes @ middles
+    return BoxExtension(_bridged(rest), levels, slopes)
 
 
-def periodic_box(stack: Array) -> Array:
+def _bridged(stack: Array) -> Array:
     """Return frames, (frames, *shape), with each axis continued until it joins its start."""
     if np.iscomplexobj(stack):
-        return periodic_box(stack.real) + 1j * periodic_box(stack.imag)
+        return _bridged(stack.real) + 1j * _bridged(stack.imag)
     shape = stack.shape[1:]
     longer = [fast_length(count + _BRIDGE) for count in shape]
     require_memory(2 * stack.itemsize * len(stack) * float(np.prod(longer)), "this box")
@@ -85,7 +89,8 @@ def periodic_box(stack: Array) -> Array:
         whole[*done] = values
         for axis, count in enumerate(shape):
             done[axis] = slice(None)
-            lines, sides = np.moveaxis(whole[*done], axis, 0), np.arange(HIGHEST_ORDER)
+            lines = np.moveaxis(whole[*done], axis, 0)
+            sides = np.arange(HIGHEST_ORDER)
             given = lines[np.append(count - HIGHEST_ORDER + sides, sides).clip(0, count - 1)]
             lines[count:] = np.tensordot(_fill_matrix(values, axis, len(lines) - count), given, 1)
     return result

@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._extension.cache import PatchCache
 from fastlattice._extension.chebyshev import Polynomials
 from fastlattice._extension.fill import penalty_of_order
+from fastlattice._extension.gaps import Gaps
 from fastlattice._extension.held_out import Errors
 from fastlattice._extension.overshoot import Limits, hold
 from fastlattice._extension.patch import Patch
-from fastlattice._extension.set_up import Gaps, SetUp, frames_by_holes
 from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Region
 from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.threads import checkpoint, worker_count
 
 
@@ -29,11 +31,14 @@ class Extension(NamedTuple):
 
     def paired(self) -> "Extension":
         """Make the second half of the frames the imaginary parts of the first."""
-        count, free = len(self.fields) // 2, Limits([-np.inf], [np.inf])
-        fields, terms = (own[:count] + 1j * own[count:] for own in (self.fields, self.trend[1]))
+        count = len(self.fields) // 2
+        fields = self.fields[:count] + 1j * self.fields[count:]
+        terms = self.trend.coefficients[:count] + 1j * self.trend.coefficients[count:]
+        free = Limits([-np.inf], [np.inf])
         limits = {}
         for frame in {frame % count for frame in self.limits}:
-            real, imag = self.limits.get(frame, free), self.limits.get(frame + count, free)
+            real = self.limits.get(frame, free)
+            imag = self.limits.get(frame + count, free)
             limits[frame] = Limits(real.low + imag.low, real.high + imag.high)
         regions = [(region, frames[frames < count]) for region, frames in self.regions]
         return Extension(fields, self.trend._replace(coefficients=terms), regions, limits)
@@ -42,32 +47,34 @@ class Extension(NamedTuple):
 def smooth_in_place(
     patch: Patch, fields: Array, frames: list[int], known: Array, settings: Settings
 ) -> None:
-    """Dividing by the blurred mask keeps edges and holes from darkening the data."""
-    blur, flat = patch.blur(settings.smooth, settings.workers), known.ravel()
+    """Blur frames at their known nodes: G∗(m f) / G∗m, so that edges and holes do not darken."""
+    blur = patch.blur(settings.smooth, settings.workers)
+    flat = known.ravel()
     coverage = blur(flat.astype(float))[flat]
     for frame in frames:
         fields[frame, flat] = blur(fields[frame])[flat] / coverage
 
 
-def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Extension:
+def extend(patches: PatchCache, patch: Patch, stack: Array, settings: Settings) -> Extension:
     """Continue each frame of (frames, N), whose NaN are holes, and each part by itself."""
     require_memory(16 * len(stack) * patch.size, f"{len(stack):,} frames at once")
     if np.iscomplexobj(stack):
         parts = np.where(np.isnan(stack), np.nan, np.array([stack.real, stack.imag]))
-        return extend(set_up, patch, np.concatenate(parts), settings).paired()
-    fields, threads = np.zeros((len(stack), patch.size)), worker_count(settings.workers)
-    planes, curved = np.zeros((len(stack), 3), fields.dtype), dict[int, Polynomials]()
-    regions, limits = list[tuple[Region, Array]](), dict[int, Limits]()
+        return extend(patches, patch, np.concatenate(parts), settings).paired()
+    threads = worker_count(settings.workers)
+    fields = np.zeros((len(stack), patch.size))
+    planes = np.zeros((len(stack), 3))
+    curved: dict[int, Polynomials] = {}
+    regions: list[tuple[Region, Array]] = []
+    limits: dict[int, Limits] = {}
     for present, frames in frames_by_holes(stack):
         if not present.any():  # an empty frame is outside everywhere
             regions.append((Region.empty(patch.known(present)), np.array(frames)))
             continue
-        gaps = set_up.gaps(patch, settings.max_hole, present)
-        filler, nodes, samples = (
-            gaps.filler,
-            gaps.planes.nodes,
-            stack[np.ix_(np.array(frames), gaps.samples)],
-        )
+        gaps = patches.gaps(patch, settings.max_hole, present)
+        filler = gaps.filler
+        nodes = gaps.planes.nodes
+        samples = stack[np.ix_(np.array(frames), gaps.samples)]
         regions.append((filler.region, np.array(frames)))
         planes[frames] = gaps.planes.fit(samples)
         fields[np.ix_(np.array(frames), nodes)] = samples - gaps.planes.at_nodes(planes[frames])
@@ -78,21 +85,25 @@ def extend(set_up: SetUp, patch: Patch, stack: Array, settings: Settings) -> Ext
             continue
 
         def detrended(frame: int, size: float, gaps: Gaps = gaps) -> Errors:
+            """Subtract a curved trend if that helps, and return the errors of the fills."""
             checkpoint()
-            field, held_out = fields[frame], gaps.filler.held_out
+            field = fields[frame]
+            held_out = gaps.filler.held_out
             errors = held_out.errors(field[gaps.filler.line_nodes], size)
-            if not (found := settings.curved and gaps.polynomial_fits.fit(field, errors)):
+            found = settings.curved and gaps.polynomial_fits.fit(field, errors)
+            if not found:
                 return errors
             curved[frame] = found
             field[gaps.planes.nodes] -= found.at(gaps.planes.points, threads)[0]
             return held_out.errors(field[gaps.filler.line_nodes], size)
 
-        sizes = [np.abs(own).max() or 1 for own in samples]
+        sizes = [np.abs(values).max() or 1 for values in samples]
         filler.blend(fields, frames, map(detrended, frames, sizes))
-        for frame, own in zip(frames, samples, strict=True):
+        for frame, values in zip(frames, samples, strict=True):
             trend = Polynomials.of_terms(patch.box, planes[frame, None], 1)
             trend = trend.plus(curved[frame]) if frame in curved else trend
-            if held := hold(filler, fields[frame], trend, own):
+            held = hold(filler, fields[frame], trend, values)
+            if held:
                 limits[frame] = held
     trend = Polynomials.of_terms(patch.box, planes, 1).raised(
         max((p.degree for p in curved.values()), default=1)

@@ -14,6 +14,7 @@ from fastlattice._interpolation.fine import as_reals
 from fastlattice._interpolation.series import Series, pixels
 from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.tolerance import checked_tolerance
+from fastlattice._interpolation.traits import Traits
 from fastlattice._interpolation.trigonometric import periodic_series
 from fastlattice._kernels.jit import Prepared
 from fastlattice._kernels.measured.finish import finish_point
@@ -21,7 +22,9 @@ from fastlattice._kernels.measured.outline import Frame, Region, Targets, classi
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import run_split
 
+#: Fewer points than this do not repay handing them to a thread.
 POINTS_PER_THREAD = 2**14
+# A raster is finished in bands of this many pixels, which bounds the memory for their coordinates.
 _PIXELS_AT_ONCE = 2**20
 
 
@@ -38,11 +41,17 @@ def located(targets: Targets, frame: Frame, region: Region, workers: int) -> Arr
 
 
 def patch_series(patch: Patch, fields: Array, tol: float, workers: int | None) -> Series:
+    """Return the series through flat fields on the patch's periodic grid."""
     series = periodic_series(patch.geometry, fields.reshape(-1, *patch.shape), tol, workers)
     return Series(series.band, series.terms, tol, patch.origin)
 
 
 class PatchInterpolant(Interpolant[Array]):
+    """The series through an extension's fields, plus its trend, within each frame's region.
+
+    One kernel adds the trend, holds the limits and writes the fill value, in a single pass.
+    """
+
     _chunk = 2**22
 
     def __init__(
@@ -52,15 +61,24 @@ class PatchInterpolant(Interpolant[Array]):
         batch: tuple[int, ...],
         dtype: np.dtype,
         settings: Settings,
+        noise: Array | None = None,
     ) -> None:
-        self.batch_shape, self.dtype, self._workers = batch, dtype, settings.workers
-        self.tol = checked_tolerance(settings.tol, dtype, patch.geometry.reach)
-        self._frame, self._bounding_box = patch.frame, patch.bounding_box
-        fields, self._polynomials, self._regions, self._limits = extension
+        tol = checked_tolerance(settings.tol, dtype, patch.geometry.reach)
+        super().__init__(
+            Traits(
+                dtype, batch, tol, settings.workers, noise=noise, bounding_box=patch.bounding_box
+            )
+        )
+        fields = extension.fields
+        self._frame = patch.frame
+        self._polynomials = extension.trend
+        self._regions = extension.regions
+        self._limits = extension.limits
         self._trend = self._polynomials.as_trend()
         self._finish = unlimited(np.empty(0, np.uint8), len(fields), dtype, settings.fill(dtype))
         for frame, limits in self._limits.items():
-            self._finish.low[frame], self._finish.high[frame] = limits
+            self._finish.low[frame] = limits.low
+            self._finish.high[frame] = limits.high
         self._at_one = Prepared()
         self._parent: PatchInterpolant | None = None  # of a derivative
         self._series = patch_series(
@@ -87,7 +105,8 @@ class PatchInterpolant(Interpolant[Array]):
     def _at_point(self, point: tuple[float, ...]) -> Array | None:
         if len(self._regions) != 1 or (self._parent is not None and self._limits):
             return None
-        out, region = self._series.at_point(point, self._workers), self._regions[0][0]
+        out = self._series.at_point(point, self._workers)
+        region = self._regions[0][0]
         reals = as_reals(out)
         self._at_one(finish_point, point, self._frame, region, self._trend, self._finish, reals)
         return out
@@ -98,21 +117,24 @@ class PatchInterpolant(Interpolant[Array]):
 
     def _raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
         self._series.raster(axes, out, workers)
-        (xs, ys), lines = axes, max(_PIXELS_AT_ONCE // len(axes[0]), 1)
+        xs, ys = axes
+        lines = max(_PIXELS_AT_ONCE // len(xs), 1)
         for first in range(0, len(ys), lines):
             part = out[:, first * len(xs) : (first + lines) * len(xs)]
-            own = np.ascontiguousarray(part)
-            self._finish_at(pixels([xs, ys[first : first + lines]]), own, workers)
-            if own is not part:
-                part[...] = own
+            contiguous = np.ascontiguousarray(part)
+            self._finish_at(pixels([xs, ys[first : first + lines]]), contiguous, workers)
+            if contiguous is not part:
+                part[...] = contiguous
 
     def _derivative(self, orders: tuple[int, ...]) -> Self:
         if not any(orders):
             return self
         result = copy.copy(self)
-        result._series, result._at_one = self._series.derivative(orders), Prepared()
+        result._series = self._series.derivative(orders)
+        result._at_one = Prepared()
         result._polynomials = self._polynomials.derivative(orders)
-        result._trend, far = result._polynomials.as_trend(), np.full_like(self._finish.low, np.inf)
+        result._trend = result._polynomials.as_trend()
+        far = np.full_like(self._finish.low, np.inf)
         result._finish = self._finish._replace(low=-far, high=far)
         if self._parent is None:
             result._parent = copy.copy(self)  # which is never asked for a single point

@@ -149,6 +149,16 @@ class Cell:
         """For each neighbour, the n for which points in space have n · x = 1 on that side."""
         return self._normals_in(exact_inverse(self._exact_basis))
 
+    def heights(self, points: Array) -> Array:
+        """Return max |n · x| over the sides, for points x in space, (..., dimension).
+
+        It is 0 at the centre and 1 on the boundary: the cell scaled by it passes through the point.
+        """
+        heights = np.zeros(points.shape[:-1])
+        for normal in self.normals[: len(self.normals) // 2]:
+            np.maximum(heights, np.abs(points @ normal), out=heights)
+        return heights
+
     def nearest_images(self, points: Array) -> Array:
         """Move points in space, (..., dimension), into the closed cell by whole periods."""
         periods, across = self.place(self.short.T), self.place(self.neighbours)

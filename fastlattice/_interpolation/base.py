@@ -3,14 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Generic, Literal, Self, cast, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import determinant, lengths, whole_gram
 from fastlattice._interpolation.targets import AXES, coordinates, flat_view, labelled, raster_axes
-from fastlattice._support.backend import Lazy, Result, backend_for
+from fastlattice._interpolation.traits import Traits
+from fastlattice._support.backend import BackendFinder, DaskArray, Lazy, Result, find_backend
 from fastlattice._support.blas import serial_blas, serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_integer, frozen, output_array
 from fastlattice._support.threads import worker_count
@@ -19,8 +21,23 @@ if TYPE_CHECKING:
     from xarray import DataArray
 
 # Points that need converting are taken this many at a time, which bounds the memory used.
-_CHUNK, _LEAST_CHUNK = 2**20, 1024
+_CHUNK = 2**20
+# However many frames there are, a chunk has this many points, or its overhead would show.
+_LEAST_CHUNK = 1024
+# Coordinates of these types make one point, which has a quick route.
 _NUMBERS = frozenset([float, int, np.float64, np.float32, np.int64])
+
+
+class PointsBackend(Protocol):
+    """What an interpolant in memory needs of the Dask layer."""
+
+    def at_lazy_points(
+        self, p: "Interpolant[object]", given: Sequence[Any], workers: int | None, out: Array | None
+    ) -> DaskArray:
+        """Evaluate at coordinates of which some are Dask arrays."""
+
+
+_backend_for: BackendFinder[PointsBackend] = find_backend
 
 
 @serial_blas_members
@@ -44,15 +61,16 @@ class Interpolant(ABC, Generic[Result]):
         With ``smooth="auto"``, the standard deviation of the noise found in each frame in memory.
     """
 
-    dtype: np.dtype
-    batch_shape: tuple[int, ...]
-    tol: float
-    dimension = 2
-    noise: Array | None = None
-    _workers: int | None
-    _first_node: Array | None = None  # `origin`, if that is not zero
-    _bounding_box: Array  # the low and the high corner, where there is no grid to give an outline
     _chunk = 2**62  # the most points that `_evaluate` should get at once
+
+    def __init__(self, traits: Traits) -> None:
+        self.dtype = traits.dtype
+        self.batch_shape = traits.batch_shape
+        self.dimension = traits.dimension
+        self.tol = traits.tol
+        self.noise = traits.noise
+        self._workers = traits.workers
+        self._traits = traits
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -71,7 +89,8 @@ class Interpolant(ABC, Generic[Result]):
         >>> fl.Volume(np.eye(3), np.ones((2, 2, 2)), "density", [1, 2, 3]).interpolate().origin
         array([1., 2., 3.])
         """
-        return frozen(np.zeros(self.dimension) if self._first_node is None else self._first_node)
+        origin = self._traits.origin
+        return frozen(np.zeros(self.dimension) if origin is None else origin)
 
     @overload
     def __call__(
@@ -131,9 +150,10 @@ class Interpolant(ABC, Generic[Result]):
         """
         point = (x, y, z, *more) if more or z is not None else (x,) if y is None else (x, y)
         plain = out is None and workers is None and len(point) == self.dimension
-        numbers = plain and _NUMBERS.issuperset(map(type, point))
-        if numbers and (values := self._at_point(tuple(map(float, point)))) is not None:
-            return values.reshape(self.batch_shape)[()]
+        if plain and _NUMBERS.issuperset(map(type, point)):
+            values = self._at_point(tuple(map(float, point)))
+            if values is not None:
+                return values.reshape(self.batch_shape)[()]
         return self._at_points((x, y, z, *more), workers, out)
 
     def _at_point(self, point: tuple[float, ...]) -> Array | None:
@@ -142,29 +162,34 @@ class Interpolant(ABC, Generic[Result]):
 
     @serial_blas
     def _at_points(self, given: Sequence[Any], workers: int | None, out: Array | None) -> Any:
-        if (dask := backend_for(*given, computing=out is not None)) is not None:
+        dask = _backend_for(*given, computing=out is not None)
+        if dask is not None:
             return dask.at_lazy_points(self, given, workers, out)
-        points, threads = coordinates(given, self.dimension), self._threads(workers)
-
-        def fill(target: Array) -> None:
-            flat, count = [flat_view(axis) for axis in points], points[0].size
-            step = min(self._chunk, _CHUNK) if any(view is None for view in flat) else self._chunk
-            if len(target) > 1 and step < count:
-                step = max(min(step, 4 * _CHUNK // len(target)), _LEAST_CHUNK)
-            for start in range(0, count, step):
-                part = slice(start, start + step)
-                own = [
-                    whole.flat[part].astype(np.float64) if view is None else view[part]
-                    for whole, view in zip(points, flat, strict=True)
-                ]
-                block = target[:, part]
-                result = block if block.flags.c_contiguous else np.empty(block.shape, self.dtype)
-                self._evaluate(own, result, threads)
-                if result is not block:
-                    block[...] = result
-
-        result = self._produce(fill, points[0].shape, out, points)
+        points = coordinates(given, self.dimension)
+        threads = self._threads(workers)
+        result = self._produce(
+            lambda target: self._in_chunks(points, target, threads), points[0].shape, out, points
+        )
         return result[()] if out is None else result
+
+    def _in_chunks(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        """Do as `_evaluate`, for any number of points of any shape and type."""
+        views = [flat_view(axis) for axis in points]
+        count = points[0].size
+        step = min(self._chunk, _CHUNK) if any(view is None for view in views) else self._chunk
+        if len(out) > 1 and step < count:
+            step = max(min(step, 4 * _CHUNK // len(out)), _LEAST_CHUNK)
+        for start in range(0, count, step):
+            part = slice(start, start + step)
+            chunk = [
+                axis.flat[part].astype(np.float64) if view is None else view[part]
+                for axis, view in zip(points, views, strict=True)
+            ]
+            block = out[:, part]
+            result = block if block.flags.c_contiguous else np.empty(block.shape, self.dtype)
+            self._evaluate(chunk, result, workers)
+            if result is not block:
+                block[...] = result
 
     @overload
     def raster(
@@ -229,7 +254,8 @@ class Interpolant(ABC, Generic[Result]):
         return labelled(image, axes) if xarray else image
 
     def _on_raster(self, axes: Sequence[Array], workers: int | None, out: Array | None) -> Any:
-        threads, shape = self._threads(workers), tuple(map(len, axes))[::-1]
+        threads = self._threads(workers)
+        shape = tuple(map(len, axes))[::-1]
         return self._produce(lambda target: self._raster(axes, target, threads), shape, out, axes)
 
     def derivative(self, dx: int = 0, dy: int = 0, dz: int = 0, *more: int) -> Self:
@@ -246,7 +272,9 @@ class Interpolant(ABC, Generic[Result]):
         given = dx, dy, dz, *more
         if len(given) > len(AXES):
             raise ValueError(f"a derivative has at most {len(AXES)} orders, not {len(given)}")
-        orders = [as_integer(own, f"d{axis}", 0) for own, axis in zip(given, AXES, strict=False)]
+        orders = [
+            as_integer(order, f"d{axis}", 0) for order, axis in zip(given, AXES, strict=False)
+        ]
         for axis, order in zip(AXES[self.dimension :], orders[self.dimension :], strict=False):
             if order:
                 kind = "the plane" if self.dimension == 2 else ", ".join(AXES[: self.dimension])
@@ -274,15 +302,21 @@ class Interpolant(ABC, Generic[Result]):
                 "a section is a plane through a volume, or a volume in more dimensions, and this "
                 f"function has only {self.dimension}"
             )
-        start, *vectors = (as_finite(own, name, (self.dimension,)) for name, own in named.items())
+        start, *vectors = (
+            as_finite(vector, name, (self.dimension,)) for name, vector in named.items()
+        )
         if not determinant(whole_gram(np.transpose(vectors))):
-            raise ValueError(
-                "u and v must span a plane" + ", and w must leave it" * (w is not None)
-            )
+            of_w = "" if w is None else ", and w must leave it"
+            raise ValueError(f"u and v must span a plane{of_w}")
         return self._section(start, np.array(vectors))
 
     def _section(self, origin: Array, directions: Array) -> "Interpolant[Result]":
-        return cast(Any, Section(cast(Any, self), origin, directions))
+        return Section(self, origin, directions)
+
+    def _bounding_box(self) -> Array:
+        if self._traits.bounding_box is None:
+            raise ValueError("this interpolant has no outline to draw")
+        return self._traits.bounding_box
 
     def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:
         """Return a volume's derivative of some orders along some directions."""
@@ -324,18 +358,25 @@ class Interpolant(ABC, Generic[Result]):
     def _derivative(self, orders: tuple[int, ...]) -> Self: ...
 
 
-class Section(Interpolant[Array]):
+class Section(Interpolant[Result]):
     """A volume at origin + (a, b) @ directions. It shares the volume's fine grid."""
 
     _chunk = 2**20
 
-    def __init__(self, volume: Interpolant[Array], origin: Array, directions: Array) -> None:
-        self._volume, self._origin, self._directions = volume, origin, directions
-        self.batch_shape, self.dtype, self.tol = volume.batch_shape, volume.dtype, volume.tol
-        self._workers, self.dimension = volume._workers, len(directions)
-        # A picture reaches one period each way from the origin.
-        half = lengths(cast(Any, volume).grid.A, axis=0).max() / lengths(directions)
-        self._bounding_box = np.array([-half, half])
+    def __init__(self, volume: Interpolant[Result], origin: Array, directions: Array) -> None:
+        grid = volume._traits.grid
+        traits = Traits(
+            volume.dtype,
+            volume.batch_shape,
+            volume.tol,
+            volume._workers,
+            dimension=len(directions),
+            bounding_box=_one_period_around(grid, directions) if isinstance(grid, Grid) else None,
+        )
+        super().__init__(traits)
+        self._volume = volume
+        self._origin = origin
+        self._directions = directions
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -345,14 +386,26 @@ class Section(Interpolant[Array]):
             ]
         self._volume._evaluate(space, out, workers)
 
-    def _section(self, origin: Array, directions: Array) -> Interpolant[Array]:
-        own = self._directions
-        return Section(self._volume, self._origin + origin @ own, directions @ own)
+    def _section(self, origin: Array, directions: Array) -> Interpolant[Result]:
+        start = self._origin + origin @ self._directions
+        return Section(self._volume, start, directions @ self._directions)
 
     def _derivative(self, orders: tuple[int, ...]) -> Self:
         volume = self._volume._along(self._directions, orders)
         return type(self)(volume, self._origin, self._directions)
 
 
-def bounding_box(p: Interpolant[Any]) -> Array:
-    return p._bounding_box
+def _one_period_around(grid: Grid, directions: Array) -> Array:
+    """Return the box that reaches the grid's longest period each way along each direction."""
+    half = lengths(grid.A, axis=0).max() / lengths(directions)
+    return np.array([-half, half])
+
+
+def traits_of(p: Interpolant[object]) -> Traits:
+    """Return the record that an interpolant was built from."""
+    return p._traits
+
+
+def bounding_box(p: Interpolant[object]) -> Array:
+    """Return the low and the high corner of a picture of an interpolant that has no grid."""
+    return p._bounding_box()

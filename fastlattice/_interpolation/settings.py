@@ -7,7 +7,9 @@ import numpy as np
 from fastlattice._support.checks import as_floating, as_integer, as_positive, check_choice
 from fastlattice._support.threads import worker_count
 
+#: The highest order of the penalty under which gaps are filled.
 HIGHEST_ORDER = 6
+#: The default of `max_hole`, in steps from a sample.
 MAX_HOLE = 10
 METHODS = "spectral", "linear", "nearest", "area"
 
@@ -22,8 +24,8 @@ class Settings(NamedTuple):
     tol: float | None = None
     method: str = "spectral"
     log: bool = False
-    smooth: Any = 0.0
-    fill_value: Any = np.nan
+    smooth: Any = 0.0  # a length, or until `checked` also "auto"
+    fill_value: complex = np.nan
     order: int | None = None
     max_hole: int = MAX_HOLE
     workers: int | None = None
@@ -39,6 +41,7 @@ class Settings(NamedTuple):
         return self.log and self.method != "nearest"
 
     def checked(self) -> "Settings":
+        """Refuse bad options, and return the others in their standard form."""
         check_choice(self.method, "method", METHODS)
         check_choice(self.order, "order", (None, *range(1, HIGHEST_ORDER + 1)))
         if self.order and self.method != "spectral":
@@ -46,7 +49,8 @@ class Settings(NamedTuple):
         if self.tol is not None:
             as_positive(self.tol, "tol")
         worker_count(self.workers)
-        if denoise := isinstance(self.smooth, str):
+        denoise = isinstance(self.smooth, str)
+        if denoise:
             check_choice(self.smooth, "smooth, unless it is a length,", ("auto",))
         return self._replace(
             smooth=0.0 if denoise else as_positive(self.smooth, "smooth", zero=True),
@@ -54,10 +58,11 @@ class Settings(NamedTuple):
             denoise=denoise,
         )
 
-    def fill(self, dtype: np.dtype) -> Any:
+    def fill(self, dtype: np.dtype) -> complex:
+        """Return `fill_value` in the type of the results, which must hold it."""
         fill = as_floating(self.fill_value, "fill_value")
         if fill.ndim or not np.can_cast(fill.dtype, dtype, "same_kind"):
             raise ValueError(
                 f"fill_value must be one number that {dtype} holds, not {self.fill_value!r}"
             )
-        return fill.astype(dtype)[()]
+        return fill.astype(dtype).flat[0]

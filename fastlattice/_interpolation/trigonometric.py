@@ -15,6 +15,7 @@ from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.series import Series, derivative_factors
 from fastlattice._interpolation.tolerance import stated_tolerance
+from fastlattice._interpolation.traits import Traits
 from fastlattice._support.checks import Array, frozen
 from fastlattice._transforms import transform
 
@@ -27,7 +28,10 @@ def node_mean(values: Array, weights: Array | None = None) -> Any:
 
 
 class SeriesInterpolant(GridInterpolant[Array]):
-    """It is defined by its values or, for a derivative, by a series; the rest follows on demand."""
+    """An interpolant on a grid that is one Fourier series.
+
+    Its `source` is its values or, for a derivative, its series. The other follows on demand.
+    """
 
     def __init__(
         self,
@@ -37,11 +41,16 @@ class SeriesInterpolant(GridInterpolant[Array]):
         tol: float,
         workers: int | None,
         origin: Array | None = None,
+        noise: Array | None = None,
     ) -> None:
-        self._first_node = origin
-        self.grid, self.batch_shape, self._workers = grid, batch, workers
-        self._source, self.dtype, self.dimension = source, source.dtype, self._geometry.dimension
-        self._series_tol, self.tol = tol, stated_tolerance(tol, self._geometry.rounding)
+        geometry = any_geometry(grid)
+        stated = stated_tolerance(tol, geometry.rounding)
+        super().__init__(
+            Traits(source.dtype, batch, stated, workers, geometry.dimension, grid, origin, noise)
+        )
+        self.grid = grid
+        self._source = source
+        self._series_tol = tol
 
     @property
     def _geometry(self) -> Any:
@@ -90,7 +99,8 @@ class SeriesInterpolant(GridInterpolant[Array]):
         return self._sampled(self._geometry)
 
     def _like(self, grid: AnyGrid, source: Array | Series) -> Self:
-        return type(self)(grid, source, self.batch_shape, self._series_tol, self._workers)
+        origin = self._traits.origin
+        return type(self)(grid, source, self.batch_shape, self._series_tol, self._workers, origin)
 
     def _per_frame(self, numbers: Array) -> Any:
         return numbers.reshape(self.batch_shape)[()]
@@ -114,11 +124,6 @@ def series_of(p: SeriesInterpolant) -> Series:
 
 class PeriodicInterpolant(SeriesInterpolant):
     """A trigonometric polynomial with a grid's periods."""
-
-    def _like(self, grid: AnyGrid, source: Array | Series) -> Self:
-        result = super()._like(grid, source)
-        result._first_node = self._first_node
-        return result
 
     def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:
         factors = derivative_factors(self._series.band.wavevectors() @ directions.T, orders)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.chebyshev import parts_of
+from fastlattice._extension import parts_of
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.placement import Placement
@@ -52,22 +52,27 @@ class Domain(ABC):
         """Refuse settings that cannot work here, before any values are read."""
 
     def interpolant(self, values: Array, settings: Settings) -> Interpolant[Array]:
+        """Do the work of `Samples.interpolate`."""
+        noise = None
         if settings.denoise:
-            stack = refuse_infinities(values).reshape(-1, self.size)
-            parts = parts_of(np.where(np.isnan(stack), stack * np.nan, stack))
-            removed, levels = self.noise_in(parts.reshape(-1, self.size), settings)
-            removed = removed.reshape(parts.shape).transpose(0, 2, 1) @ [1, 1j][: parts.shape[1]]
-            clean = (stack - removed).astype(values.dtype).reshape(values.shape)
-            result = self.interpolant(clean, settings._replace(denoise=False))
-            result.noise = np.hypot.reduce(levels.reshape(*values.shape[:-1], -1), axis=-1)
-            return result
+            values, noise = self._denoised(values, settings)
         if settings.method == "spectral":
-            return self.spectral(values, settings)
+            return self.spectral(values, settings, noise)
         around = functools.partial(self.neighbourhoods, max_hole=settings.max_hole)
         values = self.smoothed(refuse_infinities(values), settings) if settings.smooth else values
-        return neighbours.LocalInterpolant(
-            around, refuse_infinities(values), self.bounding_box, self.origin, settings
+        return neighbours.LocalPlanar(
+            around, refuse_infinities(values), self.bounding_box, self.origin, settings, noise
         )
+
+    def _denoised(self, values: Array, settings: Settings) -> tuple[Array, Array]:
+        """Return the values without their white noise, and its standard deviation in each frame."""
+        stack = refuse_infinities(values).reshape(-1, self.size)
+        # A hole in the real or the imaginary part is a hole in both.
+        parts = parts_of(np.where(np.isnan(stack), stack * np.nan, stack))
+        removed, levels = self.noise_in(parts.reshape(-1, self.size), settings)
+        removed = removed.reshape(parts.shape).transpose(0, 2, 1) @ [1, 1j][: parts.shape[1]]
+        clean = (stack - removed).astype(values.dtype).reshape(values.shape)
+        return clean, np.hypot.reduce(levels.reshape(*values.shape[:-1], -1), axis=-1)
 
     def linear_map(self, present: Array, goal: Destination, settings: Settings) -> maps.LinearMap:
         if settings.method == "area":
@@ -106,7 +111,10 @@ class Domain(ABC):
         """Return the centres of all cells that may touch a raster, and the sample in each."""
 
     @abstractmethod
-    def spectral(self, values: Array, settings: Settings) -> Interpolant[Array]: ...
+    def spectral(
+        self, values: Array, settings: Settings, noise: Array | None = None
+    ) -> Interpolant[Array]:
+        """Return the spectral interpolant, which reports the `noise` that was removed."""
 
     @abstractmethod
     def spectral_map(

@@ -6,21 +6,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastlattice._extension.chebyshev import parts_of
-from fastlattice._extension.extension import Extension, extend, smooth_in_place
-from fastlattice._extension.interpolant import PatchInterpolant
-from fastlattice._extension.patch import LOCAL_MARGIN, MARGIN, Patch
-from fastlattice._extension.set_up import SetUp, frames_by_holes
+from fastlattice._extension import (
+    LOCAL_MARGIN,
+    MARGIN,
+    Extension,
+    Patch,
+    PatchCache,
+    PatchInterpolant,
+    extend,
+    parts_of,
+    smooth_in_place,
+)
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.placement import Placement
 from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Domain, refuse_infinities
 from fastlattice._measured.local import neighbours
-from fastlattice._measured.noise import noise_level, white_noise
+from fastlattice._measured.noise import NoiseMeter, unit_noise, white_noise
 from fastlattice._measured.power import Spectrum, tapering_window, windowed_spectrum
 from fastlattice._measured.resampling import maps
 from fastlattice._support.checks import Array
+from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.threads import worker_count
 
 # A Gaussian is negligible this many standard deviations out.
@@ -28,8 +35,10 @@ _GAUSSIAN_REACH = 4
 #: A fixed map cannot suit its order to the data. This one is safe on counts, and exact on planes.
 FIXED_ORDER = 2
 # Samples off their nodes make smooth data look rough, so the fill is chosen again, at most this
-# many times, while each round gains this factor.
-_UNSNAP_ROUNDS, _UNSNAP_GAIN = 8, 3
+# many times.
+_UNSNAP_ROUNDS = 8
+# Each round must gain this factor, or it is the last.
+_UNSNAP_GAIN = 3
 # This many samples of unit noise measure a fill's effect on it to 1%.
 _CALIBRATION_SAMPLES = 20_000
 # A tiny patch gets no more frames of them than this, since its own level is far less certain.
@@ -39,13 +48,16 @@ _MOST_EXTRA_SMOOTHING = 2
 
 
 class Finite(Domain):
+    """A patch has an edge and may have holes, so its values are extended into one period."""
+
     def __init__(self, placement: Placement) -> None:
-        self.placement, self.size = placement, len(placement.indices)
-        self.set_up = SetUp(placement)
+        self.placement = placement
+        self.size = len(placement.indices)
+        self.patches = PatchCache(placement)
 
     @property
     def geometry(self) -> Geometry:
-        return self.set_up.patch().geometry
+        return self.patches.patch().geometry
 
     def _margin(self, settings: Settings) -> int:
         return math.ceil(_GAUSSIAN_REACH * settings.smooth / self.placement.spacing)
@@ -58,14 +70,15 @@ class Finite(Domain):
             )
 
     def _patch(self, settings: Settings) -> Patch:
-        return self.set_up.patch(max(self._margin(settings), MARGIN))
+        return self.patches.patch(max(self._margin(settings), MARGIN))
 
     @property
     def bounding_box(self) -> Array:
-        return self.set_up.patch(LOCAL_MARGIN).bounding_box
+        return self.patches.patch(LOCAL_MARGIN).bounding_box
 
     def smoothed(self, values: Array, settings: Settings) -> Array:
-        patch, stack = self._patch(settings), values.reshape(-1, self.size)
+        patch = self._patch(settings)
+        stack = values.reshape(-1, self.size)
         fields = np.nan_to_num(patch.embedded(stack))
         for present, frames in frames_by_holes(stack):
             smooth_in_place(patch, fields, frames, patch.known(present), settings)
@@ -78,14 +91,14 @@ class Finite(Domain):
     def neighbourhoods(self, present: Array, max_hole: int) -> neighbours.Neighbourhoods:
         snapped = self.placement.offsets is None
         return neighbours.Neighbourhoods.of_patch(
-            self.set_up.patch(LOCAL_MARGIN), present, max_hole, snapped
+            self.patches.patch(LOCAL_MARGIN), present, max_hole, snapped
         )
 
     def cells(self, axes: Sequence[Array]) -> tuple[Array, Array]:
         return self.placement.points, np.arange(self.size)
 
     def _unsnapping(self, present: Array, settings: Settings) -> maps.Unsnapping:
-        gaps = self.set_up.gaps(self._patch(settings), settings.max_hole, present)
+        gaps = self.patches.gaps(self._patch(settings), settings.max_hole, present)
         return maps.Unsnapping(gaps, settings.order or FIXED_ORDER, self.placement.points, present)
 
     def _through_the_points(self, patch: Patch, stack: Array, settings: Settings) -> Extension:
@@ -113,9 +126,9 @@ class Finite(Domain):
         values = at_nodes(stack := stack.astype(np.result_type(stack, float)))
         sizes = np.full(1, np.inf)
         if settings.order or settings.smooth:
-            return extend(self.set_up, patch, values, settings)
+            return extend(self.patches, patch, values, settings)
         for _ in range(_UNSNAP_ROUNDS):
-            found = extend(self.set_up, patch, values, settings)
+            found = extend(self.patches, patch, values, settings)
             p = PatchInterpolant(
                 patch, found._replace(limits={}), stack.shape[:1], stack.dtype, exact
             )
@@ -123,35 +136,30 @@ class Finite(Domain):
             values, sizes, before = values + change, np.nansum(abs(parts_of(change)), -1), sizes
             if (_UNSNAP_GAIN * sizes >= before).all():
                 break
-        return found.plus(extend(self.set_up, patch, change, settings._replace(order=FIXED_ORDER)))
+        return found.plus(extend(self.patches, patch, change, settings._replace(order=FIXED_ORDER)))
 
     def _extension(self, patch: Patch, stack: Array, settings: Settings) -> Extension:
         if self.placement.offsets is None:
-            return extend(self.set_up, patch, stack, settings)
+            return extend(self.patches, patch, stack, settings)
         return self._through_the_points(patch, stack, settings)
 
     def _noise_levels(self, patch: Patch, stack: Array, fields: Array, settings: Settings) -> Array:
         """Return the levels in frames that have the same holes, given their extended fields."""
         present = ~np.isnan(stack[0])
-        filler = self.set_up.gaps(patch, settings.max_hole, present).filler
+        filler = self.patches.gaps(patch, settings.max_hole, present).filler
         taper = tapering_window(patch, filler.known, filler.holes, settings.workers)
+        meter = NoiseMeter(patch.geometry, filler.known.ravel(), taper, settings.workers)
 
         def measured(extended: Array) -> Array:
-            known = filler.known.ravel()
-            return np.array(
-                [
-                    noise_level(patch.geometry, each, known, taper, settings.workers)
-                    for each in extended
-                ]
-            )
+            return np.array([meter.level(field) for field in extended])
 
         # Holes and collar smooth the noise. Unit noise that is filled alike shows by how much.
-        count = min(math.ceil(_CALIBRATION_SAMPLES / present.sum()), _MOST_CALIBRATION_FRAMES)
-        unit_noise = np.where(
-            present, np.random.default_rng(0).normal(size=(count, self.size)), np.nan
+        probes = unit_noise(
+            self.size, present.sum(), _CALIBRATION_SAMPLES, _MOST_CALIBRATION_FRAMES
         )
+        probes[:, ~present] = np.nan
         linear = settings._replace(order=FIXED_ORDER)
-        levels = measured(self._extension(patch, np.vstack([stack, unit_noise]), linear).fields)
+        levels = measured(self._extension(patch, np.vstack([stack, probes]), linear).fields)
         response = levels[len(stack) :].mean()
         # That fill's own error looks like noise in clean data, which the default fill suits better.
         lower = np.minimum(levels[: len(stack)], _MOST_EXTRA_SMOOTHING * measured(fields))
@@ -174,18 +182,21 @@ class Finite(Domain):
                 removed[frame] = noise[patch.nodes]
         return removed, levels
 
-    def spectral(self, values: Array, settings: Settings) -> PatchInterpolant:
-        patch, stack = self._patch(settings), refuse_infinities(values).reshape(-1, self.size)
+    def spectral(
+        self, values: Array, settings: Settings, noise: Array | None = None
+    ) -> PatchInterpolant:
+        patch = self._patch(settings)
+        stack = refuse_infinities(values).reshape(-1, self.size)
         settings.fill(values.dtype)
         extension = self._extension(patch, stack, settings)
-        return PatchInterpolant(patch, extension, values.shape[:-1], values.dtype, settings)
+        return PatchInterpolant(patch, extension, values.shape[:-1], values.dtype, settings, noise)
 
     def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> maps.LinearMap:
-        gaps = self.set_up.gaps(self._patch(settings), settings.max_hole, present)
+        gaps = self.patches.gaps(self._patch(settings), settings.max_hole, present)
         snapped = maps.PatchMap(gaps, settings.order or FIXED_ORDER, targets, settings.tol)
         if self.placement.offsets is None:
             return snapped
         return maps.UnsnappedMap(self._unsnapping(present, settings), snapped)
 
     def spectrum(self, values: Array, workers: int | None) -> Spectrum[Array]:
-        return windowed_spectrum(self.set_up, refuse_infinities(values), workers)
+        return windowed_spectrum(self.patches, refuse_infinities(values), workers)

@@ -1,16 +1,13 @@
 """Values at points on a line, for `griddata`."""
 
-from typing import Any
-
 import numpy as np
 
-from fastlattice._extension.box import periodic_box, without_planes
-from fastlattice._extension.set_up import frames_by_holes
+from fastlattice._extension import BoxInterpolant, extend_box
 from fastlattice._geometry.grid import Grid
-from fastlattice._interpolation import build
 from fastlattice._interpolation.settings import Settings
 from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
+from fastlattice._support.holes import frames_by_holes
 
 # Points are evenly spaced if they miss by no more than this many spacings, as printed ones do.
 _EVEN = 1e-3
@@ -21,12 +18,11 @@ _ROUNDINGS = 4
 def _spectral(places: Array, stack: Array, targets: Array, settings: Settings) -> Array:
     """Interpolate evenly spaced samples, as a finite box is along each of its axes."""
     spacing = (places[-1] - places[0]) / (len(places) - 1)
-    rest, planes = without_planes(stack)
-    period = periodic_box(rest)
-    count = period.shape[-1]
-    series = build.interpolate(Grid(count, 1), period, settings.tol, workers=settings.workers)
+    # Lengths are counted in steps from the first sample, so that the grid's geometry is exact.
+    grid = Grid(len(places), 1)
+    p = BoxInterpolant(grid, np.zeros(1), extend_box(stack), stack.shape[:1], settings)
     steps = (targets - places[0]) / spacing
-    return series(steps[:, None]) + planes.levels[:, None] + planes.slopes * steps
+    return p(steps[:, None])
 
 
 def _spline(places: Array, stack: Array, targets: Array, degree: int) -> Array:
@@ -51,7 +47,7 @@ def _between(places: Array, stack: Array, targets: Array, settings: Settings) ->
 
 def on_a_line(places: Array, stack: Array, targets: Array, settings: Settings) -> Array:
     """Take increasing places, and frames of values there whose NaN are holes."""
-    fill: Any = settings.fill(stack.dtype)
+    fill = settings.fill(stack.dtype)
     result = np.full((len(stack), len(targets)), fill, stack.dtype)
     for present, frames in frames_by_holes(stack):
         if not present.any():

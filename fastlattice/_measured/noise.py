@@ -3,9 +3,11 @@
 Fields are real, flat and periodic, and were measured at their `known` nodes.
 """
 
+import math
+
 import numpy as np
 
-from fastlattice._extension.blend import ramp
+from fastlattice._extension import ramp
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._support.checks import Array
 from fastlattice._transforms import transform
@@ -31,10 +33,17 @@ _STEPS = 12
 
 def top_of_band(grid: Geometry) -> Array:
     """Tell which waves are near the boundary of the frequency cell, whatever its shape."""
-    heights = np.zeros(grid.shape)
-    for normal in grid.frequency_cell.normals:
-        np.maximum(heights, grid.wavevectors @ normal, out=heights)
-    return heights > _TOP_OF_BAND
+    return grid.frequency_cell.heights(grid.wavevectors) > _TOP_OF_BAND
+
+
+def unit_noise(size: int, used: int, wanted: int, most_frames: int) -> Array:
+    """Return frames of white noise, (frames, size), on which to measure what a fill does to noise.
+
+    If `used` values of each frame count, the frames hold `wanted` such values, unless that takes
+    more than `most_frames`. They are always the same, so that results can be repeated.
+    """
+    frames = min(math.ceil(wanted / used), most_frames)
+    return np.random.default_rng(0).normal(size=(frames, size))
 
 
 def lag_window(grid: Geometry, nodes: float) -> Array:
@@ -56,30 +65,41 @@ def _filtered(grid: Geometry, field: Array, gain: Array, workers: int | None) ->
     return transform(grid, "irfft", spectrum * gain, workers=workers).ravel()
 
 
-def noise_level(
-    grid: Geometry, field: Array, known: Array, taper: Array, workers: int | None
-) -> float:
-    """Return the standard deviation of white noise that would explain a field's shortest waves.
+class NoiseMeter:
+    """Measures the white noise in fields that have the same known nodes.
 
     Noise is spread over space and frequency. A median over the samples ignores a sharp feature,
     and a median over the waves ignores a short wave. `taper` keeps such a wave from leaking.
     """
-    scale = np.abs(field).max()
-    top = top_of_band(grid)
-    if not scale or not top.any():
-        return 0.0
-    field = field / scale
-    half = top[:, : grid.shape[1] // 2 + 1]
-    short_waves = _filtered(grid, field, half, workers)
-    over_samples = np.median(np.abs(short_waves[known])) / (_MEDIAN * top.mean() ** 0.5)
-    # The power of a wave of noise is exponentially distributed, with a median of log 2 of its mean.
-    tapered = transform(grid, "rfft", (field * taper).reshape(grid.shape), workers=workers)
-    over_waves = np.median(np.abs(tapered[half])) / (np.log(2) * (taper @ taper)) ** 0.5
-    if not over_samples:
-        return 0.0
-    share = ramp(over_waves / over_samples, *_CLEARLY_LOWER)
-    level = share * over_waves + (1 - share) * over_samples
-    return float(scale * level) if level > np.finfo(float).eps else 0.0
+
+    def __init__(self, grid: Geometry, known: Array, taper: Array, workers: int | None) -> None:
+        self._grid = grid
+        self._known = known
+        self._taper = taper
+        self._workers = workers
+        top = top_of_band(grid)
+        self._top = top[:, : grid.shape[1] // 2 + 1]  # in the layout of a real transform
+        # These are the two medians for noise of unit size. The power of one of its waves is
+        # exponentially distributed, with a median of log 2 times its mean.
+        self._unit_over_samples = _MEDIAN * top.mean() ** 0.5
+        self._unit_over_waves = (np.log(2) * (taper @ taper)) ** 0.5
+
+    def level(self, field: Array) -> float:
+        """Return the standard deviation of white noise that would explain the shortest waves."""
+        scale = np.abs(field).max()
+        if not scale or not self._unit_over_samples:
+            return 0.0
+        field = field / scale
+        short_waves = _filtered(self._grid, field, self._top, self._workers)
+        over_samples = np.median(np.abs(short_waves[self._known])) / self._unit_over_samples
+        if not over_samples:
+            return 0.0
+        tapered = (field * self._taper).reshape(self._grid.shape)
+        spectrum = transform(self._grid, "rfft", tapered, workers=self._workers)
+        over_waves = np.median(np.abs(spectrum[self._top])) / self._unit_over_waves
+        share = ramp(over_waves / over_samples, *_CLEARLY_LOWER)
+        level = share * over_waves + (1 - share) * over_samples
+        return float(scale * level) if level > np.finfo(float).eps else 0.0
 
 
 def white_noise(

@@ -14,7 +14,7 @@ from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.local import area, neighbours
-from fastlattice._measured.noise import noise_level, white_noise
+from fastlattice._measured.noise import NoiseMeter, white_noise
 from fastlattice._measured.power import Spectrum, power_spectrum
 from fastlattice._measured.resampling import maps
 from fastlattice._support.checks import Array, require_memory
@@ -108,17 +108,20 @@ class Period(Domain):
         fields = self._on_grid(stack)
         removed, levels = np.empty_like(stack), np.empty(len(stack))
         every = np.ones(self.size, bool)
+        meter = NoiseMeter(self.geometry, every, np.ones(self.size), settings.workers)
         for frame, field in enumerate(fields - fields.mean(axis=(1, 2), keepdims=True)):
             flat = field.ravel()
-            levels[frame] = noise_level(self.geometry, flat, every, 1.0 * every, settings.workers)
+            levels[frame] = meter.level(flat)
             noise = white_noise(self.geometry, flat, every, levels[frame], settings.workers)
             removed[frame, self._samples] = noise
         return removed, levels
 
-    def spectral(self, values: Array, settings: Settings) -> Interpolant[Array]:
+    def spectral(
+        self, values: Array, settings: Settings, noise: Array | None = None
+    ) -> Interpolant[Array]:
         self._refuse_holes(np.isfinite(values))
         values = self._on_grid(self.smoothed(values, settings) if settings.smooth else values)
-        return build.moved(self.grid, values, self._nodes.origin, settings.tol, settings.workers)
+        return build.moved(self.grid, values, self._nodes.origin, settings, noise)
 
     def spectrum(self, values: Array, workers: int | None) -> Spectrum[Array]:
         self._refuse_holes(np.isfinite(values))

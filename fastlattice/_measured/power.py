@@ -1,21 +1,19 @@
 """Power spectra at physical wavevectors."""
 
-import math
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Generic, cast
 
 import numpy as np
 
-from fastlattice._extension.fill import Filler, penalty_of_order
-from fastlattice._extension.patch import Patch
-from fastlattice._extension.set_up import SetUp, frames_by_holes
+from fastlattice._extension import Filler, Patch, PatchCache, penalty_of_order
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.measured.regions import steps_from
-from fastlattice._measured.noise import lag_window, top_of_band
+from fastlattice._measured.noise import lag_window, top_of_band, unit_noise
 from fastlattice._support.backend import Result, backend_for
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_integer
+from fastlattice._support.holes import frames_by_holes
 from fastlattice._transforms import transform
 
 # The window is blurred over this share of the deepest distance from the edge, and at least this
@@ -124,10 +122,10 @@ class _FillResponse:
         self._grid = grid = filler.patch.geometry
         self._workers = workers
         self._lag_window = lag_window(grid, _RESPONSE_NODES)
-        count = min(math.ceil(_PROBE_SAMPLES / np.count_nonzero(window)), _MOST_PROBES)
-        whole = np.random.default_rng(0).normal(size=(count, grid.size))
+        self._top = top_of_band(grid)
+        whole = unit_noise(grid.size, int(np.count_nonzero(window)), _PROBE_SAMPLES, _MOST_PROBES)
         filled = whole * filler.known.ravel()
-        filler.fill(filled, list(range(count)), _FILL_PENALTY)
+        filler.fill(filled, list(range(len(whole))), _FILL_PENALTY)
         before, after = (
             transform(grid, "fft", (fields * window).reshape(-1, *grid.shape), workers=workers)
             for fields in (whole, filled)
@@ -149,13 +147,13 @@ class _FillResponse:
         # A geometric mean follows the floor, and is hardly raised by a peak nearby.
         floor = np.exp(self._smoothed(np.log(whitened)))
         levels = np.maximum(floor, whitened / _PEAK_OVER_FLOOR)
-        white_share = np.minimum(np.median(levels[top_of_band(self._grid)]) / levels, 1)
+        white_share = np.minimum(np.median(levels[self._top]) / levels, 1)
         return white_share / self._white + (1 - white_share) / self._passed
 
 
-def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spectrum[Array]:
+def windowed_spectrum(patches: PatchCache, values: Array, workers: int | None) -> Spectrum[Array]:
     """Return the spectrum of values on a finite patch."""
-    patch = set_up.patch()
+    patch = patches.patch()
     batch = values.shape[:-1]
     fields = patch.embedded(values)
     energy = np.zeros(len(fields))
@@ -164,7 +162,7 @@ def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spec
         if not present.any():
             fields[frames] = 0
             continue
-        filler = set_up.gaps(patch, _DEEPEST_HOLE, present).filler
+        filler = patches.gaps(patch, _DEEPEST_HOLE, present).filler
         known = filler.known.ravel()
         window = tapering_window(patch, filler.known, filler.holes, workers)
         for frame in frames:

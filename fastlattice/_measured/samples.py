@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import MAX_HOLE, Settings
+from fastlattice._measured.backend import backend_for
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.finite import Finite
 from fastlattice._measured.fitting.fit import FitOptions, Namer, Stated, fit_lattice
@@ -20,7 +21,7 @@ from fastlattice._measured.frames import Frames, private, warn_of_channels
 from fastlattice._measured.period import Period
 from fastlattice._measured.power import Spectrum
 from fastlattice._measured.resampling.resampler import Resampler, destination
-from fastlattice._support.backend import Lazy, Result, backend_for
+from fastlattice._support.backend import Lazy, Result
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_points, check_choice, frozen
 from fastlattice._support.dimensions import point_dimensions, with_dimensions_last

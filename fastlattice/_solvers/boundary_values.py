@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.polygon import Polygon
+from fastlattice._extension import Polygon
 from fastlattice._support.checks import Array, as_floating, check_finite, warn
 from fastlattice._support.fields import sample_function
 

@@ -10,6 +10,7 @@ from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of, grid_of
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._interpolation.build import interpolate
+from fastlattice._solvers.backend import backend_for
 from fastlattice._solvers.symbols import (
     Data,
     Filter,
@@ -21,7 +22,7 @@ from fastlattice._solvers.symbols import (
     node_stack,
     transformed,
 )
-from fastlattice._support.backend import Lazy, backend_for
+from fastlattice._support.backend import Lazy
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, batch_shape, delivered
 from fastlattice._support.dimensions import paired_fields

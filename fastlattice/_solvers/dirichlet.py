@@ -10,28 +10,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.bounded import (
+from fastlattice._extension import (
     BoundedInterpolant,
-    Terms,
+    Expansion,
+    Polynomials,
+    box_around,
     nodes_of,
+    parts_of,
     polygon_of,
-    top_of_band,
+    size_of_shortest_waves,
+    terms_up_to,
 )
-from fastlattice._extension.chebyshev import Polynomials, box_around, parts_of, terms_up_to
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._geometry.lattice import lengths
 from fastlattice._kernels.measured.outline import INSIDE, Frame, Targets
 from fastlattice._kernels.solvers.poles import Poles
 from fastlattice._solvers.boundary_values import BoundaryValues
 from fastlattice._solvers.harmonic import LEVELS, dipping_fit, dips_for, evenly_along, plain_fit
-from fastlattice._solvers.symbols import SpectralGrid
+from fastlattice._solvers.symbols import SpectralGrid, require_field_memory
 from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import (
     Array,
     as_floating,
     batch_shape,
     check_finite,
-    require_memory,
     require_plane,
     warn,
 )
@@ -57,7 +59,7 @@ def _inverse_laplacian(chart: Frame, degree: int) -> Array:
     return np.asarray(linalg.solve_triangular(r, q.T))
 
 
-def _particular(source: Terms) -> Terms:
+def _particular(source: Expansion) -> Expansion:
     polynomials, solutions = source.polynomials, []
     terms = polynomials.coefficients[:, *terms_up_to(polynomials.degree)]
     for series in source.series:
@@ -67,12 +69,12 @@ def _particular(source: Terms) -> Terms:
         solutions.append(series.times(1 / np.where(squares, squares, np.inf)))
     solved = terms @ _inverse_laplacian(polynomials.chart, polynomials.degree)
     raised = Polynomials.of_terms(polynomials.chart, solved, polynomials.degree + 2)
-    return Terms(raised, tuple(solutions))
+    return Expansion(raised, tuple(solutions))
 
 
 def _source(
     grid: SpectralGrid, f: Any, g: Array, workers: int | None
-) -> tuple[Terms, tuple[int, ...], np.dtype]:
+) -> tuple[Expansion, tuple[int, ...], np.dtype]:
     """Return f extended, with the frames and the type that it and the boundary values make."""
     if callable(f):
         points = polygon_of(grid).drawn_in(nodes_of(grid, True).placement.points)
@@ -90,11 +92,11 @@ def _source(
     stack = np.broadcast_to(values.reshape(*own, size), (*batch, size)).reshape(-1, size)
     stack = stack.astype(np.result_type(dtype, float), copy=False)
     if not axes:
-        return Terms(Polynomials.of_terms(box_around(grid.vertices), stack, 0)), batch, dtype
-    return Terms.through(nodes_of(grid, callable(f)), stack, None, workers), batch, dtype
+        return Expansion(Polynomials.of_terms(box_around(grid.vertices), stack, 0)), batch, dtype
+    return Expansion.through(nodes_of(grid, callable(f)), stack, None, workers), batch, dtype
 
 
-def _values_at(terms: Terms, points: Array, workers: int) -> Array:
+def _values_at(terms: Expansion, points: Array, workers: int) -> Array:
     coefficients = terms.polynomials.coefficients
     out = np.empty((len(coefficients), len(points)), coefficients.dtype)
     terms.evaluate(Targets.of(list(points.T)), np.full(len(points), INSIDE, np.uint8), out, workers)
@@ -102,13 +104,17 @@ def _values_at(terms: Terms, points: Array, workers: int) -> Array:
 
 
 class _Solution(NamedTuple):
-    terms: Terms
+    terms: Expansion
     residual: float
     relative: float  # to each frame's size
 
 
 def _corrected(
-    particular: Terms, grid: SpectralGrid, g: BoundaryValues, batch: tuple[int, ...], workers: int
+    particular: Expansion,
+    grid: SpectralGrid,
+    g: BoundaryValues,
+    batch: tuple[int, ...],
+    workers: int,
 ) -> _Solution:
     """Add the harmonic function that makes up the boundary values."""
     polygon, chart = polygon_of(grid), particular.polynomials.chart
@@ -127,7 +133,7 @@ def _corrected(
     # The rounding of single-precision values is no detail.
     allowed = max(goal, 4 * float(np.finfo(wanted.dtype).eps)) * sizes
     # Nor is what the particular solution itself gets wrong.
-    doubt = sum((top_of_band(series) for series in particular.series), allowed)
+    doubt = sum((size_of_shortest_waves(series) for series in particular.series), allowed)
     dips = dips_for(polygon, sides, np.vstack([wanted / allowed[:, None], own / doubt[:, None]]))
     gaps = wanted - own
     middle = polygon.vertices.mean(axis=0)[None]
@@ -141,8 +147,10 @@ def _corrected(
         poles = Poles(
             fit.poles, np.ascontiguousarray(residues).reshape(len(gaps), -1, len(fit.poles)), 1
         )
-        harmonic = Terms(Polynomials.of_terms(chart, constant, 0), (), poles)
-        terms = Terms(particular.polynomials.plus(harmonic.polynomials), particular.series, poles)
+        harmonic = Expansion(Polynomials.of_terms(chart, constant, 0), (), poles)
+        terms = Expansion(
+            particular.polynomials.plus(harmonic.polynomials), particular.series, poles
+        )
         scales = np.maximum(sizes, np.abs(_values_at(terms, middle, 1)[:, 0]))
         worst = np.abs(_values_at(harmonic, fit.points, workers) - fitted).max(axis=1)
         if (worst <= goal * scales).all() or level == LEVELS[-1]:
@@ -162,7 +170,7 @@ def corner_values(grid: SpectralGrid, g: Any) -> Array:
 
 def solve(grid: SpectralGrid, f: Any, g: Any, workers: int | None) -> BoundedInterpolant:
     require_plane(any_geometry(grid).dimension, "a problem with boundary values")
-    require_memory(32 * grid.size, "a field on this grid")
+    require_field_memory(grid)
     polygon, threads = polygon_of(grid), worker_count(workers)
     boundary = BoundaryValues(g, polygon, grid.vertices)
     source, batch, dtype = _source(grid, f, boundary.at(polygon.vertices), workers)
@@ -178,6 +186,4 @@ def solve(grid: SpectralGrid, f: Any, g: Any, workers: int | None) -> BoundedInt
                 else "they, or f near the boundary, may be discontinuous or too rough for this grid"
             )
         )
-    result = BoundedInterpolant(grid, terms, batch, dtype, workers)
-    result.boundary_residual = residual
-    return result
+    return BoundedInterpolant(grid, terms, batch, dtype, workers, boundary_residual=residual)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.polygon import Polygon
+from fastlattice._extension import Polygon
 from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
 

@@ -12,6 +12,7 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation.build import wrapped
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._solvers import dirichlet
+from fastlattice._solvers.backend import backend_for
 from fastlattice._solvers.symbols import (
     Data,
     Filter,
@@ -21,7 +22,7 @@ from fastlattice._solvers.symbols import (
     laplacian_eigenvalues,
     node_stack,
 )
-from fastlattice._support.backend import Lazy, backend_for
+from fastlattice._support.backend import Lazy
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_integer, as_positive, as_real, warn
 from fastlattice._support.fields import Function

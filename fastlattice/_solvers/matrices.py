@@ -11,9 +11,9 @@ from fastlattice._geometry.folded import any_geometry
 from fastlattice._interpolation.evaluation import Evaluation
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._solvers.calculus import laplacian
-from fastlattice._solvers.symbols import SpectralGrid, check_spectral
+from fastlattice._solvers.symbols import SpectralGrid, check_spectral, require_field_memory
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_points, require_memory
+from fastlattice._support.checks import Array, as_points
 from fastlattice._support.scipy_operator import Action, by_parts, linear_operator, real_operator
 from fastlattice._support.threads import worker_count
 from fastlattice._transforms import norm_scale, transform
@@ -110,7 +110,7 @@ def _evaluation(
 ) -> tuple[Evaluation, Array | None, int]:
     """Return the periodic map, the table that unfolds a triangle for it, and the points' number."""
     geometry = any_geometry(grid)
-    require_memory(32 * grid.size, "a field on this grid")
+    require_field_memory(grid)
     places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension)
     if not (len(places) and np.isfinite(places).all()):
         raise ValueError("points must be finite, and at least one; drop the others first")

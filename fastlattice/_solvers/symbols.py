@@ -13,7 +13,7 @@ from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._kernels.fft.fftw import Kind
 from fastlattice._kernels.solvers.fused import scale_modes
-from fastlattice._support.backend import backend_for
+from fastlattice._solvers.backend import backend_for
 from fastlattice._support.checks import (
     Array,
     as_floating,
@@ -44,10 +44,15 @@ def check_spectral(grid: Any, periodic: bool = False) -> None:
         raise TypeError(f"this needs {wanted}, not {type(grid).__name__}")
 
 
+def require_field_memory(grid: SpectralGrid) -> None:
+    """Refuse a grid on which one complex field and its spectrum, 32 bytes a node, do not fit."""
+    require_memory(32 * grid.size, "a field on this grid")
+
+
 def node_values(grid: SpectralGrid, given: Any, name: str = "values") -> Array:
     """Return values at the nodes, from such values, a function of x and y, or a constant."""
     check_spectral(grid)
-    require_memory(32 * grid.size, "a field on this grid")
+    require_field_memory(grid)
     if isinstance(given, list | tuple):
         given = paired_fields(given, len(grid.shape))
     values = grid.sample(given) if callable(given) else as_floating(given, name)
@@ -62,7 +67,7 @@ def node_stack(grid: SpectralGrid, given: Any, name: str = "values", out: Any = 
     if dask is None or out is not None or not given.ndim:
         return node_values(grid, given, name)
     check_spectral(grid)
-    require_memory(32 * grid.size, "a field on this grid")
+    require_field_memory(grid)
     values = dask.floating(given)
     batch_shape(values, grid.shape, name)
     return values

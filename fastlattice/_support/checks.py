@@ -195,13 +195,6 @@ def check_finite(array: Array, name: str = "values") -> None:
         )
 
 
-def refuse_overflow(result: Array) -> None:
-    """Raise unless a transform's result is finite throughout."""
-    reals = result.view(result.dtype.char.lower()) if result.flags.c_contiguous else abs(result)
-    if result.size and not (np.isfinite(reals.min()) and np.isfinite(reals.max())):
-        raise overflow(result.dtype)
-
-
 def overflow(dtype: np.dtype) -> ValueError:
     return ValueError(f"values must be finite, and small enough to sum in {dtype}")
 

@@ -68,7 +68,7 @@ def test_channels_are_independent_and_share_their_set_up(rng):
     together = samples.interpolate()(targets)
     for channel, expected in zip(values, together, strict=True):
         assert error(samples.with_values(channel).interpolate()(targets), expected) < 1e-10
-    assert samples._domain.set_up._gaps.cache_info().misses == 1
+    assert samples._domain.patches._gaps.cache_info().misses == 1
     assert (
         error(fl.griddata(tuple(DISC.T), values.T, tuple(targets.T), "cubic"), together.T) < 1e-10
     )

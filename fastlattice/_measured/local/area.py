@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastlattice._extension.interpolant import POINTS_PER_THREAD
+from fastlattice._extension import POINTS_PER_THREAD
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement
 from fastlattice._kernels.measured.outline import INSIDE, OUTSIDE

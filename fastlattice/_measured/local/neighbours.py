@@ -1,16 +1,13 @@
 """The nearest sample, and the plane through three: both stay within the samples' range."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.interpolant import POINTS_PER_THREAD, located
-from fastlattice._extension.patch import Patch
-from fastlattice._extension.set_up import frames_by_holes
+from fastlattice._extension import POINTS_PER_THREAD, Patch, located
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement
-from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import INSIDE, LOST, Frame, Region, Targets
 from fastlattice._kernels.measured.weights import (
@@ -19,8 +16,10 @@ from fastlattice._kernels.measured.weights import (
     Lattice,
     local_weights,
 )
+from fastlattice._measured.local.base import LocalInterpolant, local_traits
 from fastlattice._measured.resampling.maps import SparseMap, apply_map
 from fastlattice._support.checks import Array
+from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.threads import run_split
 
 _CORNERS = {"nearest": 1, "linear": 3}
@@ -98,8 +97,11 @@ class Neighbourhoods(NamedTuple):
         return SparseMap(starts, index.ravel(), weight.ravel(), where, self.size)
 
 
-class LocalInterpolant(Interpolant[Array]):
-    """The nearest sample, or the plane through the three around a point."""
+class LocalPlanar(LocalInterpolant):
+    """A local method on values of shape (..., N), whose NaN are holes.
+
+    `around` gives the neighbourhoods of the samples that are present in a frame.
+    """
 
     _chunk = 2**19
 
@@ -110,15 +112,12 @@ class LocalInterpolant(Interpolant[Array]):
         box: Array,
         origin: Array,
         settings: Settings,
+        noise: Array | None,
     ) -> None:
-        self._first_node = origin
-        self.batch_shape, self.dtype, self._workers = (
-            values.shape[:-1],
-            values.dtype,
-            settings.workers,
-        )
-        self.tol, self._bounding_box = float(np.finfo(self.dtype).eps), box
-        self._method, self._fill = settings.method, settings.fill(self.dtype)
+        traits = local_traits(values, 1, settings)
+        traits = traits._replace(origin=origin, noise=noise, bounding_box=box)
+        super().__init__(traits, settings.method)
+        self._fill = settings.fill(self.dtype)
         stack = values.reshape(-1, values.shape[-1])
         self._groups = [
             (around(present), frames, stack[frames]) for present, frames in frames_by_holes(stack)
@@ -142,8 +141,3 @@ class LocalInterpolant(Interpolant[Array]):
             )
             if own is not out:
                 out[frames] = own
-
-    def _derivative(self, orders: tuple[int, ...]) -> NoReturn:
-        raise ValueError(
-            f"the method {self._method!r} has steps or creases; derivatives need 'spectral'"
-        )

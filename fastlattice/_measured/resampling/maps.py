@@ -8,10 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._extension.chebyshev import Polynomials, add_to, unlimited
-from fastlattice._extension.fill import penalty_of_order
-from fastlattice._extension.interpolant import POINTS_PER_THREAD, located
-from fastlattice._extension.set_up import Gaps
+from fastlattice._extension import (
+    POINTS_PER_THREAD,
+    Gaps,
+    Polynomials,
+    add_to,
+    located,
+    penalty_of_order,
+    unlimited,
+)
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.evaluation import Evaluation
 from fastlattice._interpolation.tolerance import checked_tolerance

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._extension.set_up import frames_by_holes
 from fastlattice._interpolation.series import pixels
 from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.targets import raster_axes
@@ -27,6 +26,7 @@ from fastlattice._support.checks import (
     unwrapped,
     with_mask,
 )
+from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.scipy_operator import real_operator
 from fastlattice._support.threads import checkpoint, run_shares, worker_count
 

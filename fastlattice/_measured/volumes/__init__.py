@@ -1,1 +1,5 @@
-"""Samples in three dimensions: over a period, or in a finite box."""
+"""Samples in three dimensions: a cell and its values come in, and an interpolant goes out.
+
+- `volume.py` has `Volume`, which stacks an interpolant and its wrappers to suit the settings.
+- `ringing.py` warns of values that the spectral method does not resolve.
+"""

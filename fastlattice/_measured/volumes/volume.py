@@ -1,18 +1,21 @@
 """Samples over one period of a crystal, or in a finite box."""
 
 import math
-from typing import Any, NamedTuple, overload
+from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._extension.box import periodic_box, without_planes
+from fastlattice._extension import BoxInterpolant, extend_box
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.logarithm import take_logarithm
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.settings import Settings
-from fastlattice._measured.volumes.interpolants import Finished, LocalVolume
+from fastlattice._interpolation.wrappers import Exponential, Masked
+from fastlattice._measured.local.voxels import LocalVolume
+from fastlattice._measured.volumes.ringing import warn_of_ringing
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import (
     Array,
@@ -22,45 +25,15 @@ from fastlattice._support.checks import (
     check_finite,
     frozen,
     refuse_rounded_labels,
-    warn,
     with_mask,
 )
 
-# Ringing is measured in the waves beyond this share of the Nyquist frequency. It draws a warning
-# at this many times the values' mean distance from their median, or this share of the largest.
-_TOP_OF_BAND, _OF_THE_MEAN, _OF_THE_PEAK = 0.8, 30, 0.55
-_FEWEST_NODES, _TYPICAL_FROM = 8, 2**15
-
 
 class Atoms(NamedTuple):
+    """The atoms that a file lists: their atomic numbers, and their positions in ångström."""
+
     numbers: Array  # 0 where the file does not say
     positions: Array
-
-
-def _rings(frame: Array, period: Array) -> bool:
-    """Tell whether the lines through a frame's most extreme value hold an unresolved spike.
-
-    `period` is what is transformed: the frame itself, or a finite box less its plane, with bridges.
-    """
-    rounding = 1e-6 * np.abs(frame.flat[:: frame.size // _TYPICAL_FROM + 1]).max()
-    frame = period[tuple(map(slice, frame.shape))]
-    some = frame.flat[np.linspace(0, frame.size - 1, min(frame.size, _TYPICAL_FROM), dtype=int)]
-    middle = np.median(some.real)
-    index = max(
-        (frame.real.argmin(), frame.real.argmax()), key=lambda i: abs(frame.flat[i] - middle)
-    )
-    bearable = min(
-        _OF_THE_MEAN * np.abs(some - middle).mean(), _OF_THE_PEAK * abs(frame.flat[index] - middle)
-    )
-    where: Any = np.unravel_index(index, frame.shape)
-    for axis, count in enumerate(period.shape):
-        line = period[(*where[:axis], slice(None), *where[axis + 1 :])].astype(complex)
-        top = np.abs(np.fft.fftfreq(count)) > _TOP_OF_BAND / 2
-        if count >= _FEWEST_NODES:
-            spike = np.abs(np.fft.fft(line - line[0])[top]).mean()
-            if spike > bearable + rounding:
-                return True
-    return False
 
 
 @serial_blas_members
@@ -109,16 +82,15 @@ class Volume:
             raise ValueError(
                 f"a volume's values need three axes, not the shape {self.values.shape}"
             )
-        self.grid, self.name, self.periodic = (
-            Grid.from_cell(as_finite(cell, "cell", (3, 3)), self.values.shape[-3:]),
-            name,
-            bool(periodic),
-        )
+        self.grid = Grid.from_cell(as_finite(cell, "cell", (3, 3)), self.values.shape[-3:])
+        self.name = name
+        self.periodic = bool(periodic)
         self.origin = as_finite(np.zeros(3) if origin is None else origin, "origin", (3,))
 
     def __repr__(self) -> str:
         shape = " × ".join(map(str, self.values.shape))
-        return f"<Volume: {self.name}, {shape}{', finite' * (not self.periodic)}>"
+        kind = "" if self.periodic else ", finite"
+        return f"<Volume: {self.name}, {shape}{kind}>"
 
     @overload
     def interpolate(
@@ -171,42 +143,52 @@ class Volume:
         64.0
         """
         check_choice(method, "method", ("spectral", "linear", "nearest"))
-        settings, grid = (
-            Settings(tol=tol, fill_value=fill_value, workers=workers).checked(),
-            self.grid,
-        )
-        if method == "nearest":
+        settings = Settings(
+            tol=tol, method=method, log=log, fill_value=fill_value, workers=workers
+        ).checked()
+        values = self._values_for(settings)
+        refusal = f"log needs positive values, and {self.name!r} has others; leave out log (--log)"
+        # The mask goes on last, so the interpolant of the logarithms needs no settings of its own.
+        values, _ = take_logarithm(values, settings, refusal)
+        if method == "spectral":
+            p = self._spectral(values, settings)
+        else:
+            p = LocalVolume(self.grid, values, self.origin, self.periodic, settings)
+        if settings.is_logarithmic:
+            p = Exponential(p, self.grid, settings)
+        return p if self.periodic else Masked(p, self.grid, settings)
+
+    def _values_for(self, settings: Settings) -> Array:
+        """Return the values as floats, after refusing any that do not suit the settings."""
+        if settings.method == "nearest":
             refuse_rounded_labels(self.values)
         values = as_floating(self.values)
         check_finite(values)
-        fill = None if self.periodic else settings.fill(values.dtype)
-        if log and (values.dtype.kind == "c" or (values <= 0).any()):
-            raise ValueError(
-                f"log needs positive values, and {self.name!r} has others; leave out log (--log)"
-            )
-        log = log and method != "nearest"
-        values, batch = np.log(values) if log else values, values.shape[:-3]
-        inner: Any
-        planes = None
-        if method == "spectral":
-            frames = stack = values.reshape(math.prod(batch), *grid.shape)
-            if not self.periodic:
-                rest, planes = without_planes(frames)
-                stack = periodic_box(rest)
-                grid = Grid.from_cell((grid.A / grid.shape * stack.shape[1:]).T, stack.shape[1:])
-            if any(map(_rings, frames, stack)):
-                warn(
-                    f"{self.name!r} has a peak or a step that its grid does not resolve, so the "
-                    "spectral "
-                    "interpolant rings; use method='linear' (--method linear)"
-                    + ", or log=True (--log)"
-                    * (not log and values.dtype.kind == "f" and bool((values > 0).all()))
-                )
-            inner = build.moved(grid, stack.reshape(batch + grid.shape), self.origin, tol, workers)
-        else:
-            inner = LocalVolume(grid, values, self.origin, method, self.periodic, workers)
-        return (
-            Finished(inner, self.grid, self.origin, log, fill, planes)
-            if log or not self.periodic
-            else inner
-        )
+        if not self.periodic:
+            settings.fill(values.dtype)
+        return values
+
+    def _spectral(self, values: Array, settings: Settings) -> Interpolant[Array]:
+        batch = values.shape[:-3]
+        frames = values.reshape(math.prod(batch), *self.grid.shape)
+        if self.periodic:
+            warn_of_ringing(self.name, frames, frames, settings.log)
+            return build.moved(self.grid, values, self.origin, settings)
+        extension = extend_box(frames)
+        warn_of_ringing(self.name, frames, extension.periods, settings.log)
+        return BoxInterpolant(self.grid, self.origin, extension, batch, settings)
+
+
+def volume_with_atoms(
+    cell: ArrayLike,
+    values: ArrayLike,
+    name: str,
+    origin: ArrayLike | None = None,
+    periodic: bool = True,
+    *,
+    atoms: Atoms,
+) -> Volume:
+    """Build a `Volume` with the atoms of its file, which the public constructor does not take."""
+    volume = Volume(cell, values, name, origin, periodic)
+    volume.atoms = atoms
+    return volume

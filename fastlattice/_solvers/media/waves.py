@@ -70,10 +70,7 @@ def bloch_waves(grid: Geometry, k: Array | None) -> Waves:
     waves = grid.wavevectors.reshape(grid.size, -1)
     waves = waves.copy() if k is None else cell.nearest_images(waves + k)
     tie = _EXACT_TIE if k is None else _BLOCH_TIE
-    highest = np.zeros(grid.size)
-    for normal in cell.normals:
-        np.maximum(highest, waves @ normal, out=highest)
-    tied = np.flatnonzero(highest > 1 - tie)
+    tied = np.flatnonzero(cell.heights(waves) > 1 - tie)
     if not len(tied):
         return Waves(waves, [])
 

@@ -31,11 +31,8 @@ _LEAST_SQUARE = 1e-280
 
 def _within(grid: SpectralGrid, fraction: float) -> Array:
     """Tell which frequencies lie strictly inside the frequency cell shrunk by a fraction."""
-    cell, waves = any_geometry(grid).space.frequency_cell, grid.wavevectors
-    reach = np.zeros(waves.shape[:-1])
-    for normal in cell.normals[: len(cell.normals) // 2]:
-        np.maximum(reach, np.abs(waves @ normal), out=reach)
-    return (reach < fraction * (1 - _EDGE)) | (fraction == 1)
+    heights = any_geometry(grid).space.frequency_cell.heights(grid.wavevectors)
+    return (heights < fraction * (1 - _EDGE)) | (fraction == 1)
 
 
 class Modes(ABC):

@@ -1,0 +1,45 @@
+"""What the calls on a grid need of the Dask layer."""
+
+from typing import Protocol
+
+from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.folded import AnyGrid, TriangleGrid
+from fastlattice._interpolation.on_grid import GridInterpolant
+from fastlattice._kernels.fft.fftw import Kind
+from fastlattice._support.backend import ArrayBackend, BackendFinder, DaskArray, find_backend
+from fastlattice._support.checks import Array
+
+
+class GridBackend(ArrayBackend, Protocol):
+    """Lazy transforms and interpolants of values on a grid."""
+
+    def transform(
+        self,
+        geometry: AnyGeometry,
+        kind: Kind,
+        values: DaskArray,
+        norm: str | None = None,
+        *,
+        layout: str = "rect",
+        workers: int | None = None,
+        out: Array | None = None,
+    ) -> DaskArray:
+        """Do as `_transforms.transform`."""
+
+    def interpolate(
+        self,
+        grid: AnyGrid,
+        values: DaskArray,
+        tol: float | None,
+        symmetric: bool,
+        workers: int | None,
+    ) -> GridInterpolant[DaskArray]:
+        """Do as `build.interpolate`."""
+
+    def smooth_interpolant(
+        self, grid: TriangleGrid, values: DaskArray, tol: float | None, workers: int | None
+    ) -> GridInterpolant[DaskArray]:
+        """Interpolate with ``extension="smooth"``."""
+
+
+backend_for: BackendFinder[GridBackend] = find_backend

@@ -1,0 +1,22 @@
+"""The record that every interpolant is built from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastlattice._geometry.folded import AnyGrid
+from fastlattice._support.checks import Array
+
+
+class Traits(NamedTuple):
+    """What is known of an interpolant without evaluating it. `Interpolant` shows most of it."""
+
+    dtype: np.dtype
+    batch_shape: tuple[int, ...]
+    tol: float
+    workers: int | None  # for the calls that name none
+    dimension: int = 2
+    grid: AnyGrid | None = None  # whose nodes hold the values, if there is one
+    origin: Array | None = None  # where that grid's node at zero lies, if that is not at zero
+    noise: Array | None = None  # the standard deviation of what was removed from each frame
+    bounding_box: Array | None = None  # a picture's low and high corner, where there is no grid
