@@ -132,7 +132,8 @@ def field(
     grid = traits_of(p).grid
     outline = bounding_box(p) if grid is None else _outline(grid)
     xs, ys = np.linspace(outline.min(axis=0), outline.max(axis=0), as_integer(size, "size", 2)).T
-    pixels, inside = np.stack(np.meshgrid(xs, ys), axis=-1), np.ones((size, size), bool)
+    pixels = np.stack(np.meshgrid(xs, ys), axis=-1)
+    inside = np.ones((size, size), bool)
     if grid is not None:  # a polynomial is huge outside its domain, and would take all the colours
         edge = draw_outline(ax, outline).get_path()
         inside = edge.contains_points(pixels.reshape(-1, 2)).reshape(size, size)

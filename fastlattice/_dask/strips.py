@@ -40,13 +40,16 @@ class _Strip(Interpolant[Array]):
         dtype = block.real.dtype if real else block.dtype
         super().__init__(Traits(dtype, (*block.shape[:-2], 1), tol, workers=1))
         short = reduction(whole_gram(grid.A))
-        self._to_turns, self._cell = inverse(combined(grid.A, short)), grid.frequency_cell
+        self._to_turns = inverse(combined(grid.A, short))
+        self._cell = grid.frequency_cell
         self._to_torus = (unimodular_inverse(grid.change) @ short).astype(np.int64)
         self._pieces: list[tuple[Series, Array]] = []
-        cell, columns = grid.frequency_cell, grid.shape[1]
+        cell = grid.frequency_cell
+        columns = grid.shape[1]
         first, stop = block_info[0]["array-location"][-1]
         closed = cell.closed()
-        low, high = int(closed.first.min()), int((closed.first + closed.count).max())
+        low = int(closed.first.min())
+        high = int((closed.first + closed.count).max())
         for start in range(first + (low - stop) // columns * columns, high, columns):
             # The cell's own sides come first, so that its boundary keeps its shares.
             polygon = cell.closed(
@@ -96,10 +99,11 @@ class _Strip(Interpolant[Array]):
 
 
 class StripInterpolant(LazyInterpolant):
-    """Its parts have one more batch axis, over the strips, which every result sums."""
+    """The lazy interpolant of a large grid. Its parts have a last batch axis, over the strips."""
 
     def __init__(self, grid: Grid, values: Any, tol: float, workers: int | None) -> None:
-        real, geometry = values.dtype.kind == "f", geometry_of(grid)
+        real = values.dtype.kind == "f"
+        geometry = geometry_of(grid)
         spectrum = transform(
             geometry, "rfft" if real else "fft", values, "forward", workers=workers
         )

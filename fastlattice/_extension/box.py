@@ -11,16 +11,17 @@ import numpy as np
 
 from fastlattice._extension.blend import shares_by_error
 from fastlattice._extension.held_out import FILTERS, ORDERS, HeldOut, growth_with_depth
-from fastlattice._extension.patch import HIGHEST_ORDER
+from fastlattice._interpolation.settings import HIGHEST_ORDER
 from fastlattice._kernels.fft.fftw import fast_length
 from fastlattice._support.checks import Array, require_memory
 
-_BRIDGE = 24  # nodes, at least
+# A bridge has at least this many nodes, and is lengthened to suit the FFT.
+_BRIDGE = 24
 # The bridge counts as a hole this deep, since at a corner what it magnifies is magnified thrice.
 _DEPTH = 3
+_GROWTH = growth_with_depth(np.full(1, _DEPTH))[:, 0]
 
 
-@functools.lru_cache(maxsize=64)
 def _bridge(penalty: int, gap: int) -> Array:
     """Return the gap's response to the samples before it and after it, (gap, 2 × HIGHEST_ORDER)."""
     length = gap + 2 * HIGHEST_ORDER
@@ -28,6 +29,12 @@ def _bridge(penalty: int, gap: int) -> Array:
     rows = np.tensordot(FILTERS[penalty], shifts, 1)
     free = np.arange(HIGHEST_ORDER, HIGHEST_ORDER + gap)
     return -np.linalg.pinv(rows[:, free], 1e-15) @ np.delete(rows, free, axis=1)
+
+
+@functools.lru_cache(maxsize=8)
+def _bridges(gap: int) -> Array:
+    """Return every penalty's bridge, as the rows of one matrix."""
+    return np.array([_bridge(penalty, gap).ravel() for penalty in range(len(FILTERS))])
 
 
 def _fill_matrix(values: Array, axis: int, gap: int) -> Array:
@@ -39,10 +46,9 @@ def _fill_matrix(values: Array, axis: int, gap: int) -> Array:
     ends = np.hstack([side[inward].reshape(len(steps), -1) for side in (lines, lines[::-1])])
     back = np.repeat(np.where(steps < count, steps, np.nan)[:, None], ends.shape[1], axis=1)
     errors = HeldOut(back).errors(ends.astype(float), float(np.abs(ends).max()) or 1)
-    growth = growth_with_depth(np.full(1, _DEPTH))[:, 0]
-    scores = (errors.each.mean(axis=1) + errors.of_the_collar) * growth
+    scores = (errors.each.mean(axis=1) + errors.of_the_collar) * _GROWTH
     shares = shares_by_error(np.where(count >= ORDERS, scores, np.inf))
-    return np.tensordot(shares, [_bridge(k, gap) for k in range(len(shares))], 1)
+    return (shares @ _bridges(gap)).reshape(gap, -1)
 
 
 class BoxExtension(NamedTuple):

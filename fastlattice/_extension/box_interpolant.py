@@ -17,23 +17,23 @@ from fastlattice._support.checks import Array
 class BoxInterpolant(Wrapper):
     """The series through a box's bridged period, plus the plane that was taken out of it.
 
-    For each frame, p(x) = series(x) + level + gradient · (x - origin). It does not end at the box's
-    faces: `Masked` makes it do so.
+    For each frame, p(x) = series(x) + level + gradient · (x - origin). The columns of `steps`
+    lead from a node to the next along each axis. The function does not end at the box's faces:
+    `Masked` makes it do so.
     """
 
     def __init__(
         self,
-        grid: Grid,
+        steps: Array,
         origin: Array,
         extension: BoxExtension,
         batch: tuple[int, ...],
         settings: Settings,
     ) -> None:
-        steps = grid.A / grid.shape
         shape = extension.periods.shape[1:]
         period = Grid.from_cell((steps * shape).T, shape)
         values = extension.periods.reshape(batch + shape)
-        super().__init__(build.moved(period, values, origin, settings), grid)
+        super().__init__(build.moved(period, values, origin, settings), period)
         self._first_node = origin
         self._levels: Array | None = extension.levels  # None once the plane is differentiated away
         self._gradients = extension.slopes @ inverse(steps)

@@ -13,7 +13,6 @@ from typing import NoReturn, Self
 import numpy as np
 
 from fastlattice._geometry.grid import Grid
-from fastlattice._geometry.lattice import inverse
 from fastlattice._interpolation.base import Interpolant, traits_of
 from fastlattice._interpolation.logarithm import undo_logarithm
 from fastlattice._interpolation.settings import Settings
@@ -78,20 +77,19 @@ class Exponential(Wrapper):
 class Masked(Wrapper):
     """An interpolant that ends at its grid's outer nodes, and is the fill value beyond them.
 
-    A point x has the indices i = (A / shape)⁻¹ (x - origin), and is inside if 0 ≤ i ≤ shape - 1.
+    A point x has the indices i = Bᵀ (x - origin), and is inside if 0 ≤ i ≤ shape - 1.
     """
 
     def __init__(self, inner: Interpolant[Array], grid: Grid, settings: Settings) -> None:
         super().__init__(inner, grid)
         self._fill = settings.fill(self.dtype)
         self._first_node = self.origin
-        self._to_indices = inverse(grid.A / grid.shape)
 
     @np.errstate(over="ignore", invalid="ignore")
     def _adjust(self, points: Sequence[Array], values: Array) -> None:
         offsets = [axis - start for axis, start in zip(points, self._first_node, strict=True)]
         outside = np.zeros(values.shape[1:], bool)
-        for row, count in zip(self._to_indices, self.grid.shape, strict=True):
+        for row, count in zip(self.grid.B.T, self.grid.shape, strict=True):
             index = sum(gain * offset for gain, offset in zip(row, offsets, strict=True) if gain)
             middle = (count - 1) / 2
             outside |= np.abs(index - middle) > middle + _SLACK

@@ -103,14 +103,11 @@ class Finite(Domain):
 
     def _through_the_points(self, patch: Patch, stack: Array, settings: Settings) -> Extension:
         """Return the extension of node values that are chosen so that it meets the given points."""
-        workers, points, exact = (
-            worker_count(settings.workers),
-            self.placement.points,
-            settings._replace(smooth=0.0, tol=None, fill_value=np.nan),
-        )
+        workers = worker_count(settings.workers)
+        stack = stack.astype(np.result_type(stack, float))
         groups = [
-            (self._unsnapping(present, settings), own)
-            for present, own in frames_by_holes(stack)
+            (self._unsnapping(present, settings), frames)
+            for present, frames in frames_by_holes(stack)
             if present.any()
         ]
 
@@ -123,19 +120,23 @@ class Finite(Domain):
                 )
             return np.where(np.isnan(stack), np.nan, result)
 
-        values = at_nodes(stack := stack.astype(np.result_type(stack, float)))
-        sizes = np.full(1, np.inf)
+        values = at_nodes(stack)
         if settings.order or settings.smooth:
             return extend(self.patches, patch, values, settings)
+        exact = settings._replace(tol=None, fill_value=np.nan)
+        points = self.placement.points
+        last_sizes = np.full(1, np.inf)
         for _ in range(_UNSNAP_ROUNDS):
             found = extend(self.patches, patch, values, settings)
             p = PatchInterpolant(
                 patch, found._replace(limits={}), stack.shape[:1], stack.dtype, exact
             )
             change = at_nodes(np.nan_to_num(stack - p(points)))
-            values, sizes, before = values + change, np.nansum(abs(parts_of(change)), -1), sizes
-            if (_UNSNAP_GAIN * sizes >= before).all():
+            values = values + change
+            sizes = np.nansum(abs(parts_of(change)), -1)
+            if (_UNSNAP_GAIN * sizes >= last_sizes).all():
                 break
+            last_sizes = sizes
         return found.plus(extend(self.patches, patch, change, settings._replace(order=FIXED_ORDER)))
 
     def _extension(self, patch: Patch, stack: Array, settings: Settings) -> Extension:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fastlattice._extension import BoxInterpolant, extend_box
-from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.settings import Settings
 from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
@@ -19,8 +18,7 @@ def _spectral(places: Array, stack: Array, targets: Array, settings: Settings) -
     """Interpolate evenly spaced samples, as a finite box is along each of its axes."""
     spacing = (places[-1] - places[0]) / (len(places) - 1)
     # Lengths are counted in steps from the first sample, so that the grid's geometry is exact.
-    grid = Grid(len(places), 1)
-    p = BoxInterpolant(grid, np.zeros(1), extend_box(stack), stack.shape[:1], settings)
+    p = BoxInterpolant(np.eye(1), np.zeros(1), extend_box(stack), stack.shape[:1], settings)
     steps = (targets - places[0]) / spacing
     return p(steps[:, None])
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Generic, cast
+from typing import Generic, cast
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from fastlattice._support.checks import Array, as_integer
 from fastlattice._support.holes import frames_by_holes
 from fastlattice._transforms import transform
 
-# The window is blurred over this share of the deepest distance from the edge, and at least this
-# many spacings: enough to hide its creases, and too little to narrow it.
-_WINDOW_BLUR, _LEAST_BLUR = 1 / 8, 0.5
+# The window is blurred over this share of the deepest distance from the edge: enough to hide its
+# creases, and too little to narrow it.
+_WINDOW_BLUR = 1 / 8
+# On a narrow patch the blur is this many spacings, since less would hide nothing.
+_LEAST_BLUR = 0.5
 # In a deeper hole, the fill of noise is a large bump of random size. The window avoids such a hole.
 _DEEPEST_HOLE = 2
 # A higher order would magnify the noise in large holes.
@@ -76,11 +78,13 @@ class Spectrum(Generic[Result]):
         radii = np.hypot(*self.wavevectors.reshape(-1, 2).T)
         bins = max(int(len(radii) ** 0.5 / 2), 1) if bins is None else as_integer(bins, "bins")
         ring = np.minimum(radii * (bins / self.nyquist), bins).astype(int)
-        average = partial(_ring_means, ring, used := np.unique(ring[ring < bins]))
+        used = np.unique(ring[ring < bins])
+        average = partial(_ring_means, ring, used)
         wavenumbers = average(radii.reshape(1, -1))
-        if (dask := backend_for(self.power)) is not None:
+        dask = backend_for(self.power)
+        if dask is not None:
             return wavenumbers, dask.over_frames(average, self.power, 2, used.shape, float)
-        return wavenumbers, cast(Any, average(cast(Array, self.power)))
+        return wavenumbers, cast(Result, average(cast(Array, self.power)))
 
 
 def _ring_means(ring: Array, used: Array, power: Array) -> Array:
@@ -91,7 +95,8 @@ def _ring_means(ring: Array, used: Array, power: Array) -> Array:
 def tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:
     """Return a Hann-like window for any outline. Small holes do not start a taper of their own."""
     depth = steps_from(~(known | holes)).ravel()
-    spacing, deepest = np.hypot(*patch.basis).min(), depth.max()
+    spacing = np.hypot(*patch.basis).min()
+    deepest = depth.max()
     # Blurring rounds off the creases that a distance has.
     blurred = patch.blur(spacing * max(_WINDOW_BLUR * deepest, _LEAST_BLUR), workers)(
         depth.astype(float)

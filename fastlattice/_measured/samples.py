@@ -50,9 +50,13 @@ class Samples(Generic[Result]):
     unit: str = ""
 
     def __init__(self, domain: Domain, frames: Frames) -> None:
-        self._domain, self._frames, placement = domain, frames, domain.placement
-        self.basis, self.origin = frozen(placement.basis), frozen(placement.origin)
-        self.misfit, self.rms_misfit = placement.misfit, placement.rms_misfit
+        placement = domain.placement
+        self._domain = domain
+        self._frames = frames
+        self.basis = frozen(placement.basis)
+        self.origin = frozen(placement.origin)
+        self.misfit = placement.misfit
+        self.rms_misfit = placement.rms_misfit
         self.grid: Grid | None = domain.grid
 
     @overload
@@ -374,10 +378,12 @@ class Samples(Generic[Result]):
                 "the method 'area' needs pixels; use resampler(raster=(xs, ys), method='area')"
             )
         self._domain.check(settings)
-        if (dask := backend_for(self._frames.data)) is not None:
+        dask = backend_for(self._frames.data)
+        if dask is not None:
             return dask.interpolate_samples(self._domain, self._frames, settings)
         values = self._frames.flat(labels=True) if method == "nearest" else self.values
-        return cast(Any, self._domain.interpolant(cast(Array, values), settings))
+        # Values in memory make `Result` an ndarray, which a type checker cannot infer.
+        return cast(Interpolant[Result], self._domain.interpolant(cast(Array, values), settings))
 
     def resampler(
         self,
@@ -434,9 +440,10 @@ class Samples(Generic[Result]):
         >>> round(fl.Samples.from_rows(noise).spectrum().nyquist, 3)
         3.628
         """
-        if (dask := backend_for(self._frames.data)) is not None:
+        dask = backend_for(self._frames.data)
+        if dask is not None:
             return dask.spectrum(self._domain, self._frames, workers)
-        return cast(Any, self._domain.spectrum(cast(Array, self.values), workers))
+        return cast(Spectrum[Result], self._domain.spectrum(cast(Array, self.values), workers))
 
     def __repr__(self) -> str:
         return (

@@ -4,24 +4,42 @@ from typing import NoReturn
 
 import numpy as np
 
+from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.traits import Traits
 from fastlattice._support.checks import Array
 
 
-def local_traits(values: Array, axes: int, settings: Settings) -> Traits:
-    """Return the traits for values whose last `axes` axes are a frame. Only rounding is lost."""
-    rounding = float(np.finfo(values.dtype).eps)
-    return Traits(values.dtype, values.shape[:-axes], rounding, settings.workers)
-
-
 class LocalInterpolant(Interpolant[Array]):
-    """The nearest sample, or a linear blend of those around a point. It has no derivatives."""
+    """The nearest sample, or a linear blend of those around a point. It has no derivatives.
 
-    def __init__(self, traits: Traits, method: str) -> None:
+    The values end in the shape of the `grid` or, if there is none, in one axis of planar samples.
+    """
+
+    def __init__(
+        self,
+        values: Array,
+        origin: Array,
+        settings: Settings,
+        *,
+        grid: Grid | None = None,
+        noise: Array | None = None,
+        bounding_box: Array | None = None,
+    ) -> None:
+        traits = Traits(
+            values.dtype,
+            values.shape[:-1] if grid is None else values.shape[: -len(grid.shape)],
+            tol=float(np.finfo(values.dtype).eps),
+            workers=settings.workers,
+            dimension=len(origin),
+            grid=grid,
+            origin=origin,
+            noise=noise,
+            bounding_box=bounding_box,
+        )
         super().__init__(traits)
-        self._method = method
+        self._method = settings.method
 
     def _derivative(self, orders: tuple[int, ...]) -> NoReturn:
         raise ValueError(

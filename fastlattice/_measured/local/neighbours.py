@@ -16,7 +16,7 @@ from fastlattice._kernels.measured.weights import (
     Lattice,
     local_weights,
 )
-from fastlattice._measured.local.base import LocalInterpolant, local_traits
+from fastlattice._measured.local.base import LocalInterpolant
 from fastlattice._measured.resampling.maps import SparseMap, apply_map
 from fastlattice._support.checks import Array
 from fastlattice._support.holes import frames_by_holes
@@ -114,9 +114,7 @@ class LocalPlanar(LocalInterpolant):
         settings: Settings,
         noise: Array | None,
     ) -> None:
-        traits = local_traits(values, 1, settings)
-        traits = traits._replace(origin=origin, noise=noise, bounding_box=box)
-        super().__init__(traits, settings.method)
+        super().__init__(values, origin, settings, noise=noise, bounding_box=box)
         self._fill = settings.fill(self.dtype)
         stack = values.reshape(-1, values.shape[-1])
         self._groups = [

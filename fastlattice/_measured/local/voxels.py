@@ -10,7 +10,7 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse, lengths
 from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.voxels import Voxels, nearest, trilinear
-from fastlattice._measured.local.base import LocalInterpolant, local_traits
+from fastlattice._measured.local.base import LocalInterpolant
 from fastlattice._support.checks import Array, frozen
 from fastlattice._support.threads import run_split
 
@@ -40,17 +40,18 @@ class LocalVolume(LocalInterpolant):
     def __init__(
         self, grid: Grid, values: Array, origin: Array, periodic: bool, settings: Settings
     ) -> None:
-        traits = local_traits(values, 3, settings)._replace(dimension=3, grid=grid, origin=origin)
-        super().__init__(traits, settings.method)
+        super().__init__(values, origin, settings, grid=grid)
         self.grid = grid
         self._stack = frozen(np.array(values, order="C").reshape(-1, *grid.shape))
-        if settings.method == "nearest":
-            moves = _moves_to_nearest(grid, periodic)
-        else:
-            moves = np.empty((0, 3), np.int64)
         steps = grid.A / grid.shape
-        scaled = steps / np.abs(steps).max()
-        self._voxels = Voxels(np.array(origin), inverse(steps), periodic, scaled.T @ scaled, moves)
+        if settings.method == "nearest":
+            scaled = steps / np.abs(steps).max()
+            gram = scaled.T @ scaled
+            moves = _moves_to_nearest(grid, periodic)
+        else:  # the trilinear blend measures no distances
+            gram = np.empty((0, 3))
+            moves = np.empty((0, 3), np.int64)
+        self._voxels = Voxels(np.array(origin), inverse(steps), periodic, gram, moves)
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         kernel = nearest if self._method == "nearest" else trilinear

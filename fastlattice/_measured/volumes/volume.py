@@ -176,7 +176,8 @@ class Volume:
             return build.moved(self.grid, values, self.origin, settings)
         extension = extend_box(frames)
         warn_of_ringing(self.name, frames, extension.periods, settings.log)
-        return BoxInterpolant(self.grid, self.origin, extension, batch, settings)
+        steps = self.grid.A / self.grid.shape
+        return BoxInterpolant(steps, self.origin, extension, batch, settings)
 
 
 def volume_with_atoms(
