@@ -7,7 +7,6 @@ import numpy as np
 
 from fastlattice._extension.box import BoxExtension
 from fastlattice._geometry.grid import Grid
-from fastlattice._geometry.lattice import inverse
 from fastlattice._interpolation import build
 from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.wrappers import Wrapper
@@ -17,26 +16,23 @@ from fastlattice._support.checks import Array
 class BoxInterpolant(Wrapper):
     """The series through a box's bridged period, plus the plane that was taken out of it.
 
-    For each frame, p(x) = series(x) + level + gradient · (x - origin). The columns of `steps`
-    lead from a node to the next along each axis. The function does not end at the box's faces:
-    `Masked` makes it do so.
+    For each frame, p(x) = series(x) + level + gradient · (x - origin). `period` is the grid of
+    the extension's periods. The function does not end at the box's faces: `Masked` makes it do so.
     """
 
     def __init__(
         self,
-        steps: Array,
+        period: Grid,
         origin: Array,
         extension: BoxExtension,
         batch: tuple[int, ...],
         settings: Settings,
     ) -> None:
-        shape = extension.periods.shape[1:]
-        period = Grid.from_cell((steps * shape).T, shape)
-        values = extension.periods.reshape(batch + shape)
+        values = extension.periods.reshape(batch + period.shape)
         super().__init__(build.moved(period, values, origin, settings), period)
         self._first_node = origin
         self._levels: Array | None = extension.levels  # None once the plane is differentiated away
-        self._gradients = extension.slopes @ inverse(steps)
+        self._gradients = extension.slopes @ period.B.T
 
     @np.errstate(over="ignore", invalid="ignore")
     def _adjust(self, points: Sequence[Array], values: Array) -> None:

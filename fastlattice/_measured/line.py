@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastlattice._extension import BoxInterpolant, extend_box
+from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.settings import Settings
 from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
@@ -17,8 +18,10 @@ _ROUNDINGS = 4
 def _spectral(places: Array, stack: Array, targets: Array, settings: Settings) -> Array:
     """Interpolate evenly spaced samples, as a finite box is along each of its axes."""
     spacing = (places[-1] - places[0]) / (len(places) - 1)
+    extension = extend_box(stack)
     # Lengths are counted in steps from the first sample, so that the grid's geometry is exact.
-    p = BoxInterpolant(np.eye(1), np.zeros(1), extend_box(stack), stack.shape[:1], settings)
+    period = Grid(extension.periods.shape[-1], 1)
+    p = BoxInterpolant(period, np.zeros(1), extension, stack.shape[:1], settings)
     steps = (targets - places[0]) / spacing
     return p(steps[:, None])
 

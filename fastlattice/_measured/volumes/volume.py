@@ -176,8 +176,9 @@ class Volume:
             return build.moved(self.grid, values, self.origin, settings)
         extension = extend_box(frames)
         warn_of_ringing(self.name, frames, extension.periods, settings.log)
-        steps = self.grid.A / self.grid.shape
-        return BoxInterpolant(steps, self.origin, extension, batch, settings)
+        shape = extension.periods.shape[1:]
+        period = Grid.from_cell((self.grid.A / self.grid.shape * shape).T, shape)
+        return BoxInterpolant(period, self.origin, extension, batch, settings)
 
 
 def volume_with_atoms(
