@@ -16,7 +16,7 @@ from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.local import area, neighbours
 from fastlattice._measured.power import Spectrum
-from fastlattice._measured.resampling import maps
+from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import worker_count
 
@@ -74,7 +74,7 @@ class Domain(ABC):
         clean = (stack - removed).astype(values.dtype).reshape(values.shape)
         return clean, np.hypot.reduce(levels.reshape(*values.shape[:-1], -1), axis=-1)
 
-    def linear_map(self, present: Array, goal: Destination, settings: Settings) -> maps.LinearMap:
+    def linear_map(self, present: Array, goal: Destination, settings: Settings) -> MaskedMap:
         if settings.method == "area":
             if goal.axes is None:
                 raise ValueError(
@@ -117,9 +117,7 @@ class Domain(ABC):
         """Return the spectral interpolant, which reports the `noise` that was removed."""
 
     @abstractmethod
-    def spectral_map(
-        self, present: Array, targets: Targets, settings: Settings
-    ) -> maps.LinearMap: ...
+    def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> MaskedMap: ...
 
     @abstractmethod
     def spectrum(self, values: Array, workers: int | None) -> Spectrum[Array]: ...

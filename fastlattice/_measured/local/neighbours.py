@@ -17,9 +17,11 @@ from fastlattice._kernels.measured.weights import (
     local_weights,
 )
 from fastlattice._measured.local.base import LocalInterpolant
-from fastlattice._measured.resampling.maps import SparseMap, apply_map
+from fastlattice._measured.resampling.masked import MaskedMap
+from fastlattice._measured.resampling.sparse import SparseMap
 from fastlattice._support.checks import Array
 from fastlattice._support.holes import frames_by_holes
+from fastlattice._support.linear_map import Workload
 from fastlattice._support.threads import run_split
 
 _CORNERS = {"nearest": 1, "linear": 3}
@@ -68,14 +70,16 @@ class Neighbourhoods(NamedTuple):
     def of_period(
         cls, nodes: Placement, basis: Array, sample_at: Array, shift: int
     ) -> "Neighbourhoods":
-        """`basis` is the shortest one for the torus's own `nodes`."""
+        """`basis` is the shortest one for the torus's result `nodes`."""
         a, b, c, d = np.rint(inverse(nodes.basis) @ basis).astype(int).ravel().tolist()
         frame, turn = Frame.of(nodes.origin, inverse(basis)), (a, b, c, d, shift)
         lattice = Lattice(frame, _gram(basis), sample_at, turn, np.empty((0, 2)), True, 2)
         return cls(lattice, None, sample_at.size)
 
-    def map_to(self, targets: Targets, method: str, workers: int) -> SparseMap:
-        lattice, count, corners = self.lattice, len(targets.xs), _CORNERS[method]
+    def map_to(self, targets: Targets, method: str, workers: int) -> MaskedMap:
+        lattice = self.lattice
+        count = len(targets.xs)
+        corners = _CORNERS[method]
         where = (
             finite_places(targets)
             if self.region is None
@@ -94,7 +98,7 @@ class Neighbourhoods(NamedTuple):
         np.cumsum(used * corners, out=starts[1:])
         if not used.all():
             index, weight = np.compress(used, index, axis=0), np.compress(used, weight, axis=0)
-        return SparseMap(starts, index.ravel(), weight.ravel(), where, self.size)
+        return MaskedMap(SparseMap(starts, index.ravel(), weight.ravel(), self.size), where)
 
 
 class LocalPlanar(LocalInterpolant):
@@ -124,18 +128,12 @@ class LocalPlanar(LocalInterpolant):
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         targets = Targets.of(points)
         for around, frames, values in self._groups:
-            own = (
+            result = (
                 out
                 if len(frames) == len(out)
                 else np.empty((len(frames), out.shape[1]), self.dtype)
             )
-            apply_map(
-                around.map_to(targets, self._method, workers),
-                values,
-                self._fill,
-                own,
-                workers,
-                len(frames),
-            )
-            if own is not out:
-                out[frames] = own
+            masked = around.map_to(targets, self._method, workers)
+            masked.apply(values, self._fill, result, Workload(workers, len(frames)))
+            if result is not out:
+                out[frames] = result
