@@ -1,26 +1,26 @@
 """Power spectra at physical wavevectors."""
 
-import math
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Generic, cast
+from typing import Generic, cast
 
 import numpy as np
 
-from fastlattice._extension.fill import Filler, penalty_of_order
-from fastlattice._extension.patch import Patch
-from fastlattice._extension.set_up import SetUp, frames_by_holes
+from fastlattice._extension import Filler, Patch, PatchCache, penalty_of_order
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.measured.regions import steps_from
-from fastlattice._measured.noise import lag_window, top_of_band
+from fastlattice._measured.noise import lag_window, top_of_band, unit_noise
 from fastlattice._support.backend import Result, backend_for
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_integer
+from fastlattice._support.holes import frames_by_holes
 from fastlattice._transforms import transform
 
-# The window is blurred over this share of the deepest distance from the edge, and at least this
-# many spacings: enough to hide its creases, and too little to narrow it.
-_WINDOW_BLUR, _LEAST_BLUR = 1 / 8, 0.5
+# The window is blurred over this share of the deepest distance from the edge: enough to hide its
+# creases, and too little to narrow it.
+_WINDOW_BLUR = 1 / 8
+# On a narrow patch the blur is this many spacings, since less would hide nothing.
+_LEAST_BLUR = 0.5
 # In a deeper hole, the fill of noise is a large bump of random size. The window avoids such a hole.
 _DEEPEST_HOLE = 2
 # A higher order would magnify the noise in large holes.
@@ -78,11 +78,13 @@ class Spectrum(Generic[Result]):
         radii = np.hypot(*self.wavevectors.reshape(-1, 2).T)
         bins = max(int(len(radii) ** 0.5 / 2), 1) if bins is None else as_integer(bins, "bins")
         ring = np.minimum(radii * (bins / self.nyquist), bins).astype(int)
-        average = partial(_ring_means, ring, used := np.unique(ring[ring < bins]))
+        used = np.unique(ring[ring < bins])
+        average = partial(_ring_means, ring, used)
         wavenumbers = average(radii.reshape(1, -1))
-        if (dask := backend_for(self.power)) is not None:
+        dask = backend_for(self.power)
+        if dask is not None:
             return wavenumbers, dask.over_frames(average, self.power, 2, used.shape, float)
-        return wavenumbers, cast(Any, average(cast(Array, self.power)))
+        return wavenumbers, cast(Result, average(cast(Array, self.power)))
 
 
 def _ring_means(ring: Array, used: Array, power: Array) -> Array:
@@ -93,7 +95,8 @@ def _ring_means(ring: Array, used: Array, power: Array) -> Array:
 def tapering_window(patch: Patch, known: Array, holes: Array, workers: int | None) -> Array:
     """Return a Hann-like window for any outline. Small holes do not start a taper of their own."""
     depth = steps_from(~(known | holes)).ravel()
-    spacing, deepest = np.hypot(*patch.basis).min(), depth.max()
+    spacing = np.hypot(*patch.basis).min()
+    deepest = depth.max()
     # Blurring rounds off the creases that a distance has.
     blurred = patch.blur(spacing * max(_WINDOW_BLUR * deepest, _LEAST_BLUR), workers)(
         depth.astype(float)
@@ -124,10 +127,10 @@ class _FillResponse:
         self._grid = grid = filler.patch.geometry
         self._workers = workers
         self._lag_window = lag_window(grid, _RESPONSE_NODES)
-        count = min(math.ceil(_PROBE_SAMPLES / np.count_nonzero(window)), _MOST_PROBES)
-        whole = np.random.default_rng(0).normal(size=(count, grid.size))
+        self._top = top_of_band(grid)
+        whole = unit_noise(grid.size, int(np.count_nonzero(window)), _PROBE_SAMPLES, _MOST_PROBES)
         filled = whole * filler.known.ravel()
-        filler.fill(filled, list(range(count)), _FILL_PENALTY)
+        filler.fill(filled, list(range(len(whole))), _FILL_PENALTY)
         before, after = (
             transform(grid, "fft", (fields * window).reshape(-1, *grid.shape), workers=workers)
             for fields in (whole, filled)
@@ -149,13 +152,13 @@ class _FillResponse:
         # A geometric mean follows the floor, and is hardly raised by a peak nearby.
         floor = np.exp(self._smoothed(np.log(whitened)))
         levels = np.maximum(floor, whitened / _PEAK_OVER_FLOOR)
-        white_share = np.minimum(np.median(levels[top_of_band(self._grid)]) / levels, 1)
+        white_share = np.minimum(np.median(levels[self._top]) / levels, 1)
         return white_share / self._white + (1 - white_share) / self._passed
 
 
-def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spectrum[Array]:
+def windowed_spectrum(patches: PatchCache, values: Array, workers: int | None) -> Spectrum[Array]:
     """Return the spectrum of values on a finite patch."""
-    patch = set_up.patch()
+    patch = patches.patch()
     batch = values.shape[:-1]
     fields = patch.embedded(values)
     energy = np.zeros(len(fields))
@@ -164,7 +167,7 @@ def windowed_spectrum(set_up: SetUp, values: Array, workers: int | None) -> Spec
         if not present.any():
             fields[frames] = 0
             continue
-        filler = set_up.gaps(patch, _DEEPEST_HOLE, present).filler
+        filler = patches.gaps(patch, _DEEPEST_HOLE, present).filler
         known = filler.known.ravel()
         window = tapering_window(patch, filler.known, filler.holes, workers)
         for frame in frames:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import MAX_HOLE, Settings
+from fastlattice._measured.backend import backend_for
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.finite import Finite
 from fastlattice._measured.fitting.fit import FitOptions, Namer, Stated, fit_lattice
@@ -20,7 +21,7 @@ from fastlattice._measured.frames import Frames, private, warn_of_channels
 from fastlattice._measured.period import Period
 from fastlattice._measured.power import Spectrum
 from fastlattice._measured.resampling.resampler import Resampler, destination
-from fastlattice._support.backend import Lazy, Result, backend_for
+from fastlattice._support.backend import Lazy, Result
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_points, check_choice, frozen
 from fastlattice._support.dimensions import point_dimensions, with_dimensions_last
@@ -49,9 +50,13 @@ class Samples(Generic[Result]):
     unit: str = ""
 
     def __init__(self, domain: Domain, frames: Frames) -> None:
-        self._domain, self._frames, placement = domain, frames, domain.placement
-        self.basis, self.origin = frozen(placement.basis), frozen(placement.origin)
-        self.misfit, self.rms_misfit = placement.misfit, placement.rms_misfit
+        placement = domain.placement
+        self._domain = domain
+        self._frames = frames
+        self.basis = frozen(placement.basis)
+        self.origin = frozen(placement.origin)
+        self.misfit = placement.misfit
+        self.rms_misfit = placement.rms_misfit
         self.grid: Grid | None = domain.grid
 
     @overload
@@ -359,16 +364,26 @@ class Samples(Generic[Result]):
         >>> p([[np.pi * 5, 17.0], [99.0, 0.0]]).round(4)
         array([ 1., nan])
         """
-        settings = Settings(tol, smooth, fill_value, order, max_hole, workers, method).checked()
+        settings = Settings(
+            tol=tol,
+            method=method,
+            smooth=smooth,
+            fill_value=fill_value,
+            order=order,
+            max_hole=max_hole,
+            workers=workers,
+        ).checked()
         if method == "area":
             raise ValueError(
                 "the method 'area' needs pixels; use resampler(raster=(xs, ys), method='area')"
             )
         self._domain.check(settings)
-        if (dask := backend_for(self._frames.data)) is not None:
+        dask = backend_for(self._frames.data)
+        if dask is not None:
             return dask.interpolate_samples(self._domain, self._frames, settings)
         values = self._frames.flat(labels=True) if method == "nearest" else self.values
-        return cast(Any, self._domain.interpolant(cast(Array, values), settings))
+        # Values in memory make `Result` an ndarray, which a type checker cannot infer.
+        return cast(Interpolant[Result], self._domain.interpolant(cast(Array, values), settings))
 
     def resampler(
         self,
@@ -405,7 +420,14 @@ class Samples(Generic[Result]):
         >>> images.shape, float(images[0].sum().round(9))
         ((5, 21, 21), 64.0)
         """
-        settings = Settings(tol, 0.0, fill_value, order, max_hole, workers, method).checked()
+        settings = Settings(
+            tol=tol,
+            method=method,
+            fill_value=fill_value,
+            order=order,
+            max_hole=max_hole,
+            workers=workers,
+        ).checked()
         return Resampler(self._domain, destination(points, raster), settings)
 
     def spectrum(self, *, workers: int | None = None) -> Spectrum[Result]:
@@ -418,9 +440,10 @@ class Samples(Generic[Result]):
         >>> round(fl.Samples.from_rows(noise).spectrum().nyquist, 3)
         3.628
         """
-        if (dask := backend_for(self._frames.data)) is not None:
+        dask = backend_for(self._frames.data)
+        if dask is not None:
             return dask.spectrum(self._domain, self._frames, workers)
-        return cast(Any, self._domain.spectrum(cast(Array, self.values), workers))
+        return cast(Spectrum[Result], self._domain.spectrum(cast(Array, self.values), workers))
 
     def __repr__(self) -> str:
         return (

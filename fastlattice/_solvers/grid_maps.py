@@ -12,8 +12,8 @@ from fastlattice._geometry.folded import any_geometry
 from fastlattice._interpolation.evaluation import Evaluation
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._solvers.calculus import laplacian
-from fastlattice._solvers.symbols import SpectralGrid
-from fastlattice._support.checks import Array, as_points, require_memory
+from fastlattice._solvers.symbols import SpectralGrid, require_field_memory
+from fastlattice._support.checks import Array, as_points
 from fastlattice._support.linear_map import LinearMap, Workload
 from fastlattice._transforms import node_unfolding, norm_scale, shapes, transform
 
@@ -124,7 +124,7 @@ def period_evaluation(
 ) -> Evaluation:
     """Check the points, and return the map to them from the grid's whole period."""
     geometry = any_geometry(grid)
-    require_memory(32 * grid.size, "a field on this grid")
+    require_field_memory(grid)
     places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension)
     if not (len(places) and np.isfinite(places).all()):
         raise ValueError("points must be finite, and at least one; drop the others first")

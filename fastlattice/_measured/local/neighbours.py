@@ -1,16 +1,13 @@
 """The nearest sample, and the plane through three: both stay within the samples' range."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.interpolant import POINTS_PER_THREAD, located
-from fastlattice._extension.patch import Patch
-from fastlattice._extension.set_up import frames_by_holes
+from fastlattice._extension import POINTS_PER_THREAD, Patch, located
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement
-from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import INSIDE, LOST, Frame, Region, Targets
 from fastlattice._kernels.measured.weights import (
@@ -19,9 +16,11 @@ from fastlattice._kernels.measured.weights import (
     Lattice,
     local_weights,
 )
+from fastlattice._measured.local.base import LocalInterpolant
 from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.sparse import SparseMap
 from fastlattice._support.checks import Array
+from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.linear_map import Workload
 from fastlattice._support.threads import run_split
 
@@ -71,14 +70,16 @@ class Neighbourhoods(NamedTuple):
     def of_period(
         cls, nodes: Placement, basis: Array, sample_at: Array, shift: int
     ) -> "Neighbourhoods":
-        """`basis` is the shortest one for the torus's own `nodes`."""
+        """`basis` is the shortest one for the torus's result `nodes`."""
         a, b, c, d = np.rint(inverse(nodes.basis) @ basis).astype(int).ravel().tolist()
         frame, turn = Frame.of(nodes.origin, inverse(basis)), (a, b, c, d, shift)
         lattice = Lattice(frame, _gram(basis), sample_at, turn, np.empty((0, 2)), True, 2)
         return cls(lattice, None, sample_at.size)
 
     def map_to(self, targets: Targets, method: str, workers: int) -> MaskedMap:
-        lattice, count, corners = self.lattice, len(targets.xs), _CORNERS[method]
+        lattice = self.lattice
+        count = len(targets.xs)
+        corners = _CORNERS[method]
         where = (
             finite_places(targets)
             if self.region is None
@@ -100,8 +101,11 @@ class Neighbourhoods(NamedTuple):
         return MaskedMap(SparseMap(starts, index.ravel(), weight.ravel(), self.size), where)
 
 
-class LocalInterpolant(Interpolant[Array]):
-    """The nearest sample, or the plane through the three around a point."""
+class LocalPlanar(LocalInterpolant):
+    """A local method on values of shape (..., N), whose NaN are holes.
+
+    `around` gives the neighbourhoods of the samples that are present in a frame.
+    """
 
     _chunk = 2**19
 
@@ -112,15 +116,10 @@ class LocalInterpolant(Interpolant[Array]):
         box: Array,
         origin: Array,
         settings: Settings,
+        noise: Array | None,
     ) -> None:
-        self._first_node = origin
-        self.batch_shape, self.dtype, self._workers = (
-            values.shape[:-1],
-            values.dtype,
-            settings.workers,
-        )
-        self.tol, self._bounding_box = float(np.finfo(self.dtype).eps), box
-        self._method, self._fill = settings.method, settings.fill(self.dtype)
+        super().__init__(values, origin, settings, noise=noise, bounding_box=box)
+        self._fill = settings.fill(self.dtype)
         stack = values.reshape(-1, values.shape[-1])
         self._groups = [
             (around(present), frames, stack[frames]) for present, frames in frames_by_holes(stack)
@@ -129,17 +128,12 @@ class LocalInterpolant(Interpolant[Array]):
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         targets = Targets.of(points)
         for around, frames, values in self._groups:
-            own = (
+            result = (
                 out
                 if len(frames) == len(out)
                 else np.empty((len(frames), out.shape[1]), self.dtype)
             )
             masked = around.map_to(targets, self._method, workers)
-            masked.apply(values, self._fill, own, Workload(workers, len(frames)))
-            if own is not out:
-                out[frames] = own
-
-    def _derivative(self, orders: tuple[int, ...]) -> NoReturn:
-        raise ValueError(
-            f"the method {self._method!r} has steps or creases; derivatives need 'spectral'"
-        )
+            masked.apply(values, self._fill, result, Workload(workers, len(frames)))
+            if result is not out:
+                out[frames] = result

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastlattice._extension.interpolant import POINTS_PER_THREAD
+from fastlattice._extension import POINTS_PER_THREAD
 from fastlattice._kernels.measured.products import Rows, apply_rows
 from fastlattice._support.checks import Array, frozen
 from fastlattice._support.linear_map import Workload, WritingMap

@@ -4,10 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastlattice._extension.chebyshev import Polynomials, add_to, unlimited
-from fastlattice._extension.fill import penalty_of_order
-from fastlattice._extension.interpolant import located
-from fastlattice._extension.set_up import Gaps
+from fastlattice._extension import Gaps, Polynomials, add_to, located, penalty_of_order, unlimited
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.evaluation import SelectiveEvaluation
 from fastlattice._interpolation.tolerance import checked_tolerance

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastlattice._extension.set_up import Gaps
+from fastlattice._extension import Gaps
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.resampling.spectral import PatchMap
 from fastlattice._support.checks import Array
