@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fastlattice._files.columns import read_table
+from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.names import axis_pairs
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.records import TableRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._files.table import ArrayTable, Table
 from fastlattice._support.checks import Array, require_memory, warn
 from fastlattice._support.extras import optional
-
-NAME = "FITS"
 
 
 def recognises(source: Source) -> bool:
@@ -21,7 +21,9 @@ def recognises(source: Source) -> bool:
 
 
 def open_table(source: Source, options: Options) -> Table:
-    fits, path = optional("astropy.io.fits", "files"), source.path
+    """Open the first table that names positions, or else the first of all."""
+    fits = optional("astropy.io.fits", "files")
+    path = source.path
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("error", ".*truncated")
@@ -65,8 +67,9 @@ def _rows_from_vectors(cells: list[Any], names: list[str]) -> list[Array]:
 
 
 def _masked(hdu: Any, i: int) -> Array:
-    """A null marker is compared with what is stored, before any scaling."""
-    column, null = hdu.columns[i], hdu.columns[i].null
+    """Return a column with its nulls masked. They are sought before any scaling."""
+    column = hdu.columns[i]
+    null = column.null
     stored = np.array(hdu.data.view(np.ndarray)[hdu.data.dtype.names[i]])
     cells = np.array(hdu.data.field(i))
     if cells.dtype == bool and stored.shape == cells.shape:
@@ -85,5 +88,15 @@ def _masked(hdu: Any, i: int) -> Array:
     return np.ma.array(cells, mask=holes)
 
 
-def read(source: Source, options: Options) -> Reading:
+def read(source: Source, options: Options) -> TableRecord:
     return read_table(open_table(source, options), source, options)
+
+
+FORMAT = Format(
+    name="FITS",
+    suffixes=(".fits",),
+    recognises=recognises,
+    read=read,
+    open_table=open_table,
+    suffix_claim=SuffixClaim.UNLESS_TEXT,
+)

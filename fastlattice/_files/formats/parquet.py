@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fastlattice._files.columns import read_table
-from fastlattice._files.source import Options, Reading, Source
+from fastlattice._files.format import Format, SuffixClaim
+from fastlattice._files.records import TableRecord
+from fastlattice._files.source import Options, Source
 from fastlattice._files.table import ArrayTable, Table
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.extras import optional
-
-NAME = "Parquet"
 
 # What pandas calls an index without a name when it stores it as a column.
 _UNNAMED_INDEX = "__index_level_0__"
@@ -41,14 +41,16 @@ def _ranges(levels: list[Any], names: list[str], rows: int) -> dict[str, range]:
 
 
 def open_table(source: Source, options: Options) -> Table:
-    arrow, parquet = optional("pyarrow", "files"), optional("pyarrow.parquet", "files")
+    arrow = optional("pyarrow", "files")
+    parquet = optional("pyarrow.parquet", "files")
 
     def damaged(error: Exception) -> ValueError:
         return ValueError(f"{source.path} is a truncated or damaged Parquet file ({error})")
 
     try:
         with parquet.ParquetFile(source.path) as file:
-            names, rows = file.schema_arrow.names, file.metadata.num_rows
+            names = file.schema_arrow.names
+            rows = file.metadata.num_rows
             metadata = file.schema_arrow.metadata or {}
         levels = _pandas_index(metadata)
         ranges = _ranges(levels, names, rows)
@@ -82,5 +84,15 @@ def open_table(source: Source, options: Options) -> Table:
     return table
 
 
-def read(source: Source, options: Options) -> Reading:
+def read(source: Source, options: Options) -> TableRecord:
     return read_table(open_table(source, options), source, options)
+
+
+FORMAT = Format(
+    name="Parquet",
+    suffixes=(".parquet",),
+    recognises=recognises,
+    read=read,
+    open_table=open_table,
+    suffix_claim=SuffixClaim.UNLESS_TEXT,
+)
