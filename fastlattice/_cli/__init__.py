@@ -1,4 +1,13 @@
-"""The `fastlattice` command."""
+"""The `fastlattice` command, which parses its arguments, calls the library and prints.
+
+Words come in, and text and an exit status go out. The work is done in `_jobs`.
+
+- This file runs one command, and turns its warnings and errors into single lines.
+- `arguments.py` declares every command and its flags.
+- Each command has a module of its name, which is imported only when it is run. Its `run` turns
+  the flags into a record of options, calls a job, and prints the record that comes back.
+- `inputs.py` makes the record for the flags that describe an input file.
+"""
 
 import argparse
 import atexit
@@ -18,6 +27,7 @@ from fastlattice import __version__
 from fastlattice._cli.arguments import COMMANDS, with_volume_cell
 from fastlattice._support.blas import serial_blas
 
+# The garbage collector waits for this many new objects, where Python's default is a few hundred.
 _OBJECTS_PER_COLLECTION = 200_000
 
 
@@ -52,8 +62,7 @@ def _interruption(output: Path | None, former_number: int | None) -> str:
     return f"interrupted, but {output} was already written whole"
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command, and return the exit status."""
+def _parser() -> _Parser:
     parser = _Parser(prog="fastlattice", description="Fourier analysis on lattices.")
     parser.add_argument("--version", action="version", version=f"fastlattice {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -61,15 +70,25 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=summary)
         add_arguments(command)
         command.set_defaults(command=name)
+    return parser
+
+
+def _prepare_process() -> None:
+    """Make the changes that are only right when the command has the process to itself."""
+    # Importing and compiling make many objects and little garbage, and so does leaving.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for ° and Å on an ASCII terminal
-    arguments = parser.parse_args(with_volume_cell(sys.argv[1:] if argv is None else argv))
+    arguments = _parser().parse_args(with_volume_cell(sys.argv[1:] if argv is None else argv))
     if argv is None:
-        # Importing and compiling make many objects and little garbage, and so does leaving.
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)
-    if argv is None and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+        _prepare_process()
     output = getattr(arguments, "output", None)
     former_number = _file_number(output)
     try:

@@ -1,20 +1,18 @@
 """The commands and their options. Nothing here loads Numba or SciPy, so `--help` is quick."""
 
 import argparse
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from fastlattice._cubature import FORMS
 from fastlattice._geometry.cases import CASES
+from fastlattice._jobs.choices import DEFAULT_SIZE, KERNEL_GROUPS
 from fastlattice._measured.fitting.rows import LAYOUTS
-
-KERNEL_GROUPS = "transforms", "interpolation", "measured", "special", "solvers", "volumes"
 
 
 class DefaultSize(int):
-    """Tells the default from a given size, since a volume has another: its own spacing."""
+    """A size that was not given. A volume then keeps its own spacing, so the two must differ."""
 
 
 def _length_or_auto(text: str) -> float | str:
@@ -88,16 +86,17 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
 def _add_resample(parser: argparse.ArgumentParser) -> None:
     _add_input(parser)
     group = parser.add_argument_group("output")
-    add, where = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
+    add_alternative = group.add_mutually_exclusive_group().add_argument
     add("-o", "--output", type=Path, required=True, help="a .npy, .csv, .png, .zarr or .cube file")
-    where(
+    add_alternative(
         "--size",
         type=int,
-        default=DefaultSize(512),
-        help="pixels along the longer side (default 512)",
+        default=DefaultSize(DEFAULT_SIZE),
+        help=f"pixels along the longer side (default {DEFAULT_SIZE})",
     )
-    where("--step", type=float, help="the pixel size, in the input's units")
-    where("--points", type=Path, help="evaluate at the x, y of this table or .npy file")
+    add_alternative("--step", type=float, help="the pixel size, in the input's units")
+    add_alternative("--points", type=Path, help="evaluate at the x, y of this table or .npy file")
     add("--extent", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="the window")
     add("--frame", type=int, help="only this frame of a stack, counted from 0")
     methods = "spectral", "linear", "nearest", "area"
@@ -119,12 +118,12 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
     add("--order", type=int, help="1 to 6: how smoothly holes are filled (default: by the data)")
     add("--max-hole", type=int, default=10, metavar="STEPS", help="the deepest hole (default 10)")
     add("--xarray", action="store_true", help="write a .zarr that xarray.open_zarr opens")
-    add("--fill-value", type=float, default=math.nan, help="the result outside the data")
+    add("--fill-value", type=float, default=float("nan"), help="the result outside the data")
     add("--tol", type=float, help="relative error allowed (default 1e-12, or 1e-6 for float32)")
     add("--workers", type=int, help="threads (default: all usable cores)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which must see the input")
-    either = parser.add_argument_group("whole volumes (or give --points with x, y and z)")
-    add = either.add_mutually_exclusive_group().add_argument
+    volumes = parser.add_argument_group("whole volumes (or give --points with x, y and z)")
+    add = volumes.add_mutually_exclusive_group().add_argument
     add(
         "--plane",
         type=int,
@@ -140,7 +139,7 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
         metavar=("N1", "N2", "N3"),
         help="the same cell or box, with so many nodes",
     )
-    either.add_argument(
+    volumes.add_argument(
         "--offset", type=float, help="the plane's distance from the origin, in ångström"
     )
 
@@ -157,7 +156,8 @@ def _add_spectrum(parser: argparse.ArgumentParser) -> None:
 
 def _add_rule(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s (CASE N FORM | {square,deltoid} --degree D [--kind K]) -o OUTPUT"
-    add, cases = parser.add_argument, [*CASES, "square", "deltoid"]
+    add = parser.add_argument
+    cases = [*CASES, "square", "deltoid"]
     add("case", choices=cases, metavar="CASE", help=", ".join(CASES))
     add("n", type=int, nargs="?", metavar="N", help="the grid's n")
     add("form", choices=FORMS, nargs="?", metavar="FORM", help=", ".join(FORMS))

@@ -1,87 +1,83 @@
-"""Print how a file is read, and the lattice that its samples lie on."""
+"""`fastlattice info`: print how a file is read, and the lattice that its samples lie on."""
 
 import argparse
-import math
+from collections.abc import Iterator
+from typing import TypeAlias
 
-import numpy as np
-
-import fastlattice as fl
-from fastlattice._cli import inputs
+from fastlattice._cli.inputs import input_file
 from fastlattice._files.names import split_unit
-from fastlattice._measured.samples import some_frames
+from fastlattice._jobs.summary import Summary, ValueRange, VolumeSummary, summarise
 from fastlattice._reading.reading import Reading
 
+_Report: TypeAlias = Iterator[tuple[str, str]]  # the label and the text of each line
 
-def _lattice_kind(samples: fl.Samples) -> str:
-    a, b = np.hypot(*samples.basis)
-    equal, right = abs(a / b - 1) < 5e-4, abs(samples.angle - 90) < 0.03
-    if equal and abs(samples.angle - 60) < 0.03:
-        return "hexagonal"
-    return ("square" if equal else "rectangular") if right else "oblique"
+# No more names of columns than this are listed.
+_LISTED_COLUMNS = 20
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return f"{name}, in {unit}" if unit and not split_unit(name)[1] else name
+    _, unit_in_name = split_unit(name)
+    return f"{name}, in {unit}" if unit and not unit_in_name else name
 
 
-def _what_was_read(reading: Reading) -> dict[str, str]:
-    samples = reading.samples
-    skipped = "; ".join(f"{count:,} {why}" for why, count in reading.skipped.items())
-    unchosen = ", ".join(reading.unchosen[:20]) + ", …" * (len(reading.unchosen) > 20)
-    value = _with_unit(samples.name, reading.value_unit)
-    return {
-        "format": reading.format,
-        **(_whole_volume(reading.volume, reading.plane) if reading.volume else {}),
-        "x": _with_unit(reading.x, samples.unit),
-        "y": _with_unit(reading.y, samples.unit),
-        "value": f"none yet; --value takes {unchosen}" if unchosen else value,
-        "skipped": f"{sum(reading.skipped.values()):,} rows" + (skipped and f": {skipped}"),
-    }
+def _range(name: str, values: ValueRange) -> str:
+    return f"{name}: from {values.least:.6g} to {values.greatest:.6g}, mean {values.mean:.9g}"
 
 
-def _span(name: str, values: np.ndarray) -> str:
-    return f"{name}: from {values.min():.6g} to {values.max():.6g}, mean {values.mean():.9g}"
+def _vector(components: list[float]) -> str:
+    return "(" + ", ".join(f"{component:.6g}" for component in components) + ")"
 
 
-def _whole_volume(volume: fl.Volume, plane: str) -> dict[str, str]:
-    a, b, c, origin = (
-        "({:.6g}, {:.6g}, {:.6g})".format(*vector + 0)
-        for vector in (*volume.grid.A.T, volume.origin)
-    )
+def _volume_lines(whole: VolumeSummary, plane: str) -> _Report:
+    volume = whole.volume
+    shape = " × ".join(map(str, volume.grid.shape))
     kind = "periodic" if volume.periodic else "finite"
-    return {
-        "volume": f"{' × '.join(map(str, volume.grid.shape))} nodes, {kind}, from {origin} "
-        f"{volume.unit}",
-        "cell": f"{a}, {b}, {c} {volume.unit}",
-        "whole": _span(volume.name, volume.values[~np.isnan(volume.values)]),
-        "plane": f"{plane}, which the lines below describe",
-    }
+    yield "volume", f"{shape} nodes, {kind}, from {_vector(whole.origin)} {volume.unit}"
+    yield "cell", f"{', '.join(map(_vector, whole.cell))} {volume.unit}"
+    yield "whole", _range(volume.name, whole.values)
+    yield "plane", f"{plane}, which the lines below describe"
+
+
+def _column_lines(reading: Reading) -> _Report:
+    yield "x", _with_unit(reading.x, reading.samples.unit)
+    yield "y", _with_unit(reading.y, reading.samples.unit)
+    if reading.unchosen:
+        names = list(reading.unchosen[:_LISTED_COLUMNS])
+        if len(reading.unchosen) > _LISTED_COLUMNS:
+            names.append("…")
+        yield "value", f"none yet; --value takes {', '.join(names)}"
+    else:
+        yield "value", _with_unit(reading.samples.name, reading.value_unit)
+    total = f"{sum(reading.skipped.values()):,} rows"
+    reasons = "; ".join(f"{count:,} {reason}" for reason, count in reading.skipped.items())
+    yield "skipped", f"{total}: {reasons}" if reasons else total
+
+
+def _sample_lines(summary: Summary) -> _Report:
+    samples = summary.reading.samples
+    yield "lattice", f"{summary.lattice}, periodic" if samples.grid else summary.lattice
+    yield "spacing", f"{samples.spacing:.6g} {samples.unit}".rstrip()
+    yield "angle", f"{samples.angle:.3f}°"
+    for label, (x, y, length, heading) in zip("ab", summary.generators, strict=True):
+        yield label, f"{_vector([x, y])}, length {length:.6g}, at {heading:.3f}°"
+    yield "points", f"{summary.points:,}, of which {summary.holes:,} are holes"
+    (x0, x1), (y0, y1) = summary.bounds
+    yield "extent", f"x from {x0:.10g} to {x1:.10g}, y from {y0:.10g} to {y1:.10g}"
+    yield "misfit", f"at most {samples.misfit:.2g} spacings, RMS {samples.rms_misfit:.2g}"
+    if samples.batch_shape:
+        yield "frames", f"{summary.frames:,}; holes and values are those of the first"
+    if summary.values is not None:
+        yield "values", _range(samples.name, summary.values)
+
+
+def _report(summary: Summary) -> _Report:
+    yield "format", summary.reading.format
+    if summary.whole is not None:
+        yield from _volume_lines(summary.whole, summary.reading.plane)
+    yield from _column_lines(summary.reading)
+    yield from _sample_lines(summary)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    reading = inputs.load(arguments, positions_suffice=True)
-    samples = reading.samples
-    unit, frames = f" {samples.unit}".rstrip(), math.prod(samples.batch_shape)
-    values = some_frames(samples, inputs.frame_index(samples, 0)).values
-    known = values[~np.isnan(values)]
-    known = np.abs(known) if np.iscomplexobj(known) else known
-    report = {
-        **_what_was_read(reading),
-        "lattice": _lattice_kind(samples) + (", periodic" if samples.grid else ""),
-        "spacing": f"{samples.spacing:.6g}{unit}",
-        "angle": f"{samples.angle:.3f}°",
-    }
-    for name, (x, y) in zip("ab", samples.basis.T, strict=True):
-        x, y = (0 if abs(part) < 1e-12 * samples.spacing else part for part in (x, y))
-        heading = round(math.degrees(math.atan2(y, x)), 3) + 0
-        report[name] = f"({x:.6g}, {y:.6g}), length {math.hypot(x, y):.6g}, at {heading:.3f}°"
-    x0, x1, y0, y1 = inputs.extent(samples)
-    report["points"] = f"{len(values):,}, of which {len(values) - len(known):,} are holes"
-    report["extent"] = f"x from {x0:.10g} to {x1:.10g}, y from {y0:.10g} to {y1:.10g}"
-    report["misfit"] = f"at most {samples.misfit:.2g} spacings, RMS {samples.rms_misfit:.2g}"
-    if samples.batch_shape:
-        report["frames"] = f"{frames:,}; holes and values are those of the first"
-    if len(known) and not reading.unchosen:
-        report["values"] = _span(samples.name, known)
-    for name, text in report.items():
-        print(f"{name:<9}{text}")
+    for label, text in _report(summarise(input_file(arguments))):
+        print(f"{label:<9}{text}")

@@ -1,41 +1,25 @@
-"""The input options that `info`, `resample` and `spectrum` share."""
+"""The input options that `info`, `resample` and `spectrum` share, as one record."""
 
 import argparse
-import math
-from typing import Any
 
-import numpy as np
-
-import fastlattice as fl
 from fastlattice._files.source import Options
-from fastlattice._reading.read import read_file
-from fastlattice._reading.reading import Reading
-from fastlattice._support.checks import as_integer
+from fastlattice._jobs.inputs import InputFile
 
 
-def cell_of(arguments: argparse.Namespace) -> Any:
-    given = arguments.volume_cell or arguments.cell
-    return given and np.reshape(given, (math.isqrt(len(given)), -1))
+def _vectors(numbers: list[float] | None, length: int) -> list[list[float]] | None:
+    """Group a flag's numbers into vectors of this length."""
+    if numbers is None:
+        return None
+    return [numbers[start : start + length] for start in range(0, len(numbers), length)]
 
 
-def load(arguments: argparse.Namespace, positions_suffice: bool = False) -> Reading:
-    options = {name: getattr(arguments, name) for name in Options._fields}
-    options["cell"] = cell_of(arguments)
-    options["basis"] = arguments.basis and np.reshape(arguments.basis, (2, 2)).T
-    only_copied = getattr(arguments, "method", None) == "nearest" and not arguments.smooth
-    return read_file(arguments.file, options, positions_suffice, only_copied)
-
-
-def extent(samples: fl.Samples) -> list[float]:
-    """Return the samples' xmin, xmax, ymin and ymax, without the fit's rounding noise."""
-    digits = 7 - math.floor(math.log10(samples.spacing))
-    ends = (end for axis in samples.points.T for end in (axis.min(), axis.max()))
-    return [round(float(end), digits) + 0 for end in ends]
-
-
-def frame_index(samples: fl.Samples, frame: int) -> tuple[Any, ...]:
-    """Return the batch index of a frame, counted through all batch axes."""
-    batch = samples.batch_shape
-    if as_integer(frame, "--frame", 0) >= math.prod(batch):
-        raise ValueError(f"--frame must be below {math.prod(batch)}, not {frame}")
-    return tuple(map(int, np.unravel_index(frame, batch))) if batch else ()
+def input_file(arguments: argparse.Namespace) -> InputFile:
+    # Each option of `fastlattice.read` has a flag of the same name.
+    keywords = {name: getattr(arguments, name) for name in Options._fields}
+    keywords["join"] = None
+    keywords["cell"] = _vectors(arguments.cell, 2)
+    if arguments.basis is not None:
+        ax, ay, bx, by = arguments.basis
+        keywords["basis"] = [[ax, bx], [ay, by]]  # the generators are its columns
+    volume_cell = _vectors(arguments.volume_cell, 3)
+    return InputFile(arguments.file, Options(**keywords), arguments.join, volume_cell)

@@ -6,6 +6,7 @@ records. So any layer above this one can write a file.
 
 =====================================  ============================================================
 `records`                              The kinds of record
+`results`                              Resampled values, as a record whose blocks are yet to come
 `source`                               The file to be read, and the options
 `format`                               `Format`, which holds one format's functions
 `formats`                              A module for each format, and `FORMATS`, the list of them
@@ -15,11 +16,14 @@ records. So any layer above this one can write a file.
 `grid_text`, `volumetric`, `periods`   A volume's numbers, its grids and atoms, and its period
 `stated`, `ebsd`                       What files state about themselves, which precedes any guess
 `text`, `names`, `numbers`             Compression and encodings, names and units, printed numbers
+`figures`                              Matplotlib figures that need no screen
 `output`                               Files that appear whole or not at all
 =====================================  ============================================================
 
 To add a format, write a module in `formats` that ends with ``FORMAT = Format(...)``, and add that
 to `FORMATS`. To give it a writer, pass ``write=``, a function of a path and of the kind of record
 that its reader returns. `formats.write_file` finds the writer by the first of the format's
-suffixes, and hands it a draft that takes the output's name only once it is complete.
+suffixes, and hands it a draft that takes the output's name only once it is complete. That
+makes a format of volumes an output of ``fastlattice resample``. Any other format becomes one with
+``write_result=``, which takes a `StreamedResult`.
 """

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from fastlattice._files.records import Record, StoredArray, VolumeRecord
+from fastlattice._files.results import StreamedResult, WriteOptions
 from fastlattice._files.source import Options, Source
 from fastlattice._files.table import Table
 
@@ -44,6 +45,9 @@ class Format(Generic[Content]):
         Open a file that need not hold samples: a table to join, or points to evaluate at.
     write
         Writes a record to a path. `formats.write_file` makes it appear whole or not at all.
+    write_result
+        The same for a resampled result, which arrives in blocks. A format of volumes needs only
+        `write`, which is given the whole result as a `VolumeRecord`.
     needs_cell
         Whether a file is a volume only when the caller gives it a cell.
     suffix_claim
@@ -58,6 +62,7 @@ class Format(Generic[Content]):
     open_table: Callable[[Source, Options], Table] | None = None
     open_array: Callable[[Source], StoredArray] | None = None
     write: Callable[[Path, Content], None] | None = None
+    write_result: Callable[[Path, StreamedResult, WriteOptions], None] | None = None
     needs_cell: bool = False
     suffix_claim: SuffixClaim = SuffixClaim.ALL
 

@@ -1,6 +1,5 @@
 """Output files that appear whole or not at all."""
 
-import csv
 import errno
 import os
 import shutil
@@ -8,10 +7,6 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-import numpy as np
-
-from fastlattice._support.checks import Array
 
 # The disk is full, the user's quota is spent, or the file has reached a limit on its size.
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -21,23 +16,32 @@ def is_store(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
+def _holds(path: Path, other: Path) -> bool:
+    """Tell whether `path` is the same file as `other`, or is a folder that contains it."""
+    if not path.exists():
+        return False
+    candidates = [other, *other.resolve().parents]
+    return any(candidate.exists() and path.samefile(candidate) for candidate in candidates)
+
+
 def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()) -> str:
     """Refuse an unusable output path before any work is done, and return its suffix."""
     suffix = path.suffix.lower()
     if suffix not in suffixes:
         raise ValueError(f"cannot write {path}; end its name with {' or '.join(suffixes)}")
-    if not (folder := Path(os.path.realpath(path)).parent).is_dir():
+    folder = Path(os.path.realpath(path)).parent
+    if not folder.is_dir():
         raise ValueError(f"cannot write {path}: the folder {folder} does not exist")
     if path.is_dir() and not (suffix == ".zarr" and is_store(path)):
         raise ValueError(f"{path} is a folder; remove it, or choose another name")
     for given in inputs:
-        held = [] if given is None or not path.exists() else [given, *given.resolve().parents]
-        if any(each.exists() and path.samefile(each) for each in held):
+        if given is not None and _holds(path, given):
             raise ValueError(f"{path} is also an input; choose another name for the output")
     return suffix
 
 
 def _publish(draft: Path, path: Path) -> None:
+    """Move a finished draft into place, with the group and the permissions of what was there."""
     if path.exists():
         if hasattr(os, "chown"):
             with suppress(PermissionError):  # only a member may give a file to its group
@@ -84,45 +88,11 @@ def whole_or_nothing(path: Path) -> Iterator[Path]:
         _discard(folder)
 
 
-def as_text(cell: str) -> str:
-    """Keep a spreadsheet from running a cell as a formula."""
-    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
-def _heading(name: str) -> str:
-    """Quote a name in which any reader, in any locale, could see the end of a cell or a row."""
-    text = as_text(name)
-    plain = text.isprintable() and not set(text) & set(',;"')
-    return text if plain else '"' + text.replace('"', '""') + '"'
-
-
-def write_csv(path: Path, names: Sequence[str], blocks: Iterable[Array]) -> None:
-    """Write blocks of rows, with the digits that restore every number exactly."""
-    with whole_or_nothing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        file.write(",".join(map(_heading, names)) + "\n")
-        for block in blocks:
-            for start in range(0, len(block), 2**14):
-                writer.writerows(block[start : start + 2**14].tolist())
-
-
 def check_space(path: Path, size: int) -> None:
+    """Refuse an output of this many bytes if its disk has no room for it."""
     free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
     if size > free:
         raise ValueError(
             f"{path} needs {size / 2**30:,.1f} GiB and its disk has {free / 2**30:,.1f} GiB free; "
             "ask for fewer values"
         )
-
-
-def stream_npy(path: Path, shape: tuple[int, ...], blocks: Iterable[Array]) -> None:
-    """Write an array from its consecutive pieces in C order.
-
-    `np.save` writes through a buffer of its own, and misses the error when that meets a full disk.
-    """
-    with whole_or_nothing(path) as draft, draft.open("wb") as file:
-        for block in blocks:
-            if not file.tell():
-                header = {"descr": block.dtype.str, "fortran_order": False, "shape": shape}
-                np.lib.format.write_array_header_1_0(file, header)
-            file.write(np.ascontiguousarray(block).data)

@@ -28,19 +28,6 @@ def volume_of(record: VolumeRecord) -> Volume:
     return volume
 
 
-def record_of(volume: Volume) -> VolumeRecord:
-    """Return a volume as the record that a format writes."""
-    return VolumeRecord(
-        cell=volume.grid.A.T,
-        values=volume.values,
-        name=volume.name,
-        origin=volume.origin,
-        periodic=volume.periodic,
-        unit=volume.unit,
-        atoms=volume.atoms,
-    )
-
-
 def read_whole_volume(source: Source, options: Options) -> Volume:
     """Read the chosen grid of a file, or several grids along a leading axis."""
     path = source.path

@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from reference import error, noise, run_python
 
 import fastlattice as fl
-from fastlattice._cli import job
+from fastlattice._jobs.resampling import job
 
 CELL = ("--cell", 2, 0, -1, 1.7)
 GRID = fl.Grid.from_cell([[2, 0], [-1, 1.7]], (8, 10))

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from reference import H1, disc, error, in_disc, noise
 
 import fastlattice as fl
-from fastlattice._cli import job
+from fastlattice._jobs.resampling import job
 from fastlattice._support import threads
 
 GRID = fl.hexagon_hexagon(12)

@@ -21,7 +21,9 @@ LAYERS = [
     "_solvers _measured",
     "_dask _gradients",
     "_api cubature operators solve special torch jax",
-    "_reading plot _cli __init__ __main__",
+    "_reading plot __init__",
+    "_jobs",
+    "_cli __main__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 HOMES = {"numba": "_kernels", "llvmlite": "_kernels", "pyfftw": "_kernels", "dask": "_dask"}

@@ -21,6 +21,7 @@ from fastlattice._files.formats import (
     npy,
     npz,
     parquet,
+    png,
     space_ranger,
     vasp,
     xsf,
@@ -28,6 +29,7 @@ from fastlattice._files.formats import (
 )
 from fastlattice._files.output import whole_or_nothing
 from fastlattice._files.records import Record
+from fastlattice._files.results import StreamedResult, WriteOptions
 from fastlattice._files.source import Options, Source
 from fastlattice._files.table import Table
 
@@ -48,7 +50,10 @@ FORMATS: list[Format[Any]] = [
     ctf.FORMAT,
     ang.FORMAT,
     delimited.FORMAT,
+    png.FORMAT,
 ]
+# A message names these outputs first, as the most used, and then any others.
+_BEST_KNOWN_OUTPUTS = ".npy", ".csv", ".png", ".cube", ".zarr"
 
 
 def format_of(source: Source) -> Format[Any]:
@@ -83,3 +88,24 @@ def write_file(path: Path, record: Record) -> None:
         raise ValueError(f"cannot write {path}; end its name with {' or '.join(formats)}")
     with whole_or_nothing(path) as draft:
         found.write(draft, record)
+
+
+def result_formats() -> dict[str, Format[Any]]:
+    """Return the formats that can hold a resampled result, by the suffix that asks for each."""
+    formats = {
+        known.suffixes[0]: known
+        for known in FORMATS
+        if known.write_result is not None or (known.write is not None and known.holds_volumes)
+    }
+    return {suffix: formats[suffix] for suffix in [*_BEST_KNOWN_OUTPUTS, *formats]}
+
+
+def write_result(path: Path, result: StreamedResult, options: WriteOptions) -> None:
+    """Write a result, whole or not at all, to a path whose suffix is among `result_formats`."""
+    suffix = path.suffix.lower()
+    found = result_formats()[suffix]
+    if found.write_result is None:
+        write_file(path, result.as_volume(noun=suffix.removeprefix(".")))
+    else:
+        with whole_or_nothing(path) as draft:
+            found.write_result(draft, result, options)

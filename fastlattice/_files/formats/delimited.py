@@ -1,11 +1,23 @@
 """Tables of text: CSV, TSV or white space, as programs and spreadsheets write them."""
 
+import csv
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
 from fastlattice._files.columns import read_table
 from fastlattice._files.format import Format
 from fastlattice._files.records import TableRecord
+from fastlattice._files.results import StreamedResult, WriteOptions
 from fastlattice._files.source import Options, Source
 from fastlattice._files.table import Table
 from fastlattice._files.text_table import TextTable
+from fastlattice._support.checks import Array
+
+# No more rows than this are held as Python's numbers at a time.
+_ROWS_PER_WRITE = 2**14
 
 
 def recognises(source: Source) -> bool:
@@ -21,10 +33,56 @@ def read(source: Source, options: Options) -> TableRecord:
     return read_table(open_table(source, options), source, options)
 
 
+def _heading(name: str) -> str:
+    """Return a column's name as a cell that every spreadsheet, in any locale, reads as text."""
+    if name.lstrip().startswith(("=", "+", "-", "@")):  # it would be run as a formula
+        name = "'" + name
+    if name.isprintable() and not set(name) & set(',;"'):
+        return name
+    return '"' + name.replace('"', '""') + '"'
+
+
+def write_rows(path: Path, names: Sequence[str], blocks: Iterable[Array]) -> None:
+    """Write blocks of rows as CSV, with the digits that restore every number exactly."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        file.write(",".join(map(_heading, names)) + "\n")
+        for block in blocks:
+            for start in range(0, len(block), _ROWS_PER_WRITE):
+                writer.writerows(block[start : start + _ROWS_PER_WRITE].tolist())
+
+
+def _rows_of(result: StreamedResult) -> Iterator[Array]:
+    """Yield a row for each value, in blocks: its frame in a stack, its position, and itself."""
+    written = 0
+    for block in result.blocks:
+        points = result.coordinates.points(block.rows)
+        for values in block.values.reshape(-1, len(points)):
+            parts = [values.real, values.imag] if np.iscomplexobj(values) else [values]
+            columns = [points, *parts]
+            if result.batch_shape:
+                # As an object, the frame's number stays an integer beside the floats.
+                frame = written // result.coordinates.size
+                columns.insert(0, np.full(len(points), frame, object))
+            yield np.column_stack(columns)
+            written += len(points)
+
+
+def write_result(path: Path, result: StreamedResult, options: WriteOptions) -> None:
+    first = next(result.blocks)  # which shows whether the values are complex
+    names = ["frame"] if result.batch_shape else []
+    names += result.coordinates.names
+    name = result.quantity.name
+    names += [f"{name} (real)", f"{name} (imag)"] if np.iscomplexobj(first.values) else [name]
+    every_block = itertools.chain([first], result.blocks)
+    write_rows(path, names, _rows_of(result._replace(blocks=every_block)))
+
+
 FORMAT = Format(
     name="table",
     suffixes=(".csv", ".tsv"),
     recognises=recognises,
     read=read,
     open_table=open_table,
+    write_result=write_result,
 )

@@ -3,6 +3,7 @@
 import tokenize
 import zipfile
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from fastlattice._files.arrays import from_array
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.records import ArrayRecord, VolumeRecord
+from fastlattice._files.results import StreamedResult, WriteOptions
 from fastlattice._files.source import Options, Source
 from fastlattice._files.text import is_compressed
 from fastlattice._support.checks import Array
@@ -55,6 +57,23 @@ def read(source: Source, options: Options) -> ArrayRecord | VolumeRecord:
     return from_array(source.path, open_array(source), options)
 
 
+def write_array(path: Path, shape: tuple[int, ...], pieces: Iterable[Array]) -> None:
+    """Write an array from its consecutive pieces in C order.
+
+    `np.save` writes through a buffer of its own, and misses the error when that meets a full disk.
+    """
+    with path.open("wb") as file:
+        for piece in pieces:
+            if not file.tell():
+                header = {"descr": piece.dtype.str, "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(file, header)
+            file.write(np.ascontiguousarray(piece).data)
+
+
+def write_result(path: Path, result: StreamedResult, options: WriteOptions) -> None:
+    write_array(path, result.shape, (block.values for block in result.blocks))
+
+
 FORMAT = Format(
     name="NumPy .npy",
     suffixes=(".npy",),
@@ -62,6 +81,7 @@ FORMAT = Format(
     read=read,
     read_volume=read_volume,
     open_array=open_array,
+    write_result=write_result,
     needs_cell=True,
     suffix_claim=SuffixClaim.UNLESS_TEXT,
 )

@@ -2,6 +2,8 @@
 
 import math
 import zipfile
+from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -57,6 +59,11 @@ def read(source: Source, options: Options) -> ArrayRecord:
             raise unreadable(path, error) from None
 
     return from_named_arrays(path, NamedArrays(shapes, opened), options)
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
+    with path.open("wb") as file:
+        np.savez(file, allow_pickle=False, **arrays)
 
 
 FORMAT = Format(

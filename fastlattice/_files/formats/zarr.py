@@ -4,8 +4,11 @@ import base64
 import math
 import re
 import struct
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,6 +23,7 @@ from fastlattice._files.arrays import (
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.output import is_store
 from fastlattice._files.records import ArrayRecord, StoredArray
+from fastlattice._files.results import StreamedResult, WriteOptions
 from fastlattice._files.source import Options, Source
 from fastlattice._support.checks import Array, as_floating
 from fastlattice._support.extras import optional
@@ -172,11 +176,81 @@ def read(source: Source, options: Options) -> ArrayRecord:
     return from_named_arrays(path, arrays, options)
 
 
+def _write_blocks(result: StreamedResult, create_array: Callable[..., Any]) -> None:
+    """Write each block as one chunk. The first block gives the array its type and its chunks."""
+    array = None
+    for frames, rows, values in result.blocks:
+        if array is None:
+            chunks = (1,) * (len(result.shape) - values.ndim) + values.shape
+            array = create_array(shape=result.shape, dtype=values.dtype, chunks=chunks)
+        array[(*frames, rows)] = values
+
+
+def _write_bare_array(zarr: ModuleType, store: Path, result: StreamedResult) -> None:
+    """Write one array. A raster's axes go in its attributes."""
+    coordinates = result.coordinates
+    attributes = {}
+    if coordinates.axes is not None:
+        for name, axis in zip(coordinates.names, coordinates.axes, strict=True):
+            attributes[name] = axis.tolist()
+    _write_blocks(result, partial(zarr.create_array, store=store, attributes=attributes))
+
+
+def _dimension_names(stem: str, count: int) -> list[str]:
+    return [stem] if count == 1 else [f"{stem}_{axis}" for axis in range(count)]
+
+
+def _for_xarray(dimensions: list[str], **attributes: str) -> dict[str, object]:
+    """Return the keywords of `create_array` that label a variable. Empty texts are left out."""
+    stated = {key: text for key, text in attributes.items() if text}
+    return {
+        "attributes": {"_ARRAY_DIMENSIONS": dimensions, **stated},
+        # Without a fill value, which xarray would mask, a chunk that is left out has no meaning.
+        "fill_value": None,
+        "config": {"write_empty_chunks": True},
+    }
+
+
+def _write_dataset(zarr: ModuleType, store: Path, result: StreamedResult) -> None:
+    """Write a group that xarray opens, with a variable for the values and for each coordinate."""
+    quantity = result.quantity
+    coordinates = result.coordinates
+    # Format 2 with consolidated metadata is what every version of xarray opens without a warning.
+    group = zarr.create_group(store, zarr_format=2)
+    attributes = {"long_name": quantity.name, "units": quantity.unit}
+
+    if coordinates.axes is not None:
+        frame_dimensions = coordinates.names[::-1]
+        for name, axis in zip(coordinates.names, coordinates.axes, strict=True):
+            group.create_array(name, data=axis, **_for_xarray([name], units=quantity.length_unit))
+    else:
+        frame_dimensions = _dimension_names("point", len(coordinates.shape))
+        attributes["coordinates"] = " ".join(coordinates.names)
+        positions = coordinates.positions(slice(None))
+        for index, name in enumerate(coordinates.names):
+            labels = _for_xarray(frame_dimensions, units=quantity.length_unit)
+            group.create_array(name, data=positions[..., index], **labels)
+
+    dimensions = _dimension_names("frame", len(result.batch_shape)) + frame_dimensions
+    taken = [*coordinates.names, *dimensions]
+    name = quantity.name if quantity.name.isidentifier() and quantity.name not in taken else "value"
+    labels = _for_xarray(dimensions, **attributes)
+    _write_blocks(result, partial(group.create_array, name=name, **labels))
+    zarr.consolidate_metadata(store)
+
+
+def write_result(path: Path, result: StreamedResult, options: WriteOptions) -> None:
+    zarr = optional("zarr", "dask")
+    write = _write_dataset if options.xarray else _write_bare_array
+    write(zarr, path, result)
+
+
 FORMAT = Format(
     name="Zarr",
     suffixes=(".zarr",),
     recognises=recognises,
     read=read,
     open_array=open_array,
+    write_result=write_result,
     suffix_claim=SuffixClaim.NONE,
 )

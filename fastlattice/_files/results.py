@@ -1,0 +1,130 @@
+"""What a writer is given: values at known places, which arrive a block at a time.
+
+A result is an array of shape ``(*batch_shape, *coordinates.shape)``. It may be larger than memory,
+so a writer should not hold more than one block unless its format forces it to.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fastlattice._files.records import NO_ATOMS, Atoms, VolumeRecord
+from fastlattice._geometry.grid import Grid
+from fastlattice._support.checks import Array, require_memory, warn
+
+#: Some frames of a stack: a number for each batch axis but the last, and a slice of the last.
+FrameIndex: TypeAlias = tuple[int | slice, ...]
+
+
+class Block(NamedTuple):
+    """Several whole frames, or some rows of one frame. A row is a step along its first axis."""
+
+    frames: FrameIndex
+    rows: slice
+    values: Array
+
+
+class VoxelSteps(NamedTuple):
+    """The lattice of a result that fills a volume. Node m is at ``origin + m @ steps``."""
+
+    origin: Array
+    steps: Array
+    periodic: bool
+
+
+class Coordinates(NamedTuple):
+    """Where the values of one frame lie.
+
+    A raster has `axes`, which are its xs, its ys and perhaps its zs. Its shape lists them in
+    reverse, so that x runs fastest.
+    """
+
+    shape: tuple[int, ...]
+    dimension: int
+    positions: Callable[[slice], Array]  # of some rows, with the coordinates on the last axis
+    axes: tuple[Array, ...] | None = None
+    voxels: VoxelSteps | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return ["x", "y", "z"][: self.dimension]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def points(self, rows: slice = slice(None)) -> Array:
+        """Return the positions of some rows as one list, (points, dimension)."""
+        return np.reshape(self.positions(rows), (-1, self.dimension))
+
+
+class Quantity(NamedTuple):
+    """What the values are. A unit that is not known is empty."""
+
+    name: str
+    unit: str
+    length_unit: str
+    y_down: bool = False  # whether its pictures are viewed with y downwards
+    atoms: Atoms = NO_ATOMS
+
+
+class StreamedResult(NamedTuple):
+    """Frames of values at the same coordinates. The blocks come once, in C order."""
+
+    quantity: Quantity
+    batch_shape: tuple[int, ...]
+    coordinates: Coordinates
+    blocks: Iterator[Block]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.batch_shape + self.coordinates.shape
+
+    def gather(self) -> Array:
+        """Return all of the values as one array."""
+        return np.concatenate([block.values.ravel() for block in self.blocks]).reshape(self.shape)
+
+    def as_volume(self, noun: str) -> VolumeRecord:
+        """Gather a result that fills a volume. `noun` is what messages call its file."""
+        voxels = self.coordinates.voxels
+        if voxels is None:
+            raise needs_volume(noun)
+        # The blocks, the gathered array and its copy without holes each take 8 bytes a value.
+        require_memory(24 * self.coordinates.size, f"this {noun}")
+        values = self.gather()
+        if np.iscomplexobj(values):
+            raise ValueError(f"a {noun} cannot hold complex values; write a .npy file")
+        missing = np.count_nonzero(np.isnan(values))
+        if missing:
+            warn(
+                f"{missing:,} nodes are outside the data, and a {noun} has no holes; they are "
+                "written as 0"
+            )
+        if self.coordinates.axes is not None:
+            values = values.T  # a raster lists z first
+        # The grid refuses a cell with no extent, which a raster of one pixel would have.
+        grid = Grid.from_cell(voxels.steps * np.array(values.shape)[:, None], values.shape)
+        return VolumeRecord(
+            cell=grid.A.T,
+            values=np.nan_to_num(values),
+            origin=voxels.origin,
+            periodic=voxels.periodic,
+            name=self.quantity.name,
+            unit=self.quantity.length_unit,
+            atoms=self.quantity.atoms,
+        )
+
+
+def needs_volume(noun: str) -> ValueError:
+    return ValueError(f"a {noun} holds a whole volume; give --volume or --shape")
+
+
+class WriteOptions(NamedTuple):
+    """The choices that some formats offer."""
+
+    xarray: bool = False  # a Zarr store is a group with named dimensions, and not a bare array
+    title: str = ""  # of a picture
+    limits: Sequence[float] | None = None  # the values at the two ends of a picture's colours
+    log_colours: bool = False

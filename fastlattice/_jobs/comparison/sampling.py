@@ -1,0 +1,137 @@
+"""The fewest samples that recover a band-limited field, on each of two lattices.
+
+The field is f(x) = Re Σ c_k exp(2πi k · x) on the unit square or cube, with a random c_k for each
+integer vector with |k| ≤ K. Samples recover it if the copies of that ball, one at each point of
+the reciprocal lattice, do not overlap. So the densest packing of balls needs the fewest samples.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+import fastlattice as fl
+from fastlattice._jobs.comparison.meters import median_seconds, peak_bytes
+from fastlattice._support.checks import Array
+
+#: A field is recovered when the relative error is no more than this.
+ACCURACY = 1e-10
+# The true values are a direct sum, which is slow, so they are taken at only this many points.
+_CHECKED_POINTS = 200
+
+
+def _cartesian_grids(dimension: int, band: int) -> Iterator[fl.Grid]:
+    identity = np.eye(dimension)
+    for n in itertools.count(2 * band - 2):
+        yield fl.Grid(identity, max(n, 1) * identity)
+
+
+def _hexagonal_grids(band: int) -> Iterator[fl.Grid]:
+    """Yield even numbers of offset rows, as near to equilateral as the square allows."""
+    for count in itertools.count(band - 2):
+        half_rows = max(count, 1)
+        equilateral = round(math.sqrt(3) * half_rows)
+        for columns in (equilateral - 1, equilateral, equilateral + 1):
+            yield fl.Grid(np.eye(2), [[0, max(columns, 1)], [2 * half_rows, -half_rows]])
+
+
+def _bcc_grids(band: int) -> Iterator[fl.Grid]:
+    for n in itertools.count(int(math.sqrt(2) * band) - 1):
+        yield fl.bcc(max(n, 1))
+
+
+class Rivalry(NamedTuple):
+    """A lattice that competes with the square or the cubic one."""
+
+    dimension: int
+    grids: Callable[[int], Iterator[fl.Grid]]  # ever denser, from one that is too coarse for K
+    limit: float  # its samples ÷ the other's as K grows: the ratio of the packings' densities
+
+
+HEXAGONAL = Rivalry(2, _hexagonal_grids, math.sqrt(3 / 4))
+BCC = Rivalry(3, _bcc_grids, math.sqrt(1 / 2))
+
+
+class Recovery(NamedTuple):
+    """The coarsest grid that recovers a field, and the cost of interpolating from it."""
+
+    samples: int
+    error: float
+    seconds: float
+    peak_bytes: int
+
+
+class SamplingResult(NamedTuple):
+    band: int
+    rival: Recovery
+    cartesian: Recovery
+
+    @property
+    def sample_ratio(self) -> float:
+        return self.rival.samples / self.cartesian.samples
+
+
+class _RandomField:
+    """A field with the band limit K, and (2K + 1)^d random points at which to interpolate it."""
+
+    def __init__(self, band: int, dimension: int) -> None:
+        rng = np.random.default_rng(band)
+        k = np.arange(-band, band + 1)
+        squared_lengths = sum(component**2 for component in np.ix_(*[k] * dimension))
+        in_ball = np.asarray(squared_lengths <= band**2)
+        coefficients = rng.normal(size=(*in_ball.shape, 2)).view(complex)[..., 0] * in_ball
+        self.points = rng.random((in_ball.size, dimension))
+        self._checked = self.points[:_CHECKED_POINTS]
+
+        # The direct sum takes one axis of k at a time.
+        first, *others = (np.exp(2j * np.pi * np.outer(x, k)) for x in self._checked.T)
+        sums = np.tensordot(first, coefficients, 1)
+        for waves in others:
+            sums = np.einsum("pk...,pk->p...", sums, waves)
+        self._truth = sums.real
+
+        ample = fl.Grid(np.eye(dimension), len(k) * np.eye(dimension))
+        values = fl.ifft(ample, np.fft.ifftshift(coefficients), "forward").real
+        self._interpolant = fl.interpolate(ample, values)
+
+    def sample(self, grid: fl.Grid) -> Array:
+        return self._interpolant.resample(grid).values
+
+    def error_of(self, function: Callable[[Array], Array]) -> float:
+        difference = function(self._checked) - self._truth
+        return float(np.linalg.norm(difference) / np.linalg.norm(self._truth))
+
+
+class _Recovered(NamedTuple):
+    grid: fl.Grid
+    error: float
+    interpolate: Callable[[], Array]  # from the grid's samples to all of the field's points
+
+
+def _interpolate(grid: fl.Grid, values: Array, workers: int, points: Array) -> Array:
+    return fl.interpolate(grid, values, ACCURACY / 10, workers=workers)(points)
+
+
+def _coarsest(grids: Iterator[fl.Grid], field: _RandomField, workers: int) -> _Recovered:
+    while True:
+        grid = next(grids)
+        from_samples = partial(_interpolate, grid, field.sample(grid), workers)
+        error = field.error_of(from_samples)
+        if error <= ACCURACY:
+            return _Recovered(grid, error, partial(from_samples, field.points))
+
+
+def compare_sampling(rivalry: Rivalry, band: int, workers: int) -> SamplingResult:
+    """Find the coarsest grid of each kind that recovers a random field, and measure it."""
+    field = _RandomField(band, rivalry.dimension)
+    ladders = rivalry.grids(band), _cartesian_grids(rivalry.dimension, band)
+    winners = [_coarsest(grids, field, workers) for grids in ladders]
+    times = median_seconds([winner.interpolate for winner in winners])
+    rival, cartesian = (
+        Recovery(winner.grid.size, winner.error, seconds, peak_bytes(winner.interpolate))
+        for winner, seconds in zip(winners, times, strict=True)
+    )
+    return SamplingResult(band, rival, cartesian)

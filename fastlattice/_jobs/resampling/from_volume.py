@@ -1,0 +1,74 @@
+"""A whole volume, or a plane through it, as the source of a job."""
+
+from fastlattice._files.results import Coordinates, FrameIndex, Quantity
+from fastlattice._jobs.resampling.given_points import GivenPoints
+from fastlattice._jobs.resampling.request import ResampleRequest
+from fastlattice._jobs.resampling.targets import evaluate_rows
+from fastlattice._measured.volumes.miller import miller_plane
+from fastlattice._measured.volumes.nodes import Parallelepiped
+from fastlattice._support.checks import Array, as_finite
+
+
+def _refuse_conflicts(request: ResampleRequest, points: GivenPoints | None) -> None:
+    reading = request.file.options
+    planar_options = {
+        "slice": reading.slice,
+        "axis": reading.axis,
+        "smooth": request.settings.smooth or None,
+        "order": request.settings.order,
+        "frame": request.frame,
+        "join": request.file.join,
+        "cell": reading.cell,
+        "layout": reading.layout,
+    }
+    for name, option in planar_options.items():
+        if option is not None:
+            raise ValueError(f"--{name} does not apply to a whole volume")
+    raster = request.raster
+    if request.volume.covers_cell and (raster.extent or points is not None):
+        raise ValueError(
+            "--volume and --shape cover the whole cell; leave out --extent and --points"
+        )
+    if request.volume.shape and (raster.step or raster.size is not None):
+        raise ValueError("--shape sets the size; leave out --size and --step")
+    if request.volume.plane and points is not None and points.dimension == 3:
+        raise ValueError("--plane takes points within that plane: x and y, without z")
+
+
+class VolumeSource:
+    """A `JobSource` of one frame. With Miller indices, its coordinates are those of that plane."""
+
+    def __init__(self, request: ResampleRequest, points: GivenPoints | None) -> None:
+        _refuse_conflicts(request, points)
+        volume = request.file.read_volume()
+        if volume.values.ndim > 3:
+            raise ValueError(f"{request.file.path} must hold one volume, not {volume.values.shape}")
+        self.region = Parallelepiped(volume.grid, volume.origin, volume.periodic)
+        self.quantity = Quantity(volume.name, "", volume.unit, atoms=volume.atoms)
+        self.settings = request.settings
+        self.batch_shape: tuple[int, ...] = ()
+        self.size = volume.grid.size
+        self.spacing = self.region.spacing
+        self.noise: list[float] = []
+        self._bounds = self.region.bounds()
+        self._interpolant = volume.interpolate(
+            self.settings.tol,
+            method=self.settings.method,
+            log=self.settings.log,
+            fill_value=self.settings.fill_value,
+            workers=self.settings.workers,
+        )
+        indices = request.volume.plane
+        if indices is not None:
+            if not any(indices):
+                raise ValueError("--plane needs Miller indices that are not all zero")
+            offset = float(as_finite(request.volume.offset or 0, "--offset", ()))
+            plane = miller_plane(self.region, indices, offset)
+            self._bounds = plane.bounds
+            self._interpolant = self._interpolant.section(plane.origin, plane.x_axis, plane.y_axis)
+
+    def bounds(self) -> Array:
+        return self._bounds
+
+    def evaluate(self, frames: FrameIndex, targets: Coordinates, rows: slice) -> Array:
+        return evaluate_rows(self._interpolant, targets, rows)

@@ -1,0 +1,107 @@
+"""A source and its targets, and the blocks of bounded size in which the result is computed."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fastlattice._files.results import Block, Coordinates, FrameIndex
+from fastlattice._jobs.resampling.from_samples import SamplesSource
+from fastlattice._jobs.resampling.from_volume import VolumeSource
+from fastlattice._jobs.resampling.given_points import GivenPoints, read_points
+from fastlattice._jobs.resampling.request import ResampleRequest
+from fastlattice._jobs.resampling.sources import JobSource
+from fastlattice._jobs.resampling.targets import node_targets, point_targets, raster_targets
+
+# About this many values are produced at a time, or held in fine grids.
+_BLOCK_VALUES = 2**22
+# A frame's fine grid, with its padding, holds about this many values for each sample.
+_FINE_VALUES_PER_SAMPLE = 8
+
+
+class BlockPlace(NamedTuple):
+    """Where a block lies in the result."""
+
+    frames: FrameIndex
+    rows: slice
+
+
+class ResamplingJob(NamedTuple):
+    """The values of a source at its targets. The blocks may be computed in any order."""
+
+    source: JobSource
+    targets: Coordinates
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.source.batch_shape) * self.targets.size
+
+    def places(self) -> Iterator[BlockPlace]:
+        """Yield the place of every block, in C order."""
+        for frames in self._groups_of_frames():
+            for rows in self._groups_of_rows():
+                yield BlockPlace(frames, rows)
+
+    def compute(self, place: BlockPlace) -> Block:
+        values = self.source.evaluate(place.frames, self.targets, place.rows)
+        return Block(place.frames, place.rows, values)
+
+    def _groups_of_frames(self) -> Iterator[FrameIndex]:
+        if not self.source.batch_shape:
+            yield ()
+            return
+        *leading_shape, count = self.source.batch_shape
+        frame_values = max(_FINE_VALUES_PER_SAMPLE * self.source.size, self.targets.size)
+        step = max(_BLOCK_VALUES // frame_values, 1)
+        for leading in np.ndindex(*leading_shape):
+            for start in range(0, count, step):
+                yield (*leading, slice(start, start + step))
+
+    def _groups_of_rows(self) -> Iterator[slice]:
+        count, *row_shape = self.targets.shape
+        step = max(_BLOCK_VALUES // math.prod(row_shape), 1)
+        if self.source.settings.method == "area" and self.targets.axes is not None:
+            step = count  # that method shares each sample among the pixels of a whole raster
+        for start in range(0, count, step):
+            yield slice(start, start + step)
+
+
+def _given_points(request: ResampleRequest) -> GivenPoints | None:
+    options = request.file.options
+    is_whole_volume = request.file.holds_volume() and options.slice is None and options.axis is None
+    if request.points is None:
+        return None
+    if request.raster.extent:
+        raise ValueError("--extent describes a raster; leave it out with --points")
+    return read_points(request.points, options, dimensions=(2, 3) if is_whole_volume else (2,))
+
+
+def _open_source(request: ResampleRequest, points: GivenPoints | None) -> JobSource:
+    """A volume's file gives one plane of its nodes, unless the targets need more than that."""
+    points_in_space = points is not None and points.dimension == 3
+    if request.volume.plane or request.volume.covers_cell or points_in_space:
+        return VolumeSource(request, points)
+    return SamplesSource(request)
+
+
+def _choose_targets(
+    request: ResampleRequest, source: JobSource, points: GivenPoints | None
+) -> Coordinates:
+    if points is not None:
+        return point_targets(points, source.quantity.length_unit)
+    if request.volume.shape and isinstance(source, VolumeSource):
+        return node_targets(source.region, request.volume.shape)
+    return raster_targets(request, source.bounds(), source.spacing)
+
+
+def plan_job(request: ResampleRequest) -> ResamplingJob:
+    """Open the input and choose the targets. No block is computed yet."""
+    if request.volume.offset is not None and not request.volume.plane:
+        raise ValueError("--offset moves a --plane; give its Miller indices")
+    points = _given_points(request)
+    source = _open_source(request, points)
+    job = ResamplingJob(source, _choose_targets(request, source, points))
+    if not job.size:
+        raise ValueError(f"{request.file.path} holds no frames")
+    return job

@@ -1,0 +1,24 @@
+"""What a job needs from the data that it interpolates, in any dimension."""
+
+from typing import Protocol
+
+from fastlattice._files.results import Coordinates, FrameIndex, Quantity
+from fastlattice._interpolation.settings import Settings
+from fastlattice._support.checks import Array
+
+
+class JobSource(Protocol):
+    """Frames of samples that have been read, with the settings to interpolate them by."""
+
+    quantity: Quantity
+    settings: Settings
+    batch_shape: tuple[int, ...]
+    size: int  # the samples in one frame
+    spacing: float  # the least distance between them
+    noise: list[float]  # the level that smooth="auto" has found in each frame so far
+
+    def bounds(self) -> Array:
+        """Return the default window: each coordinate's least and greatest value, as (d, 2)."""
+
+    def evaluate(self, frames: FrameIndex, targets: Coordinates, rows: slice) -> Array:
+        """Return the values of some frames at some rows of the targets."""

@@ -1,0 +1,106 @@
+"""Where a job evaluates: on a square raster, at given points, or at a volume's nodes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastlattice._files.results import Coordinates, VoxelSteps
+from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.series import pixels
+from fastlattice._jobs.choices import DEFAULT_SIZE
+from fastlattice._jobs.resampling.given_points import GivenPoints
+from fastlattice._jobs.resampling.request import RasterOptions, ResampleRequest
+from fastlattice._measured.volumes.nodes import Parallelepiped
+from fastlattice._support.checks import Array, as_integer, as_positive, require_memory, warn
+
+# Pixels may be this many spacings wide, as rounding makes them, before they skip samples.
+_COARSE = 1.01
+# A side that is within this many steps of a whole number of them is taken to have that number.
+_ROUNDING = 1e-6
+# A pixel takes about this many bytes while its row is computed.
+_PIXEL_BYTES = 64
+
+
+def _some_rows(axes: Sequence[Array], rows: slice) -> list[Array]:
+    """Return the axes of some rows of a raster. Rows are counted along its last coordinate."""
+    return [*axes[:-1], axes[-1][rows]]
+
+
+def evaluate_rows(interpolant: Interpolant[Array], targets: Coordinates, rows: slice) -> Array:
+    if targets.axes is None:
+        return interpolant(targets.positions(rows))
+    xs, ys, *zs = _some_rows(targets.axes, rows)
+    return interpolant.raster(xs, ys, *zs)
+
+
+def point_targets(points: GivenPoints, unit: str) -> Coordinates:
+    """Return the given points, converted to the source's unit of length."""
+    scales = points.scales_to(unit)
+
+    def positions(rows: slice) -> Array:
+        stored = np.asarray(points.stored[rows])
+        return stored if scales is None else stored * scales
+
+    return Coordinates(points.stored.shape[:-1], points.dimension, positions)
+
+
+def node_targets(region: Parallelepiped, shape: Sequence[int]) -> Coordinates:
+    """Return the nodes of the same cell or box, with so many along each edge."""
+    least = 1 if region.periodic else 2
+    nodes = region.nodes([as_integer(count, "--shape", least) for count in shape])
+    voxels = VoxelSteps(nodes.origin, nodes.steps, region.periodic)
+    return Coordinates(nodes.counts, 3, nodes.positions, voxels=voxels)
+
+
+def _raster_of(axes: Sequence[Array]) -> Coordinates:
+    dimension = len(axes)
+    shape = tuple(len(axis) for axis in reversed(axes))
+
+    def positions(rows: slice) -> Array:
+        return np.stack(pixels(_some_rows(axes, rows)), axis=-1).reshape(-1, *shape[1:], dimension)
+
+    voxels = None
+    if dimension == 3:
+        step = max(axis[-1] - axis[0] for axis in axes) / max(max(shape) - 1, 1)
+        origin = np.array([axis[0] for axis in axes])
+        voxels = VoxelSteps(origin, step * np.eye(3), periodic=False)
+    return Coordinates(shape, dimension, positions, tuple(axes), voxels)
+
+
+def _pixel_step(options: RasterOptions, sides: Array, spacing: float) -> float:
+    if options.step is not None:
+        return as_positive(options.step, "--step")
+    if options.size is not None:
+        return sides.max() / (as_integer(options.size, "--size", 2) - 1)
+    # A raster in three dimensions would be huge at the default size.
+    return spacing if len(sides) == 3 else sides.max() / (DEFAULT_SIZE - 1)
+
+
+def raster_targets(request: ResampleRequest, default_bounds: Array, spacing: float) -> Coordinates:
+    """Return a raster of square pixels, for samples that are `spacing` apart."""
+    extent = request.raster.extent
+    bounds = default_bounds if extent is None else np.reshape(extent, (-1, 2))
+    lows, highs = bounds.T
+    sides = highs - lows
+    if not ((sides > 0) & (sides < math.inf)).all():
+        raise ValueError("--extent needs finite X0 < X1 and Y0 < Y1")
+    step = _pixel_step(request.raster, sides, spacing)
+    row_pixels = (sides / step + 1)[:-1].prod()
+    require_memory(_PIXEL_BYTES * (row_pixels + sides.max() / step), "one row of the raster")
+
+    by_area = request.settings.method == "area"
+    if step > _COARSE * spacing and not by_area:
+        has_area_method = len(sides) == 2 and not request.volume.plane
+        alternative = ", or --method area" if has_area_method else ""
+        warn(
+            f"the pixels are {step / spacing:.3g} spacings apart, so they skip samples and may "
+            f"alias; use --size {math.ceil(sides.max() / spacing) + 1} or more{alternative}"
+        )
+
+    if by_area and extent is None:  # the last pixel must not stop short of the data
+        intervals = np.ceil(sides / step - _ROUNDING).astype(int)
+    else:
+        intervals = (sides / step + _ROUNDING).astype(int)
+    axes = [low + step * np.arange(n + 1) for low, n in zip(lows, intervals, strict=True)]
+    return _raster_of(axes)

@@ -1,0 +1,109 @@
+"""The power spectrum of a file's samples, averaged over its frames and then over rings."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fastlattice._files.figures import new_figure, save_figure
+from fastlattice._files.formats import delimited, npy, npz
+from fastlattice._files.output import check_target, whole_or_nothing
+from fastlattice._jobs.inputs import InputFile, one_frame
+from fastlattice._measured.power import Spectrum
+from fastlattice._measured.samples import Samples
+from fastlattice._support.checks import Array
+from fastlattice._support.drawing import add_colour_bar
+from fastlattice._support.progress import progress_bar
+
+# A picture's logarithmic scales end at this fraction of the greatest power.
+_FLOOR = 1e-14
+# The dots of the 2-D spectrum share this area, in square points, so that they cover the panel.
+_DOT_AREA = 1.1e5
+
+
+class SpectrumRequest(NamedTuple):
+    file: InputFile
+    frame: int | None = None  # None takes the mean over all frames
+    bins: int | None = None  # the number of rings
+    workers: int | None = None
+
+
+class RadialSpectrum(NamedTuple):
+    """A spectrum in the plane, and its mean power in each ring."""
+
+    plane: Spectrum[Array]
+    wavenumbers: Array
+    power: Array
+
+
+def _mean_spectrum(samples: Samples[Array], request: SpectrumRequest) -> Spectrum[Array]:
+    """Average the power over the chosen frames, leaving out any that has no values."""
+    every_frame = range(math.prod(samples.batch_shape))
+    frames = every_frame if request.frame is None else [request.frame]
+    total = np.zeros(())
+    count = 0
+    with progress_bar(len(frames), "transforming", " frames") as bar:
+        for frame in frames:
+            spectrum = one_frame(samples, frame).spectrum(workers=request.workers)
+            if not np.isnan(spectrum.power).any():
+                total = total + spectrum.power
+                count += 1
+            bar.update()
+    if not count:
+        raise ValueError(f"every value in {request.file.path} is missing; check the column")
+    return Spectrum(spectrum.wavevectors, total / count, spectrum.nyquist)
+
+
+def _draw(path: Path, spectrum: RadialSpectrum, samples: Samples[Array]) -> None:
+    figure, (plane, rings) = new_figure(2, (5.4, 4.4))
+    waves = spectrum.plane.wavevectors.reshape(-1, 2)
+    unit = f"rad/{samples.unit.removesuffix('s') or 'unit'}"
+    floor = spectrum.plane.power.max() * _FLOOR or 1.0
+    logarithm = np.log10(np.maximum(spectrum.plane.power.ravel(), floor))
+
+    # Strong waves are drawn last, so that a narrow peak is never hidden.
+    order = np.argsort(logarithm)
+    size = max(_DOT_AREA / len(waves), 0.5)
+    dots = plane.scatter(*waves[order].T, size, logarithm[order], linewidths=0, cmap="magma")
+    add_colour_bar(plane, dots, "log10 power")
+    plane.set_aspect("equal")
+    plane.set_title(f"Spectrum of {samples.name}", parse_math=False)
+    plane.set_xlabel(f"kx ({unit})", parse_math=False)
+    plane.set_ylabel(f"ky ({unit})", parse_math=False)
+
+    rings.semilogy(spectrum.wavenumbers, np.maximum(spectrum.power, floor))
+    rings.set(title="Radial average", ylabel="power")
+    rings.set_xlabel(f"wavenumber ({unit})", parse_math=False)
+    save_figure(figure, path, dpi=100)
+
+
+def _write_numbers(draft: Path, suffix: str, spectrum: RadialSpectrum) -> None:
+    rings = np.column_stack([spectrum.wavenumbers, spectrum.power])
+    if suffix == ".csv":
+        delimited.write_rows(draft, ["wavenumber", "power"], [rings])
+    elif suffix == ".npy":
+        npy.write_array(draft, rings.shape, [rings])
+    else:
+        arrays = {
+            "wavenumbers": spectrum.wavenumbers,
+            "radial": spectrum.power,
+            "wavevectors": spectrum.plane.wavevectors,
+            "power": spectrum.plane.power,
+        }
+        npz.write_arrays(draft, arrays)
+
+
+def save_spectrum(request: SpectrumRequest, path: Path) -> RadialSpectrum:
+    """Compute a file's spectrum, and save it in the format that the suffix of `path` names."""
+    inputs = [request.file.path, request.file.join]
+    suffix = check_target(path, [".png", ".csv", ".npy", ".npz"], inputs)
+    samples = request.file.read().samples
+    plane = _mean_spectrum(samples, request)
+    spectrum = RadialSpectrum(plane, *plane.radial(request.bins))
+    if suffix == ".png":
+        _draw(path, spectrum, samples)
+    else:
+        with whole_or_nothing(path) as draft:
+            _write_numbers(draft, suffix, spectrum)
+    return spectrum
