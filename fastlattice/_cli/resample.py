@@ -4,7 +4,7 @@ import argparse
 
 from fastlattice._cli.arguments import DefaultSize
 from fastlattice._cli.inputs import input_file
-from fastlattice._files.results import Coordinates, WriteOptions
+from fastlattice._files.results import FrameCoordinates, WriteOptions
 from fastlattice._interpolation.settings import Settings
 from fastlattice._jobs.resampling.request import RasterOptions, ResampleRequest, VolumeOptions
 from fastlattice._jobs.resampling.saving import ResampleReport, resample_to_file
@@ -34,7 +34,7 @@ def _request(arguments: argparse.Namespace) -> ResampleRequest:
     )
 
 
-def _describe(targets: Coordinates) -> str:
+def _describe(targets: FrameCoordinates) -> str:
     if targets.axes is None:
         return f"{targets.size:,} points"
     nouns = ("planes", "rows", "pixels")[-targets.dimension :]

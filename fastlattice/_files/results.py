@@ -34,7 +34,7 @@ class VoxelSteps(NamedTuple):
     periodic: bool
 
 
-class Coordinates(NamedTuple):
+class FrameCoordinates(NamedTuple):
     """Where the values of one frame lie.
 
     A raster has `axes`, which are its xs, its ys and perhaps its zs. Its shape lists them in
@@ -75,7 +75,7 @@ class StreamedResult(NamedTuple):
 
     quantity: Quantity
     batch_shape: tuple[int, ...]
-    coordinates: Coordinates
+    coordinates: FrameCoordinates
     blocks: Iterator[Block]
 
     @property

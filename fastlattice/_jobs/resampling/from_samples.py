@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._files.results import Coordinates, FrameIndex, Quantity
+from fastlattice._files.results import FrameCoordinates, FrameIndex, Quantity
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.logarithm import take_logarithm, undo_logarithm
 from fastlattice._interpolation.settings import Settings
@@ -71,7 +71,7 @@ class SamplesSource:
             return bounds_of(samples) + np.array([-margin, margin])
         return bounds_of(samples)
 
-    def evaluate(self, frames: FrameIndex, targets: Coordinates, rows: slice) -> Array:
+    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> Array:
         samples = some_frames(self._samples, frames)
         settings = self.settings
         if settings.log:  # only then must the values be read again for each block of rows
@@ -86,7 +86,7 @@ class SamplesSource:
         self._check_sign(result, samples)
         return result
 
-    def _takes_one_map(self, targets: Coordinates, rows: slice) -> bool:
+    def _takes_one_map(self, targets: FrameCoordinates, rows: slice) -> bool:
         """Tell whether a `Resampler` gives the result, and is the better way to it."""
         settings = self.settings
         if rows.stop - rows.start < targets.shape[0]:  # a resampler gives whole frames
@@ -98,7 +98,7 @@ class SamplesSource:
         repeats = math.prod(self.batch_shape) > 1 and targets.size <= _MAPPED_TARGETS
         return repeats and not adapts and not settings.smooth
 
-    def _map_to(self, targets: Coordinates, settings: Settings) -> Resampler:
+    def _map_to(self, targets: FrameCoordinates, settings: Settings) -> Resampler:
         if self._resampler is None:
             axes = targets.axes
             self._resampler = self._samples.resampler(

@@ -1,6 +1,6 @@
 """A whole volume, or a plane through it, as the source of a job."""
 
-from fastlattice._files.results import Coordinates, FrameIndex, Quantity
+from fastlattice._files.results import FrameCoordinates, FrameIndex, Quantity
 from fastlattice._jobs.resampling.given_points import GivenPoints
 from fastlattice._jobs.resampling.request import ResampleRequest
 from fastlattice._jobs.resampling.targets import evaluate_rows
@@ -70,5 +70,5 @@ class VolumeSource:
     def bounds(self) -> Array:
         return self._bounds
 
-    def evaluate(self, frames: FrameIndex, targets: Coordinates, rows: slice) -> Array:
+    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> Array:
         return evaluate_rows(self._interpolant, targets, rows)

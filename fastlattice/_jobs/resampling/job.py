@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._files.results import Block, Coordinates, FrameIndex
+from fastlattice._files.results import Block, FrameCoordinates, FrameIndex
 from fastlattice._jobs.resampling.from_samples import SamplesSource
 from fastlattice._jobs.resampling.from_volume import VolumeSource
 from fastlattice._jobs.resampling.given_points import GivenPoints, read_points
@@ -31,7 +31,7 @@ class ResamplingJob(NamedTuple):
     """The values of a source at its targets. The blocks may be computed in any order."""
 
     source: JobSource
-    targets: Coordinates
+    targets: FrameCoordinates
 
     @property
     def size(self) -> int:
@@ -87,7 +87,7 @@ def _open_source(request: ResampleRequest, points: GivenPoints | None) -> JobSou
 
 def _choose_targets(
     request: ResampleRequest, source: JobSource, points: GivenPoints | None
-) -> Coordinates:
+) -> FrameCoordinates:
     if points is not None:
         return point_targets(points, source.quantity.length_unit)
     if request.volume.shape and isinstance(source, VolumeSource):

@@ -9,7 +9,7 @@ from fastlattice._files.formats import result_formats, write_result
 from fastlattice._files.output import check_space, check_target
 from fastlattice._files.results import (
     Block,
-    Coordinates,
+    FrameCoordinates,
     StreamedResult,
     WriteOptions,
     needs_volume,
@@ -28,7 +28,7 @@ class ResampleReport(NamedTuple):
 
     name: str  # of the values
     method: str
-    targets: Coordinates
+    targets: FrameCoordinates
     frames: int | None  # None unless the result is a stack
     noise: list[float]  # the standard deviation that smooth="auto" removed from each frame
 

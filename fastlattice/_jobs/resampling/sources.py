@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from fastlattice._files.results import Coordinates, FrameIndex, Quantity
+from fastlattice._files.results import FrameCoordinates, FrameIndex, Quantity
 from fastlattice._interpolation.settings import Settings
 from fastlattice._support.checks import Array
 
@@ -20,5 +20,5 @@ class JobSource(Protocol):
     def bounds(self) -> Array:
         """Return the default window: each coordinate's least and greatest value, as (d, 2)."""
 
-    def evaluate(self, frames: FrameIndex, targets: Coordinates, rows: slice) -> Array:
+    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> Array:
         """Return the values of some frames at some rows of the targets."""

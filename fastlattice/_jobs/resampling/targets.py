@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastlattice._files.results import Coordinates, VoxelSteps
+from fastlattice._files.results import FrameCoordinates, VoxelSteps
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.series import pixels
 from fastlattice._jobs.choices import DEFAULT_SIZE
@@ -27,14 +27,14 @@ def _some_rows(axes: Sequence[Array], rows: slice) -> list[Array]:
     return [*axes[:-1], axes[-1][rows]]
 
 
-def evaluate_rows(interpolant: Interpolant[Array], targets: Coordinates, rows: slice) -> Array:
+def evaluate_rows(interpolant: Interpolant[Array], targets: FrameCoordinates, rows: slice) -> Array:
     if targets.axes is None:
         return interpolant(targets.positions(rows))
     xs, ys, *zs = _some_rows(targets.axes, rows)
     return interpolant.raster(xs, ys, *zs)
 
 
-def point_targets(points: GivenPoints, unit: str) -> Coordinates:
+def point_targets(points: GivenPoints, unit: str) -> FrameCoordinates:
     """Return the given points, converted to the source's unit of length."""
     scales = points.scales_to(unit)
 
@@ -42,18 +42,18 @@ def point_targets(points: GivenPoints, unit: str) -> Coordinates:
         stored = np.asarray(points.stored[rows])
         return stored if scales is None else stored * scales
 
-    return Coordinates(points.stored.shape[:-1], points.dimension, positions)
+    return FrameCoordinates(points.stored.shape[:-1], points.dimension, positions)
 
 
-def node_targets(region: Parallelepiped, shape: Sequence[int]) -> Coordinates:
+def node_targets(region: Parallelepiped, shape: Sequence[int]) -> FrameCoordinates:
     """Return the nodes of the same cell or box, with so many along each edge."""
     least = 1 if region.periodic else 2
     nodes = region.nodes([as_integer(count, "--shape", least) for count in shape])
     voxels = VoxelSteps(nodes.origin, nodes.steps, region.periodic)
-    return Coordinates(nodes.counts, 3, nodes.positions, voxels=voxels)
+    return FrameCoordinates(nodes.counts, 3, nodes.positions, voxels=voxels)
 
 
-def _raster_of(axes: Sequence[Array]) -> Coordinates:
+def _raster_of(axes: Sequence[Array]) -> FrameCoordinates:
     dimension = len(axes)
     shape = tuple(len(axis) for axis in reversed(axes))
 
@@ -65,7 +65,7 @@ def _raster_of(axes: Sequence[Array]) -> Coordinates:
         step = max(axis[-1] - axis[0] for axis in axes) / max(max(shape) - 1, 1)
         origin = np.array([axis[0] for axis in axes])
         voxels = VoxelSteps(origin, step * np.eye(3), periodic=False)
-    return Coordinates(shape, dimension, positions, tuple(axes), voxels)
+    return FrameCoordinates(shape, dimension, positions, tuple(axes), voxels)
 
 
 def _pixel_step(options: RasterOptions, sides: Array, spacing: float) -> float:
@@ -77,7 +77,9 @@ def _pixel_step(options: RasterOptions, sides: Array, spacing: float) -> float:
     return spacing if len(sides) == 3 else sides.max() / (DEFAULT_SIZE - 1)
 
 
-def raster_targets(request: ResampleRequest, default_bounds: Array, spacing: float) -> Coordinates:
+def raster_targets(
+    request: ResampleRequest, default_bounds: Array, spacing: float
+) -> FrameCoordinates:
     """Return a raster of square pixels, for samples that are `spacing` apart."""
     extent = request.raster.extent
     bounds = default_bounds if extent is None else np.reshape(extent, (-1, 2))
