@@ -1,0 +1,50 @@
+"""What the local methods have in common, in any dimension."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from fastlattice._geometry.grid import Grid
+from fastlattice._interpolation.base import Interpolant
+from fastlattice._interpolation.settings import Settings
+from fastlattice._interpolation.traits import Traits
+from fastlattice._support.checks import Array
+
+
+class LocalInterpolant(Interpolant[Array]):
+    """The nearest sample, or a linear blend of those around a point. It has no derivatives.
+
+    The values end in the shape of the `grid` or, if there is none, in one axis of planar samples.
+    """
+
+    def __init__(
+        self,
+        values: Array,
+        origin: Array,
+        settings: Settings,
+        *,
+        grid: Grid | None = None,
+        noise: Array | None = None,
+        bounding_box: Array | None = None,
+    ) -> None:
+        traits = Traits(
+            values.dtype,
+            values.shape[:-1] if grid is None else values.shape[: -len(grid.shape)],
+            tol=float(np.finfo(values.dtype).eps),
+            workers=settings.workers,
+            dimension=len(origin),
+            grid=grid,
+            origin=origin,
+            noise=noise,
+            bounding_box=bounding_box,
+        )
+        super().__init__(traits)
+        self._method = settings.method
+
+    def _derivative(self, orders: tuple[int, ...]) -> NoReturn:
+        raise ValueError(
+            f"the method {self._method!r} has steps or creases; derivatives need 'spectral'"
+        )
+
+    def _along(self, directions: Array, orders: tuple[int, ...]) -> NoReturn:
+        self._derivative(orders)
