@@ -192,7 +192,7 @@ def rule(case: str, n: int, form: str, *, shift: str | ArrayLike | None = None) 
     >>> len(gauss), gauss.degree
     (15, 9)
     """
-    check_choice(case, "case", CASES)
+    check_choice(case, "case", PIPELINES)
     check_choice(form, "form", FORMS)
     grid, named = CASES[case](n), PIPELINES[case]
     steps = _exact_shift(grid, _named_shift(case, n, shift))

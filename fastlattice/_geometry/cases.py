@@ -139,7 +139,7 @@ def fcc(n: int) -> Grid:
     return Grid(np.eye(3), as_integer(n, "n") * (1 - 2 * np.eye(3)))
 
 
-#: The planar cases, which have cubature rules.
+#: The planar cases, by name.
 CASES = {
     "square_square": square_square,
     "square_rhombus": square_rhombus,

@@ -134,7 +134,7 @@ class Series:
         """Return the series on its fine grid. That suits the first points, and is then kept."""
         if self._field is None:
             with self._lock:
-                if self._field is None:
+                if self._field is None:  # pragma: no branch (unless another thread has just won)
                     window = (
                         Window.cheapest(self.tol, self.band.reach, len(self.terms), points)
                         if points

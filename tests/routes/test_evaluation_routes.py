@@ -10,7 +10,9 @@ from branches import Watch
 from reference import error, noise
 
 import fastlattice as fl
+from fastlattice._geometry.grid import geometry_of
 from fastlattice._interpolation import base, evaluation, fine, series, sorter, window
+from fastlattice._support.linear_map import Workload
 
 GRIDS = [
     fl.Grid.from_cell(np.eye(2), (7, 9)),
@@ -97,6 +99,23 @@ def check_many_frames(rng, tmp_path):
         assert abs(y[1:] @ expected[0, 1:] - values[0].ravel() @ (r.operator().H @ y)) < 100 * tol
 
 
+def check_derivatives_and_integrals(grid, points, rng):
+    waves = grid.wavevectors.reshape(grid.size, -1)
+    nodes = grid.points.reshape(grid.size, -1)
+    slopes = (np.exp(-1j * nodes @ waves.T) * 1j * waves[:, 0]) @ np.exp(1j * waves @ points.T)
+    slopes = slopes.real / grid.size
+    for dtype in "dD":
+        values = noise(rng, grid.shape, dtype)
+        p = fl.interpolate(grid, values)
+        assert error(p.derivative(1, 0)(points), values.ravel() @ slopes) < 1e-11
+        assert p.integral() == pytest.approx(values.mean() * grid.area)
+    along_x = evaluation.Evaluation(geometry_of(grid), np.zeros(2), points.T, 1e-12, orders=(1, 0))
+    values = noise(rng, (1, *grid.shape))
+    strengths = noise(rng, (1, len(points)))
+    assert error(along_x.forward(values, Workload())[0], values.ravel() @ slopes) < 1e-11
+    assert error(along_x.adjoint(strengths, Workload()).ravel(), slopes @ strengths[0]) < 1e-11
+
+
 def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
     for module, thresholds in LOWERED.items():
         for name, value in thresholds.items():
@@ -113,6 +132,7 @@ def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
                 if grid.size < 1000:
                     check_rasters(grid, tol, rng)
         check_many_frames(rng, tmp_path)
+        check_derivatives_and_integrals(GRIDS[0], rng.random((50, 2)), rng)
         for size in 5, 500:
             window.Window.cheapest(1e-12, np.array([size, size]), 99, 10**9)
     missed = watch.missed()

@@ -40,7 +40,7 @@ SMALL_MACHINE = {
     },
 }
 SIDES = 1, 2, 5, 8, 13, 18, 24, 34, 37, 48, 64
-LONG_SIDES = 127, 192, 250, 301, 444, 512, 578, 1440, 2880
+LONG_SIDES = 49, 127, 192, 250, 301, 444, 512, 578, 1440, 2880
 
 
 @pytest.fixture
@@ -182,6 +182,24 @@ def bands(rng):
             assert 0.1 < np.mean(abs(spectrum) > 1e-9) < (0.6 if len(shape) > 1 else 2 / 3)
 
 
+def unusual_calls(rng):
+    """Many frames on two threads, no frames, a fused term, and a value that is not finite."""
+    grid = grid_of((5, 8), twisted=True)
+    check(grid, Call("fft", False, "unaligned", batch=(99,), workers=2), rng)
+    assert fl.interpolate(grid, np.empty((0, 5, 8)))(rng.random((9999, 2))).shape == (0, 9999)
+    values = noise(rng, grid.shape)
+    plain, fused = (
+        fl.solve.evolve(grid, values, 0.1, 0.1, 0, term).final.values
+        for term in (np.sin, fl.solve.pointwise(lambda u: np.sin(u)))
+    )
+    assert error(fused, plain) < 1e-14
+    spectrum = fl.rfft(grid, values)
+    spectrum[0, 0] = complex(0, np.inf)
+    with pytest.raises(ValueError, match="finite"):
+        fl.irfft(grid, spectrum)
+    assert radices.fast_length(100, multiple=7) == 112
+
+
 @pytest.mark.usefixtures("small_machine")
 def test_every_branch_of_the_planner(rng):
     with Watch(
@@ -189,6 +207,7 @@ def test_every_branch_of_the_planner(rng):
     ) as watch:
         survey(watch, rng)
         bands(rng)
+        unusual_calls(rng)
     missed = watch.missed()
     assert not missed, missed
 

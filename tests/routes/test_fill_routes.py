@@ -2,6 +2,7 @@
 
 import itertools
 
+import dask.array as da
 import numpy as np
 from branches import Watch
 from reference import disc, in_disc, noise
@@ -18,6 +19,19 @@ LOWERED = [
     {unsnapping: {"_STEPS": 3}},
     {resampler: {"_BLOCK_VALUES": 999}, sparse: {"POINTS_PER_THREAD": 16, "_ONE_CALL": 0}},
 ]
+
+
+def check_kinds_of_argument(points, rng):
+    """Lists, objects, Dask arrays and empty stacks, on a raster."""
+    labels = rng.integers(9, size=len(points))
+    samples = fl.Samples.from_points(points, labels)
+    axis = np.linspace(-4, 0, 5)
+    for method in "nearest", "linear":
+        r = samples.resampler(raster=(axis, axis), method=method)
+        expected = samples.interpolate(method=method).raster(axis, axis)
+        for given in labels.tolist(), labels.astype(object), da.from_array(labels):
+            np.testing.assert_allclose(r(given, workers=1), expected, atol=1e-12)
+        assert r(np.empty((0, len(points)))).shape == (0, 5, 5)
 
 
 def test_every_branch_of_filling_and_resampling(rng, monkeypatch):
@@ -70,5 +84,6 @@ def test_every_branch_of_filling_and_resampling(rng, monkeypatch):
             dead = np.where(np.arange(size) == 9, np.nan, stack.values)
             alone = stack.with_values(dead[-1]).interpolate(order=2)(targets)
             np.testing.assert_allclose(stack.resampler(targets)(dead)[-1], alone, atol=1e-10)
+        check_kinds_of_argument(points, rng)
     missed = watch.missed()
     assert not missed, missed
