@@ -16,7 +16,7 @@ records. So any layer above this one can write a file.
 `grid_text`, `volumetric`, `periods`   A volume's numbers, its grids and atoms, and its period
 `stated`, `ebsd`                       What files state about themselves, which precedes any guess
 `text`, `names`, `numbers`             Compression and encodings, names and units, printed numbers
-`figures`                              Matplotlib figures that need no screen
+`csv_rows`, `figures`                  Rows of numbers as CSV, and figures that need no screen
 `output`                               Files that appear whole or not at all
 =====================================  ============================================================
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fastlattice._files.csv_rows import write_rows
 from fastlattice._files.figures import new_figure, save_figure
-from fastlattice._files.formats import delimited
 from fastlattice._files.output import whole_or_nothing
 from fastlattice.cubature import Rule
 
@@ -17,7 +17,7 @@ def save_rule(rule: Rule, path: Path) -> None:
     if path.suffix.lower() == ".csv":
         rows = np.column_stack([rule.points, rule.weights])
         with whole_or_nothing(path) as draft:
-            delimited.write_rows(draft, ["x", "y", "weight"], [rows])
+            write_rows(draft, ["x", "y", "weight"], [rows])
     else:
         figure, ax = new_figure()
         rule.plot(ax)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._files.csv_rows import write_rows
 from fastlattice._files.figures import new_figure, save_figure
-from fastlattice._files.formats import delimited, npy, npz
+from fastlattice._files.formats import npy, npz
 from fastlattice._files.output import check_target, whole_or_nothing
 from fastlattice._jobs.inputs import InputFile, one_frame
 from fastlattice._measured.power import Spectrum
@@ -81,7 +82,7 @@ def _draw(path: Path, spectrum: RadialSpectrum, samples: Samples[Array]) -> None
 def _write_numbers(draft: Path, suffix: str, spectrum: RadialSpectrum) -> None:
     rings = np.column_stack([spectrum.wavenumbers, spectrum.power])
     if suffix == ".csv":
-        delimited.write_rows(draft, ["wavenumber", "power"], [rings])
+        write_rows(draft, ["wavenumber", "power"], [rings])
     elif suffix == ".npy":
         npy.write_array(draft, rings.shape, [rings])
     else:

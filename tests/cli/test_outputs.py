@@ -92,6 +92,16 @@ def test_nearest_keeps_labels_exact_with_log(frames, cli, rng):
     np.testing.assert_array_equal(np.load("log.npy"), np.load("plain.npy"))
 
 
+@pytest.mark.parametrize("source", ["in.npy --layout odd_rows", "stack.npy --layout odd_rows"])
+def test_with_log_only_points_outside_the_data_are_filled(source, cli):
+    np.save("in.npy", np.full((8, 8), 2.0))
+    np.save("stack.npy", np.full((3, 8, 8), 2.0))
+    np.save("at.npy", [[3, 3], [-50, 0], [np.nan, 1]])
+    words = f"resample {source} --method linear --points at.npy --log --fill-value -1 -o out.npy"
+    cli(*words.split())
+    np.testing.assert_allclose(np.load("out.npy").reshape(-1, 3)[-1], [2, -1, np.nan])
+
+
 def test_a_cluster_gives_the_same_warnings(cli, rng, tmp_path):
     np.save("in.npy", 50.5 * (rng.random((16, 16)) < 0.1))
     words = "resample", *PLANE.split(), "--size", 20, "-o", "out.npy"

@@ -1,13 +1,13 @@
 """Tables of text: CSV, TSV or white space, as programs and spreadsheets write them."""
 
-import csv
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from fastlattice._files.columns import read_table
+from fastlattice._files.csv_rows import write_rows
 from fastlattice._files.format import Format
 from fastlattice._files.records import TableRecord
 from fastlattice._files.results import StreamedResult, WriteOptions
@@ -15,9 +15,6 @@ from fastlattice._files.source import Options, Source
 from fastlattice._files.table import Table
 from fastlattice._files.text_table import TextTable
 from fastlattice._support.checks import Array
-
-# No more rows than this are held as Python's numbers at a time.
-_ROWS_PER_WRITE = 2**14
 
 
 def recognises(source: Source) -> bool:
@@ -31,25 +28,6 @@ def open_table(source: Source, options: Options) -> Table:
 
 def read(source: Source, options: Options) -> TableRecord:
     return read_table(open_table(source, options), source, options)
-
-
-def _heading(name: str) -> str:
-    """Return a column's name as a cell that every spreadsheet, in any locale, reads as text."""
-    if name.lstrip().startswith(("=", "+", "-", "@")):  # it would be run as a formula
-        name = "'" + name
-    if name.isprintable() and not set(name) & set(',;"'):
-        return name
-    return '"' + name.replace('"', '""') + '"'
-
-
-def write_rows(path: Path, names: Sequence[str], blocks: Iterable[Array]) -> None:
-    """Write blocks of rows as CSV, with the digits that restore every number exactly."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        file.write(",".join(map(_heading, names)) + "\n")
-        for block in blocks:
-            for start in range(0, len(block), _ROWS_PER_WRITE):
-                writer.writerows(block[start : start + _ROWS_PER_WRITE].tolist())
 
 
 def _rows_of(result: StreamedResult) -> Iterator[Array]:
