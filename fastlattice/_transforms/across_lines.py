@@ -9,10 +9,11 @@ in their natural order. The inverse takes the same steps backwards.
 import numpy as np
 
 from fastlattice._kernels.fft import twiddles
+from fastlattice._kernels.fft.butterflies import ColumnStage, Radix, butterflies
 from fastlattice._kernels.fftw.problem import Axis, Problem
 from fastlattice._support.checks import Array
 from fastlattice._transforms.bluestein import convolution_tables
-from fastlattice._transforms.passes import Pass, compiled_radix
+from fastlattice._transforms.passes import Pass
 from fastlattice._transforms.radices import (
     column_order,
     column_radices,
@@ -50,7 +51,7 @@ def transform_across_lines(target: Pass, length: int, forward: bool) -> None:
         add_part()
 
 
-def butterflies(target: Pass, length: int, radix: int, forward: bool, width: int = 0) -> None:
+def radix_stage(target: Pass, length: int, radix: int, forward: bool, width: int = 0) -> None:
     """Add the one radix stage of a transform of `length` lines, on their first `width` reals."""
     m = np.arange(length // radix)
     _stage(target, m, length, radix, forward, apart=1, width=width or target.width)
@@ -59,15 +60,13 @@ def butterflies(target: Pass, length: int, radix: int, forward: bool, width: int
 def _stage(
     target: Pass, m: Array, length: int, radix: int, forward: bool, *, apart: int, width: int
 ) -> None:
-    """Add butterflies on lines that are `apart`. Output r of the one for m is turned by w^(m r)."""
+    """Add butterflies on lines that are `apart`. The one for m has the twiddles w^(m r)."""
     if radix == 1:
         return
     sign = -1 if forward else 1
-    turns = target.table(unit_roots(sign * np.outer(m, np.arange(radix)), length))
-    settings = twiddles.Butterflies(
-        target.buffer, width, turns, compiled_radix(radix, forward), apart
-    )
-    target.add(twiddles.butterflies(settings))
+    factors = target.table(unit_roots(sign * np.outer(m, np.arange(radix)), length))
+    settings = ColumnStage(target.buffer, width, factors, Radix.of(radix, forward), apart)
+    target.add(butterflies(settings))
 
 
 def short_transforms(target: Pass, length: int, radix: int, forward: bool, width: int = 0) -> None:
@@ -105,7 +104,7 @@ def _convolve(target: Pass, length: int, forward: bool) -> None:
 
 def _multiply(target: Pass, factors: Array) -> None:
     """Add the product of each line with one of `factors`."""
-    settings = twiddles.Weigh(
+    settings = twiddles.TableProduct(
         source=target.buffered_lines(1),
         unit=1,
         buffer=target.buffer,
@@ -114,4 +113,4 @@ def _multiply(target: Pass, factors: Array) -> None:
         padded=0,
         by_lines=True,
     )
-    target.add(twiddles.weigh(settings))
+    target.add(twiddles.multiply_by_table(settings))

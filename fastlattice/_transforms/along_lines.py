@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._kernels.fft import twiddles
+from fastlattice._kernels.fft import butterflies, twiddles, untangling
 from fastlattice._kernels.fft.copies import Lines
 from fastlattice._kernels.fftw.plan import make_plan
 from fastlattice._kernels.fftw.problem import ALIGNMENT, Axis, Kind, Problem
 from fastlattice._support.checks import Array
 from fastlattice._transforms.bluestein import convolution_tables, padded_line_length
-from fastlattice._transforms.passes import Pass, compiled_radix
+from fastlattice._transforms.passes import Pass
 from fastlattice._transforms.radices import line_radix, needs_convolution
 from fastlattice._transforms.roots import unit_roots
 
@@ -76,10 +76,10 @@ def transform_along_lines(
     else:
         source = Lines(
             slot=rows.slot,
-            line_step=rows.line_stride * target.real_bytes,
-            unit_step=rows.unit_stride * target.real_bytes,
+            line_stride=rows.line_stride * target.real_bytes,
+            unit_stride=rows.unit_stride * target.real_bytes,
             units_per_frame=target.lines // unit,
-            frame_step=rows.frame_stride * target.real_bytes,
+            frame_stride=rows.frame_stride * target.real_bytes,
         )
     if not transform.real or transform.length % 2:
         _transform_directly(target, transform, unit, source)
@@ -104,7 +104,7 @@ def _transform_directly(target: Pass, transform: LineTransform, unit: int, sourc
         return
     reals_per_input = 1 if transform.kind == "rfft" else 2
     reals_per_output = 1 if transform.kind == "irfft" else 2
-    input_stride = source.line_step // (reals_per_input * target.real_bytes)
+    input_stride = source.line_stride // (reals_per_input * target.real_bytes)
     across = Axis(unit, input_stride, target.pitch // reals_per_output)
     problem = Problem(transform.kind, target.single, Axis(transform.length, 1, 1), (across,))
     target.fftw(problem, unit, source)
@@ -120,31 +120,31 @@ def cut_lines(target: Pass, transform: LineTransform, radix: int, unit: int, sou
     m = starts[:, None, None] + np.arange(per_cache_line)
     r = np.arange(radix)[:, None]
     sign = -1 if transform.forward else 1
-    turns = target.table(unit_roots(sign * m * r, transform.length))
+    factors = target.table(unit_roots(sign * m * r, transform.length))
 
     # Short transform r writes its entry k to place radix k + r.
     along = Axis(short_length, 1, radix)
     across = Axis(radix, short_length + per_cache_line, 1)
-    settings = twiddles.LongLines(
+    settings = butterflies.LineStage(
         plan=make_plan(Problem(transform.kind, target.single, along, (across,))),
         source=source,
         unit=unit,
         buffer=target.buffer,
         width=2 * transform.length,
-        turns=turns,
-        radix=compiled_radix(radix, transform.forward),
+        twiddles=factors,
+        radix=butterflies.Radix.of(radix, transform.forward),
     )
-    target.add(twiddles.long_lines(settings))
+    target.add(butterflies.cut_lines(settings))
 
 
 def _untangle(target: Pass, transform: LineTransform) -> None:
     """Add the step between the spectrum of a real line and that of its pairs."""
     # The step works from both ends, and its last block may pass the middle.
     k = np.arange(transform.length // 4 + target.reals_per_cache_line)
-    inverse_turns = 1j * unit_roots(k, transform.length)
-    turns = target.table(inverse_turns.conj() / 2 if transform.forward else inverse_turns)
-    settings = twiddles.Untangle(target.buffer, transform.length, turns, transform.forward)
-    target.add(twiddles.untangle(settings))
+    inverse_twiddles = 1j * unit_roots(k, transform.length)
+    factors = target.table(inverse_twiddles.conj() / 2 if transform.forward else inverse_twiddles)
+    settings = untangling.Untangling(target.buffer, transform.length, factors, transform.forward)
+    target.add(untangling.untangle(settings))
 
 
 def _convolve(target: Pass, transform: LineTransform, unit: int, source: Lines) -> None:
@@ -178,7 +178,7 @@ def _multiply(
     """Add the product of each line with `factors`, followed by zeros up to `padded` entries."""
     if from_reals or to_reals:
         target.write_apart_from(source)
-    settings = twiddles.Weigh(
+    settings = twiddles.TableProduct(
         source=source,
         unit=unit,
         buffer=target.buffer,
@@ -188,4 +188,4 @@ def _multiply(
         from_reals=from_reals,
         to_reals=to_reals,
     )
-    target.add(twiddles.weigh(settings))
+    target.add(twiddles.multiply_by_table(settings))

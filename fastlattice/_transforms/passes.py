@@ -13,7 +13,6 @@ from fastlattice._kernels.fft import copies, twiddles
 from fastlattice._kernels.fft.copies import Layout, Lines
 from fastlattice._kernels.fftw.plan import make_plan
 from fastlattice._kernels.fftw.problem import Problem
-from fastlattice._kernels.jit import constant
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._kernels.steps import BACK, FRONT, BoundStep, Buffer
 from fastlattice._support.checks import Array
@@ -24,7 +23,7 @@ from fastlattice._transforms.roots import unit_roots
 TILE_BYTES = 2**17
 # FFTW fills its vectors from several short lines at once, and no vector has more lanes than this.
 _MOST_LINES_PER_UNIT = 16
-# An array this large will have left the cache by the next pass, so it is written past the cache.
+#: An array this large will have left the cache by the next pass, so it is written past the cache.
 STREAMED_BYTES = 2**24
 
 # The next four were tuned with benchmarks/test_fft.py.
@@ -44,12 +43,6 @@ def _root_tables(order: int) -> twiddles.Roots:
     coarse = unit_roots(np.arange(0, order, 1 << bits), order)
     fine = unit_roots(np.arange(1 << bits), order)
     return twiddles.Roots(order, bits, coarse, fine)
-
-
-def compiled_radix(size: int, forward: bool) -> twiddles.Radix:
-    """Return a radix and a direction, in the form that butterflies are compiled for."""
-    direction = twiddles.FORWARD if forward else twiddles.BACKWARD
-    return twiddles.Radix(constant(size), constant(direction))
 
 
 class Pass:
@@ -136,7 +129,9 @@ class Pass:
 
     def store(self, layout: Layout, scale: float = 1.0, streaming: bool = False) -> None:
         """Add the copy from the buffer to an array, which fails on a value that is not finite."""
-        settings = copies.Move(layout, self.buffer, self.width, False, scale, streaming)
+        settings = copies.Move(
+            layout, self.buffer, self.width, load=False, scale=scale, streaming=streaming
+        )
         self.add(copies.move(settings))
 
     def fftw(self, problem: Problem, unit: int, source: Lines) -> None:
@@ -144,7 +139,7 @@ class Pass:
         if not problem.in_place:
             self.write_apart_from(source)
         target = self.buffered_lines(unit)
-        self.add(copies.execute(copies.Execute(make_plan(problem), unit, source, target)))
+        self.add(copies.call_fftw(copies.FFTWCall(make_plan(problem), unit, source, target)))
 
     def twiddle(
         self, order: int, *, rates: Array | int = 0, bases: Array | int = 0, width: int = 0
@@ -159,7 +154,7 @@ class Pass:
         common = int(np.gcd.reduce(powers, axis=None, initial=order))
         reduced_rates, reduced_bases = (powers // common).astype(np.int64)
         roots = _root_tables(order // common)
-        settings = twiddles.Twiddle(
+        settings = twiddles.Twiddling(
             self.buffer, width or self.width, reduced_rates, reduced_bases, roots
         )
         self.add(twiddles.twiddle(settings))

@@ -25,7 +25,7 @@ from fastlattice._kernels.steps import SPARE
 from fastlattice._support.checks import Array
 from fastlattice._transforms import layouts, passes
 from fastlattice._transforms.across_lines import (
-    butterflies,
+    radix_stage,
     short_transforms,
     transform_across_lines,
 )
@@ -87,7 +87,7 @@ class PlannedPasses(NamedTuple):
 
 
 class Twist(NamedTuple):
-    """The forward twiddle of a torus: entry k of row r is turned by exp(2πi k rates[r] / order)."""
+    """The forward twiddle of a torus, which is exp(2πi k rates[r] / order) at entry k of row r."""
 
     rates: Array
     order: int
@@ -227,7 +227,7 @@ class _Planner:
         parts = [
             partial(transform_along_lines, target, self._line, unit, direct),
             partial(target.twiddle, twist.order, rates=self._sign * twist.rates, width=width),
-            partial(butterflies, target, plane_rows, radix, spec.forward, width),
+            partial(radix_stage, target, plane_rows, radix, spec.forward, width),
         ]
         far_side = self._between
         if self._whole_planes and plane_rows > 1:

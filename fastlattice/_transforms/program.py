@@ -27,7 +27,7 @@ from fastlattice._transforms.passes import Pass
 #: whether every value stayed finite.
 QuickRun: TypeAlias = Callable[[int, int, int], bool]
 
-# The first four were tuned with benchmarks/test_fft.py.
+# benchmarks/test_fft.py shows the effect of changing any of the first four.
 # Below this much data for each, another thread costs more than it saves.
 _THREAD_BYTES = 2**18
 # Small frames go through all the passes in groups of this size, which stay in the cache.

@@ -1,10 +1,12 @@
 """The steps that fill and empty a tile's buffer, and the one that has FFTW transform it.
 
-Everything is counted in reals. An array holds a frame's lines as runs, so that one kernel serves
-boxes, packed cells and bands of frequencies. Scaling and the test for overflow ride in the copy.
+Columns and lengths are counted in reals. An array holds a frame's lines as runs, so that one kernel
+serves boxes, packed cells and bands of frequencies. Scaling, and the test for values that are not
+finite, are done during the copy.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -12,53 +14,70 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastlattice._kernels.codegen import INT32
+from fastlattice._kernels.codegen import (
+    INT32,
+    INT64,
+    Builder,
+    CallSignature,
+    Context,
+    Lowering,
+    NumbaType,
+    TypingContext,
+    Value,
+    Values,
+)
 from fastlattice._kernels.fftw.plan import run_plan
 from fastlattice._kernels.jit import inline
-from fastlattice._kernels.simd import CACHE_LINE, Vectors
+from fastlattice._kernels.simd import CACHE_LINE, SECOND_CACHE, Vectors
 from fastlattice._kernels.steps import SPARE, Buffer, Tile, items_at, step
 from fastlattice._support.checks import Array
 
-# Lines lie pages apart, where the hardware does not prefetch, so each asks for one this much later.
+# Lines lie pages apart, and the hardware does not prefetch across pages. So the copy of each line
+# asks for the line that will be copied a page's worth of bytes later.
 _BYTES_AHEAD = 4096
+# Up to this many runs, stepping through them is as quick as halving their range.
+_FEW_RUNS = 4
 
 
 class Layout(NamedTuple):
-    """Line r owns the runs from line_start[r] to before line_start[r + 1], sorted by column.
+    """Where the lines of each frame lie in an array.
 
-    A position beyond `frame_size` continues in the spare memory, of which a frame has `spare_size`.
+    Line r has the runs from line_start[r] to before line_start[r + 1], sorted by column. A position
+    beyond `frame_size` continues in the spare memory, of which each frame has `spare_size`.
     """
 
     line_start: Array
-    column: Array
+    column: Array  # each run's first column in its line
     length: Array
-    position: Array
+    position: Array  # each run's first real in its frame
     slot: int
     frame_size: int
     spare_size: int = 0
 
 
 class Move(NamedTuple):
+    """The settings of `move`."""
+
     layout: Layout
     buffer: Buffer
-    width: int  # of the buffer's lines; a load makes zeros of what has no run
-    load: bool
+    width: int  # of the buffer's lines. A load makes zeros of the columns that have no run.
+    load: bool  # whether the copy goes into the buffer
     scale: float = 1.0
-    streaming: bool = False  # write memory without first reading it into the cache
+    streaming: bool = False  # whether memory is written without first being read into the cache
 
 
 class Lines(NamedTuple):
-    """Where a tile's lines start, in bytes. They come in units. In a buffer, `frame_step` is 0."""
+    """Where a tile's lines start, in an array or a buffer. Strides are in bytes."""
 
     slot: int
-    line_step: int
-    unit_step: int
+    line_stride: int  # within a unit
+    unit_stride: int
     units_per_frame: int = 1
-    frame_step: int = 0
+    frame_stride: int = 0  # This is 0 in a buffer, whose lines count from the tile's first.
 
 
-class Execute(NamedTuple):
-    """An FFTW plan for `unit` lines, and the lines that it reads and writes."""
+class FFTWCall(NamedTuple):
+    """The settings of `call_fftw`: a plan for `unit` lines, and what it reads and writes."""
 
     plan: Array  # from `make_plan`
     unit: int
@@ -66,53 +85,68 @@ class Execute(NamedTuple):
     target: Lines
 
 
-def _copier(streaming: bool) -> Any:
+def _copier(streaming: bool) -> Callable[[int, int, int, np.floating, int], bool]:
     @intrinsic
-    def copy(typing: Any, source: Any, target: Any, count: Any, scale: Any, soon: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            vectors, lanes = Vectors(context, builder), 8 * CACHE_LINE // scale.bitwidth
-            read, write, later = (
-                builder.inttoptr(arguments[i], arguments[3].type.as_pointer()) for i in (0, 1, 4)
-            )
-            factor = vectors.select(vectors.join(arguments[3]), [0] * lanes)
-            bits = ir.VectorType(ir.IntType(scale.bitwidth), lanes)
-            seen = cgutils.alloca_once_value(builder, bits(None))
-            word = arguments[2].type
-            with cgutils.for_range_slice(builder, word(0), arguments[2], word(lanes)) as (at, _):
-                vectors.prefetch(vectors.advance(later, at), 2)
-                value = builder.fmul(vectors.load(vectors.advance(read, at), lanes), factor)
-                store = vectors.store(value, vectors.advance(write, at), 16 if streaming else 4)
+    def copy(
+        typing: TypingContext,
+        source: NumbaType,
+        target: NumbaType,
+        count: NumbaType,
+        scale: NumbaType,
+        upcoming: NumbaType,
+    ) -> Lowering:
+        def generate(context: Context, builder: Builder, _: CallSignature, given: Values) -> Value:
+            vectors = Vectors(context, builder)
+            lanes = 8 * CACHE_LINE // scale.bitwidth
+            pointer_type = given[3].type.as_pointer()
+            read = builder.inttoptr(given[0], pointer_type)
+            write = builder.inttoptr(given[1], pointer_type)
+            fetch = builder.inttoptr(given[4], pointer_type)
+            factor = vectors.repeated(given[3], lanes)
+            integers = ir.VectorType(ir.IntType(scale.bitwidth), lanes)
+            bad_bits = cgutils.alloca_once_value(builder, integers(None))
+
+            with cgutils.for_range_slice(builder, INT64(0), given[2], INT64(lanes)) as (i, _):
+                vectors.prefetch(vectors.advance(fetch, i), SECOND_CACHE)
+                value = builder.fmul(vectors.load(vectors.advance(read, i), lanes), factor)
+                store = vectors.store(value, vectors.advance(write, i))
                 if streaming:
                     store.align = CACHE_LINE
                     store.set_metadata("nontemporal", builder.module.add_metadata([INT32(1)]))
                 # x - x is zero, in every bit, unless x is infinite or NaN.
-                gaps = builder.bitcast(builder.fsub(value, value), bits)
-                builder.store(builder.or_(builder.load(seen), gaps), seen)
-            whole = builder.bitcast(builder.load(seen), ir.IntType(8 * CACHE_LINE))
-            return builder.icmp_unsigned("!=", whole, whole.type(0))
+                bits = builder.bitcast(builder.fsub(value, value), integers)
+                builder.store(builder.or_(builder.load(bad_bits), bits), bad_bits)
+
+            all_bits = builder.bitcast(builder.load(bad_bits), ir.IntType(8 * CACHE_LINE))
+            return builder.icmp_unsigned("!=", all_bits, all_bits.type(0))
 
         return types.boolean(types.int64, types.int64, types.int64, scale, types.int64), generate
 
     return copy
 
 
-#: Copy and scale whole cache lines between addresses, and tell whether any value is not finite.
-_copy_lines, _stream_lines = _copier(False), _copier(True)
+# Each copies and scales whole cache lines between two addresses, while it fetches as many from a
+# third. It tells whether any value is not finite.
+_copy_lines = _copier(streaming=False)
+_stream_lines = _copier(streaming=True)
 
 
 @intrinsic
-def _fence(typing: Any) -> Any:
+def _fence(typing: TypingContext) -> Lowering:
     """Make streamed stores visible to other threads."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(context: Context, builder: Builder, _: CallSignature, given: Values) -> None:
         builder.fence("seq_cst")
 
     return types.void(), generate
 
 
 @inline
-def _copy_few(source: int, target: int, start: int, stop: int, scale: Any) -> bool:
-    read, write, failed = items_at(source, scale), items_at(target, scale), False
+def _copy_few(source: int, target: int, start: int, stop: int, scale: np.floating) -> bool:
+    """Copy and scale some reals one by one. Tell whether any is not finite."""
+    read = items_at(source, scale)
+    write = items_at(target, scale)
+    failed = False
     for i in range(max(start, 0), stop):
         write[i] = read[i] * scale
         failed |= write[i] - write[i] != 0
@@ -120,102 +154,132 @@ def _copy_few(source: int, target: int, start: int, stop: int, scale: Any) -> bo
 
 
 @inline
-def _copy(source: int, target: int, count: int, scale: Any, soon: int, streaming: bool) -> bool:
-    size = items_at(source, scale).itemsize
-    lanes = CACHE_LINE // size
+def _copy(
+    source: int, target: int, count: int, scale: np.floating, upcoming: int, streaming: bool
+) -> bool:
+    """Copy and scale a run of reals. Tell whether any is not finite.
+
+    The middle is written in whole, aligned cache lines. Each end is written as one more cache line
+    that overlaps the middle, unless the middle is streamed.
+    """
+    real_bytes = items_at(source, scale).itemsize
+    lanes = CACHE_LINE // real_bytes
     if count < 2 * lanes:
         return _copy_few(source, target, 0, count, scale)
-    # The middle is written in whole cache lines. The ends overlap it, unless it is streamed.
-    head, last, failed = -target & (CACHE_LINE - 1), (count - lanes) * size, False
-    middle = (count - head // size) & -lanes
+    head_bytes = -target & (CACHE_LINE - 1)
+    head = head_bytes // real_bytes
+    middle = (count - head) & -lanes
+    failed = False
     if streaming:
-        failed |= _copy_few(source, target, 0, head // size, scale)
-        failed |= _stream_lines(source + head, target + head, middle, scale, source)
-        return failed | _copy_few(source, target, middle + head // size, count, scale)
-    if head:
-        failed |= _copy_lines(source, target, lanes, scale, soon)
-    failed |= _copy_lines(source + head, target + head, middle, scale, soon + head)
-    if middle + head // size < count:
-        failed |= _copy_lines(source + last, target + last, lanes, scale, soon + last)
+        failed |= _copy_few(source, target, 0, head, scale)
+        failed |= _stream_lines(source + head_bytes, target + head_bytes, middle, scale, source)
+        return failed | _copy_few(source, target, head + middle, count, scale)
+    if head_bytes:
+        failed |= _copy_lines(source, target, lanes, scale, upcoming)
+    failed |= _copy_lines(
+        source + head_bytes, target + head_bytes, middle, scale, upcoming + head_bytes
+    )
+    if head + middle < count:
+        tail = (count - lanes) * real_bytes
+        failed |= _copy_lines(source + tail, target + tail, lanes, scale, upcoming + tail)
     return failed
 
 
 @inline
-def _zero(address: int, count: int, one: Any) -> None:
+def _zero(address: int, count: int, one: np.floating) -> None:
     reals = items_at(address, one)
     for i in range(count):
         reals[i] = 0
 
 
 @inline
-def _run_at(columns: Array, first: int, stop: int, column: int) -> int:
+def _run_near(columns: Array, first: int, stop: int, column: int) -> int:
     """Return a run at or shortly before a column. A skew grid's line may have thousands."""
-    while stop - first > 4:
+    while stop - first > _FEW_RUNS:
         middle = (first + stop) // 2
-        first, stop = (middle, stop) if columns[np.uint64(middle)] <= column else (first, middle)
+        if columns[np.uint64(middle)] <= column:
+            first = middle
+        else:
+            stop = middle
     return first
 
 
 @step
-def move(own: Move, tile: Tile) -> int:
-    """Copy a tile between an array and a buffer."""
-    layout, one, lines = own.layout, own.buffer.one, len(own.layout.line_start) - 1
-    starts, columns, lengths = layout.line_start, layout.column, layout.length
-    positions, size = layout.position, items_at(0, one).itemsize
-    scale, failed = items_at(0, one).dtype.type(own.scale), False
+def move(settings: Move, tile: Tile) -> int:
+    """Copy a tile between an array and a buffer, run by run."""
+    layout = settings.layout
+    line_start = layout.line_start
+    columns = layout.column
+    lengths = layout.length
+    positions = layout.position
+    lines = len(line_start) - 1
+    one = settings.buffer.one
+    real_bytes = items_at(0, one).itemsize
+    scale = items_at(0, one).dtype.type(settings.scale)
+    end_column = tile.column + min(tile.width, settings.width)
+    lines_ahead = _BYTES_AHEAD // ((end_column - tile.column) * real_bytes) + 1
+
+    failed = False
     frame, line = divmod(tile.first, lines)
-    end = tile.column + min(tile.width, own.width)
-    lead = _BYTES_AHEAD // ((end - tile.column) * size) + 1
     for k in range(tile.lines):
-        # Column 0 of the line would be here in the buffer.
-        held = tile.memory[own.buffer.slot] + (k * own.buffer.pitch - tile.column) * size
-        first, stop_run, filled = starts[np.uint64(line)], starts[np.uint64(line + 1)], tile.column
-        # A later line is taken to be laid out like this one, which matters only to the prefetch.
-        shift = starts[np.uint64(min(line + lead, lines - 1))] - first
-        for run in range(np.uint64(_run_at(columns, first, stop_run, filled)), np.uint64(stop_run)):
-            start, stop = max(columns[run], tile.column), min(columns[run] + lengths[run], end)
-            if start >= end:
+        # Column 0 of the line would be at this address in the buffer.
+        offset = (k * settings.buffer.pitch - tile.column) * real_bytes
+        buffered = tile.memory[settings.buffer.slot] + offset
+        first_run = line_start[np.uint64(line)]
+        stop_run = line_start[np.uint64(line + 1)]
+        # A later line is taken to have runs like this one's, which matters only to the prefetch.
+        runs_ahead = line_start[np.uint64(min(line + lines_ahead, lines - 1))] - first_run
+        done_column = tile.column
+
+        first_run = _run_near(columns, first_run, stop_run, tile.column)
+        for run in range(np.uint64(first_run), np.uint64(stop_run)):
+            start = max(columns[run], tile.column)
+            stop = min(columns[run] + lengths[run], end_column)
+            if start >= end_column:
                 break
             if start >= stop:
                 continue
-            at, later = (
-                positions[run] + start - columns[run],
-                np.uint64(min(np.int64(run) + shift, len(columns) - 1)),
-            )
-            stored = tile.memory[layout.slot] + (frame * layout.frame_size + at) * size
-            soon = stored + (positions[later] + start - columns[later] - at) * size
-            if at >= layout.frame_size:
-                stored = (
-                    tile.memory[SPARE] + (frame * layout.spare_size + at - layout.frame_size) * size
-                )
-            if own.load and filled < start:
-                _zero(held + filled * size, start - filled, one)
-            source, target = (
-                (stored, held + start * size) if own.load else (held + start * size, stored)
-            )
-            failed |= _copy(source, target, stop - start, scale, soon, own.streaming)
-            filled = stop
-        if own.load and filled < end:
-            _zero(held + filled * size, end - filled, one)
-        frame, line = (frame, line + 1) if line + 1 < lines else (frame + 1, 0)
-    if own.streaming:
+            position = positions[run] + start - columns[run]
+            stored = tile.memory[layout.slot] + (frame * layout.frame_size + position) * real_bytes
+            later_run = np.uint64(min(np.int64(run) + runs_ahead, len(columns) - 1))
+            later_position = positions[later_run] + start - columns[later_run]
+            upcoming = stored + (later_position - position) * real_bytes
+            if position >= layout.frame_size:
+                in_spare = frame * layout.spare_size + position - layout.frame_size
+                stored = tile.memory[SPARE] + in_spare * real_bytes
+
+            if settings.load and done_column < start:
+                _zero(buffered + done_column * real_bytes, start - done_column, one)
+            source = stored if settings.load else buffered + start * real_bytes
+            target = buffered + start * real_bytes if settings.load else stored
+            failed |= _copy(source, target, stop - start, scale, upcoming, settings.streaming)
+            done_column = stop
+
+        if settings.load and done_column < end_column:
+            _zero(buffered + done_column * real_bytes, end_column - done_column, one)
+        line += 1
+        if line == lines:
+            frame += 1
+            line = 0
+    if settings.streaming:
         _fence()
     return int(failed)
 
 
 @inline
 def line_address(lines: Lines, tile: Tile, unit: int, k: int) -> int:
-    """Return where the k-th line of a tile is, if they come in units of so many."""
-    if not lines.frame_step:
-        return tile.memory[lines.slot] + k * lines.line_step
-    frame, own = divmod((tile.first + k) // unit, lines.units_per_frame)
-    start = tile.memory[lines.slot] + frame * lines.frame_step
-    return start + own * lines.unit_step + k % unit * lines.line_step
+    """Return where the k-th line of a tile is, if the lines come in units of so many."""
+    if not lines.frame_stride:
+        return tile.memory[lines.slot] + k * lines.line_stride
+    frame, unit_in_frame = divmod((tile.first + k) // unit, lines.units_per_frame)
+    frame_start = tile.memory[lines.slot] + frame * lines.frame_stride
+    return frame_start + unit_in_frame * lines.unit_stride + k % unit * lines.line_stride
 
 
 @step
-def execute(own: Execute, tile: Tile) -> int:
-    for k in range(0, tile.lines, own.unit):
-        source = line_address(own.source, tile, own.unit, k)
-        run_plan(own.plan, source, line_address(own.target, tile, own.unit, k))
+def call_fftw(call: FFTWCall, tile: Tile) -> int:
+    for k in range(0, tile.lines, call.unit):
+        source = line_address(call.source, tile, call.unit, k)
+        target = line_address(call.target, tile, call.unit, k)
+        run_plan(call.plan, source, target)
     return 0

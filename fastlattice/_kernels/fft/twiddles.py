@@ -1,34 +1,38 @@
-"""The steps that apply roots of unity to a tile, between FFTW's transforms.
+"""The steps that multiply a tile, entry by entry, by roots of unity or by a stored table."""
 
-FFTW is quickest on lengths that one of its codelets covers, up to 128. A longer transform is cut to
-such lengths by butterflies, along the lines (`long_lines`) or across them (`butterflies`). A real
-line is transformed as half as many complex numbers, and then untangled.
-Lines hold interleaved real and imaginary parts, and are padded to whole cache lines.
-"""
-
-import cmath
-import functools
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastlattice._kernels.codegen import (
+    INT64,
+    Builder,
+    CallSignature,
+    Context,
+    Lowering,
+    NumbaType,
+    TypingContext,
+    Values,
+)
+from fastlattice._kernels.fft.complex_vectors import ComplexVectors
 from fastlattice._kernels.fft.copies import Lines, line_address
-from fastlattice._kernels.fftw.plan import run_plan
-from fastlattice._kernels.jit import Constant, constant_in, inline, value_of
-from fastlattice._kernels.simd import CACHE_LINE, Vectors
-from fastlattice._kernels.steps import BACK, FRONT, Buffer, Tile, items_at, step
+from fastlattice._kernels.jit import inline
+from fastlattice._kernels.simd import CACHE_LINE
+from fastlattice._kernels.steps import Buffer, Tile, items_at, step
 from fastlattice._support.checks import Array
 
-# A line's roots are products of a span of neighbouring ones with one for each such stretch. Fewest
-# are looked up when the span is about the root of the line's length.
-_SHORTEST_SPAN, _LONGEST_SPAN = 4, 32
+# `twiddle` takes this many complex numbers at once, which is a cache line in double precision.
+_GROUP = 4
+# A stretch of roots is at most this long, which suits lines of a thousand entries.
+_LONGEST_STRETCH = 32
 
 
 class Roots(NamedTuple):
-    """w^k = coarse[k >> bits] * fine[k mod 2^bits], where w is the root of unity of this order."""
+    """The powers of w = exp(2πi / order), as w^k = coarse[k >> bits] × fine[k mod 2^bits]."""
 
     order: int
     bits: int
@@ -36,65 +40,22 @@ class Roots(NamedTuple):
     fine: Array
 
 
-class Twiddle(NamedTuple):
-    """Multiply entry k of a frame's line r by w^(bases[r] + k rates[r])."""
+class Twiddling(NamedTuple):
+    """The settings of `twiddle`: entry k of line r is multiplied by w^(bases[r] + k rates[r])."""
 
     buffer: Buffer
-    width: int
-    rates: Array
+    width: int  # the reals of each line that are changed
+    rates: Array  # for each line of a frame
     bases: Array
     roots: Roots
 
 
-class Radix(NamedTuple):
-    size: Constant
-    direction: Constant  # FORWARD or BACKWARD
+class TableProduct(NamedTuple):
+    """The settings of `multiply_by_table`, which writes lines times a table into the buffer.
 
-
-FORWARD, BACKWARD = 1, 2
-
-
-class Butterflies(NamedTuple):
-    """A butterfly takes `radix` lines, `apart` from one another.
-
-    Each block of radix × apart lines takes the next row of `turns`, in rotation.
-    """
-
-    buffer: Buffer
-    width: int
-    turns: Array
-    radix: Radix
-    apart: int
-
-
-class LongLines(NamedTuple):
-    """Lines of `width` reals, with a `plan` for the short transforms that one of them becomes.
-
-    `turns` is in the order used: a cache line of roots for each output of each butterfly. The
-    short transforms lie one more cache line apart than their length, to spread them over the cache.
-    """
-
-    plan: Array  # from `make_plan`
-    source: Lines
-    unit: int
-    buffer: Buffer
-    width: int
-    turns: Array
-    radix: Radix
-
-
-class Untangle(NamedTuple):
-    buffer: Buffer
-    length: int  # of the real line
-    turns: Array
-    forward: bool
-
-
-class Weigh(NamedTuple):
-    """Multiply the first `entries` of each line by a table, and make zeros up to `padded`.
-
-    The table is for a line's entries, or `by_lines` has one number for each line, in rotation. A
-    line whose number is zero is left as it is.
+    The table has a factor for each of a line's first `entries`, and zeros follow up to `padded`.
+    With `by_lines` it has one factor for each line instead, and repeats when it runs out. The
+    product is then in place, and a line whose factor is zero is left as it is.
     """
 
     source: Lines
@@ -104,312 +65,162 @@ class Weigh(NamedTuple):
     entries: int
     padded: int
     by_lines: bool = False
-    from_reals: bool = False
-    to_reals: bool = False
-
-
-def _radix(kind: Any) -> tuple[int, bool]:
-    return constant_in(kind, "size"), constant_in(kind, "direction") == BACKWARD
-
-
-class _Complex(Vectors):
-    """Vectors of interleaved real and imaginary parts."""
-
-    def _times_i(self, z: Any) -> Any:
-        lanes = z.type.count
-        crossed = [i - 1 + lanes if i % 2 else i + 1 for i in range(lanes)]
-        return self.pick(self.builder.fneg(z), z, crossed)
-
-    def times(self, z: Any, w: Any) -> Any:
-        """Multiply by a vector, or by a single number given as a vector of two reals."""
-        lanes, fused = z.type.count, ("contract",)
-        real = [i & ~1 if w.type.count > 2 else 0 for i in range(lanes)]
-        crossed = self.select(z, [i ^ 1 for i in range(lanes)])
-        cross = self.builder.fmul(crossed, self.select(w, [i + 1 for i in real]))
-        direct = self.builder.fmul(z, self.select(w, real), flags=fused)
-        # LLVM knows this pattern as one instruction.
-        parts = (
-            self.builder.fsub(direct, cross, flags=fused),
-            self.builder.fadd(direct, cross, flags=fused),
-        )
-        return self.pick(*parts, [i + i % 2 * lanes for i in range(lanes)])
-
-    def _turned(self, z: Any, power: int, order: int) -> Any:
-        """Multiply by exp(-2πi power / order)."""
-        quarters, rest = divmod(-4 * power % (4 * order), order)
-        if rest:
-            root = cmath.exp(-2j * cmath.pi * (power % order) / order)
-            return self.times(z, self.join(z.type.element(root.real), z.type.element(root.imag)))
-        z = self._times_i(z) if quarters % 2 else z
-        return self.builder.fneg(z) if quarters >= 2 else z
-
-    def spaced(self, first: Any, step: Any, count: int) -> list[Any]:
-        places = [first]
-        for _ in range(1, count):
-            places.append(self.advance(places[-1], step))
-        return places
-
-    def _odd_dft(self, items: list[Any]) -> list[Any]:
-        """Pair each input with its mirror image, which leaves only real factors."""
-        size, first, builder = len(items), items[0], self.builder
-        pairs = [(items[j], items[-j]) for j in range(1, (size + 1) // 2)]
-        sums = [builder.fadd(*pair) for pair in pairs]
-        gaps = [self._times_i(builder.fsub(*pair)) for pair in pairs]
-        results = [functools.reduce(builder.fadd, sums, first)] * size
-        for k in range(1, len(pairs) + 1):
-            even, odd = first, None
-            for j, (total, gap) in enumerate(zip(sums, gaps, strict=True), 1):
-                root = cmath.exp(2j * cmath.pi * (j * k % size) / size)
-                even = self.multiply_add(total, first.type([root.real] * first.type.count), even)
-                odd = self.multiply_add(gap, first.type([root.imag] * first.type.count), odd)
-            results[k], results[-k] = builder.fsub(even, odd), builder.fadd(even, odd)
-        return results
-
-    def dft(self, items: list[Any], backward: bool = False) -> list[Any]:
-        """The DFT across a list of vectors: halved while even, then summed directly."""
-        if backward:
-            return self.dft(items[:1] + items[:0:-1])
-        size, add = len(items), self.builder.fadd
-        if size % 2:
-            return self._odd_dft(items)
-        odd = [self._turned(z, k, size) for k, z in enumerate(self.dft(items[1::2]))]
-        pairs = list(zip(self.dft(items[::2]), odd, strict=True))
-        return [add(*pair) for pair in pairs] + [self.builder.fsub(*pair) for pair in pairs]
+    from_reals: bool = False  # whether the source is real
+    to_reals: bool = False  # whether only the real parts are written
 
 
 @intrinsic
-def _rotate(typing: Any, data: Any, at: Any, turns: Any, index: Any, real: Any, imag: Any) -> Any:
-    """Multiply 4 complex numbers of `data` by 4 of `turns` and by real + i imag."""
+def _multiply_group(
+    typing: TypingContext,
+    data: NumbaType,
+    data_start: NumbaType,
+    factors: NumbaType,
+    factor_start: NumbaType,
+    real: NumbaType,
+    imag: NumbaType,
+) -> Lowering:
+    """Multiply a group of complex numbers by as many `factors`, and by real + i imag."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        z = _Complex(context, builder)
-        place = z.advance(z.data(data, arguments[0]), arguments[1])
-        fine = z.load(z.advance(z.data(turns, arguments[2]), arguments[3]), 8)
-        z.store(z.times(z.load(place, 8), z.times(fine, z.join(*arguments[4:]))), place)
+    def generate(context: Context, builder: Builder, _: CallSignature, given: Values) -> None:
+        vectors = ComplexVectors(context, builder)
+        group = vectors.advance(vectors.data(data, given[0]), given[1])
+        table = vectors.advance(vectors.data(factors, given[2]), given[3])
+        product = vectors.times(vectors.load(table, 2 * _GROUP), vectors.join(given[4], given[5]))
+        vectors.store(vectors.times(vectors.load(group, 2 * _GROUP), product), group)
 
-    return types.void(data, types.int64, turns, types.int64, data.dtype, data.dtype), generate
+    return types.void(data, types.int64, factors, types.int64, data.dtype, data.dtype), generate
 
 
 @inline
 def _root(roots: Roots, power: int) -> complex:
-    coarse, fine = power >> roots.bits, power & ((1 << roots.bits) - 1)
-    return roots.coarse[np.uint64(coarse)] * roots.fine[np.uint64(fine)]
+    high_bits = power >> roots.bits
+    low_bits = power & ((1 << roots.bits) - 1)
+    return roots.coarse[np.uint64(high_bits)] * roots.fine[np.uint64(low_bits)]
+
+
+@inline
+def _add_powers(first: int, second: int, order: int) -> int:
+    """Add two powers below `order` modulo it, without a division."""
+    total = first + second
+    return total - order if total >= order else total
 
 
 @step
-def twiddle(own: Twiddle, tile: Tile) -> int:
-    buffer, order = items_at(tile.memory[own.buffer.slot], own.buffer.one), own.roots.order
-    # Entries are taken four at a time. Any extra ones are zeros or padding.
-    turns, entries = np.empty(2 * _LONGEST_SPAN, buffer.dtype), min(tile.width, own.width) // 2
-    span = _SHORTEST_SPAN
-    while span < _LONGEST_SPAN and span * span < entries:
-        span *= 2
+def twiddle(settings: Twiddling, tile: Tile) -> int:
+    """Multiply by roots that are made on the way, since a table would be as large as the data.
+
+    A line is cut into stretches. For the one that starts at entry k, the root of its entry i is
+    w^(base + k rate) × w^(i rate). Fewest roots are looked up when a stretch has about the square
+    root of the line's length.
+    """
+    buffer = items_at(tile.memory[settings.buffer.slot], settings.buffer.one)
+    order = settings.roots.order
+    entries = min(tile.width, settings.width) // 2
+    stretch = _GROUP
+    while stretch < _LONGEST_STRETCH and stretch * stretch < entries:
+        stretch *= 2
+    within_stretch = np.empty(2 * _LONGEST_STRETCH, buffer.dtype)
+
     for k in range(tile.lines):
-        line = (tile.first + k) % len(own.rates)
-        rate, stride = own.rates[line], 0
-        if not (rate or own.bases[line]):
+        line = (tile.first + k) % len(settings.rates)
+        rate = settings.rates[line]
+        if not (rate or settings.bases[line]):
             continue
-        for i in range(span):
-            turn = _root(own.roots, stride)
-            turns[2 * i], turns[2 * i + 1] = turn.real, turn.imag
-            stride += rate - order if stride + rate >= order else rate
-        power = (own.bases[line] + rate * (tile.column // 2)) % order
-        for head in range(0, entries, span):
-            lead = _root(own.roots, power)
-            power += stride - order if power + stride >= order else stride
-            for i in range(0, min(span, entries - head), 4):
-                at = k * own.buffer.pitch + 2 * (head + i)
-                _rotate(buffer, at, turns, 2 * i, lead.real, lead.imag)
+        stretch_rate = 0  # This ends as stretch × rate.
+        for i in range(stretch):
+            root = _root(settings.roots, stretch_rate)
+            within_stretch[2 * i] = root.real
+            within_stretch[2 * i + 1] = root.imag
+            stretch_rate = _add_powers(stretch_rate, rate, order)
+
+        power = (settings.bases[line] + rate * (tile.column // 2)) % order
+        for start in range(0, entries, stretch):
+            root = _root(settings.roots, power)
+            power = _add_powers(power, stretch_rate, order)
+            # The last group may run on into zeros or padding.
+            for i in range(0, min(stretch, entries - start), _GROUP):
+                group = k * settings.buffer.pitch + 2 * (start + i)
+                _multiply_group(buffer, group, within_stretch, 2 * i, root.real, root.imag)
     return 0
 
 
-def _multiplier(by_one_number: bool) -> Any:
+def _multiplier(by_one_number: bool) -> Callable[[Array, Array, Array, int], None]:
     @intrinsic
-    def multiply(typing: Any, source: Any, target: Any, table: Any, count: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            z, end = _Complex(context, builder), arguments[3]
-            read, write, factors = (
-                z.data(*pair) for pair in zip(signature.args[:3], arguments, strict=False)
-            )
-            lanes = z.lanes(source)
-            with cgutils.for_range_slice(builder, end.type(0), end, end.type(lanes)) as (at, _):
-                factor = (
-                    z.load(factors, 2) if by_one_number else z.load(z.advance(factors, at), lanes)
-                )
-                z.store(z.times(z.load(z.advance(read, at), lanes), factor), z.advance(write, at))
+    def multiply(
+        typing: TypingContext,
+        source: NumbaType,
+        target: NumbaType,
+        factors: NumbaType,
+        reals: NumbaType,
+    ) -> Lowering:
+        def generate(context: Context, builder: Builder, _: CallSignature, given: Values) -> None:
+            vectors = ComplexVectors(context, builder)
+            read = vectors.data(source, given[0])
+            write = vectors.data(target, given[1])
+            table = vectors.data(factors, given[2])
+            lanes = vectors.lanes(source)
+            with cgutils.for_range_slice(builder, INT64(0), given[3], INT64(lanes)) as (i, _):
+                if by_one_number:
+                    factor = vectors.load(table, 2)
+                else:
+                    factor = vectors.load(vectors.advance(table, i), lanes)
+                z = vectors.load(vectors.advance(read, i), lanes)
+                vectors.store(vectors.times(z, factor), vectors.advance(write, i))
 
-        return types.void(source, target, table, types.int64), generate
+        return types.void(source, target, factors, types.int64), generate
 
     return multiply
 
 
-#: Take whole vectors, up to a count of reals.
-_times_number, _times_table = _multiplier(True), _multiplier(False)
+# Each takes (source, target, factors, reals), and rounds that count up to whole vectors.
+_times_number = _multiplier(by_one_number=True)
+_times_table = _multiplier(by_one_number=False)
+
+
+@inline
+def _multiply_lines(settings: TableProduct, tile: Tile) -> None:
+    """Multiply each line of the buffer by one number."""
+    one = settings.buffer.one
+    table = settings.table
+    line_bytes = settings.buffer.pitch * table.itemsize
+    entry = 2 * tile.first % len(table)
+    for k in range(tile.lines):
+        if table[np.uint64(entry)] or table[np.uint64(entry + 1)]:  # Otherwise it is padding.
+            line = items_at(tile.memory[settings.buffer.slot] + k * line_bytes, one)
+            factor = items_at(np.int64(table.ctypes.data) + entry * table.itemsize, one)
+            _times_number(line, line, factor, tile.width)
+        entry = entry + 2 if entry + 2 < len(table) else 0
 
 
 @step
-def weigh(own: Weigh, tile: Tile) -> int:
-    one, table = own.buffer.one, own.table
-    if own.by_lines:
-        row, size = 2 * tile.first % len(table), table.itemsize
-        for k in range(tile.lines):
-            if table[np.uint64(row)] or table[np.uint64(row + 1)]:  # or else the line is padding
-                line = items_at(tile.memory[own.buffer.slot] + k * own.buffer.pitch * size, one)
-                factor = items_at(np.int64(table.ctypes.data) + row * size, one)
-                _times_number(line, line, factor, tile.width)
-            row = row + 2 if row + 2 < len(table) else 0
+def multiply_by_table(settings: TableProduct, tile: Tile) -> int:
+    """Apply the chirp or the filter of Bluestein's method."""
+    if settings.by_lines:
+        _multiply_lines(settings, tile)
         return 0
-    whole = 2 * own.entries // (CACHE_LINE // table.itemsize) * (CACHE_LINE // table.itemsize)
+    one = settings.buffer.one
+    table = settings.table
+    line_bytes = settings.buffer.pitch * table.itemsize
+    # The source may be the caller's memory, so vectors must not run past its end.
+    cache_line = CACHE_LINE // table.itemsize
+    in_vectors = 2 * settings.entries // cache_line * cache_line
     for k in range(tile.lines):
-        source = items_at(line_address(own.source, tile, own.unit, k), one)
-        target = items_at(tile.memory[own.buffer.slot] + k * own.buffer.pitch * table.itemsize, one)
-        if own.from_reals:
-            for i in range(own.entries):
-                target[2 * i], target[2 * i + 1] = (
-                    source[i] * table[2 * i],
-                    source[i] * table[2 * i + 1],
-                )
-        elif own.to_reals:
-            for i in range(own.entries):
+        source = items_at(line_address(settings.source, tile, settings.unit, k), one)
+        target = items_at(tile.memory[settings.buffer.slot] + k * line_bytes, one)
+        if settings.from_reals:
+            for i in range(settings.entries):
+                value = source[i]
+                target[2 * i] = value * table[2 * i]
+                target[2 * i + 1] = value * table[2 * i + 1]
+        elif settings.to_reals:
+            for i in range(settings.entries):
                 target[i] = source[2 * i] * table[2 * i] - source[2 * i + 1] * table[2 * i + 1]
         else:
-            _times_table(source, target, table, whole)
-            for i in range(whole, 2 * own.entries, 2):
-                z = complex(source[i], source[i + 1]) * complex(table[i], table[i + 1])
-                target[i], target[i + 1] = z.real, z.imag
-        for i in range(np.uint64(2 * own.entries), np.uint64(2 * own.padded)):
+            _times_table(source, target, table, in_vectors)
+            for i in range(in_vectors, 2 * settings.entries, 2):
+                product = complex(source[i], source[i + 1]) * complex(table[i], table[i + 1])
+                target[i] = product.real
+                target[i + 1] = product.imag
+        for i in range(np.uint64(2 * settings.entries), np.uint64(2 * settings.padded)):
             target[i] = 0
-    return 0
-
-
-@intrinsic
-def _spanning_butterfly(
-    typing: Any, source: Any, target: Any, turns: Any, span: Any, soon: Any, radix: Any
-) -> Any:
-    """Take a cache line from each of the places `span` apart, and ask for those `soon` after."""
-    size, backward = _radix(radix)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        z, line = _Complex(context, builder), 8 * CACHE_LINE // source.dtype.bitwidth
-        lanes, step = z.lanes(source), arguments[3]
-        first, result, table = (
-            z.data(*pair) for pair in zip(signature.args[:3], arguments, strict=False)
-        )
-        for place in z.spaced(z.advance(first, arguments[4]), step, size):
-            z.prefetch(place, 2)
-        with cgutils.for_range_slice(builder, step.type(0), step.type(line), step.type(lanes)) as (
-            at,
-            _,
-        ):
-            read = z.spaced(z.advance(first, at), step, size)
-            write = z.spaced(z.advance(result, at), builder.add(step, step.type(line)), size)
-            items = z.dft([z.load(place, lanes) for place in read], backward)
-            for j, (item, place) in enumerate(zip(items, write, strict=True)):
-                roots = z.load(z.advance(z.advance(table, at), j * line), lanes)
-                z.store(z.times(item, roots) if j else item, place)
-
-    return types.void(source, target, turns, types.int64, types.int64, radix), generate
-
-
-@step
-def long_lines(own: LongLines, tile: Tile) -> int:
-    """Cut each line's transform into `radix` short ones (decimation in frequency), and do them."""
-    one, size, radix = own.buffer.one, own.turns.itemsize, value_of(own.radix.size)
-    span, lanes = own.width // radix, CACHE_LINE // size
-    cut = tile.memory[FRONT + BACK - own.buffer.slot]  # one line, which stays in the nearest cache
-    following = line_address(own.source, tile, own.unit, 0)
-    for k in range(tile.lines):
-        line, following = following, line_address(own.source, tile, own.unit, k + 1)
-        for block in range(0, span, lanes):
-            at = size * min(block, span - lanes)  # the last block may overlap the one before
-            source, target = items_at(line + at, one), items_at(cut + at, one)
-            turns = items_at(np.int64(own.turns.ctypes.data) + size * block * radix, one)
-            _spanning_butterfly(source, target, turns, span, (following - line) // size, own.radix)
-        run_plan(own.plan, cut, tile.memory[own.buffer.slot] + k * own.buffer.pitch * size)
-    return 0
-
-
-@intrinsic
-def _untangle_block(
-    typing: Any, data: Any, low: Any, high: Any, turns: Any, index: Any, half: Any
-) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        z, lanes = _Complex(context, builder), 8 * CACHE_LINE // data.dtype.bitwidth
-        first, second = (z.advance(z.data(data, arguments[0]), at) for at in arguments[1:3])
-
-        def mirrored(vector: Any) -> Any:
-            order = [lanes - 2 - i if i % 2 == 0 else 2 * lanes - i for i in range(lanes)]
-            return z.pick(vector, builder.fneg(vector), order)
-
-        a, b = z.load(first, lanes), mirrored(z.load(second, lanes))
-        even = builder.fmul(builder.fadd(a, b), z.select(z.join(arguments[5]), [0] * lanes))
-        roots = z.load(z.advance(z.data(turns, arguments[3]), arguments[4]), lanes)
-        odd = z.times(builder.fsub(a, b), roots)
-        z.store(builder.fadd(even, odd), first)
-        z.store(mirrored(builder.fsub(even, odd)), second)
-
-    return types.void(data, types.int64, types.int64, turns, types.int64, data.dtype), generate
-
-
-@step
-def untangle(own: Untangle, tile: Tile) -> int:
-    """Convert between the transform of reals taken as complex pairs, and their own.
-
-    With z' = conj(z[length/2 - k]), entry k becomes h (z + z') + turns[k] (z - z'), where h is 1/2
-    going forward and 1 going back.
-    """
-    length, turns, half = own.length, own.turns, 0.5 if own.forward else 1.0
-    lanes = CACHE_LINE // turns.itemsize
-    # The last two blocks may overlap each other, as both are read before either is written.
-    paired = (length + 2 + lanes) // (2 * lanes) * lanes
-    for k in range(tile.lines):
-        start = tile.memory[own.buffer.slot] + k * own.buffer.pitch * turns.itemsize
-        line = items_at(start, own.buffer.one)
-        if own.forward:
-            line[length], line[length + 1] = line[0], line[1]
-        else:
-            line[1] = line[length + 1] = 0
-        for at in range(0, paired, lanes):
-            _untangle_block(line, at, length + 2 - lanes - at, turns, at, half)
-        for at in range(paired, length // 2 + 1, 2):
-            z = complex(line[at], line[at + 1])
-            mirrored = complex(line[length - at], -line[length - at + 1])
-            even, odd = (z + mirrored) * half, (z - mirrored) * complex(turns[at], turns[at + 1])
-            line[at], line[at + 1] = (even + odd).real, (even + odd).imag
-            line[length - at], line[length - at + 1] = (even - odd).real, (odd - even).imag
-    return 0
-
-
-@intrinsic
-def _butterfly(typing: Any, data: Any, width: Any, pitch: Any, turns: Any, radix: Any) -> Any:
-    size, backward = _radix(radix)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        z, end = _Complex(context, builder), arguments[1]
-        first, table, lanes = z.data(data, arguments[0]), z.data(turns, arguments[3]), z.lanes(data)
-
-        def turned(items: list[Any]) -> list[Any]:
-            roots = [z.load(z.advance(table, 2 * j), 2) for j in range(1, size)]
-            return [items[0], *map(z.times, items[1:], roots)]
-
-        with cgutils.for_range_slice(builder, end.type(0), end, end.type(lanes)) as (at, _):
-            places = z.spaced(z.advance(first, at), arguments[2], size)
-            items = [z.load(place, lanes) for place in places]
-            items = z.dft(turned(items), backward=True) if backward else turned(z.dft(items))
-            for item, place in zip(items, places, strict=True):
-                z.store(item, place)
-
-    return types.void(data, types.int64, types.int64, turns, radix), generate
-
-
-@step
-def butterflies(own: Butterflies, tile: Tile) -> int:
-    """Do an early stage of a transform across the lines, or a late one of its inverse."""
-    radix, pitch = value_of(own.radix.size), own.buffer.pitch
-    buffer = items_at(tile.memory[own.buffer.slot], own.buffer.one)
-    width, row = min(tile.width, own.width), 2 * (tile.first // own.apart) % len(own.turns)
-    for block in range(0, tile.lines, radix * own.apart):
-        for line in range(block, block + own.apart):
-            _butterfly(buffer[line * pitch :], width, pitch * own.apart, own.turns[row:], own.radix)
-        row = row + 2 * radix if row + 2 * radix < len(own.turns) else 0
     return 0

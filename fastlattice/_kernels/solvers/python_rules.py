@@ -3,6 +3,10 @@
 Numba's integers have 64 bits and stay integers, so 10 ** -2 is 0, large results wrap around, and
 1 // 0 is 0. Its `math` functions give NaN outside their domains, and a variable that was never set
 is 0. This compiler adds a check to each such operation.
+
+The checks are called guards. An extra pass over Numba's intermediate code turns `a * b` into
+`guard(a, b) * b`, and `math.sqrt(a)` into `guard(math.sqrt(a), a)`. Types are not yet known in that
+pass, so each guard does nothing unless its operands turn out to be of the kind that it is for.
 """
 
 import math
@@ -12,18 +16,21 @@ from typing import Any
 
 from numba import types
 from numba.core import analysis, ir, ir_utils
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.compiler import CompilerBase, DefaultPassBuilder, StateDict
+from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import overload
 
+from fastlattice._kernels.codegen import NumbaType
+
+# The first size that a 64-bit integer cannot hold.
 _INTEGER_LIMIT = 2.0**63
 
-#: Takes the first and the last operand of an operation, and returns the first one to use.
+#: A guard takes the first and the last operand of an operation, and returns the first one to use.
 Guard = Callable[[Any, Any], Any]
 
 
-def _unchanged(first: Any, last: Any) -> Any:
+def _unchanged(first: float, last: float) -> float:
     return first
 
 
@@ -31,10 +38,10 @@ def _guard_for(kind: type) -> Callable[[Guard], Guard]:
     """Make a function for compiled code, which does nothing unless both operands are of a kind."""
 
     def decorate(guard: Guard) -> Guard:
-        def stub(first: Any, last: Any) -> Any:
+        def stub(first: float, last: float) -> float:
             raise NotImplementedError("this exists only in compiled code")
 
-        def implementation(first: Any, last: Any) -> Any:
+        def implementation(first: NumbaType, last: NumbaType) -> Guard:
             return guard if isinstance(first, kind) and isinstance(last, kind) else _unchanged
 
         overload(stub, jit_options={"forceinline": True})(implementation)
@@ -44,54 +51,54 @@ def _guard_for(kind: type) -> Callable[[Guard], Guard]:
 
 
 @_guard_for(types.Integer)
-def _as_float(first: Any, last: Any) -> Any:
+def _as_float(first: float, last: float) -> float:
     return float(first)
 
 
 @_guard_for(types.Integer)
-def _whole_power(first: Any, last: Any) -> Any:
+def _whole_power(first: int, last: int) -> int:
     if last < 0 or abs(float(first)) ** last >= _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Integer)
-def _product(first: Any, last: Any) -> Any:
+def _product(first: int, last: int) -> int:
     if abs(float(first) * float(last)) >= _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Integer)
-def _sum(first: Any, last: Any) -> Any:
+def _sum(first: int, last: int) -> int:
     if abs(float(first)) + abs(float(last)) >= _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Integer)
-def _shift(first: Any, last: Any) -> Any:
+def _shift(first: int, last: int) -> int:
     if last < 0 or abs(float(first)) * 2.0**last >= _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Integer)
-def _quotient(first: Any, last: Any) -> Any:
+def _quotient(first: int, last: int) -> int:
     if last == 0:
         raise ZeroDivisionError
     return first
 
 
 @_guard_for(types.Float)
-def _to_integer(first: Any, last: Any) -> Any:
+def _to_integer(first: float, last: float) -> float:
     if not abs(first) < _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Float)
-def _within_domain(first: Any, last: Any) -> Any:
+def _within_domain(first: float, last: float) -> float:
     """Take a function's result, and its argument."""
     if math.isnan(first) and not math.isnan(last):
         raise ValueError
@@ -99,14 +106,15 @@ def _within_domain(first: Any, last: Any) -> Any:
 
 
 @_guard_for(types.Boolean)
-def _was_set(first: Any, last: Any) -> Any:
+def _was_set(first: bool, last: bool) -> bool:
+    """Take the flag that says whether a variable has been set."""
     if not first:
         raise UnboundLocalError
     return first
 
 
 _POWERS = operator.pow, pow
-_OPERAND_GUARDS: dict[Any, Guard] = {
+_OPERAND_GUARDS: dict[object, Guard] = {
     operator.mul: _product,
     operator.add: _sum,
     operator.sub: _sum,
@@ -115,12 +123,15 @@ _OPERAND_GUARDS: dict[Any, Guard] = {
     operator.mod: _quotient,
     **dict.fromkeys([int, round, math.floor, math.ceil, math.trunc], _to_integer),
 }
+# These raise outside their domains in Python.
 _PARTIAL_FUNCTIONS = [
     getattr(math, name) for name in "sqrt log log2 log10 log1p pow acos asin acosh atanh".split()
 ]
 
 
-def _guard_call(guard: Guard, operands: list[Any], result: Any, scope: Any) -> list[Any]:
+def _guard_call(
+    guard: Guard, operands: list[ir.Var], result: ir.Var, scope: ir.Scope
+) -> list[ir.Stmt]:
     """Return the statements of `result = guard(first, last)`."""
     place = result.loc
     callee = scope.redefine("$guard", place)
@@ -131,7 +142,7 @@ def _guard_call(guard: Guard, operands: list[Any], result: Any, scope: Any) -> l
     ]
 
 
-def _callee(function: Any, variable: Any) -> Any:
+def _callee(function: ir.FunctionIR, variable: ir.Var) -> object:
     """Return the global function, or a module's function, that a variable holds."""
     definition = ir_utils.guard(ir_utils.get_definition, function, variable)
     if isinstance(definition, ir.Expr) and definition.op == "getattr":
@@ -139,7 +150,9 @@ def _callee(function: Any, variable: Any) -> Any:
     return definition.value if isinstance(definition, ir.Global | ir.FreeVar) else None
 
 
-def _guarded(statement: Any, function: Any, scope: Any, power_guard: Guard) -> list[Any]:
+def _guarded(
+    statement: ir.Stmt, function: ir.FunctionIR, scope: ir.Scope, power_guard: Guard
+) -> list[ir.Stmt]:
     """Return a statement, with a check before or after it if it needs one."""
     expression = getattr(statement, "value", None)
     if not isinstance(expression, ir.Expr):
@@ -169,7 +182,7 @@ def _guarded(statement: Any, function: Any, scope: Any, power_guard: Guard) -> l
     return [*_guard_call(guard, operands, checked, scope), statement]
 
 
-def _maybe_unset(blocks: Any) -> set[str]:
+def _maybe_unset(blocks: dict[int, ir.Block]) -> set[str]:
     """Return the variables that some path from the start reads before it sets them."""
     graph = analysis.compute_cfg_from_blocks(blocks)
     uses = analysis.compute_use_defs(blocks)
@@ -181,7 +194,7 @@ def _maybe_unset(blocks: Any) -> set[str]:
     return needed[min(blocks)]
 
 
-def _check_unset_variables(function: Any) -> None:
+def _check_unset_variables(function: ir.FunctionIR) -> None:
     """Give a flag to each variable that may be unset, and check the flag where it is read."""
     blocks = function.blocks
     entry = min(blocks)
@@ -189,7 +202,7 @@ def _check_unset_variables(function: Any) -> None:
     names = sorted(name for name in _maybe_unset(blocks) if not name.startswith("$"))
     flags = {name: scope.redefine("$is_set", function.loc) for name in names}
 
-    def setting(name: str, value: bool) -> Any:
+    def setting(name: str, value: bool) -> ir.Assign:
         return ir.Assign(
             ir.Const(value, function.loc, use_literal_type=False), flags[name], function.loc
         )
@@ -211,7 +224,8 @@ def _check_unset_variables(function: Any) -> None:
         block.body = statements
 
 
-def _add_checks(function: Any, power_guard: Guard) -> None:
+def _add_checks(function: ir.FunctionIR, power_guard: Guard) -> None:
+    """Put all the guards into a function's intermediate code."""
     for block in function.blocks.values():
         groups = [_guarded(each, function, block.scope, power_guard) for each in block.body]
         block.body = [statement for group in groups for statement in group]
@@ -220,6 +234,8 @@ def _add_checks(function: Any, power_guard: Guard) -> None:
 
 
 def _compiler(pass_name: str, power_guard: Guard) -> type:
+    """Return Numba's usual compiler, with the extra pass."""
+
     @register_pass(mutates_CFG=False, analysis_only=False)
     class AddChecks(FunctionPass):
         _name = pass_name
@@ -227,12 +243,12 @@ def _compiler(pass_name: str, power_guard: Guard) -> type:
         def __init__(self) -> None:
             FunctionPass.__init__(self)
 
-        def run_pass(self, state: Any) -> bool:
+        def run_pass(self, state: StateDict) -> bool:
             _add_checks(state.func_ir, power_guard)
             return True
 
     class Compiler(CompilerBase):
-        def define_pipelines(self) -> list[Any]:
+        def define_pipelines(self) -> list[PassManager]:
             pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
             pipeline.add_pass_after(AddChecks, InlineClosureLikes)
             pipeline.finalize()
@@ -241,8 +257,8 @@ def _compiler(pass_name: str, power_guard: Guard) -> type:
     return Compiler
 
 
-#: To be tried in turn. The first makes powers of integers floats. The second keeps them whole, for
-#: a function that uses one as an index or a count.
+#: These are tried in turn. The first makes powers of integers floats. The second keeps them whole,
+#: for a function that uses one as an index or a count.
 COMPILERS = (
     _compiler("fastlattice_float_powers", _as_float),
     _compiler("fastlattice_whole_powers", _whole_power),

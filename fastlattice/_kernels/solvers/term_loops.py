@@ -12,37 +12,56 @@ fails the step. It also fills the record with complex numbers: 1, the time, and 
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.dispatcher import Dispatcher
 
+from fastlattice._kernels.codegen import NumbaType
 from fastlattice._kernels.solvers.python_rules import COMPILERS
-from fastlattice._kernels.steps import items_at
+from fastlattice._kernels.steps import Addressed, items_at
 
 #: The entries of a failure record.
 HAS_FAILED, FAILURE_TIME, FAILURE_ARGUMENTS = range(3)
 
 
-class Signature(NamedTuple):
+class TermSignature(NamedTuple):
+    """What a function of numbers takes and returns, which decides the code of its loop."""
+
     dtype: np.dtype
     components: int
     system: bool  # whether the state has leading axes
     inputs: int
     outputs: int  # or 0 for a result that is not in a tuple
-    timed: bool
+    timed: bool  # whether the time is the first argument
+
+    @classmethod
+    def of(
+        cls, dtype: np.dtype, components: tuple[int, ...], inputs: int, outputs: int, timed: bool
+    ) -> "TermSignature":
+        """Take the shape of the state's leading axes."""
+        return cls(dtype, math.prod(components), bool(components), inputs, outputs, timed)
 
 
 class Loop(NamedTuple):
-    code: Any  # has an `address`, which is good while it lives
+    """A compiled loop."""
+
+    code: Addressed
     takes_tuples: bool  # whether the function gets all the components at once
 
 
-def _tuple_entries(fields: dict[str, Any], length: int, required: bool) -> dict[str, Any] | None:
-    """Replace each tuple of this length by its entries. Keys are subscripts, and values types."""
-    entries: dict[str, Any] = {}
+def _tuple_entries(
+    fields: dict[str, NumbaType], length: int, required: bool
+) -> dict[str, NumbaType] | None:
+    """Replace each tuple of this length by its entries, in a table of types by their subscripts.
+
+    Anything else is kept as it is, or gives None if tuples are `required`.
+    """
+    entries: dict[str, NumbaType] = {}
     for subscript, kind in fields.items():
         if length and isinstance(kind, types.BaseTuple) and len(kind) == length:
             entries |= {f"{subscript}[{i}]": entry for i, entry in enumerate(kind)}
@@ -53,7 +72,9 @@ def _tuple_entries(fields: dict[str, Any], length: int, required: bool) -> dict[
     return entries
 
 
-def _result_subscripts(result: Any, signature: Signature, takes_tuples: bool) -> list[str] | None:
+def _result_subscripts(
+    result: NumbaType, signature: TermSignature, takes_tuples: bool
+) -> list[str] | None:
     """Return how to index each number in a result of this type, or None if its form is wrong."""
     fields = _tuple_entries({"": result}, signature.outputs, required=signature.outputs > 1)
     if fields is not None and takes_tuples:
@@ -68,8 +89,21 @@ def _result_subscripts(result: Any, signature: Signature, takes_tuples: bool) ->
     return list(fields)
 
 
-def _node_loop(signature: Signature, group: list[int], subscripts: list[str], tuples: bool) -> str:
-    """Return the source of one pass over the nodes, for a group of components."""
+def _node_loop(
+    signature: TermSignature, group: list[int], subscripts: list[str], tuples: bool
+) -> str:
+    """Return the source of one pass over the nodes, for a group of components.
+
+    For one input and one component it is:
+
+        for i in range(count):
+            try:
+                result = f(frame0[i])
+                frame1[i] = result
+            except Exception:
+                (fill the failure record, unless it is filled already)
+                frame1[i] = nan
+    """
 
     def frames(fields: range) -> list[list[str]]:
         return [[f"frame{k * signature.components + c}[i]" for c in group] for k in fields]
@@ -90,7 +124,8 @@ def _node_loop(signature: Signature, group: list[int], subscripts: list[str], tu
     return "".join(f"    {line}\n" for line in lines)
 
 
-def _loop_source(signature: Signature, subscripts: list[str], takes_tuples: bool) -> str:
+def _loop_source(signature: TermSignature, subscripts: list[str], takes_tuples: bool) -> str:
+    """Return the source of the whole loop, which makes one pass for each group of components."""
     source = (
         "def loop(places, count, context):\n"
         "    time = items_at(items_at(context, 0)[0], 0.0)[0]\n"
@@ -99,12 +134,13 @@ def _loop_source(signature: Signature, subscripts: list[str], takes_tuples: bool
     for k in range((signature.inputs + max(signature.outputs, 1)) * signature.components):
         source += f"    frame{k} = items_at(items_at(places, 0)[{k}], one)\n"
     components = list(range(signature.components))
-    for group in [components] if takes_tuples else [[c] for c in components]:
+    groups = [components] if takes_tuples else [[component] for component in components]
+    for group in groups:
         source += _node_loop(signature, group, subscripts, takes_tuples)
     return source
 
 
-def _result_type(function: Any, signature: Signature, takes_tuples: bool) -> Any:
+def _result_type(function: Dispatcher, signature: TermSignature, takes_tuples: bool) -> NumbaType:
     """Compile the function for one call, which may leave out arguments that have defaults."""
     number = numba.from_dtype(signature.dtype)
     field = types.UniTuple(number, signature.components) if takes_tuples else number
@@ -115,19 +151,20 @@ def _result_type(function: Any, signature: Signature, takes_tuples: bool) -> Any
     return call.return_type
 
 
-def _wrong_form(signature: Signature) -> ValueError:
+def _wrong_form(signature: TermSignature) -> ValueError:
     wanted = f"a tuple of {signature.components} numbers" if signature.system else "a number"
     if signature.outputs > 1:
         wanted = f"a tuple of {signature.outputs} outputs, each {wanted}"
     return ValueError(f"the pointwise function must return {wanted}")
 
 
-def compile_loop(function: Callable[..., Any], signature: Signature) -> Loop:
+def compile_loop(function: Callable[..., Any], signature: TermSignature) -> Loop:
     """Compile for tuples of components if the function takes them, and else for single numbers."""
     options = {"error_model": "numpy", "forceinline": True, "boundscheck": True}
     first_error = None
     has_compiled = False
-    for takes_tuples in [True, False] if signature.system else [False]:
+    forms = [True, False] if signature.system else [False]
+    for takes_tuples in forms:
         for compiler in COMPILERS:
             f = numba.njit(pipeline_class=compiler, **options)(function)
             try:

@@ -7,11 +7,11 @@ An adaptive step is accepted if each component has
 where both are root mean squares over the domain, and the size is the larger of those before and
 after the step. No step can meet a purely relative bound in three cases, which are met as follows.
 
-- A force sets in on a component at rest. The steps shrink until time cannot be divided further, and
-  that shortest step is taken, provided that the error has been vanishing with the step.
+- A forcing sets in on a component at rest. The steps shrink until time cannot be divided further,
+  and that shortest step is taken, provided that the error has been vanishing with the step.
 - A component holds only the rounding errors of others. The effect of rounding is measured, and
   allowed for.
-- A component dies out under a force that is not smooth there, or holds the rounding of constants
+- A component dies out under a forcing that is not smooth there, or holds the rounding of constants
   in N. Unless the caller chose an `atol`, it gets one, with a warning.
 """
 
@@ -24,17 +24,23 @@ import numpy as np
 from fastlattice._solvers.stepping.stepper import Stepper, Trial
 from fastlattice._support.checks import Array, warn
 
-# Steps are dt times a power of this, so that their tables can be used again.
-_RUNG = 2**0.5
-_MOST_RUNGS_UP = 2
-_MOST_RUNGS_DOWN = 4
-# The next step is this much shorter than the one predicted to just meet the tolerance.
+# A step is dt times this to the power of a whole number, its level, so that tables are used again.
+_LEVEL_RATIO = 2**0.5
+# A step may double at once, and a rejection may quarter it. Beyond that its error predicts little.
+_MOST_LEVELS_UP = 2
+_MOST_LEVELS_DOWN = 4
+# Excesses are held within this factor of 1, so that zero and infinity have powers and logarithms.
+_WIDEST_EXCESS = 1e30
+# Two lengths of step that differ by less than this share are the same but for rounding.
+_SAME_STEP = 1e-9
+# The next step is this much shorter than the one predicted to just meet the tolerance, so that few
+# are rejected. Nearer to 1 rejects more of them, and further from it takes more.
 _SAFETY = 0.85
 # The stages of two half steps need distinct times, and a rejection can still quarter this.
 _SHORTEST_IN_ROUNDINGS = 16
 # The shortest step's error is compared with that of a step at least this many times as long.
 _COMPARISON_RATIO = 2**20
-# A force of tⁿ from rest needs up to a few hundred shortest steps, at the tightest tolerance.
+# A forcing of tⁿ from rest needs up to a few hundred shortest steps, at the tightest tolerance.
 _MOST_SHORTEST_STEPS = 2000
 # Rounding is measured on each rejection, and this often besides, which adds 1% to the cost.
 _ATTEMPTS_PER_ROUNDING_CHECK = 32
@@ -51,11 +57,15 @@ _STALLED_ATTEMPTS = 500
 
 
 class Tolerance(NamedTuple):
+    """The `tol` and the `atol` of `evolve`."""
+
     relative: float
     absolute: Array | None  # one for each component
 
 
 class StepLimits(NamedTuple):
+    """The length of the first step, and the most that any may have."""
+
     first: float
     longest: float
 
@@ -70,45 +80,50 @@ def equal_steps(stepper: Stepper, end: float, count: int) -> Iterator[None]:
         yield
 
 
-class _Ladder:
-    """The step size, which moves up and down by whole rungs."""
+class _StepSize:
+    """The length of the next step, which moves up and down by whole levels.
+
+    It learns from each step's excess, which is its error over the error that is allowed.
+    """
 
     def __init__(self, limits: StepLimits, order: int) -> None:
         self._first = min(limits.first, limits.longest)
         self._longest = limits.longest
         self._order = order
-        self._rung = 0
+        self._level = 0
 
     @property
-    def size(self) -> float:
-        # Halving is exact, so a half step shares its tables with a whole one two rungs down.
-        unbounded = math.ldexp(self._first * _RUNG ** (self._rung % 2), self._rung // 2)
+    def length(self) -> float:
+        # Halving is exact, so a half step shares its tables with a whole one two levels down.
+        unbounded = math.ldexp(self._first * _LEVEL_RATIO ** (self._level % 2), self._level // 2)
         return min(unbounded, self._longest)
 
-    def _rungs_to(self, h: float) -> int:
-        return math.floor(math.log(h / self.size, _RUNG))
+    def _levels_to(self, h: float) -> int:
+        """Return how many levels above the present one the highest within h is."""
+        return math.floor(math.log(h / self.length, _LEVEL_RATIO))
 
     def _ideal_step(self, h: float, excess: float) -> float:
-        """The error of a step grows as h^(order + 1)."""
-        bounded = min(max(excess, 1e-30), 1e30)
+        """Return the step that would have an excess of 1, if errors grow as h^(order + 1)."""
+        bounded = min(max(excess, 1 / _WIDEST_EXCESS), _WIDEST_EXCESS)
         return _SAFETY * h * bounded ** (-1 / (self._order + 1))
 
     def lengthen(self, h: float, excess: float) -> None:
         """Learn from an accepted step, unless it was cut short to land on a time."""
-        if h != self.size:
+        if h != self.length:
             return
-        for _ in range(min(self._rungs_to(self._ideal_step(h, excess)), _MOST_RUNGS_UP)):
-            if self.size < self._longest:
-                self._rung += 1
+        for _ in range(min(self._levels_to(self._ideal_step(h, excess)), _MOST_LEVELS_UP)):
+            if self.length < self._longest:
+                self._level += 1
 
     def shorten(self, h: float, excess: float) -> None:
         """Learn from a rejected step."""
-        lowest = self._rungs_to(h) - _MOST_RUNGS_DOWN
-        self._rung += min(max(self._rungs_to(self._ideal_step(h, excess)), lowest), -1)
+        lowest = self._levels_to(h) - _MOST_LEVELS_DOWN
+        wanted = self._levels_to(self._ideal_step(h, excess))
+        self._level += min(max(wanted, lowest), -1)
 
 
 class _StallWatch:
-    """Finds a component that stalls the steps although it is negligible, and a bound for its error.
+    """A watch for a component that stalls the steps although it is negligible.
 
     It is negligible if it has died out, or if it is within the rounding of the largest component.
     """
@@ -119,8 +134,8 @@ class _StallWatch:
         self._peaks: Array = np.zeros(1)
         self._steps_when_alive: Array = np.zeros(1)
         self._longest_accepted = 0.0
-        self._count = 0
-        self._size = 0.0
+        self._stalled_attempts = 0
+        self._stalled_size = 0.0
 
     def bounds(self, trial: Trial, excesses: Array) -> Array | None:
         """Note an attempt. If the steps have stalled, return an atol for each component."""
@@ -142,15 +157,15 @@ class _StallWatch:
             bounds = np.where(np.arange(len(sizes)) == limiting, rounding, 0)
         else:
             return None
-        if sizes[limiting] > 2 * self._size:  # it may be starting from rest
-            self._count = 0
-            self._size = sizes[limiting]
-        self._count += 1
-        return bounds if self._count % _STALLED_ATTEMPTS == 0 else None
+        if sizes[limiting] > 2 * self._stalled_size:  # it may be starting from rest
+            self._stalled_attempts = 0
+            self._stalled_size = sizes[limiting]
+        self._stalled_attempts += 1
+        return bounds if self._stalled_attempts % _STALLED_ATTEMPTS == 0 else None
 
 
 class _Judge:
-    """Compares a trial's errors with what is allowed."""
+    """The comparison of each trial's errors with those that are allowed."""
 
     def __init__(self, stepper: Stepper, tolerance: Tolerance) -> None:
         self._stepper = stepper
@@ -191,6 +206,7 @@ class _Judge:
         return self._rounding_matters or is_due or excesses.max() > 1
 
     def _raise_atol(self, bounds: Array, limiting: int) -> None:
+        """Adopt new bounds, with a warning, if they at least double the limiting one."""
         if (bounds >= 2 * self._atol)[limiting]:
             self._atol = np.maximum(self._atol, bounds)
             warn(
@@ -208,8 +224,8 @@ class AdaptiveSteps:
     ) -> None:
         self._stepper = stepper
         self._stops = stops
-        self._ladder = _Ladder(limits, stepper.scheme.order)
-        self._first_step = self._ladder.size
+        self._step_size = _StepSize(limits, stepper.scheme.order)
+        self._first_step = self._step_size.length
         self._judge = _Judge(stepper, tolerance)
         self._longer_rejection: Trial | None = None
         self._shortest_steps_taken = 0
@@ -223,8 +239,11 @@ class AdaptiveSteps:
                 yield
 
     def _step_towards(self, stop: float) -> bool:
+        """Try ever shorter steps until one is accepted. Return False if none can be."""
         time = self._stepper.now.time
-        shortest = _SHORTEST_IN_ROUNDINGS * math.ulp(max(abs(time), self._first_step / 16))
+        # Near t = 0 time has no rounding, so the first step sets the scale there.
+        time_scale = max(abs(time), self._first_step / _SHORTEST_IN_ROUNDINGS)
+        shortest = _SHORTEST_IN_ROUNDINGS * math.ulp(time_scale)
         comparable = min(_COMPARISON_RATIO * shortest, self._first_step)
         while True:
             h, end = self._next_step(time, stop)
@@ -232,30 +251,31 @@ class AdaptiveSteps:
             if trial is None:
                 if h <= shortest:
                     return False
-                self._ladder.shorten(h, math.inf)
+                self._step_size.shorten(h, math.inf)
                 continue
             excesses = self._judge.excesses(trial)
             worst = float(excesses.max(initial=0))
             if worst <= 1:
                 if h >= comparable:
                     self._shortest_steps_taken = 0
-                self._ladder.lengthen(h, worst)
+                self._step_size.lengthen(h, worst)
                 return self._stepper.accept(h, end)
             if h <= shortest:
                 self._shortest_steps_taken += 1
                 return self._may_force(trial, excesses > 1) and self._stepper.accept(h, end)
             if h >= comparable:
                 self._longer_rejection = trial
-            self._ladder.shorten(h, worst)
+            self._step_size.shorten(h, worst)
 
     def _next_step(self, time: float, stop: float) -> tuple[float, float]:
         """Return the step and the time that it ends at."""
-        size = self._ladder.size
-        left = stop - time
-        if left > size * (1 + 1e-9):
-            return size, time + size
-        # A step that differs from the ladder's only by rounding can use its tables.
-        return (left if left < size * (1 - 1e-9) else size), stop
+        usual = self._step_size.length
+        remaining = stop - time
+        if remaining > usual * (1 + _SAME_STEP):
+            return usual, time + usual
+        if remaining < usual * (1 - _SAME_STEP):
+            return remaining, stop
+        return usual, stop  # They differ only by rounding, and the usual step has its tables.
 
     def _may_force(self, trial: Trial, failing: Array) -> bool:
         """Tell a switch, whose error falls as h does, from a singularity, whose error does not."""
@@ -264,5 +284,6 @@ class AdaptiveSteps:
         longer = self._longer_rejection
         if longer is None:
             return True
+        # An error that falls as √h lies half way between the two kinds.
         dividing_line = longer.errors * math.sqrt(trial.h / longer.h)
         return bool((trial.errors <= dividing_line)[failing].all())

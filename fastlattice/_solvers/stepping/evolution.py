@@ -1,5 +1,7 @@
 """`evolve`: time stepping of u_t = Lu + N(u) on a periodic grid or a triangle."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -7,13 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._solvers.stepping.components import for_each_component
 from fastlattice._solvers.stepping.control import AdaptiveSteps, StepLimits, Tolerance, equal_steps
-from fastlattice._solvers.stepping.equation import Equation, Terms, for_each_component
+from fastlattice._solvers.stepping.equation import Coupling, Equation, EquationArguments, Symbols
 from fastlattice._solvers.stepping.pointwise import Pointwise
 from fastlattice._solvers.stepping.run import Evolution, Run
 from fastlattice._solvers.stepping.scheme import Scheme
 from fastlattice._solvers.stepping.schemes import SCHEMES
-from fastlattice._solvers.stepping.snapshots import Snapshots, at_nearest_steps, snapshot_times
+from fastlattice._solvers.stepping.snapshots import (
+    SnapshotArray,
+    Snapshots,
+    at_nearest_steps,
+    snapshot_times,
+)
 from fastlattice._solvers.stepping.stepper import Stepper
 from fastlattice._solvers.symbols import Data, SpectralGrid, Symbol, check_spectral, node_values
 from fastlattice._support.blas import serial_blas
@@ -24,9 +32,12 @@ from fastlattice._support.threads import worker_count
 _ROUNDINGS = 8
 # By default, an N that depends on time is sampled every dt, but not more often than this in a run.
 _SAMPLES_PER_RUN = 1000
+# A run within this share of a whole number of steps is that number but for rounding.
+_WHOLE_STEPS = 1e-12
 
 
 def _initial_state(grid: SpectralGrid, u0: Any) -> Array:
+    """Return u0 at the nodes. A list may have a function or a constant for each component."""
     if isinstance(u0, list | tuple) and any(map(callable, u0)):
         components = [node_values(grid, component, "u0") for component in u0]
         u0 = np.stack(np.broadcast_arrays(*components))
@@ -38,7 +49,10 @@ def _initial_state(grid: SpectralGrid, u0: Any) -> Array:
     return values
 
 
-def _tolerance(tol: Any, atol: Any, lead: tuple[int, ...], dtype: np.dtype) -> Tolerance | None:
+def _tolerance(
+    tol: float | None, atol: ArrayLike | None, components: tuple[int, ...], dtype: np.dtype
+) -> Tolerance | None:
+    """Check `tol` and `atol`. Return None if the steps are not adaptive."""
     if tol is None:
         if atol is not None:
             raise ValueError("atol is for adaptive steps; give tol as well")
@@ -48,17 +62,20 @@ def _tolerance(tol: Any, atol: Any, lead: tuple[int, ...], dtype: np.dtype) -> T
     if relative < least:
         raise ValueError(
             f"tol={relative:g} cannot be met in {dtype}; use tol >= {1.05 * least:.1e}"
-        )
+        )  # The 5% keeps the printed figure from being rounded below the limit.
     if atol is None:
         return Tolerance(relative, None)
     absolute = as_real(atol, "atol")
     if not (absolute >= 0).all():
         raise ValueError(f"atol must be zero or positive, not {absolute.tolist()}")
-    return Tolerance(relative, for_each_component(absolute[..., None], lead, "atol").ravel())
+    return Tolerance(relative, for_each_component(absolute[..., None], components, "atol").ravel())
 
 
-def _longest_step(max_step: Any, dt: float, duration: float, terms: Terms, scheme: Scheme) -> float:
-    if max_step is None and terms.with_time:
+def _longest_step(
+    max_step: float | None, dt: float, duration: float, arguments: EquationArguments, scheme: Scheme
+) -> float:
+    """Return the longest step that may be taken."""
+    if max_step is None and arguments.with_time:
         # An adaptive step is two half steps, so it samples N twice as often as the scheme does.
         samples_per_step = 2 / scheme.longest_gap
         longest = samples_per_step * max(dt, duration / _SAMPLES_PER_RUN)
@@ -67,7 +84,7 @@ def _longest_step(max_step: Any, dt: float, duration: float, terms: Terms, schem
     else:
         longest = as_positive(max_step, "max_step")
     # Noise is added between steps, where the error estimate does not see it.
-    return longest if terms.noise is None else min(longest, dt)
+    return longest if arguments.noise is None else min(longest, dt)
 
 
 @serial_blas
@@ -76,14 +93,14 @@ def evolve(
     u0: Data | Sequence[Data],
     t: float,
     dt: float,
-    linear: Symbol | complex | Sequence[Symbol | complex],
+    linear: Symbols,
     nonlinear: Callable[..., Any],
     *,
     inputs: Sequence[Symbol | None] = (None,),
     outputs: Sequence[Symbol | complex | None] | None = None,
-    coupling: Sequence[Sequence[Symbol | complex]] | Array | None = None,
+    coupling: Coupling | None = None,
     with_time: bool = False,
-    noise: Symbol | float | Sequence[Symbol | float] | None = None,
+    noise: Symbols | None = None,
     rng: int | np.random.Generator | None = None,
     dealias: float = 2 / 3,
     tol: float | None = None,
@@ -91,7 +108,7 @@ def evolve(
     max_step: float | None = None,
     start: float = 0.0,
     snapshots: int | ArrayLike = 0,
-    out: Any = None,
+    out: SnapshotArray | None = None,
     callback: Callable[[float, Array], Any] | None = None,
     progress: bool = True,
     workers: int | None = None,
@@ -175,35 +192,37 @@ def evolve(
     0.73105858
     """
     check_spectral(grid)
-    first = _initial_state(grid, u0)
+    initial = _initial_state(grid, u0)
     dt = as_positive(dt, "dt")
     start = float(as_finite(start, "start", ()))
     t = float(as_finite(t, "t", ()))
     if t < start:
         raise ValueError(f"t is the time to reach, so it must not be before {start:g}, as {t:g} is")
-    terms = Terms(linear, nonlinear, inputs, outputs, coupling, noise, with_time, dealias)
-    tolerance = _tolerance(tol, atol, first.shape[: -len(grid.shape)], first.dtype)
+    arguments = EquationArguments(
+        linear, nonlinear, inputs, outputs, coupling, noise, with_time, dealias
+    )
+    tolerance = _tolerance(tol, atol, initial.shape[: -len(grid.shape)], initial.dtype)
     scheme = SCHEMES[0]
-    limits = StepLimits(dt, _longest_step(max_step, dt, t - start, terms, scheme))
+    limits = StepLimits(dt, _longest_step(max_step, dt, t - start, arguments, scheme))
     times = snapshot_times(snapshots, start, t)
     threads = worker_count(workers)
 
-    run = Run(grid, first, start, workers)
+    run = Run(grid, initial, start, workers)
     try:
-        equation = Equation(grid, first, terms)
+        equation = Equation(grid, initial, arguments)
         equation.check_stiffness(t - start)
-        stepper = Stepper(scheme, equation, first, start, np.random.default_rng(rng), threads)
+        stepper = Stepper(scheme, equation, initial, start, np.random.default_rng(rng), threads)
         steps: Iterable[None]
         if tolerance is None:
-            count = math.ceil((t - start) / min(limits) * (1 - 1e-12))
+            count = math.ceil((t - start) / min(limits) * (1 - _WHOLE_STEPS))
             times = at_nearest_steps(times, start, t, count)
             steps = equal_steps(stepper, t, count)
         else:
             steps = AdaptiveSteps(stepper, [*times.tolist(), t], tolerance, limits)
         if callback is not None and isinstance(nonlinear, Pointwise):
             steps = nonlinear.while_unchanged(steps)
-        kept = Snapshots(times, out, first.shape, equation.dtype)
-        return run.complete(stepper, steps, kept, t, callback, progress)
+        kept_states = Snapshots(times, out, initial.shape, equation.dtype)
+        return run.complete(stepper, steps, kept_states, t, callback, progress)
     except BaseException as failure:
         run.attach_to(failure)
         raise

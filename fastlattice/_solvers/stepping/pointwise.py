@@ -1,6 +1,7 @@
 """A nonlinear term that is a function of numbers, and is compiled into the step."""
 
-import math
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from types import CodeType, ModuleType
 from typing import Any
@@ -12,13 +13,13 @@ from fastlattice._kernels.solvers.term_loops import (
     FAILURE_TIME,
     HAS_FAILED,
     Loop,
-    Signature,
+    TermSignature,
     compile_loop,
 )
 from fastlattice._support.checks import Array
 from fastlattice._transforms import NodeTerm
 
-# A term keeps this many compiled loops, for different types and values of its parameters.
+# A term keeps this many compiled loops, which is enough for a short sweep of a parameter.
 _KEPT_LOOPS = 16
 
 
@@ -32,7 +33,10 @@ def _names_in(code: CodeType) -> list[str]:
 
 
 def _fingerprint(value: Any, names: list[str], modules: tuple[ModuleType, ...] = ()) -> Hashable:
-    """Return something that changes whenever what Numba would read from a value does."""
+    """Return something that changes whenever what Numba would read from a value does.
+
+    Of a module, only the members in `names` count. `modules` are those that led here.
+    """
     if isinstance(value, np.ndarray | np.generic):
         return value.dtype, value.shape, value.tobytes()
     if isinstance(value, int | float | complex | str):
@@ -46,16 +50,18 @@ def _fingerprint(value: Any, names: list[str], modules: tuple[ModuleType, ...] =
 
 
 class CompiledTerm:
-    """One run's use of a compiled loop."""
+    """A compiled loop, with the record in which it reports a failure to one run."""
 
-    def __init__(self, function: Callable[..., Any], signature: Signature, loop: Loop) -> None:
+    def __init__(self, function: Callable[..., Any], signature: TermSignature, loop: Loop) -> None:
         self._function = function
         self._signature = signature
         self._loop = loop
-        self._width = signature.components if loop.takes_tuples else 1
-        self._failure = np.zeros(FAILURE_ARGUMENTS + signature.inputs * self._width, complex)
+        self._numbers_per_input = signature.components if loop.takes_tuples else 1
+        self._failure = np.zeros(
+            FAILURE_ARGUMENTS + signature.inputs * self._numbers_per_input, complex
+        )
 
-    def reading(self, clock: Array) -> NodeTerm:
+    def timed_by(self, clock: Array) -> NodeTerm:
         """Return the term, with the first entry of `clock` as its time."""
         return NodeTerm(self._loop, clock, self._failure)
 
@@ -63,7 +69,7 @@ class CompiledTerm:
         """If the loop has met an exception, have the plain function raise it."""
         if not self._failure[HAS_FAILED]:
             return
-        numbers = self._failure[FAILURE_ARGUMENTS:].reshape(-1, self._width)
+        numbers = self._failure[FAILURE_ARGUMENTS:].reshape(-1, self._numbers_per_input)
         if self._signature.dtype.kind == "f":
             numbers = numbers.real
         fields = numbers.astype(self._signature.dtype)
@@ -80,7 +86,11 @@ class CompiledTerm:
 
 
 class Pointwise:
-    """Numba freezes a function's parameters, so a loop is kept for their values at the time."""
+    """A function of numbers that `evolve` will compile.
+
+    Numba freezes the function's parameters, which are its global and enclosing variables and its
+    defaults. So a compiled loop is kept together with a fingerprint of their values at the time.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -104,15 +114,13 @@ class Pointwise:
         values += (source.__kwdefaults__ or {}).values()
         return _fingerprint(values, names)
 
-    def compiled(
-        self, dtype: np.dtype, lead: tuple[int, ...], inputs: int, outputs: int, timed: bool
-    ) -> CompiledTerm:
+    def compiled(self, signature: TermSignature) -> CompiledTerm:
+        """Return the function compiled for a signature, and for its parameters as they are now."""
         if not hasattr(self._source, "__code__") or hasattr(self._source, "__self__"):
             raise TypeError(
                 f"Numba cannot compile a {type(self._source).__name__}; give pointwise a plain "
                 "function or a lambda"
             )
-        signature = Signature(dtype, math.prod(lead), bool(lead), inputs, outputs, timed)
         key = signature, self._parameters()
         loop = self._loops.get(key)
         if loop is None:

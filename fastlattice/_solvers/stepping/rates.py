@@ -31,7 +31,7 @@ class Rates(Protocol):
     def phi(self, h: float) -> list[Array]:
         """Return tables of φ_0 to φ_3 of hL."""
 
-    def spread(self, h: float, strengths: Array) -> Array:
+    def noise_gains(self, h: float, strengths: Array) -> Array:
         """Return the root of the covariance that white noise leaves after h, under L alone.
 
         With S = diag(strengths), that covariance is C(h) = ∫₀ʰ exp(sL) S Sᴴ exp(sL)ᴴ ds.
@@ -69,6 +69,7 @@ class ScalarRates:
         self._table = table
 
     def phi(self, h: float) -> list[Array]:
+        """Use the series where |z| is small, and the recurrence elsewhere."""
         z = h * self._table
         near = np.abs(z) < _SERIES_RADIUS
         divisor = np.where(near, 1, z)
@@ -79,7 +80,7 @@ class ScalarRates:
             phis.append(following)
         return phis
 
-    def spread(self, h: float, strengths: Array) -> Array:
+    def noise_gains(self, h: float, strengths: Array) -> Array:
         # ∫₀ʰ exp(2s Re L) ds = h φ_1(2h Re L)
         phi1 = ScalarRates(2 * self._table.real).phi(h)[1]
         return np.abs(strengths) * np.sqrt(h * phi1)
@@ -95,7 +96,7 @@ def _widened(table: Array) -> Array:
 def _wide_product(a: Array, b: Array, plus: tuple[ArrayLike, ArrayLike] = (0, 0)) -> Array:
     """Return a @ b + plus, all in double-double form."""
     total = np.empty(a.shape)
-    total[0], total[1] = plus
+    total[0], total[1] = plus  # the high part and the low part
     add_products(a, b, total)
     return total
 
@@ -137,6 +138,7 @@ class CoupledRates:
         return np.vstack([top, bottom])
 
     def _rounded(self, wide: Array) -> Array:
+        """Undo `_as_real`, and keep only the high part."""
         if not self._is_complex:
             return wide[0]
         size = len(self._table)
@@ -154,6 +156,10 @@ class CoupledRates:
         return np.maximum(np.frexp(norms)[1], 0)
 
     def _doublings(self, h: float, halvings: Array) -> Iterator[_Doubling]:
+        """Yield the doublings of exp(sL), from s = h / 2^halvings up to h.
+
+        The first exponential comes from its series, by Horner's rule. Each 1/k! has a low part too.
+        """
         modes = np.flatnonzero(halvings)
         if not len(modes):
             return
@@ -173,6 +179,7 @@ class CoupledRates:
             yield _Doubling(modes, self._rounded(before), self._rounded(exponential))
 
     def phi(self, h: float) -> list[Array]:
+        """Sum the series for a short step, and double that step on each mode as it needs."""
         halvings = self._halvings(h)
         phis = _phi_series(self._table * np.ldexp(h, -halvings))
         for doubling in self._doublings(h, halvings):
@@ -184,7 +191,8 @@ class CoupledRates:
                 phis[k][..., doubling.modes] = (product(doubling.before, halves[k]) + lower) / 2**k
         return phis
 
-    def spread(self, h: float, strengths: Array) -> Array:
+    def noise_gains(self, h: float, strengths: Array) -> Array:
+        """Find C for a short step s, double that step up to h, and take the root."""
         size = len(self._table)
         halvings = self._halvings(h)
         short_steps = np.ldexp(h, -halvings)

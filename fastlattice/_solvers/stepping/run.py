@@ -1,5 +1,7 @@
 """A run of steps: its snapshots, its callback, and the result that it leaves however it ends."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 from fastlattice._interpolation.build import wrapped
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._solvers.stepping.snapshots import Snapshots
-from fastlattice._solvers.stepping.stepper import Stepper
+from fastlattice._solvers.stepping.stepper import Moment, Stepper
 from fastlattice._solvers.symbols import SpectralGrid
 from fastlattice._support.checks import Array, frozen
 from fastlattice._support.progress import progress_bar
@@ -84,12 +86,16 @@ class BlowUpError(ArithmeticError):
 
 
 def _is_true(answer: object) -> bool:
+    """Tell whether a callback returned True itself, and not merely something truthy."""
     boolean = isinstance(answer, bool) or getattr(answer, "dtype", None) == np.bool_
     return boolean and bool(answer)
 
 
 class Run:
-    """What there is of a run so far. Until it has a stepper, that is the initial state."""
+    """A run of `evolve`, which can give its result so far at any moment.
+
+    Until it has a stepper, that result is the initial state.
+    """
 
     def __init__(self, grid: SpectralGrid, u0: Array, start: float, workers: int | None) -> None:
         self._grid = grid
@@ -155,18 +161,17 @@ class Run:
     def _finish(self) -> Evolution:
         """Record the result, once, and free the stepper's arrays."""
         if self._result is None:
-            if self._stepper is None:
-                values = self._u0
-                time = self._start
-                steps = 0
-            else:
-                values = self._stepper.values()
-                time = self._stepper.now.time
-                steps = self._stepper.now.steps
-            final = wrapped(self._grid, values.copy(), self._workers)
-            self._result = Evolution(
-                time, final, self._snapshots.times, self._snapshots.states, steps
-            )
+            self._result = self._so_far()
         if self._stepper is not None:
             self._stepper.close()
         return self._result
+
+    def _so_far(self) -> Evolution:
+        if self._stepper is None:
+            values = self._u0
+            now = Moment(array=0, steps=0, time=self._start)
+        else:
+            values = self._stepper.values()
+            now = self._stepper.now
+        final = wrapped(self._grid, values.copy(), self._workers)
+        return Evolution(now.time, final, self._snapshots.times, self._snapshots.states, now.steps)

@@ -21,7 +21,7 @@ class Stage(NamedTuple):
     """The tables of one sum, A_i u + Σ_j B_ij N_j."""
 
     state: Array  # A_i
-    forces: Sequence[Array | None]  # B_ij for each j up to i, with None for zero
+    terms: Sequence[Array | None]  # B_ij for each j up to i, with None for zero
 
 
 class Scheme(NamedTuple):

@@ -1,20 +1,36 @@
 """The states that a run keeps: their times, and the array that they go to."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastlattice._support.checks import Array, as_integer, as_real, output_array, warn
 
+# A time this far beyond the end, relative to the times' size, is the end but for rounding.
+_AT_THE_END = 1e-12
 
-def snapshot_times(snapshots: Any, start: float, end: float) -> Array:
+
+class SnapshotArray(Protocol):
+    """An array that snapshots can be written to, such as a memory map or a Zarr array."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __setitem__(self, index: Any, values: Any, /) -> None: ...
+
+
+def snapshot_times(snapshots: ArrayLike, start: float, end: float) -> Array:
     """Return the times that a count or a list stands for."""
     if np.ndim(snapshots) == 0:
         # Counted from the end, so that a single snapshot is the final state.
         return np.linspace(end, start, as_integer(snapshots, "snapshots", 0))[::-1]
     times = as_real(snapshots, "snapshots")
-    slack = 1e-12 * max(abs(end), abs(start))
+    slack = _AT_THE_END * max(abs(end), abs(start))
     if times.ndim != 1 or not (np.diff(times, prepend=start, append=end + slack) >= 0).all():
         raise ValueError(
             f"snapshots must be a count, or increasing times from {start:g} to t = {end:g}"
@@ -30,27 +46,24 @@ def at_nearest_steps(times: Array, start: float, end: float, count: int) -> Arra
     return np.where(numbers == count, end, start + numbers * ((end - start) / count))
 
 
-def _checked(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> Any:
+def _checked(out: SnapshotArray, shape: tuple[int, ...], dtype: np.dtype) -> SnapshotArray:
+    """Refuse an `out` that cannot take states of this shape and type."""
     if tuple(getattr(out, "shape", ())) != shape or not np.can_cast(dtype, out.dtype, "same_kind"):
         raise ValueError(f"out must be an array of shape {shape} that can hold {dtype} values")
     if np.dtype(out.dtype).kind not in "fcO":
         raise ValueError(f"out must hold floating-point numbers, not {out.dtype}")
     locked = isinstance(out, np.ndarray) and not out.flags.writeable
     if locked or getattr(out, "read_only", False):
-        raise ValueError("out is read-only")
+        raise ValueError("out is read-only; open it for writing, or give another array")
     return out
 
 
 class Snapshots:
-    """States at given times, in a new array or in the user's `out`.
+    """States at given times, in a new array or in the user's `out`."""
 
-    Attributes
-    ----------
-    next_time : float
-        When the next one is due.
-    """
-
-    def __init__(self, times: Array, out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    def __init__(
+        self, times: Array, out: SnapshotArray | None, shape: tuple[int, ...], dtype: np.dtype
+    ) -> None:
         shape = (len(times), *shape)
         self._array = (
             output_array(None, shape, dtype) if out is None else _checked(out, shape, dtype)
@@ -63,6 +76,7 @@ class Snapshots:
 
     @property
     def next_time(self) -> float:
+        """When the next snapshot is due, or infinity if all have been taken."""
         return self._due[self._taken]
 
     @property
@@ -78,6 +92,7 @@ class Snapshots:
         return self._array
 
     def take(self, values: Array) -> None:
+        """Store the next snapshot."""
         if self._is_narrow:
             self._check_range(values)
         self._array[self._taken] = values
@@ -88,6 +103,7 @@ class Snapshots:
             self._array.flush()
 
     def _check_range(self, values: Array) -> None:
+        """Refuse a state that overflows the narrower type of `out`, and warn if it underflows."""
         limits = np.finfo(self._array.dtype)
         largest = float(np.abs(values.view(values.real.dtype)).max(initial=0))
         if largest > float(limits.max):

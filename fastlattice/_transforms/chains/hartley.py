@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from fastlattice._geometry.chamber import Fold
-from fastlattice._kernels.fft.orbits import Mix
+from fastlattice._kernels.fft.picking import Storing
 from fastlattice._support.checks import Array
 from fastlattice._transforms.chains.chain import Operation, ProgramCall
 from fastlattice._transforms.chains.modal import ModalTransform
@@ -49,7 +49,7 @@ class HartleyTransform(ModalTransform):
         backward = SymmetricDFT(dual_of(fold), fold, frequencies, fold.nodes, 1.0)
         self.stabiliser_sizes = forward.unfolding.stabiliser_sizes
         single = field_type.char in "fF"
-        hartley = Mix(factor=1 + 1j, conjugate=False, real=True, adding=False)
+        hartley = Storing(factor=1 + 1j, conjugate=False, real=True, adding=False)
         scaled = hartley._replace(factor=hartley.factor / fold.space.size)
         self._analysis = forward.program(single, scaled)
         self._synthesis = backward.program(single, hartley)

@@ -19,16 +19,9 @@ from fastlattice._geometry.lattice import adjugate
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.fft.copies import Layout
-from fastlattice._kernels.fft.orbits import (
-    LANES,
-    Collect,
-    Mix,
-    Picks,
-    Unfold,
-    collect_cosets,
-    pick_coefficients,
-    unfold_rows,
-)
+from fastlattice._kernels.fft.cosets import LANES, CosetTables, collect_cosets
+from fastlattice._kernels.fft.picking import Picks, Storing, pick_coefficients
+from fastlattice._kernels.fft.unfolding import RowLinks, unfold_rows
 from fastlattice._kernels.steps import SPARE
 from fastlattice._support.checks import Array
 from fastlattice._transforms import layouts
@@ -40,7 +33,7 @@ from fastlattice._transforms.program import Program
 from fastlattice._transforms.radices import column_order, needs_convolution
 from fastlattice._transforms.roots import unit_roots
 
-# The choices of m are FFTW's codelets, the best first, as timed by benchmarks/test_fft.py. A larger
+# The choices of m are FFTW's codelets, the best first. A larger
 # one has fewer cosets on the mirrors, which save nothing.
 _MODULI = 20, 16, 32, 12, 15, 14, 25, 10, 8, 9
 # The small torus needs this many rows, since its frequencies on the mirrors save nothing either.
@@ -198,13 +191,13 @@ class CosetRoute:
         second_entry = cosets.offsets[:, 1] - lowest + len(coordinates)
         self._coset_table = np.column_stack([place, first_entry, second_entry])
 
-    def program(self, single: bool, mix: Mix) -> Program:
+    def program(self, single: bool, storing: Storing) -> Program:
         """Here a line is one u of the small torus, and its columns are the leading cosets."""
         between = layouts.box(len(self._links), self._width, SPARE)
         passes = [
             self._along_small_rows(between, single),
             self._along_small_columns(between, single),
-            self._over_cosets(between, single, mix),
+            self._over_cosets(between, single, storing),
         ]
         frame_bytes = between.frame_size * (4 if single else 8)
         return Program(passes, frame_bytes, spare_bytes=frame_bytes)
@@ -213,7 +206,7 @@ class CosetRoute:
         columns = self._small.columns
         lines = len(self._links)
         result = column_pass(lines, columns, [range(self._width)], single)
-        result.add(unfold_rows(Unfold(self._links, self._node_count, result.buffer)))
+        result.add(unfold_rows(RowLinks(self._links, self._node_count, result.buffer)))
         transform_across_lines(result, columns, forward=True)
         rows, frequencies = np.divmod(np.arange(lines), columns)
         twist = twist_of(self._small, rows)
@@ -231,15 +224,15 @@ class CosetRoute:
         result.store(layouts.reordered(between, by_column.ravel()))
         return result
 
-    def _over_cosets(self, between: Layout, single: bool, mix: Mix) -> Pass:
+    def _over_cosets(self, between: Layout, single: bool, storing: Storing) -> Pass:
         """Here a line is one coset, and its columns are a group of leading frequencies."""
         m = self._m
         groups = len(self._phases)
         result = Pass(groups * m * m, m * m, 2 * LANES, single)
-        settings = Collect(
+        settings = CosetTables(
             cosets=self._coset_table,
             sources=self._sources,
-            roots=self._phases.astype(result.dtype),
+            phases=self._phases.astype(result.dtype),
             width=self._width,
             frame_size=between.frame_size,
             buffer=result.buffer,
@@ -247,6 +240,6 @@ class CosetRoute:
         result.add(collect_cosets(settings))
         short_transforms(result, m, 1, forward=True)  # along c's second coordinate
         short_transforms(result, m * m, m, forward=True)  # and along its first
-        picking = self._picks.into(result.buffer, mix, m * m, groups, 2 * LANES)
+        picking = self._picks.settings(result.buffer, storing, m * m, groups, 2 * LANES)
         result.add(pick_coefficients(picking))
         return result

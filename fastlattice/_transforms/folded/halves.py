@@ -12,7 +12,8 @@ import numpy as np
 
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._kernels.fft.copies import Layout
-from fastlattice._kernels.fft.orbits import Mix, Picks, Unfold, pick_coefficients, unfold_rows
+from fastlattice._kernels.fft.picking import Picks, Storing, pick_coefficients
+from fastlattice._kernels.fft.unfolding import RowLinks, unfold_rows
 from fastlattice._kernels.steps import SPARE
 from fastlattice._transforms import layouts
 from fastlattice._transforms.across_lines import transform_across_lines
@@ -50,11 +51,14 @@ class HalfRowRoute:
             flags[is_lower] = symmetry.flags
         self._flags = wanted.weighted_flags(flags).astype(np.int32)
 
-    def program(self, single: bool, mix: Mix) -> Program:
+    def program(self, single: bool, storing: Storing) -> Program:
         real_bytes = 4 if single else 8
         width = 2 * (int(self._columns.max()) + 1)
         between = layouts.box(self._half_rows, width, SPARE)
-        passes = [self._row_pass(between, single), self._column_pass(between, width, single, mix)]
+        passes = [
+            self._row_pass(between, single),
+            self._column_pass(between, width, single, storing),
+        ]
         frame_bytes = self._half_rows * self._unfolding.torus.columns * real_bytes
         return Program(passes, frame_bytes, between.frame_size * real_bytes)
 
@@ -65,12 +69,12 @@ class HalfRowRoute:
         unit = lines_per_unit(self._half_rows, real_bytes * (line.length + 2))
         result = line_pass(self._half_rows, unit, line, single)
         links = unfolding.table[: self._half_rows]
-        result.add(unfold_rows(Unfold(links, len(unfolding.nodes), result.buffer)))
+        result.add(unfold_rows(RowLinks(links, len(unfolding.nodes), result.buffer)))
         transform_along_lines(result, line, unit)
         result.store(between)
         return result
 
-    def _column_pass(self, between: Layout, width: int, single: bool, mix: Mix) -> Pass:
+    def _column_pass(self, between: Layout, width: int, single: bool, storing: Storing) -> Pass:
         (rows, _), (shift, columns) = self._unfolding.torus.matrix
         order = column_order(rows)
         row = order.nodes
@@ -91,5 +95,7 @@ class HalfRowRoute:
         span, lane = np.divmod(self._columns, span_width // 2)
         line_of_frequency = np.argsort(order.frequencies)[-rows:]  # Padding is -1, so sorts first.
         picks = Picks.of(span, line_of_frequency[self._rows], lane, self._flags)
-        result.add(pick_coefficients(picks.into(result.buffer, mix, len(row), 1, span_width)))
+        result.add(
+            pick_coefficients(picks.settings(result.buffer, storing, len(row), 1, span_width))
+        )
         return result

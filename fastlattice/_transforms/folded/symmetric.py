@@ -13,7 +13,8 @@ from fastlattice._geometry.chamber import Fold
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.symmetry import mapped
-from fastlattice._kernels.fft.orbits import Mix, merge_aliases
+from fastlattice._kernels.fft.picking import Storing
+from fastlattice._kernels.fft.unfolding import real_parts, share_among_images
 from fastlattice._kernels.fftw.problem import Kind
 from fastlattice._support.checks import Array, check_finite, frozen, overflow
 from fastlattice._transforms.folded.cosets import CosetRoute, modulus
@@ -28,8 +29,8 @@ class SymmetricDFT:
     Attributes
     ----------
     program : callable
-        ``program(single, mix)`` gives the `Program` that stores `weights` × that DFT, as a `Mix`
-        describes.
+        ``program(single, storing)`` gives the `Program` that stores `weights` × that DFT, as a
+        `Storing` describes.
     """
 
     def __init__(
@@ -82,9 +83,7 @@ class _RealPart(NamedTuple):
     after: complex
 
 
-def _real_parts(
-    forward: bool, odd: bool, complex_input: bool, real_output: bool
-) -> list[_RealPart]:
+def _split(forward: bool, odd: bool, complex_input: bool, real_output: bool) -> list[_RealPart]:
     """Split a transform into as few transforms of real values as will do."""
     phase: complex = 1
     if odd:  # A sum of sines is a sum of waves divided by i.
@@ -102,13 +101,22 @@ def _real_input(stack: Array, factor: complex, dft: SymmetricDFT, forward: bool)
     """Return Re(factor × stack), as the aligned array that the DFT's program reads."""
     if forward and stack.dtype.kind == "f" and stack.flags.aligned:
         return stack
-    unfolding = dft.unfolding
-    # A coefficient is shared equally among its distinct images, so each gets the size of its
-    # stabiliser over the order of the group. A node value is only copied to them.
-    shares = (1.0, 0.0) if forward else (0.0, 1 / len(unfolding.elements))
-    aliases = unfolding.owner, unfolding.owner_sign, unfolding.stabiliser_sizes
+    aligned = np.require(stack, None, "A")
     result = np.empty(stack.shape, stack.real.dtype)
-    merge_aliases(np.require(stack, None, "A"), complex(factor), aliases, shares, result)
+    if forward:
+        real_parts(aligned, complex(factor), result)
+        return result
+    # Unfolding copies a node's value to its images, but a coefficient must be shared among them.
+    unfolding = dft.unfolding
+    share_among_images(
+        aligned,
+        complex(factor),
+        unfolding.owner,
+        unfolding.owner_sign,
+        unfolding.stabiliser_sizes,
+        len(unfolding.elements),
+        result,
+    )
     return result
 
 
@@ -123,12 +131,12 @@ def execute(fold: Fold, kind: Kind, values: Array, out: Array, scale: float, wor
     real_output = out.dtype.kind == "f"
     dft = analysis(fold) if forward else synthesis(fold)
     stack = frozen(np.ascontiguousarray(values).reshape(-1, values.shape[-1]))
-    parts = _real_parts(forward, fold.odd, stack.dtype.kind == "c", real_output)
+    parts = _split(forward, fold.odd, stack.dtype.kind == "c", real_output)
     for number, part in enumerate(parts):
         source = _real_input(stack, part.before, dft, forward)
         factor = complex(scale * part.after)
-        mix = Mix(factor, conjugate=not forward, real=real_output, adding=number > 0)
-        program = dft.program(out.dtype.char in "fF", mix)
+        storing = Storing(factor, conjugate=not forward, real=real_output, adding=number > 0)
+        program = dft.program(out.dtype.char in "fF", storing)
         if not program.run(source, out, len(stack), workers):
             check_finite(values)  # This names the entry, if the input is at fault.
             raise overflow(out.dtype)

@@ -9,10 +9,10 @@ import numpy as np
 from fastlattice._geometry.lattice import adjugate, determinant, exact
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.symmetry import Group, mapped
-from fastlattice._kernels.fft.orbits import CONJUGATE, NEGATIVE, WEIGHT
+from fastlattice._kernels.fft.picking import CONJUGATE, NEGATIVE, WEIGHT
 from fastlattice._support.checks import Array, require_memory
 
-# Planning a transform has been measured to take up to this much for each folded node.
+# Planning a transform holds some twenty integers for each folded node.
 _PLANNING_BYTES_PER_NODE = 160
 
 
