@@ -141,8 +141,6 @@ class Program:
         self, source: int, target: int, frames: int, workers: int, spare: Array | None = None
     ) -> bool:
         """Do as `run` does, for a caller that has the arrays' addresses already."""
-        if not frames:
-            return True
         if self.spare_bytes and spare is None:
             spare = np.empty(frames * self.spare_bytes, np.uint8)
         spare_start = 0 if spare is None else address(spare)

@@ -51,7 +51,7 @@ def test_a_lattice_case(monkeypatch, rng):
     wave = grid.sample(lambda x, y: np.cos(np.pi * x))
     assert error(fl.solve.heat(grid, wave, 0.1).values, np.exp(-0.1 * np.pi**2) * wave) < 1e-14
     with pytest.raises(ValueError, match="case must be"):  # It has no entry in the catalogue.
-        fl.cubature.rule("rectangle_rhombus", 6)
+        fl.cubature.rule("rectangle_rhombus", 6, "periodic")
 
 
 class Power(NamedTuple):
