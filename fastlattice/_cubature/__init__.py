@@ -1,3 +1,21 @@
-"""The rules that `fastlattice.cubature` exports."""
+"""The rules that `fastlattice.cubature` exports.
 
-FORMS = ("periodic", "symmetric", "cosine", "sine", "chebyshev1", "chebyshev2")
+A grid and the name of a form go in, and a `Rule` of points and weights comes out. No rule is
+stored. Each is derived from its grid, in the four stages of Li, Sun and Xu, "Discrete Fourier
+analysis with lattices on planar domains", which is called the paper.
+
+- `entry.py` has the public functions, which check the arguments and choose the stage.
+- `stages.py` has the four stages.
+- `catalogue.py` says what each named case brings to them: its group and its domains.
+- `polynomial_maps.py` has the changes of variables of the last stage.
+- `rule.py` has the result.
+"""
+
+#: The forms of stages 1 and 2, which are on the whole cell. Every periodic grid has these.
+CELL_FORMS = ("periodic", "symmetric")
+#: The forms of stage 3.
+FOLDED_FORMS = ("cosine", "sine")
+#: The forms of stage 4, with the kind of each one's Chebyshev weight.
+CHEBYSHEV_KINDS = {"chebyshev1": 1, "chebyshev2": 2}
+
+FORMS = (*CELL_FORMS, *FOLDED_FORMS, *CHEBYSHEV_KINDS)

@@ -1,4 +1,16 @@
-"""Folded grids behind a change of variables that turns waves into algebraic polynomials."""
+"""Folded grids behind a change of variables that turns waves into algebraic polynomials.
+
+With x = cos θ, the cosine cos kθ is the Chebyshev polynomial T_k(x). So interpolating by cosines at
+evenly spaced θ is interpolating by polynomials at their images x. The two grids here do that in the
+plane. Each has the `Fold` of its evenly spaced nodes, and shows their images as its `points`.
+
+- `XuGrid` takes the cosine of each coordinate, and covers a rectangle (Xu, "Lagrange interpolation
+  on Chebyshev points of two variables").
+- `DeltoidGrid` maps the triangle by x + iy = TC_(0, 1, -1)(t), and covers the deltoid (Li, Sun and
+  Xu, "Discrete Fourier analysis with lattices on planar domains", section 3.4).
+"""
+
+from __future__ import annotations
 
 import math
 from functools import cached_property
@@ -14,16 +26,21 @@ from fastlattice._geometry.symmetry import A2, SIGNS
 from fastlattice._support.blas import serial_blas_members
 from fastlattice._support.checks import Array, as_finite, as_integer, frozen
 
+#: The deltoid's cusps, which are the cube roots of 1.
 CUSPS = frozen(np.array([[1, 0], [-0.5, math.sqrt(0.75)], [-0.5, -math.sqrt(0.75)]]))
+# The outline has a point for each degree. A multiple of three is needed to include the cusps.
+_OUTLINE_POINTS = 360
 
 
 def deltoid_outline() -> Array:
-    """Return points along Steiner's hypocycloid, the cusps among them."""
-    turn = np.exp(2j * np.pi * np.arange(360) / 360)
-    return ((2 * turn + turn**-2) / 3).view(float).reshape(-1, 2)
+    """Return points along Steiner's hypocycloid, z = (2w + w⁻²) / 3 for w on the unit circle."""
+    w = np.exp(2j * np.pi * np.arange(_OUTLINE_POINTS) / _OUTLINE_POINTS)
+    z = (2 * w + w**-2) / 3
+    return z.view(float).reshape(-1, 2)
 
 
 def rectangle(x0: float, x1: float, y0: float, y1: float) -> Array:
+    """Return a rectangle's corners, anticlockwise from (x0, y0)."""
     return frozen(np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]], float))
 
 
@@ -57,20 +74,23 @@ class XuGrid(FoldedGrid):
 
     def __init__(self, n: int, extent: ArrayLike = (-1, 1, -1, 1)) -> None:
         n = as_integer(n, "n")
-        x0, x1, y0, y1 = extent = tuple(as_finite(extent, "extent", (4,)).tolist())
+        extent = tuple(as_finite(extent, "extent", (4,)).tolist())
+        x0, x1, y0, y1 = extent
         if not (x0 < x1 and y0 < y1):
             raise ValueError(f"extent must be (xmin, xmax, ymin, ymax), increasing, not {extent}")
-        space, vertices = geometry_of(square_rhombus(n)), rectangle(*extent)
+        vertices = rectangle(x0, x1, y0, y1)
+        # A rhombus of frequencies, k1 + k2 <= n, gives the polynomials of total degree n.
+        spectrum = geometry_of(square_rhombus(n))
         fold = Fold(
-            ("Xu", n, extent),
-            SIGNS,
-            lattice=geometry_of(square_square(n)),  # every other node holds a zero
-            spectrum=space,
-            space=space,
+            name=("Xu", n, extent),
+            group=SIGNS,
+            lattice=geometry_of(square_square(n)),  # Every other node of this holds a zero.
+            spectrum=spectrum,
+            space=spectrum,
             vertices=vertices,
             real_basis=True,
             checkered=True,
-            steepness=n**1.5 / 4,  # n² at the corners alone
+            steepness=n**1.5 / 4,  # The slope reaches n², but only on the boundary.
         )
         self.__dict__.update(
             n=n,
@@ -84,9 +104,11 @@ class XuGrid(FoldedGrid):
     @cached_property
     def points(self) -> Array:  # type: ignore[override]
         """The nodes, shape (N, 2)."""
-        low, high = self.vertices[::2]
-        rise = (1 + np.sin(np.pi / (2 * self.n) * (self.n - 2 * self._geometry.nodes))) / 2
-        return frozen(low * (1 - rise) + high * rise)
+        low = self.vertices[0]
+        high = self.vertices[2]
+        # cos(jπ/n) is written as a sine, which is exactly 0 for a node in the middle.
+        fraction = (1 + np.sin(np.pi / (2 * self.n) * (self.n - 2 * self._geometry.nodes))) / 2
+        return frozen(low * (1 - fraction) + high * fraction)
 
     @cached_property
     def frequencies(self) -> Array:
@@ -100,6 +122,10 @@ class DeltoidGrid(FoldedGrid):
 
     The nodes are the image of ``TriangleGrid(n)`` under `special.to_deltoid`. The coefficient with
     the frequency (k1, k2, k3) belongs to ``special.chebyshev_t(-k3, k1, x, y)``.
+
+    Parameters
+    ----------
+    n : int
 
     Attributes
     ----------
@@ -117,9 +143,17 @@ class DeltoidGrid(FoldedGrid):
     """
 
     def __init__(self, n: int) -> None:
-        periodic, n = geometry_of(hexagon_hexagon(n)), int(n)
-        steepness = n**2  # n³ at the cusps alone
-        fold = Fold(("deltoid", n), A2, periodic, periodic, periodic, CUSPS, steepness=steepness)
+        n = as_integer(n, "n")
+        hexagon = geometry_of(hexagon_hexagon(n))
+        fold = Fold(
+            name=("deltoid", n),
+            group=A2,
+            lattice=hexagon,
+            spectrum=hexagon,
+            space=hexagon,
+            vertices=CUSPS,
+            steepness=n**2,  # The slope reaches n³, but only at the cusps.
+        )
         self.__dict__.update(
             n=n, vertices=CUSPS, area=2 * math.pi / 9, _arguments=(n,), _geometry=fold
         )
@@ -127,10 +161,11 @@ class DeltoidGrid(FoldedGrid):
     @cached_property
     def points(self) -> Array:  # type: ignore[override]
         """The nodes, shape (N, 2)."""
-        # A node's index j is n (t1, t2), and its image is the mean of three waves.
+        # The node j is at n (t1, t2) = (j1, j2). Its image is the mean of the three waves
+        # exp(2πi (t2 - t3) / 3), exp(2πi (t1 - t2) / 3) and exp(2πi (t3 - t1) / 3).
         j1, j2 = self._geometry.nodes.T
-        waves = (
-            np.exp(2j * np.pi / (3 * self.n) * k) for k in (j1 + 2 * j2, j1 - j2, -2 * j1 - j2)
-        )
-        z = sum(waves, np.zeros(self.size, complex)) / 3
+        z = np.zeros(self.size, complex)
+        for difference in (j1 + 2 * j2, j1 - j2, -2 * j1 - j2):
+            z += np.exp(2j * np.pi / (3 * self.n) * difference)
+        z /= 3
         return frozen(z.view(float).reshape(-1, 2))

@@ -1,4 +1,12 @@
-"""The paper's named pairs of lattices, and two in space."""
+"""The named grids: seven in the plane, and two in space.
+
+A case is two matrices. A generates the periods, and so gives the cell its shape. B generates the
+aliases, and so gives the frequency cell its shape. A planar case is named after those two shapes,
+in that order. They are the cases of Li, Sun and Xu, "Discrete Fourier analysis with lattices on
+planar domains", sections 2.2 and 3.
+"""
+
+from __future__ import annotations
 
 import math
 
@@ -9,9 +17,13 @@ from fastlattice._geometry.lattice import inverse
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import as_integer
 
+#: I, whose cell is the square |x|, |y| <= 1/2.
 SQUARE = np.eye(2)
+#: R, whose cell is the rhombus |x| + |y| <= 1.
 RHOMBUS = np.array([[1.0, 1.0], [-1.0, 1.0]])
+#: H, whose cell is the regular hexagon with sides at y = ±1.
 HEXAGON = np.array([[math.sqrt(3), 0.0], [-1.0, 2.0]])
+#: H⁻ᵀ, whose cell is a smaller hexagon, turned by 90°.
 TRANSPOSE = inverse(HEXAGON).T
 
 
@@ -123,7 +135,10 @@ def bcc(n: int) -> Grid:
     >>> fl.bcc(4).shape
     (4, 4, 8)
     """
-    return Grid(np.eye(3), as_integer(n, "n") * (1 - np.eye(3)))
+    n = as_integer(n, "n")
+    # The aliases are the reciprocal lattice of the nodes, which is face-centred.
+    face_centred = np.array([[0, 1, 1], [1, 0, 1], [1, 1, 0]], float)
+    return Grid(np.eye(3), n * face_centred)
 
 
 @serial_blas
@@ -136,7 +151,10 @@ def fcc(n: int) -> Grid:
     >>> fl.fcc(4).shape
     (4, 8, 8)
     """
-    return Grid(np.eye(3), as_integer(n, "n") * (1 - 2 * np.eye(3)))
+    n = as_integer(n, "n")
+    # The aliases are the reciprocal lattice of the nodes, which is body-centred.
+    body_centred = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1]], float)
+    return Grid(np.eye(3), n * body_centred)
 
 
 #: The planar cases, by name.

@@ -1,9 +1,17 @@
-"""Grids that are a periodic one folded by a reflection group."""
+"""The triangle's grid, and what all the folded grids share.
+
+The mirrors of the group A₂ cut the regular hexagon into six equilateral triangles. A function on
+one of them extends to a periodic one, evenly or oddly, and its Fourier series is then a series of
+generalized cosines or sines (Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar
+domains", sections 3.4 and 3.5). Any other equilateral triangle is that one, moved and scaled.
+"""
+
+from __future__ import annotations
 
 import itertools
 import math
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,16 +30,27 @@ HEXAGONAL_LATTICES = ("hexagon_hexagon", "hexagon_transpose")
 #: The paper's triangle Δ, with the vertices t = (0, 0, 0), (1, 0, -1) and (0, 1, -1).
 TRIANGLE = frozen(np.array([[0, 0], [2 / math.sqrt(3), 0], [1 / math.sqrt(3), 1]]))
 
+# These describe the fast route of `_transforms/folded/cosets.py`. It needs one of these moduli to
+# divide n, and to leave at least this many rows.
+_FAST_MODULI = 8, 9, 10, 12, 14, 15
+_FEWEST_ROWS = 6
+# Every practical n whose prime factors are at most 7 divides this, and no other n does.
+_SMALL_PRIME_POWERS = (2 * 3 * 5 * 7) ** 40
+
 
 @serial_blas_members
 class FoldedGrid(Immutable[Fold]):
-    """What the triangle's, the deltoid's and the Xu grids share."""
+    """The base of the triangle's, the deltoid's and the Xu grids.
+
+    Values on such a grid are a flat array, with one entry for each of its `points`. A grid is
+    compared, hashed, printed and pickled by the arguments that it was built from.
+    """
 
     n: int
     area: float
     points: Array
     vertices: Array
-    _arguments: tuple[Any, ...]
+    _arguments: tuple[object, ...]
 
     @property
     def size(self) -> int:
@@ -69,30 +88,49 @@ class FoldedGrid(Immutable[Fold]):
     def __hash__(self) -> int:
         return hash(self._arguments)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), self._arguments
 
 
 def _hexagonal_lattice(n: int, lattice: str) -> Grid:
     """Return the named grid, in a basis of nodes whose second vector lies along a mirror."""
     grid = CASES[lattice](n)
-    turned = lattice == "hexagon_transpose"
-    return Grid(grid.A, grid.B @ [[1, 0], [-2, 1]]) if turned else grid
+    if lattice == "hexagon_transpose":
+        return Grid(grid.A, grid.B @ [[1, 0], [-2, 1]])
+    return grid
 
 
 def _similarity(vertices: Array) -> Array:
-    """Return the turn, scaling and perhaps reflection that takes Δ's sides to these."""
-    (a, b), (c, d) = general = (vertices[1:] - vertices[0]).T @ inverse(TRIANGLE[1:].T)
-    flip = 1 if determinant(general) > 0 else -1
-    cos, sin = (a + flip * d) / 2, (c - flip * b) / 2
-    similar = np.array([[cos, -flip * sin], [sin, flip * cos]])
-    if not np.abs(general - similar).max() < PRINTED_DIGITS * math.hypot(cos, sin):
+    """Return the rotation, scaling and perhaps reflection that takes Δ's sides to these.
+
+    One linear map [[a, b], [c, d]] takes any triangle's sides to any other's. The similarity
+    nearest to it is returned, if the two differ by no more than printing the vertices would
+    explain.
+    """
+    linear = (vertices[1:] - vertices[0]).T @ inverse(TRIANGLE[1:].T)
+    (a, b), (c, d) = linear
+    orientation = 1 if determinant(linear) > 0 else -1
+    scaled_cos = (a + orientation * d) / 2
+    scaled_sin = (c - orientation * b) / 2
+    similarity = np.array(
+        [[scaled_cos, -orientation * scaled_sin], [scaled_sin, orientation * scaled_cos]]
+    )
+    scale = math.hypot(scaled_cos, scaled_sin)
+    if not np.abs(linear - similarity).max() < PRINTED_DIGITS * scale:
         sides = np.hypot(*(vertices - np.roll(vertices, 1, axis=0)).T)
         raise ValueError(
             "the triangle must be equilateral, but its sides are "
             f"{', '.join(f'{side:.7g}' for side in sides)}; give vertices to six digits or more"
         )
-    return similar
+    return similarity
+
+
+def _is_fast(n: int) -> bool:
+    """Tell whether a triangle's transforms take the fast route, or are too small to have one."""
+    if n < _FEWEST_ROWS * min(_FAST_MODULI):
+        return True
+    has_small_factors = _SMALL_PRIME_POWERS % n == 0
+    return has_small_factors and any(n % m == 0 and n >= _FEWEST_ROWS * m for m in _FAST_MODULI)
 
 
 @serial_blas_members
@@ -136,16 +174,25 @@ class TriangleGrid(FoldedGrid):
         n = as_integer(n, "n")
         check_choice(basis, "basis", ("cosine", "sine"))
         check_choice(lattice, "lattice", HEXAGONAL_LATTICES)
-        corners = TRIANGLE if vertices is None else as_finite(vertices, "vertices", (3, 2))
-        linear = np.eye(2) if vertices is None else _similarity(corners)
-        periodic = _hexagonal_lattice(n, lattice)
-        arguments = n, basis, lattice, None if vertices is None else _as_tuples(corners)
+        if vertices is None:
+            corners = TRIANGLE
+            linear = np.eye(2)
+            hashable_vertices = None
+        else:
+            corners = as_finite(vertices, "vertices", (3, 2))
+            linear = _similarity(corners)
+            hashable_vertices = tuple(map(tuple, corners.tolist()))
+        arguments = (n, basis, lattice, hashable_vertices)
+
+        standard = _hexagonal_lattice(n, lattice)
+        # Moving A by `linear` and B by its inverse transpose leaves BᵀA as it is.
+        moved = Grid(linear @ HEXAGON, inverse(linear).T @ standard.B)
         fold = Fold(
-            ("triangle", *arguments),
-            A2,
-            lattice=geometry_of(periodic),
-            spectrum=geometry_of(periodic),
-            space=geometry_of(Grid(linear @ HEXAGON, inverse(linear).T @ periodic.B)),
+            name=("triangle", *arguments),
+            group=A2,
+            lattice=geometry_of(standard),
+            spectrum=geometry_of(standard),
+            space=geometry_of(moved),
             vertices=corners,
             odd=basis == "sine",
             origin=corners[0],
@@ -156,7 +203,7 @@ class TriangleGrid(FoldedGrid):
             basis=basis,
             lattice=lattice,
             vertices=corners,
-            area=abs(float(determinant(linear))) / math.sqrt(3),
+            area=abs(float(determinant(linear))) / math.sqrt(3),  # The area of Δ is 1/√3.
             _arguments=arguments,
             _geometry=fold,
         )
@@ -172,15 +219,14 @@ class TriangleGrid(FoldedGrid):
         1008
         """
         candidates = itertools.count(as_integer(least, "least"))
-        smooth = (n for n in candidates if n < 48 or not 210**40 % n)
-        factors = 8, 9, 10, 12, 14, 15
-        return next(n for n in smooth if n < 48 or any(n % m == 0 and n >= 6 * m for m in factors))
+        return next(filter(_is_fast, candidates))
 
     @cached_property
     def points(self) -> Array:  # type: ignore[override]
         """The nodes, shape (N, 2)."""
         fold = self._geometry
-        return frozen(fold.nodes @ fold.lattice.node_cell.basis.T @ fold.linear.T + fold.origin)
+        node_basis = fold.lattice.node_cell.basis
+        return frozen(fold.nodes @ node_basis.T @ fold.linear.T + fold.origin)
 
     @cached_property
     def wavevectors(self) -> Array:
@@ -188,17 +234,16 @@ class TriangleGrid(FoldedGrid):
         return frozen(self._geometry.k @ (2 * np.pi * inverse(self._geometry.space.A)))
 
 
-def _as_tuples(array: Array) -> tuple[Any, ...]:
-    return tuple(map(tuple, array.tolist()))
-
-
 AnyGrid: TypeAlias = Grid | FoldedGrid
 
 
 def any_geometry(grid: AnyGrid) -> AnyGeometry:
-    """Return the record of what should be a grid of either kind."""
+    """Return the geometry of a user's argument, which must be a periodic or a folded grid."""
     if isinstance(grid, Grid):
         return geometry_of(grid)
     if isinstance(grid, FoldedGrid):
         return geometry_of(grid)
-    raise TypeError(f"the first argument must be a grid, not {type(grid).__name__}")
+    raise TypeError(
+        f"the first argument must be a grid, not {type(grid).__name__}; "
+        "build one with Grid, TriangleGrid or a named case such as hexagon_hexagon(n)"
+    )

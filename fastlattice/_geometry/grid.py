@@ -1,8 +1,19 @@
-"""Periodic grids."""
+"""Periodic grids, as users see them.
 
+A grid is two lattices, with the generators A and B. If N = BᵀA is a matrix of integers, then A's
+cell holds |det N| of the nodes B⁻ᵀj, and B's cell holds as many of the frequencies A⁻ᵀk. Those
+waves are orthogonal over those nodes, which gives a discrete Fourier transform (Li, Sun and Xu,
+"Discrete Fourier analysis with lattices on planar domains", section 2.1).
+
+`Grid` checks the two matrices, and leaves the work to its `Geometry`.
+"""
+
+from __future__ import annotations
+
+import math
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any, Generic, NoReturn, TypeVar
+from typing import Generic, NoReturn, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,62 +34,94 @@ from fastlattice._support.checks import (
 )
 from fastlattice._support.fields import Function, sample_function
 
-# Beyond this, the short periods that a cell implies keep under half of their digits.
+# A basis's skew is the product of its lengths over its cell's measure. Beyond this skew, the short
+# periods that it implies keep under half of their digits.
 _MOST_SKEW = 1e8
+# If 1 / skew is below this, which is some thousands of roundings, the vectors are called dependent.
+# This chooses only between two messages.
 _SINGULAR = 1e-12
-# An entry of BᵀA may miss its integer by this much of its vectors' lengths, and never by more.
-_ROUNDING, _MOST_MISS = 1e-11, 1e-3
-_MOST_NODES, _MOST_DIMENSIONS = 2**52, 6
-_DOMAINS = "voronoi", "parallelepiped"
+# An entry of BᵀA may miss its integer by this much of its two vectors' lengths. It is a judgement.
+# Less would refuse a B that was computed by inverting a skew A, and more would accept a wrong B.
+_RELATIVE_MISS = 1e-11
+# However long the vectors, it may never miss by more than this, so that the integer is beyond
+# doubt.
+_LARGEST_MISS = 1e-3
+# Beyond this, a double has no bit left to show that a count is not whole.
+_MOST_NODES = 2**52
+# A cell has up to 2(2^d - 1) sides, so the work doubles with each dimension d. The direction that
+# makes a cell half-open, in `cell.py`, has this many components.
+_MOST_DIMENSIONS = 6
 
-Record = TypeVar("Record")
+GeometryType = TypeVar("GeometryType")
 
 
-class Immutable(Generic[Record]):
-    """A public face of one internal record. Subclasses fill `__dict__` when they are built."""
+class Immutable(Generic[GeometryType]):
+    """The base of the public grids, which holds a grid's geometry and refuses every assignment.
 
-    _geometry: Record
+    A subclass sets its attributes through `__dict__` when it is built.
+    """
 
-    def __setattr__(self, name: str, value: Any) -> NoReturn:
+    _geometry: GeometryType
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable; build a new one")
 
     def __delattr__(self, name: str) -> NoReturn:
         self.__setattr__(name, None)
 
 
-def geometry_of(grid: Immutable[Record]) -> Record:
+def geometry_of(grid: Immutable[GeometryType]) -> GeometryType:
     """Return the record that the lower layers take in a grid's place."""
     return grid._geometry
 
 
-def _square(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
-    """On a line, a number stands for its matrix."""
-    given = as_real(matrix, name)
-    given = given if given.ndim else given.reshape(1, 1)
-    rows, *others = given.shape
-    size = size or (rows if rows and others == [rows] else 2)
+def _as_square_matrix(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
+    """Return a finite square matrix, of this size if one is given. A number is a 1 × 1 matrix."""
+    array = as_real(matrix, name)
+    if array.ndim == 0:
+        array = array.reshape(1, 1)
+    if size is None:
+        rows = len(array)
+        is_square = rows > 0 and array.shape == (rows, rows)
+        size = rows if is_square else 2  # Any other shape is told what the plane needs.
     if size > _MOST_DIMENSIONS:
         raise ValueError(
-            f"{name} has {size} dimensions, and a grid has from 1 to {_MOST_DIMENSIONS}"
+            f"{name} has {size} dimensions, and a grid has from 1 to {_MOST_DIMENSIONS}; "
+            "put any further axes of the values first, as a batch"
         )
-    return as_finite(given, name, (size, size))
+    return as_finite(array, name, (size, size))
 
 
-def _generators(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
-    generators = _square(matrix, name, size)
+def _as_generators(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
+    """Return a matrix whose columns are safely independent."""
+    generators = _as_square_matrix(matrix, name, size)
     sides = lengths(generators, axis=0)
-    if not sides.all() or abs(determinant(generators / sides)) < _SINGULAR:
+    unit_measure = abs(determinant(generators / sides)) if sides.all() else 0.0
+    if unit_measure < _SINGULAR:
         raise ValueError(
             f"{name} is singular: {generators.tolist()}; give vectors that are independent: "
             "not zero, not parallel, nor three in one plane"
         )
-    skew = 1 / abs(determinant(generators / sides))
+    skew = 1 / unit_measure
     if skew > _MOST_SKEW:
         raise ValueError(
             f"{name} is too skew: the product of its lengths is {skew:.1e} times the cell, and the "
             f"limit is {_MOST_SKEW:.0e}; give shorter vectors for the same lattice"
         )
     return generators
+
+
+def _integer_product(A: Array, B: Array) -> Array:
+    """Return N = BᵀA as exact integers, which it must be but for rounding."""
+    product = B.T @ A
+    nearest = np.rint(product)
+    rounding = _RELATIVE_MISS * np.outer(lengths(B, axis=0), lengths(A, axis=0))
+    if not (np.abs(product - nearest) <= np.minimum(rounding, _LARGEST_MISS)).all():
+        raise ValueError(
+            f"B.T @ A must be a matrix of integers, not {product.tolist()}; take "
+            "B = inv(A).T @ N.T for an integer matrix N, or use Grid.from_cell"
+        )
+    return exact(nearest)
 
 
 @serial_blas_members
@@ -121,23 +164,16 @@ class Grid(Immutable[Geometry]):
     size: int
 
     def __init__(self, A: ArrayLike, B: ArrayLike, *, domain: str = "voronoi") -> None:
-        check_choice(domain, "domain", _DOMAINS)
-        A = _generators(A, "A")
-        B = _generators(B, "B", len(A))
-        product = B.T @ A
-        rounding = _ROUNDING * np.outer(lengths(B, axis=0), lengths(A, axis=0))
-        if not (np.abs(product - np.rint(product)) <= np.minimum(rounding, _MOST_MISS)).all():
-            raise ValueError(
-                f"B.T @ A must be a matrix of integers, not {product.tolist()}; take "
-                "B = inv(A).T @ N.T for an integer matrix N, or use Grid.from_cell"
-            )
-        counts = exact(np.rint(product))
+        check_choice(domain, "domain", ("voronoi", "parallelepiped"))
+        A = _as_generators(A, "A")
+        B = _as_generators(B, "B", size=len(A))
+        counts = _integer_product(A, B)
         size = abs(determinant(counts))
         if size == 0:
             raise ValueError("B.T @ A is singular; give two sets of independent vectors")
         if size > _MOST_NODES:
             raise MemoryError(f"a grid of {size:.1e} nodes cannot fit in memory; use fewer nodes")
-        geometry = Geometry(A, counts, domain == "voronoi")
+        geometry = Geometry(A, counts, voronoi=domain == "voronoi")
         self.__dict__.update(
             A=A, B=B, domain=domain, shape=geometry.shape, size=size, _geometry=geometry
         )
@@ -145,7 +181,7 @@ class Grid(Immutable[Geometry]):
     @classmethod
     def from_cell(
         cls, cell: ArrayLike, shape: Sequence[int] | int, *, domain: str = "voronoi"
-    ) -> "Grid":
+    ) -> Grid:
         """Build the grid of an array that samples one period of an oblique cell.
 
         Parameters
@@ -164,8 +200,8 @@ class Grid(Immutable[Geometry]):
         >>> fl.Grid.from_cell([[2.0, 0.0], [-1.0, 3**0.5]], (8, 8)).points[1, 0]
         array([0.25, 0.  ])
         """
-        A = _generators(_square(cell, "cell").T, "cell")
-        counts: Any = shape if np.ndim(shape) else [shape]
+        A = _as_generators(_as_square_matrix(cell, "cell").T, "cell")
+        counts = cast(Sequence[int], shape if np.ndim(shape) else [shape])
         if np.shape(counts) != (len(A),):
             raise ValueError(
                 f"shape must be integers, one for each of the cell's {len(A)} rows, not {shape!r}"
@@ -228,8 +264,7 @@ class Grid(Immutable[Geometry]):
         >>> fl.square_square(2).locate([[0.26, -0.24], [7.0, 0.5]])
         (array([1, 0]), array([3, 2]))
         """
-        places = as_points(points, width=len(self.A))
-        return self._geometry.nearest_nodes(places)
+        return self._geometry.nearest_nodes(as_points(points, width=len(self.A)))
 
     def pack(self, values: ArrayLike, *, spectrum: bool = False) -> Array:
         """Reorder a rectangular array to run row by row through the centred cell.
@@ -247,11 +282,13 @@ class Grid(Immutable[Geometry]):
         array([4, 3, 2, 1])
         """
         array = with_mask(values)
-        *rows, columns = self.shape
-        half = spectrum and array.shape[-1:] == (columns // 2 + 1,)
-        width = columns // 2 + 1 if half else columns
-        flat = array.reshape(*batch_shape(array, (*rows, width)), self.size // columns * width)
-        return flat.take(self._geometry.packed_runs(spectrum, width).flat(width), axis=-1)
+        *leading_shape, columns = self.shape
+        half_width = columns // 2 + 1
+        is_half = spectrum and array.shape[-1:] == (half_width,)
+        width = half_width if is_half else columns
+        batch = batch_shape(array, (*leading_shape, width))
+        flat = array.reshape(*batch, math.prod(leading_shape) * width)
+        return flat.take(self._packing_order(width, spectrum=spectrum), axis=-1)
 
     def unpack(self, packed: ArrayLike, *, spectrum: bool = False) -> Array:
         """Undo `pack`.
@@ -264,13 +301,19 @@ class Grid(Immutable[Geometry]):
                [3, 4]])
         """
         array = with_mask(packed)
-        rows, columns = self.size // self.shape[-1], self.shape[-1]
-        half = spectrum and array.shape[-1:] == (rows * (columns // 2 + 1),)
-        width = columns // 2 + 1 if half else columns
+        *leading_shape, columns = self.shape
+        rows = math.prod(leading_shape)
+        half_width = columns // 2 + 1
+        is_half = spectrum and array.shape[-1:] == (rows * half_width,)
+        width = half_width if is_half else columns
         batch = batch_shape(array, (rows * width,), "packed values")
         flat = np.empty_like(array)
-        flat[..., self._geometry.packed_runs(spectrum, width).flat(width)] = array
-        return flat.reshape(*batch, *self.shape[:-1], width)
+        flat[..., self._packing_order(width, spectrum=spectrum)] = array
+        return flat.reshape(*batch, *leading_shape, width)
+
+    def _packing_order(self, width: int, *, spectrum: bool) -> Array:
+        """Return where each packed entry is in the flat box, whose last axis has this width."""
+        return self._geometry.packed_runs(spectrum=spectrum, width=width).flat(width)
 
     def __repr__(self) -> str:
         domain = "" if self._geometry.voronoi else f", domain={self.domain!r}"
@@ -282,11 +325,11 @@ class Grid(Immutable[Geometry]):
     def __hash__(self) -> int:
         return hash(self._geometry)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return partial(Grid, domain=self.domain), (self.A.tolist(), self.B.tolist())
 
 
 def grid_of(geometry: Geometry) -> Grid:
-    return Grid(
-        geometry.A, inverse(geometry.node_cell.basis).T, domain=_DOMAINS[not geometry.voronoi]
-    )
+    """Return a public grid with this geometry. The basis of its nodes is B⁻ᵀ."""
+    B = inverse(geometry.node_cell.basis).T
+    return Grid(geometry.A, B, domain="voronoi" if geometry.voronoi else "parallelepiped")

@@ -1,4 +1,13 @@
-"""Homogeneous coordinates (t1, t2, t3), with t1 + t2 + t3 = 0."""
+"""Homogeneous coordinates (t1, t2, t3) of the plane, in which a hexagon's sides are all alike.
+
+They are a point's components along three directions that are 120° apart, and so they sum to zero:
+
+    t1 = (√3 x - y) / 2,    t2 = y,    t3 = -t1 - t2.
+
+See Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar domains", section 3.4.
+"""
+
+from __future__ import annotations
 
 import math
 from typing import NoReturn
@@ -9,19 +18,23 @@ from numpy.typing import ArrayLike
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_points
 
-# How far the sum may be from zero, relative to 1 + |t1| + |t2|, by the precision it came in.
-OFF_PLANE = {np.dtype("d"): 1e-10, np.dtype("f"): 1e-6}
+# The sum may be this far from zero, relative to 1 + |t1| + |t2|, by the precision that it came in.
+# These are judgements. Smaller ones would refuse points that a few operations have rounded, and
+# larger ones would let a wrong t3 pass, since only t1 and t2 are used.
+PLANE_TOLERANCE = {np.dtype(np.float64): 1e-10, np.dtype(np.float32): 1e-6}
 
 
 def as_homogeneous(t: ArrayLike) -> tuple[Array, np.dtype]:
     """Return `t` in double precision, and the precision that results should have."""
-    given = as_floating(t, "t")
-    return as_points(given, "t", 3), given.dtype
+    array = as_floating(t, "t")
+    return as_points(array, "t", width=3), array.dtype
 
 
 def refuse_off_plane(t: Array) -> NoReturn:
-    flat = t.reshape(-1, 3)
-    worst = flat[np.nanargmax(np.abs(flat.sum(axis=1)) / (1 + np.abs(flat[:, :2]).sum(axis=1)))]
+    """Raise the error for points that do not sum to zero, quoting the worst of them."""
+    points = t.reshape(-1, 3)
+    relative_sums = np.abs(points.sum(axis=1)) / (1 + np.abs(points[:, :2]).sum(axis=1))
+    worst = points[np.nanargmax(relative_sums)]
     raise ValueError(
         f"t must lie on the plane t1 + t2 + t3 = 0, but {worst.tolist()} sums to "
         f"{worst.sum():.3g}; convert Cartesian points with to_homogeneous"
@@ -40,11 +53,11 @@ def to_homogeneous(points: ArrayLike) -> Array:
     >>> fl.to_homogeneous([0.0, 1.0])
     array([-0.5,  1. , -0.5])
     """
-    given = as_floating(points, "points")
-    x, y = np.moveaxis(as_points(given), -1, 0)
+    array = as_floating(points, "points")
+    x, y = np.moveaxis(as_points(array), -1, 0)
     with np.errstate(invalid="ignore"):
         t1 = (math.sqrt(3) * x - y) / 2
-        return np.stack([t1, y, -t1 - y], axis=-1).astype(given.dtype, copy=False)
+        return np.stack([t1, y, -t1 - y], axis=-1).astype(array.dtype, copy=False)
 
 
 @serial_blas
@@ -57,9 +70,10 @@ def to_cartesian(t: ArrayLike) -> Array:
     >>> fl.to_cartesian([-0.5, 1.0, -0.5])
     array([0., 1.])
     """
-    t, dtype = as_homogeneous(t)
-    t1, t2, t3 = np.moveaxis(t, -1, 0)
+    points, precision = as_homogeneous(t)
+    t1, t2, t3 = np.moveaxis(points, -1, 0)
+    tolerance = PLANE_TOLERANCE[precision]
     with np.errstate(invalid="ignore"):
-        if (np.abs(t1 + t2 + t3) > OFF_PLANE[dtype] * (1 + np.abs(t1) + np.abs(t2))).any():
-            refuse_off_plane(t)
-        return np.stack([(2 * t1 + t2) / math.sqrt(3), t2], axis=-1).astype(dtype, copy=False)
+        if (np.abs(t1 + t2 + t3) > tolerance * (1 + np.abs(t1) + np.abs(t2))).any():
+            refuse_off_plane(points)
+        return np.stack([(2 * t1 + t2) / math.sqrt(3), t2], axis=-1).astype(precision, copy=False)

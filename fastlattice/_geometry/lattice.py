@@ -1,91 +1,119 @@
-"""Exact algebra on small matrices, and basis reduction."""
+"""Exact algebra on the small matrices that generate lattices, and the reduction of their bases.
+
+An *exact* matrix is an array of dtype object that holds Python ints or fractions. NumPy multiplies
+those without rounding, but its `linalg` does not take them, so determinants and inverses are here.
+
+A basis is a matrix of columns, and its Gram matrix is G = basisᵀ basis. An integer matrix U with
+determinant ±1 is *unimodular*: basis @ U generates the same lattice, and has the Gram matrix UᵀGU.
+"""
 
 import functools
-import itertools
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fastlattice._geometry.shortest_vectors import ShortestVectors
 from fastlattice._support.checks import Array
 
 
-def _each(convert: Any, matrix: Any) -> Array:
-    given = np.asarray(matrix)
-    result = np.empty(given.size, object)
-    result[:] = [convert(entry) for entry in given.ravel().tolist()]
-    return result.reshape(given.shape)
+def _converted(convert: Callable[[Any], int | Fraction], matrix: ArrayLike) -> Array:
+    """Return the exact matrix that holds `convert` of every entry."""
+    array = np.asarray(matrix)
+    result = np.empty(array.size, object)
+    result[:] = [convert(entry) for entry in array.ravel().tolist()]
+    return result.reshape(array.shape)
 
 
-def exact(matrix: Any) -> Array:
+def exact(matrix: ArrayLike) -> Array:
     """Return whole numbers as Python ints, which cannot overflow."""
-    return _each(int, matrix)
+    return _converted(int, matrix)
 
 
-def rational(matrix: Any) -> Array:
+def rational(matrix: ArrayLike) -> Array:
     """Return numbers as fractions, without rounding."""
-    return _each(Fraction, matrix)
+    return _converted(Fraction, matrix)
 
 
 def common_denominator(matrix: Array) -> int:
     return math.lcm(*(entry.denominator for entry in matrix.flat))
 
 
-def _cleared(matrix: Array) -> Array:
+def _without_denominators(matrix: Array) -> Array:
     """Return a rational matrix times its common denominator."""
-    unit = common_denominator(matrix)
-    return _each(lambda entry: entry.numerator * (unit // entry.denominator), matrix)
+    common = common_denominator(matrix)
+    return _converted(lambda entry: entry.numerator * (common // entry.denominator), matrix)
 
 
 def primitive(matrix: Array) -> Array:
-    """Return the least multiple of a rational matrix that holds only integers."""
-    whole = _cleared(matrix)
+    """Return the least positive multiple of a rational matrix that holds only integers."""
+    whole = _without_denominators(matrix)
     return whole // math.gcd(*whole.flat)
 
 
-def determinant(m: Array) -> Any:
-    if len(m) == 2:
-        return m[0, 0] * m[1, 1] - m[0, 1] * m[1, 0]
-    return m[0] @ adjugate(m)[:, 0]
+def determinant(matrix: Array) -> Any:
+    """Return the determinant, which has the type of the entries: int, fraction or float."""
+    if len(matrix) == 2:
+        return matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0]
+    return matrix[0] @ adjugate(matrix)[:, 0]
 
 
-def adjugate(m: Array) -> Array:
-    if len(m) == 2:
-        return np.array([[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]], dtype=m.dtype)
-    a, every = m.tolist(), tuple(range(len(m)))
-    if len(m) == 3:
-        after = (1, 2), (2, 0), (0, 1)
-        minors = [[a[i][k] * a[j][n] - a[i][n] * a[j][k] for i, j in after] for k, n in after]
-        return np.array(minors, dtype=m.dtype)
+def adjugate(matrix: Array) -> Array:
+    """Return adj M = det(M) M⁻¹, the transpose of the cofactors. It needs no division."""
+    if len(matrix) == 2:
+        rows = [[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]]
+    elif len(matrix) == 3:
+        rows = _adjugate_in_space(matrix.tolist())
+    else:
+        rows = _adjugate_by_minors(matrix.tolist())
+    return np.array(rows, dtype=matrix.dtype)
+
+
+def _adjugate_in_space(m: list[list[Any]]) -> list[list[Any]]:
+    """Each cofactor takes the next two rows and columns in cyclic order, which sets its sign."""
+    next_two = (1, 2), (2, 0), (0, 1)
+    return [[m[i][p] * m[j][q] - m[i][q] * m[j][p] for i, j in next_two] for p, q in next_two]
+
+
+def _adjugate_by_minors(m: list[list[Any]]) -> list[list[Any]]:
+    """Expand each minor along its first row (Laplace), working out the shared ones only once."""
 
     @functools.cache
     def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
-        parts = (
-            (-1) ** k * a[rows[0]][column] * minor(rows[1:], columns[:k] + columns[k + 1 :])
+        if not rows:
+            return 1
+        return sum(
+            (-1) ** k * m[rows[0]][column] * minor(rows[1:], columns[:k] + columns[k + 1 :])
             for k, column in enumerate(columns)
         )
-        return sum(parts) if rows else 1
 
-    but = [every[:k] + every[k + 1 :] for k in every]
-    cofactors = [[(-1) ** (i + j) * minor(but[j], but[i]) for j in every] for i in every]
-    return np.array(cofactors, dtype=m.dtype)
+    axes = tuple(range(len(m)))
+    without = [axes[:k] + axes[k + 1 :] for k in axes]
+    return [[(-1) ** (i + j) * minor(without[j], without[i]) for j in axes] for i in axes]
 
 
-def inverse(m: Array) -> Array:
+def inverse(matrix: Array) -> Array:
     """Invert a float matrix of any scale, keeping its zeros exact."""
-    if len(m) > 3:  # large minors cancel too much
-        return exact_inverse(rational(m)).astype(float)
-    scale = 2.0 ** -math.frexp(np.abs(m).max())[1]
-    return adjugate(m * scale) / determinant(m * scale) * scale
+    if len(matrix) > 3:  # Large minors cancel too much in floating point.
+        return exact_inverse(rational(matrix)).astype(float)
+    # Scaling by a power of two is exact, and keeps the determinant from overflowing.
+    _, exponent = math.frexp(np.abs(matrix).max())
+    scale = 2.0**-exponent
+    scaled = matrix * scale
+    return adjugate(scaled) / determinant(scaled) * scale
 
 
-def exact_inverse(m: Array) -> Array:
-    return adjugate(m) / Fraction(determinant(m))
+def exact_inverse(matrix: Array) -> Array:
+    """Invert an exact matrix, in fractions."""
+    return adjugate(matrix) / Fraction(determinant(matrix))
 
 
-def unimodular_inverse(m: Array) -> Array:
-    return adjugate(m) * determinant(m)
+def unimodular_inverse(matrix: Array) -> Array:
+    """Invert a matrix whose determinant is ±1, in integers."""
+    return adjugate(matrix) * determinant(matrix)
 
 
 def lengths(vectors: Array, axis: int = -1) -> Array:
@@ -94,91 +122,60 @@ def lengths(vectors: Array, axis: int = -1) -> Array:
 
 
 def bezout(a: int, b: int) -> tuple[int, int, int]:
-    """Return (g, x, y) with a x + b y = g = gcd(a, b)."""
+    """Return (g, x, y) with a x + b y = g = gcd(a, b), by Euclid's algorithm."""
     if b == 0:
         return abs(a), (1 if a >= 0 else -1), 0
     g, x, y = bezout(b, a % b)
     return g, y, x - (a // b) * y
 
 
-def _pair_reduction(gram: Array) -> Array:
-    a, b, c = gram[0, 0], gram[0, 1], gram[1, 1]
-    u, v = (1, 0), (0, 1)
+def _planar_reduction(gram: Array) -> Array:
+    """Subtract from the longer vector v the nearest multiple of u, until it is 0 (Lagrange)."""
+    u = (1, 0)
+    v = (0, 1)
+    uu = gram[0, 0]
+    uv = gram[0, 1]
+    vv = gram[1, 1]
     while True:
-        if c < a:
-            a, c, u, v = c, a, v, u
-        if 2 * abs(b) <= a:
+        if vv < uu:
+            u, v = v, u
+            uu, vv = vv, uu
+        if 2 * abs(uv) <= uu:
             return np.array([u, v], dtype=object).T
-        times = int((2 * b + a) // (2 * a))
-        b, c = b - times * a, c - 2 * times * b + times * times * a
-        v = (v[0] - times * u[0], v[1] - times * u[1])
-
-
-class Search:
-    """Finds the shortest integer vectors of a kind, exactly (Schnorr and Euchner).
-
-    It is quick if the integer `gram` is nearly reduced, in the entries that are free.
-    """
-
-    def __init__(self, gram: Array) -> None:
-        # Bareiss's elimination: the squared length is a weighted sum of (rows[i] · x)².
-        rows, pivots = gram.tolist(), [1]
-        for i, top in enumerate(rows):
-            for k in range(i + 1, len(rows)):
-                pairs = zip(rows[k], top, strict=True)
-                rows[k] = [(a * top[i] - b * rows[k][i]) // pivots[-1] for a, b in pairs]
-            pivots.append(top[i])
-        products = [a * b for a, b in itertools.pairwise(pivots)]
-        self._rows, self._weights = rows, [math.lcm(*products) // own for own in products]
-
-    def shortest(
-        self, residues: tuple[int, ...], modulus: int, tail: tuple[int, ...] = ()
-    ) -> list[tuple[int, ...]]:
-        """Return all that start with `residues` modulo a number, and end with `tail`."""
-        found, least = list[tuple[int, ...]](), math.inf
-
-        def extend(axis: int, known: tuple[int, ...], square: int) -> None:
-            nonlocal found, least
-            if axis < 0:
-                found, least = [*found, known] if square == least else [known], square
-                return
-            slope, *later = self._rows[axis][axis:]
-            rest = sum(a * x for a, x in zip(later, known, strict=True))
-            below = -rest // slope
-            below -= (below - residues[axis]) % modulus
-            above = below + modulus
-            while True:
-                if slope * (below + above) + 2 * rest >= 0:
-                    x, below = below, below - modulus
-                else:
-                    x, above = above, above + modulus
-                if (total := square + self._weights[axis] * (slope * x + rest) ** 2) > least:
-                    return
-                extend(axis - 1, (x, *known), total)
-
-        extend(len(residues) - 1, tail, 0)
-        return found
+        multiple = int((2 * uv + uu) // (2 * uu))  # the integer nearest to uv / uu
+        v = (v[0] - multiple * u[0], v[1] - multiple * u[1])
+        vv = vv - 2 * multiple * uv + multiple * multiple * uu
+        uv = uv - multiple * uu
 
 
 def reduction(gram: Array) -> Array:
     """Return the unimodular change to a short basis, shortest vector first.
 
-    This is Lagrange's algorithm, extended greedily (Semaev; Nguyen and Stehlé). Up to four
-    dimensions, no basis is shorter.
+    All the vectors but the last are reduced, and the last is made as short as adding those can make
+    it. If it is then no longer the longest, it moves forward and the process repeats. Up to four
+    dimensions, no basis is shorter (Nguyen and Stehlé, "Low-dimensional lattice basis reduction
+    revisited"). The Gram matrix must be exact, except in the plane.
     """
-    if (size := len(gram)) == 2:
-        return _pair_reduction(gram)
-    change, gram, same = exact(np.eye(size)), _cleared(gram), (0,) * (size - 1) + (1,)
-    while size > 1:
-        change[:, :-1] = change[:, :-1] @ reduction((change.T @ gram @ change)[:-1, :-1])
-        own = change.T @ gram @ change
-        steps = Search(own).shortest(same[:-1], 1, (1,))
-        best = np.array(same if same in steps else max(steps), object)
-        change[:, -1] = change @ best
-        if best @ own @ best >= own[-2, -2]:
-            break
+    size = len(gram)
+    if size == 2:
+        return _planar_reduction(gram)
+    gram = _without_denominators(gram)
+    change = exact(np.eye(size))
+    if size == 1:
+        return change
+    zeros = (0,) * (size - 1)
+    unchanged = (*zeros, 1)
+    while True:
+        leading_gram = (change.T @ gram @ change)[:-1, :-1]
+        change[:, :-1] = change[:, :-1] @ reduction(leading_gram)
+
+        new_gram = change.T @ gram @ change
+        candidates = ShortestVectors(new_gram).in_class(zeros, modulus=1, tail=(1,))
+        last = np.array(unchanged if unchanged in candidates else max(candidates), object)
+        change[:, -1] = change @ last
+        if last @ new_gram @ last >= new_gram[-2, -2]:
+            return change
         change[:, [-2, -1]] = change[:, [-1, -2]]
-    return change
 
 
 def combined(basis: Array, change: Array) -> Array:
@@ -187,6 +184,6 @@ def combined(basis: Array, change: Array) -> Array:
 
 
 def whole_gram(basis: Array) -> Array:
-    """Return a multiple of the Gram matrix of float generators, without rounding."""
-    whole = _cleared(rational(basis))
+    """Return an integer multiple of the Gram matrix of float generators, without rounding."""
+    whole = _without_denominators(rational(basis))
     return whole.T @ whole

@@ -1,9 +1,18 @@
-"""The geometry of a periodic grid: what the layers below the public classes work with."""
+"""The geometry of a periodic grid: what the layers below the public classes work with.
+
+A grid is its periods A and the integer matrix N = BᵀA, which is called `counts`. The node j is at
+A N⁻¹ j. So in the nodes' coordinates j, the periods are the columns of N.
+
+The frequency k is the wave exp(2πi k·A⁻¹x), whose value at the node j is exp(2πi k N⁻¹ j). The
+torus has the triangular periods P = N U, where U is unimodular and is called `change`. In its terms
+that value is exp(2πi p P⁻¹ j), with p = k U.
+"""
+
+from __future__ import annotations
 
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -23,19 +32,26 @@ from fastlattice._geometry.polytope import Polytope
 from fastlattice._geometry.torus import Runs, Torus
 from fastlattice._support.checks import Array, frozen, require_memory
 
+# Listing the nodes is allowed four arrays of 8-byte coordinates, the temporary ones included.
+_BYTES_PER_COORDINATE = 32
+
 
 class Geometry:
-    """Periods A, and nodes that make them the integer columns of `counts`, in any dimension.
+    """A periodic grid's cells, nodes and frequencies, in any dimension.
 
-    Both cells are Voronoi's, or else the parallelepipeds of A and of B.
-    Everything else follows on first use. The torus's frequency is k @ `change`.
+    Both cells are Voronoi's, or else the parallelepipeds of A and of B. Only the torus is worked
+    out at once, and everything else on first use. Geometries are equal if their arguments are.
     """
 
-    #: The relative error that rounding a point can cause, beyond what `reach` allows for.
+    #: The relative error that rounding a point can cause, beyond what the cycles of the fastest
+    #: wave imply. Only a `Fold` has any.
     rounding = 0.0
 
     def __init__(self, A: Array, counts: Array, voronoi: bool = True) -> None:
-        self.A, self.counts, self.dimension, self.voronoi = A, counts, len(A), voronoi
+        self.A = A
+        self.counts = counts
+        self.voronoi = voronoi
+        self.dimension = len(A)
         self.torus, self.change = Torus.from_generators(counts)
         self.shape = self.torus.shape
         self.size = math.prod(self.shape)
@@ -49,46 +65,56 @@ class Geometry:
     def __hash__(self) -> int:
         return self._hash
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
+        """Pickle the arguments alone, without the large arrays that are cached."""
         return Geometry, (self.A, self.counts, self.voronoi)
 
     @property
-    def space(self) -> "Geometry":
+    def space(self) -> Geometry:
         """The periodic geometry whose waves are the basis functions; see `Fold`."""
         return self
 
     @cached_property
     def node_cell(self) -> Cell:
         """The period cell, in the coordinates j."""
-        back = adjugate(self.counts)
-        basis = rational(self.A) @ back / determinant(self.counts)
-        # Either lattice may be the one with the recognisable shape; one metric must serve both.
-        of_nodes, of_periods = integer_metric(basis), integer_metric(self.A)
-        metric = (
-            back.T @ of_periods.gram @ back if of_periods.rank < of_nodes.rank else of_nodes.gram
-        )
-        return Cell(self.counts, primitive(metric), basis, self.voronoi)
+        scaled_inverse = adjugate(self.counts)
+        basis = rational(self.A) @ scaled_inverse / determinant(self.counts)
+        # Either lattice may be the one with a recognisable shape, but one metric must serve both.
+        node_metric = integer_metric(basis)
+        period_metric = integer_metric(self.A)
+        if period_metric.rank < node_metric.rank:
+            gram = scaled_inverse.T @ period_metric.gram @ scaled_inverse
+        else:
+            gram = node_metric.gram
+        return Cell(self.counts, primitive(gram), basis, voronoi=self.voronoi)
 
     @cached_property
     def frequency_cell(self) -> Cell:
-        """The cell of wavevectors, in the coordinates of the torus."""
+        """The cell of wavevectors, in the coordinates p of the torus.
+
+        The wavevector of p is 2π (AU)⁻ᵀ p, and its aliases differ from it by the rows of P. If the
+        nodes have the metric G, then the columns of AU have PᵀGP, and p has the inverse of that.
+        """
         periods = self.torus.periods
-        metric = adjugate(periods.T @ self.node_cell.metric @ periods)
+        gram = adjugate(periods.T @ self.node_cell.metric @ periods)
         basis = Fraction(2 * np.pi) * exact_inverse(rational(self.A) @ self.change).T
-        return Cell(periods.T, primitive(metric), basis, self.voronoi)
+        return Cell(periods.T, primitive(gram), basis, voronoi=self.voronoi)
 
     @cached_property
     def points(self) -> Array:
-        return frozen(self.node_cell.place(self._centred(spectrum=False)))
+        """Each node's position in the half-open cell, shape (*shape, dimension)."""
+        return frozen(self.node_cell.place(self._centred_indices(spectrum=False)))
 
     @cached_property
     def frequencies(self) -> Array:
-        back = unimodular_inverse(self.change).astype(np.int64)
-        return frozen(self._centred(spectrum=True) @ back)
+        """Each coefficient's k = p U⁻¹ in the half-open cell, shape (*shape, dimension)."""
+        to_k = unimodular_inverse(self.change).astype(np.int64)
+        return frozen(self._centred_indices(spectrum=True) @ to_k)
 
     @cached_property
     def wavevectors(self) -> Array:
-        return frozen(self.frequency_cell.place(self._centred(spectrum=True)))
+        """2π A⁻ᵀk for each of the frequencies."""
+        return frozen(self.frequency_cell.place(self._centred_indices(spectrum=True)))
 
     @cached_property
     def measure(self) -> float:
@@ -102,38 +128,63 @@ class Geometry:
 
     @cached_property
     def reach(self) -> float:
-        """The most cycles that a wave makes across the cell, with no credit for cancellation."""
-        waves, corners = np.abs(self.frequency_cell.corners), np.abs(self.node_cell.corners)
-        return float(max((corners @ wave).max() for wave in waves) / np.pi)
+        """The most cycles that a wave makes across the cell, with no credit for cancellation.
+
+        That is the largest 2 Σ |k_i x_i| / 2π over the corners k and x of the two cells. It bounds
+        the error in a wave's phase that comes from rounding each coordinate of a point.
+        """
+        wavevectors = np.abs(self.frequency_cell.corners)
+        corners = np.abs(self.node_cell.corners)
+        largest_phase = max((corners @ wavevector).max() for wavevector in wavevectors)
+        return float(largest_phase / np.pi)
 
     def nearest_nodes(self, points: Array) -> tuple[Array, ...]:
-        """Return the index of the node nearest to each point, periods allowed for."""
-        turns = points @ inverse(self.A).T
-        if not np.isfinite(turns).all():
-            raise ValueError("points must be finite to have a nearest node")
-        near = (turns - np.rint(turns)) @ self.A.T
+        """Return the index of the node nearest to each point, periods allowed for.
+
+        Rounding in a short basis of the nodes gives a near one. The residual is then moved into
+        that node's Voronoi cell, and the steps that this takes lead to the nearest.
+        """
+        in_periods = points @ inverse(self.A).T
+        if not np.isfinite(in_periods).all():
+            raise ValueError(
+                "points must be finite to have a nearest node, but some are NaN, infinite or too "
+                "large; leave those out"
+            )
+        reduced = (in_periods - np.rint(in_periods)) @ self.A.T
+
         cell = self.node_cell.around_a_point()
-        short = cell.short.T.astype(np.int64)
-        to_steps = inverse(cell.place(short))
-        rounded = np.rint(near @ to_steps).astype(np.int64) @ short
-        rest = near - cell.place(rounded)
-        further = np.rint((rest - cell.nearest_images(rest)) @ to_steps).astype(np.int64) @ short
-        return self.torus.node_index(*np.moveaxis(rounded + further, -1, 0))
+        short_steps = cell.short.T.astype(np.int64)
+        to_steps = inverse(cell.place(short_steps))
+
+        def rounded(vectors: Array) -> Array:
+            return np.rint(vectors @ to_steps).astype(np.int64) @ short_steps
+
+        near_nodes = rounded(reduced)
+        residual = reduced - cell.place(near_nodes)
+        corrections = rounded(residual - cell.nearest_images(residual))
+        return self.torus.node_index(*np.moveaxis(near_nodes + corrections, -1, 0))
 
     def require_room_for_nodes(self) -> None:
         """Refuse at once to list more nodes than fit in memory."""
-        require_memory(32 * self.dimension * self.size, f"the coordinates of {self.size:,} nodes")
+        size = _BYTES_PER_COORDINATE * self.dimension * self.size
+        require_memory(size, f"the coordinates of {self.size:,} nodes")
 
-    def _half_open(self, spectrum: bool) -> Polytope:
-        return (self.frequency_cell if spectrum else self.node_cell).half_open()
+    def _half_open(self, *, spectrum: bool) -> Polytope:
+        cell = self.frequency_cell if spectrum else self.node_cell
+        return cell.half_open()
 
     def packed_runs(self, spectrum: bool, width: int | None = None) -> Runs:
-        """Return where in the box the half-open cell lies, line by line."""
-        return self.torus.runs(self._half_open(spectrum), spectrum, width)
+        """Return where in the box the half-open cell of nodes or of frequencies lies, line by line.
 
-    def _centred(self, spectrum: bool) -> Array:
-        """Return the index coordinates of the half-open cell in the order of the box."""
+        Only what falls in the box's first `width` columns is kept.
+        """
+        return self.torus.runs(self._half_open(spectrum=spectrum), spectrum=spectrum, width=width)
+
+    def _centred_indices(self, *, spectrum: bool) -> Array:
+        """Return each entry of the box's j, or with `spectrum` its p, in the half-open cell."""
         self.require_room_for_nodes()
-        indices, cell = np.empty((self.size, self.dimension), np.int64), self._half_open(spectrum)
-        indices[self.torus.runs(cell, spectrum).flat(self.shape[-1])] = cell.points()
+        indices = np.empty((self.size, self.dimension), np.int64)
+        cell = self._half_open(spectrum=spectrum)
+        runs = self.torus.runs(cell, spectrum=spectrum)
+        indices[runs.flat(self.torus.columns)] = cell.points()
         return indices.reshape(*self.shape, self.dimension)

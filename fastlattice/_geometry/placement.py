@@ -1,4 +1,8 @@
-"""Points as nodes of a lattice."""
+"""Given points as the nodes of a planar lattice, and one standard way to write that lattice.
+
+A lattice has many bases, and a fit may find any of them. `canonical` chooses one from the lattice's
+shape alone, so that the same samples get the same indices in whatever order they come.
+"""
 
 import itertools
 import math
@@ -9,21 +13,27 @@ import numpy as np
 from fastlattice._geometry.lattice import determinant, inverse, reduction
 from fastlattice._support.checks import Array
 
-# Ties between bases go to the one that starts nearest this heading. It is a little off the x axis,
-# so that two headings at plus and minus the same round angle cannot tie again.
+# Ties between bases go to the one that starts nearest this heading, in radians. It is an arbitrary
+# angle a little off the x axis, so that headings at plus and minus a round angle cannot tie again.
 _PREFERRED_HEADING = 0.0137
-# A fitted right angle may be obtuse by this cosine, and equal lengths may differ by this fraction.
-_RIGHT_ANGLE, _SAME_LENGTH = 1e-4, 1e-5
+# The next two are judgements of a fit's error. If they were smaller, that error could change the
+# basis of a square or hexagonal lattice. If they were larger, a worse basis could pass for a tie.
+# A right angle may be obtuse by this cosine.
+_RIGHT_ANGLE = 1e-4
+# Equal lengths may differ by this fraction.
+_SAME_LENGTH = 1e-5
+
+# In a reduced basis, every shortest basis is made of two of these eight steps.
 _STEPS = np.array([step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
-_BASES = [
-    pair
-    for pair in itertools.permutations(range(8), 2)
-    if abs(determinant(_STEPS[list(pair)])) == 1
+_STEP_PAIRS = [
+    (i, j)
+    for i, j in itertools.permutations(range(len(_STEPS)), 2)
+    if abs(determinant(_STEPS[[i, j]])) == 1
 ]
 
 
 class Placement(NamedTuple):
-    """Point i is at origin + basis @ indices[i], but for its misfit."""
+    """Points on a lattice: point i is at origin + basis @ indices[i], but for its misfit."""
 
     basis: Array
     origin: Array
@@ -35,12 +45,22 @@ class Placement(NamedTuple):
 
     @property
     def spacing(self) -> float:
+        """The length of the shorter basis vector."""
         return float(np.hypot(*self.basis).min())
 
     @property
     def points(self) -> Array:
+        """The positions of the nodes, plus the offsets if there are any."""
         nodes = self.origin + self.indices @ self.basis.T
         return nodes if self.offsets is None else nodes + self.offsets
+
+
+class _BasisChoice(NamedTuple):
+    """Two steps that make an anticlockwise basis, with an angle that is not obtuse."""
+
+    total_length: float
+    heading_error: float  # from the first step's heading to the preferred one
+    pair: tuple[int, int]  # rows of `_STEPS`
 
 
 def shortest(basis: Array) -> Array:
@@ -49,24 +69,35 @@ def shortest(basis: Array) -> Array:
     return reduction(scaled.T @ scaled).astype(np.int64)
 
 
-def canonical(given: Placement) -> Placement:
+def _canonical_change(basis: Array) -> Array:
+    """Return the integer change to the basis that `canonical` describes."""
+    to_reduced = shortest(basis)
+    vectors = (_STEPS @ (basis @ to_reduced).T).view(complex).ravel().tolist()
+    choices = []
+    for i, j in _STEP_PAIRS:
+        first = vectors[i]
+        second = vectors[j]
+        rotation = second / abs(second) / (first / abs(first))
+        if rotation.imag > 0 and rotation.real > -_RIGHT_ANGLE:
+            heading_error = abs(math.atan2(first.imag, first.real) - _PREFERRED_HEADING)
+            choices.append(_BasisChoice(abs(first) + abs(second), heading_error, (i, j)))
+    longest_tie = min(choice.total_length for choice in choices) * (1 + _SAME_LENGTH)
+    ties = [choice for choice in choices if choice.total_length <= longest_tie]
+    best = min(ties, key=lambda choice: choice.heading_error)
+    return to_reduced @ _STEPS[list(best.pair)].T
+
+
+def canonical(placement: Placement) -> Placement:
     """Change to the two shortest generators, acute and anticlockwise, with indices from zero.
 
     Neither the order of the points nor rounding can change the choice.
     """
-    reduced = shortest(given.basis)
-    vectors = (_STEPS @ (given.basis @ reduced).T).view(complex).ravel().tolist()
-    options = []
-    for i, j in _BASES:
-        a, b = vectors[i], vectors[j]
-        turn = b / abs(b) / (a / abs(a))
-        if turn.imag > 0 and turn.real > -_RIGHT_ANGLE:
-            heading = abs(math.atan2(a.imag, a.real) - _PREFERRED_HEADING)
-            options.append((abs(a) + abs(b), heading, [i, j]))
-    least = min(length for length, _, _ in options) * (1 + _SAME_LENGTH)
-    _, pair = min((heading, pair) for length, heading, pair in options if length <= least)
-    change = reduced @ _STEPS[pair].T
-    moved = inverse(change.astype(float)) @ given.indices.T
-    corner, basis = moved.min(axis=1), given.basis @ change
-    indices = (moved - corner[:, None]).astype(np.int64).T
-    return given._replace(basis=basis, origin=given.origin + basis @ corner, indices=indices)
+    change = _canonical_change(placement.basis)
+    basis = placement.basis @ change
+    new_indices = inverse(change.astype(float)) @ placement.indices.T
+    lowest = new_indices.min(axis=1)
+    return placement._replace(
+        basis=basis,
+        origin=placement.origin + basis @ lowest,
+        indices=(new_indices - lowest[:, None]).astype(np.int64).T,
+    )

@@ -1,4 +1,9 @@
-"""Reflection groups, and the part of a cell that one of them leaves."""
+"""Reflection groups in the plane, and the part of a cell that lies between a group's mirrors.
+
+Two mirrors through the origin, at an angle of π/m, generate a group of 2m elements. The wedge
+between them holds one point of each orbit. So a function that is even or odd under the group is
+known from its values there. The paper uses two groups: the changes of sign (m = 2), and A₂ (m = 3).
+"""
 
 import math
 from fractions import Fraction
@@ -9,37 +14,55 @@ import numpy as np
 
 from fastlattice._geometry.cell import Cell, Shift, shifted_side
 from fastlattice._geometry.lattice import adjugate, determinant, exact, inverse
+from fastlattice._geometry.polytope import HalfSpace
 from fastlattice._support.checks import Array
+
+_NO_SHIFT = (Fraction(0), Fraction(0))
 
 
 class Group(NamedTuple):
-    """The group of two mirrors through the origin, given by the normals that face its wedge."""
+    """The group that two mirrors through the origin generate.
 
-    normals: tuple[tuple[float, float], tuple[float, float]]
-    order: int
+    Its methods take the basis of a lattice that it preserves. In that basis, its elements are
+    integer matrices.
+    """
+
+    normals: tuple[tuple[float, float], tuple[float, float]]  # unit vectors, facing into the wedge
+    order: int  # the number of elements
 
     def mirrors(self, basis: Array) -> list[Array]:
-        """Return the two reflections as integer matrices, in the coordinates of a lattice basis."""
-        reflections = (np.eye(2) - 2 * np.outer(normal, normal) for normal in self.normals)
-        return [np.rint(inverse(basis) @ each @ basis).astype(np.int64) for each in reflections]
+        """Return the two reflections I - 2nnᵀ, as integer matrices."""
+        mirrors = []
+        for normal in self.normals:
+            reflection = np.eye(2) - 2 * np.outer(normal, normal)
+            mirrors.append(np.rint(inverse(basis) @ reflection @ basis).astype(np.int64))
+        return mirrors
 
     def elements(self, basis: Array) -> list[tuple[Array, int]]:
-        """Return every (integer matrix, sign), the identity first."""
-        mirrors, elements = self.mirrors(basis), [(np.eye(2, dtype=np.int64), 1)]
+        """Return every element's integer matrix and sign, the identity first.
+
+        Applying the two mirrors in turn reaches them all. A reflection's sign is -1.
+        """
+        mirrors = self.mirrors(basis)
+        elements = [(np.eye(2, dtype=np.int64), 1)]
         for k in range(self.order - 1):
-            elements.append((mirrors[k % 2] @ elements[-1][0], -elements[-1][1]))
+            matrix, sign = elements[-1]
+            elements.append((mirrors[k % 2] @ matrix, -sign))
         return elements
 
     def preserves(self, basis: Array, shift: Shift) -> bool:
-        """Tell whether the shifted integer points are symmetric."""
+        """Tell whether the shifted integer points are symmetric.
+
+        They are if each mirror moves the shift by whole steps.
+        """
         moves = [exact(mirror) @ shift - np.array(shift) for mirror in self.mirrors(basis)]
         return all(entry.denominator == 1 for move in moves for entry in move)
 
 
 #: Changes of sign of x and y.
-SIGNS = Group(((1.0, 0.0), (0.0, 1.0)), 4)
+SIGNS = Group(normals=((1.0, 0.0), (0.0, 1.0)), order=4)
 #: The reflections in t1 = 0 and t2 = 0, which generate A₂.
-A2 = Group(((math.sqrt(0.75), -0.5), (0.0, 1.0)), 6)
+A2 = Group(normals=((math.sqrt(0.75), -0.5), (0.0, 1.0)), order=6)
 
 
 def mapped(matrix: Array, points: Array) -> tuple[Array, Array]:
@@ -48,41 +71,57 @@ def mapped(matrix: Array, points: Array) -> tuple[Array, Array]:
     return a * points[:, 0] + b * points[:, 1], c * points[:, 0] + d * points[:, 1]
 
 
-class Wedge:
-    """The points of a closed cell between a group's mirrors.
+def _wedge_sides(group: Group, basis: Array, shift: Shift) -> list[HalfSpace]:
+    """Return the two conditions for a shifted integer point to be between the mirrors."""
+    sides = []
+    for mirror, normal in zip(group.mirrors(basis), group.normals, strict=True):
+        # I - mirror has rank one, and so its rows are integer multiples of the mirror's normal.
+        row = max(np.eye(2, dtype=np.int64) - mirror, key=lambda row: np.abs(row).sum())
+        faces_inward = row @ (normal @ basis) > 0
+        outward = -row if faces_inward else row
+        sides.append(shifted_side(exact(outward), 0, shift))
+    return sides
 
-    With `odd`, the points where every function that is odd under the group vanishes are left out.
+
+class Wedge:
+    """The integer points of a closed cell that lie between a group's mirrors, or on them.
+
+    With `odd`, the points are left out at which every periodic function vanishes if it is odd under
+    the group. With a `shift`, it is each point plus the shift that must lie there.
     """
 
     def __init__(
-        self, cell: Cell, group: Group, odd: bool = False, shift: Shift = (Fraction(0), Fraction(0))
+        self, cell: Cell, group: Group, odd: bool = False, shift: Shift = _NO_SHIFT
     ) -> None:
-        self.cell, self.group, self.odd, self.shift = cell, group, odd, shift
-        cuts = []
-        for mirror, normal in zip(group.mirrors(cell.basis), group.normals, strict=True):
-            # I - mirror has rank one, and its rows are multiples of the normal.
-            row = max(np.eye(2, dtype=np.int64) - mirror, key=lambda row: np.abs(row).sum())
-            outward = -row if row @ (normal @ cell.basis) > 0 else row
-            cuts.append(shifted_side(exact(outward), 0, shift))
-        self._polytope = cell.closed(shift, cuts)
-        self._dropped = self._on_mirrors() if odd else np.empty(0, np.int64)
-        self.size = self._polytope.size - len(self._dropped)
+        self.cell = cell
+        self.group = group
+        self.odd = odd
+        self.shift = shift
+        self._polytope = cell.closed(shift, cuts=_wedge_sides(group, cell.basis, shift))
+        self._left_out = self._zeros_of_odd_functions() if odd else np.empty(0, np.int64)
+        self.size = self._polytope.size - len(self._left_out)
 
-    def _on_mirrors(self) -> Array:
-        """Return the points that a reflection moves by a whole period, or not at all."""
-        positions, _ = self._polytope.touching(slice(None))
-        points, periods = self._polytope.points_at(positions), self.cell.generators
-        fixed = np.zeros(len(points), bool)
+    def _zeros_of_odd_functions(self) -> Array:
+        """Return the positions of the points that a reflection moves by a period, or not at all.
+
+        Only boundary points can be such. With the periods N, a move v is a period if N⁻¹v is whole,
+        which is when det N divides adj(N) v.
+        """
+        positions, _ = self._polytope.on_sides(slice(None))
+        points = self._polytope.points_at(positions)
+        periods = self.cell.generators
+        is_fixed = np.zeros(len(points), bool)
         for matrix, sign in self.group.elements(self.cell.basis):
             if sign < 0:
-                move = matrix - np.eye(2, dtype=np.int64)
-                steps = points @ move.T + (exact(move) @ self.shift).astype(np.int64)
-                turns = np.stack(mapped(adjugate(periods), steps))
-                fixed |= ~(turns % determinant(periods)).any(axis=0)
-        return positions[fixed]
+                to_move = matrix - np.eye(2, dtype=np.int64)
+                moves = points @ to_move.T + (exact(to_move) @ self.shift).astype(np.int64)
+                remainders = np.stack(mapped(adjugate(periods), moves)) % determinant(periods)
+                is_fixed |= ~remainders.any(axis=0)
+        return positions[is_fixed]
 
     def _kept(self, array: Array) -> Array:
-        return np.delete(array, self._dropped, axis=0) if len(self._dropped) else array
+        """Return the rows of an array that belong to the points that are not left out."""
+        return np.delete(array, self._left_out, axis=0) if len(self._left_out) else array
 
     @cached_property
     def points(self) -> Array:
@@ -91,8 +130,12 @@ class Wedge:
 
     @cached_property
     def weights(self) -> Array:
-        """How many points of the half-open cell each point stands for."""
+        """How many points of the half-open cell each point stands for.
+
+        That is its share times the size of its orbit. The orbit is as large as the group, or half
+        that for a point on one mirror, or a single point on both.
+        """
         weights = self.cell.shares(self._polytope) * self.group.order
-        positions, mirrors = self._polytope.touching(slice(-2, None))
-        weights[positions] /= np.where(mirrors == 1, 2, self.group.order)
+        positions, mirror_counts = self._polytope.on_sides(slice(-2, None))  # the two cuts
+        weights[positions] /= np.where(mirror_counts == 1, 2, self.group.order)
         return self._kept(weights)

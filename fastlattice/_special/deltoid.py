@@ -1,47 +1,98 @@
-"""The deltoid, its weight and its orthogonal polynomials."""
+"""The deltoid, its weight and its orthogonal polynomials.
+
+The first generalized cosine, x + iy = TC_(0, 1, -1)(t), maps the triangle onto the region inside
+Steiner's hypocycloid, which is the deltoid. Every other generalized cosine is a polynomial in x and
+y, just as cos nθ is one in cos θ. Koornwinder first studied them, in "Orthogonal polynomials in two
+variables which are eigenfunctions of two algebraically independent partial differential operators".
+"""
+
+from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._kernels.special.recurrences import (
-    chebyshev_polynomials,
-    deltoid_weights,
-    triangle_points,
+from fastlattice._kernels.special.chebyshev import chebyshev_polynomials
+from fastlattice._kernels.special.deltoid import deltoid_weights, triangle_points
+from fastlattice._special.broadcast import (
+    Pairing,
+    as_indices,
+    common_shape,
+    complex_type,
+    flattened,
+    run_over_points,
 )
-from fastlattice._special.broadcast import Pairing, as_indices, common_shape, fill, flat
-from fastlattice._special.hexagon import tc
+from fastlattice._special.cosines import tc
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_floating, as_real, require_memory
 from fastlattice._support.dimensions import paired_by_name
 
-
-def _plane(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array, np.dtype]:
-    """Return x and y in double precision, and the precision that results should have."""
-    given = [c if isinstance(c, int | float) else as_floating(c, "x and y") for c in (x, y)]
-    return as_real(x, "x"), as_real(y, "y"), np.result_type(*given, 1.0)
+# The kernel's table takes 512 bytes for each degree, as 32 complex numbers. This allows for two.
+_BYTES_PER_DEGREE = 1024
 
 
-def _chebyshev(second_kind: bool, m: Any, k: Any, x: Any, y: Any, workers: Any, out: Any) -> Any:
-    m, k, x, y = paired_by_name((m, k, x, y))
-    degree, index = as_indices(m, "m"), as_indices(k, "k")
-    x, y, precision = _plane(x, y)
-    pairing = Pairing(common_shape(degree.shape, index.shape), common_shape(x.shape, y.shape))
-    if ((index < 0) | (index > degree)).any():
-        raise ValueError("the indices must satisfy 0 <= k <= m")
-    require_memory(1024 * int(degree.max(initial=0)), "a polynomial of this degree")
-    coordinates = flat(x, pairing.point_shape), flat(y, pairing.point_shape)
-    indices = [np.array(pairing.columns(each)) for each in (index, degree - index)]
+def _result_precision(x: ArrayLike, y: ArrayLike) -> np.dtype:
+    """Return the real type of results. As in NumPy, a Python number takes the other's precision."""
+    coordinates = [
+        value if isinstance(value, int | float) else as_floating(value, "x and y")
+        for value in (x, y)
+    ]
+    return np.result_type(*coordinates, 1.0)
 
-    def task(start: int, stop: int, result: Array) -> None:
-        chebyshev_polynomials(
-            *coordinates, second_kind, *indices, pairing.share(start, stop), result
+
+def _check_indices(degrees: Array, indices: Array) -> None:
+    """Raise unless every k is from 0 to its m."""
+    is_wrong = (indices < 0) | (indices > degrees)
+    if is_wrong.any():
+        m, k = np.broadcast_arrays(degrees, indices)
+        raise ValueError(
+            f"the indices must satisfy 0 <= k <= m, but m = {m[is_wrong][0]} and "
+            f"k = {k[is_wrong][0]} do not; give the degree m first"
         )
 
-    dtype, steps = precision.char.upper(), int(degree.max(initial=0))
-    return fill(task, pairing.points, pairing.shape, dtype, (x, y), workers, out, steps)
+
+def _chebyshev(
+    m: ArrayLike,
+    k: ArrayLike,
+    x: ArrayLike,
+    y: ArrayLike,
+    workers: int | None,
+    out: Array | None,
+    *,
+    second_kind: bool,
+) -> Array:
+    """Return T_k^m(x, y), or for the second kind U_k^m(x, y)."""
+    m, k, x, y = paired_by_name((m, k, x, y))
+    degrees = as_indices(m, "m")
+    indices = as_indices(k, "k")
+    precision = _result_precision(x, y)
+    x = as_real(x, "x")
+    y = as_real(y, "y")
+    pairing = Pairing(common_shape(degrees.shape, indices.shape), common_shape(x.shape, y.shape))
+    _check_indices(degrees, indices)
+    highest_degree = int(degrees.max(initial=0))
+    require_memory(_BYTES_PER_DEGREE * highest_degree, "a polynomial of this degree")
+
+    flat_x = flattened(x, pairing.point_shape)
+    flat_y = flattened(y, pairing.point_shape)
+    a = np.array(pairing.index_rows(indices))
+    b = np.array(pairing.index_rows(degrees - indices))
+
+    def task(start: int, stop: int, values: Array) -> None:
+        point_range = pairing.point_range(start, stop)
+        chebyshev_polynomials(flat_x, flat_y, second_kind, a, b, point_range, values)
+
+    return run_over_points(
+        task,
+        pairing.point_count,
+        pairing.shape,
+        complex_type(precision),
+        inputs=(x, y),
+        workers=workers,
+        out=out,
+        extra_work=highest_degree,  # the steps of the recurrence
+    )
 
 
 @serial_blas
@@ -53,7 +104,7 @@ def chebyshev_t(
     *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
+) -> Array:
     """The generalized Chebyshev polynomial of the first kind, T_k^m(x, y), anywhere in the plane.
 
     Parameters
@@ -77,7 +128,7 @@ def chebyshev_t(
     >>> print(fl.special.chebyshev_t(1, 0, 3.0, 4.0))
     (3+4j)
     """
-    return _chebyshev(False, m, k, x, y, workers, out)
+    return _chebyshev(m, k, x, y, workers, out, second_kind=False)
 
 
 @serial_blas
@@ -89,7 +140,7 @@ def chebyshev_u(
     *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
+) -> Array:
     """The polynomial of the second kind, U_k^m(x, y). `chebyshev_t` describes the parameters.
 
     Notes
@@ -102,11 +153,11 @@ def chebyshev_u(
     >>> print(fl.special.chebyshev_u(2, 1, 1.0, 0.0).real)
     8.0
     """
-    return _chebyshev(True, m, k, x, y, workers, out)
+    return _chebyshev(m, k, x, y, workers, out, second_kind=True)
 
 
 @serial_blas
-def to_deltoid(t: ArrayLike, *, workers: int | None = None) -> tuple[Any, Any]:
+def to_deltoid(t: ArrayLike, *, workers: int | None = None) -> tuple[Array, Array]:
     """Map homogeneous points to the deltoid: return x and y, the parts of TC_(0, 1, -1)(t).
 
     Examples
@@ -137,14 +188,20 @@ def from_deltoid(
     >>> (3 * fl.special.from_deltoid(0.0, 0.0)).round(12)
     array([ 1.,  1., -2.])
     """
-    x, y, precision = _plane(*paired_by_name((x, y)))
+    x, y = paired_by_name((x, y))
+    precision = _result_precision(x, y)
+    x = as_real(x, "x")
+    y = as_real(y, "y")
     shape = common_shape(x.shape, y.shape)
-    coordinates = flat(x, shape), flat(y, shape)
+    flat_x = flattened(x, shape)
+    flat_y = flattened(y, shape)
 
-    def task(start: int, stop: int, result: Array) -> None:
-        triangle_points(*coordinates, start, stop, result.reshape(-1, 3))
+    def task(start: int, stop: int, values: Array) -> None:
+        triangle_points(flat_x, flat_y, start, stop, values.reshape(-1, 3))
 
-    return fill(task, math.prod(shape), (*shape, 3), precision, (x, y), workers, out)
+    return run_over_points(
+        task, math.prod(shape), (*shape, 3), precision, inputs=(x, y), workers=workers, out=out
+    )
 
 
 @serial_blas
@@ -155,7 +212,7 @@ def deltoid_weight(
     *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
+) -> Array:
     """The paper's weight w_α(x, y), and zero outside the deltoid.
 
     Notes
@@ -170,16 +227,18 @@ def deltoid_weight(
     array([3.7988, 0.    ])
     """
     alpha, x, y = paired_by_name((alpha, x, y))
-    x, y, precision = _plane(x, y)
+    precision = _result_precision(x, y)
+    x = as_real(x, "x")
+    y = as_real(y, "y")
     alpha = as_real(alpha, "alpha")
     shape = common_shape(alpha.shape, x.shape, y.shape)
-    given = [flat(each, shape) for each in (alpha, x, y)]
-    return fill(
-        lambda *span: deltoid_weights(*given, *span),
-        math.prod(shape),
-        shape,
-        precision,
-        (alpha, x, y),
-        workers,
-        out,
+    flat_alpha = flattened(alpha, shape)
+    flat_x = flattened(x, shape)
+    flat_y = flattened(y, shape)
+
+    def task(start: int, stop: int, values: Array) -> None:
+        deltoid_weights(flat_alpha, flat_x, flat_y, start, stop, values)
+
+    return run_over_points(
+        task, math.prod(shape), shape, precision, inputs=(alpha, x, y), workers=workers, out=out
     )

@@ -1,41 +1,104 @@
 """Dirichlet kernels and cardinal functions of the hexagon, at constant cost per point.
 
-A hexagon of frequencies is three rhombi, and a sum over a rhombus is a product of two ratios
-R_m(u) = sin(mπu) / sin(πu). Nothing is subtracted from anything larger than the peak, and each
-ratio is taken from its reduced argument, so no singularity costs accuracy.
+These are sums of waves over a hexagon of frequencies. A hexagon is three rhombi, and the sum over a
+rhombus is a product of two geometric series, each of which is a phase times the ratio
+
+    R_m(u) = sin(mπu) / sin(πu).
+
+Let (u, v, w) run through the three cyclic shifts of coordinates that sum to zero. The sum over a
+closed hexagon of side m is
+
+    F_m = Σ [1/3 + R_m(u) R_(m+1)(v) cos π(u - m w)].
+
+With the weights 1/2 on its edges and 1/3 at its corners, the sum is
+
+    S_m = Σ [R_m(u) cos(πu) R_m(v) cos(πv) cos(mπw) + sin²(mπw) / 6].
+
+For the hexagon-hexagon grid, the coordinates are s = (t3 - t2, t1 - t3, t2 - t1) / 3, and m is n.
+The hexagon-transpose grid's frequencies are three cosets (Li, Sun and Xu, "Discrete Fourier
+analysis with lattices on planar domains", section 3.5.2). With n = 3m + r, one coset is a hexagon
+of side m in the coordinates t. The other two add up to C_r, which is the paper's Σ 2 Re I(u, v):
+
+    C_0 = Σ 2 R_m(u) R_m(v) cos π(m w + s_w),
+    C_1 = Σ 2 R_m(u) R_(m+1)(v) cos π(m w + s_u),
+    C_2 = Σ 2 R_(m+1)(u) R_(m+1)(v) cos π((m + 1) w + s_w).
+
+Here s_u is the coordinate of s that has the same number as u has in t.
+
+The paper's closed forms are 0/0 on the lines through the nodes. In the forms above, no term is much
+larger than the peak, and each ratio is taken from its reduced argument. So those lines cost no
+accuracy.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._kernels.special.trig import cossinpi, fetch, load_reduced, opposite_sum
+from fastlattice._kernels.special.trig import (
+    Angle,
+    cos_sin_pi,
+    load_reduced,
+    opposite_sum,
+    prefetch_doubles,
+)
 from fastlattice._support.checks import Array
 
+# The number of points in a block is a judgement. With fewer, starting the vector loops costs more.
+# With many more, the block's 21 rows of doubles leave the first-level cache.
 _BLOCK = 128
-# The rows that `_tabulate` fills for each of the three coordinates.
-_COS, _SIN, _COS_M, _SIN_M, _RATIO, _ROWS = range(6)
+# This stands in for an argument of zero, where R_m is 0/0. Its square is still a normal double.
+_TINY = 1e-150
+
+
+class SumWeights(NamedTuple):
+    """The factors with which the sums above are added."""
+
+    full: float  # of F_m
+    shared: float  # of S_m
+    cosets0: float  # of C_0
+    cosets1: float  # of C_1
+    cosets2: float  # of C_2
+
+
+class _SineRatio(NamedTuple):
+    """R_m at one coordinate u, with the sines and cosines that it is made from."""
+
+    cos: float  # cos πu
+    sin: float  # sin πu
+    cos_m: float  # cos mπu
+    sin_m: float  # sin mπu
+    ratio: float  # R_m(u)
+
+
+# A coordinate's table is flat. It has a row of `_BLOCK` entries for each of those fields, in order.
+_TABLE_SIZE = len(_SineRatio._fields) * _BLOCK
 
 
 @inline
 def _tabulate(u: Array, count: int, m: int, table: Array) -> None:
-    odd = float(m & 1)
+    """Fill the table of one coordinate, for a block of points."""
+    m_parity = float(m & 1)
     for i in range(count):
         whole = np.rint(u[i])
-        r = u[i] - whole
-        r = 1e-150 if abs(r) < 1e-150 else r
-        flip = 2.0 * abs(whole - 2.0 * np.rint(0.5 * whole))
-        sign, sign_m = 1.0 - flip, 1.0 - flip * odd
-        (cos, sin), (cos_m, sin_m) = cossinpi(r), cossinpi(m * r)
-        table[_COS * _BLOCK + i], table[_SIN * _BLOCK + i] = sign * cos, sign * sin
-        table[_COS_M * _BLOCK + i], table[_SIN_M * _BLOCK + i] = sign_m * cos_m, sign_m * sin_m
-        table[_RATIO * _BLOCK + i] = sign * sign_m * sin_m / sin
+        fraction = u[i] - whole
+        fraction = _TINY if abs(fraction) < _TINY else fraction
+        twice_parity = 2.0 * abs(whole - 2.0 * np.rint(0.5 * whole))
+        sign = 1.0 - twice_parity  # (-1)^whole
+        sign_m = 1.0 - twice_parity * m_parity  # (-1)^(m whole)
+        cos, sin = cos_sin_pi(fraction)
+        cos_m, sin_m = cos_sin_pi(m * fraction)
+        table[i] = sign * cos
+        table[_BLOCK + i] = sign * sin
+        table[2 * _BLOCK + i] = sign_m * cos_m
+        table[3 * _BLOCK + i] = sign_m * sin_m
+        table[4 * _BLOCK + i] = sign * sign_m * sin_m / sin
 
 
 @inline
-def _entries(table: Array, i: int) -> tuple[float, float, float, float, float]:
-    return (
+def _look_up(table: Array, i: int) -> _SineRatio:
+    """Return the entries of a table for the block's point i."""
+    return _SineRatio(
         table[i],
         table[_BLOCK + i],
         table[2 * _BLOCK + i],
@@ -45,69 +108,99 @@ def _entries(table: Array, i: int) -> tuple[float, float, float, float, float]:
 
 
 @inline
-def _next_ratio(u: Any) -> float:
-    return u[_RATIO] * u[_COS] + u[_COS_M]
+def _next_ratio(u: _SineRatio) -> float:
+    """Return R_(m+1)(u) = R_m(u) cos πu + cos mπu."""
+    return u.ratio * u.cos + u.cos_m
 
 
 @inline
-def _rhombus(u: Any, v: Any, w: Any, mix: Any) -> float:
-    """Return one rhombus's part of the hexagon, with full weights and with shared edges."""
-    full = 1 / 3 + u[_RATIO] * _next_ratio(v) * (u[_COS] * w[_COS_M] + u[_SIN] * w[_SIN_M])
-    trapezoid = u[_RATIO] * u[_COS] * v[_RATIO] * v[_COS] * w[_COS_M]
-    return mix[0] * full + mix[1] * (trapezoid + w[_SIN_M] * w[_SIN_M] * (1 / 6))
+def _rhombus(u: _SineRatio, v: _SineRatio, w: _SineRatio, weights: SumWeights) -> float:
+    """Return the weighted sum of one term of F_m and one of S_m."""
+    full = 1 / 3 + u.ratio * _next_ratio(v) * (u.cos * w.cos_m + u.sin * w.sin_m)
+    shared = u.ratio * u.cos * v.ratio * v.cos * w.cos_m + w.sin_m * w.sin_m * (1 / 6)
+    return weights.full * full + weights.shared * shared
 
 
 @inline
-def _cosets(u: Any, v: Any, w: Any, su: Any, sw: Any, mix: Any) -> float:
-    """Return the paper's 2 Re I(u, v) for n = 3m, 3m + 1 and 3m + 2, mixed."""
-    cos, sin = opposite_sum((w[_COS_M], w[_SIN_M]), sw)
+def _cosets(
+    u: _SineRatio, v: _SineRatio, w: _SineRatio, s_u: Angle, s_w: Angle, weights: SumWeights
+) -> float:
+    """Return the weighted sum of one term each of C_0, C_1 and C_2."""
+    cos_s_u, sin_s_u = s_u
+    cosine0, minus_sine0 = opposite_sum((w.cos_m, w.sin_m), s_w)  # of π(m w + s_w)
+    cosine1 = w.cos_m * cos_s_u - w.sin_m * sin_s_u
+    cosine2 = cosine0 * w.cos + minus_sine0 * w.sin
     return 2.0 * (
-        mix[2] * u[_RATIO] * v[_RATIO] * cos
-        + mix[3] * u[_RATIO] * _next_ratio(v) * (w[_COS_M] * su[0] - w[_SIN_M] * su[1])
-        + mix[4] * _next_ratio(u) * _next_ratio(v) * (cos * w[_COS] + sin * w[_SIN])
+        weights.cosets0 * u.ratio * v.ratio * cosine0
+        + weights.cosets1 * u.ratio * _next_ratio(v) * cosine1
+        + weights.cosets2 * _next_ratio(u) * _next_ratio(v) * cosine2
     )
 
 
 @kernel
 def hexagonal_sums(
-    t: Array, slack: float, m: int, transposed: bool, mix: Any, start: int, stop: int, out: Array
+    t: Array,
+    plane_tolerance: float,
+    m: int,
+    transposed: bool,
+    weights: SumWeights,
+    start: int,
+    stop: int,
+    out: Array,
 ) -> int:
-    """Sum waves over a hexagon of side m, in s or, if `transposed`, in t with its two cosets.
+    """Write the weighted total of the sums above, for the points from `start` up to `stop`.
 
-    `mix` weighs the full hexagon, the hexagon with shared edges, and the three sizes of coset.
-    Returns the number of points off the plane.
+    `t` is flat, with three coordinates for each point. The cosets count only if `transposed`.
+
+    Returns the number of points that are off the plane t1 + t2 + t3 = 0.
     """
-    coordinates, tables = np.empty((6, _BLOCK)), np.empty((3, _ROWS * _BLOCK))
-    t1, t2, t3, s1, s2, s3 = (
-        coordinates[0],
-        coordinates[1],
-        coordinates[2],
-        coordinates[3],
-        coordinates[4],
-        coordinates[5],
-    )
-    first, second, third = tables[0], tables[1], tables[2]
+    coordinates = np.empty((6, _BLOCK))
+    t1 = coordinates[0]
+    t2 = coordinates[1]
+    t3 = coordinates[2]
+    s1 = coordinates[3]
+    s2 = coordinates[4]
+    s3 = coordinates[5]
+    tables = np.empty((3, _TABLE_SIZE))
+    u_table = tables[0]
+    v_table = tables[1]
+    w_table = tables[2]
     off_plane = 0
-    for head in range(start, stop, _BLOCK):
-        count, target = min(_BLOCK, stop - head), out[head:]
-        off_plane += load_reduced(t[3 * head :], count, slack, t1, t2)
+    for block_start in range(start, stop, _BLOCK):
+        count = min(_BLOCK, stop - block_start)
+        values = out[block_start:]
+        off_plane += load_reduced(t[3 * block_start :], count, plane_tolerance, t1, t2)
         for i in range(count):
-            t3[i], s3[i] = -(t1[i] + t2[i]), (t2[i] - t1[i]) * (1 / 3)
-            s1[i], s2[i] = (t1[i] + 2.0 * t2[i]) * (-1 / 3), (2.0 * t1[i] + t2[i]) * (1 / 3)
+            first = t1[i]
+            second = t2[i]
+            t3[i] = -(first + second)
+            s1[i] = (first + 2.0 * second) * (-1 / 3)
+            s2[i] = (2.0 * first + second) * (1 / 3)
+            s3[i] = (second - first) * (1 / 3)
+
         for axis in range(3):
-            fetch(t, 3 * head + (3 + axis) * _BLOCK, _BLOCK)
+            prefetch_doubles(t, 3 * block_start + (3 + axis) * _BLOCK, _BLOCK)
             _tabulate(coordinates[axis if transposed else axis + 3], count, m, tables[axis])
+
         for i in range(count):
-            u, v, w = _entries(first, i), _entries(second, i), _entries(third, i)
-            target[i] = _rhombus(u, v, w, mix) + _rhombus(v, w, u, mix) + _rhombus(w, u, v, mix)
+            u = _look_up(u_table, i)
+            v = _look_up(v_table, i)
+            w = _look_up(w_table, i)
+            values[i] = (
+                _rhombus(u, v, w, weights) + _rhombus(v, w, u, weights) + _rhombus(w, u, v, weights)
+            )
+
         if transposed:
             for i in range(count):
-                u, v, w = _entries(first, i), _entries(second, i), _entries(third, i)
-                su, sv = cossinpi(s1[i]), cossinpi(s2[i])
-                sw = opposite_sum(su, sv)
-                target[i] += (
-                    _cosets(u, v, w, su, sw, mix)
-                    + _cosets(v, w, u, sv, su, mix)
-                    + _cosets(w, u, v, sw, sv, mix)
+                u = _look_up(u_table, i)
+                v = _look_up(v_table, i)
+                w = _look_up(w_table, i)
+                s_u = cos_sin_pi(s1[i])
+                s_v = cos_sin_pi(s2[i])
+                s_w = opposite_sum(s_u, s_v)
+                values[i] += (
+                    _cosets(u, v, w, s_u, s_w, weights)
+                    + _cosets(v, w, u, s_v, s_u, weights)
+                    + _cosets(w, u, v, s_w, s_v, weights)
                 )
     return off_plane

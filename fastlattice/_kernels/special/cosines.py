@@ -1,40 +1,67 @@
-"""The generalized cosines and sines, as (1/3) Σ exp(iπ a d_i) cos or sin(π b t_i).
+"""The generalized cosines and sines of the triangle.
 
-Here a = k2 - k3, b = k1, and d_i is a third of the difference of the other two coordinates.
+With a = k2 - k3, b = k1 and d = (t2 - t3, t3 - t1, t1 - t2) / 3, they are
+
+    TC_k(t) = (1/3) Σ_j exp(iπ a d_j) cos(π b t_j),
+    TS_k(t) = (1/3) Σ_j exp(iπ a d_j) sin(π b t_j),
+
+summed over j = 1, 2, 3 (Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar
+domains", section 3.4). The exponentials are called phases here, and they depend on a alone. The
+other factors are called amplitudes, and they depend on b alone. So for each block of points, each
+distinct a and each distinct b gets one table, and every index multiplies two of those tables.
+
+A table is flat, with rows of `_BLOCK` entries, one for each point.
 """
 
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._kernels.special.shares import Share
-from fastlattice._kernels.special.trig import cossinpi, fetch, load_reduced, opposite_sum
+from fastlattice._kernels.special.point_range import PointRange
+from fastlattice._kernels.special.trig import (
+    cos_sin_pi,
+    load_reduced,
+    opposite_sum,
+    prefetch_doubles,
+)
 from fastlattice._support.checks import Array
 
+# The number of points in a block is a judgement. With fewer, starting the vector loops costs more.
+# With more, the tables of a basis matrix leave the cache. benchmarks/test_special.py times both.
 _BLOCK = 64
+_REAL = 0
+_IMAGINARY = 1
 
 
 @inline
-def _phases(a: Array, t1: Array, t2: Array, count: int, table: Array) -> None:
+def _tabulate_phases(a: Array, t1: Array, t2: Array, count: int, table: Array) -> None:
+    """Fill six rows with the real and imaginary parts of exp(iπ a d_j), for j = 1, 2, 3."""
     for i in range(count):
-        first = cossinpi(a[i] * ((t1[i] + 2.0 * t2[i]) * (1 / 3)))
-        third = cossinpi(a[i] * ((t1[i] - t2[i]) * (1 / 3)))
+        d1 = (t1[i] + 2.0 * t2[i]) * (1 / 3)
+        d3 = (t1[i] - t2[i]) * (1 / 3)
+        first = cos_sin_pi(a[i] * d1)
+        third = cos_sin_pi(a[i] * d3)
         table[i], table[_BLOCK + i] = first
         table[2 * _BLOCK + i], table[3 * _BLOCK + i] = opposite_sum(first, third)
         table[4 * _BLOCK + i], table[5 * _BLOCK + i] = third
 
 
 @inline
-def _amplitudes(b: Array, t1: Array, t2: Array, count: int, odd: bool, table: Array) -> None:
+def _tabulate_amplitudes(
+    b: Array, t1: Array, t2: Array, count: int, sine: bool, table: Array
+) -> None:
+    """Fill three rows with cos(π b t_j) / 3, or with the sines, for j = 1, 2, 3."""
     for i in range(count):
-        first, second = cossinpi(b[i] * t1[i]), cossinpi(b[i] * t2[i])
-        third = opposite_sum(first, second)
-        table[i] = (first[1] if odd else first[0]) * (1 / 3)
-        table[_BLOCK + i] = (second[1] if odd else second[0]) * (1 / 3)
-        table[2 * _BLOCK + i] = (third[1] if odd else third[0]) * (1 / 3)
+        cos1, sin1 = cos_sin_pi(b[i] * t1[i])
+        cos2, sin2 = cos_sin_pi(b[i] * t2[i])
+        cos3, sin3 = opposite_sum((cos1, sin1), (cos2, sin2))
+        table[i] = (sin1 if sine else cos1) * (1 / 3)
+        table[_BLOCK + i] = (sin2 if sine else cos2) * (1 / 3)
+        table[2 * _BLOCK + i] = (sin3 if sine else cos3) * (1 / 3)
 
 
 @inline
-def _part(phases: Array, amplitudes: Array, i: int, part: int) -> float:
+def _sum_over_j(phases: Array, amplitudes: Array, i: int, part: int) -> float:
+    """Return the real or the imaginary part of the value at the block's point i."""
     return (
         phases[part * _BLOCK + i] * amplitudes[i]
         + phases[(part + 2) * _BLOCK + i] * amplitudes[_BLOCK + i]
@@ -45,45 +72,58 @@ def _part(phases: Array, amplitudes: Array, i: int, part: int) -> float:
 @kernel
 def generalized_cosines(
     t: Array,
-    slack: float,
-    odd: bool,
+    plane_tolerance: float,
+    sine: bool,
     a: Array,
     b: Array,
     pairs: Array,
-    share: Share,
+    points: PointRange,
     out: Array,
 ) -> int:
-    """Evaluate each pair (a[pairs[k, 0]], b[pairs[k, 1]]) at a share of the points.
+    """Evaluate TC_k, or with `sine` TS_k, for every index at a range of points.
 
-    `a` and `b` have one column, or one for each point. Indices that share an a or a b share its
-    sines and cosines. `out` is flat reals. Returns the number of points off the plane.
+    Index k has the row pairs[k, 0] of `a` and the row pairs[k, 1] of `b`. Those rows have one
+    column, or else one for each point. `t` is flat, and `out` is flat with two reals for a value.
+
+    Returns the number of points that are off the plane t1 + t2 + t3 = 0.
     """
-    t1, t2, factor = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    phases, amplitudes = np.empty((len(a), 6 * _BLOCK)), np.empty((len(b), 3 * _BLOCK))
-    off_plane, (start, stop, index_step, point_step) = 0, share
-    for head in range(start, stop, _BLOCK):
-        count = min(_BLOCK, stop - head)
-        off_plane += load_reduced(t[3 * head :], count, slack, t1, t2)
-        fetch(t, 3 * (head + _BLOCK), 3 * _BLOCK)
+    start, stop, index_step, point_step = points
+    t1 = np.empty(_BLOCK)
+    t2 = np.empty(_BLOCK)
+    repeated = np.empty(_BLOCK)  # one a or one b, for every point of the block
+    phase_tables = np.empty((len(a), 6 * _BLOCK))
+    amplitude_tables = np.empty((len(b), 3 * _BLOCK))
+    off_plane = 0
+    for block_start in range(start, stop, _BLOCK):
+        count = min(_BLOCK, stop - block_start)
+        off_plane += load_reduced(t[3 * block_start :], count, plane_tolerance, t1, t2)
+
+        prefetch_doubles(t, 3 * (block_start + _BLOCK), 3 * _BLOCK)
         for row in range(len(a)):
-            factor[:] = a[row, 0]
-            _phases(a[row, head:] if a.shape[1] > 1 else factor, t1, t2, count, phases[row])
-        fetch(out, 2 * (head + _BLOCK) * point_step, 2 * _BLOCK)
+            repeated[:] = a[row, 0]
+            block_a = a[row, block_start:] if a.shape[1] > 1 else repeated
+            _tabulate_phases(block_a, t1, t2, count, phase_tables[row])
+
+        prefetch_doubles(out, 2 * (block_start + _BLOCK) * point_step, 2 * _BLOCK)
         for row in range(len(b)):
-            factor[:] = b[row, 0]
-            own = b[row, head:] if b.shape[1] > 1 else factor
-            _amplitudes(own, t1, t2, count, odd, amplitudes[row])
+            repeated[:] = b[row, 0]
+            block_b = b[row, block_start:] if b.shape[1] > 1 else repeated
+            _tabulate_amplitudes(block_b, t1, t2, count, sine, amplitude_tables[row])
+
         for k in range(len(pairs)):
-            turn, size = phases[pairs[k, 0]], amplitudes[pairs[k, 1]]
-            target = out[2 * (k * index_step + head * point_step) :]
-            if point_step == 1:  # a known stride lets this loop vectorise
+            phases = phase_tables[pairs[k, 0]]
+            amplitudes = amplitude_tables[pairs[k, 1]]
+            values = out[2 * (k * index_step + block_start * point_step) :]
+            if point_step == 1:  # A known stride lets this loop vectorise.
                 for i in range(count):
-                    target[2 * i], target[2 * i + 1] = (
-                        _part(turn, size, i, 0),
-                        _part(turn, size, i, 1),
-                    )
+                    real = _sum_over_j(phases, amplitudes, i, _REAL)
+                    imaginary = _sum_over_j(phases, amplitudes, i, _IMAGINARY)
+                    values[2 * i] = real
+                    values[2 * i + 1] = imaginary
             else:
                 for i in range(count):
-                    at = 2 * i * point_step
-                    target[at], target[at + 1] = _part(turn, size, i, 0), _part(turn, size, i, 1)
+                    real = _sum_over_j(phases, amplitudes, i, _REAL)
+                    imaginary = _sum_over_j(phases, amplitudes, i, _IMAGINARY)
+                    values[2 * i * point_step] = real
+                    values[2 * i * point_step + 1] = imaginary
     return off_plane

@@ -1,8 +1,13 @@
-"""Branch-free sines and cosines of πx, which vectorise, and exact reduction of hexagonal points."""
+"""Sines and cosines of πx that vectorise, and the reduction of points by the hexagon's periods.
+
+A loop that calls the C library's sine is not vectorised. Here x is written as q/2 + r, with an
+integer q and |r| <= 1/4, which is exact. Polynomials give cos πr and sin πr, and the last two bits
+of q say whether to exchange them and which to negate.
+"""
 
 import math
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,28 +15,50 @@ from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import multiply_add, prefetch
 from fastlattice._support.checks import Array
 
+#: An angle, as its cosine and its sine.
+Angle: TypeAlias = tuple[float, float]
 
-def _economised(odd: int, terms: int) -> tuple[float, ...]:
+# On |x| <= 1/4, the first term of Taylor's series that this leaves out is below 1e-23.
+_TAYLOR_TERMS = 11
+# Doubles of this size are whole numbers. So adding it rounds a number to an integer, which then
+# sits in the lowest bits of the sum.
+_ROUNDER = 1.5 * 2.0**52
+# Below this, twice a number is small enough for `_ROUNDER` to round it.
+_LARGEST_ARGUMENT = 2.0**50
+_DOUBLES_PER_CACHE_LINE = 8
+
+
+def _economised_series(*, sine: bool, terms: int) -> tuple[float, ...]:
     """Return sin(πx) / x or cos(πx) on |x| <= 1/4 in powers of x², highest first.
 
-    Chebyshev economisation, done exactly, reaches rounding with fewer terms than Taylor's series.
+    This is Lanczos's economisation, in exact fractions. The highest power x^(2n) of Taylor's series
+    is cancelled, again and again, by a multiple of the Chebyshev polynomial
+
+        T_2n(4x) = ± Σ_k (-64)^k n / (n + k) C(n + k, 2k) x^(2k),
+
+    which of all polynomials with that leading term is the smallest on the interval.
     """
-    pi = Fraction(math.pi) + Fraction(math.sin(math.pi))
-    series = [(-1) ** k * pi ** (2 * k + odd) / math.factorial(2 * k + odd) for k in range(11)]
+    pi = Fraction(math.pi) + Fraction(math.sin(math.pi))  # The sine is the error of math.pi.
+    powers = range(1 if sine else 0, 2 * _TAYLOR_TERMS, 2)
+    series = [(-1) ** k * pi**power / math.factorial(power) for k, power in enumerate(powers)]
     while len(series) > terms:
         n = len(series) - 1
-        shifted = [Fraction((-64) ** k * n * math.comb(n + k, 2 * k), n + k) for k in range(n + 1)]
-        series = [a - series[n] * t / shifted[n] for a, t in zip(series[:n], shifted, strict=False)]
+        chebyshev = [
+            Fraction((-64) ** k * n * math.comb(n + k, 2 * k), n + k) for k in range(n + 1)
+        ]
+        multiple = series[n] / chebyshev[n]
+        series = [series[k] - multiple * chebyshev[k] for k in range(n)]
     return tuple(map(float, reversed(series)))
 
 
-_SINE, _COSINE = _economised(1, 7), _economised(0, 8)
-# Adding this rounds to a whole number, which then sits in the lowest bits.
-_ROUNDER = 1.5 * 2.0**52
+# With these numbers of terms, the polynomials' errors are below the rounding of a double.
+_SINE = _economised_series(sine=True, terms=7)
+_COSINE = _economised_series(sine=False, terms=8)
 
 
 @inline
-def _horner(coefficients: Any, x: float) -> float:
+def _horner(coefficients: tuple[float, ...], x: float) -> float:
+    """Evaluate a polynomial whose highest coefficient comes first."""
     total = coefficients[0]
     for k in range(1, len(coefficients)):
         total = multiply_add(total, x, coefficients[k])
@@ -39,45 +66,66 @@ def _horner(coefficients: Any, x: float) -> float:
 
 
 @inline
-def cossinpi(x: float) -> tuple[float, float]:
-    """Return cos πx and sin πx. The argument, below 2^50, is reduced exactly."""
+def cos_sin_pi(x: float) -> Angle:
+    """Return cos πx and sin πx, for |x| below 2^50."""
     rounded = multiply_add(2.0, x, _ROUNDER)
-    r, quarters = multiply_add(rounded - _ROUNDER, -0.5, x), np.float64(rounded).view(np.int64)
-    cos, sin = _horner(_COSINE, r * r), r * _horner(_SINE, r * r)
-    cos, sin = (sin, cos) if quarters & 1 else (cos, sin)
-    return (-cos if (quarters + 1) & 2 else cos), (-sin if quarters & 2 else sin)
+    r = multiply_add(rounded - _ROUNDER, -0.5, x)
+    quarter_turns = np.float64(rounded).view(np.int64)  # Its lowest bits are those of q.
+    cos_r = _horner(_COSINE, r * r)
+    sin_r = r * _horner(_SINE, r * r)
+    cos, sin = (sin_r, cos_r) if quarter_turns & 1 else (cos_r, sin_r)
+    signed_cos = -cos if (quarter_turns + 1) & 2 else cos
+    signed_sin = -sin if quarter_turns & 2 else sin
+    return signed_cos, signed_sin
 
 
 @inline
-def fetch(array: Array, start: int, count: int) -> None:
+def opposite_sum(a: Angle, b: Angle) -> Angle:
+    """Return the angle -(a + b), which is the third of three that sum to zero."""
+    cos_a, sin_a = a
+    cos_b, sin_b = b
+    return cos_a * cos_b - sin_a * sin_b, -(sin_a * cos_b + cos_a * sin_b)
+
+
+@inline
+def prefetch_doubles(array: Array, start: int, count: int) -> None:
     """Start loading doubles that the next block needs, while this one computes."""
-    for i in range(start, start + count, 8):
+    for i in range(start, start + count, _DOUBLES_PER_CACHE_LINE):
         prefetch(array, i)
 
 
 @inline
-def opposite_sum(a: Any, b: Any) -> tuple[float, float]:
-    """Return (cos, sin) of the angle that brings two others to a total of zero."""
-    return a[0] * b[0] - a[1] * b[1], -(a[1] * b[0] + a[0] * b[1])
+def load_reduced(t: Array, count: int, plane_tolerance: float, t1: Array, t2: Array) -> int:
+    """Move `count` points by whole periods to near the origin, and store their t1 and t2.
 
+    `t` is flat, with three coordinates for each point. The periods are the integer points whose t1
+    and t2 are equal modulo 3. The Dirichlet kernels are steepest near the periods, and there this
+    subtraction has no rounding error.
 
-@inline
-def load_reduced(t: Array, count: int, slack: float, t1: Array, t2: Array) -> int:
-    """Move `count` flat triples by whole periods to near the origin; count those off the plane.
-
-    The kernels peak at the lattice points alone, and there the result has no rounding error.
+    Returns the number of points that are off the plane t1 + t2 + t3 = 0.
     """
-    off_plane, huge = 0, 0
+    off_plane = 0
+    too_large = 0
     for i in range(count):
-        a, b, c = t[3 * i], t[3 * i + 1], t[3 * i + 2]
-        off_plane += abs(a + b + c) > slack * (1.0 + abs(a) + abs(b))
-        huge += abs(a) + abs(b) > 2.0**50
-        t1[i], t2[i] = a, b
-    if huge:
+        first = t[3 * i]
+        second = t[3 * i + 1]
+        third = t[3 * i + 2]
+        off_plane += abs(first + second + third) > plane_tolerance * (
+            1.0 + abs(first) + abs(second)
+        )
+        too_large += abs(first) + abs(second) > _LARGEST_ARGUMENT
+        t1[i] = first
+        t2[i] = second
+    if too_large:  # fmod is exact at any size, but it is slow.
         for i in range(count):
-            t1[i], t2[i] = np.fmod(t1[i], 3.0), np.fmod(t2[i], 3.0)
+            t1[i] = np.fmod(t1[i], 3.0)
+            t2[i] = np.fmod(t2[i], 3.0)
     for i in range(count):
-        a, b = np.rint(t1[i]), np.rint(t2[i])
-        t1[i] = (t1[i] - a) + ((a - b) - 3.0 * np.rint((a - b) * (1 / 3)))
-        t2[i] -= b
+        whole1 = np.rint(t1[i])
+        whole2 = np.rint(t2[i])
+        difference = whole1 - whole2
+        # The period that is subtracted is (whole1 - residue, whole2).
+        residue = difference - 3.0 * np.rint(difference * (1 / 3))
+        t1[i] = (t1[i] - whole1) + residue
+        t2[i] -= whole2
     return off_plane

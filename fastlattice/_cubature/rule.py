@@ -1,9 +1,15 @@
-"""A cubature rule as a value."""
+"""A cubature rule: points x_j and weights c_j for which Σ c_j f(x_j) stands for ∫ f(x) w(x) dx.
+
+Under an affine map x' = x L + b of row vectors, the points move with the domain, the weights are
+multiplied by |det L|, and the weight function becomes w((x' - b) L⁻¹).
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,19 +24,34 @@ from fastlattice._support.fields import Function, sample_function
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A map is taken to be singular if the volume that its columns span is this small a part of the
+# product of their lengths. That is some fifty roundings, and so no digit of the volume is sure.
+_SINGULAR = 1e-14
 
-def unweighted(x: ArrayLike, y: ArrayLike = 0.0, z: ArrayLike = 0.0, *more: ArrayLike) -> Array:
-    return np.ones(np.broadcast_shapes(*map(np.shape, (x, y, z, *more))))
+
+def unit_weight(x: ArrayLike, y: ArrayLike = 0.0, z: ArrayLike = 0.0, *more: ArrayLike) -> Array:
+    """Return the weight function w = 1, in the shape that the coordinates broadcast to."""
+    shapes = [np.shape(coordinate) for coordinate in (x, y, z, *more)]
+    return np.ones(np.broadcast_shapes(*shapes))
 
 
-def _pulled_back(
-    weight: Any, back: Array, offset: Array, *point: ArrayLike, **named: ArrayLike
+def _mapped_weight(
+    weight: Callable[..., Array],
+    inverse_linear: Array,
+    offset: Array,
+    *positional: ArrayLike,
+    **named: ArrayLike,
 ) -> Array:
-    given = (*point, *(named[axis] for axis in "xyz" if axis in named))
-    moved = [as_real(own, "points") - shift for own, shift in zip(given, offset, strict=True)]
-    return weight(
-        *(sum(u * entry for u, entry in zip(moved, column, strict=True)) for column in back.T)
-    )
+    """Return w((x' - b) L⁻¹). The coordinates of x' come in order, or by the names x, y and z."""
+    coordinates = [*positional, *(named[axis] for axis in "xyz" if axis in named)]
+    centred = [
+        as_real(coordinate, "points") - shift
+        for coordinate, shift in zip(coordinates, offset, strict=True)
+    ]
+    original = []
+    for column in inverse_linear.T:
+        original.append(sum(x * entry for x, entry in zip(centred, column, strict=True)))
+    return weight(*original)
 
 
 @serial_blas_members
@@ -68,9 +89,10 @@ class Rule:
     vertices: Array = field(repr=False)
     measure: float = field(repr=False)
     weight_function: Callable[..., Array] = field(repr=False)
-    _outline: Array = field(repr=False)
+    _outline: Array = field(repr=False)  # points along the boundary, for `plot`
 
     def __post_init__(self) -> None:
+        """Make the arrays read-only, as the fields are."""
         for name in ("points", "weights", "vertices"):
             object.__setattr__(self, name, frozen(getattr(self, name)))
 
@@ -100,7 +122,7 @@ class Rule:
         """
         return self.integrate(f) / self.measure
 
-    def mapped(self, vertices: ArrayLike) -> "Rule":
+    def mapped(self, vertices: ArrayLike) -> Rule:
         """Return the rule under the affine map that takes its `vertices` to these, in order.
 
         Examples
@@ -110,29 +132,39 @@ class Rule:
         >>> print(rule.mapped([[0, 0], [4, 0], [0, 3]]).weights.sum().round(12))
         6.0
         """
-        corners = as_finite(vertices, "vertices", self.vertices.shape)
-        own, new = (each - each.mean(axis=0) for each in (self.vertices, corners))
-        linear = np.linalg.lstsq(own, new)[0]
-        size, stretch = np.abs(new).max(axis=0), abs(float(determinant(linear)))
-        if (np.abs(own @ linear - new) > PRINTED_DIGITS * size).any():
+        new_vertices = as_finite(vertices, "vertices", self.vertices.shape)
+        linear = self._linear_map_onto(new_vertices)
+        stretch = abs(float(determinant(linear)))
+        if stretch <= _SINGULAR * lengths(linear, axis=0).prod():
             raise ValueError(
-                f"these vertices are not an affine image of the {self.domain}; "
-                "give them in order around the boundary"
+                "these vertices lie on one line; give a domain with an area, "
+                f"not {new_vertices.tolist()}"
             )
-        if stretch <= 1e-14 * lengths(linear, axis=0).prod():
-            raise ValueError("these vertices lie on one line; give a domain with an area")
-        offset = corners.mean(axis=0) - self.vertices.mean(axis=0) @ linear
+        offset = new_vertices.mean(axis=0) - self.vertices.mean(axis=0) @ linear
         return replace(
             self,
             points=self.points @ linear + offset,
             weights=self.weights * stretch,
-            vertices=corners,
+            vertices=new_vertices,
             measure=self.measure * stretch,
-            weight_function=partial(_pulled_back, self.weight_function, inverse(linear), offset),
+            weight_function=partial(_mapped_weight, self.weight_function, inverse(linear), offset),
             _outline=self._outline @ linear + offset,
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def _linear_map_onto(self, new_vertices: Array) -> Array:
+        """Fit the L that takes the vertices to new ones, about their centres. It must fit well."""
+        old = self.vertices - self.vertices.mean(axis=0)
+        new = new_vertices - new_vertices.mean(axis=0)
+        linear = np.linalg.lstsq(old, new)[0]
+        extent = np.abs(new).max(axis=0)
+        if (np.abs(old @ linear - new) > PRINTED_DIGITS * extent).any():
+            raise ValueError(
+                f"these vertices are not an affine image of the {self.domain}; "
+                f"give them in order around the boundary, not as {new_vertices.tolist()}"
+            )
+        return linear
+
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the nodes in the domain, coloured by weight, and return the Matplotlib axes.
 
         Examples
