@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -249,6 +250,15 @@ def test_command_on_a_cluster(cluster, cli, stack, monkeypatch):
     for name in ("stack.npy", "stack.zarr"):
         cli("resample", name, *WINDOW, "--scheduler", cluster.scheduler_address, "-o", "out.npy")
         assert error(np.load("out.npy"), stack) < 1e-12
+
+
+def test_a_cluster_reports_the_noise_that_it_removes(cluster, cli, rng, monkeypatch):
+    monkeypatch.setattr(job, "_BLOCK_VALUES", 150)  # so that each frame is several blocks
+    np.save("noisy.npy", rng.normal(size=(2, 16, 16)) * np.reshape([0.1, 3], (2, 1, 1)))
+    command = "resample", "noisy.npy", *WINDOW, "--smooth", "auto", "-o", "out.npy"
+    here = cli(*command)
+    assert re.search(r"removed noise of standard deviation 0\.\d+ to \d", here)
+    assert cli(*command, "--scheduler", cluster.scheduler_address) == here
 
 
 def test_results_survive_a_killed_worker(cluster, tmp_path, rng):

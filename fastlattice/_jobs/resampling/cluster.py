@@ -12,8 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from fastlattice._files.results import Block
-from fastlattice._jobs.resampling.job import BlockPlace, ResamplingJob, plan_job
+from fastlattice._jobs.resampling.job import BlockPlace, ComputedBlock, ResamplingJob, plan_job
 from fastlattice._jobs.resampling.request import ResampleRequest
 from fastlattice._support.checks import warn, warning_relay
 from fastlattice._support.extras import optional
@@ -34,7 +33,7 @@ class _Order(NamedTuple):
 class _Reply(NamedTuple):
     """A worker's block, and the warnings that would otherwise reach only its own log."""
 
-    block: Block
+    computed: ComputedBlock
     warnings: list[str]
 
 
@@ -57,8 +56,8 @@ def _planned_job(order: _Order) -> ResamplingJob:
 
 def _compute(order: _Order, place: BlockPlace) -> _Reply:
     with _holding_warnings() as messages:
-        block = _planned_job(order).compute(place)
-    return _Reply(block, messages)
+        computed = _planned_job(order).compute(place)
+    return _Reply(computed, messages)
 
 
 def _forget_job() -> None:
@@ -75,7 +74,9 @@ def _order_for(request: ResampleRequest) -> _Order:
     return _Order(pickle.dumps(portable), uuid.uuid4().hex)
 
 
-def blocks_on_cluster(request: ResampleRequest, places: Iterable[BlockPlace]) -> Iterator[Block]:
+def blocks_on_cluster(
+    request: ResampleRequest, places: Iterable[BlockPlace]
+) -> Iterator[ComputedBlock]:
     """Yield the blocks in order, and give each of the workers' warnings once."""
     distributed = optional("distributed", "dask")
     order = _order_for(request)
@@ -96,5 +97,5 @@ def blocks_on_cluster(request: ResampleRequest, places: Iterable[BlockPlace]) ->
                 if message not in heard:
                     heard.add(message)
                     warn(message)
-            yield reply.block
+            yield reply.computed
         client.run(_forget_job, on_error="ignore")

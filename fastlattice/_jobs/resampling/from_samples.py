@@ -12,6 +12,7 @@ from fastlattice._interpolation.settings import Settings
 from fastlattice._jobs.inputs import bounds_of, one_frame
 from fastlattice._jobs.resampling.hints import holds_labels, undershoot_warning
 from fastlattice._jobs.resampling.request import ResampleRequest
+from fastlattice._jobs.resampling.sources import SourceValues
 from fastlattice._jobs.resampling.targets import evaluate_rows
 from fastlattice._measured.resampling.resampler import Resampler
 from fastlattice._measured.samples import Samples, domain_of, some_frames
@@ -55,7 +56,6 @@ class SamplesSource:
         self.batch_shape = samples.batch_shape
         self.size = domain_of(samples).size
         self.spacing = samples.spacing
-        self.noise: list[float] = []
         self._samples = samples
         self._resampler: Resampler | None = None
         self._latest: _FramesInterpolant | None = None
@@ -71,7 +71,7 @@ class SamplesSource:
             return bounds_of(samples) + np.array([-margin, margin])
         return bounds_of(samples)
 
-    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> Array:
+    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> SourceValues:
         samples = some_frames(self._samples, frames)
         settings = self.settings
         if settings.log:  # only then must the values be read again for each block of rows
@@ -80,11 +80,14 @@ class SamplesSource:
                 samples = samples.with_values(values)
         if self._takes_one_map(targets, rows):
             result = self._map_to(targets, settings)(samples.values)
+            noise = None
         else:
-            result = evaluate_rows(self._interpolant(frames, samples, settings), targets, rows)
+            interpolant = self._interpolant(frames, samples, settings)
+            result = evaluate_rows(interpolant, targets, rows)
+            noise = interpolant.noise
         undo_logarithm(result, self.settings)
         self._check_sign(result, samples)
-        return result
+        return SourceValues(result, noise)
 
     def _takes_one_map(self, targets: FrameCoordinates, rows: slice) -> bool:
         """Tell whether a `Resampler` gives the result, and is the better way to it."""
@@ -133,8 +136,6 @@ class SamplesSource:
             workers=settings.workers,
         )
         self._latest = _FramesInterpolant(frames, interpolant)
-        if interpolant.noise is not None:
-            self.noise.extend(np.ravel(interpolant.noise).tolist())
         return interpolant
 
     def _check_sign(self, result: Array, samples: Samples[Array]) -> None:

@@ -3,6 +3,7 @@
 from fastlattice._files.results import FrameCoordinates, FrameIndex, Quantity
 from fastlattice._jobs.resampling.given_points import GivenPoints
 from fastlattice._jobs.resampling.request import ResampleRequest
+from fastlattice._jobs.resampling.sources import SourceValues
 from fastlattice._jobs.resampling.targets import evaluate_rows
 from fastlattice._measured.volumes.miller import miller_plane
 from fastlattice._measured.volumes.nodes import Parallelepiped
@@ -49,7 +50,6 @@ class VolumeSource:
         self.batch_shape: tuple[int, ...] = ()
         self.size = volume.grid.size
         self.spacing = self.region.spacing
-        self.noise: list[float] = []
         self._bounds = self.region.bounds()
         self._interpolant = volume.interpolate(
             self.settings.tol,
@@ -70,5 +70,5 @@ class VolumeSource:
     def bounds(self) -> Array:
         return self._bounds
 
-    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> Array:
-        return evaluate_rows(self._interpolant, targets, rows)
+    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> SourceValues:
+        return SourceValues(evaluate_rows(self._interpolant, targets, rows))

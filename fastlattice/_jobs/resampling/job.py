@@ -27,6 +27,13 @@ class BlockPlace(NamedTuple):
     rows: slice
 
 
+class ComputedBlock(NamedTuple):
+    """A block, and the noise that was removed from the frames that begin in it."""
+
+    block: Block
+    noise: list[float]  # standard deviations; empty without smooth="auto"
+
+
 class ResamplingJob(NamedTuple):
     """The values of a source at its targets. The blocks may be computed in any order."""
 
@@ -43,9 +50,13 @@ class ResamplingJob(NamedTuple):
             for rows in self._groups_of_rows():
                 yield BlockPlace(frames, rows)
 
-    def compute(self, place: BlockPlace) -> Block:
-        values = self.source.evaluate(place.frames, self.targets, place.rows)
-        return Block(place.frames, place.rows, values)
+    def compute(self, place: BlockPlace) -> ComputedBlock:
+        """Evaluate one block. Only a frame's first block reports its noise, so it counts once."""
+        values, noise = self.source.evaluate(place.frames, self.targets, place.rows)
+        block = Block(place.frames, place.rows, values)
+        if noise is None or place.rows.start > 0:
+            return ComputedBlock(block, noise=[])
+        return ComputedBlock(block, np.ravel(noise).tolist())
 
     def _groups_of_frames(self) -> Iterator[FrameIndex]:
         if not self.source.batch_shape:

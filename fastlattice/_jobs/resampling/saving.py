@@ -55,15 +55,17 @@ def _check_output(request: ResampleRequest, path: Path, options: WriteOptions) -
             )
 
 
-def _blocks(job: ResamplingJob, request: ResampleRequest) -> Iterator[Block]:
+def _blocks(job: ResamplingJob, request: ResampleRequest, noise: list[float]) -> Iterator[Block]:
+    """Yield the blocks in order, and add each frame's level of noise to `noise`."""
     if request.scheduler:
         blocks = blocks_on_cluster(request, job.places())
     else:
         blocks = map(job.compute, job.places())
     with progress_bar(job.size, "resampling", " values") as bar:
-        for block in blocks:
-            yield block
-            bar.update(block.values.size)
+        for computed in blocks:
+            noise.extend(computed.noise)
+            yield computed.block
+            bar.update(computed.block.values.size)
 
 
 def resample_to_file(request: ResampleRequest, path: Path, options: WriteOptions) -> ResampleReport:
@@ -72,12 +74,14 @@ def resample_to_file(request: ResampleRequest, path: Path, options: WriteOptions
     job = plan_job(request)
     check_space(path, _VALUE_BYTES * job.size)
     source = job.source
-    result = StreamedResult(source.quantity, source.batch_shape, job.targets, _blocks(job, request))
+    noise: list[float] = []
+    blocks = _blocks(job, request, noise)
+    result = StreamedResult(source.quantity, source.batch_shape, job.targets, blocks)
     write_result(path, result, options)
     return ResampleReport(
         name=source.quantity.name,
         method=source.settings.method,
         targets=job.targets,
         frames=math.prod(source.batch_shape) if source.batch_shape else None,
-        noise=[level for level in source.noise if not math.isnan(level)],
+        noise=[level for level in noise if not math.isnan(level)],
     )

@@ -1,10 +1,17 @@
 """What a job needs from the data that it interpolates, in any dimension."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from fastlattice._files.results import FrameCoordinates, FrameIndex, Quantity
 from fastlattice._interpolation.settings import Settings
 from fastlattice._support.checks import Array
+
+
+class SourceValues(NamedTuple):
+    """The values of some frames at some rows of the targets."""
+
+    values: Array
+    noise: Array | None = None  # the standard deviation that smooth="auto" removed from each frame
 
 
 class JobSource(Protocol):
@@ -15,10 +22,9 @@ class JobSource(Protocol):
     batch_shape: tuple[int, ...]
     size: int  # the samples in one frame
     spacing: float  # the least distance between them
-    noise: list[float]  # the level that smooth="auto" has found in each frame so far
 
     def bounds(self) -> Array:
         """Return the default window: each coordinate's least and greatest value, as (d, 2)."""
 
-    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> Array:
+    def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> SourceValues:
         """Return the values of some frames at some rows of the targets."""
