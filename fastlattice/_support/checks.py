@@ -37,10 +37,12 @@ def as_integer(value: Any, name: str, least: int = 1) -> int:
 
 def as_positive(value: Any, name: str, *, zero: bool = False) -> float:
     """Return `value` as a finite float above zero (or equal to it, with `zero`)."""
+    if isinstance(value, np.complexfloating):  # float() would drop its imaginary part
+        raise TypeError(f"{name} must be a real number, not {value!r}")
     try:
         number = float(value)
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must be a number, not {value!r}") from None
+        raise TypeError(f"{name} must be a real number, not {value!r}") from None
     if not np.isfinite(number) or number < 0 or (number == 0 and not zero):
         wanted = "zero or positive" if zero else "positive"
         raise ValueError(f"{name} must be finite and {wanted}, not {value!r}")
