@@ -1,8 +1,18 @@
 """The one place that chooses between memory and Dask.
 
-Lower layers never import the Dask layer. Each states what it needs of that layer as a Protocol, and
-gives `find_backend` the matching type under the name `backend_for`. The package's top level says
-where the layer is, and `_dask/__init__.py` has the type checker hold it to every Protocol.
+A call that can be lazy asks for the *backend* of its arguments. That is the module `_dask.entry` if
+any of them is a Dask array, and otherwise None:
+
+    dask = backend_for(values)
+    if dask is not None:
+        return dask.over_frames(...)
+
+The lower layers may not import the Dask layer, so they reach it in three steps:
+
+1. `fastlattice/__init__.py` hands `provide` a function that imports it.
+2. Each layer states what it needs of it as a Protocol, such as `ArrayBackend`. Its `backend_for` is
+   `find_backend`, declared to return that Protocol.
+3. `_dask/__init__.py` has the type checker hold `_dask.entry` to every one of those Protocols.
 """
 
 from collections.abc import Callable
@@ -18,7 +28,7 @@ DaskArray: TypeAlias = Any
 
 
 class LazyArray(Protocol):
-    """How a user's type checker knows a Dask array, whether or not Dask is installed."""
+    """A Dask array, as a user's type checker knows it whether or not Dask is installed."""
 
     @property
     def numblocks(self) -> Any: ...
@@ -26,8 +36,11 @@ class LazyArray(Protocol):
     def map_blocks(self, func: Any, *args: Any, **kwargs: Any) -> Any: ...
 
 
+#: The type of a Dask array that is passed in, and so of the lazy result.
 Lazy = TypeVar("Lazy", bound=LazyArray)
+
 if TYPE_CHECKING:
+    # `typing` has no defaults before Python 3.13, and only type checkers need this one.
     import typing_extensions
 
     #: The kind of array that an object gives: NumPy's, unless it was made from a Dask array.
@@ -52,10 +65,10 @@ class ArrayBackend(Protocol):
         """Return the threads that one task may use."""
 
     def floating(self, array: DaskArray) -> DaskArray:
-        """Do as `as_floating`."""
+        """Convert each block as `as_floating` does."""
 
     def as_labels(self, values: DaskArray) -> DaskArray:
-        """Return the same array, which raises when it is computed if floats cannot hold it."""
+        """Return the same array, with each block checked by `refuse_rounded_labels`."""
 
     def over_frames(
         self,
@@ -82,23 +95,26 @@ class BackendFinder(Protocol[Backend]):
     def __call__(self, *arrays: object, computing: bool = False) -> Backend | None: ...
 
 
-_loaders: list[Callable[[], object]] = []
+_import_dask_layer: Callable[[], object]
 
 
-def provide(load: Callable[[], object]) -> None:
-    """Take the function that imports the Dask layer."""
-    _loaders[:] = [load]
+def provide(import_dask_layer: Callable[[], object]) -> None:
+    """Keep the function that imports the Dask layer. It is called when a Dask array is met."""
+    global _import_dask_layer
+    _import_dask_layer = import_dask_layer
 
 
 def find_backend(*arrays: object, computing: bool = False) -> Any:
     """Return the module `_dask.entry` if any of the arrays is Dask's, and otherwise None.
 
-    A call that is `computing` into `out` computes a Dask array that comes inside a DataArray.
+    A Dask array inside a DataArray counts too, unless the call is `computing` its result into an
+    `out` array. Such a call stays in memory, and loads the DataArray's values.
     """
     for array in arrays:
-        plain = array is None or type(array) is np.ndarray
-        if not plain and is_lazy(array if computing else unwrapped(array)):
-            return _loaders[0]()
+        if array is None or type(array) is np.ndarray:  # This is the usual case, and the quickest.
+            continue
+        if is_lazy(array if computing else unwrapped(array)):
+            return _import_dask_layer()
     return None
 
 

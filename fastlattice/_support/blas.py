@@ -1,4 +1,4 @@
-"""Keeps BLAS to one thread during every public call.
+"""The limit that keeps BLAS to one thread during every public call.
 
 NumPy and SciPy each load a BLAS library with a thread pool of its own. Those pools ignore
 `workers`, and their idle threads spin, so two of them slow each other several times over. All
@@ -16,14 +16,15 @@ import sys
 import threading
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from threadpoolctl import LibController, OpenBLASController, ThreadpoolController
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Class = TypeVar("Class", bound=type)
+# A decorator returns the very type that it is given, so that editors still see its overloads.
+_DecoratedFunction = TypeVar("_DecoratedFunction", bound=Callable[..., object])
+_DecoratedClass = TypeVar("_DecoratedClass", bound=type)
 #: A library and a number of threads for it.
-Setting = tuple[LibController, int]
+_ThreadSetting: TypeAlias = tuple[LibController, int]
 
 # Once this extension module is loaded, so is SciPy's BLAS.
 _SCIPY_BLAS = "scipy.linalg.cython_blas"
@@ -38,18 +39,23 @@ class _Libraries(NamedTuple):
 
 @functools.cache
 def _libraries(scipy_is_loaded: bool) -> _Libraries:
-    """Search the process. That takes milliseconds, so it is repeated only after SciPy loads."""
-    found = _Libraries([], [])
+    """Find the BLAS libraries that the process has loaded.
+
+    The search takes milliseconds, so it is cached. The argument is only the cache's key, which
+    makes the search run once more after SciPy has loaded its own BLAS.
+    """
+    libraries = _Libraries(process_wide=[], per_thread=[])
     for library in ThreadpoolController().select(user_api="blas").lib_controllers:
         uses_openmp = getattr(library, "threading_layer", None) == "openmp"
         if uses_openmp or library.internal_api == "mkl":
-            found.per_thread.append(library)
+            libraries.per_thread.append(library)
         else:
-            found.process_wide.append(library)
-    return found
+            libraries.process_wide.append(library)
+    return libraries
 
 
-def _set_threads(settings: list[Setting]) -> None:
+def _set_threads(settings: list[_ThreadSetting]) -> None:
+    """Give each library its number of threads."""
     if not settings:
         return
     # threadpoolctl ignores every thread but the one that last set OpenBLAS's count. Our calls can
@@ -60,7 +66,7 @@ def _set_threads(settings: list[Setting]) -> None:
     OpenBLASController.clear_controlling_thread()
 
 
-def _lower(libraries: list[LibController], saved: list[Setting]) -> None:
+def _lower(libraries: list[LibController], saved: list[_ThreadSetting]) -> None:
     """Set libraries to one thread, and add their earlier settings to `saved`."""
     lowered = []
     for library in libraries:
@@ -71,8 +77,9 @@ def _lower(libraries: list[LibController], saved: list[Setting]) -> None:
     _set_threads(lowered)
 
 
-def _restore(saved: list[Setting]) -> None:
-    # Any count but 1 was set by the user in the meantime, and stands.
+def _restore(saved: list[_ThreadSetting]) -> None:
+    """Put back the settings that `_lower` saved, and empty the list."""
+    # Any count but 1 was set by the user in the meantime, so it is left as it is.
     _set_threads([(library, count) for library, count in saved if library.get_num_threads() == 1])
     saved.clear()
 
@@ -82,7 +89,7 @@ class _ThisThread(threading.local):
 
     def __init__(self) -> None:
         self.in_call = False
-        self.saved: list[Setting] = []
+        self.saved: list[_ThreadSetting] = []
 
 
 class _Limit:
@@ -90,8 +97,8 @@ class _Limit:
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._callers: set[int] = set()
-        self._saved: list[Setting] = []
+        self._callers: set[int] = set()  # the threads that are inside a public call
+        self._saved: list[_ThreadSetting] = []  # of the process-wide libraries
 
     def impose(self) -> None:
         """Lower every loaded library. Calling this again covers any that has loaded since."""
@@ -104,6 +111,7 @@ class _Limit:
             _lower(libraries.per_thread, _this_thread.saved)
 
     def lift(self) -> None:
+        """End this thread's call. The last caller to leave restores the shared settings."""
         _this_thread.in_call = False
         with self._lock:
             self._callers.discard(threading.get_ident())
@@ -113,7 +121,7 @@ class _Limit:
             _restore(_this_thread.saved)
 
     def forget_other_threads(self) -> None:
-        """After a fork, the calls that other threads were making will never end."""
+        """Drop the other threads' calls in a forked child, where they will never end."""
         self._lock = threading.RLock()
         self._callers &= {threading.get_ident()}
         if not self._callers:
@@ -126,11 +134,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_limit.forget_other_threads)
 
 
-def serial_blas(function: Function) -> Function:
-    """Make a function run with BLAS on one thread."""
+def serial_blas(function: _DecoratedFunction) -> _DecoratedFunction:
+    """Make a function run with BLAS on one thread. Of nested calls, only the outermost acts."""
 
     @functools.wraps(function)
-    def limited(*arguments: Any, **options: Any) -> Any:
+    def limited(*arguments: object, **options: object) -> object:
         if _this_thread.in_call:
             return function(*arguments, **options)
         try:
@@ -139,10 +147,10 @@ def serial_blas(function: Function) -> Function:
         finally:
             _limit.lift()
 
-    return cast(Function, limited)
+    return cast(_DecoratedFunction, limited)
 
 
-def serial_blas_members(cls: Class) -> Class:
+def serial_blas_members(cls: _DecoratedClass) -> _DecoratedClass:
     """Apply `serial_blas` to a class's constructor, public methods and cached properties."""
     for name, member in list(vars(cls).items()):
         if name.startswith("_") and name != "__init__":
@@ -150,7 +158,8 @@ def serial_blas_members(cls: Class) -> Class:
         if inspect.isfunction(member):
             setattr(cls, name, serial_blas(member))
         elif isinstance(member, classmethod | staticmethod):
-            setattr(cls, name, type(member)(serial_blas(member.__func__)))
+            decorator = type(member)
+            setattr(cls, name, decorator(serial_blas(member.__func__)))
         elif isinstance(member, functools.cached_property):
             member.func = serial_blas(member.func)
     return cls

@@ -1,38 +1,56 @@
-"""What users' functions of position return, as arrays."""
+"""Calling a user's function of position, and making one array of whatever it returns.
+
+A *field* is one value for each point. A function may return a field, a stack of fields, a constant,
+or a tuple or list of components. So ``lambda x, y: (y, 0)`` is a vector field.
+"""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._support.checks import Array, as_floating, batch_shape
+from fastlattice._support.checks import Array, Unchecked, as_floating
 
 #: ``f(x, y)`` on arrays, with an argument for each axis.
 Function: TypeAlias = Callable[..., ArrayLike]
 
 
-def _holds_field(result: Any, shape: tuple[int, ...]) -> bool:
+def _holds_field(result: object, shape: tuple[int, ...]) -> bool:
+    """Tell whether a result, or any of its components, is an array that ends in `shape`."""
     if isinstance(result, tuple | list):
-        return any(_holds_field(part, shape) for part in result)
+        return any(_holds_field(component, shape) for component in result)
     return getattr(result, "shape", ())[-len(shape) :] == shape
 
 
-def as_fields(result: Any, shape: tuple[int, ...], name: str) -> Array:
-    """Return what a user's function gave as (..., *shape). Any component may be a constant."""
+def as_fields(result: Unchecked, shape: tuple[int, ...], name: str) -> Array:
+    """Return what a user's function gave, for points of this `shape`, as (..., *shape).
+
+    Constants are repeated at every point. They may be one number, a tuple of numbers, or an array
+    with a length of 1 along each of the points' axes and further axes before those.
+    """
     if isinstance(result, tuple | list) and _holds_field(result, shape):
-        return np.stack(np.broadcast_arrays(*(as_fields(part, shape, name) for part in result)))
+        components = [as_fields(component, shape, name) for component in result]
+        return np.stack(np.broadcast_arrays(*components))
     values = as_floating(result, name)
-    if values.shape[-len(shape) :] == shape:
+    last_axes = values.shape[-len(shape) :]
+    if last_axes == shape:
         return values
-    if values.ndim > len(shape) and set(values.shape[-len(shape) :]) == {1}:
-        values = values.reshape(values.shape[: -len(shape)])
-    elif values.ndim and not isinstance(result, tuple):
-        batch_shape(values, shape, name)
-    return np.multiply.outer(values, np.ones(shape, values.dtype))
+    if values.ndim > len(shape) and set(last_axes) == {1}:
+        constants = values.reshape(values.shape[: -len(shape)])
+    elif values.ndim == 0 or isinstance(result, tuple):
+        constants = values
+    else:
+        lengths = ", ".join(map(str, shape))
+        raise ValueError(
+            f"{name} must have shape (..., {lengths}), not {values.shape}; return a value for "
+            "each entry of the arguments, with any batch axes first, or a tuple of constants"
+        )
+    return np.multiply.outer(constants, np.ones(shape, constants.dtype))
 
 
 def sample_function(f: Function, points: Array) -> Array:
-    """Return f at the points, with their axes last; a constant is repeated at every point."""
+    """Return f at points of shape (*shape, d), as an array of shape (..., *shape)."""
+    # These are copies, since the function may change its arguments in place.
     result = f(*(axis.copy() for axis in np.moveaxis(points, -1, 0)))
     return as_fields(result, points.shape[:-1], "the function's values")

@@ -4,6 +4,8 @@ A map is never stored as a matrix A. It is a pair of functions, x ↦ A x and y 
 ⟨A x, y⟩ = ⟨x, Aᴴ y⟩. Both take a stack of frames, and treat each frame separately.
 """
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -21,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class Workload(NamedTuple):
-    """What a map may use to choose its route. It changes a result only within the tolerance."""
+    """The threads and the frames of a call, from which a map may choose its route.
+
+    The choice changes a result only within the tolerance.
+    """
 
     #: How many threads to use. None means every core.
     workers: int | None = None
@@ -58,10 +63,10 @@ class LinearMap(ABC):
         """Write A x into a contiguous array."""
         out[...] = self.forward(x, workload)
 
-    def __matmul__(self, inner: "LinearMap") -> "LinearMap":
+    def __matmul__(self, inner: LinearMap) -> LinearMap:
         return Composition(self, inner)
 
-    def to_scipy(self, workers: int | None) -> "LinearOperator":
+    def to_scipy(self, workers: int | None) -> LinearOperator:
         """Return the map as an operator on flattened frames. It pickles if the map does."""
         from scipy.sparse.linalg import LinearOperator
 
@@ -87,7 +92,10 @@ def _on_columns(
     workers: int | None,
     columns: Array,
 ) -> Array:
-    """Apply a map or its adjoint to a vector, or to each column of a matrix."""
+    """Apply a map or its adjoint to a vector, or to each column of a matrix.
+
+    SciPy holds each flattened frame as a column, whereas a map takes frames along the first axis.
+    """
     frames = as_floating(columns).T.reshape(-1, *frame_shape)
     results = apply(frames, Workload(workers, len(frames)))
     return results.reshape(len(frames), result_size).T
@@ -97,7 +105,8 @@ class WritingMap(LinearMap):
     """A map whose kernel writes straight into the caller's array, so it defines `forward_into`."""
 
     @abstractmethod
-    def forward_into(self, x: Array, out: Array, workload: Workload) -> None: ...
+    def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
+        """Write A x into a contiguous array."""
 
     def forward(self, x: Array, workload: Workload) -> Array:
         out = np.empty((len(x), *self.output_shape), x.dtype)
@@ -106,7 +115,7 @@ class WritingMap(LinearMap):
 
 
 class Composition(LinearMap):
-    """The product of two maps, which is written `outer @ inner`.
+    """The product of two maps, A = `outer` and B = `inner`, which is written `outer @ inner`.
 
     forward:  y = A (B x)
     adjoint:  x = Bᴴ (Aᴴ y)
@@ -115,7 +124,8 @@ class Composition(LinearMap):
     def __init__(self, outer: LinearMap, inner: LinearMap) -> None:
         if outer.input_shape != inner.output_shape:
             raise ValueError(
-                f"a map from shape {outer.input_shape} cannot follow one to {inner.output_shape}"
+                f"a map from shape {outer.input_shape} cannot follow one to {inner.output_shape}; "
+                "in outer @ inner, the output of inner must be the input of outer"
             )
         self.input_shape = inner.input_shape
         self.output_shape = outer.output_shape
@@ -170,8 +180,9 @@ class ByParts(LinearMap):
         result_shape: tuple[int, ...],
         workload: Workload,
     ) -> Array:
+        """Check the frames, and apply the real map or its adjoint to their two parts."""
         check_finite(frames)
         frames = frames.astype(complex if frames.dtype.kind == "c" else float, copy=False)
-        if not (frames.size and all(result_shape)):
+        if frames.size == 0 or 0 in result_shape:
             return np.zeros((len(frames), *result_shape), frames.dtype)
         return by_parts(lambda parts: apply(parts, workload), frames)
