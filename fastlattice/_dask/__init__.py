@@ -7,7 +7,8 @@ larger than memory is cut within a frame.
 - `transforms.py` transforms stacks of frames, and one large grid by its rows and columns.
 - `lazy.py` holds an interpolant as a Dask array of interpolants, one for each block of frames.
 - `strips.py` does so for one large grid, with a part for each strip of its spectrum.
-- `chunks.py` and `tasks.py` hold what the graphs share.
+- `chunks.py` converts and rechunks the arrays that go into a graph.
+- `tasks.py` sets a task's threads, and passes its warnings on to the user.
 """
 
 from typing import TYPE_CHECKING

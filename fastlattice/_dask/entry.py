@@ -1,18 +1,23 @@
-"""The Dask route of each call. The lower layers reach these through their `backend_for`."""
+"""The Dask route of each call. The lower layers reach these through their `backend_for`.
+
+Most routes have one form. They bind the call's options to the function that does the work in
+memory, and have a task apply it to each block of whole frames. The type, the shape and the
+tolerance of the result are worked out here, so that nothing is computed until it is asked for.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import dask
+import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastlattice._dask.chunks import empty, floating, joined, refuse_out, shared, task_threads
+from fastlattice._dask.chunks import floating, meta_of, refuse_out, shared, with_whole_frames
 from fastlattice._dask.lazy import LazyInterpolant, LazySolution, interpolants_of_blocks
 from fastlattice._dask.strips import StripInterpolant
-from fastlattice._dask.tasks import run_task
+from fastlattice._dask.tasks import run_task, task_threads
 from fastlattice._dask.transforms import transform
 from fastlattice._extension import BoundedInterpolant
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
@@ -27,8 +32,9 @@ from fastlattice._measured.frames import Frames
 from fastlattice._measured.power import Spectrum
 from fastlattice._solvers import dirichlet
 from fastlattice._solvers.symbols import SpectralGrid
-from fastlattice._support.backend import DaskArray, FrameFunction
-from fastlattice._support.checks import Array, batch_shape, refuse_rounded_labels
+from fastlattice._support.backend import FrameFunction
+from fastlattice._support.checks import Array, Unchecked, batch_shape, refuse_rounded_labels
+from fastlattice._support.fields import Function
 
 __all__ = [
     "as_labels",
@@ -48,13 +54,13 @@ __all__ = [
 
 
 def at_lazy_points(
-    p: Interpolant[object], given: Sequence[Any], workers: int | None, out: Array | None
-) -> DaskArray:
+    p: Interpolant[object], arguments: Sequence[Unchecked], workers: int | None, out: Array | None
+) -> da.Array:
     """Evaluate an interpolant that is in memory at coordinates of which some are lazy."""
-    return LazyInterpolant.of(p)(*given, workers=workers, out=out)
+    return LazyInterpolant.of(p)(*arguments, workers=workers, out=out)
 
 
-def _is_cut_into_strips(grid: Grid, values: DaskArray) -> bool:
+def _is_cut_into_strips(grid: Grid, values: da.Array) -> bool:
     """Tell whether a planar frame comes in several chunks, and is too large to be joined."""
     chunk_bytes = dask.utils.parse_bytes(dask.config.get("array.chunk-size"))
     is_chunked = len(grid.shape) == 2 and math.prod(values.numblocks[-2:]) > 1
@@ -62,74 +68,83 @@ def _is_cut_into_strips(grid: Grid, values: DaskArray) -> bool:
 
 
 def interpolate(
-    grid: AnyGrid, values: DaskArray, tol: float | None, symmetric: bool, workers: int | None
+    grid: AnyGrid, values: da.Array, tol: float | None, symmetric: bool, workers: int | None
 ) -> LazyInterpolant:
     """Interpolate each block of frames, or each strip of the spectrum of a large frame."""
     values = floating(values)
     geometry = any_geometry(grid)
     batch = batch_shape(values, grid.shape)
-    checked = checked_tolerance(tol, values.dtype, geometry.reach)
+    checked_tol = checked_tolerance(tol, values.dtype, geometry.reach)
     if symmetric and isinstance(grid, Grid) and _is_cut_into_strips(grid, values):
-        return StripInterpolant(grid, values, checked, workers)
-    each = partial(
+        return StripInterpolant(grid, values, checked_tol, workers)
+    interpolate_block = partial(
         build.interpolate, grid, tol=tol, symmetric=symmetric, workers=task_threads(workers)
     )
+    parts = interpolants_of_blocks(shared(interpolate_block), values, len(grid.shape))
     dtype = values.dtype if symmetric else np.result_type(values.dtype, np.complex64)
-    stated = stated_tolerance(checked, geometry.rounding)
-    traits = Traits(dtype, batch, stated, workers, geometry.dimension, grid)
-    return LazyInterpolant(interpolants_of_blocks(shared(each), values, len(grid.shape)), traits)
+    stated_tol = stated_tolerance(checked_tol, geometry.rounding)
+    traits = Traits(dtype, batch, stated_tol, workers, geometry.dimension, grid)
+    return LazyInterpolant(parts, traits)
 
 
 def smooth_interpolant(
-    grid: TriangleGrid, values: DaskArray, tol: float | None, workers: int | None
+    grid: TriangleGrid, values: da.Array, tol: float | None, workers: int | None
 ) -> LazyInterpolant:
     """Interpolate each block of frames with ``extension="smooth"``."""
     values = floating(values)
     batch = batch_shape(values, grid.shape)
-    each = partial(BoundedInterpolant.of, grid, tol=tol, workers=task_threads(workers))
-    checked = checked_tolerance(tol, values.dtype, 0)
-    traits = Traits(values.dtype, batch, checked, workers, grid=grid)
-    return LazyInterpolant(interpolants_of_blocks(shared(each), values, 1), traits)
+    interpolate_block = partial(BoundedInterpolant.of, grid, tol=tol, workers=task_threads(workers))
+    checked_tol = checked_tolerance(tol, values.dtype, 0)
+    parts = interpolants_of_blocks(shared(interpolate_block), values, frame_axes=1)
+    return LazyInterpolant(parts, Traits(values.dtype, batch, checked_tol, workers, grid=grid))
 
 
 def dirichlet_solution(
     grid: SpectralGrid,
-    f: DaskArray,
-    boundary: ArrayLike | Callable[..., ArrayLike],
+    f: da.Array,
+    boundary: ArrayLike | Function,
     is_complex: bool,
     workers: int | None,
 ) -> LazySolution:
     """Solve for each frame of `f`. They share the boundary values, which may be complex."""
-    each = partial(dirichlet.solve, grid, g=boundary, workers=task_threads(workers))
-    # Only Dask's own keys see inside a user's function, which `shared` would know by its name.
-    delayed = dask.delayed(each, pure=True, traverse=False)
+    solve_block = partial(dirichlet.solve, grid, g=boundary, workers=task_threads(workers))
+    # The boundary may be a user's function. Pickle records only the name of a function, so `shared`
+    # could give two different ones the same key. Dask's own keys look at the code.
+    delayed = dask.delayed(solve_block, pure=True, traverse=False)
     parts = interpolants_of_blocks(delayed, f, len(grid.shape))
     dtype = np.result_type(f.dtype, np.complex64) if is_complex else f.dtype
     traits = Traits(dtype, parts.shape, checked_tolerance(None, dtype, 0), workers, grid=grid)
     return LazySolution(parts, traits)
 
 
-def scaled(spectrum: DaskArray, table: Array, axes: int) -> DaskArray:
+def scaled(spectrum: da.Array, table: Array, axes: int) -> da.Array:
     """Multiply by a table whose last `axes` axes are a frame. Blocks keep their size."""
-    chunks = (1,) * (table.ndim - axes) + spectrum.chunks[-axes:]
-    return spectrum * dask.array.from_array(table, chunks)
+    # The table's leading axes may be new to the result, so each of their entries is its own block.
+    leading_chunks = (1,) * (table.ndim - axes)
+    return spectrum * da.from_array(table, leading_chunks + spectrum.chunks[-axes:])
 
 
 def over_frames(
     function: Callable[[Array], Array],
-    values: DaskArray,
+    values: da.Array,
     axes: int,
     shape: tuple[int, ...],
     dtype: DTypeLike | None = None,
-) -> DaskArray:
+) -> da.Array:
     """Apply a function that turns the last `axes` axes of an array into `shape`, block by block."""
-    frames = joined(floating(values), tuple(range(-axes, 0)))
-    batch = tuple(range(frames.ndim - axes))
-    new_axes = dict(enumerate(shape, -len(shape)))
-    given = shared(function), None, frames, tuple(range(frames.ndim))
-    meta = empty(len(batch) + len(shape), dtype or frames.dtype)
-    return dask.array.blockwise(
-        run_task, (*batch, *new_axes), *given, new_axes=new_axes, concatenate=True, meta=meta
+    frames = with_whole_frames(floating(values), axes)
+    labels = tuple(range(frames.ndim))
+    # The new axes have negative labels, which none of the old ones has.
+    new_axes = dict(enumerate(shape, start=-len(shape)))
+    result_labels = (*labels[: frames.ndim - axes], *new_axes)
+    return da.blockwise(
+        run_task,
+        result_labels,
+        *(shared(function), None),
+        *(frames, labels),
+        new_axes=new_axes,
+        concatenate=True,
+        meta=meta_of(len(result_labels), frames.dtype if dtype is None else dtype),
     )
 
 
@@ -138,35 +153,39 @@ def _checked_labels(block: Array) -> Array:
     return block
 
 
-def as_labels(values: DaskArray) -> DaskArray:
-    """Return the same array, which raises when it is computed if floats cannot hold it."""
-    return values.map_blocks(
-        _checked_labels, meta=empty(values.ndim, values.dtype), dtype=values.dtype
-    )
+def as_labels(values: da.Array) -> da.Array:
+    """Return the same array, with each block checked for labels that floats cannot hold."""
+    meta = meta_of(values.ndim, values.dtype)
+    return values.map_blocks(_checked_labels, meta=meta, dtype=values.dtype)
 
 
 def resampled(
-    resampler: FrameFunction, values: DaskArray, workers: int | None, out: Array | None
-) -> DaskArray:
+    resampler: FrameFunction, values: da.Array, workers: int | None, out: Array | None
+) -> da.Array:
     """Apply a resampler to each block of frames."""
     refuse_out(out)
-    return over_frames(
-        partial(resampler, workers=task_threads(workers)), values, 1, resampler.shape
-    )
+    resample_block = partial(resampler, workers=task_threads(workers))
+    return over_frames(resample_block, values, axes=1, shape=resampler.shape)
 
 
-def _interpolated(
-    domain: Domain, settings: Settings, template: Frames, data: Array
+def _interpolate_samples_block(
+    domain: Domain, settings: Settings, template: Frames, block: Array
 ) -> Interpolant[Array]:
-    return domain.interpolant(template._replace(data=data).flat(), settings)
+    """Interpolate one block. `template` has no data, and only says where the samples lie in it."""
+    return domain.interpolant(template._replace(data=block).flat(), settings)
 
 
 def interpolate_samples(domain: Domain, frames: Frames, settings: Settings) -> LazyInterpolant:
     """Interpolate each block of frames of measured samples."""
-    values = floating(as_labels(frames.data) if settings.method == "nearest" else frames.data)
+    values = frames.data
+    if settings.method == "nearest":
+        values = as_labels(values)
+    values = floating(values)
     tol = checked_tolerance(settings.tol, values.dtype, domain.geometry.reach)
-    for_a_task = settings._replace(tol=tol, workers=task_threads(settings.workers))
-    each = partial(_interpolated, domain, for_a_task, frames._replace(data=None))
+    task_settings = settings._replace(tol=tol, workers=task_threads(settings.workers))
+    template = frames._replace(data=None)
+    interpolate_block = partial(_interpolate_samples_block, domain, task_settings, template)
+    parts = interpolants_of_blocks(shared(interpolate_block), values, frames.axes)
     traits = Traits(
         values.dtype,
         frames.batch_shape,
@@ -176,17 +195,18 @@ def interpolate_samples(domain: Domain, frames: Frames, settings: Settings) -> L
         grid=domain.grid if settings.method == "spectral" else None,
         origin=domain.origin,
     )
-    return LazyInterpolant(interpolants_of_blocks(shared(each), values, frames.axes), traits)
+    return LazyInterpolant(parts, traits)
 
 
-def _power(domain: Domain, workers: int, template: Frames, data: Array) -> Array:
-    return domain.spectrum(template._replace(data=data).flat(), workers).power
+def _power_of_block(domain: Domain, workers: int, template: Frames, block: Array) -> Array:
+    return domain.spectrum(template._replace(data=block).flat(), workers).power
 
 
-def spectrum(domain: Domain, frames: Frames, workers: int | None) -> Spectrum[DaskArray]:
+def spectrum(domain: Domain, frames: Frames, workers: int | None) -> Spectrum[da.Array]:
     """Return the power spectrum of each block of frames of measured samples."""
-    each = partial(_power, domain, task_threads(workers), frames._replace(data=None))
+    template = frames._replace(data=None)
+    power_of_block = partial(_power_of_block, domain, task_threads(workers), template)
     geometry = domain.geometry
-    real = floating(frames.data).dtype.char.lower()
-    power = over_frames(each, frames.data, frames.axes, geometry.shape, real)
+    real_type = np.finfo(floating(frames.data).dtype).dtype
+    power = over_frames(power_of_block, frames.data, frames.axes, geometry.shape, real_type)
     return Spectrum(geometry.wavevectors, power, geometry.nyquist)

@@ -1,11 +1,21 @@
-"""How a task runs our code on a worker."""
+"""How a task runs our code on a worker: with how many threads, and where its warnings go."""
 
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import warning_relay
+from fastlattice._support.checks import Array, as_integer, warning_relay
+
+_TaskResult = TypeVar("_TaskResult")
+
+
+def task_threads(workers: int | None) -> int:
+    """Return the threads that one task may use.
+
+    Dask already runs one task on each core, so a task is serial unless `workers` says otherwise.
+    """
+    return 1 if workers is None else as_integer(workers, "workers")
 
 
 def _relay_to_clients() -> Callable[[str], None] | None:
@@ -15,13 +25,13 @@ def _relay_to_clients() -> Callable[[str], None] | None:
         return None
     try:
         distributed.get_worker()
-    except ValueError:
+    except ValueError:  # This thread does not belong to a worker.
         return None
     return distributed.warn
 
 
 @serial_blas
-def run_task(function: Callable[..., Any], *blocks: Any) -> Any:
+def run_task(function: Callable[..., _TaskResult], *blocks: Array) -> _TaskResult:
     """Call a function on blocks. Its warnings go to the user, and not only to a worker's log."""
     token = warning_relay.set(_relay_to_clients())
     try:
