@@ -1,5 +1,7 @@
 """The linear maps that only the frameworks need. Both take any number of leading axes."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -56,7 +58,7 @@ class SciPyMap(LinearMap):
     adjoint:  x = A.rmatmat(y)
     """
 
-    def __init__(self, operator: "LinearOperator") -> None:
+    def __init__(self, operator: LinearOperator) -> None:
         self.input_shape = operator.shape[1:]
         self.output_shape = operator.shape[:1]
         self.is_complex = operator.dtype.kind == "c"

@@ -16,17 +16,23 @@ from fastlattice._support.checks import Array
 def apply_to_any_numbers(
     apply: Callable[[Array, Array], Array], x: Array, points: Array, frame_shape: tuple[int, ...]
 ) -> Array:
-    """Call apply(x, points), which is linear in x but refuses numbers out of its range."""
+    """Call apply(x, points), which is linear in x but refuses numbers out of its range.
+
+    If it refuses, it is tried again on frames that are all in range. Those that are not finite are
+    replaced by zeros. Large ones are divided by a scale s, since A x = s A (x / s).
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         # An error with any other cause than the numbers' range is raised again by the second try.
         with suppress(ValueError):
             return apply(x, points).astype(x.dtype, copy=False)
+
         frames = x.reshape(-1, math.prod(frame_shape))
         is_finite = np.isfinite(frames).all(axis=1, keepdims=True)
         frames = np.where(is_finite, frames, 0)
         # Half the range of exponents leaves room for any sum, and a power of two rounds nothing.
         large = 2.0 ** (np.finfo(x.dtype).maxexp // 2)
-        scales = np.where(abs(frames).max(axis=1, keepdims=True) > large, large, 1)
+        is_large = abs(frames).max(axis=1, keepdims=True) > large
+        scales = np.where(is_large, large, 1)
         scaled = (frames / scales).astype(x.dtype).reshape(-1, *frame_shape)
         result = apply(scaled, points).reshape(len(frames), -1) * scales
         return np.where(is_finite, result, np.nan).astype(x.dtype)
@@ -35,9 +41,10 @@ def apply_to_any_numbers(
 def spread_from_any_points(
     spread: Callable[[Array, Array], Array], strengths: Array, points: Array
 ) -> Array:
-    """Call spread(strengths, points), which refuses points that are not finite.
+    """Call spread(strengths, points), the adjoint of evaluation, which needs finite points.
 
-    Such a point makes NaN of the frames in which it has any strength.
+    The strengths have one value for each point in each frame. A point that is not finite is moved
+    to the origin, and the frames in which its strength is not zero become NaN.
     """
     if np.isfinite(points).all():
         return spread(strengths, points)

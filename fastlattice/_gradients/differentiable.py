@@ -1,5 +1,13 @@
-"""Operations: hashable descriptions of a linear map, which may depend on points."""
+"""Hashable descriptions of the linear maps that the frameworks differentiate.
 
+Each is a function y = A(p) x, which is linear in the values x and may depend on points p. A
+framework needs two more maps to differentiate it: the adjoint A(p)ᴴ, and the *slopes*
+A_i = ∂A/∂p_i, where p_i is coordinate i of every point.
+"""
+
+from __future__ import annotations
+
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
@@ -22,12 +30,12 @@ _EVERY_CORE = Workload()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Operation(ABC):
+class DifferentiableMap(ABC):
     """The function (x, p) ↦ A(p) x, or its adjoint (y, p) ↦ A(p)ᴴ y, for a `LinearMap` A(p).
 
-    A framework traces the points p, shape (P, d), as it does x. So an operation holds only what is
-    known before tracing, and makes its map when it is called. Operations that do the same are
-    equal, so that JAX finds what it has compiled for one.
+    A framework traces the points p, shape (P, d), as it does x. So this record holds only what is
+    known before tracing, and makes A(p) when it is called. Two records that do the same are equal,
+    so that JAX finds what it has already compiled.
     """
 
     #: The trailing axes of the argument. Any axes before them are a batch.
@@ -41,11 +49,12 @@ class Operation(ABC):
         """Return A(p). It must take any number of leading axes."""
 
     def slopes(self) -> list[Self]:
-        """Return the derivative in each coordinate of the points, if there are points."""
+        """Return A_i for each coordinate i of the points. A map without points has none."""
         return []
 
     @property
     def adjoint(self) -> Self:
+        """The same map with A and Aᴴ exchanged."""
         return replace(
             self,
             argument_shape=self.result_shape,
@@ -55,14 +64,15 @@ class Operation(ABC):
 
     def batch(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """Check the shape of an argument, and return its leading axes."""
-        return tuple(batch_shape(np.broadcast_to(0, tuple(shape)), self.argument_shape))
+        stand_in = np.broadcast_to(0, tuple(shape))  # It has the shape, and takes no memory.
+        return batch_shape(stand_in, self.argument_shape)
 
     @serial_blas
     def __call__(self, x: Array, points: Array) -> Array:
+        """Apply the map to each frame of x. The result has the type of x."""
         shape = self.batch(x.shape) + self.result_shape
-        if not (x.size and all(shape)):
+        if x.size == 0 or 0 in shape:
             return np.zeros(shape, x.dtype)
-
         return apply_to_any_numbers(self._apply, x, points, self.argument_shape).reshape(shape)
 
     def _apply(self, x: Array, points: Array) -> Array:
@@ -73,11 +83,11 @@ class Operation(ABC):
 
 
 @dataclass(frozen=True)
-class Sampling(Operation):
-    """The operation of `evaluate`, or of its derivative of some `orders`.
+class Sampling(DifferentiableMap):
+    """The map of `evaluate`: a grid's interpolant, or its derivative of some `orders`, at points.
 
     Each result depends on its own point alone. Its slope along an axis is therefore the same
-    operation, with the order along that axis raised by one.
+    map, with the order along that axis raised by one.
     """
 
     grid: SpectralGrid
@@ -86,13 +96,17 @@ class Sampling(Operation):
 
     @classmethod
     def of(cls, grid: SpectralGrid, points_shape: tuple[int, ...], tol: float | None) -> Self:
+        """Check the arguments of `evaluate`, and return its map to the flattened points."""
         check_spectral(grid)
         dimension = any_geometry(grid).dimension
         if points_shape[-1:] != (dimension,):
-            raise ValueError(f"points must have shape (..., {dimension}), not {points_shape}")
+            raise ValueError(
+                f"points must have shape (..., {dimension}), not {points_shape}; "
+                "put the coordinates on the last axis"
+            )
         if tol is not None:
             tol = as_positive(tol, "tol")
-        count = int(np.prod(points_shape[:-1]))
+        count = math.prod(points_shape[:-1])
         return cls(grid, tol, (0,) * dimension, argument_shape=grid.shape, result_shape=(count,))
 
     def map_at(self, points: Array) -> LinearMap:
@@ -109,15 +123,16 @@ class Sampling(Operation):
 
 
 @dataclass(frozen=True)
-class FourierTransform(Operation):
-    """The operation of `fft` or of `ifft`."""
+class FourierTransform(DifferentiableMap):
+    """The map of `fft` or of `ifft`."""
 
     grid: SpectralGrid
     inverse: bool
     linear: LinearMap = field(compare=False, repr=False)
 
     @classmethod
-    def of(cls, grid: SpectralGrid, inverse: bool) -> Self:
+    def of(cls, grid: SpectralGrid, *, inverse: bool) -> Self:
+        """Check the grid, and return its forward or inverse transform."""
         check_spectral(grid)
         linear = InverseTransform(grid) if inverse else ForwardTransform(grid)
         return cls(
@@ -133,13 +148,14 @@ class FourierTransform(Operation):
 
 
 @dataclass(frozen=True)
-class OperatorProduct(Operation):
-    """The operation of `apply`: the product with a SciPy operator, or with any matrix."""
+class OperatorProduct(DifferentiableMap):
+    """The map of `apply`: the product with a SciPy operator, or with any matrix."""
 
-    operator: "LinearOperator"
+    operator: LinearOperator
 
     @classmethod
     def of(cls, matrix: object) -> Self:
+        """Take anything that SciPy can treat as an operator."""
         from scipy.sparse.linalg import aslinearoperator
 
         operator = aslinearoperator(matrix)
