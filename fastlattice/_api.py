@@ -1,4 +1,11 @@
-"""The public transforms, and `interpolate`."""
+"""The public functions of values on a grid: the four transforms, and `interpolate`.
+
+They check their arguments, and choose between memory and Dask. The work is done in `_transforms`
+and `_interpolation`. Each pair of overloads tells a type checker that a Dask array gives a lazy
+result, and that anything else gives a NumPy array.
+"""
+
+from __future__ import annotations
 
 from typing import Any, overload
 
@@ -6,16 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._extension import BoundedInterpolant
+from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation import build
 from fastlattice._interpolation.backend import backend_for
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.tolerance import stated_tolerance
-from fastlattice._support.backend import Lazy
+from fastlattice._support.backend import DaskArray, Lazy
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
     Array,
+    Unchecked,
     as_floating,
     as_positive,
     batch_shape,
@@ -29,15 +38,17 @@ from fastlattice._transforms import Kind, transform
 def _transform(
     grid: AnyGrid,
     kind: Kind,
-    values: Any,
+    values: Unchecked,
     norm: str | None,
     layout: str,
     workers: int | None,
-    out: Any,
-) -> Any:
+    out: Array | None,
+) -> Array | DaskArray:
+    """Run one of the four transforms, in memory or lazily."""
+    # A small transform takes microseconds, so a plain array skips even the search for Dask.
     dask = None if type(values) is np.ndarray else backend_for(values, computing=out is not None)
-    chosen = transform if dask is None else dask.transform
-    return chosen(any_geometry(grid), kind, values, norm, layout=layout, workers=workers, out=out)
+    run = transform if dask is None else dask.transform
+    return run(any_geometry(grid), kind, values, norm, layout=layout, workers=workers, out=out)
 
 
 @overload
@@ -61,13 +72,13 @@ def fft(
 ) -> Array: ...
 def fft(
     grid: AnyGrid,
-    values: Any,
+    values: ArrayLike | Lazy,
     norm: str | None = "backward",
     layout: str = "rect",
     *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
+) -> Array | Lazy:
     """Compute the discrete Fourier transform of values at a grid's nodes.
 
     ``fft(grid, v)[m] = sum_j v[j] exp(-i grid.wavevectors[m] . grid.points[j])``.
@@ -126,13 +137,13 @@ def ifft(
 ) -> Array: ...
 def ifft(
     grid: AnyGrid,
-    values: Any,
+    values: ArrayLike | Lazy,
     norm: str | None = "backward",
     layout: str = "rect",
     *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
+) -> Array | Lazy:
     """Invert `fft`, which describes the parameters.
 
     Examples
@@ -167,13 +178,13 @@ def rfft(
 ) -> Array: ...
 def rfft(
     grid: AnyGrid,
-    values: Any,
+    values: ArrayLike | Lazy,
     norm: str | None = "backward",
     layout: str = "rect",
     *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
+) -> Array | Lazy:
     """Transform real values, in half the time of `fft`, which describes the parameters.
 
     Returns
@@ -212,13 +223,13 @@ def irfft(
 ) -> Array: ...
 def irfft(
     grid: AnyGrid,
-    values: Any,
+    values: ArrayLike | Lazy,
     norm: str | None = "backward",
     layout: str = "rect",
     *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
+) -> Array | Lazy:
     """Invert `rfft`, giving real values. `fft` describes the parameters.
 
     Examples
@@ -255,13 +266,13 @@ def interpolate(
 @serial_blas
 def interpolate(
     grid: AnyGrid,
-    values: Any,
+    values: ArrayLike | Lazy,
     tol: float | None = None,
     *,
     symmetric: bool = True,
     extension: str = "mirror",
     workers: int | None = None,
-) -> Any:
+) -> GridInterpolant[Array] | GridInterpolant[Lazy]:
     """Return the function in a grid's space that passes through the values at its nodes.
 
     Parameters
@@ -298,24 +309,53 @@ def interpolate(
     True
     """
     geometry = any_geometry(grid)
-    worker_count(workers)
-    if not (symmetric or isinstance(grid, Grid)):
-        raise ValueError("symmetric=False applies to a periodic Grid only")
+    worker_count(workers)  # This refuses a bad count now, and not at the first evaluation.
+    if not symmetric and not isinstance(grid, Grid):
+        raise ValueError(
+            f"symmetric=False applies to a periodic Grid only, not to a {type(grid).__name__}; "
+            "leave it out"
+        )
     check_choice(extension, "extension", ("mirror", "smooth"))
     if extension == "smooth":
-        if not isinstance(grid, TriangleGrid):
-            raise ValueError("extension='smooth' applies to a TriangleGrid only")
-        dask = backend_for(values)
-        return (dask.smooth_interpolant if dask else BoundedInterpolant.of)(
-            grid, values, tol, workers
+        return _interpolate_with_smooth_extension(grid, values, tol, workers)
+    if tol is not None:
+        _warn_if_below_rounding(as_positive(tol, "tol"), geometry)
+    return _interpolate_by_series(grid, values, tol, workers, symmetric=symmetric)
+
+
+def _interpolate_by_series(
+    grid: AnyGrid, values: Unchecked, tol: float | None, workers: int | None, *, symmetric: bool
+) -> GridInterpolant[Array | DaskArray]:
+    """Interpolate with the grid's own waves, in memory or lazily."""
+    dask = backend_for(values)
+    if dask is not None:
+        return dask.interpolate(grid, values, tol, symmetric, workers)
+    return build.interpolate(grid, values, tol, symmetric, workers)
+
+
+def _interpolate_with_smooth_extension(
+    grid: AnyGrid, values: Unchecked, tol: float | None, workers: int | None
+) -> GridInterpolant[Array | DaskArray]:
+    """Interpolate on a triangle, beyond which the values are continued and not mirrored."""
+    if not isinstance(grid, TriangleGrid):
+        raise ValueError(
+            f"extension='smooth' applies to a TriangleGrid only, not to a {type(grid).__name__}; "
+            "leave it out, or use Samples for data that is not periodic"
         )
-    least = stated_tolerance(0.0, geometry.rounding)
-    if tol is not None and as_positive(tol, "tol") < least:
+    dask = backend_for(values)
+    if dask is not None:
+        return dask.smooth_interpolant(grid, values, tol, workers)
+    return BoundedInterpolant.of(grid, values, tol, workers)
+
+
+def _warn_if_below_rounding(tol: float, geometry: AnyGeometry) -> None:
+    """Warn of a tolerance below the error that comes from rounding a point's coordinates."""
+    least_tol = stated_tolerance(0.0, geometry.rounding)
+    if tol < least_tol:
         warn(
-            f"rounding a point's coordinates moves rough data on this grid by {least:g}, so "
-            f"tol={tol:g} holds only for smooth data",
+            f"rounding a point's coordinates moves rough data on this grid by {least_tol:g}, so "
+            f"tol={tol:g} holds only for smooth data; for any other, use tol >= {least_tol:g}"
         )
-    return (backend_for(values) or build).interpolate(grid, values, tol, symmetric, workers)
 
 
 @serial_blas
@@ -325,7 +365,8 @@ def interpolate_closed(
     """Apply the paper's I*_n to values at ``grid.closed_points``.
 
     The result passes through the values inside the cell. At a boundary node it takes the sum of
-    the values at all congruent nodes. `interpolate` describes the other parameters.
+    the values at all congruent nodes, which are those that differ from it by a period.
+    `interpolate` describes the other parameters.
 
     Examples
     --------
@@ -335,11 +376,19 @@ def interpolate_closed(
     array([[1., 3., 3.]])
     """
     if not isinstance(grid, Grid):
-        raise TypeError(f"grid must be a periodic Grid, not {type(grid).__name__}")
-    geometry_of(grid).require_room_for_nodes()
-    closed = as_floating(values)
-    nodes = geometry_of(grid).node_cell.closed().points()
-    summed = np.zeros(batch_shape(closed, (len(nodes),)) + grid.shape, closed.dtype)
-    where: Any = (..., *geometry_of(grid).torus.node_index(*nodes.T))
-    np.add.at(summed, where, closed)
-    return interpolate(grid, summed, tol, workers=workers)
+        raise TypeError(
+            f"grid must be a periodic Grid, not {type(grid).__name__}; "
+            "on a folded grid, use interpolate"
+        )
+    geometry = geometry_of(grid)
+    geometry.require_room_for_nodes()
+    closed_values = as_floating(values)
+    closed_nodes = geometry.node_cell.closed().points()
+    batch = batch_shape(closed_values, (len(closed_nodes),))
+
+    # Congruent nodes have the same index in the grid's array, so their values add up there.
+    sums = np.zeros(batch + grid.shape, closed_values.dtype)
+    # NumPy's annotations of `add.at` leave out an index that is a tuple.
+    index: Any = (..., *geometry.torus.node_index(*closed_nodes.T))
+    np.add.at(sums, index, closed_values)
+    return interpolate(grid, sums, tol, workers=workers)

@@ -3,6 +3,8 @@
 Each function draws on the axes given, or on a new pyplot figure, and returns the axes.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,36 +17,53 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant, bounding_box, traits_of
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_integer, require_plane
-from fastlattice._support.drawing import draw_image, draw_outline, name_axes, pyplot_axes
+from fastlattice._support.drawing import (
+    draw_image,
+    draw_outline,
+    name_axes,
+    new_pyplot_panels,
+    pyplot_axes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["field", "frequencies", "nodes", "reordering"]
 
+# These two are matters of appearance. The dots of a grid share the first area, in square points,
+# which keeps them apart. However few they are, none has more than the second.
+_AREA_OF_ALL_DOTS = 8000
+_LARGEST_DOT_AREA = 28
+# Matplotlib's map of distinct colours, and how many it has.
+_PIECE_COLOURS = "tab10"
+_PIECE_COLOUR_COUNT = 10
 
-def _dots(ax: Any, points: Array, outline: Array | None, **style: Any) -> Any:
-    points = points.reshape(-1, 2)
+
+def _draw_points(ax: Axes, points: Array, outline: Array | None, **style: Any) -> None:
+    """Draw points of shape (..., 2) as dots, above their outline if they have one."""
+    x, y = points.reshape(-1, 2).T
     if outline is not None:
         draw_outline(ax, outline)
-    ax.scatter(*points.T, **{"s": min(28, 8000 / max(len(points), 1)), "zorder": 2, **style})
+    area = min(_LARGEST_DOT_AREA, _AREA_OF_ALL_DOTS / max(len(x), 1))
+    ax.scatter(x, y, s=area, zorder=2, **style)
     ax.set_aspect("equal")
-    return ax
 
 
-def _planar(grid: AnyGrid) -> AnyGeometry:
+def _planar_geometry(grid: AnyGrid) -> AnyGeometry:
+    """Return a grid's geometry, or raise if it is not in the plane."""
     geometry = any_geometry(grid)
     require_plane(geometry.dimension, "a picture")
     return geometry
 
 
 def _outline(grid: AnyGrid) -> Array:
-    _planar(grid)
+    """Return the corners of a planar grid's cell or domain."""
+    _planar_geometry(grid)
     return deltoid_outline() if isinstance(grid, DeltoidGrid) else grid.vertices
 
 
 @serial_blas
-def nodes(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
+def nodes(grid: AnyGrid, ax: Axes | None = None) -> Axes:
     """Draw a grid's nodes in its cell or domain.
 
     Examples
@@ -53,13 +72,14 @@ def nodes(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
     >>> fl.plot.nodes(fl.hexagon_transpose(9)).get_title()
     '81 nodes'
     """
-    ax = _dots(pyplot_axes(ax), grid.points, _outline(grid))
+    ax = pyplot_axes(ax)
+    _draw_points(ax, grid.points, _outline(grid))
     name_axes(ax, f"{grid.size:,} nodes")
     return ax
 
 
 @serial_blas
-def frequencies(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
+def frequencies(grid: AnyGrid, ax: Axes | None = None) -> Axes:
     """Draw a grid's wavevectors in its frequency cell.
 
     Examples
@@ -68,15 +88,18 @@ def frequencies(grid: AnyGrid, ax: "Axes | None" = None) -> "Axes":
     >>> fl.plot.frequencies(fl.TriangleGrid(3)).get_title()
     '10 frequencies'
     """
-    space = _planar(grid).space
-    waves = grid.frequencies[..., :2].reshape(-1, 2) @ (2 * np.pi * np.linalg.inv(space.A))
-    ax = _dots(pyplot_axes(ax), waves, space.frequency_cell.corners, color="C3")
-    ax.set(title=f"{len(waves):,} frequencies", xlabel="$k_x$", ylabel="$k_y$")
+    space = _planar_geometry(grid).space
+    # A triangle's frequencies have a third coordinate, which follows from the first two.
+    cycles = grid.frequencies[..., :2].reshape(-1, 2)
+    wavevectors = cycles @ (2 * np.pi * np.linalg.inv(space.A))
+    ax = pyplot_axes(ax)
+    _draw_points(ax, wavevectors, space.frequency_cell.corners, color="C3")
+    ax.set(title=f"{len(wavevectors):,} frequencies", xlabel="$k_x$", ylabel="$k_y$")
     return ax
 
 
 @serial_blas
-def reordering(grid: Grid, axes: "Sequence[Axes] | None" = None) -> "Sequence[Axes]":
+def reordering(grid: Grid, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
     """Draw the cell beside the rectangle that holds its values. One colour moves as one piece.
 
     Examples
@@ -87,23 +110,41 @@ def reordering(grid: Grid, axes: "Sequence[Axes] | None" = None) -> "Sequence[Ax
     'The 9 × 9 array'
     """
     if not isinstance(grid, Grid):
-        raise TypeError(f"only a periodic Grid is reordered, not a {type(grid).__name__}")
-    _planar(grid)
-    cell, rectangle = axes = pyplot_axes(axes, 2)
-    places = np.indices(grid.shape).reshape(2, -1).T
-    moves = places - np.rint(grid.points.reshape(-1, 2) @ grid.B)
-    piece = np.unique(moves, axis=0, return_inverse=True)[1].ravel() % 10
-    colours = {"c": piece, "cmap": "tab10", "vmin": 0, "vmax": 10}
-    name_axes(_dots(cell, grid.points, grid.vertices, **colours), "The centred cell")
-    _dots(rectangle, places[:, ::-1], None, **colours).invert_yaxis()
-    rectangle.set(title="The {} × {} array".format(*grid.shape), xlabel="column", ylabel="row")
+        raise TypeError(
+            f"only a periodic Grid is reordered, not a {type(grid).__name__}; "
+            "draw this grid with plot.nodes"
+        )
+    _planar_geometry(grid)
+    if axes is None:
+        axes = new_pyplot_panels(2)
+    cell, rectangle = axes
+
+    # A piece is all the nodes that have the same shift from the cell to their place in the array.
+    array_indices = np.indices(grid.shape).reshape(2, -1).T
+    lattice_indices = np.rint(grid.points.reshape(-1, 2) @ grid.B)
+    _, pieces = np.unique(array_indices - lattice_indices, axis=0, return_inverse=True)
+    colours = {
+        "c": pieces.ravel() % _PIECE_COLOUR_COUNT,
+        "cmap": _PIECE_COLOURS,
+        "vmin": 0,
+        "vmax": _PIECE_COLOUR_COUNT,
+    }
+
+    _draw_points(cell, grid.points, grid.vertices, **colours)
+    name_axes(cell, "The centred cell")
+
+    # The array is drawn as it is printed, with its columns along x and its first row at the top.
+    _draw_points(rectangle, array_indices[:, ::-1], outline=None, **colours)
+    rectangle.invert_yaxis()
+    rows, columns = grid.shape
+    rectangle.set(title=f"The {rows} × {columns} array", xlabel="column", ylabel="row")
     return axes
 
 
 @serial_blas
 def field(
-    p: Interpolant[Any], ax: "Axes | None" = None, *, size: int = 400, label: str = "", **style: Any
-) -> "Axes":
+    p: Interpolant[Any], ax: Axes | None = None, *, size: int = 400, label: str = "", **style: Any
+) -> Axes:
     """Draw an interpolant on its domain. A complex one is drawn by its magnitude.
 
     Parameters
@@ -111,6 +152,7 @@ def field(
     p : Interpolant
         A single field, not a batch.
     ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
     size : int
         Pixels along each side.
     label : str
@@ -126,15 +168,20 @@ def field(
     1
     """
     if p.batch_shape:
-        raise ValueError(f"a picture shows one field, not a batch of shape {p.batch_shape}")
+        raise ValueError(
+            f"a picture shows one field, not a batch of shape {p.batch_shape}; "
+            "interpolate one frame of the values"
+        )
     require_plane(p.dimension, "a picture")
+    size = as_integer(size, "size", least=2)
     ax = pyplot_axes(ax)
     grid = traits_of(p).grid
     outline = bounding_box(p) if grid is None else _outline(grid)
-    xs, ys = np.linspace(outline.min(axis=0), outline.max(axis=0), as_integer(size, "size", 2)).T
+    xs, ys = np.linspace(outline.min(axis=0), outline.max(axis=0), size).T
     pixels = np.stack(np.meshgrid(xs, ys), axis=-1)
-    inside = np.ones((size, size), bool)
-    if grid is not None:  # a polynomial is huge outside its domain, and would take all the colours
+    if grid is None:
+        inside = np.ones((size, size), bool)
+    else:  # A polynomial is huge outside its domain, and would take up the whole colour scale.
         edge = draw_outline(ax, outline).get_path()
         inside = edge.contains_points(pixels.reshape(-1, 2)).reshape(size, size)
     image = np.full(inside.shape, np.nan, p.dtype)
