@@ -2,20 +2,32 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from fastlattice._cubature import FORMS
 from fastlattice._geometry.cases import CASES
 from fastlattice._jobs.choices import DEFAULT_SIZE, KERNEL_GROUPS
 from fastlattice._measured.fitting.rows import LAYOUTS
 
+# The flag --cell, followed by the nine numbers of a volume's three periods.
+_CELL_OF_VOLUME = re.compile(r"--cell( [-+]?[.\d]+([eE][-+]?\d+)?){9}")
+_CELL_OF_VOLUME_WORDS = 1 + 9
+# How --help names the components of two vectors in the plane.
+_TWO_VECTORS = ("AX", "AY", "BX", "BY")
+
 
 class DefaultSize(int):
-    """A size that was not given. A volume then keeps its own spacing, so the two must differ."""
+    """The value of --size when it is not given.
+
+    Its type tells it from the same number typed out. Only in this case does a whole volume keep its
+    own spacing.
+    """
 
 
 def _length_or_auto(text: str) -> float | str:
+    """Parse the value of --smooth."""
     try:
         return text if text == "auto" else float(text)
     except ValueError:
@@ -23,17 +35,29 @@ def _length_or_auto(text: str) -> float | str:
 
 
 def with_volume_cell(words: Sequence[str]) -> list[str]:
-    """`--cell` takes four numbers or nine, which argparse can do only as two options."""
-    nine = re.compile(r"--cell( [-+]?[.\d]+([eE][-+]?\d+)?){9}")
-    return [
-        "--volume-cell" if nine.fullmatch(" ".join(words[i : i + 10])) else word
-        for i, word in enumerate(words)
-    ]
+    """Rename --cell to the hidden flag --volume-cell, wherever nine numbers follow it.
+
+    To the user, --cell takes four numbers or nine. argparse can do that only as two options.
+    """
+    renamed = list(words)
+    for start in range(len(words)):
+        phrase = " ".join(words[start : start + _CELL_OF_VOLUME_WORDS])
+        if _CELL_OF_VOLUME.fullmatch(phrase):
+            renamed[start] = "--volume-cell"
+    return renamed
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
+    """Add the input file, and the flags that say how to read each kind."""
     kinds = "a table (text, Parquet, FITS), an EBSD scan, a volume, or .npy, .npz or .zarr"
     parser.add_argument("file", type=Path, help=kinds)
+    _add_table_flags(parser)
+    _add_array_flags(parser)
+    _add_volume_flags(parser)
+
+
+def _add_table_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose a table's columns, and fit a lattice to its positions."""
     add = parser.add_argument_group("tables (columns by name, or by number from 0)").add_argument
     add("--value", metavar="COLUMN", help="the values: a column, array, gene or VASP grid")
     add("--x", metavar="COLUMN", help="the x positions")
@@ -41,18 +65,27 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--join", type=Path, metavar="TABLE", help="take the values from a second table")
     add("--key", metavar="COLUMN", help="the column that --join matches (default: the barcode)")
     add("--tolerance", type=float, help="how far a point may be from its node, in spacings")
-    vectors = "AX", "AY", "BX", "BY"
-    add("--basis", type=float, nargs=4, metavar=vectors, help="the lattice's generators, if known")
+    add(
+        "--basis",
+        type=float,
+        nargs=4,
+        metavar=_TWO_VECTORS,
+        help="the lattice's generators, if known",
+    )
     add("--duplicates", choices=["error", "mean"], default="error", help="for points at one node")
     add("--no-snap", dest="snap", action="store_false", help="keep the positions as given")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', where that is ambiguous")
     add("--encoding", help="the text encoding, if not Unicode or Windows-1252")
+
+
+def _add_array_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that place an array's entries, since it holds no positions."""
     add = parser.add_argument_group("arrays").add_argument
     add(
         "--cell",
         type=float,
         nargs=4,
-        metavar=vectors,
+        metavar=_TWO_VECTORS,
         help="the periods of the axes, or of --layout; nine numbers for a volume",
     )
     add("--volume-cell", type=float, nargs=9, help=argparse.SUPPRESS)
@@ -60,6 +93,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--layout", choices=rectangles, metavar="LAYOUT", help=", ".join(rectangles))
     add("--spacing", type=float, help="the distance between neighbours in a line (default 1)")
     add("--row-spacing", type=float, help="the distance between lines (default 0.866 spacings)")
+
+
+def _add_volume_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say whether a volume repeats, and which of its planes to read."""
     add = parser.add_argument_group("volumes (VASP, cube, XSF, BXSF, CCP4/MRC)").add_argument
     add("--finite", dest="periodic", action="store_false", default=None, help="a box, not a period")
     add(
@@ -70,6 +107,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_demo(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `fastlattice demo`."""
     add = parser.add_argument
     add("-n", type=int, default=768, help="the grid has n × n nodes (default 768)")
     add(
@@ -84,7 +122,14 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_resample(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `fastlattice resample`."""
     _add_input(parser)
+    _add_resample_output(parser)
+    _add_volume_targets(parser)
+
+
+def _add_resample_output(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose the targets, the method and the file that is written."""
     group = parser.add_argument_group("output")
     add = group.add_argument
     add_alternative = group.add_mutually_exclusive_group().add_argument
@@ -99,10 +144,9 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
     add_alternative("--points", type=Path, help="evaluate at the x, y of this table or .npy file")
     add("--extent", type=float, nargs=4, metavar=("X0", "X1", "Y0", "Y1"), help="the window")
     add("--frame", type=int, help="only this frame of a stack, counted from 0")
-    methods = "spectral", "linear", "nearest", "area"
     add(
         "--method",
-        choices=methods,
+        choices=["spectral", "linear", "nearest", "area"],
         help="the default is spectral, or nearest for a column of labels",
     )
     add(
@@ -122,6 +166,10 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
     add("--tol", type=float, help="relative error allowed (default 1e-12, or 1e-6 for float32)")
     add("--workers", type=int, help="threads (default: all usable cores)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which must see the input")
+
+
+def _add_volume_targets(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose where in a whole volume to evaluate."""
     volumes = parser.add_argument_group("whole volumes (or give --points with x, y and z)")
     add = volumes.add_mutually_exclusive_group().add_argument
     add(
@@ -145,6 +193,7 @@ def _add_resample(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_spectrum(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `fastlattice spectrum`."""
     _add_input(parser)
     add = parser.add_argument_group("output").add_argument
     kinds = "a .png picture, a .csv or .npy radial average, or a .npz with the 2-D spectrum too"
@@ -155,6 +204,7 @@ def _add_spectrum(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_rule(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `fastlattice rule`, which names a rule in either of two ways."""
     parser.usage = "%(prog)s (CASE N FORM | {square,deltoid} --degree D [--kind K]) -o OUTPUT"
     add = parser.add_argument
     cases = [*CASES, "square", "deltoid"]
@@ -168,6 +218,7 @@ def _add_rule(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `fastlattice compare`."""
     add = parser.add_argument
     add(
         "--bands",
@@ -198,6 +249,7 @@ def _add_compare(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_compile(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `fastlattice compile`."""
     groups = ", ".join(KERNEL_GROUPS)
     parser.add_argument(
         "--only",
@@ -210,22 +262,33 @@ def _add_compile(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, help="processes (default: all usable cores)")
 
 
+class Command(NamedTuple):
+    """What the parser needs to know of a command."""
+
+    add_arguments: Callable[[argparse.ArgumentParser], None]
+    summary: str  # its line in --help
+
+
 #: Each command's module has its name, and a function `run`.
 COMMANDS = {
-    "demo": (
+    "demo": Command(
         _add_demo,
         "Interpolate a large generated hexagonal field, and report the true error and the speed.",
     ),
-    "info": (_add_input, "Print how a file is read, and the lattice that its samples lie on."),
-    "resample": (
+    "info": Command(
+        _add_input, "Print how a file is read, and the lattice that its samples lie on."
+    ),
+    "resample": Command(
         _add_resample,
         "Interpolate a file's lattice samples onto a square raster, or at given points.",
     ),
-    "spectrum": (
+    "spectrum": Command(
         _add_spectrum,
         "Compute the power spectrum of a file's samples, and its radial average.",
     ),
-    "rule": (_add_rule, "Export a cubature rule as CSV at full precision, or draw it."),
-    "compare": (_add_compare, "Measure lattices and their cells against the square DFT."),
-    "compile": (_add_compile, "Compile the kernels ahead of time, for containers and clusters."),
+    "rule": Command(_add_rule, "Export a cubature rule as CSV at full precision, or draw it."),
+    "compare": Command(_add_compare, "Measure lattices and their cells against the square DFT."),
+    "compile": Command(
+        _add_compile, "Compile the kernels ahead of time, for containers and clusters."
+    ),
 }

@@ -5,7 +5,13 @@ import argparse
 from fastlattice._files.output import check_target
 from fastlattice._jobs.comparison.cells import compare_cells
 from fastlattice._jobs.comparison.contests import ALLEN_CAHN, COSINE_TRANSFORM, Score
-from fastlattice._jobs.comparison.sampling import ACCURACY, BCC, HEXAGONAL, Rivalry, SamplingResult
+from fastlattice._jobs.comparison.sampling import (
+    ACCURACY,
+    BCC,
+    HEXAGONAL,
+    RivalLattice,
+    SamplingResult,
+)
 from fastlattice._jobs.comparison.sweep import Sweep, SweepOptions, draw_sweep, measure_sweep
 
 _CONTESTS = {
@@ -14,7 +20,8 @@ _CONTESTS = {
 }
 
 
-def _print_sampling(results: list[SamplingResult], rivalry: Rivalry) -> None:
+def _print_sampling(results: list[SamplingResult], lattice: RivalLattice) -> None:
+    """Print a row for each band limit. Each pair of columns has the rival lattice first."""
     print(f"{'K':>5}{'samples':>20}{'saved':>8}{'error':>18}{'ms':>18}{'MB':>16}")
     for result in results:
         band, rival, cartesian = result
@@ -25,10 +32,11 @@ def _print_sampling(results: list[SamplingResult], rivalry: Rivalry) -> None:
             f"{rival.seconds * 1e3:>9.2f}{cartesian.seconds * 1e3:>9.2f}"
             f"{rival.peak_bytes / 1e6:>8.1f}{cartesian.peak_bytes / 1e6:>8.1f}"
         )
-    print(f"\nTheory saves {1 - rivalry.limit:.1%} as K grows.\n")
+    print(f"\nTheory saves {1 - lattice.limit:.1%} as K grows.\n")
 
 
 def _print_sweep(sweep: Sweep) -> None:
+    """Print the tables of sampling, in the plane and in a cube, and the table of FFTs."""
     print(f"The fewest samples that recover the field to {ACCURACY:g} (hexagonal, then square).")
     print("Time and peak memory are for interpolating them to (2K + 1)² points.\n")
     _print_sampling(sweep.in_plane, HEXAGONAL)
@@ -42,6 +50,7 @@ def _print_sweep(sweep: Sweep) -> None:
 
 
 def _print_contest(title: str, scores: dict[int, list[Score]]) -> None:
+    """Print a row for each size. Each pair of columns has the square grid second."""
     print(f"\n{title}\n\n{'size':>6}{'nodes':>20}{'ms':>20}{'error':>18}")
     for size, (rival, square) in scores.items():
         print(
@@ -52,6 +61,7 @@ def _print_contest(title: str, scores: dict[int, list[Score]]) -> None:
 
 
 def _print_cells() -> None:
+    """Compare the two frequency cells on each lattice, and print a row for it."""
     print("\nA round bump from the same samples (Voronoi cell, then parallelepiped).")
     print("Asymmetry is how much the result changes under a rotation of the lattice.\n")
     print(f"{'lattice':>10}{'radius of k':>20}{'gain':>8}{'error':>18}{'asymmetry':>18}")
@@ -66,6 +76,7 @@ def _print_cells() -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Print each table as it is measured, and then save the plot if Matplotlib is installed."""
     check_target(arguments.output, [".png"])
     options = SweepOptions(
         bands=arguments.bands,

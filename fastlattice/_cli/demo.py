@@ -7,6 +7,7 @@ from fastlattice._jobs.demo import Demo, DemoOptions
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Print the measurements, and then save the picture if Matplotlib is installed."""
     check_target(arguments.output, [".png"])
     options = DemoOptions(arguments.n, arguments.points, arguments.tol, arguments.workers)
     demo = Demo(options)

@@ -11,11 +11,12 @@ from fastlattice._reading.reading import Reading
 
 _Report: TypeAlias = Iterator[tuple[str, str]]  # the label and the text of each line
 
-# No more names of columns than this are listed.
+# No more names of columns than this are listed, since a table of genes has thousands.
 _LISTED_COLUMNS = 20
 
 
 def _with_unit(name: str, unit: str) -> str:
+    """Return a column's name with its unit, unless the name already shows one."""
     _, unit_in_name = split_unit(name)
     return f"{name}, in {unit}" if unit and not unit_in_name else name
 
@@ -29,6 +30,7 @@ def _vector(components: list[float]) -> str:
 
 
 def _volume_lines(whole: VolumeSummary, plane: str) -> _Report:
+    """Describe a whole volume, and say which of its planes was read."""
     volume = whole.volume
     shape = " × ".join(map(str, volume.grid.shape))
     kind = "periodic" if volume.periodic else "finite"
@@ -39,6 +41,7 @@ def _volume_lines(whole: VolumeSummary, plane: str) -> _Report:
 
 
 def _column_lines(reading: Reading) -> _Report:
+    """Say which columns were taken for what, and which rows were skipped."""
     yield "x", _with_unit(reading.x, reading.samples.unit)
     yield "y", _with_unit(reading.y, reading.samples.unit)
     if reading.unchosen:
@@ -54,6 +57,7 @@ def _column_lines(reading: Reading) -> _Report:
 
 
 def _sample_lines(summary: Summary) -> _Report:
+    """Describe the lattice, how well the samples fit it, and their values."""
     samples = summary.reading.samples
     yield "lattice", f"{summary.lattice}, periodic" if samples.grid else summary.lattice
     yield "spacing", f"{samples.spacing:.6g} {samples.unit}".rstrip()
@@ -79,5 +83,6 @@ def _report(summary: Summary) -> _Report:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Print the report, with its labels in a column of their own."""
     for label, text in _report(summarise(input_file(arguments))):
         print(f"{label:<9}{text}")

@@ -11,6 +11,7 @@ from fastlattice._jobs.resampling.saving import ResampleReport, resample_to_file
 
 
 def _request(arguments: argparse.Namespace) -> ResampleRequest:
+    """Sort the flags into the records of a request."""
     settings = Settings(
         tol=arguments.tol,
         method=arguments.method or "spectral",
@@ -35,6 +36,7 @@ def _request(arguments: argparse.Namespace) -> ResampleRequest:
 
 
 def _describe(targets: FrameCoordinates) -> str:
+    """Count the targets, as in "20 rows of 30 pixels, x from 0 to 3, y from 0 to 2"."""
     if targets.axes is None:
         return f"{targets.size:,} points"
     nouns = ("planes", "rows", "pixels")[-targets.dimension :]
@@ -47,6 +49,7 @@ def _describe(targets: FrameCoordinates) -> str:
 
 
 def _print_noise(report: ResampleReport) -> None:
+    """Print the level of the noise, or its range over the frames."""
     least = f"{min(report.noise):.3g}"
     greatest = f"{max(report.noise):.3g}"
     span = least if least == greatest else f"{least} to {greatest}"
@@ -54,6 +57,7 @@ def _print_noise(report: ResampleReport) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Run the job, and print what was written."""
     options = WriteOptions(
         xarray=arguments.xarray,
         title=arguments.file.name,

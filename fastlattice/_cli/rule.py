@@ -16,10 +16,13 @@ def _shift(words: list[str] | None) -> str | list[float] | None:
 
 
 def _chosen_rule(arguments: argparse.Namespace) -> cubature.Rule:
+    """Return the rule of a domain and a degree, or that of a lattice case, an n and a form."""
     case = arguments.case
     if case not in CASES:
         if arguments.degree is None or arguments.n is not None or arguments.shift:
-            raise ValueError(f"a {case} rule is chosen by --degree and --kind alone")
+            raise ValueError(
+                f"a {case} rule is chosen by --degree and --kind alone, as in: --degree 9"
+            )
         return cubature.for_degree(case, arguments.degree, arguments.kind or 1)
     if arguments.form is None or arguments.degree is not None or arguments.kind:
         raise ValueError(f"a {case} rule is chosen by N and FORM, as in: 8 chebyshev1")
@@ -27,6 +30,7 @@ def _chosen_rule(arguments: argparse.Namespace) -> cubature.Rule:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Save the rule, and print what it integrates exactly."""
     check_target(arguments.output, SUFFIXES)
     rule = _chosen_rule(arguments)
     save_rule(rule, arguments.output)

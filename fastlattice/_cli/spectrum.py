@@ -7,6 +7,7 @@ from fastlattice._jobs.spectra import SpectrumRequest, save_spectrum
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Save the spectrum, and print how many rings it has."""
     request = SpectrumRequest(
         input_file(arguments), frame=arguments.frame, bins=arguments.bins, workers=arguments.workers
     )

@@ -28,6 +28,7 @@ class CompilingGroup(NamedTuple):
 
 
 def _run_in_a_process(group: str, number: int) -> None:
+    """Make one of a group's calls in a new process, since threads can only compile in turn."""
     # The process is given our search path, so that it fills the cache of this copy of the package.
     code = (
         "import sys; sys.path[:] = sys.argv[1:]; "
@@ -49,7 +50,7 @@ def compiling(names: Iterable[str], workers: int | None) -> Iterator[list[Compil
     pool = ThreadPoolExecutor(worker_count(workers))
     try:
         groups = []
-        for name in dict.fromkeys(names):
+        for name in dict.fromkeys(names):  # A name that is repeated is taken once.
             numbers = range(len(warm_up.GROUPS[name]))
             calls = [pool.submit(_run_in_a_process, name, number) for number in numbers]
             groups.append(CompilingGroup(name, calls, started))

@@ -1,4 +1,8 @@
-"""The interpolation of a large hexagonal field whose true values are known everywhere."""
+"""The interpolation of a large hexagonal field whose true values are known everywhere.
+
+The field is a sum of waves that the grid holds, so its exact interpolant is the field itself. Any
+difference from the direct sum is therefore the error of evaluation, which `tol` bounds.
+"""
 
 import statistics
 import time
@@ -13,8 +17,9 @@ from fastlattice._support.checks import Array, as_integer, require_memory
 from fastlattice._support.drawing import draw_image, name_axes
 from fastlattice._support.threads import worker_count
 
-# The field has this many waves, whose amplitudes fall as this power of the wavenumber.
+# The field has this many waves. More would slow the direct sum, and fewer would look regular.
 _WAVES = 48
+# Amplitudes fall as this power of the wavenumber, so that both long and short waves can be seen.
 _DECAY = 0.7
 # The true values are a direct sum, which is slow, so they are taken at no more than this many.
 _CHECKED_POINTS = 50_000
@@ -24,9 +29,15 @@ _WARM_UP_POINTS = 4096
 _REPEATS = 5
 # The close-up is 14 / n of the whole picture, so it shows the same number of samples for any n.
 _CLOSE_UP = 14
+# The longest wave has 2 cycles and the shortest n/2 − 1, which a smaller grid hardly separates.
+_LEAST_N = 8
+# A point has two coordinates and a value, each of 8 bytes.
+_BYTES_PER_POINT = 24
 
 
 class DemoOptions(NamedTuple):
+    """The size and the accuracy of the demonstration."""
+
     n: int  # the grid has n × n nodes
     points: int  # how many random points to evaluate
     tol: float
@@ -34,6 +45,8 @@ class DemoOptions(NamedTuple):
 
 
 class DemoResult(NamedTuple):
+    """The speed and the error that were measured."""
+
     interpolant: fl.Interpolant[Array]
     seconds: float  # to build the interpolant and evaluate it
     first_seconds: float  # the same for the first call, whose memory is new to the process
@@ -69,9 +82,9 @@ class Demo:
     """The samples of a generated field, and the random points at which to interpolate them."""
 
     def __init__(self, options: DemoOptions) -> None:
-        n = as_integer(options.n, "-n", 8)
+        n = as_integer(options.n, "-n", _LEAST_N)
         count = as_integer(options.points, "--points")
-        require_memory(24 * count, "the points")  # two coordinates and a value for each
+        require_memory(_BYTES_PER_POINT * count, "the points")
         rng = np.random.default_rng(0)
         self.grid = fl.hexagon_transpose(n)
         self._options = options
@@ -109,17 +122,18 @@ class Demo:
         """Save a picture of one period, beside a close-up that shows the samples."""
         figure, (whole, close) = new_figure(2, (5.4, 4.4))
 
+        # The cell is a hexagon that extends to x = ±2/√3 and y = ±1. This leaves a small border.
         xs = np.linspace(-1.2, 1.2, 720)
         ys = np.linspace(-1.05, 1.05, 630)
-        pixels = np.stack(np.meshgrid(xs, ys), -1)
-        in_hexagon = np.abs(fl.to_homogeneous(pixels)).max(-1) <= 1
+        pixels = np.stack(np.meshgrid(xs, ys), axis=-1)
+        in_hexagon = np.abs(fl.to_homogeneous(pixels)).max(axis=-1) <= 1
         draw_image(whole, np.where(in_hexagon, interpolant.raster(xs, ys), np.nan), xs, ys)
         name_axes(whole, f"One period: {self.grid.size:,} samples")
 
         xs = xs * _CLOSE_UP / self._options.n
         ys = ys * _CLOSE_UP / self._options.n
         draw_image(close, interpolant.raster(xs, ys), xs, ys)
-        in_view = (np.abs(self.grid.points) < (xs[-1], ys[-1])).all(-1)
+        in_view = (np.abs(self.grid.points) < (xs[-1], ys[-1])).all(axis=-1)
         close.scatter(*self.grid.points[in_view].T, s=7, color="white", linewidths=0)
         name_axes(close, "Between the samples (dots)")
         close.locator_params(nbins=5)

@@ -15,7 +15,8 @@ from fastlattice._reading.read import read_file, read_volume
 from fastlattice._reading.reading import Reading
 from fastlattice._support.checks import Array, as_integer
 
-# A fitted position is good to about this many decimal places of the spacing.
+# Bounds are rounded to this many decimal places of the spacing. With more, the fit's rounding error
+# would show in a raster's coordinates. With fewer, its edge could miss the outermost samples.
 _FITTED_DIGITS = 7
 
 
@@ -28,8 +29,9 @@ class InputFile(NamedTuple):
     volume_cell: ArrayLike | None = None  # the three periods of an array that is a volume
 
     def holds_volume(self) -> bool:
-        found = format_of(Source(self.path, self.options.encoding))
-        return found.holds_volumes or self.volume_cell is not None
+        """Tell whether the file is a volume, by its format or by being given three periods."""
+        file_format = format_of(Source(self.path, self.options.encoding))
+        return file_format.holds_volumes or self.volume_cell is not None
 
     def read(self, *, positions_suffice: bool = False, only_copied: bool = False) -> Reading:
         """Read samples in the plane. `Source` describes the keywords."""
@@ -40,6 +42,7 @@ class InputFile(NamedTuple):
         return read_file(self.path, keywords, positions_suffice, only_copied)
 
     def read_volume(self) -> Volume:
+        """Read the whole of a volume, where `read` takes one plane of it."""
         options = self.options
         return read_volume(self.path, options.value, options.periodic, cell=self.volume_cell)
 
@@ -53,8 +56,8 @@ def one_frame(samples: Samples[Array], frame: int) -> Samples[Array]:
     """Read one frame. Frames are counted from 0, through all of the batch axes."""
     batch_shape = samples.batch_shape
     count = math.prod(batch_shape)
-    if as_integer(frame, "--frame", 0) >= count:
-        raise ValueError(f"--frame must be below {count}, not {frame}")
+    if as_integer(frame, "--frame", least=0) >= count:
+        raise ValueError(f"--frame must be below {count}, not {frame}; frames are counted from 0")
     index = np.unravel_index(frame, batch_shape) if batch_shape else ()
     return some_frames(samples, tuple(map(int, index)))
 
@@ -62,8 +65,9 @@ def one_frame(samples: Samples[Array], frame: int) -> Samples[Array]:
 def bounds_of(samples: Samples[Array]) -> Array:
     """Return the least and the greatest x and y, as (2, 2), without the fit's rounding noise."""
     digits = _FITTED_DIGITS - math.floor(math.log10(samples.spacing))
-    bounds = [
-        [round(float(axis.min()), digits), round(float(axis.max()), digits)]
-        for axis in samples.points.T
-    ]
-    return np.array(bounds) + 0.0  # adding zero turns −0 into 0
+    bounds = []
+    for coordinate in samples.points.T:
+        least = round(float(coordinate.min()), digits)
+        greatest = round(float(coordinate.max()), digits)
+        bounds.append([least, greatest])
+    return np.array(bounds) + 0.0  # Adding zero turns −0 into 0.

@@ -9,7 +9,8 @@ from fastlattice._files.figures import new_figure, save_figure
 from fastlattice._files.output import whole_or_nothing
 from fastlattice.cubature import Rule
 
-SUFFIXES = ".csv", ".png"
+#: The kinds of file that a rule can be saved as.
+SUFFIXES = (".csv", ".png")
 
 
 def save_rule(rule: Rule, path: Path) -> None:

@@ -17,13 +17,18 @@ from fastlattice._support.checks import Array
 from fastlattice._support.drawing import add_colour_bar
 from fastlattice._support.progress import progress_bar
 
-# A picture's logarithmic scales end at this fraction of the greatest power.
+# A picture's logarithmic scales end at this fraction of the greatest power. A lower end would
+# spend more of the scale on rounding error, and a higher one would hide weak peaks.
 _FLOOR = 1e-14
 # The dots of the 2-D spectrum share this area, in square points, so that they cover the panel.
-_DOT_AREA = 1.1e5
+_AREA_OF_ALL_DOTS = 1.1e5
+# However many they are, each has this area, since a smaller dot is too faint to see.
+_LEAST_DOT_AREA = 0.5
 
 
 class SpectrumRequest(NamedTuple):
+    """Which samples to take the spectrum of, and how to average it."""
+
     file: InputFile
     frame: int | None = None  # None takes the mean over all frames
     bins: int | None = None  # the number of rings
@@ -57,15 +62,18 @@ def _mean_spectrum(samples: Samples[Array], request: SpectrumRequest) -> Spectru
 
 
 def _draw(path: Path, spectrum: RadialSpectrum, samples: Samples[Array]) -> None:
+    """Save a picture of the power in the plane of wavevectors, beside its radial average."""
     figure, (plane, rings) = new_figure(2, (5.4, 4.4))
     waves = spectrum.plane.wavevectors.reshape(-1, 2)
     unit = f"rad/{samples.unit.removesuffix('s') or 'unit'}"
-    floor = spectrum.plane.power.max() * _FLOOR or 1.0
+    floor = spectrum.plane.power.max() * _FLOOR
+    if floor == 0:  # The power is zero everywhere, and a logarithm needs something positive.
+        floor = 1.0
     logarithm = np.log10(np.maximum(spectrum.plane.power.ravel(), floor))
 
     # Strong waves are drawn last, so that a narrow peak is never hidden.
     order = np.argsort(logarithm)
-    size = max(_DOT_AREA / len(waves), 0.5)
+    size = max(_AREA_OF_ALL_DOTS / len(waves), _LEAST_DOT_AREA)
     dots = plane.scatter(*waves[order].T, size, logarithm[order], linewidths=0, cmap="magma")
     add_colour_bar(plane, dots, "log10 power")
     plane.set_aspect("equal")
@@ -80,6 +88,7 @@ def _draw(path: Path, spectrum: RadialSpectrum, samples: Samples[Array]) -> None
 
 
 def _write_numbers(draft: Path, suffix: str, spectrum: RadialSpectrum) -> None:
+    """Write the radial average. A .npz file holds the spectrum in the plane too."""
     rings = np.column_stack([spectrum.wavenumbers, spectrum.power])
     if suffix == ".csv":
         write_rows(draft, ["wavenumber", "power"], [rings])

@@ -11,7 +11,8 @@ from fastlattice._measured.volumes.volume import Volume
 from fastlattice._reading.reading import Reading
 from fastlattice._support.checks import Array
 
-# Two generators count as equally long if their ratio is this near to 1.
+# Two generators count as equally long if their ratio is this near to 1. This only chooses the
+# word that is printed. It allows for positions that a file rounds to a few digits.
 _SAME_LENGTH = 5e-4
 # Two angles count as equal within this many degrees, which is the same tolerance in radians.
 _SAME_ANGLE = 0.03
@@ -20,12 +21,16 @@ _ROUNDING = 1e-12
 
 
 class ValueRange(NamedTuple):
+    """The extremes and the mean of the values that are not missing."""
+
     least: float
     greatest: float
     mean: float
 
 
 class LatticeVector(NamedTuple):
+    """One of a lattice's generators, in Cartesian and in polar form."""
+
     x: float
     y: float
     length: float
@@ -56,18 +61,20 @@ class Summary(NamedTuple):
 
 
 def _lattice_kind(samples: Samples[Array]) -> str:
-    first, second = np.hypot(*samples.basis)
-    equal = abs(first / second - 1) < _SAME_LENGTH
-    if equal and abs(samples.angle - 60) < _SAME_ANGLE:
+    """Name a planar lattice, from the lengths of its generators and the angle between them."""
+    first_length, second_length = np.hypot(*samples.basis)
+    lengths_match = abs(first_length / second_length - 1) < _SAME_LENGTH
+    if lengths_match and abs(samples.angle - 60) < _SAME_ANGLE:
         return "hexagonal"
     if abs(samples.angle - 90) < _SAME_ANGLE:
-        return "square" if equal else "rectangular"
+        return "square" if lengths_match else "rectangular"
     return "oblique"
 
 
 def _lattice_vector(generator: Array, spacing: float) -> LatticeVector:
+    """Describe a generator, without the rounding error that would print as 1e-17 or as −0."""
     x, y = np.where(np.abs(generator) < _ROUNDING * spacing, 0.0, generator)
-    heading = round(math.degrees(math.atan2(y, x)), 3) + 0.0  # adding zero turns −0 into 0
+    heading = round(math.degrees(math.atan2(y, x)), 3) + 0.0  # Adding zero turns −0 into 0.
     return LatticeVector(x, y, math.hypot(x, y), heading)
 
 
@@ -76,6 +83,7 @@ def _range_of(values: Array) -> ValueRange:
 
 
 def _volume_summary(volume: Volume) -> VolumeSummary:
+    # Adding zero turns −0 into 0.
     return VolumeSummary(
         volume,
         origin=(volume.origin + 0.0).tolist(),
@@ -92,6 +100,7 @@ def summarise(file: InputFile) -> Summary:
     known = values[~np.isnan(values)]
     if np.iscomplexobj(known):
         known = np.abs(known)
+    has_values = len(known) > 0 and not reading.unchosen
     return Summary(
         reading,
         whole=_volume_summary(reading.volume) if reading.volume else None,
@@ -101,5 +110,5 @@ def summarise(file: InputFile) -> Summary:
         frames=math.prod(samples.batch_shape),
         points=len(values),
         holes=len(values) - len(known),
-        values=_range_of(known) if len(known) and not reading.unchosen else None,
+        values=_range_of(known) if has_values else None,
     )

@@ -21,10 +21,12 @@ _LINE_TOLERANCES = {"d": (1e-6, 1e-12)}
 _VOLUME_TOLERANCES = {"f": (1e-4, 1e-6), "d": (1e-4, 1e-6, 1e-12)}
 # This many points are read through a window, where a few would be summed directly.
 _MANY_POINTS = 4096
+# These coordinates serve for each axis of a small raster.
 _AXIS = np.linspace(0, 1, 48)
 
 
 def _transforms(dtype: str) -> None:
+    """Transform a skew grid, a small and a large triangle, and a grid of prime length."""
     compile_every_radix(dtype == "f")
     grids: list[fl.Grid | fl.TriangleGrid] = [
         fl.hexagon_hexagon(6),
@@ -40,18 +42,21 @@ def _evaluations(grid: fl.Grid, dtypes: str, tolerances: Mapping[str, Sequence[f
     """Evaluate at many points, at one and on a raster, and apply the adjoint."""
     dimension = len(grid.shape)
     points = np.zeros((_MANY_POINTS, dimension))
+    axes = [_AXIS] * dimension
     for dtype in dtypes:
         for tol in tolerances[dtype.lower()]:
             interpolant = fl.interpolate(grid, np.ones(grid.shape, dtype), tol)
             interpolant(points)
             interpolant(*points[0])
-            interpolant.raster(*[_AXIS] * dimension)
+            interpolant.raster(*axes)
     if "d" in dtypes:
         for tol in tolerances["d"]:
-            fl.operators.evaluation_operator(grid, points, tol).H @ np.ones(len(points))
+            evaluation = fl.operators.evaluation_operator(grid, points, tol)
+            evaluation.rmatvec(np.ones(len(points)))
 
 
 def _planes(dtypes: str) -> None:
+    """Interpolate in the plane, through a window and by the direct sum of a few waves."""
     _evaluations(fl.square_square(40), dtypes, _PLANE_TOLERANCES)
     for dtype in dtypes:
         few_waves = fl.interpolate(fl.square_square(2), np.ones((4, 4), dtype))
@@ -64,6 +69,7 @@ def _lines() -> None:
 
 
 def _volumes(dtypes: str) -> None:
+    """Interpolate a periodic volume, and a finite box by each method."""
     _evaluations(fl.bcc(12), dtypes, _VOLUME_TOLERANCES)
     for dtype, method in itertools.product(dtypes, ("spectral", "linear", "nearest")):
         box = fl.Volume(np.eye(3), np.ones((2, 2, 2), dtype), "", periodic=False)
@@ -71,6 +77,7 @@ def _volumes(dtypes: str) -> None:
 
 
 def _measured() -> None:
+    """Interpolate and resample a patch that has a hole, and take its spectrum."""
     values = np.random.default_rng(0).random((30, 30))
     values[10:18, 10:18] = np.nan
     for dtype in "dfD":
@@ -86,6 +93,7 @@ def _measured() -> None:
 
 
 def _special() -> None:
+    """Call each special function that has a kernel."""
     t = np.zeros((2, 3))
     fl.special.tc((1, 0, -1), t)
     fl.special.ts((1, 1, -2), t)
@@ -101,7 +109,8 @@ def _advection(kx: Array, ky: Array) -> Array:
     return 1j * kx
 
 
-def _solvers() -> None:
+def _time_steps() -> None:
+    """Take a step with a real and a complex symbol, a compiled term, and coupled components."""
     grid = fl.hexagon_transpose(8)
     for dtype in "dfDF":
         start = np.ones(grid.shape, dtype)
@@ -109,15 +118,22 @@ def _solvers() -> None:
         fl.solve.evolve(grid, start, 0.1, 0.1, _advection, np.square)
         fl.solve.heat(grid, start, 1)
     for dtype in "dfD":
-        fl.solve.evolve(grid, np.ones(grid.shape, dtype), 1, 1, 0, fl.solve.pointwise(lambda u: u))
+        compiled_term = fl.solve.pointwise(lambda u: u)
+        fl.solve.evolve(grid, np.ones(grid.shape, dtype), 1, 1, 0, compiled_term)
     fl.solve.evolve(grid, np.ones((2, *grid.shape)), 1, 1, 0, np.abs, coupling=-9 * np.eye(2))
+
+
+def _solvers() -> None:
+    """Step in time, solve in a medium that varies, and solve with boundary values."""
+    _time_steps()
 
     cell = fl.square_square(2)
     tensor = np.multiply.outer(np.eye(2), 1 + np.eye(4))
     fl.solve.effective_tensor(cell, tensor)
     fl.solve.bands(cell, [0, 0], 1, a=tensor)
 
-    fl.solve.poisson(fl.hexagon_transpose(24), lambda x, y: x, boundary=0)(grid.points)
+    solution = fl.solve.poisson(fl.hexagon_transpose(24), lambda x, y: x, boundary=0)
+    solution(fl.hexagon_transpose(8).points)
 
 
 #: The calls in each of `choices.KERNEL_GROUPS`. They share few kernels, so they run side by side.

@@ -16,9 +16,10 @@ from fastlattice._support.checks import Array
 
 # An error is the largest at this many random points.
 _POINTS = 500
-# A bump this many radians of the shortest kept wave wide is all but resolved.
+# The bump is exp(−|x|² / 2σ²), with σ equal to this over the Nyquist radius. Its spectrum at that
+# radius is then exp(−5.5² / 2) ≈ 3e-7 of its peak: small, but well above rounding error.
 _BUMP_WIDTH = 5.5
-# A period of this many steps is wide enough for that bump.
+# A period has this many steps, so that the bump has fallen to nothing at the cell's boundary.
 _CELL_STEPS = 40
 
 _SIN_60 = math.sqrt(0.75)
@@ -35,6 +36,8 @@ class CellScore(NamedTuple):
 
 
 class CellComparison(NamedTuple):
+    """The scores of the two frequency cells on one lattice."""
+
     lattice: str
     voronoi: CellScore
     parallelepiped: CellScore
@@ -46,7 +49,7 @@ class CellComparison(NamedTuple):
 
 
 def _compare_on(lattice: str, generators: Array, rotation: Array) -> CellComparison:
-    """`generators` are rows, and `rotation` maps their lattice onto itself."""
+    """Score both cells on the lattice with these rows, which `rotation` maps onto itself."""
     dimension = len(generators)
     voronoi = fl.Grid.from_cell(_CELL_STEPS * generators, (_CELL_STEPS,) * dimension)
     parallelepiped = fl.Grid(voronoi.A, voronoi.B, domain="parallelepiped")
@@ -59,7 +62,8 @@ def _compare_on(lattice: str, generators: Array, rotation: Array) -> CellCompari
     points = np.random.default_rng(0).normal(0, width, (_POINTS, dimension))
 
     def score(grid: fl.Grid) -> CellScore:
-        at_points, at_rotated = fl.interpolate(grid, values)([points, points @ rotation.T])
+        interpolant = fl.interpolate(grid, values)
+        at_points, at_rotated = interpolant([points, points @ rotation.T])
         return CellScore(
             radius=geometry_of(grid).nyquist,
             error=float(np.abs(at_points - bump(*points.T)).max()),
@@ -70,6 +74,7 @@ def _compare_on(lattice: str, generators: Array, rotation: Array) -> CellCompari
 
 
 def compare_cells() -> Iterator[CellComparison]:
+    """Yield the comparison on the hexagonal lattice, and on the two centred cubic ones."""
     yield _compare_on("hexagonal", np.array([[1, 0], [0.5, _SIN_60]]), _SIXTH_TURN)
     yield _compare_on("BCC", 0.5 - np.eye(3), _QUARTER_TURN)
     yield _compare_on("FCC", 0.5 - 0.5 * np.eye(3), _QUARTER_TURN)

@@ -15,6 +15,15 @@ from fastlattice._support.checks import Array
 _POINTS = 500
 # A smaller grid resolves nothing of either job.
 _LEAST_SIZE = 8
+# The bump's standard deviation is this many steps. That leaves an error well above rounding, so
+# that the two grids can be told apart.
+_BUMP_STEPS = 1.6
+# On a coarse grid it is no more than this, so that the bump is negligible at the walls.
+_WIDEST_BUMP = 0.06
+# Allen–Cahn runs to this time, by which its fronts have formed.
+_END_TIME = 5
+# This gives the fifty steps that the command's heading states.
+_TIME_STEP = 0.1
 
 
 class Score(NamedTuple):
@@ -45,14 +54,15 @@ def _cosine_transforms(steps: int, workers: int) -> list[Score]:
     """Transform a bump on a triangle and on a square, both of unit area, and interpolate it."""
     from scipy.fft import dctn
 
-    width = min(1.6 / steps, 0.06)
+    width = min(_BUMP_STEPS / steps, _WIDEST_BUMP)
 
     def bump(x: Array, y: Array) -> Array:
         return np.exp(-(x * x + y * y) / (2 * width**2))
 
-    # At equal resolution, the triangle's rows are as far apart as the square's: √3/2 of its step.
+    # An equilateral triangle has the area side² √3/4, and its corners are side/√3 from its centre.
     side = 2 / 3**0.25
     corners = side / math.sqrt(3) * np.exp(2j * np.pi * np.arange(3) / 3)
+    # At equal resolution, the triangle's rows are as far apart as the square's: √3/2 of its step.
     n = fl.TriangleGrid.fast_n(int(side * steps * math.sqrt(0.75)))
     triangle = fl.TriangleGrid(n, vertices=np.column_stack([corners.real, corners.imag]))
     on_triangle = triangle.sample(bump)
@@ -70,7 +80,7 @@ def _cosine_transforms(steps: int, workers: int) -> list[Score]:
     triangle_seconds, square_seconds = median_seconds(
         [
             partial(fl.fft, triangle, on_triangle, workers=workers),
-            partial(dctn, on_square, 1, workers=workers),
+            partial(dctn, on_square, type=1, workers=workers),
         ]
     )
     return [
@@ -86,11 +96,12 @@ def _allen_cahn(steps: int, workers: int) -> list[Score]:
     gives the true solution.
     """
     m = (steps + 1) // 2
-    columns = math.ceil(7 * m / 4)  # 7/4 is just above the √3 of an equilateral lattice
+    columns = math.ceil(7 * m / 4)  # 7/4 is just above the √3 of an equilateral lattice.
     hexagonal = fl.Grid(np.eye(2), [[0, columns], [2 * m, -m]])
     square = fl.Grid(np.eye(2), 2 * m * np.eye(2))
     finer = fl.Grid(np.eye(2), 4 * m * np.eye(2))
 
+    # The start is a smooth random field, which all three grids hold exactly.
     rng = np.random.default_rng(0)
     coarse = fl.square_square(max(steps // 16, 1))
     start = fl.interpolate(coarse, 0.3 * rng.normal(size=coarse.shape))
@@ -104,11 +115,19 @@ def _allen_cahn(steps: int, workers: int) -> list[Score]:
 
     def solve(grid: fl.Grid, u0: Array) -> fl.GridInterpolant[Array]:
         evolution = fl.solve.evolve(
-            grid, u0, 5, 0.1, linear, nonlinear, dealias=0.5, progress=False, workers=workers
+            grid,
+            u0,
+            _END_TIME,
+            _TIME_STEP,
+            linear,
+            nonlinear,
+            dealias=0.5,
+            progress=False,
+            workers=workers,
         )
         return evolution.final
 
-    grids = hexagonal, square
+    grids = [hexagonal, square]
     runs = [partial(solve, grid, start.resample(grid).values) for grid in grids]
     truth = solve(finer, start.resample(finer).values)(points)
     errors = [_largest_error(run()(points), truth) for run in runs]

@@ -18,6 +18,7 @@ def median_seconds(calls: Sequence[Callable[[], object]], rounds: int = 8) -> li
 
 
 def peak_bytes(call: Callable[[], object]) -> int:
+    """Return the most memory that Python and NumPy hold for a call at any moment."""
     tracemalloc.start()
     try:
         call()

@@ -14,14 +14,18 @@ from fastlattice._jobs.comparison.sampling import BCC, HEXAGONAL, SamplingResult
 from fastlattice._support.checks import as_integer, require_memory
 from fastlattice._support.progress import progress_bar
 
-# Sampling with the band limit K takes about this many bytes times K², or in a cube times K³.
+# These estimates of memory only serve to refuse an impossible size before any work is done.
+# Sampling with the band limit K takes about this many bytes times K².
 _PLANE_BYTES = 2000
+# In a cube, it takes about this many times K³.
 _VOLUME_BYTES = 6000
 # An FFT takes a complex input and a complex output for each node.
 _FFT_BYTES = 32
 
 
 class SweepOptions(NamedTuple):
+    """The sizes at which to measure."""
+
     bands: Sequence[int]  # band limits K, in cycles across the square
     volume_bands: Sequence[int]  # the same in a cube
     sizes: Sequence[int]  # each FFT has the square of this many nodes
@@ -37,28 +41,34 @@ class FFTRates(NamedTuple):
 
 
 class Sweep(NamedTuple):
+    """The measurements, in the order of the options' sizes."""
+
     in_plane: list[SamplingResult]
     in_volume: list[SamplingResult]
     rates: list[FFTRates]
 
 
 def _check(options: SweepOptions) -> None:
-    band = max(as_integer(band, "--bands") for band in options.bands)
-    size = max(as_integer(size, "--sizes") for size in options.sizes)
-    require_memory(max(_PLANE_BYTES * band**2, _FFT_BYTES * size**2), "this comparison")
+    """Raise if a size is not positive, or if the largest cannot fit in memory."""
+    largest_band = max(as_integer(band, "--bands") for band in options.bands)
+    largest_size = max(as_integer(size, "--sizes") for size in options.sizes)
+    planar_bytes = max(_PLANE_BYTES * largest_band**2, _FFT_BYTES * largest_size**2)
+    require_memory(planar_bytes, "this comparison")
     volume_bands = [as_integer(band, "--volume-bands") for band in options.volume_bands]
     require_memory(_VOLUME_BYTES * max(volume_bands, default=0) ** 3, "this comparison")
 
 
 def _fft_rates(n: int, workers: int) -> FFTRates:
+    """Time the transform of n × n nodes, on a hexagonal grid and on a square one."""
     values, out = np.ones((2, n, n), complex)
-    grids = fl.hexagon_transpose(n), fl.Grid(np.eye(2), n * np.eye(2))
+    grids = [fl.hexagon_transpose(n), fl.Grid(np.eye(2), n * np.eye(2))]
     transforms = [partial(fl.fft, grid, values, workers=workers, out=out) for grid in grids]
     hexagonal, square = (values.size / seconds / 1e6 for seconds in median_seconds(transforms))
     return FFTRates(values.size, hexagonal, square)
 
 
 def measure_sweep(options: SweepOptions) -> Sweep:
+    """Measure the sampling in the plane and in a cube, and then the FFTs, at every size."""
     _check(options)
     sweep = Sweep(in_plane=[], in_volume=[], rates=[])
     cases = len(options.bands) + len(options.volume_bands) + len(options.sizes)
@@ -76,6 +86,7 @@ def measure_sweep(options: SweepOptions) -> Sweep:
 
 
 def draw_sweep(sweep: Sweep, path: Path) -> None:
+    """Save a plot of the planar costs relative to the square's, beside the FFTs' speeds."""
     figure, (costs, speeds) = new_figure(2, (5.2, 3.8))
 
     rows = sweep.in_plane

@@ -17,7 +17,8 @@ from fastlattice._jobs.resampling.request import ResampleRequest
 from fastlattice._support.checks import warn, warning_relay
 from fastlattice._support.extras import optional
 
-# A scheduler that has not answered within this many seconds is taken to be absent.
+# A scheduler that has not answered within this many seconds is taken to be absent. A longer wait
+# delays the error for a wrong address, and a shorter one may give up on a busy cluster.
 _CONNECT_SECONDS = 10
 # This many blocks are asked for ahead for each thread, so that none is idle while one is written.
 _BLOCKS_PER_THREAD = 2
@@ -50,11 +51,13 @@ def _holding_warnings() -> Iterator[list[str]]:
 
 @functools.lru_cache(maxsize=1)
 def _planned_job(order: _Order) -> ResamplingJob:
-    with _holding_warnings():  # the client has read the input too, and has given these
+    """Plan a job on a worker, which keeps it for all of its blocks."""
+    with _holding_warnings():  # The client has read the input too, and has given these warnings.
         return plan_job(pickle.loads(order.pickled_request))
 
 
 def _compute(order: _Order, place: BlockPlace) -> _Reply:
+    """Compute one block on a worker."""
     with _holding_warnings() as messages:
         computed = _planned_job(order).compute(place)
     return _Reply(computed, messages)
@@ -65,7 +68,7 @@ def _forget_job() -> None:
 
 
 def _order_for(request: ResampleRequest) -> _Order:
-    """A worker has its own working folder, and by default gives one thread to each block."""
+    """Adapt a request for a worker, with absolute paths and by default one thread for a block."""
     portable = request._replace(
         file=request.file.resolved(),
         points=None if request.points is None else request.points.resolve(),
@@ -82,20 +85,24 @@ def blocks_on_cluster(
     order = _order_for(request)
     client = distributed.Client(request.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     with client:
+        # This generator submits a block only when it is advanced, which bounds those in flight.
         futures = (client.submit(_compute, order, place, pure=False) for place in places)
         threads = sum(client.nthreads().values())
         waiting = deque(itertools.islice(futures, _BLOCKS_PER_THREAD * threads + 1))
-        heard: set[str] = set()
+        warned: set[str] = set()
         while waiting:
             future = waiting.popleft()
             waiting.extend(itertools.islice(futures, 1))
             try:
                 reply = future.result()
             except (distributed.KilledWorker, distributed.CancelledError) as error:
-                raise OSError(f"the cluster lost the job: {error}") from None
+                raise OSError(
+                    f"the cluster lost the job: {error}; "
+                    "check its workers' logs, or leave out --scheduler"
+                ) from None
             for message in reply.warnings:
-                if message not in heard:
-                    heard.add(message)
+                if message not in warned:
+                    warned.add(message)
                     warn(message)
             yield reply.computed
         client.run(_forget_job, on_error="ignore")

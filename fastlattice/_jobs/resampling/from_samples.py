@@ -18,17 +18,21 @@ from fastlattice._measured.resampling.resampler import Resampler
 from fastlattice._measured.samples import Samples, domain_of, some_frames
 from fastlattice._support.checks import Array, warn
 
-# Up to this many targets, one fixed map for all frames is worth its memory.
-_MAPPED_TARGETS = 2**22
+# Up to this many targets, one resampler serves all frames. It stores weights for each target, so a
+# higher limit risks the memory, and a lower one repeats that work for every block of frames.
+_MOST_RESAMPLER_TARGETS = 2**22
 _LOG_REFUSAL = "--log needs positive values, and a method other than area"
 
 
 class _FramesInterpolant(NamedTuple):
+    """An interpolant, and the frames that it was made from."""
+
     frames: FrameIndex
     interpolant: Interpolant[Array]
 
 
 def _chosen_settings(request: ResampleRequest, samples: Samples[Array]) -> Settings:
+    """Return the request's settings, with the method "nearest" if the values are labels."""
     settings = request.settings
     if settings.method == "area" and settings.smooth:
         raise ValueError("--method area already averages; leave out --smooth")
@@ -62,24 +66,26 @@ class SamplesSource:
         self._watch_sign = self.settings.method == "spectral" and not self.settings.log
 
     def bounds(self) -> Array:
+        """Return the default window, as (2, 2). It covers the samples, or else a few periods."""
         samples = self._samples
-        if samples.grid is not None:  # twice the cell's width shows how it repeats
+        if samples.grid is not None:  # Twice the cell's width shows how it repeats.
             half_width = 2 * np.abs(samples.grid.vertices).max()
             return np.array([[-half_width, half_width], [-half_width, half_width]])
-        if self.settings.method == "area":  # the outer samples' cells count too
+        if self.settings.method == "area":  # The outer samples' cells count too.
             margin = np.hypot(*samples.basis).max()
             return bounds_of(samples) + np.array([-margin, margin])
         return bounds_of(samples)
 
     def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> SourceValues:
+        """Return the values of some frames at some rows of the targets."""
         samples = some_frames(self._samples, frames)
         settings = self.settings
-        if settings.log:  # only then must the values be read again for each block of rows
+        if settings.log:  # Only then must the values be read again for each block of rows.
             values, settings = take_logarithm(samples.values, settings, _LOG_REFUSAL)
             if self.settings.is_logarithmic:
                 samples = samples.with_values(values)
-        if self._takes_one_map(targets, rows):
-            result = self._map_to(targets, settings)(samples.values)
+        if self._suits_a_resampler(targets, rows):
+            result = self._resampler_to(targets, settings)(samples.values)
             noise = None
         else:
             interpolant = self._interpolant(frames, samples, settings)
@@ -89,19 +95,22 @@ class SamplesSource:
         self._check_sign(result, samples)
         return SourceValues(result, noise)
 
-    def _takes_one_map(self, targets: FrameCoordinates, rows: slice) -> bool:
+    def _suits_a_resampler(self, targets: FrameCoordinates, rows: slice) -> bool:
         """Tell whether a `Resampler` gives the result, and is the better way to it."""
         settings = self.settings
-        if rows.stop - rows.start < targets.shape[0]:  # a resampler gives whole frames
+        if rows.stop - rows.start < targets.shape[0]:  # A resampler gives only whole frames.
             return False
         if settings.method == "area":
             return True
         # Without an order, the spectral method chooses the fill of a finite patch by its values.
-        adapts = settings.method == "spectral" and not settings.order and self._samples.grid is None
-        repeats = math.prod(self.batch_shape) > 1 and targets.size <= _MAPPED_TARGETS
-        return repeats and not adapts and not settings.smooth
+        is_patch = self._samples.grid is None
+        fill_depends_on_values = settings.method == "spectral" and not settings.order and is_patch
+        if fill_depends_on_values or settings.smooth:
+            return False
+        return math.prod(self.batch_shape) > 1 and targets.size <= _MOST_RESAMPLER_TARGETS
 
-    def _map_to(self, targets: FrameCoordinates, settings: Settings) -> Resampler:
+    def _resampler_to(self, targets: FrameCoordinates, settings: Settings) -> Resampler:
+        """Return the job's one resampler, which is made when it is first needed."""
         if self._resampler is None:
             axes = targets.axes
             self._resampler = self._samples.resampler(

@@ -1,5 +1,7 @@
 """A whole volume, or a plane through it, as the source of a job."""
 
+from collections.abc import Sequence
+
 from fastlattice._files.results import FrameCoordinates, FrameIndex, Quantity
 from fastlattice._jobs.resampling.given_points import GivenPoints
 from fastlattice._jobs.resampling.request import ResampleRequest
@@ -11,20 +13,21 @@ from fastlattice._support.checks import Array, as_finite
 
 
 def _refuse_conflicts(request: ResampleRequest, points: GivenPoints | None) -> None:
-    reading = request.file.options
+    """Raise if an option is only for planar samples, or if two options contradict each other."""
+    file_options = request.file.options
     planar_options = {
-        "slice": reading.slice,
-        "axis": reading.axis,
-        "smooth": request.settings.smooth or None,
+        "slice": file_options.slice,
+        "axis": file_options.axis,
+        "smooth": request.settings.smooth or None,  # Its default is 0.
         "order": request.settings.order,
         "frame": request.frame,
         "join": request.file.join,
-        "cell": reading.cell,
-        "layout": reading.layout,
+        "cell": file_options.cell,
+        "layout": file_options.layout,
     }
     for name, option in planar_options.items():
         if option is not None:
-            raise ValueError(f"--{name} does not apply to a whole volume")
+            raise ValueError(f"--{name} does not apply to a whole volume; leave it out")
     raster = request.raster
     if request.volume.covers_cell and (raster.extent or points is not None):
         raise ValueError(
@@ -43,7 +46,10 @@ class VolumeSource:
         _refuse_conflicts(request, points)
         volume = request.file.read_volume()
         if volume.values.ndim > 3:
-            raise ValueError(f"{request.file.path} must hold one volume, not {volume.values.shape}")
+            raise ValueError(
+                f"{request.file.path} must hold one volume, not {volume.values.shape}; "
+                "save the one that you want in a file of its own"
+            )
         self.region = Parallelepiped(volume.grid, volume.origin, volume.periodic)
         self.quantity = Quantity(volume.name, "", volume.unit, atoms=volume.atoms)
         self.settings = request.settings
@@ -58,14 +64,17 @@ class VolumeSource:
             fill_value=self.settings.fill_value,
             workers=self.settings.workers,
         )
-        indices = request.volume.plane
-        if indices is not None:
-            if not any(indices):
-                raise ValueError("--plane needs Miller indices that are not all zero")
-            offset = float(as_finite(request.volume.offset or 0, "--offset", ()))
-            plane = miller_plane(self.region, indices, offset)
-            self._bounds = plane.bounds
-            self._interpolant = self._interpolant.section(plane.origin, plane.x_axis, plane.y_axis)
+        if request.volume.plane is not None:
+            self._restrict_to_plane(request.volume.plane, request.volume.offset or 0)
+
+    def _restrict_to_plane(self, indices: Sequence[int], offset: float) -> None:
+        """Replace the volume by its section along the plane with these Miller indices."""
+        if not any(indices):
+            raise ValueError("--plane needs Miller indices that are not all zero, such as 0 0 1")
+        offset = float(as_finite(offset, "--offset", shape=()))
+        plane = miller_plane(self.region, indices, offset)
+        self._bounds = plane.bounds
+        self._interpolant = self._interpolant.section(plane.origin, plane.x_axis, plane.y_axis)
 
     def bounds(self) -> Array:
         return self._bounds

@@ -33,7 +33,8 @@ class GivenPoints(NamedTuple):
         named = [name for name in self.units if name]
         if not named:
             return None
-        ratios = [unit_ratio(name or named[0], unit or named[0]) for name in self.units]
+        default_unit = named[0]
+        ratios = [unit_ratio(name or default_unit, unit or default_unit) for name in self.units]
         if None in ratios:
             stated = ", ".join(dict.fromkeys(named))
             warn(f"the points are in {stated} and the samples in {unit}; they are not converted")
@@ -54,6 +55,7 @@ def _z_column(table: Table, y_column: int) -> int | None:
 
 
 def _position_columns(path: Path, table: Table, dimensions: Sequence[int]) -> list[int]:
+    """Find the columns of x, y and perhaps z: by name, or else as the only numeric ones."""
     columns = [column for column in named_positions(table) if column is not None]
     if len(columns) != 2:
         columns = numeric_columns(table)
@@ -73,7 +75,10 @@ def read_points(path: Path, options: Options, dimensions: Sequence[int]) -> Give
     if open_array is not None:
         stored = open_array(source)
         if stored.ndim < 2 or stored.shape[-1] not in dimensions or 0 in stored.shape:
-            raise ValueError(f"{path} must hold points of shape (..., 2), not {stored.shape}")
+            raise ValueError(
+                f"{path} must hold points of shape (..., 2), not {stored.shape}; "
+                "save at least one, with the coordinates on the last axis"
+            )
         unit = str(getattr(stored, "attrs", {}).get("units", ""))
         return GivenPoints(stored, [unit] * stored.shape[-1])
     table = open_table(source, Options(encoding=options.encoding, decimal=options.decimal))

@@ -13,8 +13,11 @@ _LABEL_NAMES = frozenset(["phase", "phase_index", "phase_id", "in_tissue"])
 _LABEL_WORDS = re.compile(
     r"(?i)cluster|label|grain|class|region|type|segment|leiden|louvain|(\b|_)id\b"
 )
-# So do this few different whole numbers, if there are this many samples for each of them.
+# The next three are judgements that decide only whether a warning is given. Looser values would
+# warn of ordinary counts and of slight ringing, and tighter ones would miss real mistakes.
+# Up to this many different whole numbers suggest labels.
 _FEW_LABELS = 40
+# They do so only if there are this many samples for each of them.
 _SAMPLES_PER_LABEL = 20
 # A result is clearly negative below this fraction of the largest sample.
 _NEGATIVE = 0.01
@@ -22,15 +25,16 @@ _NEGATIVE = 0.01
 
 def holds_labels(name: str, values: Array) -> bool:
     """Tell whether a column is known to hold labels, and warn of one that only looks so."""
-    if (np.abs(values - np.rint(values)) > 0).any():
+    has_fractions = (np.abs(values - np.rint(values)) > 0).any()  # A NaN does not count.
+    if has_fractions:
         return False
     if name_key(name) in _LABEL_NAMES:
         return True
-    kinds = len(np.unique(values[~np.isnan(values)]))
-    few = kinds <= min(_FEW_LABELS, len(values) / _SAMPLES_PER_LABEL)
-    if kinds > 1 and (few or _LABEL_WORDS.search(name)):
+    distinct = len(np.unique(values[~np.isnan(values)]))
+    are_few = distinct <= min(_FEW_LABELS, len(values) / _SAMPLES_PER_LABEL)
+    if distinct > 1 and (are_few or _LABEL_WORDS.search(name)):
         warn(
-            f"{name!r} holds {kinds:,} different whole numbers, and the result will lie "
+            f"{name!r} holds {distinct:,} different whole numbers, and the result will lie "
             "between them; for labels use --method nearest, and for counts linear or area"
         )
     return False

@@ -14,7 +14,8 @@ from fastlattice._jobs.resampling.request import ResampleRequest
 from fastlattice._jobs.resampling.sources import JobSource
 from fastlattice._jobs.resampling.targets import node_targets, point_targets, raster_targets
 
-# About this many values are produced at a time, or held in fine grids.
+# About this many values are produced at a time, or held in fine grids. That is 32 MiB in double
+# precision. Larger blocks take more memory, and smaller ones repeat a call's set-up more often.
 _BLOCK_VALUES = 2**22
 # A frame's fine grid, with its padding, holds about this many values for each sample.
 _FINE_VALUES_PER_SAMPLE = 8
@@ -42,6 +43,7 @@ class ResamplingJob(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of values in the whole result."""
         return math.prod(self.source.batch_shape) * self.targets.size
 
     def places(self) -> Iterator[BlockPlace]:
@@ -59,6 +61,7 @@ class ResamplingJob(NamedTuple):
         return ComputedBlock(block, np.ravel(noise).tolist())
 
     def _groups_of_frames(self) -> Iterator[FrameIndex]:
+        """Cut the last batch axis, so that a group's fine grids and results each fit a block."""
         if not self.source.batch_shape:
             yield ()
             return
@@ -70,15 +73,17 @@ class ResamplingJob(NamedTuple):
                 yield (*leading, slice(start, start + step))
 
     def _groups_of_rows(self) -> Iterator[slice]:
+        """Cut the targets along their first axis, if one frame of them is more than a block."""
         count, *row_shape = self.targets.shape
         step = max(_BLOCK_VALUES // math.prod(row_shape), 1)
         if self.source.settings.method == "area" and self.targets.axes is not None:
-            step = count  # that method shares each sample among the pixels of a whole raster
+            step = count  # That method shares each sample among the pixels of a whole raster.
         for start in range(0, count, step):
             yield slice(start, start + step)
 
 
 def _given_points(request: ResampleRequest) -> GivenPoints | None:
+    """Read the file of targets, if there is one. Only those in a whole volume may have a z."""
     options = request.file.options
     is_whole_volume = request.file.holds_volume() and options.slice is None and options.axis is None
     if request.points is None:
@@ -89,7 +94,7 @@ def _given_points(request: ResampleRequest) -> GivenPoints | None:
 
 
 def _open_source(request: ResampleRequest, points: GivenPoints | None) -> JobSource:
-    """A volume's file gives one plane of its nodes, unless the targets need more than that."""
+    """Read the input. Of a volume, one plane of nodes is read, unless the targets need more."""
     points_in_space = points is not None and points.dimension == 3
     if request.volume.plane or request.volume.covers_cell or points_in_space:
         return VolumeSource(request, points)
@@ -99,6 +104,7 @@ def _open_source(request: ResampleRequest, points: GivenPoints | None) -> JobSou
 def _choose_targets(
     request: ResampleRequest, source: JobSource, points: GivenPoints | None
 ) -> FrameCoordinates:
+    """Return the given points, or a volume's new nodes, or else a raster."""
     if points is not None:
         return point_targets(points, source.quantity.length_unit)
     if request.volume.shape and isinstance(source, VolumeSource):
@@ -114,5 +120,5 @@ def plan_job(request: ResampleRequest) -> ResamplingJob:
     source = _open_source(request, points)
     job = ResamplingJob(source, _choose_targets(request, source, points))
     if not job.size:
-        raise ValueError(f"{request.file.path} holds no frames")
+        raise ValueError(f"{request.file.path} holds no frames; check the shape of its array")
     return job

@@ -51,7 +51,8 @@ def _check_output(request: ResampleRequest, path: Path, options: WriteOptions) -
         floor = 0 if options.log_colours else -math.inf
         if not floor < low < high < math.inf:
             raise ValueError(
-                "--limits needs finite LOW < HIGH, which are positive for --log-colours"
+                "--limits needs finite LOW < HIGH, which are positive for --log-colours, "
+                f"not {low:g} and {high:g}"
             )
 
 

@@ -14,11 +14,11 @@ from fastlattice._jobs.resampling.request import RasterOptions, ResampleRequest
 from fastlattice._measured.volumes.nodes import Parallelepiped
 from fastlattice._support.checks import Array, as_integer, as_positive, require_memory, warn
 
-# Pixels may be this many spacings wide, as rounding makes them, before they skip samples.
+# Pixels that are more than this many spacings apart skip samples. The 1% allows for rounding.
 _COARSE = 1.01
 # A side that is within this many steps of a whole number of them is taken to have that number.
 _ROUNDING = 1e-6
-# A pixel takes about this many bytes while its row is computed.
+# An estimate of a pixel's bytes while its row is computed. It only serves to refuse a huge raster.
 _PIXEL_BYTES = 64
 
 
@@ -28,6 +28,7 @@ def _some_rows(axes: Sequence[Array], rows: slice) -> list[Array]:
 
 
 def evaluate_rows(interpolant: Interpolant[Array], targets: FrameCoordinates, rows: slice) -> Array:
+    """Evaluate at some rows of the targets, by the quicker route if they are a raster."""
     if targets.axes is None:
         return interpolant(targets.positions(rows))
     xs, ys, *zs = _some_rows(targets.axes, rows)
@@ -54,27 +55,43 @@ def node_targets(region: Parallelepiped, shape: Sequence[int]) -> FrameCoordinat
 
 
 def _raster_of(axes: Sequence[Array]) -> FrameCoordinates:
+    """Return the raster of every combination of these x, y and perhaps z, with x fastest."""
     dimension = len(axes)
     shape = tuple(len(axis) for axis in reversed(axes))
 
     def positions(rows: slice) -> Array:
-        return np.stack(pixels(_some_rows(axes, rows)), axis=-1).reshape(-1, *shape[1:], dimension)
+        coordinates = pixels(_some_rows(axes, rows))
+        return np.stack(coordinates, axis=-1).reshape(-1, *shape[1:], dimension)
 
     voxels = None
     if dimension == 3:
-        step = max(axis[-1] - axis[0] for axis in axes) / max(max(shape) - 1, 1)
+        longest_side = max(axis[-1] - axis[0] for axis in axes)
+        step = longest_side / max(max(shape) - 1, 1)
         origin = np.array([axis[0] for axis in axes])
         voxels = VoxelSteps(origin, step * np.eye(3), periodic=False)
     return FrameCoordinates(shape, dimension, positions, tuple(axes), voxels)
 
 
 def _pixel_step(options: RasterOptions, sides: Array, spacing: float) -> float:
+    """Return the distance between pixels, in a window whose sides have these lengths."""
     if options.step is not None:
         return as_positive(options.step, "--step")
     if options.size is not None:
-        return sides.max() / (as_integer(options.size, "--size", 2) - 1)
+        return sides.max() / (as_integer(options.size, "--size", least=2) - 1)
     # A raster in three dimensions would be huge at the default size.
     return spacing if len(sides) == 3 else sides.max() / (DEFAULT_SIZE - 1)
+
+
+def _warn_of_coarse_pixels(
+    request: ResampleRequest, sides: Array, step: float, spacing: float
+) -> None:
+    """Say that pixels which are `step` apart skip samples, and what size would not."""
+    has_area_method = len(sides) == 2 and not request.volume.plane
+    alternative = ", or --method area" if has_area_method else ""
+    warn(
+        f"the pixels are {step / spacing:.3g} spacings apart, so they skip samples and may "
+        f"alias; use --size {math.ceil(sides.max() / spacing) + 1} or more{alternative}"
+    )
 
 
 def raster_targets(
@@ -86,21 +103,17 @@ def raster_targets(
     lows, highs = bounds.T
     sides = highs - lows
     if not ((sides > 0) & (sides < math.inf)).all():
-        raise ValueError("--extent needs finite X0 < X1 and Y0 < Y1")
+        numbers = " ".join(f"{bound:g}" for bound in bounds.ravel())
+        raise ValueError(f"--extent needs finite X0 < X1 and Y0 < Y1, not {numbers}")
     step = _pixel_step(request.raster, sides, spacing)
     row_pixels = (sides / step + 1)[:-1].prod()
     require_memory(_PIXEL_BYTES * (row_pixels + sides.max() / step), "one row of the raster")
 
     by_area = request.settings.method == "area"
     if step > _COARSE * spacing and not by_area:
-        has_area_method = len(sides) == 2 and not request.volume.plane
-        alternative = ", or --method area" if has_area_method else ""
-        warn(
-            f"the pixels are {step / spacing:.3g} spacings apart, so they skip samples and may "
-            f"alias; use --size {math.ceil(sides.max() / spacing) + 1} or more{alternative}"
-        )
+        _warn_of_coarse_pixels(request, sides, step, spacing)
 
-    if by_area and extent is None:  # the last pixel must not stop short of the data
+    if by_area and extent is None:  # The last pixel must not stop short of the data.
         intervals = np.ceil(sides / step - _ROUNDING).astype(int)
     else:
         intervals = (sides / step + _ROUNDING).astype(int)
