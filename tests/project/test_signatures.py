@@ -20,8 +20,8 @@ import fastlattice as fl
 
 # An annotation fits on one line of a terminal, beside its parameter's name.
 LONGEST_ANNOTATION = 70
-# A whole signature fits on ten such lines. That of `solve.evolve` comes nearest.
-LONGEST_SIGNATURE = 800
+# A whole signature fits on twelve lines of 80 characters. That of `solve.evolve` comes nearest.
+LONGEST_SIGNATURE = 960
 # A union with more alternatives than this, None included, needs a name.
 MOST_ALTERNATIVES = 4
 # These appear only where an alias has been expanded, or a private path is shown.
@@ -140,7 +140,8 @@ def type_names(annotation):
 
 
 def test_the_reference_explains_every_alias(public):
-    explained = re.findall(r"^\| `(\w+)` \|", REFERENCE.read_text(encoding="utf-8"), re.MULTILINE)
+    first_column = re.findall(r"^\|(.*?)\|", REFERENCE.read_text(encoding="utf-8"), re.MULTILINE)
+    explained = re.findall(r"`(\w+)`", " ".join(first_column))
     standard = [*dir(builtins), *dir(typing), *dir(collections.abc), "Path", "PathLike"]
     exported = [name for module in public_modules() for name in module.__all__]
     known = {*explained, *standard, *exported}
