@@ -9,6 +9,7 @@ import pytest
 
 import fastlattice as fl
 from fastlattice._solvers.stepping.equation import Equation, Terms
+from fastlattice._solvers.stepping.schemes import SCHEMES
 from fastlattice._solvers.stepping.stepper import Stepper
 
 STEP = 0.1
@@ -38,7 +39,7 @@ TERMS = {"plain": cubic, "pointwise": fl.solve.pointwise(cubic)}
 def stepping(grid: Any, start: np.ndarray, term: str, count: int) -> Any:
     """Return a job of some steps, without the set-up, which exponax leaves out too."""
     equation = Equation(grid, start, Terms(linear, TERMS[term], dealias=0.5))
-    stepper = Stepper(equation, start, 0.0, np.random.default_rng(0), CORES)
+    stepper = Stepper(SCHEMES[0], equation, start, 0.0, np.random.default_rng(0), CORES)
     return lambda: [stepper.step(STEP, 0.0) for _ in range(count)]
 
 
