@@ -1,149 +1,242 @@
 """A race against FINUFFT and ducc0 at equal true error, in one to three dimensions.
 
-The peers are handed the spectrum in its index box, and points already turned into angles.
-fastlattice starts from samples and Cartesian points. Each peer runs every interface and precision
-it has, at the loosest setting whose true error is within twice ours.
+The job is to evaluate a trigonometric interpolant at scattered points, which the peers call a
+nonuniform FFT of type 2. With terms c_k and the angles θ = 2π A⁻¹ x of a point x, it is the sum
+
+    p(x) = Σ_k c_k exp(i k·θ).
+
+The peers are handed the terms in a rectangular array, and the angles. fastlattice starts from
+samples and Cartesian points.
+
+Each library means something else by its tolerance, so accuracy is made equal by measuring it
+against the direct sum. Every interface and precision of a peer is given the loosest `eps` whose
+true error is within twice ours. The quickest of those forms runs in the race.
 """
 
 import functools
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import ducc0
 import finufft
 import numpy as np
+from racing import Race
 
 import fastlattice as fl
 
+# The true error is measured at this many of the points, in batches that keep the memory small.
 CHECKED = 1000
+_CHECKED_BATCHES = 10
+# A peer may have this many times our error, since its error falls in jumps as its window widens.
+_ERROR_ALLOWANCE = 2
+# The search for a peer's eps starts and ends at these multiples of our error.
+_LOOSEST_EPS = 32
+_TIGHTEST_EPS = 0.1
+# An error of this many times eps shows that a peer has reached the limit of its precision.
+_STALLED = 200
+# While a peer has this many times our error, the search takes longer strides.
+_FAR_FROM_OURS = 16
+# Single precision is tried only for tolerances that it could meet.
+_TIGHTEST_SINGLE_TOL = 1e-6
+# Accuracy does not depend on threads, so the search takes two to save time.
+_SEARCH_THREADS = 2
+# These are FINUFFT's two standard oversampling factors, and FFTW_MEASURE as fftw3.h defines it.
+_FINUFFT_OVERSAMPLING = (1.25, 2.0)
+_FFTW_MEASURE = 0
 
-Maker = Callable[[float, int], Callable[[], np.ndarray]]
+Evaluation = Callable[[], np.ndarray]
+# One way of calling a peer. It takes eps and a number of threads, and returns the job.
+Form = Callable[[float, int], Evaluation]
 
 
-def box_of(grid: fl.Grid, values: np.ndarray) -> np.ndarray:
-    """Return the spectrum by its integer frequencies, centred, with aliases sharing equally."""
-    axes, spectrum = len(grid.shape), np.fft.fftn(values.astype(complex), norm="forward").ravel()
-    k = np.rint(grid.wavevectors.reshape(-1, axes) @ grid.A / (2 * np.pi)).astype(np.int32)
-    moves = (np.indices((3,) * axes).reshape(axes, -1).T - 1) * grid.shape
-    waves, steps = (own @ np.linalg.inv(grid.A) for own in (k, moves))
-    aliases = [np.flatnonzero(np.abs(2 * waves @ step + step @ step) < 1e-6) for step in steps]
-    index = np.concatenate(aliases)
-    places = np.concatenate([k[own] + move for own, move in zip(aliases, moves, strict=True)])
-    reach = np.abs(places).max(axis=0)
-    box = np.zeros(2 * reach + 1, complex)
-    box[*(places + reach).T] = (spectrum / np.bincount(index))[index]
-    return box
+class Tuned(NamedTuple):
+    """A form of a peer, at the loosest eps that matches our error."""
+
+    form: Form
+    eps: float
+    error: float
+    seconds: float
 
 
-def summed(box: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """Sum a centred spectrum at some points, axis by axis."""
-    first, *others = (
-        np.exp(1j * np.outer(angle, np.arange(size) - size // 2))
-        for angle, size in zip(angles.T, box.shape, strict=True)
-    )
-    total = np.tensordot(first, box, 1)
-    for waves in others:
+def centred_terms(grid: fl.Grid, values: np.ndarray) -> np.ndarray:
+    """Return the interpolant's terms c_k in a rectangular array, with k = 0 in its middle.
+
+    The grid's nodes must divide its periods evenly. A frequency on the boundary of the frequency
+    cell has several shortest aliases, and they share its term equally.
+    """
+    dimension = len(grid.shape)
+    spectrum = np.fft.fftn(values.astype(complex), norm="forward").ravel()
+    wavevectors = grid.wavevectors.reshape(-1, dimension)
+    frequencies = np.rint(wavevectors @ grid.A / (2 * np.pi)).astype(np.int32)
+
+    # A wave w, in cycles per unit length, is as long as its alias w + s where 2 w·s + s·s = 0.
+    to_cycles = np.linalg.inv(grid.A)
+    w = frequencies @ to_cycles
+    neighbours = np.indices((3,) * dimension).reshape(dimension, -1).T - 1
+    sources = []
+    aliases = []
+    for shift in neighbours * grid.shape:
+        s = shift @ to_cycles
+        tied = np.flatnonzero(np.abs(2 * w @ s + s @ s) < 1e-6)
+        sources.append(tied)
+        aliases.append(frequencies[tied] + shift)
+    source = np.concatenate(sources)
+    k = np.concatenate(aliases)
+
+    shared_spectrum = spectrum / np.bincount(source)
+    max_frequencies = np.abs(k).max(axis=0)
+    terms = np.zeros(2 * max_frequencies + 1, complex)
+    terms[*(k + max_frequencies).T] = shared_spectrum[source]
+    return terms
+
+
+def direct_sum(terms: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Return Σ_k c_k exp(i k·θ) for each row θ of `angles`, summing one axis at a time."""
+    waves_by_axis = []
+    for theta, length in zip(angles.T, terms.shape, strict=True):
+        k = np.arange(length) - length // 2
+        waves_by_axis.append(np.exp(1j * np.outer(theta, k)))
+    total = np.tensordot(waves_by_axis[0], terms, 1)
+    for waves in waves_by_axis[1:]:
         total = np.einsum("pk...,pk->p...", total, waves)
     return total
 
 
 class Problem:
-    """Random samples on a grid whose nodes divide its periods evenly, and random points."""
+    """White noise on a grid, `count` random points in its cell, and the peers tuned for them."""
 
     def __init__(self, grid: fl.Grid, dtype: str, tol: float, count: int) -> None:
-        rng, self.grid = np.random.default_rng(0), grid
-        field = rng.normal(size=(*grid.shape, 2)).view(complex)[..., 0]
-        self.values = (field if dtype == "complex128" else field.real).astype(dtype)
-        self.tol, turns = tol, rng.uniform(-0.5, 0.5, (count, len(grid.shape)))
-        self.points, self.angles = turns @ grid.A.T, 2 * np.pi * turns
-        self.box = box_of(grid, self.values)
-        parts = np.split(self.angles[:CHECKED], 10)
-        self.truth = np.concatenate([summed(self.box, angles) for angles in parts])
-        self.own_error = self.error(self.ours(2))
-        assert self.own_error <= tol
-        self.best_peers = functools.cache(self.find_best_peers)
+        rng = np.random.default_rng(0)
+        self.grid = grid
+        self.tol = tol
+        noise = rng.normal(size=(*grid.shape, 2)).view(complex)[..., 0]
+        self.values = (noise if dtype == "complex128" else noise.real).astype(dtype)
+        turns = rng.uniform(-0.5, 0.5, (count, len(grid.shape)))
+        self.points = turns @ grid.A.T
+
+        self.angles = 2 * np.pi * turns
+        self.terms = centred_terms(grid, self.values)
+        batches = np.split(self.angles[:CHECKED], _CHECKED_BATCHES)
+        self._truth = np.concatenate([direct_sum(self.terms, angles) for angles in batches])
+        self.our_error = self.error(self.ours(_SEARCH_THREADS))
+        assert self.our_error <= tol
+        self._best_peers: dict[bool, dict[str, Tuned]] = {}
 
     def ours(self, threads: int) -> np.ndarray:
         return fl.interpolate(self.grid, self.values, self.tol, workers=threads)(self.points)
 
-    def race(self, race: Any, threads: int) -> None:
-        race(lambda: self.ours(threads), self.peers(threads), len(self.points))
-        race.note(our_error=self.own_error)
-
     def error(self, result: np.ndarray) -> float:
-        return float(np.linalg.norm(result[:CHECKED] - self.truth) / np.linalg.norm(self.truth))
+        """Return the relative error of a result in the 2-norm, over the points that are checked."""
+        return float(np.linalg.norm(result[:CHECKED] - self._truth) / np.linalg.norm(self._truth))
 
-    def finufft_job(self, factor: float, dtype: str, kept: bool) -> Maker:
-        def make(eps: float, threads: int) -> Callable[[], np.ndarray]:
-            axes = np.ascontiguousarray(self.angles.T, dtype.lower())
-            box = self.box.astype(dtype)
-            options = {"eps": eps, "isign": 1, "nthreads": threads, "upsampfac": factor}
-            new = functools.partial(
-                finufft.Plan, 2, box.shape, dtype=box.dtype, showwarn=0, **options
-            )
-            # A plan that is kept can afford FFTW_MEASURE, which is flag 0.
-            held = new(fftw=0) if kept else None
+    def race(self, race: Race, threads: int) -> None:
+        """Race against both peers, with everyone's set-up included."""
+        race(lambda: self.ours(threads), self.peers(threads), len(self.points))
+        race.note(our_error=self.our_error)
 
-            def job() -> np.ndarray:
-                plan = held or new()
-                plan.setpts(*axes)
-                return plan.execute(box)
+    def peers(self, threads: int, *, keep_plan: bool = False) -> dict[str, Evaluation]:
+        """Return each peer's job by its label. With `keep_plan`, FINUFFT plans beforehand."""
+        best = self.best_peers(keep_plan=keep_plan)
+        return {label: tuned.form(tuned.eps, threads) for label, tuned in best.items()}
 
-            return job
+    def best_peers(self, *, keep_plan: bool = False) -> dict[str, Tuned]:
+        """Return the quickest form of each peer, by a label that states its true error."""
+        if keep_plan not in self._best_peers:
+            best = {}
+            for forms in self._finufft_forms(keep_plan=keep_plan), self._ducc0_forms():
+                name, tuned = self._quickest(forms)
+                best[f"{name}, error {tuned.error:.0e}"] = tuned
+            self._best_peers[keep_plan] = best
+        return self._best_peers[keep_plan]
 
-        return make
-
-    def ducc0_job(self, planned: bool, dtype: str) -> Maker:
-        def make(eps: float, threads: int) -> Callable[[], np.ndarray]:
-            box = self.box.astype(dtype)
-            options = {"coord": self.angles, "epsilon": eps, "nthreads": threads}
-            if planned:
-                plan = functools.partial(ducc0.nufft.plan, nu2u=False, grid_shape=box.shape)
-                return lambda: plan(**options).u2nu(grid=box, forward=False)
-            return lambda: ducc0.nufft.u2nu(grid=box, forward=False, **options)
-
-        return make
-
-    def loosest(self, make: Maker) -> tuple[float, float, float] | None:
-        """Return (seconds, eps, error) at the loosest eps that matches our error, if any does."""
-        eps = 32 * self.own_error
-        while eps > self.own_error / 10:
+    def tune(self, form: Form) -> Tuned | None:
+        """Find the loosest eps at which a form matches our error. Return None if there is none."""
+        eps = _LOOSEST_EPS * self.our_error
+        while eps > _TIGHTEST_EPS * self.our_error:
             try:
-                job = make(eps, 2)
+                job = form(eps, _SEARCH_THREADS)
                 started = time.perf_counter()
                 error = self.error(job())
-            except (RuntimeError, TypeError):  # not supported at this precision
+            except (RuntimeError, TypeError):  # The peer refuses this eps or this precision.
                 return None
-            if error <= 2 * self.own_error:
-                return time.perf_counter() - started, eps, error
-            if error > 200 * eps:
+            if error <= _ERROR_ALLOWANCE * self.our_error:
+                return Tuned(form, eps, error, seconds=time.perf_counter() - started)
+            if error > _STALLED * eps:
                 return None
-            eps /= 4 if error > 16 * self.own_error else 2
+            eps /= 4 if error > _FAR_FROM_OURS * self.our_error else 2
         return None
 
-    def find_best_peers(self, kept: bool) -> dict[str, tuple[Maker, float, float]]:
-        chosen = {}
-        dtypes = "DF" if self.tol >= 1e-6 else "D"
-        for settings in (
-            {
-                f"FINUFFT {f}×, {t}": self.finufft_job(f, t, kept)
-                for f in (1.25, 2.0)
-                for t in dtypes
-            },
-            {
-                f"ducc0 {'plan' if p else 'call'}, {t}": self.ducc0_job(p, t)
-                for p in (False, True)
-                for t in dtypes
-            },
-        ):
-            tried = [
-                (found, name) for name, make in settings.items() if (found := self.loosest(make))
-            ]
-            (_, eps, error), name = min(tried)
-            label = name[:-1] + ("double" if name[-1] == "D" else "single")
-            chosen[f"{label}, error {error:.0e}"] = settings[name], eps, error
-        return chosen
+    def finufft_job(
+        self, eps: float, threads: int, *, oversampling: float, dtype: type, keep_plan: bool
+    ) -> Evaluation:
+        """Return a job that gives FINUFFT's plan the points, and runs it."""
+        coordinates = np.ascontiguousarray(self.angles.T, np.finfo(dtype).dtype)
+        terms = self.terms.astype(dtype)
+        new_plan = functools.partial(
+            finufft.Plan,
+            nufft_type=2,
+            n_modes_or_dim=terms.shape,
+            eps=eps,
+            isign=1,
+            dtype=terms.dtype,
+            nthreads=threads,
+            upsampfac=oversampling,
+            showwarn=0,
+        )
+        # A plan that is kept can afford to have FFTW measure its choices.
+        kept_plan = new_plan(fftw=_FFTW_MEASURE) if keep_plan else None
 
-    def peers(self, threads: int, kept: bool = False) -> dict[str, Callable[[], np.ndarray]]:
-        return {name: make(eps, threads) for name, (make, eps, _) in self.best_peers(kept).items()}
+        def job() -> np.ndarray:
+            plan = kept_plan or new_plan()
+            plan.setpts(*coordinates)
+            return plan.execute(terms)
+
+        return job
+
+    def ducc0_job(self, eps: float, threads: int, *, dtype: type, planned: bool) -> Evaluation:
+        """Return a job that calls ducc0, either directly or through a plan that the job makes."""
+        terms = self.terms.astype(dtype)
+        options = {"coord": self.angles, "epsilon": eps, "nthreads": threads}
+
+        def by_plan() -> np.ndarray:
+            plan = ducc0.nufft.plan(nu2u=False, grid_shape=terms.shape, **options)
+            return plan.u2nu(grid=terms, forward=False)
+
+        def by_call() -> np.ndarray:
+            return ducc0.nufft.u2nu(grid=terms, forward=False, **options)
+
+        return by_plan if planned else by_call
+
+    def _precisions(self) -> dict[str, type]:
+        if self.tol >= _TIGHTEST_SINGLE_TOL:
+            return {"double": np.complex128, "single": np.complex64}
+        return {"double": np.complex128}
+
+    def _finufft_forms(self, *, keep_plan: bool) -> dict[str, Form]:
+        forms: dict[str, Form] = {}
+        for oversampling in _FINUFFT_OVERSAMPLING:
+            for precision, dtype in self._precisions().items():
+                forms[f"FINUFFT {oversampling}×, {precision}"] = functools.partial(
+                    self.finufft_job, oversampling=oversampling, dtype=dtype, keep_plan=keep_plan
+                )
+        return forms
+
+    def _ducc0_forms(self) -> dict[str, Form]:
+        forms: dict[str, Form] = {}
+        for interface in "call", "plan":
+            for precision, dtype in self._precisions().items():
+                forms[f"ducc0 {interface}, {precision}"] = functools.partial(
+                    self.ducc0_job, dtype=dtype, planned=interface == "plan"
+                )
+        return forms
+
+    def _quickest(self, forms: dict[str, Form]) -> tuple[str, Tuned]:
+        """Tune each form of one peer, and return the quickest with its name."""
+        accurate = {}
+        for name, form in forms.items():
+            tuned = self.tune(form)
+            if tuned is not None:
+                accurate[name] = tuned
+        quickest = min(accurate, key=lambda name: accurate[name].seconds)
+        return quickest, accurate[quickest]

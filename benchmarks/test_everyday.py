@@ -1,22 +1,45 @@
-"""Small patches, many frames, single points and whole processes, on one thread."""
+"""Small patches, many frames, single points and whole processes, on one thread.
 
+Each job races what a user would otherwise write with SciPy or NumPy. The linear and nearest methods
+and the sparse products are first checked to give the same numbers as their peers. The spectral
+method races SciPy's cubic one with no attempt to make accuracy equal: both run at their defaults,
+and test_griddata.py compares their errors.
+"""
+
+import functools
 import itertools
 import os
 import subprocess
 import sys
-import tracemalloc
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 import scipy.interpolate
-from jobs import long, patch_problem, public_file, repeated, sorted_for_scipy
+from jobs import (
+    ROW_HEIGHT,
+    PatchProblem,
+    long,
+    patch_problem,
+    peak_bytes,
+    public_file,
+    repeated,
+    sorted_for_scipy,
+)
+from racing import Race
 
 import fastlattice as fl
 
-FRAMES, SIDE = 1000, 110
-SCIPY_SCRIPT = """
+CAMERA_PIXELS = 1855
+SAMPLE_COUNTS = [CAMERA_PIXELS, 5000, long(100_000)]
+TARGETS_PER_SAMPLE = 4
+FRAMES = 1000
+IMAGE_SIDE = 110
+
+# This does the job of `fastlattice resample`. Its arguments are the scan, our image, whose shape it
+# copies, and its own image.
+SCIPY_PROGRAM = """
 import sys, numpy as np, scipy.interpolate
 x, y, quality = np.loadtxt(sys.argv[1], usecols=(3, 4, 5), unpack=True)
 rows, columns = np.load(sys.argv[2]).shape
@@ -25,131 +48,169 @@ np.save(sys.argv[3], scipy.interpolate.griddata((x, y), quality, tuple(mesh), "c
 """
 
 
-@pytest.mark.parametrize("count", [1855, 5000, long(100_000)])
-@pytest.mark.parametrize("method", ["linear", "nearest"])
-def test_local_griddata(race: Any, method: str, count: int) -> None:
-    """Four targets for each sample. Nothing is kept between calls: both sides find the geometry."""
-    points, values, targets = patch_problem(count, 4 * count, decimals=12)
-    given = points, values, sorted_for_scipy(targets), method
-    ours, theirs = fl.griddata(*given), scipy.interpolate.griddata(*given)
-    inner = np.hypot(*given[2].T) < np.hypot(*points.T).max() - 2
-    np.testing.assert_allclose(ours[inner], theirs[inner], atol=1e-9)
-    peers = {"SciPy": lambda: scipy.interpolate.griddata(*given)}
-    race(lambda: fl.griddata(*given, workers=1), peers, len(targets))
+class Camera(NamedTuple):
+    """A telescope camera's hexagonal pixels, a square raster over them, and frames of counts."""
+
+    samples: fl.Samples
+    raster: tuple[np.ndarray, np.ndarray]
+    frames: np.ndarray
 
 
-def small_patch(field: str, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return points in units of their spacing, values, and four targets for each point."""
-    rng = np.random.default_rng(0)
-    points, values, targets = patch_problem(count, 4 * count, decimals=12)
-    if field == "random waves":
-        return points, values, targets
-    if field == "white noise":
-        return points, rng.normal(size=len(points)), targets
-    if field == "wave on a rectangle":
-        rows = round((count / 0.75**0.5) ** 0.5)
-        row, column = np.indices((rows, round(count / rows))).reshape(2, -1)
-        points = rng.permutation(np.stack([column + row % 2 / 2, 0.75**0.5 * row], axis=-1))
-    else:
-        pixels = fl.read(public_file("lst_camera_pixels.csv"), value="pixel")
-        points = pixels.points / pixels.spacing
-    targets = np.tile(points, (4, 1)) + rng.uniform(-0.5, 0.5, (4 * len(points), 2))
-    return points, np.cos(points[:, 0] / 3) * np.sin(points[:, 1] / 2), targets
-
-
-@pytest.mark.parametrize("count", [1855, 5000, long(100_000)])
-@pytest.mark.parametrize(
-    "field", ["random waves", "white noise", "wave on a rectangle", "wave on the camera"]
-)
-def test_spectral_griddata(race: Any, field: str, count: int) -> None:
-    if field == "wave on the camera" and count != 1855:
-        pytest.skip("the camera has 1,855 pixels")
-    points, values, targets = small_patch(field, count)
-    given = points, values, sorted_for_scipy(targets), "cubic"
-    peers = {"SciPy": lambda: scipy.interpolate.griddata(*given)}
-    race(lambda: fl.griddata(*given, workers=1), peers, len(targets))
+def camera_pixels() -> fl.Samples:
+    return fl.read(public_file("lst_camera_pixels.csv"), value="pixel")
 
 
 @pytest.fixture(scope="module")
-def camera() -> tuple[fl.Samples, tuple[np.ndarray, np.ndarray], np.ndarray]:
-    samples = fl.read(public_file("lst_camera_pixels.csv"), value="pixel")
-    xs, ys = np.linspace(samples.points.min(axis=0), samples.points.max(axis=0), SIDE).T
-    frames = np.random.default_rng(0).poisson(3, (FRAMES, len(samples.points)))
-    return samples, (xs, ys), frames.astype(np.float32)
+def camera() -> Camera:
+    samples = camera_pixels()
+    xs, ys = np.linspace(samples.points.min(axis=0), samples.points.max(axis=0), IMAGE_SIDE).T
+    counts = np.random.default_rng(0).poisson(3, (FRAMES, len(samples.points)))
+    return Camera(samples, (xs, ys), counts.astype(np.float32))
 
 
-def test_camera_frames_spectral(race: Any, camera: Any) -> None:
+def empty_images() -> np.ndarray:
+    return np.empty((FRAMES, IMAGE_SIDE, IMAGE_SIDE), np.float32)
+
+
+def hexagonal_rectangle(count: int) -> np.ndarray:
+    """Return about `count` points of the hexagonal lattice, which fill a square."""
+    rows = round((count / ROW_HEIGHT) ** 0.5)
+    columns = round(count / rows)
+    row, column = np.indices((rows, columns)).reshape(2, -1)
+    return np.stack([column + row % 2 / 2, ROW_HEIGHT * row], axis=-1)
+
+
+def wave_problem(points: np.ndarray, rng: np.random.Generator) -> PatchProblem:
+    """Return a smooth wave at some points, with targets scattered around each point."""
+    centres = np.tile(points, (TARGETS_PER_SAMPLE, 1))
+    targets = centres + rng.uniform(-0.5, 0.5, centres.shape)
+    x, y = points.T
+    return PatchProblem(points, np.cos(x / 3) * np.sin(y / 2), targets)
+
+
+def small_patch(field: str, count: int) -> PatchProblem:
+    """Return the problem of a given name, with about `count` samples at unit spacing."""
+    rng = np.random.default_rng(0)
+    if field == "wave on a rectangle":
+        return wave_problem(rng.permutation(hexagonal_rectangle(count)), rng)
+    if field == "wave on the camera":
+        pixels = camera_pixels()
+        return wave_problem(pixels.points / pixels.spacing, rng)
+    on_disc = patch_problem(count, TARGETS_PER_SAMPLE * count, decimals=12)
+    if field == "white noise":
+        return on_disc._replace(values=rng.normal(size=len(on_disc.points)))
+    return on_disc
+
+
+@pytest.mark.parametrize("count", SAMPLE_COUNTS)
+@pytest.mark.parametrize("method", ["linear", "nearest"])
+def test_local_griddata(race: Race, method: str, count: int) -> None:
+    """Nothing is kept between calls: both sides find the geometry each time."""
+    points, values, targets = small_patch("random waves", count)
+    targets = sorted_for_scipy(targets)
+    ours = functools.partial(fl.griddata, points, values, targets, method, workers=1)
+    theirs = functools.partial(scipy.interpolate.griddata, points, values, targets, method)
+
+    # The two draw the outline differently, so they are compared two spacings inside it.
+    inside = np.hypot(*targets.T) < np.hypot(*points.T).max() - 2
+    np.testing.assert_allclose(ours()[inside], theirs()[inside], atol=1e-9)
+    race(ours, {"SciPy": theirs}, len(targets))
+
+
+@pytest.mark.parametrize("count", SAMPLE_COUNTS)
+@pytest.mark.parametrize(
+    "field", ["random waves", "white noise", "wave on a rectangle", "wave on the camera"]
+)
+def test_spectral_griddata(race: Race, field: str, count: int) -> None:
+    """Both get the same call. Our `griddata` takes "cubic" to mean its spectral method."""
+    if field == "wave on the camera" and count != CAMERA_PIXELS:
+        pytest.skip(f"the camera has {CAMERA_PIXELS:,} pixels")
+    points, values, targets = small_patch(field, count)
+    arguments = (points, values, sorted_for_scipy(targets), "cubic")
+    peers = {"SciPy": lambda: scipy.interpolate.griddata(*arguments)}
+    race(lambda: fl.griddata(*arguments, workers=1), peers, len(targets))
+
+
+def test_camera_frames_spectral(race: Race, camera: Camera) -> None:
+    """A resampler against a dense matrix of the same size, and against an interpolant."""
     samples, raster, frames = camera
-    r = samples.resampler(raster=raster, tol=1e-4, workers=1)
-    dense = np.ones((frames.shape[1], SIDE**2), np.float32)
-    out = np.empty((FRAMES, SIDE, SIDE), np.float32)
+    tol = 1e-4
+    resample = samples.resampler(raster=raster, tol=tol, workers=1)
+    dense = np.ones((frames.shape[1], IMAGE_SIDE**2), np.float32)
+    out = empty_images()
+
+    def by_interpolant() -> np.ndarray:
+        return samples.with_values(frames).interpolate(tol, workers=1).raster(*raster, out=out)
+
     peers = {
         "a dense BLAS product": lambda: np.matmul(frames, dense, out=out.reshape(FRAMES, -1)),
-        "our interpolate and raster": lambda: (
-            samples.with_values(frames).interpolate(1e-4, workers=1).raster(*raster, out=out)
-        ),
+        "our interpolate and raster": by_interpolant,
     }
-    race(lambda: r(frames, out=out), peers, FRAMES)
+    race(lambda: resample(frames, out=out), peers, FRAMES)
 
 
 @pytest.mark.parametrize("method", ["linear", "nearest", "area"])
-def test_camera_frames_local(race: Any, camera: Any, method: str) -> None:
+def test_camera_frames_local(race: Race, camera: Camera, method: str) -> None:
+    """A resampler against SciPy's product with that resampler's sparse matrix."""
     samples, raster, frames = camera
-    r = samples.resampler(raster=raster, method=method, fill_value=0, workers=1)
-    matrix = r.matrix().astype(np.float32)
+    resample = samples.resampler(raster=raster, method=method, fill_value=0, workers=1)
+    matrix = resample.matrix().astype(np.float32)
 
     def product() -> np.ndarray:
         return np.ascontiguousarray((matrix @ frames.T).T)
 
-    np.testing.assert_allclose(r(frames).reshape(FRAMES, -1), product(), atol=1e-4)
-    race(lambda: r(frames), {"a SciPy sparse product": product}, FRAMES)
+    np.testing.assert_allclose(resample(frames).reshape(FRAMES, -1), product(), atol=1e-4)
+    race(lambda: resample(frames), {"a SciPy sparse product": product}, FRAMES)
 
 
 @pytest.mark.parametrize("method", ["spectral", "linear"])
-def test_memory_for_five_times_the_frames(race: Any, camera: Any, method: str) -> None:
+def test_memory_for_five_times_the_frames(race: Race, camera: Camera, method: str) -> None:
+    """A resampler's working memory should not grow with the number of frames."""
     samples, raster, frames = camera
-    r = samples.resampler(raster=raster, method=method, tol=1e-4, workers=1)
-    out = np.empty((FRAMES, SIDE, SIDE), np.float32)
-    race(lambda: r(frames, out=out), {}, FRAMES, seconds=0)
+    resample = samples.resampler(raster=raster, method=method, tol=1e-4, workers=1)
+    out = empty_images()
+    race(lambda: resample(frames, out=out), {}, FRAMES, seconds=0)
     for count in (FRAMES // 5, FRAMES):
-        tracemalloc.start()
-        r(frames[:count], out=out[:count])
-        race.note(frames=str(count), extra_MB=tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
+        peak = peak_bytes(functools.partial(resample, frames[:count], out=out[:count]))
+        race.note(frames=str(count), extra_MB=peak / 1e6)
 
 
 @pytest.mark.parametrize("kind", ["periodic", "patch"])
-def test_one_point(race: Any, kind: str) -> None:
+def test_one_point(race: Race, kind: str) -> None:
     """Times are for 1,000 calls, so milliseconds here are microseconds a call."""
-    grid, axis = fl.hexagon_transpose(64), np.linspace(0, 1, 64)
+    calls = 1000
+    grid = fl.hexagon_transpose(64)
+    axis = np.linspace(0, 1, 64)
     values = np.random.default_rng(0).normal(size=grid.shape)
-    p: fl.Interpolant = fl.interpolate(grid, values)
-    if kind == "patch":
+    p: fl.Interpolant
+    if kind == "periodic":
+        p = fl.interpolate(grid, values)
+    else:
         p = fl.Samples.from_rows(values, spacing=axis[1]).interpolate()
     spline = scipy.interpolate.RectBivariateSpline(axis, axis, values)
-    peers = {"RectBivariateSpline.ev": repeated(lambda: spline.ev(0.3, 0.4), 1000)}
-    race(repeated(lambda: p(0.3, 0.4), 1000), peers, 1000)
+    peers = {"RectBivariateSpline.ev": repeated(lambda: spline.ev(0.3, 0.4), calls)}
+    race(repeated(lambda: p(0.3, 0.4), calls), peers, calls)
+
+
+def run_python(*arguments: object, **variables: str) -> None:
+    """Run a new interpreter, with some more environment variables."""
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
 
 
 @pytest.mark.parametrize("run", [long("first"), "later"])
-def test_whole_process(race: Any, run: str, tmp_path: Path) -> None:
-    scan, ours = public_file("copper_EBSD.ang"), tmp_path / "ours.npy"
-    caches = (tmp_path / f"empty{number}" for number in itertools.count())
+def test_whole_process(race: Race, run: str, tmp_path: Path) -> None:
+    """From a scan's file to an image's, imports included. A first run also compiles the kernels."""
+    scan = public_file("copper_EBSD.ang")
+    our_image = tmp_path / "ours.npy"
+    their_image = tmp_path / "theirs.npy"
+    empty_caches = (tmp_path / f"empty{number}" for number in itertools.count())
 
-    def python(*arguments: object, **variables: str) -> None:
-        env = os.environ | variables
-        if run == "first":
-            env["NUMBA_CACHE_DIR"] = str(next(caches))
-        subprocess.run(
-            [sys.executable, *map(str, arguments)], check=True, capture_output=True, env=env
-        )
+    def ours() -> None:
+        cache = {"NUMBA_CACHE_DIR": str(next(empty_caches))} if run == "first" else {}
+        run_python("-m", "fastlattice", "resample", scan, "--workers", 1, "-o", our_image, **cache)
 
-    race(
-        lambda: python("-m", "fastlattice", "resample", scan, "--workers", 1, "-o", ours),
-        {
-            "loadtxt and cubic griddata": lambda: python(
-                "-c", SCIPY_SCRIPT, scan, ours, tmp_path / "s", OPENBLAS_NUM_THREADS="1"
-            )
-        },
-        1,
-    )
+    def theirs() -> None:
+        run_python("-c", SCIPY_PROGRAM, scan, our_image, their_image, OPENBLAS_NUM_THREADS="1")
+
+    race(ours, {"loadtxt and cubic griddata": theirs}, 1)

@@ -1,11 +1,14 @@
-"""Building cubature rules, and evaluating on the Xu points."""
+"""Building cubature rules, and evaluating the polynomial through values at the Xu points.
 
-from typing import Any
+A rule has no peer, so its yardstick is one cosine of each of its coordinates. The polynomial races
+NumPy's Chebyshev series, which is handed the coefficients and is checked to give the same values.
+"""
 
 import numpy as np
 import pytest
 from jobs import long
 from numpy.polynomial import chebyshev
+from racing import Race
 
 import fastlattice as fl
 
@@ -19,28 +22,39 @@ import fastlattice as fl
         long("hexagon_hexagon", 4474, "chebyshev2", memory=2),
     ],
 )
-def test_building_a_rule(race: Any, case: str, n: int, form: str) -> None:
+def test_building_a_rule(race: Race, case: str, n: int, form: str) -> None:
+    """The first three rules have about a million points, and the last has ten million."""
     points = fl.cubature.rule(case, n, form).points
     peers = {"numpy.cos of its points": lambda: np.cos(points)}
     race(lambda: fl.cubature.rule(case, n, form), peers, len(points))
 
 
-def test_xu_evaluation(race: Any, threads: int) -> None:
-    grid, rng = fl.XuGrid(512), np.random.default_rng(0)
-    values, (x, y) = rng.normal(size=grid.size), rng.uniform(-1, 1, (2, 1_000_000))
-    square = np.zeros((513, 513))
-    square[*grid.frequencies.T] = fl.interpolate(grid, values).coefficients
-
-    def product() -> np.ndarray:
-        across, down = (chebyshev.chebvander(each[:10_000], 512) for each in (x, y))
-        return np.einsum("ij,ij->i", across @ square, down)
+def test_xu_evaluation(race: Race, threads: int) -> None:
+    """Evaluate Σ c_jk T_j(x) T_k(y). NumPy takes only some points, and its time is scaled up."""
+    degree = 512
+    count = 1_000_000
+    clenshaw_count = 100
+    product_count = 10_000
+    grid = fl.XuGrid(degree)
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=grid.size)
+    x, y = rng.uniform(-1, 1, (2, count))
+    c = np.zeros((degree + 1, degree + 1))
+    c[*grid.frequencies.T] = fl.interpolate(grid, values).coefficients
 
     def ours() -> np.ndarray:
         return fl.interpolate(grid, values, workers=threads)(x, y)
 
-    np.testing.assert_allclose(ours()[:10_000], product(), atol=1e-10)
-    peers = {
-        "chebval2d, from 100 points": lambda: chebyshev.chebval2d(x[:100], y[:100], square),
-        "matrix product, from 10,000 points": product,
-    }
-    race(ours, peers, len(x), dict(zip(peers, (10_000, 100), strict=True)))
+    def by_clenshaw() -> np.ndarray:
+        return chebyshev.chebval2d(x[:clenshaw_count], y[:clenshaw_count], c)
+
+    def by_product() -> np.ndarray:
+        t_of_x = chebyshev.chebvander(x[:product_count], degree)
+        t_of_y = chebyshev.chebvander(y[:product_count], degree)
+        return np.einsum("pk,pk->p", t_of_x @ c, t_of_y)
+
+    np.testing.assert_allclose(ours()[:product_count], by_product(), atol=1e-10)
+    clenshaw = f"chebval2d, from {clenshaw_count} points"
+    product = f"matrix product, from {product_count:,} points"
+    scale = {clenshaw: count // clenshaw_count, product: count // product_count}
+    race(ours, {clenshaw: by_clenshaw, product: by_product}, count, scale=scale)
