@@ -1,7 +1,14 @@
-"""Random options for the differential tests, and direct sums that are quick on any size."""
+"""Random options for the differential tests, and direct sums that are quick on any size.
+
+A differential test is a function `check(draw)`. It takes every option of a call from one `Draw`,
+and compares the library's result with an independent sum. `for_each` runs it for many seeds. To
+repeat a failure, call `check(Draw(seed))`. Each choice advances one generator, so adding or moving
+a choice changes all those after it.
+
+The sums stay quick on large grids because the data are made of only a few waves.
+"""
 
 import contextlib
-import functools
 import itertools
 
 import dask
@@ -11,14 +18,26 @@ from reference import NAMED, noise, rotation
 
 import fastlattice as fl
 
+# Aliases whose lengths agree to the first of these are equally short, and those that differ by the
+# second are not. In between, the library may decide either way.
+_SURELY_TIED = 1e-10
+_SURELY_APART = 2e-5
+
+# This is just below 1, so that a ratio of one half rounds to zero and a reduction cannot cycle.
+TOWARDS_ZERO = 0.999999
+
 
 class Undecided(Exception):
     """The draw has more than one right answer."""
 
 
 def for_each(seeds, check):
-    """Run check(draw) for each seed. A failure names its seed and its options."""
+    """Run check(draw) for each seed. A failure names its seed and its options.
+
+    Undecided draws are passed over, but only a few, so that a test cannot pass by checking nothing.
+    """
     undecided = 0
+    most_undecided = 2 + len(seeds) / 20
     for seed in seeds:
         draw = Draw(seed)
         try:
@@ -26,140 +45,185 @@ def for_each(seeds, check):
                 check(draw)
         except Undecided:
             undecided += 1
-            assert undecided <= 2 + len(seeds) / 20
+            assert undecided <= most_undecided
         except Exception as failure:
-            failure.add_note(" ".join(f"seed {seed}: {draw.options}".split()))
+            one_line = " ".join(str(draw.options).split())
+            failure.add_note(f"seed {seed}: {one_line}")
             raise
 
 
 class Draw:
+    """One seed's random choices. Those that have names are kept in `options`, for the report."""
+
     def __init__(self, seed):
-        self.rng, self.options = np.random.default_rng(seed), {}
+        self.rng = np.random.default_rng(seed)
+        self.options = {}
 
     def note(self, name, value):
+        """Record a value under a name, and return it."""
         self.options[name] = value
         return value
 
     def pick(self, name, *choices):
+        """Return one of the choices. Repeat a choice to make it likelier."""
         return self.note(name, choices[self.rng.integers(len(choices))])
 
     def chance(self, name, probability):
         return self.note(name, self.rng.random() < probability)
 
     def size(self, most):
-        """Small sizes as often as large ones, and half of them quick FFT lengths."""
+        """Return a size from 1 to `most`, uniform in its logarithm. Half are quick FFT lengths."""
         n = int(np.exp(self.rng.uniform(0, np.log(most + 1))))
-        quick = [m << k for m in (1, 3, 5) for k in range(12) if m << k <= most]
-        return n if self.rng.random() < 0.5 else min(quick, key=lambda m: abs(m - n))
+        if self.rng.random() < 0.5:
+            return n
+        lengths = [odd * 2**power for odd in (1, 3, 5) for power in range(12)]
+        allowed = [length for length in lengths if length <= most]
+        return min(allowed, key=lambda length: abs(length - n))
 
     def batch(self):
         return self.pick("batch", (), (), (), (1,), (3,), (2, 2))
 
     def cell(self):
+        """Return two periods as columns, of any skew, direction, handedness and scale."""
         rng = self.rng
-        shape = [[1, rng.choice([0, 0.5, rng.uniform(-3, 3)])], [0, rng.uniform(0.4, 2.5)]]
-        turn = rotation(rng.choice([0, np.pi / 2, rng.uniform(0, 7)])) * [1, rng.choice([1, -1])]
-        return turn @ shape * 10 ** rng.choice([0, rng.uniform(-9, 9)])
+        skew = rng.choice([0, 0.5, rng.uniform(-3, 3)])
+        height = rng.uniform(0.4, 2.5)
+        angle = rng.choice([0, np.pi / 2, rng.uniform(0, 7)])
+        mirror = [1, rng.choice([1, -1])]
+        scale = 10 ** rng.choice([0, rng.uniform(-9, 9)])
+        return (rotation(angle) * mirror) @ [[1, skew], [0, height]] * scale
 
     def periodic_grid(self, most):
-        kind, rng = self.pick("kind", "named", "cell", "pair"), self.rng
+        """Return a named grid, a cell that is divided evenly, or any valid pair of matrices."""
+        kind = self.pick("kind", "named", "cell", "pair")
         if kind == "named":
-            return self.note("grid", NAMED[rng.integers(len(NAMED))](self.size(most * 2 // 3)))
-        A, counts = self.cell(), np.diag([self.size(most), self.size(most)])
+            case = NAMED[self.rng.integers(len(NAMED))]
+            return self.note("grid", case(self.size(most * 2 // 3)))
+        A = self.cell()
+        counts = np.diag([self.size(most), self.size(most)])  # This is N = Bᵀ A.
         if kind == "pair":
-            counts[0, 1], counts[1, 0] = rng.integers(-counts.max(), counts.max() + 1, 2)
-            counts[0, 0] += counts[0, 0] * counts[1, 1] == counts[0, 1] * counts[1, 0]
+            largest = counts.max()
+            counts[0, 1], counts[1, 0] = self.rng.integers(-largest, largest + 1, 2)
+            is_singular = counts[0, 0] * counts[1, 1] == counts[0, 1] * counts[1, 0]
+            if is_singular:
+                counts[0, 0] += 1
         return self.note("grid", fl.Grid(A, np.linalg.inv(A).T @ counts.T))
 
     def triangle(self, most):
+        """Return a triangle's grid of any kind, with the default vertices or turned and scaled."""
         corners = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]]) @ rotation(self.rng.uniform(0, 7))
-        grid = fl.TriangleGrid(
-            self.size(most) + 2,
-            self.pick("basis", "cosine", "sine"),
-            self.pick("lattice", "hexagon_hexagon", "hexagon_transpose"),
-            self.pick("vertices", None, corners * self.rng.uniform(0.1, 9)),
-        )
-        return self.note("grid", grid)
+        n = self.size(most) + 2
+        basis = self.pick("basis", "cosine", "sine")
+        lattice = self.pick("lattice", "hexagon_hexagon", "hexagon_transpose")
+        vertices = self.pick("vertices", None, corners * self.rng.uniform(0.1, 9))
+        return self.note("grid", fl.TriangleGrid(n, basis, lattice, vertices))
 
     def tolerance(self, single):
-        """Every window width and oversampling, with the ends of the ranges made likely."""
-        least = -6 if single else -12.7
-        tol = self.pick("tol", None, 1e-6, *10 ** self.rng.uniform(least, -0.5, 8))
+        """Return the default, 1e-6, or a tolerance that may select any window for the precision."""
+        least_exponent = -6 if single else -12.7
+        anywhere = 10 ** self.rng.uniform(least_exponent, -0.5, 8)
+        tol = self.pick("tol", None, 1e-6, *anywhere)
         return None if tol is None else float(tol)
 
     def lazy(self, array):
-        return da.from_array(array, tuple(self.rng.integers(n // 3, n) + 1 for n in array.shape))
+        """Return a Dask array of the same values, with one to three chunks along each axis."""
+        chunks = tuple(self.rng.integers(n // 3, n) + 1 for n in array.shape)
+        return da.from_array(array, chunks)
 
 
 def waves_at(periods, k, points, order=(0, 0)):
-    """Return a derivative of each wave at each point, with phases in extended precision."""
+    """Return a derivative of each wave exp(2πi k A⁻¹ x) at each point x, where A is `periods`.
+
+    The phases are found in extended precision, and whole turns are removed before rounding them.
+    """
     (a, b), (c, d) = periods.astype(np.longdouble)
-    cycles = k @ (np.array([[d, -b], [-c, a]]) / (a * d - b * c))
-    phases = cycles @ points.T
-    factors = np.prod((2j * np.pi * cycles.astype(float)) ** np.array(order), axis=-1)
-    return factors[..., None] * np.exp(2j * np.pi * (phases - np.rint(phases)).astype(float))
+    inverse = np.array([[d, -b], [-c, a]]) / (a * d - b * c)  # LAPACK has no extended precision.
+    cycles = k @ inverse
+    turns = cycles @ points.T
+    part_turns = (turns - np.rint(turns)).astype(float)
+    derivative_factors = np.prod((2j * np.pi * cycles.astype(float)) ** np.array(order), axis=-1)
+    return derivative_factors[..., None] * np.exp(2j * np.pi * part_turns)
 
 
 def shortest_of(lengths):
-    """Mark the least in each row. Lengths that agree to six digits may count as equal."""
+    """Mark the least in each row, with any ties. Raise `Undecided` at a near tie."""
     least = lengths.min(axis=1, keepdims=True)
-    shortest = lengths <= least * (1 + 1e-10)
-    if (shortest != (lengths <= least * (1 + 2e-5))).any():
+    shortest = lengths <= least * (1 + _SURELY_TIED)
+    nearly_shortest = lengths <= least * (1 + _SURELY_APART)
+    if (shortest != nearly_shortest).any():
         raise Undecided
     return shortest
 
 
-def shared_waves(grid, k, points, order=(0, 0)):
-    """The same for the mean of each frequency's shortest aliases, and the size of each."""
+def _short_alias_steps(grid):
+    """Return the shortest basis of the differences between aliases, by Lagrange's reduction."""
+    to_cycles = np.linalg.inv(grid.A)
+
+    def length(step):
+        return np.hypot(*step @ to_cycles)
+
     u, v = np.rint(grid.B.T @ grid.A).astype(int)
-    back = np.linalg.inv(grid.A)
-    while True:  # Lagrange's reduction, so that the nearest aliases are a step or two away
-        u, v = sorted((u, v), key=lambda step: np.hypot(*step @ back))
-        if not (times := round(0.999999 * (u @ back) @ (v @ back) / np.hypot(*u @ back) ** 2)):
-            break
-        v = v - times * u
-    aliases = k[:, None] + np.array(list(itertools.product(range(-1, 2), repeat=2))) @ [u, v]
-    lengths = np.linalg.norm(aliases @ back, axis=-1)
-    shortest = shortest_of(lengths)
+    while True:
+        u, v = sorted((u, v), key=length)
+        multiple = round(TOWARDS_ZERO * (u @ to_cycles) @ (v @ to_cycles) / length(u) ** 2)
+        if multiple == 0:
+            return np.array([u, v])
+        v = v - multiple * u
+
+
+def shared_waves(grid, k, points, order=(0, 0)):
+    """Return `waves_at`, averaged over the shortest aliases of each frequency k of a grid."""
+    neighbours = np.array(list(itertools.product((-1, 0, 1), repeat=2)))
+    aliases = k[:, None] + neighbours @ _short_alias_steps(grid)
+    shortest = shortest_of(np.linalg.norm(aliases @ np.linalg.inv(grid.A), axis=-1))
     waves = waves_at(grid.A, aliases[shortest], points, order)
-    return np.add.reduceat(waves, shortest.sum(1).cumsum() - shortest.sum(1)) / shortest.sum(
-        1, keepdims=True
-    )
+    counts = shortest.sum(axis=1)
+    starts = counts.cumsum() - counts
+    return np.add.reduceat(waves, starts) / counts[:, None]
 
 
 def folded_waves(grid, points, order=(0, 0)):
-    """Return each of a triangle's basis functions at each point, as a sum of six waves."""
-    paper = fl.TriangleGrid(1).vertices[1:]
-    periods = np.linalg.solve(paper, grid.vertices[1:] - grid.vertices[0]).T
-    periods, total = periods @ fl.hexagon_hexagon(1).A, 0
-    for turn in range(3):
-        k = np.roll(grid.frequencies, turn, axis=1)
-        even, odd = (
-            waves_at(periods, image, points - grid.vertices[0], order)
-            for image in (k[:, :2], -k[:, 1::-1])
-        )
-        total = total + ((even - odd) / 6j if grid.basis == "sine" else (even + odd) / 6)
+    """Return a derivative of each of a triangle's basis functions at each point.
+
+    A cosine is the mean of six waves: three rotations of one, and their mirror images. A sine
+    takes the mirror images with a minus sign, and is divided by i.
+    """
+    default_sides = fl.TriangleGrid(1).vertices[1:]
+    sides = grid.vertices[1:] - grid.vertices[0]
+    periods = np.linalg.solve(default_sides, sides).T @ fl.hexagon_hexagon(1).A
+    offsets = points - grid.vertices[0]
+    total = 0
+    for shift in range(3):
+        k = np.roll(grid.frequencies, shift, axis=1)
+        rotated = waves_at(periods, k[:, [0, 1]], offsets, order)
+        mirrored = waves_at(periods, -k[:, [1, 0]], offsets, order)
+        if grid.basis == "sine":
+            total = total + (rotated - mirrored) / 6j
+        else:
+            total = total + (rotated + mirrored) / 6
     return total
 
 
-@functools.cache
-def _outward(count):
-    return np.array([np.cos(a := np.arange(count) * 2 * np.pi / count), np.sin(a)])
-
-
 def some_frequencies(draw, grid):
-    """Return random frequencies, with those that reach furthest in every direction among them."""
-    k, waves = grid.frequencies.reshape(-1, 2), grid.wavevectors.reshape(-1, 2)
-    outermost = np.append((waves @ _outward(12)).argmax(axis=0), [k.argmax(0), k.argmin(0)])
-    chosen = np.union1d(outermost, draw.rng.integers(len(k), size=8))
-    return k[draw.rng.permutation(chosen)[: draw.pick("waves", 1, 99, 99, 99)]]
+    """Return a few random frequencies and the outermost in every direction, or just one of them."""
+    k = grid.frequencies.reshape(-1, 2)
+    angles = np.arange(12) * 2 * np.pi / 12
+    directions = np.array([np.cos(angles), np.sin(angles)])
+    outermost = (grid.wavevectors.reshape(-1, 2) @ directions).argmax(axis=0)
+    extremes = np.concatenate([outermost, k.argmax(axis=0), k.argmin(axis=0)])
+    chosen = np.union1d(extremes, draw.rng.integers(len(k), size=8))
+    shuffled = draw.rng.permutation(chosen)
+    most = draw.pick("waves", 1, 99, 99, 99)
+    return k[shuffled[:most]]
 
 
 def amplitudes(draw, shape):
+    """Return complex noise, which is sometimes tiny or huge."""
     return noise(draw.rng, shape, complex) * draw.pick("scale", 1, 1, 1e-20, 1e20)
 
 
 @contextlib.contextmanager
 def in_strips(wanted):
+    """If wanted, make Dask's chunks so small that even a small grid is transformed in strips."""
     with dask.config.set({"array.chunk-size": "16B"} if wanted else {}):
         yield

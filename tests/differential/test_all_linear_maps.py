@@ -1,4 +1,8 @@
-"""The dot test, ⟨A x, y⟩ = ⟨x, Aᴴ y⟩, for every subclass of `LinearMap`."""
+"""The dot test, ⟨A x, y⟩ = ⟨x, Aᴴ y⟩, for every subclass of `LinearMap`.
+
+The maps are collected by recording each one that is constructed, so the parts inside a public
+operator are tested too. The test fails if any subclass was never made.
+"""
 
 import importlib
 import inspect
@@ -18,13 +22,15 @@ PACKAGE = Path(fl.__file__).parent
 
 
 def subclasses(base):
+    """Yield the subclasses of a class, at any depth."""
     for child in base.__subclasses__():
         yield child
         yield from subclasses(child)
 
 
 def every_kind_of_map():
-    """A class is listed only once its module is loaded, so load each that could define one."""
+    """Return the concrete subclasses of `LinearMap`."""
+    # A class is listed only once its module is loaded, so load each that could define one.
     for path in PACKAGE.rglob("*.py"):
         if "Workload" in path.read_text(encoding="utf-8"):
             parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
@@ -45,6 +51,7 @@ def make_maps(rng):
         InterpolantAtPoints(grid, points, None, (0, 1))
     SciPyMap(aslinearoperator(noise(rng, (3, 5), complex)))
 
+    # A hole, samples off their nodes, and targets outside the data each add a map to a resampler.
     nodes = disc(4)
     nodes = nodes[np.hypot(*(nodes - 1).T) > 0.8]
     moved = nodes + in_disc(rng, 0.03, len(nodes))
@@ -56,7 +63,7 @@ def make_maps(rng):
 
 @pytest.fixture
 def maps(rng, monkeypatch):
-    """Return every map that `make_maps` constructs, directly or not."""
+    """Return every map that `make_maps` constructs, directly or not, by its id."""
     made = {}
 
     def recording(initialise):
@@ -72,25 +79,36 @@ def maps(rng, monkeypatch):
     return made
 
 
-def test_every_map_agrees_with_its_adjoint(maps, rng):
+def check_map(linear, rng):
+    """Apply the dot test to a stack of two frames, and check that `forward_into` agrees."""
+    name = type(linear).__name__
     workload = Workload(1)
+    dtype = complex if linear.is_complex or isinstance(linear, ByParts) else float
+    x = noise(rng, (2, *linear.input_shape), dtype)
+    y = noise(rng, (2, *linear.output_shape), dtype)
+    # A map must not change its argument.
+    x.flags.writeable = False
+    y.flags.writeable = False
+
+    forward_x = linear.forward(x, workload)
+    adjoint_y = linear.adjoint(y, workload)
+    assert forward_x.shape == y.shape, name
+    assert adjoint_y.shape == x.shape, name
+    size = np.linalg.norm(forward_x) * np.linalg.norm(y)
+    assert size > 0, name
+    assert abs(np.vdot(forward_x, y) - np.vdot(x, adjoint_y)) < 1e-11 * size, name
+
+    out = np.full_like(forward_x, np.nan)
+    linear.forward_into(x, out, workload)
+    np.testing.assert_array_equal(out, forward_x, name)
+
+
+def test_every_map_agrees_with_its_adjoint(maps, rng):
     tested = set()
-    # A map may make its own parts when it is first applied.
+    # A map may make its parts when it is first applied, and they then join `maps`.
     while maps:
         _, linear = maps.popitem()
-        dtype = complex if linear.is_complex or isinstance(linear, ByParts) else float
-        x = noise(rng, (2, *linear.input_shape), dtype)
-        y = noise(rng, (2, *linear.output_shape), dtype)
-        x.flags.writeable = y.flags.writeable = False
-        image = linear.forward(x, workload)
-        pulled = linear.adjoint(y, workload)
-        name = type(linear).__name__
-        assert image.shape == y.shape and pulled.shape == x.shape, name
-        size = np.linalg.norm(image) * np.linalg.norm(y)
-        assert size > 0 and abs(np.vdot(image, y) - np.vdot(x, pulled)) < 1e-11 * size, name
-        out = np.full_like(image, np.nan)
-        linear.forward_into(x, out, workload)
-        np.testing.assert_array_equal(out, image, name)
+        check_map(linear, rng)
         tested.add(type(linear))
     assert tested == every_kind_of_map(), "make one of each new kind in make_maps"
 
