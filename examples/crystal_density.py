@@ -15,39 +15,53 @@ import numpy as np
 
 import fastlattice as fl
 
-SIDE, WIDTH = 3.567, 0.42  # ångström
+# Lengths are in ångström.
+SIDE = 3.567  # of diamond's cubic cell
+WIDTH = 0.42  # the standard deviation of each atom's Gaussian
+CUTOFF = 6  # Atoms further than this from the origin add nothing that matters here.
+
+# Diamond is a face-centred cubic lattice, with a second atom a quarter of the way up the diagonal.
 cell = SIDE / 2 * (1 - np.eye(3))
-repeats = np.array(list(itertools.product(range(-4, 5), repeat=3))) @ cell
-atoms = np.vstack([repeats, repeats + SIDE / 4])
+lattice = np.array(list(itertools.product(range(-4, 5), repeat=3))) @ cell
+atoms = np.vstack([lattice, lattice + SIDE / 4])
+atoms = atoms[np.linalg.norm(atoms, axis=1) < CUTOFF]
 
 
-def density(points: np.ndarray) -> np.ndarray:
+def true_density(points: np.ndarray) -> np.ndarray:
     """Four electrons in a Gaussian around each atom."""
-    near = atoms[np.linalg.norm(atoms, axis=1) < 6]
-    total = sum(np.exp(-((points - atom) ** 2).sum(axis=-1) / (2 * WIDTH**2)) for atom in near)
+    total = sum(np.exp(-((points - atom) ** 2).sum(axis=-1) / (2 * WIDTH**2)) for atom in atoms)
     return 4 * total / (2 * np.pi * WIDTH**2) ** 1.5
 
 
 grid = fl.Grid.from_cell(cell, (12, 12, 12))
-p = fl.interpolate(grid, density(grid.points))
+density = fl.interpolate(grid, true_density(grid.points))
 
+# The cell holds two atoms' electrons, and the interpolant is accurate between the samples.
 points = np.random.default_rng(0).uniform(-1, 1, (1000, 3))
-error = np.abs(p(points) - density(points)).max() / p.values.max()
-print(f"{p.integral():.9f} electrons in the cell; largest error {error:.0e} of the peak")
-assert np.isclose(p.integral(), 8) and error < 1e-7
+error = np.abs(density(points) - true_density(points)).max() / density.values.max()
+print(f"{density.integral():.9f} electrons in the cell; largest error {error:.0e} of the peak")
+assert np.isclose(density.integral(), 8)
+assert error < 1e-7
 
-u, v = np.array([1, 1, 0]) / np.sqrt(2), np.array([0, 0, 1])
-a, b = np.linspace(-3.8, 3.8, 380), np.linspace(-2.3, 3.2, 275)
-slope = np.sqrt(
-    sum(p.derivative(*d).section([0, 0, 0], u, v).raster(a, b) ** 2 for d in np.eye(3, dtype=int))
-)
+# The bonds lie in the plane through the origin along [110] and [001].
+along_110 = np.array([1, 1, 0]) / np.sqrt(2)
+along_001 = np.array([0, 0, 1])
+xs = np.linspace(-3.8, 3.8, 380)
+ys = np.linspace(-2.3, 3.2, 275)
+
+
+def on_the_plane(p: fl.Interpolant) -> np.ndarray:
+    return p.section([0, 0, 0], along_110, along_001).raster(xs, ys)
+
+
+gradient = [on_the_plane(density.derivative(*orders)) for orders in np.eye(3, dtype=int)]
 pictures = {
-    "Density on (1 −1 0), e/Å³": p.section([0, 0, 0], u, v).raster(a, b),
-    "The size of its gradient, e/Å⁴": slope,
+    "Density on (1 −1 0), e/Å³": on_the_plane(density),
+    "The size of its gradient, e/Å⁴": np.linalg.norm(gradient, axis=0),
 }
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.3), layout="constrained")
 for ax, (title, picture) in zip(axes, pictures.items(), strict=True):
-    figure.colorbar(ax.pcolormesh(a, b, picture, cmap="magma"))
+    figure.colorbar(ax.pcolormesh(xs, ys, picture, cmap="magma"))
     ax.set(title=title, aspect="equal", xlabel="along [110] (Å)", ylabel="along [001] (Å)")
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "crystal_density.png", dpi=90)

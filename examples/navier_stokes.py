@@ -2,7 +2,8 @@
 Navier–Stokes flow
 ==================
 
-Decaying turbulence in a hexagonal cell: ω_t + u·∇ω = ν Δω.
+Decaying turbulence in a hexagonal cell: ω_t + u·∇ω = ν Δω. The velocity comes from the vorticity ω
+through the stream function ψ, with −Δψ = ω and u = (∂ψ/∂y, −∂ψ/∂x).
 """
 
 import sys
@@ -13,46 +14,65 @@ from scipy.integrate import simpson
 
 import fastlattice as fl
 
-viscosity, grid = 4e-4, fl.hexagon_transpose(192)
-noise = np.random.default_rng(0).normal(size=grid.shape)
-start = fl.operators.multiply(
-    grid, noise, lambda kx, ky: np.exp(-(((np.hypot(kx, ky) - 14) / 3) ** 2))
-)
-start = 5 * (start - start.mean()) / start.std()
+VISCOSITY = 4e-4
+TIME_STEP = 0.005
+
+grid = fl.hexagon_transpose(192)
+
+
+def ring(kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
+    """The symbol of a filter that keeps wavenumbers near 14."""
+    return np.exp(-(((np.hypot(kx, ky) - 14) / 3) ** 2))
 
 
 def stream(kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
-    """The symbol that takes the vorticity to the stream function."""
+    """The symbol that takes the vorticity to the stream function: 1 / k², or 0 for the mean."""
     squared = kx**2 + ky**2
     return 1 / np.where(squared > 0, squared, np.inf)
 
 
-enstrophy = [np.mean(start**2) / 2]
+def energy(vorticity: np.ndarray) -> float:
+    """Return the mean of u² / 2, which equals that of ωψ / 2."""
+    return np.mean(vorticity * fl.solve.poisson(grid, vorticity).values) / 2
+
+
+def enstrophy(vorticity: np.ndarray) -> float:
+    return np.mean(vorticity**2) / 2
+
+
+# The flow starts as random eddies of about one size.
+eddies = fl.operators.multiply(grid, np.random.default_rng(0).normal(size=grid.shape), ring)
+start = 5 * (eddies - eddies.mean()) / eddies.std()
+
+# Each symbol in `inputs` makes one argument of the nonlinear term from ω.
+enstrophies = [enstrophy(start)]
 run = fl.solve.evolve(
     grid,
     start,
     t=4,
-    dt=0.005,
-    linear=lambda kx, ky: -viscosity * (kx**2 + ky**2),
+    dt=TIME_STEP,
+    linear=lambda kx, ky: -VISCOSITY * (kx**2 + ky**2),
     inputs=[
-        lambda kx, ky: 1j * ky * stream(kx, ky),
-        lambda kx, ky: -1j * kx * stream(kx, ky),
-        lambda kx, ky: 1j * kx,
-        lambda kx, ky: 1j * ky,
+        lambda kx, ky: 1j * ky * stream(kx, ky),  # u, the velocity along x
+        lambda kx, ky: -1j * kx * stream(kx, ky),  # v, the velocity along y
+        lambda kx, ky: 1j * kx,  # ∂ω/∂x
+        lambda kx, ky: 1j * ky,  # ∂ω/∂y
     ],
-    nonlinear=lambda u, v, wx, wy: -(u * wx + v * wy),
-    callback=lambda time, w: enstrophy.append(np.mean(w**2) / 2),
+    nonlinear=lambda u, v, omega_x, omega_y: -(u * omega_x + v * omega_y),
+    callback=lambda time, vorticity: enstrophies.append(enstrophy(vorticity)),
 )
 
-# Without aliasing, advection only moves energy about: all that is lost is dissipated.
-before, after = (
-    np.mean(w * fl.solve.poisson(grid, w).values) / 2 for w in (start, run.final.values)
-)
-dissipated = 2 * viscosity * simpson(enstrophy, dx=0.005)
-print(f"energy lost {before - after:.9f}, dissipated {dissipated:.9f}")
-assert abs((before - after) / dissipated - 1) < 1e-6
+# Without aliasing, advection only moves energy about. So all that is lost is dissipated, at the
+# rate of 2ν times the enstrophy.
+first_energy = energy(start)
+last_energy = energy(run.final.values)
+lost = first_energy - last_energy
+dissipated = 2 * VISCOSITY * simpson(enstrophies, dx=TIME_STEP)
+print(f"energy lost {lost:.9f}, dissipated {dissipated:.9f}")
+assert abs(lost / dissipated - 1) < 1e-6
+
 # Vortices merge, so enstrophy falls much faster than energy.
-assert enstrophy[-1] / enstrophy[0] < 0.6 * after / before
+assert enstrophies[-1] / enstrophies[0] < 0.6 * last_energy / first_energy
 
 figure, (first, last) = plt.subplots(1, 2, figsize=(10, 3.9), layout="constrained")
 style = {"cmap": "RdBu_r", "vmin": -12, "vmax": 12, "label": "vorticity"}
