@@ -16,7 +16,7 @@ import pytest
 from racing import Job, Race
 
 import fastlattice as fl
-from fastlattice._solvers.stepping.equation import Equation, Terms
+from fastlattice._solvers.stepping.equation import Equation, EquationArguments
 from fastlattice._solvers.stepping.schemes import SCHEMES
 from fastlattice._solvers.stepping.stepper import Stepper
 
@@ -63,7 +63,8 @@ def small_noise(shape: tuple[int, ...]) -> np.ndarray:
 
 def stepping(grid: fl.Grid | fl.TriangleGrid, start: np.ndarray, term: str, steps: int) -> Job:
     """Return a job of some steps on every core, without the set-up, which exponax omits too."""
-    equation = Equation(grid, start, Terms(linear, NONLINEAR_TERMS[term], dealias=DEALIAS))
+    arguments = EquationArguments(linear, NONLINEAR_TERMS[term], dealias=DEALIAS)
+    equation = Equation(grid, start, arguments)
     stepper = Stepper(SCHEMES[0], equation, start, 0.0, np.random.default_rng(0), usable_cores())
 
     def job() -> list[bool]:

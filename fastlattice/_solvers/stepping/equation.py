@@ -34,12 +34,12 @@ class EquationArguments(NamedTuple):
 
     linear: Symbols
     nonlinear: Callable[..., object]
-    inputs: Sequence[Symbol | None]
-    outputs: Sequence[Symbol | complex | None] | None
-    coupling: Coupling | None
-    noise: Symbols | None
-    with_time: bool
-    dealias: float
+    inputs: Sequence[Symbol | None] = (None,)
+    outputs: Sequence[Symbol | complex | None] | None = None
+    coupling: Coupling | None = None
+    noise: Symbols | None = None
+    with_time: bool = False
+    dealias: float = 2 / 3
 
     def check(self) -> None:
         if as_positive(self.dealias, "dealias") > 1:
