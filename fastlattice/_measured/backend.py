@@ -1,4 +1,10 @@
-"""What `Samples` needs of the Dask layer."""
+"""What `Samples` needs of the Dask layer.
+
+That layer is above this one, so it cannot be imported here. `backend_for(array)` returns it if the
+array is Dask's, and otherwise None. The type checker holds it to the Protocol below.
+"""
+
+from __future__ import annotations
 
 from typing import Protocol
 
@@ -16,10 +22,10 @@ class SamplesBackend(Protocol):
     def interpolate_samples(
         self, domain: Domain, frames: Frames, settings: Settings
     ) -> Interpolant[DaskArray]:
-        """Do as `Domain.interpolant`."""
+        """Return a lazy interpolant, which calls `Domain.interpolant` on each block."""
 
     def spectrum(self, domain: Domain, frames: Frames, workers: int | None) -> Spectrum[DaskArray]:
-        """Do as `Domain.spectrum`."""
+        """Return a lazy spectrum, which calls `Domain.spectrum` on each block."""
 
 
 backend_for: BackendFinder[SamplesBackend] = find_backend

@@ -1,7 +1,13 @@
-"""The values of samples, wherever they are stored."""
+"""The values of samples, in the array that the user or a file gave.
+
+That array may be on disk or not yet computed, and its entries need not match the samples one to
+one. `Frames` records how they match, and gives one value for each sample only when it is asked to.
+"""
+
+from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,77 +22,104 @@ from fastlattice._support.checks import (
     with_mask,
 )
 
+#: An array of NumPy, or a chunked one of Dask, Zarr or HDF5. Those libraries are optional, so their
+#: types cannot be named.
+StoredArray: TypeAlias = Any
 
-def private(values: Any) -> Any:
-    """Copy data in memory. Data on disk, or not yet computed, stays where it is."""
-    values = unwrapped(values)
-    if isinstance(values, np.memmap) or hasattr(values, "chunks"):
-        return values
-    given = with_mask(values)
-    converted = as_floating(values if values is None else given)
-    # Whole numbers stay whole until a method has said whether they may be rounded.
-    return frozen((given if given.dtype.kind in "iuO" else converted).copy())
-
-
-def has_channels_last(shape: tuple[int, ...]) -> bool:
-    """Tell a picture with a few channels, such as RGB, from a stack of frames."""
-    return len(shape) > 2 and shape[-1] <= 4 and min(shape[-3:-1]) > 8
-
-
-def warn_of_channels(shape: tuple[int, ...]) -> None:
-    if has_channels_last(shape):
-        warn(
-            f"the shape {shape} is read as frames that are {shape[-1]} wide; if it is an image "
-            "with its channels last, put them first, with numpy.moveaxis(image, -1, 0)"
-        )
-
-
-def merged(values: Array, owners: Array) -> Array:
-    """Average the entries, on the last axis, that have the same owner. Holes are left out."""
-    order = np.argsort(owners, kind="stable")
-    starts = np.flatnonzero(np.diff(owners[order], prepend=-1))
-    known = ~np.isnan(ordered := values[..., order])
-    sums = np.add.reduceat(np.where(known, ordered, 0), starts, axis=-1)
-    with np.errstate(invalid="ignore"):
-        return (sums / np.add.reduceat(known, starts, axis=-1, dtype=int)).astype(values.dtype)
+# A picture has at most this many channels: red, green, blue and alpha.
+_MOST_CHANNELS = 4
+# It has more rows and columns than this. A smaller array may well be a stack of tiny frames.
+_TOO_SMALL_FOR_A_PICTURE = 8
 
 
 class Frames(NamedTuple):
-    """An array whose last `axes` axes hold one frame.
+    """A stack of frames as it is stored, with the rule that gives its samples' values.
 
-    Of a frame's flat entries, `used` picks the samples, and `owners` says which sample each is a
-    repeated measurement of.
+    Each frame is flattened, the entries that are not samples are dropped, and then any repeated
+    measurements of one sample are averaged.
     """
 
-    data: Any
-    axes: int = 1
-    used: Array | None = None
-    owners: Array | None = None
+    data: StoredArray
+    axes: int = 1  # how many of the last axes hold one frame
+    used_entries: Array | None = None  # the flat entries to keep, unless all are kept
+    sample_of_point: Array | None = None  # the sample of each kept entry, if any are repeats
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         return tuple(self.data.shape[: -self.axes])
 
-    def flat(self, labels: bool = False) -> Any:
-        """Return the values as (..., N), lazily if the data is lazy."""
-        if (dask := backend_for(self.data)) is not None:
-            return dask.over_frames(
-                self._replace(data=None).flattened, self.data, self.axes, (self.size,)
-            )
-        data = self.data[...]
-        if labels:
-            refuse_rounded_labels(data)
-        return frozen(self.flattened(data))
-
-    def flattened(self, data: Array) -> Array:
-        data = as_floating(data)
-        flat = data.reshape(*data.shape[: -self.axes], math.prod(data.shape[-self.axes :]))
-        flat = flat if self.used is None else flat[..., self.used]
-        return flat if self.owners is None else merged(flat, self.owners)
-
     @property
     def size(self) -> int:
         """The number of samples in a frame."""
-        if self.owners is not None:
-            return int(self.owners.max()) + 1
-        return math.prod(self.data.shape[-self.axes :]) if self.used is None else len(self.used)
+        if self.sample_of_point is not None:
+            return int(self.sample_of_point.max()) + 1
+        if self.used_entries is not None:
+            return len(self.used_entries)
+        return math.prod(self.data.shape[-self.axes :])
+
+    def flat(self, *, labels: bool = False) -> StoredArray:
+        """Return the values as floats of shape (..., N), lazily if the data is lazy.
+
+        With `labels`, integers in memory that a float would round are refused.
+        """
+        dask = backend_for(self.data)
+        if dask is not None:
+            # Each task gets the rule without the data, or it would hold the whole graph.
+            rule = self._replace(data=None)
+            return dask.over_frames(rule._flatten, self.data, self.axes, (self.size,))
+        data = self.data[...]
+        if labels:
+            refuse_rounded_labels(data)
+        return frozen(self._flatten(data))
+
+    def _flatten(self, block: Array) -> Array:
+        """Apply the rule to some frames that are in memory."""
+        block = as_floating(block)
+        values = block.reshape(*block.shape[: -self.axes], math.prod(block.shape[-self.axes :]))
+        if self.used_entries is not None:
+            values = values[..., self.used_entries]
+        if self.sample_of_point is not None:
+            values = mean_of_repeats(values, self.sample_of_point)
+        return values
+
+
+def mean_of_repeats(values: Array, sample_of_point: Array) -> Array:
+    """Average the entries of the last axis that belong to one sample. NaN entries are left out."""
+    by_sample = np.argsort(sample_of_point, kind="stable")
+    starts = np.flatnonzero(np.diff(sample_of_point[by_sample], prepend=-1))
+    grouped = values[..., by_sample]
+    is_known = ~np.isnan(grouped)
+    sums = np.add.reduceat(np.where(is_known, grouped, 0), starts, axis=-1)
+    counts = np.add.reduceat(is_known, starts, axis=-1, dtype=int)
+    with np.errstate(invalid="ignore"):  # 0 / 0 makes a hole of a sample that has no value
+        return (sums / counts).astype(values.dtype)
+
+
+def private_copy(values: object) -> StoredArray:
+    """Copy data in memory, so that the caller may change it. Other data stays where it is."""
+    values = unwrapped(values)
+    if isinstance(values, np.memmap) or hasattr(values, "chunks"):
+        return values
+    array = with_mask(values)
+    # This refuses what is not a number. None is passed bare, since in an array it means a hole.
+    floats = as_floating(None if values is None else array)
+    # Integers stay whole until a method has said whether they may be rounded.
+    may_hold_integers = array.dtype.kind in "iuO"
+    return frozen((array if may_hold_integers else floats).copy())
+
+
+def has_channels_last(shape: tuple[int, ...]) -> bool:
+    """Tell a picture with a few channels, such as RGB, from a stack of frames."""
+    if len(shape) < 3:
+        return False
+    rows, columns, channels = shape[-3:]
+    return channels <= _MOST_CHANNELS and min(rows, columns) > _TOO_SMALL_FOR_A_PICTURE
+
+
+def warn_of_channels(shape: tuple[int, ...]) -> None:
+    """Warn if an array that is taken for a stack of frames looks like a picture."""
+    if has_channels_last(shape):
+        warn(
+            f"the shape {shape} is read as frames that are {shape[-1]} wide; if it is an image "
+            "with its channels last, put them first, with numpy.moveaxis(image, -1, 0)"
+        )

@@ -1,20 +1,29 @@
-"""A replacement for `scipy.interpolate.griddata` where the points lie on a lattice."""
+"""A replacement for `scipy.interpolate.griddata` where the points lie on a lattice.
+
+This file only translates between SciPy's conventions and the library's. SciPy takes points in
+several forms, and puts channels last. Here they become one array of points and a stack of frames.
+Points in the plane are then fitted and interpolated as `Samples` are, and points on a line go to
+`line.py`.
+"""
+
+from __future__ import annotations
 
 import logging
 import math
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import MAX_HOLE, Settings
 from fastlattice._interpolation.targets import coordinates
 from fastlattice._measured.domain import refuse_infinities
-from fastlattice._measured.finite import Finite
-from fastlattice._measured.fitting.fit import FitOptions, fit_lattice
+from fastlattice._measured.finite import FinitePatch
+from fastlattice._measured.fitting.fit import fit_lattice
+from fastlattice._measured.fitting.options import FitOptions
 from fastlattice._measured.frames import Frames
-from fastlattice._measured.line import on_a_line
-from fastlattice._measured.samples import Samples
+from fastlattice._measured.line import interpolate_on_line
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import (
     Array,
@@ -29,47 +38,6 @@ from fastlattice._support.checks import (
     with_mask,
 )
 from fastlattice._support.dimensions import point_dimensions, with_dimensions_first
-
-
-def _refuse_conflicts(stack: Array, owners: Array) -> None:
-    first = np.unique(owners, return_index=True)[1][owners]
-    differs = (stack != stack[..., first]) & ~(np.isnan(stack) & np.isnan(stack[..., first]))
-    if differs.any():
-        later = int(np.argwhere(differs)[0, -1])
-        raise ValueError(
-            f"duplicate points share a lattice node and differ in value: point {first[later]} and "
-            f"point {later}; remove one, or average them with duplicates='mean'"
-        )
-
-
-def _is_on_a_line(points: Any) -> bool:
-    if isinstance(points, tuple) and len(points) in (1, 2) and np.ndim(points[0]):
-        return len(points) == 1
-    shape = np.shape(points)
-    return len(shape) == 1 or (len(shape) == 2 and shape[1] == 1)
-
-
-def _line_griddata(points: Any, data: Array, xi: Any, settings: Settings, duplicates: str) -> Array:
-    if settings.smooth or settings.denoise or settings.order:
-        raise ValueError("smooth and order are for points in the plane, and these are on a line")
-    places = as_real(points, "points").ravel()
-    check_finite(places, "points")
-    if data.shape[:1] != places.shape:
-        raise ValueError(
-            f"values must start with the points' shape {places.shape}, but have shape {data.shape}"
-        )
-    if isinstance(xi, tuple) and len(xi) == 1:
-        xi = xi[0]
-    targets = as_real(xi, "xi")
-    stack = refuse_infinities(data).reshape(len(data), math.prod(data.shape[1:])).T
-    distinct, first, owners = np.unique(places, return_index=True, return_inverse=True)
-    if duplicates == "error":
-        _refuse_conflicts(stack, owners)
-        stack = stack[:, first]
-    else:
-        stack = Frames(stack, owners=owners).flat()
-    found = on_a_line(distinct, stack, targets.ravel(), settings)
-    return found.T.reshape(targets.shape + data.shape[1:])
 
 
 @serial_blas
@@ -101,6 +69,7 @@ def griddata(
     values : array_like, shape (N, ...)
         As in SciPy, channels come last, here and in the result. NaN and masked values are holes.
     xi : array_like, shape (..., 2), or a tuple (x, y) of arrays that broadcast
+        The targets.
     method : {"spectral", "cubic", "linear", "nearest"}
         As for `Samples.interpolate`. "cubic" means "spectral", so that SciPy's calls work.
     fill_value : float
@@ -114,6 +83,11 @@ def griddata(
         As for `Samples.from_points`. A point that is repeated with the same value is no error.
     out : ndarray, optional
         Where to put the result.
+
+    Returns
+    -------
+    ndarray
+        The values at the targets, with any channels last.
 
     Notes
     -----
@@ -135,54 +109,158 @@ def griddata(
     """
     check_choice(method, "method", ("spectral", "cubic", "linear", "nearest"))
     check_choice(duplicates, "duplicates", ("error", "mean"))
-    method = "spectral" if method == "cubic" else method
     data = as_floating(with_dimensions_first(values, point_dimensions(points)))
     if method == "nearest":
         refuse_rounded_labels(with_mask(values))
-    if _is_on_a_line(points):
-        settings = Settings(
-            tol=tol,
-            method=method,
-            smooth=smooth,
-            fill_value=fill_value,
-            order=order,
-            max_hole=max_hole,
-            workers=workers,
-        ).checked()
-        return delivered(_line_griddata(points, data, xi, settings, duplicates), out)
-    if isinstance(points, tuple) and len(points) == 2:
-        points = np.stack(coordinates(points), axis=-1)
-    places = as_points(points)
-    axes = places.ndim - 1
-    if data.shape[:axes] != places.shape[:-1]:
-        raise ValueError(
-            f"values must start with the points' shape {places.shape[:-1]}, but have shape "
-            f"{data.shape}; as in SciPy, channels go last"
-        )
-    x, y = coordinates(xi if isinstance(xi, tuple) and len(xi) == 2 else [xi])
-    places = places.reshape(-1, 2)
-    if rescale and len(places):
-        low, extent = places.min(axis=0), np.ptp(places, axis=0)
-        extent[extent == 0] = 1
-        if np.isfinite(extent).all():  # or else the fit names the points that are not
-            places = (places - low) / extent
-            x, y = (x - low[0]) / extent[0], (y - low[1]) / extent[1]
-            basis = None if basis is None else as_finite(basis, "basis", (2, 2)) / extent[:, None]
-    channels = range(data.ndim - axes)
-    last = [channel - len(channels) for channel in channels]
-    stack = np.moveaxis(data, last, channels).reshape(*data.shape[axes:], len(places))
-    fit = fit_lattice(places, FitOptions(tolerance, basis, "mean", snap))
-    if fit.owners is not None and duplicates == "error":
-        _refuse_conflicts(stack, fit.owners)
-    p = Samples(Finite(fit.placement), Frames(stack, owners=fit.owners)).interpolate(
-        tol,
-        method=method,
+    settings = Settings(
+        tol=tol,
+        method="spectral" if method == "cubic" else method,
         smooth=smooth,
         fill_value=fill_value,
         order=order,
         max_hole=max_hole,
         workers=workers,
+    ).checked()
+    if _are_on_a_line(points):
+        result = _on_a_line(points, data, xi, settings, duplicates)
+    else:
+        options = FitOptions(tolerance, basis, duplicates, snap)
+        result = _in_the_plane(points, data, xi, settings, options, rescale=rescale)
+    return delivered(result, out)
+
+
+def _are_on_a_line(points: ArrayLike) -> bool:
+    """Tell the forms (N,), (N, 1) and (x,) from the forms (..., 2) and (x, y)."""
+    if isinstance(points, tuple) and len(points) in (1, 2) and np.ndim(points[0]):
+        return len(points) == 1
+    shape = np.shape(points)
+    return len(shape) == 1 or (len(shape) == 2 and shape[1] == 1)
+
+
+def _on_a_line(
+    points: ArrayLike, data: Array, xi: object, settings: Settings, duplicates: str
+) -> Array:
+    """Sort points on a line, merge any that are repeated, and interpolate."""
+    if settings.smooth or settings.denoise or settings.order:
+        raise ValueError(
+            "smooth and order are for points in the plane, and these are on a line; leave them out"
+        )
+    positions = as_real(points, "points").ravel()
+    check_finite(positions, "points")
+    _check_values_shape(data, positions.shape)
+    if isinstance(xi, tuple) and len(xi) == 1:
+        xi = xi[0]
+    targets = as_real(xi, "xi")
+    refuse_infinities(data)
+    channel_shape = data.shape[1:]
+    stack = data.reshape(len(data), math.prod(channel_shape)).T
+
+    distinct, first_points, sample_of_point = np.unique(
+        positions, return_index=True, return_inverse=True
     )
-    if p.noise is not None:
-        logging.getLogger("fastlattice").info("removed noise of standard deviation %s", p.noise)
-    return delivered(np.moveaxis(np.asarray(p(x, y)), channels, last), out)
+    if duplicates == "error":
+        _refuse_conflicts(stack, sample_of_point)
+        stack = stack[:, first_points]
+    else:
+        stack = Frames(stack, sample_of_point=sample_of_point).flat()
+    results = interpolate_on_line(distinct, stack, targets.ravel(), settings)
+    return results.T.reshape(targets.shape + channel_shape)
+
+
+class _PlanarLayout(NamedTuple):
+    """All the arguments that are lengths in the plane, and so have to be rescaled together."""
+
+    points: Array  # (N, 2)
+    target_x: Array
+    target_y: Array
+    basis: ArrayLike | None
+
+    def rescaled(self) -> _PlanarLayout:
+        """Map the rectangle around the points onto the unit square."""
+        if not len(self.points):
+            return self
+        lowest = self.points.min(axis=0)
+        extent = np.ptp(self.points, axis=0)
+        extent[extent == 0] = 1
+        if not np.isfinite(extent).all():
+            return self  # The fit will name the points that are not finite.
+        basis = self.basis
+        if basis is not None:
+            basis = as_finite(basis, "basis", (2, 2)) / extent[:, None]
+        return _PlanarLayout(
+            points=(self.points - lowest) / extent,
+            target_x=(self.target_x - lowest[0]) / extent[0],
+            target_y=(self.target_y - lowest[1]) / extent[1],
+            basis=basis,
+        )
+
+
+def _in_the_plane(
+    points: ArrayLike,
+    data: Array,
+    xi: object,
+    settings: Settings,
+    options: FitOptions,
+    *,
+    rescale: bool,
+) -> Array:
+    """Interpolate planar samples, with the channels moved to the front and then back again."""
+    if isinstance(points, tuple) and len(points) == 2:
+        points = np.stack(coordinates(points), axis=-1)
+    positions = as_points(points)
+    points_shape = positions.shape[:-1]
+    _check_values_shape(data, points_shape)
+    target_x, target_y = coordinates(xi if isinstance(xi, tuple) and len(xi) == 2 else [xi])
+    layout = _PlanarLayout(positions.reshape(-1, 2), target_x, target_y, options.basis)
+    if rescale:
+        layout = layout.rescaled()
+
+    channel_shape = data.shape[len(points_shape) :]
+    first_axes = range(len(channel_shape))
+    last_axes = range(-len(channel_shape), 0)
+    values = np.moveaxis(data, last_axes, first_axes).reshape(*channel_shape, len(layout.points))
+    options = options._replace(basis=layout.basis)
+    interpolant = _planar_interpolant(layout.points, values, settings, options)
+    results = np.asarray(interpolant(layout.target_x, layout.target_y))
+    return np.moveaxis(results, first_axes, last_axes)
+
+
+def _planar_interpolant(
+    points: Array, values: Array, settings: Settings, options: FitOptions
+) -> Interpolant[Array]:
+    """Fit the lattice of points, (N, 2), and interpolate values, (..., N), on it."""
+    # Repeated points are always merged, since they are an error only if their values differ.
+    fit = fit_lattice(points, options._replace(duplicates="mean"))
+    if fit.sample_of_point is not None and options.duplicates == "error":
+        _refuse_conflicts(values, fit.sample_of_point)
+    domain = FinitePatch(fit.placement)
+    domain.check(settings)
+    frames = Frames(values, sample_of_point=fit.sample_of_point)
+    interpolant = domain.interpolant(frames.flat(), settings)
+    if interpolant.noise is not None:
+        logger = logging.getLogger("fastlattice")
+        logger.info("removed noise of standard deviation %s", interpolant.noise)
+    return interpolant
+
+
+def _check_values_shape(data: Array, points_shape: tuple[int, ...]) -> None:
+    if data.shape[: len(points_shape)] != points_shape:
+        raise ValueError(
+            f"values must start with the points' shape {points_shape}, but have shape "
+            f"{data.shape}; as in SciPy, channels go last"
+        )
+
+
+def _refuse_conflicts(values: Array, sample_of_point: Array) -> None:
+    """Refuse a point whose values, on the last axis, differ from the first at the same node."""
+    _, first_of_sample = np.unique(sample_of_point, return_index=True)
+    first_at_node = first_of_sample[sample_of_point]
+    first_values = values[..., first_at_node]
+    differs = (values != first_values) & ~(np.isnan(values) & np.isnan(first_values))
+    if differs.any():
+        point = int(np.argwhere(differs)[0, -1])
+        raise ValueError(
+            "duplicate points share a lattice node and differ in value: "
+            f"point {first_at_node[point]} and point {point}; "
+            "remove one, or average them with duplicates='mean'"
+        )

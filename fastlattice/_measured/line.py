@@ -1,4 +1,13 @@
-"""Values at points on a line, for `griddata`."""
+"""Interpolation of values at points on a line, for `griddata`.
+
+The points may have any spacing, and no lattice is fitted. "nearest" and "linear" give what SciPy's
+do. "spectral" treats evenly spaced points as a finite box with one axis, and gives any others a
+cubic spline.
+
+The `points` are increasing, and a `stack` of values at them has the shape (frames, points).
+"""
+
+from __future__ import annotations
 
 import numpy as np
 
@@ -9,56 +18,66 @@ from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.checks import Array
 from fastlattice._support.holes import frames_by_holes
 
-# Points are evenly spaced if they miss by no more than this many spacings, as printed ones do.
-_EVEN = 1e-3
-# A target this many roundings beyond the last point is at it.
-_ROUNDINGS = 4
+# Points are evenly spaced if they miss by no more than this many spacings. A lower limit would
+# give printed positions a spline, and a higher one would move points far enough to matter.
+_EVEN_MISFIT = 1e-3
+# A target that is this many roundings beyond an end point is at it, as a computed one may be.
+_END_ROUNDINGS = 4
 
 
-def _spectral(places: Array, stack: Array, targets: Array, settings: Settings) -> Array:
-    """Interpolate evenly spaced samples, as a finite box is along each of its axes."""
-    spacing = (places[-1] - places[0]) / (len(places) - 1)
-    extension = extend_box(stack)
-    # Lengths are counted in steps from the first sample, so that the grid's geometry is exact.
-    period = Grid(extension.periods.shape[-1], 1)
-    p = BoxInterpolant(period, np.zeros(1), extension, stack.shape[:1], settings)
-    steps = (targets - places[0]) / spacing
-    return p(steps[:, None])
-
-
-def _spline(places: Array, stack: Array, targets: Array, degree: int) -> Array:
-    scipy_linalg()
-    from scipy.interpolate import make_interp_spline
-
-    spline = make_interp_spline(places, stack.T, min(degree, len(places) - 1))
-    return np.transpose(spline(targets))
-
-
-def _between(places: Array, stack: Array, targets: Array, settings: Settings) -> Array:
-    """Interpolate finite frames at targets that lie between the ends of the places."""
-    if settings.method == "nearest" or len(places) == 1:
-        return stack[:, np.searchsorted(places[:-1] / 2 + places[1:] / 2, targets)]
-    if settings.method == "linear":
-        return _spline(places, stack, targets, 1)
-    even = np.linspace(places[0], places[-1], len(places))
-    if np.abs(places - even).max() <= _EVEN * (even[1] - even[0]):
-        return _spectral(places, stack, targets, settings)
-    return _spline(places, stack, targets, 3)
-
-
-def on_a_line(places: Array, stack: Array, targets: Array, settings: Settings) -> Array:
-    """Take increasing places, and frames of values there whose NaN are holes."""
-    fill = settings.fill(stack.dtype)
-    result = np.full((len(stack), len(targets)), fill, stack.dtype)
+def interpolate_on_line(points: Array, stack: Array, targets: Array, settings: Settings) -> Array:
+    """Return (frames, targets). NaN values are holes, and each frame ends at its last samples."""
+    result = np.full((len(stack), len(targets)), settings.fill(stack.dtype), stack.dtype)
     for present, frames in frames_by_holes(stack):
         if not present.any():
             continue
-        known = places[present]
-        slack = _ROUNDINGS * np.spacing(np.abs(known).max())
+        known_points = points[present]
         if settings.method == "nearest":
-            slack = np.inf  # as in SciPy
-        inside = np.flatnonzero((targets >= known[0] - slack) & (targets <= known[-1] + slack))
-        found = _between(known, stack[frames][:, present], targets[inside], settings)
-        result[np.ix_(np.array(frames), inside)] = found
+            overhang = np.inf  # As in SciPy, the end values continue outwards.
+        else:
+            overhang = _END_ROUNDINGS * np.spacing(np.abs(known_points).max())
+        first = known_points[0] - overhang
+        last = known_points[-1] + overhang
+        inside = np.flatnonzero((targets >= first) & (targets <= last))
+        result[np.ix_(np.array(frames), inside)] = _without_holes(
+            known_points, stack[frames][:, present], targets[inside], settings
+        )
     result[:, ~np.isfinite(targets)] = np.nan
     return result
+
+
+def _without_holes(points: Array, stack: Array, targets: Array, settings: Settings) -> Array:
+    """Interpolate frames that have no holes, by the method that suits their points."""
+    if settings.method == "nearest" or len(points) == 1:
+        midpoints = points[:-1] / 2 + points[1:] / 2
+        return stack[:, np.searchsorted(midpoints, targets)]
+    if settings.method == "linear":
+        return _spline(points, stack, targets, degree=1)
+    if _are_evenly_spaced(points):
+        return _spectral(points, stack, targets, settings)
+    return _spline(points, stack, targets, degree=3)
+
+
+def _are_evenly_spaced(points: Array) -> bool:
+    nodes = np.linspace(points[0], points[-1], len(points))
+    return bool(np.abs(points - nodes).max() <= _EVEN_MISFIT * (nodes[1] - nodes[0]))
+
+
+def _spectral(points: Array, stack: Array, targets: Array, settings: Settings) -> Array:
+    """Extend evenly spaced samples into one period, and evaluate its series."""
+    extension = extend_box(stack)
+    # Lengths are counted in steps from the first sample, so that the grid's geometry is exact.
+    period = Grid(extension.periods.shape[-1], 1)
+    interpolant = BoxInterpolant(period, np.zeros(1), extension, stack.shape[:1], settings)
+    spacing = (points[-1] - points[0]) / (len(points) - 1)
+    steps = (targets - points[0]) / spacing
+    return interpolant(steps[:, None])
+
+
+def _spline(points: Array, stack: Array, targets: Array, degree: int) -> Array:
+    """Evaluate SciPy's spline, of a lower degree if there are too few points for this one."""
+    scipy_linalg()  # The import below loads SciPy's BLAS, whose threads have to be limited first.
+    from scipy.interpolate import make_interp_spline
+
+    spline = make_interp_spline(points, stack.T, min(degree, len(points) - 1))
+    return np.transpose(spline(targets))

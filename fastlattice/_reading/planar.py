@@ -12,7 +12,7 @@ from fastlattice._files.records import (
     TableRecord,
 )
 from fastlattice._files.source import Options
-from fastlattice._measured.fitting.fit import FitOptions, Stated
+from fastlattice._measured.fitting.options import FitOptions, Stated
 from fastlattice._measured.samples import Samples, fitted_samples, periodic_samples
 from fastlattice._reading.reading import Reading
 from fastlattice._support.checks import warn

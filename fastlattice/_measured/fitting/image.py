@@ -1,16 +1,23 @@
-"""Hexagonal nodes inside an image, and the filter that keeps sampling on them from aliasing."""
+"""Sampling a square image on a hexagonal lattice.
+
+The pixels are themselves samples on a finite patch of a square lattice, so their interpolant is
+evaluated at the hexagonal nodes. The spectral method first removes the waves that those nodes
+cannot resolve, which would otherwise alias.
+"""
+
+from __future__ import annotations
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement, canonical
 from fastlattice._interpolation.settings import Settings
-from fastlattice._measured.finite import Finite
-from fastlattice._measured.frames import has_channels_last
+from fastlattice._measured.finite import FinitePatch
+from fastlattice._measured.frames import StoredArray, has_channels_last
 from fastlattice._support.backend import backend_for
 from fastlattice._support.checks import (
     Array,
@@ -23,45 +30,24 @@ from fastlattice._support.checks import (
     with_mask,
 )
 
-# Waves are kept up to this fraction of the Nyquist radius. A steeper fall would ring at edges.
-_KEPT = 0.8
+# Waves are kept whole up to this share of the Nyquist radius. A higher share makes the filter
+# steeper, so that it rings at edges, and a lower one blurs the image.
+_PASS_BAND = 0.8
+# A node is in the image if it is outside by only this share of the image's size, which is rounding.
+_EDGE_ROUNDING = 1e-12
+# Listing a node takes about four pairs of doubles.
+_BYTES_PER_NODE = 64
 
 
-def nodes_within(size: Array, origin: Array, spacing: float, angle: Any) -> Placement:
-    """Return the hexagonal lattice in the rectangle from `origin` to `origin + size`."""
-    turns = np.radians(as_finite(angle, "angle", ()) + np.array([0, 60]))
-    basis = spacing * np.array([np.cos(turns), np.sin(turns)])
-    corners = inverse(basis) @ (size * [[0, 0], [1, 0], [0, 1], [1, 1]]).T
-    low, high = np.floor(corners.min(axis=1)), np.ceil(corners.max(axis=1)) + 1
-    require_memory(64 * (high - low).prod(), "a lattice this fine")
-    indices = np.indices((high - low).astype(int)).reshape(2, -1).T + low
-    indices = indices[(np.abs(indices @ basis.T / size - 0.5) <= 0.5 + 1e-12).all(axis=1)]
-    if len(np.unique(indices[:, 1])) < 2:
-        raise ValueError("the image is too small for two rows of samples; use a smaller spacing")
-    return canonical(Placement(basis, origin, indices))
-
-
-def low_pass(spacing: float, wavenumbers: Array) -> Array:
-    """Fall smoothly from 1 to 0, which is reached at a hexagonal lattice's Nyquist radius."""
-    nyquist = 2 * np.pi / (math.sqrt(3) * spacing)
-    return np.sin(np.pi / 2 * np.clip((1 - wavenumbers / nyquist) / (1 - _KEPT), 0, 1)) ** 2
-
-
-def _at_nodes(
-    square: Finite, points: Array, spacing: float, settings: Settings, image: Array
-) -> Array:
-    """Read images in memory, whose pixels are `square`, at nodes that are `spacing` apart."""
-    flat = image.reshape(*image.shape[:-2], square.size)
-    if settings.method != "spectral":
-        return square.interpolant(flat, settings)(points)
-    whole = square.spectral(flat, settings)
-    return whole.filtered(functools.partial(low_pass, spacing))(points)
-
-
-def sampled_image(
-    image: Any, spacing: float, angle: float, pixel: float, origin: Any, settings: Settings
-) -> tuple[Placement, Any]:
-    """Do the work of `Samples.from_image`. The values are lazy if the image is."""
+def sample_image(
+    image: StoredArray,
+    spacing: float,
+    angle: float,
+    pixel: float,
+    origin: ArrayLike,
+    settings: Settings,
+) -> tuple[Placement, StoredArray]:
+    """Return the nodes and values of `Samples.from_image`. The values are lazy if the image is."""
     dask = backend_for(image)
     if dask is None:
         data = as_floating(image, "image")
@@ -71,19 +57,74 @@ def sampled_image(
         lazy = unwrapped(image)
         data = dask.floating(dask.as_labels(lazy) if settings.method == "nearest" else lazy)
         settings = settings._replace(workers=dask.task_threads(settings.workers))
-    start = as_finite(origin, "origin", (2,))
+    first_pixel = as_finite(origin, "origin", (2,))
     spacing = as_positive(spacing, "spacing")
     pixel = as_positive(pixel, "pixel")
-    if data.ndim < 2 or min(data.shape[-2:]) < 2:
-        raise ValueError(f"image must have shape (..., rows, columns), not {data.shape}")
-    if has_channels_last(data.shape):
+    _check_image_shape(data.shape)
+
+    # A pixel's indices are its column and then its row, since x follows the columns.
+    pixel_indices = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
+    nodes = _hexagonal_nodes(pixel * pixel_indices[-1], first_pixel, spacing, angle)
+    pixels = FinitePatch(Placement(pixel * np.eye(2), first_pixel, pixel_indices))
+    points = nodes.points
+    at_nodes = functools.partial(_values_at_nodes, pixels, points, spacing, settings)
+    if dask is None:
+        return nodes, at_nodes(data)
+    return nodes, dask.over_frames(at_nodes, data, 2, (len(points),))
+
+
+def _check_image_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) < 2 or min(shape[-2:]) < 2:
         raise ValueError(
-            f"an image of shape {data.shape} has its channels last; "
+            f"image must have shape (..., rows, columns), not {shape}; "
+            "it needs at least 2 rows and 2 columns"
+        )
+    if has_channels_last(shape):
+        raise ValueError(
+            f"an image of shape {shape} has its channels last; "
             "put them first, with numpy.moveaxis(image, -1, 0)"
         )
-    pixels = np.indices(data.shape[-2:]).reshape(2, -1).T[:, ::-1]
-    nodes = nodes_within(pixel * pixels[-1], start, spacing, angle)
-    square = Finite(Placement(pixel * np.eye(2), start, pixels))
-    points = nodes.points
-    read = functools.partial(_at_nodes, square, points, spacing, settings)
-    return nodes, read(data) if dask is None else dask.over_frames(read, data, 2, (len(points),))
+
+
+def _hexagonal_nodes(size: Array, origin: Array, spacing: float, angle: float) -> Placement:
+    """Return the hexagonal lattice in the rectangle from `origin` to `origin + size`."""
+    directions = np.radians(as_finite(angle, "angle", ()) + np.array([0, 60]))
+    basis = spacing * np.array([np.cos(directions), np.sin(directions)])
+
+    # The indices of the rectangle's corners bound those of every node in it.
+    corners = inverse(basis) @ (size * [[0, 0], [1, 0], [0, 1], [1, 1]]).T
+    lowest = np.floor(corners.min(axis=1))
+    counts = np.ceil(corners.max(axis=1)) + 1 - lowest
+    require_memory(_BYTES_PER_NODE * counts.prod(), "a lattice this fine")
+    indices = np.indices(counts.astype(int)).reshape(2, -1).T + lowest
+
+    is_inside = (np.abs(indices @ basis.T / size - 0.5) <= 0.5 + _EDGE_ROUNDING).all(axis=1)
+    indices = indices[is_inside]
+    if len(np.unique(indices[:, 1])) < 2:
+        raise ValueError(
+            "the image is too small for two rows of samples; use a smaller spacing "
+            f"than {spacing:g}, since the image spans {size[0]:g} × {size[1]:g}"
+        )
+    return canonical(Placement(basis, origin, indices))
+
+
+def _values_at_nodes(
+    pixels: FinitePatch, points: Array, spacing: float, settings: Settings, images: Array
+) -> Array:
+    """Interpolate images that are in memory, at points that are `spacing` apart."""
+    frames = images.reshape(*images.shape[:-2], pixels.size)
+    if settings.method != "spectral":
+        return pixels.interpolant(frames, settings)(points)
+    unfiltered = pixels.spectral_interpolant(frames, settings)
+    return unfiltered.filtered(functools.partial(_low_pass, spacing))(points)
+
+
+def _low_pass(spacing: float, wavenumbers: Array) -> Array:
+    """Return the gain of the filter against aliasing, which is a raised cosine.
+
+    A hexagonal lattice has the Nyquist radius K = 2π / (√3 spacing). The gain is sin²(π t / 2),
+    where t falls linearly from 1 at the end of the pass band to 0 at K.
+    """
+    nyquist = 2 * np.pi / (math.sqrt(3) * spacing)
+    t = np.clip((1 - wavenumbers / nyquist) / (1 - _PASS_BAND), 0, 1)
+    return np.sin(np.pi / 2 * t) ** 2

@@ -1,204 +1,254 @@
-"""Guesses at the lattice that holds some points. `fit` tests each guess on all of them.
+"""The thorough route of the fit, which either finds the lattice or names the points that miss it.
 
-Points are rows, measured from a point near the middle, in units of about their own spread.
-tests/measured/test_fit.py fixes the constants: it draws lattices of every shape, rounded and
-thinned, and random points that must be refused.
+1. The points near the middle give a first guess, which is refined outwards over a random subset.
+2. That guess is tried on every point. A point whose misfit is over the limit is a stray, and the
+   lattice is fitted again without the strays.
+3. If many strays remain, the points may thinly occupy a finer lattice. Any points fit a lattice
+   that is fine enough, so one is accepted only if chance cannot explain its fit.
+
+A basis that the caller gives takes the place of steps 1 and 3.
 """
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import determinant, inverse
-from fastlattice._geometry.placement import Placement, shortest
-from fastlattice._support.checks import Array
+from fastlattice._geometry.placement import Placement
+from fastlattice._measured.fitting import candidates, refusals
+from fastlattice._measured.fitting.guess import (
+    Guess,
+    distance_from_integers,
+    least_squares,
+    reduced,
+    refined_outwards,
+    spans_the_plane,
+)
+from fastlattice._measured.fitting.options import (
+    CLEARLY_WORSE,
+    ROUNDING_MISFIT,
+    TOLERANCE,
+    FitOptions,
+    PointNamer,
+)
+from fastlattice._support.checks import Array, as_finite, warn
 
-# Neighbourhoods to try, and their size: enough to reach the next row 12 spacings away.
-_SEEDS, _NEIGHBOURS = 48, 64
-# A second generator must rise at least this many lengths of the first above its line.
-_LEAST_RISE = 0.4
-# A basis is scored on this many neighbours of each seed, by how many are this near a whole step.
-_SCORED, _NEAR_NODE = 8, 0.25
-# Scores this close are a tie, and cells whose areas are within this ratio are the same lattice.
-_SCORE_TIE, _SAME_AREA = 0.08, 0.7
-# Each refit reaches this much further, and uses the points this near a whole step.
-_GROWTH, _USABLE = 1.6, 0.3
-# A ring of this many new points has a common drift if their phases agree this well.
-_RING_POINTS, _COHERENT = 8, 0.7
-# Repeats of one point end where the distance to the next neighbour jumps by this factor.
-_JUMP = 3
-# A thinned lattice is sought up to this many times finer than its two shortest gaps suggest, and
-# this share of its shortest gaps must be whole steps.
-_FINEST, _GAPS_TRIED, _WHOLE_SHARE = 16, 24, 0.7
-# A glance takes its basis from this many neighbours, and its reach grows by this factor. It leaves
-# to the search any points that reach this many times further than a full disc of them would.
-_GLANCED, _GLANCE_GROWTH, _COMPACT = 12, 5, 4.5
-# Generators are parallel if the sine of their angle is only rounding.
-_FLAT = 1e-12
-# Sums take this many points at a time, which stay in the cache.
-_BLOCK = 2**14
-
-
-class Guess(NamedTuple):
-    basis: Array
-    origin: Array
-
-    def steps(self, points: Array) -> Array:
-        """Return the coordinates in the basis, shape (2, N), of points of that shape."""
-        return inverse(self.basis) @ (points - self.origin[:, None])
-
-
-def least_squares(steps: Array, points: Array) -> Guess | None:
-    """Fit points = origin + basis @ steps, for arrays of shape (2, N) that are not on a line."""
-    middle, centre = steps.mean(axis=1), points.mean(axis=1)
-
-    def centred() -> Iterator[tuple[Array, Array]]:
-        for start in range(0, steps.shape[1], _BLOCK):
-            own = slice(start, start + _BLOCK)
-            yield steps[:, own] - middle[:, None], points[:, own] - centre[:, None]
-
-    gram, moments = np.zeros((2, 2, 2))
-    for s, p in centred():
-        gram, moments = gram + s @ s.T, moments + p @ s.T
-    if determinant(gram) <= 1e-14 * gram[0, 0] * gram[1, 1]:
-        return None
-    solver = inverse(gram)
-    basis = moments @ solver
-    basis += sum((p - basis @ s) @ s.T for s, p in centred()) @ solver  # mends a long scan's fit
-    if not abs(determinant(basis)) > _FLAT * np.hypot(*basis).prod():
-        return None  # the points that these steps were given to lie on a line
-    return Guess(basis, centre - basis @ middle)
+# The first guess sees this many points near the middle. Fewer might all be in one row of a scan
+# whose rows are far apart, and more take longer.
+_CENTRAL_POINTS = 1500
+# It is refined on this many more from all over, which bounds the time for a large scan.
+_RANDOM_POINTS = 20_000
+# The typical misfit is this quantile of them all, so up to a tenth may be strays without raising
+# it.
+_TYPICAL_QUANTILE = 0.9
+# Strays bend a fit, and so hide one another. It is repeated this many times without them.
+_REFITS = 2
+# A misfit below this many spacings is the rounding of doubles, which no refinement can improve.
+_EXACT_MISFIT = 1e-9
+# A finer lattice is sought if there are this many strays. Fewer are more likely mistakes.
+_FEWEST_STRAYS_FOR_FINER = 6
+# The points must fill this share of its nodes. Any positions that were rounded to a few decimals
+# lie on the lattice of their last digit, but fill less of it.
+_LEAST_OCCUPANCY = 0.004
+# The chance that random points fit it as well must be below exp(-this), or 1e-13. That is so small
+# because hundreds of lattices are tried, and each is adjusted to the points.
+_LEAST_EVIDENCE = 30
+# One point's chance is taken to be at least this, so that an exact fit has a logarithm.
+_LEAST_CHANCE = 1e-30
+# The warning reports at most this occupancy, since the estimate is rough for other shapes than
+# an ellipse.
+_MOST_REPORTED_OCCUPANCY = 0.5
 
 
-def grown(guess: Guess, sample: Array, drifting: bool = True) -> Guess:
-    """Refit on ever larger discs, so that a rounded step never drifts by half a cell."""
-    distances = np.hypot(*(sample - guess.origin).T)
-    order = np.argsort(distances)
-    sample, distances = sample[order].T, distances[order]
-    slack = (1 + _GROWTH) / 2  # takes in the whole ring of points at about one distance
-    radius, inner = slack * np.hypot(*guess.basis).max(), 0
-    while inner < len(distances):
-        outer = int(np.searchsorted(distances, radius, side="right"))
-        steps = guess.steps(sample[:, :outer])
-        if drifting and inner and outer > inner + _RING_POINTS:
-            # A far island is reached with a common drift, which must not split it in two.
-            drift = np.exp(2j * np.pi * steps[:, inner:]).mean(axis=1)
-            steps[:, inner:] -= (np.angle(drift) / (2 * np.pi) * (abs(drift) > _COHERENT))[:, None]
-        whole = np.rint(steps)
-        close = np.abs(steps - whole).max(axis=0) < _USABLE
-        if outer > inner and close.sum() >= 3:
-            guess = least_squares(whole[:, close], sample[:, :outer][:, close]) or guess
-        inner = outer
-        radius = max(_GROWTH * radius, slack * distances[min(outer, len(distances) - 1)])
-    return guess
+class _Trial(NamedTuple):
+    """A guess that has been tried on every point."""
+
+    guess: Guess
+    indices: Array  # (2, N): each point's node
+    misfits: Array  # (N,): in spacings
+    max_misfit: float  # beyond which a point is a stray
+
+    @property
+    def strays(self) -> Array:
+        return np.flatnonzero(self.misfits > self.max_misfit)
 
 
-def at_a_glance(points: Array, limit: float) -> Placement | None:
-    """Fit a compact, tidy patch from the neighbours of one point, or else return None."""
-    count, given = len(points), np.ascontiguousarray(points.T)
-    if count <= 2 * _GLANCED or not 1e-100 < np.abs(given[:, :_GLANCED]).max() < 1e100:
-        return None
-    picks = given[:, :: count // 512 + 1]
-    anchor = picks[:, np.abs(picks - picks.mean(axis=1, keepdims=True)).sum(axis=0).argmin()]
-    given = given - anchor[:, None]
-    squares = np.einsum("ij,ij->j", given, given)
-    nearest = np.argpartition(squares, _GLANCED)[:_GLANCED]
-    around = given[:, nearest[np.argsort(squares[nearest])[1:]]].T
-    rises, furthest = _rises(around, around[0]), squares.max()
-    if not rises.any() or not furthest < _COMPACT**2 * count / np.pi * (around[0] @ around[0]):
-        return None
-    guess: Guess | None = Guess(np.column_stack([around[0], around[rises.argmax()]]), np.zeros(2))
-    reach = around[-1] @ around[-1]
-    while guess and (reach := reach * _GLANCE_GROWTH**2) < furthest:
-        near = np.compress(squares <= reach, given, axis=1)
-        guess = least_squares(np.rint(guess.steps(near)), near)
-    if (
-        guess is None
-        or (guess := least_squares(whole := np.rint(guess.steps(given)), given)) is None
-    ):
-        return None
-    gaps = given - guess.origin[:, None] - guess.basis @ whole
-    misfits = np.einsum("ij,ij->j", gaps, gaps) / (guess.basis**2).sum(axis=0).min()
-    if not misfits.max() <= limit**2:
-        return None
+def search_for_lattice(points: Array, options: FitOptions, name: PointNamer) -> Placement:
+    """Place points of shape (N, 2) on a lattice, or raise an error that says which ones miss it."""
+    cloud = _Cloud(points, options, name)
+    trial = cloud.best_trial() if options.basis is None else cloud.trial_of_basis(options.basis)
+    refusals.refuse_strays(points, trial.strays, trial.misfits, name)
+    refusals.refuse_huge_indices(trial.indices, name)
     return Placement(
-        guess.basis,
-        anchor + guess.origin,
-        whole.T,
-        float(misfits.max() ** 0.5),
-        float(misfits.mean() ** 0.5),
+        trial.guess.basis * cloud.scale,
+        cloud.centre + trial.guess.origin * cloud.scale,
+        trial.indices.T,
+        misfit=float(trial.misfits.max()),
+        rms_misfit=math.sqrt(np.mean(trial.misfits**2)),
     )
 
 
-def without_repeats(near: Array) -> Array:
-    """Keep one of each tight cluster, if most points are in one."""
-    from scipy.spatial import KDTree
+class _Cloud:
+    """The points to be fitted, in coordinates (p - centre) / scale.
 
-    tree = KDTree(near)
-    typical = np.median(tree.query(near, min(_NEIGHBOURS, len(near)))[0][:, 1:], axis=0)
-    jumps = np.flatnonzero(typical[1:] > _JUMP * typical[:-1])
-    if not len(jumps):
-        return near
-    pairs = tree.query_pairs(typical[jumps[-1] + 1] / 2, output_type="ndarray")
-    return np.delete(near, pairs[:, 1], axis=0)
+    The centre is one of the points, so large map coordinates cost no digits in the sums. The scale
+    is a power of two, so it rounds nothing, and keeps squares within range in any unit of length.
+    """
+
+    def __init__(self, points: Array, options: FitOptions, name: PointNamer) -> None:
+        self._tolerance = options.tolerance
+        self._random_picks = _random_picks(len(points))
+        self.centre = _nearest_to_median(points[self._random_picks])
+        self._columns = np.subtract(points.T, self.centre[:, None], order="C")  # (2, N)
+        distances = np.abs(self._columns[0]) + np.abs(self._columns[1])
+        if options.basis is None:
+            refusals.refuse_outliers(points, self.centre, distances, name)
+
+        count = min(_CENTRAL_POINTS, len(points))
+        central_picks = np.argpartition(distances, count - 1)[:count]
+        # As complex numbers, points are quick to sort and to compare.
+        central = np.unique(self._columns[0, central_picks] + 1j * self._columns[1, central_picks])
+        if len(central) < count and options.duplicates == "error":
+            refusals.refuse_duplicates(points, points.T, name)
+        if len(central) < 3:
+            raise ValueError(
+                f"finding a lattice needs at least 3 distinct points, not {len(central)}; "
+                "check that x and y are the right columns"
+            )
+
+        _, exponent = math.frexp(np.median(np.abs(central)))
+        self.scale = 2.0**exponent
+        self._columns /= self.scale
+        # These two selections have a row for each point. The first is sorted outwards.
+        self._central = central[np.argsort(np.abs(central))].view(float).reshape(-1, 2) / self.scale
+        self._subset = self._columns.T[np.union1d(self._random_picks, central_picks)]
+        if options.duplicates == "mean":
+            self._central = candidates.without_repeats(self._central)
+
+    def best_trial(self) -> _Trial:
+        """Return the trial of the lattice that neighbours suggest, unless a finer one is right."""
+        first_guess = candidates.guess_from_neighbours(self._central)
+        first_trial = self._trial(refined_outwards(first_guess, self._subset))
+        if len(first_trial.strays) < _FEWEST_STRAYS_FOR_FINER:
+            return first_trial
+        return self._finer_trial() or first_trial
+
+    def _finer_trial(self) -> _Trial | None:
+        """Return the trial of the coarsest lattice that convincingly holds every point, if any."""
+        for guess in candidates.finer_guesses(self._subset):
+            # The subset rules out most guesses quickly. The limit is doubled, since a refit
+            # follows.
+            worst = distance_from_integers(guess.coordinates(self._subset.T)).max()
+            if worst > 2 * (self._tolerance or TOLERANCE):
+                continue
+            trial = self._trial(guess)
+            evidence = _evidence(guess, trial.misfits)
+            occupancy = _occupancy(trial.indices)
+            is_convincing = evidence > _LEAST_EVIDENCE and occupancy > _LEAST_OCCUPANCY
+            if is_convincing and not len(trial.strays):
+                warn(
+                    f"the points fill only about {min(occupancy, _MOST_REPORTED_OCCUPANCY):.1%} of "
+                    f"the lattice found, whose spacing is {guess.spacing * self.scale:.6g}; give "
+                    "the basis if it is another"
+                )
+                return trial
+        return None
+
+    def trial_of_basis(self, generators: ArrayLike) -> _Trial:
+        """Keep the caller's generators if they fit, and refine them if they were rounded."""
+        basis = as_finite(generators, "basis", (2, 2)) / self.scale
+        if not spans_the_plane(basis):
+            raise ValueError("basis is singular; give two generators, as columns, not parallel")
+        basis = reduced(basis)
+        # The origin's coordinates are the circular means of the points', arg mean exp(2πi c) / 2π.
+        mean_phases = np.exp(2j * np.pi * inverse(basis) @ self._central.T).mean(axis=1)
+        guess = Guess(basis, basis @ np.angle(mean_phases) / (2 * np.pi))
+
+        as_given = self._trial(guess, keep_basis=True)
+        refined = self._trial(refined_outwards(guess, self._subset))
+        relative_change = np.abs(inverse(basis) @ refined.guess.basis - np.eye(2)).max()
+        is_same_lattice = relative_change < ROUNDING_MISFIT
+        bearable_misfit = max(CLEARLY_WORSE * refined.misfits.max(), _EXACT_MISFIT)
+        needs_refining = as_given.misfits.max() > bearable_misfit or len(as_given.strays) > 0
+        return refined if is_same_lattice and needs_refining else as_given
+
+    def _trial(self, guess: Guess, *, keep_basis: bool = False) -> _Trial:
+        """Round every point to a node, and fit the lattice to those that are not strays."""
+        indices = guess.rounded_indices(self._columns)
+        trial = self._refitted(guess, indices, slice(None), keep_basis=keep_basis)
+        if trial.misfits.max() <= trial.max_misfit:
+            return trial
+        for _ in range(_REFITS):
+            # The better half is always used, in case strays have bent the fit away from everything.
+            used = trial.misfits <= max(trial.max_misfit, np.median(trial.misfits))
+            trial = self._refitted(trial.guess, indices, used, keep_basis=keep_basis)
+        self._measure_strays_from_nearest_nodes(trial)
+        return trial
+
+    def _refitted(
+        self, guess: Guess, indices: Array, used: Array | slice, *, keep_basis: bool
+    ) -> _Trial:
+        """Fit the lattice, or only its origin, to the `used` points. Then measure all of them."""
+        if keep_basis:
+            origin = (self._columns[:, used] - guess.basis @ indices[:, used]).mean(axis=1)
+            guess = Guess(guess.basis, origin)
+        else:
+            guess = least_squares(indices[:, used], self._columns[:, used]) or guess
+        dx, dy = guess.residuals(self._columns, indices)
+        misfits = np.sqrt(dx**2 + dy**2) / guess.spacing
+        return _Trial(guess, indices, misfits, self._max_misfit(misfits))
+
+    def _max_misfit(self, misfits: Array) -> float:
+        """Return the caller's tolerance, or else a limit that suits how well most points fit."""
+        if self._tolerance:
+            return self._tolerance
+        if not misfits.max() > ROUNDING_MISFIT:
+            return ROUNDING_MISFIT
+        typical = np.quantile(misfits[self._random_picks], _TYPICAL_QUANTILE)
+        return min(TOLERANCE, max(ROUNDING_MISFIT, CLEARLY_WORSE * typical))
+
+    def _measure_strays_from_nearest_nodes(self, trial: _Trial) -> None:
+        """Lower the strays' misfits in place, since rounding may miss the nearest node."""
+        strays = trial.strays
+        residuals = trial.guess.residuals(self._columns, trial.indices)[:, strays]
+        basis = reduced(trial.guess.basis)
+        spacing = np.hypot(*basis[:, 0])
+        for step in itertools.product((-1, 0, 1), repeat=2):
+            from_neighbour = np.hypot(*(residuals - (basis @ step)[:, None])) / spacing
+            trial.misfits[strays] = np.minimum(trial.misfits[strays], from_neighbour)
 
 
-def _rises(vectors: Array, first: Array) -> Array:
-    """Tell which vectors leave the line of `first`, over the last axis but one."""
-    x, y = first[..., None, 0], first[..., None, 1]
-    return np.abs(vectors[..., 1] * x - vectors[..., 0] * y) > _LEAST_RISE * (x * x + y * y)
+def _random_picks(count: int) -> Array:
+    """Return the numbers of some points. Even picks could fall in step with the rows of a scan."""
+    if count <= _RANDOM_POINTS:
+        return np.arange(count)
+    return np.random.default_rng(0).choice(count, _RANDOM_POINTS, replace=False)
 
 
-def from_neighbours(near: Array) -> Guess:
-    """Return the pair of neighbour vectors that best explains the others. `near` runs outwards."""
-    from scipy.spatial import KDTree
-
-    seeds = near[np.linspace(0, len(near) // 2, min(_SEEDS, len(near))).astype(int)]
-    tree = KDTree(near, balanced_tree=False, compact_nodes=False)
-    for count in (min(_NEIGHBOURS, len(near)), len(near)):  # rows may be far apart
-        around = near[tree.query(seeds, count)[1][:, 1:]] - seeds[:, None]
-        rises = _rises(around, around[:, 0])
-        if (usable := rises.any(axis=1)).all():
-            break
-    if not usable.any():
-        raise ValueError("the points lie on one line; a lattice needs at least two rows")
-    seconds = around[np.arange(len(seeds)), rises.argmax(axis=1)]
-    bases, seeds = np.stack([around[:, 0], seconds], axis=-1)[usable], seeds[usable]
-    steps = np.linalg.inv(bases) @ around[:, :_SCORED].reshape(-1, 2).T
-    scores = (np.abs(steps - np.rint(steps)).max(axis=1) < _NEAR_NODE).mean(axis=1)
-    # A stray point can suggest a finer lattice that explains as much, so prefer the coarsest.
-    areas = np.abs(np.linalg.det(bases)) * (scores >= scores.max() - _SCORE_TIE)
-    best = np.argmax(scores * (areas > _SAME_AREA * areas.max()))
-    return Guess(bases[best], seeds[best])
+def _nearest_to_median(points: Array) -> Array:
+    return points[np.abs(points - np.median(points, axis=0)).sum(axis=1).argmin()]
 
 
-def _finer_bases(basis: Array) -> Iterator[Array]:
-    """Yield every lattice that holds this one, coarsest first, by its Hermite form."""
-    for index in range(1, _FINEST + 1):
-        for a in (a for a in range(1, index + 1) if index % a == 0):
-            for b in range(index // a):
-                finer = basis @ inverse(np.array([[a, b], [0, index // a]], float))
-                yield finer @ shortest(finer)
+def _evidence(guess: Guess, misfits: Array) -> float:
+    """Return -log of the chance that as many random points would fit the lattice as well.
+
+    A random point is within the distance r of a node with the chance π r² / |det B|, where r is the
+    largest distance that was seen. Three of the N points fix the lattice, so the chance for them
+    all is that to the power N - 3.
+    """
+    radius = misfits.max() * guess.spacing
+    chance = np.pi * radius**2 / abs(determinant(guess.basis))
+    return (len(misfits) - 3) * -math.log(max(chance, _LEAST_CHANCE))
 
 
-def from_gaps(sample: Array) -> Iterator[Guess]:
-    """Yield lattices finer than the neighbours suggest, which the points may thinly occupy."""
-    from scipy.spatial import KDTree
+def _occupancy(indices: Array) -> float:
+    """Estimate the share of the nodes around the points that have a point.
 
-    found = KDTree(sample).query(sample, min(_SCORED, len(sample)))[1]
-    gaps = (sample[found] - sample[:, None])[found > np.arange(len(sample))[:, None]]
-    lengths = np.hypot(*gaps.T)
-    gaps = gaps[np.argsort(lengths)][np.count_nonzero(lengths == 0) :]
-    rises = _rises(gaps, gaps[0]) if len(gaps) else np.zeros(0)
-    if not rises.any():
-        return
-    origin, both_ways = sample[np.hypot(*sample.T).argmin()], np.vstack([gaps, -gaps])
-    for basis in _finer_bases(np.stack([gaps[0], gaps[rises.argmax()]], axis=-1)):
-        steps = inverse(basis) @ gaps[:_GAPS_TRIED].T
-        if np.mean(np.abs(steps - np.rint(steps)).max(axis=0) < _NEAR_NODE) >= _WHOLE_SHARE:
-            # Gaps are short and many, so they fix the basis before any long step is counted.
-            basis = grown(Guess(basis, np.zeros(2)), both_ways, drifting=False).basis
-            steps = np.rint(inverse(basis) @ (sample - origin).T)
-            yield least_squares(steps, sample.T) or Guess(basis, origin)
-            yield grown(Guess(basis, origin), sample, drifting=False)
+    Indices that are spread evenly over an ellipse, with the covariance C, cover 4π √det C nodes.
+    """
+    return indices.shape[1] / (4 * np.pi * determinant(np.cov(indices)) ** 0.5)

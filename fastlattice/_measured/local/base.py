@@ -1,4 +1,6 @@
-"""What the local methods have in common, in any dimension."""
+"""What the interpolants "nearest" and "linear" have in common, in any dimension."""
+
+from __future__ import annotations
 
 from typing import NoReturn
 
@@ -12,7 +14,10 @@ from fastlattice._support.checks import Array
 
 
 class LocalInterpolant(Interpolant[Array]):
-    """The nearest sample, or a linear blend of those around a point. It has no derivatives.
+    """An interpolant that gives the nearest sample, or a linear blend of those around a point.
+
+    It sums no series, so its tolerance is the rounding of its values. It has steps or creases, so
+    it refuses derivatives. A subclass provides `_evaluate`.
 
     The values end in the shape of the `grid` or, if there is none, in one axis of planar samples.
     """
@@ -27,9 +32,10 @@ class LocalInterpolant(Interpolant[Array]):
         noise: Array | None = None,
         bounding_box: Array | None = None,
     ) -> None:
+        frame_axes = 1 if grid is None else len(grid.shape)
         traits = Traits(
             values.dtype,
-            values.shape[:-1] if grid is None else values.shape[: -len(grid.shape)],
+            values.shape[:-frame_axes],
             tol=float(np.finfo(values.dtype).eps),
             workers=settings.workers,
             dimension=len(origin),
@@ -43,7 +49,8 @@ class LocalInterpolant(Interpolant[Array]):
 
     def _derivative(self, orders: tuple[int, ...]) -> NoReturn:
         raise ValueError(
-            f"the method {self._method!r} has steps or creases; derivatives need 'spectral'"
+            f"the method {self._method!r} has steps or creases; derivatives need 'spectral', so "
+            "interpolate again with that method"
         )
 
     def _along(self, directions: Array, orders: tuple[int, ...]) -> NoReturn:

@@ -1,4 +1,14 @@
-"""The nearest sample, and the plane through three: both stay within the samples' range."""
+"""The methods "nearest" and "linear" in the plane.
+
+"nearest" takes the nearest sample. "linear" takes the plane through the three corners of the
+Delaunay triangle around a target. Either way a target is a weighted mean of a few samples, so the
+result stays within their range.
+
+This file makes the table of which sample is at which node. A kernel looks up each target's samples
+and weights in it, and those become a sparse matrix.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,12 +20,7 @@ from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement
 from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import INSIDE, LOST, Frame, Region, Targets
-from fastlattice._kernels.measured.weights import (
-    EMPTY,
-    FENCE,
-    Lattice,
-    local_weights,
-)
+from fastlattice._kernels.measured.weights import EMPTY, FENCE, Lattice, local_weights
 from fastlattice._measured.local.base import LocalInterpolant
 from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.sparse import SparseMap
@@ -24,116 +29,149 @@ from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.linear_map import Workload
 from fastlattice._support.threads import run_split
 
-_CORNERS = {"nearest": 1, "linear": 3}
-# The fence is as near to the data as it can be without entering the triangles of a jagged edge.
+_SAMPLES_PER_TARGET = {"nearest": 1, "linear": 3}
+# The fence is a ring of nodes outside the data, which keeps triangles from spanning a notch. At
+# this many steps it is as near as it can be without entering the triangles of a jagged edge.
 _FENCE_STEPS = 3
-
-
-def _gram(basis: Array) -> tuple[float, float, float]:
-    unit = basis / np.hypot(*basis).min()
-    (uu, uv), (_, vv) = (unit.T @ unit).tolist()
-    return uu, uv, vv
-
-
-def finite_places(targets: Targets) -> Array:
-    return np.where(np.isfinite(targets.xs) & np.isfinite(targets.ys), INSIDE, LOST).astype(
-        np.uint8
-    )
+# Where there are no gaps to cross, the search for a target's samples has this radius, in steps.
+_LEAST_RADIUS = 2
+# A patch's table is indexed by its nodes as they are: the identity matrix, and no shift of rows.
+_IDENTITY_LOOKUP = (1, 0, 0, 1, 0)
 
 
 class Neighbourhoods(NamedTuple):
-    """A lattice with one pattern of holes. A periodic one has no region."""
+    """The table in which the samples around any target are found, for one pattern of holes."""
 
     lattice: Lattice
-    region: Region | None
-    size: int
+    region: Region | None  # the part of the plane that the data covers, unless that is all of it
+    sample_count: int
 
     @classmethod
     def of_patch(
-        cls, patch: Patch, present: Array, max_hole: int, snapped: bool
-    ) -> "Neighbourhoods":
+        cls, patch: Patch, present: Array, max_hole: int, *, snapped: bool
+    ) -> Neighbourhoods:
+        """Return the table of a finite patch. `snapped` samples are exactly at their nodes."""
         known = patch.known(present)
-        region, sample_at, reach = Region.empty(known), np.full(known.shape, EMPTY, np.int32), 2
+        sample_at = np.full(known.shape, EMPTY, np.int32)
         if present.any():
-            steps, holes = patch.holes(known, max_hole)
+            steps_from_data, holes = patch.holes(known, max_hole)
             region = patch.region(known | holes)
-            reach = 2 * int(steps[holes].max(initial=_FENCE_STEPS)) + 4
-            sample_at[(steps == _FENCE_STEPS) & ~holes] = FENCE
+            sample_at[(steps_from_data == _FENCE_STEPS) & ~holes] = FENCE
+            # A triangle may span the deepest hole, or go from the data to the fence.
+            deepest = int(steps_from_data[holes].max(initial=_FENCE_STEPS))
+            radius = 2 * (deepest + _LEAST_RADIUS)
+        else:
+            region = Region.empty(known)
+            radius = _LEAST_RADIUS
         sample_at.ravel()[patch.nodes[present]] = np.flatnonzero(present)
-        gram = _gram(patch.basis)
+        gram = _gram_entries(patch.basis)
         lattice = Lattice(
-            patch.frame, gram, sample_at, (1, 0, 0, 1, 0), patch.places(), snapped, reach
+            patch.frame, gram, sample_at, _IDENTITY_LOOKUP, patch.places(), snapped, radius
         )
         return cls(lattice, region, len(present))
 
     @classmethod
     def of_period(
-        cls, nodes: Placement, basis: Array, sample_at: Array, shift: int
-    ) -> "Neighbourhoods":
-        """`basis` is the shortest one for the torus's result `nodes`."""
-        a, b, c, d = np.rint(inverse(nodes.basis) @ basis).astype(int).ravel().tolist()
-        frame, turn = Frame.of(nodes.origin, inverse(basis)), (a, b, c, d, shift)
-        lattice = Lattice(frame, _gram(basis), sample_at, turn, np.empty((0, 2)), True, 2)
+        cls, grid_nodes: Placement, shortest_basis: Array, sample_at: Array, row_shift: int
+    ) -> Neighbourhoods:
+        """Return the table of a whole period, whose rows move by `row_shift` where they wrap.
+
+        Neighbours are sought in the shortest basis, but `sample_at` is indexed in the basis of
+        `grid_nodes`. An integer matrix takes the first kind of indices to the second.
+        """
+        to_grid_indices = np.rint(inverse(grid_nodes.basis) @ shortest_basis).astype(int)
+        lookup = (*to_grid_indices.ravel().tolist(), row_shift)
+        chart = Frame.of(grid_nodes.origin, inverse(shortest_basis))
+        gram = _gram_entries(shortest_basis)
+        # The samples of a period are at their nodes, so no list of their places is needed.
+        snapped = True
+        no_places = np.empty((0, 2))
+        lattice = Lattice(chart, gram, sample_at, lookup, no_places, snapped, _LEAST_RADIUS)
         return cls(lattice, None, sample_at.size)
 
     def map_to(self, targets: Targets, method: str, workers: int) -> MaskedMap:
-        lattice = self.lattice
-        count = len(targets.xs)
-        corners = _CORNERS[method]
-        where = (
-            finite_places(targets)
-            if self.region is None
-            else located(targets, lattice.frame, self.region, workers)
-        )
-        index, weight = np.empty((count, corners), np.int32), np.empty((count, corners))
-        run_split(
-            lambda *span: local_weights(targets, lattice, where, *span, index, weight),
-            count,
-            workers,
-            POINTS_PER_THREAD,
-        )
-        used = index[:, 0] >= 0
-        where[~used & (where == INSIDE)] = LOST
-        starts = np.zeros(count + 1, np.int64)
-        np.cumsum(used * corners, out=starts[1:])
-        if not used.all():
-            index, weight = np.compress(used, index, axis=0), np.compress(used, weight, axis=0)
-        return MaskedMap(SparseMap(starts, index.ravel(), weight.ravel(), self.size), where)
+        """Return the sparse map from the samples to the targets."""
+        if self.region is None:
+            locations = locate_on_period(targets)
+        else:
+            locations = located(targets, self.lattice.frame, self.region, workers)
+        target_count = len(targets.xs)
+        per_target = _SAMPLES_PER_TARGET[method]
+        samples = np.empty((target_count, per_target), np.int32)
+        weights = np.empty((target_count, per_target))
+
+        def weigh_targets(start: int, stop: int) -> None:
+            local_weights(targets, self.lattice, locations, start, stop, samples, weights)
+
+        run_split(weigh_targets, target_count, workers, POINTS_PER_THREAD)
+
+        # The kernel gives a negative sample to a target that has none. Its row is left empty.
+        has_samples = samples[:, 0] >= 0
+        locations[~has_samples & (locations == INSIDE)] = LOST
+        starts = np.zeros(target_count + 1, np.int64)
+        np.cumsum(has_samples * per_target, out=starts[1:])
+        if not has_samples.all():
+            samples = np.compress(has_samples, samples, axis=0)
+            weights = np.compress(has_samples, weights, axis=0)
+        linear = SparseMap(starts, samples.ravel(), weights.ravel(), self.sample_count)
+        return MaskedMap(linear, locations)
+
+
+def _gram_entries(basis: Array) -> tuple[float, float, float]:
+    """Return a · a, a · b and b · b for the generators a and b, in squared spacings."""
+    in_spacings = basis / np.hypot(*basis).min()
+    (aa, ab), (_, bb) = (in_spacings.T @ in_spacings).tolist()
+    return aa, ab, bb
+
+
+def locate_on_period(targets: Targets) -> Array:
+    """Return INSIDE for each finite target, since periodic data has no outside, and else LOST."""
+    is_finite = np.isfinite(targets.xs) & np.isfinite(targets.ys)
+    return np.where(is_finite, INSIDE, LOST).astype(np.uint8)
+
+
+class _FrameGroup(NamedTuple):
+    """The frames of a stack that have the same holes."""
+
+    neighbourhoods: Neighbourhoods
+    frames: list[int]
+    values: Array  # (frames, N)
 
 
 class LocalPlanar(LocalInterpolant):
-    """A local method on values of shape (..., N), whose NaN are holes.
+    """The interpolant "nearest" or "linear" of planar values, (..., N), whose NaN are holes.
 
-    `around` gives the neighbourhoods of the samples that are present in a frame.
+    `neighbourhoods_of` takes the samples that are present in a frame, and gives their table.
     """
 
+    # Targets are evaluated this many at a time, which keeps their sparse map to about 25 MB.
     _chunk = 2**19
 
     def __init__(
         self,
-        around: Callable[[Array], Neighbourhoods],
+        neighbourhoods_of: Callable[[Array], Neighbourhoods],
         values: Array,
-        box: Array,
+        bounding_box: Array,
         origin: Array,
         settings: Settings,
-        noise: Array | None,
+        noise_levels: Array | None,
     ) -> None:
-        super().__init__(values, origin, settings, noise=noise, bounding_box=box)
-        self._fill = settings.fill(self.dtype)
+        super().__init__(values, origin, settings, noise=noise_levels, bounding_box=bounding_box)
+        self._fill_value = settings.fill(self.dtype)
         stack = values.reshape(-1, values.shape[-1])
         self._groups = [
-            (around(present), frames, stack[frames]) for present, frames in frames_by_holes(stack)
+            _FrameGroup(neighbourhoods_of(present), frames, stack[frames])
+            for present, frames in frames_by_holes(stack)
         ]
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         targets = Targets.of(points)
-        for around, frames, values in self._groups:
-            result = (
-                out
-                if len(frames) == len(out)
-                else np.empty((len(frames), out.shape[1]), self.dtype)
-            )
-            masked = around.map_to(targets, self._method, workers)
-            masked.apply(values, self._fill, result, Workload(workers, len(frames)))
-            if result is not out:
-                out[frames] = result
+        for group in self._groups:
+            masked = group.neighbourhoods.map_to(targets, self._method, workers)
+            workload = Workload(workers, len(group.frames))
+            if len(group.frames) == len(out):
+                masked.apply(group.values, self._fill_value, out, workload)
+            else:
+                results = np.empty((len(group.frames), out.shape[1]), self.dtype)
+                masked.apply(group.values, self._fill_value, results, workload)
+                out[group.frames] = results

@@ -1,6 +1,13 @@
-"""The nearest sample of a volume, and the trilinear blend of the eight around a point."""
+"""The methods "nearest" and "linear" in a volume.
 
-import functools
+A voxel is the parallelepiped between eight adjacent nodes. "linear" blends those eight, with
+weights that are linear along each of its edges. "nearest" goes by true distance, so in a skew grid
+it is not enough to round a target's coordinates. The kernel starts from a node near the target, and
+moves to others for as long as they are nearer.
+"""
+
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 
@@ -14,47 +21,60 @@ from fastlattice._measured.local.base import LocalInterpolant
 from fastlattice._support.checks import Array, frozen
 from fastlattice._support.threads import run_split
 
-# Fewer points than this do not repay handing them to a thread.
+# A thread gets at least this many targets. Fewer would not repay the cost of handing them over, and
+# more would leave threads idle.
 _POINTS_PER_THREAD = 2**14
 
 
-def _moves_to_nearest(grid: Grid, periodic: bool) -> Array:
+def _moves_to_nearest(grid: Grid, *, periodic: bool) -> Array:
     """Return the steps between nodes by which the search for the nearest one moves.
 
     On a whole lattice, or in a box with right angles, a node's neighbours lead to it. In a skew box
     they may be missing, so every step is listed that is within half the sum of a voxel's edges.
     """
-    if periodic or not np.triu(grid.A.T @ grid.A, 1).any():
+    has_right_angles = not np.triu(grid.A.T @ grid.A, 1).any()
+    if periodic or has_right_angles:
         return geometry_of(grid).node_cell.around_a_point().neighbours.astype(np.int64)
-    steps = grid.A / grid.shape
-    radius = lengths(steps, 0).sum() / 2
-    limits = np.minimum(radius * lengths(inverse(steps)) + 0.5, grid.shape).astype(int)
-    return np.array(list(itertools.product(*(range(-limit, limit + 1) for limit in limits))))
+    edges = grid.A / grid.shape
+    radius = lengths(edges, 0).sum() / 2
+    # Within that radius, index i changes by at most the radius times the length of row i of E⁻¹,
+    # where the columns of E are the edges. The half rounds that to the nearest integer.
+    most_steps = np.minimum(radius * lengths(inverse(edges)) + 0.5, grid.shape).astype(int)
+    ranges = [range(-most, most + 1) for most in most_steps]
+    return np.array(list(itertools.product(*ranges)))
 
 
 class LocalVolume(LocalInterpolant):
-    """A local method on values of shape (..., *grid.shape), whose first node is at `origin`."""
+    """The interpolant "nearest" or "linear" of values, (..., *grid.shape), that start at `origin`.
 
+    It keeps its own copy of the values.
+    """
+
+    # Targets are evaluated this many at a time, which keeps their coordinates to 100 MB.
     _chunk = 2**22
 
     def __init__(
-        self, grid: Grid, values: Array, origin: Array, periodic: bool, settings: Settings
+        self, grid: Grid, values: Array, origin: Array, settings: Settings, *, periodic: bool
     ) -> None:
         super().__init__(values, origin, settings, grid=grid)
         self.grid = grid
         self._stack = frozen(np.array(values, order="C").reshape(-1, *grid.shape))
-        steps = grid.A / grid.shape
+        edges = grid.A / grid.shape
         if settings.method == "nearest":
-            scaled = steps / np.abs(steps).max()
+            # Distances are only compared, so any scale will do that keeps their squares in range.
+            scaled = edges / np.abs(edges).max()
             gram = scaled.T @ scaled
-            moves = _moves_to_nearest(grid, periodic)
+            moves = _moves_to_nearest(grid, periodic=periodic)
         else:  # the trilinear blend measures no distances
             gram = np.empty((0, 3))
             moves = np.empty((0, 3), np.int64)
-        self._voxels = Voxels(np.array(origin), inverse(steps), periodic, gram, moves)
+        self._voxels = Voxels(np.array(origin), inverse(edges), periodic, gram, moves)
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         kernel = nearest if self._method == "nearest" else trilinear
         coordinates = tuple(frozen(np.ascontiguousarray(axis, float)) for axis in points)
-        task = functools.partial(kernel, self._voxels, self._stack, coordinates)
-        run_split(lambda *span: task(*span, out), out.shape[1], workers, _POINTS_PER_THREAD)
+
+        def evaluate_some(start: int, stop: int) -> None:
+            kernel(self._voxels, self._stack, coordinates, start, stop, out)
+
+        run_split(evaluate_some, out.shape[1], workers, _POINTS_PER_THREAD)

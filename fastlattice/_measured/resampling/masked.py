@@ -1,4 +1,6 @@
-"""The part of resampling that is not linear: the values at the targets which no data reaches."""
+"""The part of resampling that is not linear: the values at targets outside the data."""
+
+from __future__ import annotations
 
 from functools import cached_property
 
@@ -11,19 +13,20 @@ from fastlattice._support.linear_map import LinearMap, Workload
 
 
 class MaskedMap:
-    """A real linear map A from samples to targets, and `where` each target lies.
+    """A real linear map A from samples to targets, with the location of each target.
 
-    The result is A x at a target that is INSIDE the data, the fill value at one that is OUTSIDE,
-    and NaN at one that is LOST. The rows of A are zero at the last two kinds.
+    The result is A x at a target that is INSIDE the data, and the fill value at one that is
+    OUTSIDE. It is NaN at one that is LOST, which means that it could not be placed, as when a
+    coordinate is NaN or infinite. The rows of A are zero at the last two kinds.
     """
 
-    def __init__(self, linear: LinearMap, where: Array) -> None:
+    def __init__(self, linear: LinearMap, locations: Array) -> None:
         self.linear = linear
-        self.where = where
+        self.locations = locations
 
-    def after(self, first: LinearMap) -> "MaskedMap":
+    def after(self, first: LinearMap) -> MaskedMap:
         """Return the map that applies `first` to the samples beforehand."""
-        return MaskedMap(self.linear @ first, self.where)
+        return MaskedMap(self.linear @ first, self.locations)
 
     def apply(self, values: Array, fill: complex, out: Array, workload: Workload) -> None:
         """Resample real or complex (frames, N) into contiguous (frames, targets)."""
@@ -37,22 +40,23 @@ class MaskedMap:
         out.imag = part
 
     def _apply_real(self, values: Array, fill: float, out: Array, workload: Workload) -> None:
+        """Write A x, and then the constant that belongs to each other location."""
         if not values.flags.carray:
-            values = np.require(values, None, ("C", "A"))
-        by_place = np.zeros(LOST + 1, values.dtype)
-        by_place[OUTSIDE] = fill
-        by_place[LOST] = np.nan
+            values = np.require(values, requirements=("C_CONTIGUOUS", "ALIGNED"))
+        value_at = np.zeros(LOST + 1, values.dtype)
+        value_at[OUTSIDE] = fill
+        value_at[LOST] = np.nan
         if isinstance(self.linear, SparseMap):
             # A sparse product is so quick that a second pass over its result would show.
-            self.linear.forward_plus(values, by_place[self.where], out, workload)
+            self.linear.forward_plus(values, value_at[self.locations], out, workload)
             return
         self.linear.forward_into(values, out, workload)
-        for place, targets in self._unreached.items():
+        for location, targets in self._targets_not_inside.items():
             for frame in out:
-                frame[targets] = by_place[place]
+                frame[targets] = value_at[location]
 
     @cached_property
-    def _unreached(self) -> dict[int, Array]:
-        """The indices of the targets in each kind of place but INSIDE, if it has any."""
-        places = np.unique(self.where[self.where != INSIDE]).tolist()
-        return {place: np.flatnonzero(self.where == place) for place in places}
+    def _targets_not_inside(self) -> dict[int, Array]:
+        """The indices of the targets at each location but INSIDE, if it has any."""
+        others = np.unique(self.locations[self.locations != INSIDE]).tolist()
+        return {location: np.flatnonzero(self.locations == location) for location in others}

@@ -1,9 +1,16 @@
-"""One fixed linear map from samples to targets, for any number of frames."""
+"""`Resampler`: one fixed linear map from samples to targets, for any number of frames.
+
+The samples' domain makes the map. This file feeds it. Frames are taken a block at a time, so that a
+stack on disk is never loaded whole, and blocks are shared among threads. A frame with holes needs a
+map of its own, and the latest of those are kept.
+"""
+
+from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +20,7 @@ from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.targets import raster_axes
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Destination, Domain, refuse_infinities
+from fastlattice._measured.frames import StoredArray
 from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.sparse import SparseMap
 from fastlattice._support.backend import Lazy, backend_for
@@ -41,21 +49,26 @@ _SPECTRAL_FRAMES = 32
 _LOCAL_FRAMES = 128
 # A block has at most this many values, or 16 MB, unless one frame has more.
 _BLOCK_VALUES = 2**21
-# The maps for this many patterns of holes are kept.
+# The maps for this many patterns of holes are kept. Each is as large as the first, and takes as
+# long to make again.
 _KEPT_PATTERNS = 8
+# A pixel's coordinates, samples and weights take roughly this many bytes.
+_BYTES_PER_PIXEL = 64
 
 
-def destination(points: ArrayLike | None, raster: Sequence[ArrayLike] | None) -> Destination:
+def checked_destination(
+    points: ArrayLike | None, raster: Sequence[ArrayLike] | None
+) -> Destination:
     """Check a resampler's targets, and copy them so that the caller may change its own."""
     if (points is None) == (raster is None):
-        raise TypeError("give either points or raster=(xs, ys)")
+        raise TypeError("give either points or raster=(xs, ys), and not both")
     if raster is None:
-        places = as_points(points)
-        coordinates = [axis.copy() for axis in places.reshape(-1, 2).T]
-        return Destination(Targets.of(coordinates), places.shape[:-1], None)
+        positions = as_points(points)
+        coordinates = [axis.copy() for axis in positions.reshape(-1, 2).T]
+        return Destination(Targets.of(coordinates), positions.shape[:-1], None)
     axes = [axis.copy() for axis in raster_axes(raster)]
     shape = (len(axes[1]), len(axes[0]))
-    require_memory(64 * math.prod(shape), "a map to this raster")
+    require_memory(_BYTES_PER_PIXEL * math.prod(shape), "a map to this raster")
     return Destination(Targets.of(pixels(axes)), shape, axes)
 
 
@@ -71,17 +84,18 @@ class Resampler:
         The shape of one frame of the result.
     """
 
-    def __init__(self, domain: Domain, goal: Destination, settings: Settings) -> None:
-        self.shape = goal.shape
+    def __init__(self, domain: Domain, destination: Destination, settings: Settings) -> None:
+        self.shape = destination.shape
         self._domain = domain
-        self._goal = goal
+        self._destination = destination
         self._settings = settings
-        self._without_holes = domain.linear_map(np.ones(domain.size, bool), goal, settings)
+        all_present = np.ones(domain.size, bool)
+        self._without_holes = domain.linear_map(all_present, destination, settings)
         self._with_holes = functools.lru_cache(_KEPT_PATTERNS)(self._map_for)
 
-    def __reduce__(self) -> tuple[type["Resampler"], tuple[Domain, Destination, Settings]]:
+    def __reduce__(self) -> tuple[type[Resampler], tuple[Domain, Destination, Settings]]:
         """Pickle without the maps, which are large and can be made again."""
-        return Resampler, (self._domain, self._goal, self._settings)
+        return Resampler, (self._domain, self._destination, self._settings)
 
     def __repr__(self) -> str:
         return (
@@ -89,7 +103,10 @@ class Resampler:
         )
 
     def _map_for(self, present: bytes) -> MaskedMap:
-        return self._domain.linear_map(np.frombuffer(present, bool), self._goal, self._settings)
+        """Return the map for one pattern of holes, which comes as bytes so that it can be a key."""
+        return self._domain.linear_map(
+            np.frombuffer(present, bool), self._destination, self._settings
+        )
 
     @overload
     def __call__(self, values: Lazy, *, workers: int | None = ...) -> Lazy: ...
@@ -98,7 +115,9 @@ class Resampler:
         self, values: ArrayLike, *, workers: int | None = ..., out: Array | None = ...
     ) -> Array: ...
     @serial_blas
-    def __call__(self, values: Any, *, workers: int | None = None, out: Any = None) -> Any:
+    def __call__(
+        self, values: StoredArray, *, workers: int | None = None, out: Array | None = None
+    ) -> StoredArray:
         """Resample frames. A NaN is a hole in its own frame, which costs that frame a new set-up.
 
         Parameters
@@ -121,19 +140,23 @@ class Resampler:
         """
         dask = backend_for(values, computing=out is not None)
         values = unwrapped(values)
-        if dask is None and not (isinstance(values, np.ndarray) and values.dtype.kind in "biufc"):
+        # An array of numbers is converted a block at a time, and anything else is converted now.
+        is_numeric_array = isinstance(values, np.ndarray) and values.dtype.kind in "biufc"
+        if dask is None and not is_numeric_array:
             values = self._floating(with_mask(values))
         if values.shape[-1:] != (self._domain.size,):
             raise ValueError(
-                f"values must have shape (..., {self._domain.size}), not {values.shape}"
+                f"values must have shape (..., {self._domain.size}), not {values.shape}; "
+                "put one value for each sample on the last axis"
             )
         dtype = as_floating(np.empty(0, values.dtype)).dtype
         fill = self._settings.fill(dtype)
         workers = self._settings.workers if workers is None else workers
         if dask is not None:
-            given = dask.as_labels(values) if self._settings.method == "nearest" else values
-            return dask.resampled(self, given, workers, out)
+            lazy = dask.as_labels(values) if self._settings.method == "nearest" else values
+            return dask.resampled(self, lazy, workers, out)
         out = output_array(out, values.shape[:-1] + self.shape, dtype)
+        # The kernels need contiguous memory that does not overlap what they are still to read.
         can_write_out = out.flags.carray and not np.may_share_memory(values, out)
         result = np.asarray(out) if can_write_out else np.empty(out.shape, dtype)
         if out.size:
@@ -144,6 +167,7 @@ class Resampler:
         return out
 
     def _floating(self, values: Array) -> Array:
+        """Convert to floats, unless that would round the labels that "nearest" has to keep."""
         if self._settings.method == "nearest":
             refuse_rounded_labels(values)
         return as_floating(values)
@@ -161,7 +185,7 @@ class Resampler:
             block = self._floating(_frames_between(values, first, last))
             self._resample_block(block, fill, out[first:last], Workload(threads, frames))
 
-        # The first block finishes the set-up, so it runs alone. Each of the rest gets one thread.
+        # The first block finishes the set-up, so it runs alone. Each later one gets one thread.
         resample_from(0, workers)
         later_firsts = range(block_size, frames, block_size)
 
@@ -172,10 +196,12 @@ class Resampler:
         run_shares(resample_share, len(later_firsts), workers)
 
     def _resample_block(self, values: Array, fill: complex, out: Array, workload: Workload) -> None:
+        """Resample a few frames, each with the map for its own holes."""
         if np.isfinite(values).all():
             self._without_holes.apply(values, fill, out, workload)
             return
-        for present, group in frames_by_holes(refuse_infinities(values)):
+        refuse_infinities(values)
+        for present, group in frames_by_holes(values):
             masked = self._without_holes if present.all() else self._with_holes(present.tobytes())
             # Holes that most of this block has are likely to be in the other blocks too.
             expected_frames = workload.frames if len(group) > len(out) / 2 else len(group)
@@ -183,7 +209,7 @@ class Resampler:
             masked.apply(values[group], fill, results, Workload(workload.workers, expected_frames))
             out[group] = results
 
-    def operator(self) -> "LinearOperator":
+    def operator(self) -> LinearOperator:
         """Return the map as a real SciPy `LinearOperator`, (targets, N), with its adjoint.
 
         It is zero outside the data.
@@ -197,8 +223,8 @@ class Resampler:
         """
         return ByParts(_ResamplerMap(self)).to_scipy(self._settings.workers)
 
-    def matrix(self) -> "csr_array":
-        """Return the same as a sparse array, for every method but "spectral".
+    def matrix(self) -> csr_array:
+        """Return the map as a sparse array, (targets, N), for every method but "spectral".
 
         Examples
         --------
@@ -235,11 +261,12 @@ class _ResamplerMap(LinearMap):
         self.input_shape = self._linear.input_shape
         self.output_shape = self._linear.output_shape
 
-    def __reduce__(self) -> tuple[type["_ResamplerMap"], tuple[Resampler]]:
+    def __reduce__(self) -> tuple[type[_ResamplerMap], tuple[Resampler]]:
         return _ResamplerMap, (self._resampler,)
 
     def forward(self, x: Array, workload: Workload) -> Array:
-        return self._linear.forward(np.require(x, None, ("C", "A")), workload)
+        x = np.require(x, requirements=("C_CONTIGUOUS", "ALIGNED"))
+        return self._linear.forward(x, workload)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
         return self._linear.adjoint(y, workload)

@@ -1,5 +1,7 @@
 """A resampling map in which each target is a weighted sum of a few samples."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,23 +16,26 @@ from fastlattice._support.threads import run_split
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# Fewer results than this are made too quickly for Ctrl-C to matter.
+# One thread makes fewer results than this in a single call of the kernel, which is too short for
+# Ctrl-C to matter. Splitting the work into calls would slow down small frames.
 _ONE_CALL = 2**24
+# NumPy's type code for double precision, in which the weights are given.
+_DOUBLE = "d"
 
 
 class SparseMap(WritingMap):
-    """A matrix W with `size` columns, stored as compressed sparse rows.
+    """A matrix W with a row for each target and a column for each sample, in sparse rows.
 
     forward:  y_t = Σ weights[k] x[columns[k]], over k in starts[t] : starts[t + 1]
     adjoint:  x = Wᵀ y
     """
 
-    def __init__(self, starts: Array, columns: Array, weights: Array, size: int) -> None:
-        self.input_shape = (size,)
+    def __init__(self, starts: Array, columns: Array, weights: Array, sample_count: int) -> None:
+        self.input_shape = (sample_count,)
         self.output_shape = (len(starts) - 1,)
         self._starts = starts
         self._columns = columns.astype(np.int32, copy=False)
-        self._weights_by_type = {"d": weights}
+        self._weights_by_type = {_DOUBLE: weights}
 
     def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
         self.forward_plus(x, np.zeros(self.output_shape, x.dtype), out, workload)
@@ -53,15 +58,17 @@ class SparseMap(WritingMap):
         return y @ self.matrix
 
     def _weights(self, type_code: str) -> Array:
+        """Return the weights in the precision of the frames. Each conversion is kept."""
         if type_code not in self._weights_by_type:
-            self._weights_by_type[type_code] = self._weights_by_type["d"].astype(type_code)
+            self._weights_by_type[type_code] = self._weights_by_type[_DOUBLE].astype(type_code)
         return self._weights_by_type[type_code]
 
     @cached_property
-    def matrix(self) -> "csr_array":
+    def matrix(self) -> csr_array:
+        """W as SciPy's sparse array, with no entry that is repeated or zero."""
         from scipy.sparse import csr_array
 
-        entries = (self._weights("d"), self._columns, self._starts)
+        entries = (self._weights(_DOUBLE), self._columns, self._starts)
         matrix = csr_array(entries, self.output_shape + self.input_shape, copy=True)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()

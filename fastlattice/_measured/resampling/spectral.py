@@ -1,4 +1,11 @@
-"""The spectral interpolant of samples at fixed targets, as a linear map."""
+"""The spectral interpolant of samples at fixed targets, as a linear map.
+
+`PeriodMap` evaluates the Fourier series of a whole period. `PatchMap` first makes a period of a
+finite patch, as the interpolant does. But it always subtracts a plane and fills with one order,
+since any choice that depended on the values would not be linear.
+"""
+
+from __future__ import annotations
 
 from functools import cached_property
 
@@ -13,6 +20,10 @@ from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._support.checks import Array
 from fastlattice._support.linear_map import Workload, WritingMap
 
+#: The default order of a fill that has to be linear. A lower one continues smooth data badly, and
+#: a higher one overshoots on rough data such as counts.
+FIXED_ORDER = 2
+
 
 class PeriodMap(WritingMap):
     """The interpolant of samples that cover one whole period, at the targets that are `wanted`.
@@ -20,8 +31,8 @@ class PeriodMap(WritingMap):
     forward:  y = E P x
     adjoint:  x = Pᵀ Eᵀ y
 
-    The permutation P puts the `samples` in the order of the grid's entries, and E is a
-    `SelectiveEvaluation`. The default tolerance depends on the precision of the frames.
+    The permutation P, which is `sample_of_entry`, puts the samples in the order of the grid's
+    entries. E evaluates their series at the wanted targets, and gives zero at the others.
     """
 
     def __init__(
@@ -31,7 +42,7 @@ class PeriodMap(WritingMap):
         targets: Targets,
         wanted: Array,
         tol: float | None,
-        samples: Array | slice = slice(None),
+        sample_of_entry: Array | slice = slice(None),
     ) -> None:
         self.input_shape = (geometry.size,)
         self.output_shape = wanted.shape
@@ -40,20 +51,21 @@ class PeriodMap(WritingMap):
         self._targets = targets
         self._wanted = wanted
         self._tol = tol
-        self._samples = samples
+        self._sample_of_entry = sample_of_entry
         self._evaluations: dict[float, SelectiveEvaluation] = {}
 
     def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
-        fields = x[:, self._samples].reshape(-1, *self._geometry.shape)
+        fields = x[:, self._sample_of_entry].reshape(-1, *self._geometry.shape)
         self._evaluation(x.dtype).forward_into(fields, out, workload)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
         fields = self._evaluation(np.dtype(float)).adjoint(y, workload).reshape(len(y), -1)
         result = np.empty_like(fields)
-        result[:, self._samples] = fields
+        result[:, self._sample_of_entry] = fields
         return result
 
     def _evaluation(self, dtype: np.dtype) -> SelectiveEvaluation:
+        """Return E, whose default tolerance depends on the precision of the frames."""
         tol = checked_tolerance(self._tol, dtype, self._geometry.reach)
         if tol not in self._evaluations:
             self._evaluations[tol] = SelectiveEvaluation(
@@ -69,7 +81,7 @@ class PatchMap(WritingMap):
     adjoint:  r = Fᵀ Eᵀ y,  x = r + Lᵀ (Tᵀ y - Bᵀ r)
 
     L fits the three terms c of a plane to the samples. B and T evaluate a plane at the samples and
-    at the wanted targets. F fills the holes and the collar with a penalty of the given `order`,
+    at the wanted targets. F fills the holes and the padding with a penalty of the given `order`,
     which makes the patch one period, and E is the `PeriodMap` of that period.
     """
 
@@ -82,7 +94,7 @@ class PatchMap(WritingMap):
         self._gaps = gaps
         self._targets = targets
         self._wanted = wanted
-        self._where = np.where(wanted, np.uint8(INSIDE), np.uint8(OUTSIDE))
+        self._locations = np.where(wanted, np.uint8(INSIDE), np.uint8(OUTSIDE))
         self._penalty = penalty_of_order(min(order, gaps.filler.highest))
         self._period = PeriodMap(patch.geometry, patch.origin, targets, wanted, tol)
 
@@ -93,15 +105,17 @@ class PatchMap(WritingMap):
         residuals = samples - plane_terms @ planes.basis
         fields = self._filled(residuals, x.dtype, workload.frames)
         self._period.forward_into(fields, out, workload)
+        # The kernel that adds T c can also clip the sum, which a linear map must not do.
         trend = Polynomials.of_terms(self._gaps.patch.box, plane_terms, 1).as_trend()
-        only_where_wanted = unlimited(self._where, len(out), out.dtype, 0.0)
+        only_where_wanted = unlimited(self._locations, len(out), out.dtype, 0.0)
         add_to(out, self._targets, trend, only_where_wanted, workload.threads)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
         planes = self._gaps.planes
         fields = self._period.adjoint(y, workload)
         residuals = self._gaps.filler.unknowns.pull_back(fields, self._penalty, planes.nodes)
-        u, v = planes.chart.places(*(axis[self._wanted] for axis in self._targets))
+        xs, ys = self._targets
+        u, v = planes.chart.places(xs[self._wanted], ys[self._wanted])
         basis_at_targets = np.column_stack([np.ones(len(u)), v, u])
         plane_terms = y[:, self._wanted] @ basis_at_targets - residuals @ planes.basis.T
         result = np.zeros((len(y), *self.input_shape))
@@ -118,9 +132,11 @@ class PatchMap(WritingMap):
             fields[:, known_nodes] = residuals
             filler.unknowns.solve(fields, list(range(len(fields))), self._penalty)
             return fields.astype(dtype, copy=False)
+        # The fill depends only on the known nodes that are near a gap, which are the rim.
         rim_nodes, responses = dense
         known = residuals.astype(dtype)
-        unknown = known.take(np.searchsorted(known_nodes, rim_nodes), axis=1) @ responses
+        rim_samples = np.searchsorted(known_nodes, rim_nodes)
+        unknown = known.take(rim_samples, axis=1) @ responses
         listed = np.hstack([known, unknown, np.zeros_like(known[:, :1])])
         return listed.take(self._place_in_list, axis=1, mode="clip").astype(dtype, copy=False)
 
@@ -135,5 +151,5 @@ class PatchMap(WritingMap):
 
 def masked_patch_map(gaps: Gaps, order: int, targets: Targets, tol: float | None) -> MaskedMap:
     """Return a patch's map to the targets that lie within its data."""
-    where = located(targets, gaps.patch.frame, gaps.filler.region, 1)
-    return MaskedMap(PatchMap(gaps, order, targets, where == INSIDE, tol), where)
+    locations = located(targets, gaps.patch.frame, gaps.filler.region, 1)
+    return MaskedMap(PatchMap(gaps, order, targets, locations == INSIDE, tol), locations)

@@ -1,4 +1,11 @@
-"""Values at the nodes, from samples that lie a little way off them."""
+"""Values at the nodes, from samples that lie a little way off them.
+
+The spectral method needs values at the nodes. With snap=False they are chosen so that the
+interpolant meets each sample at its own point, which is one linear equation for each sample. The
+system is solved iteratively, or for many small frames by its inverse matrix.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 
@@ -12,14 +19,15 @@ from fastlattice._support.linear_map import LinearMap, Workload
 from fastlattice._support.threads import checkpoint
 
 # The samples are matched to this relative error, a tenth of the default tolerance.
-_MATCHED = 1e-13
-# The iteration keeps two arrays for each step, so it restarts after this many.
+_ACCURACY = 1e-13
+# The iteration keeps two arrays for each step, so it restarts after this many. Restarting sooner
+# would save memory, and slow the convergence.
 _STEPS = 12
-# It gives up after this many rounds of steps.
-_ROUNDS = 12
+# It gives up after this many rounds of steps. A system that is near the identity needs only a few.
+_MOST_ROUNDS = 12
 # Up to this many samples an inverse matrix may be stored, which takes 72 MB.
 _INVERTIBLE = 3000
-# The matrix is made from this many unit frames at a time.
+# The matrix is made from this many unit frames at a time, which bounds the memory for their fields.
 _UNIT_FRAMES = 64
 
 
@@ -70,13 +78,13 @@ class Unsnapping(LinearMap):
         if self._count <= _INVERTIBLE and _STEPS * workload.frames > self._count:
             at_nodes = samples @ self._inverse_matrix(workload.workers)
         else:
-            accuracy = max(_MATCHED, float(np.finfo(x.dtype).eps))
+            accuracy = max(_ACCURACY, float(np.finfo(x.dtype).eps))
             at_nodes = _solve(self._at_points.forward, samples, accuracy, workload)
         return self._embedding.forward(at_nodes, workload).astype(x.dtype)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
         at_nodes = self._embedding.adjoint(y, workload)
-        samples = _solve(self._at_points.adjoint, at_nodes, _MATCHED, workload)
+        samples = _solve(self._at_points.adjoint, at_nodes, _ACCURACY, workload)
         return self._embedding.forward(samples, workload)
 
     def _inverse_matrix(self, workers: int | None) -> Array:
@@ -92,28 +100,34 @@ class Unsnapping(LinearMap):
 
 
 def _row_products(a: Array, b: Array) -> Array:
+    """Return ⟨a, b⟩ for each pair of rows, as a column."""
     return np.einsum("ij,ij->i", a, b)[:, None]
 
 
 def _solve(
-    apply: Callable[[Array, Workload], Array], loads: Array, accuracy: float, workload: Workload
+    apply: Callable[[Array, Workload], Array],
+    right_sides: Array,
+    accuracy: float,
+    workload: Workload,
 ) -> Array:
-    """Solve A x = b for each row b of `loads`, by restarted generalised conjugate residuals.
+    """Solve A x = b for each row b, by restarted generalised conjugate residuals.
 
     Each step starts from the direction p = r, the residual, and combines it with the earlier ones
-    so that the images q = A p are orthonormal. Then x gains ⟨r, q⟩ p, and r loses ⟨r, q⟩ q.
+    so that the images q = A p are orthonormal. Then x gains ⟨r, q⟩ p, and r loses ⟨r, q⟩ q. See
+    Eisenstat, Elman and Schultz, "Variational iterative methods for nonsymmetric systems of linear
+    equations".
     """
-    tiny = np.finfo(float).tiny
-    scales = np.abs(loads).max(axis=1, keepdims=True) + tiny
-    loads = loads / scales
-    goal = accuracy**2 * _row_products(loads, loads)
-    solution = np.zeros(loads.shape)
-    residual = loads
-    for _ in range(_ROUNDS):
+    tiny = np.finfo(float).tiny  # Adding it lets a frame of zeros be divided by its own size.
+    scales = np.abs(right_sides).max(axis=1, keepdims=True) + tiny
+    right_sides = right_sides / scales
+    squared_limit = accuracy**2 * _row_products(right_sides, right_sides)
+    solution = np.zeros(right_sides.shape)
+    residual = right_sides
+    for _ in range(_MOST_ROUNDS):
         earlier: list[tuple[Array, Array]] = []
         for _ in range(_STEPS):
             checkpoint()
-            if (_row_products(residual, residual) <= goal).all():
+            if (_row_products(residual, residual) <= squared_limit).all():
                 return solution * scales
             direction = residual
             image = apply(direction, workload)
@@ -128,7 +142,7 @@ def _solve(
             step = _row_products(residual, image)
             solution = solution + step * direction
             residual = residual - step * image
-        residual = loads - apply(solution, workload)
+        residual = right_sides - apply(solution, workload)
     raise ValueError(
         "the points are too far from their nodes for a spectral interpolant to pass through them; "
         "use snap=True, a lower order, or the method 'linear'"

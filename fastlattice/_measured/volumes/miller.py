@@ -4,6 +4,8 @@ With the cell's vectors as the columns of A, the plane (h k l) has the normal n 
 The periods that lie in it are A m, for the integer vectors m with (h, k, l) · m = 0.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ import numpy as np
 
 from fastlattice._geometry.lattice import inverse, lengths, reduction
 from fastlattice._geometry.torus import Torus
-from fastlattice._measured.volumes.nodes import Parallelepiped, reach_of
+from fastlattice._measured.volumes.nodes import Parallelepiped, coordinate_ranges
 from fastlattice._support.checks import Array
 
 
@@ -21,7 +23,7 @@ class MillerPlane(NamedTuple):
     origin: Array
     x_axis: Array
     y_axis: Array
-    bounds: Array  # (2, 2): the least and the greatest x and y of a window that shows the volume
+    bounds: Array  # (2, 2): the least and the greatest x and y of a view that shows the volume
 
 
 def _periods_in_plane(cell: Array, indices: Sequence[int]) -> Array:
@@ -38,7 +40,7 @@ def _periods_in_plane(cell: Array, indices: Sequence[int]) -> Array:
 def miller_plane(region: Parallelepiped, indices: Sequence[int], offset: float) -> MillerPlane:
     """Return the plane at the distance `offset` from the first node. Some index must not be zero.
 
-    x runs along the plane's shortest period, and x, y and the normal are right-handed. The window
+    x runs along the plane's shortest period, and x, y and the normal are right-handed. The view
     is twice the longer period wide, or for a finite box it is the box's shadow on the plane.
     """
     normal = np.array(indices) @ inverse(region.grid.A)
@@ -51,5 +53,5 @@ def miller_plane(region: Parallelepiped, indices: Sequence[int], offset: float) 
         half_width = float(lengths(longer))
         bounds = np.array([[-half_width, half_width], [-half_width, half_width]])
     else:
-        bounds = reach_of(np.array([x_axis, y_axis]) @ region.edges)
+        bounds = coordinate_ranges(np.array([x_axis, y_axis]) @ region.edges)
     return MillerPlane(region.origin + offset * normal, x_axis, y_axis, bounds)

@@ -1,5 +1,7 @@
 """Where a volume's nodes lie, and the nodes of the same cell or box with other counts."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,9 +29,9 @@ class NodeLattice(NamedTuple):
 class Parallelepiped(NamedTuple):
     """The parallelepiped that a volume's samples cover."""
 
-    grid: Grid
-    origin: Array
-    periodic: bool
+    grid: Grid  # whose periods are each axis's count times its step
+    origin: Array  # the first node
+    periodic: bool  # or else the volume is a finite box
 
     @property
     def edges(self) -> Array:
@@ -45,19 +47,19 @@ class Parallelepiped(NamedTuple):
 
     def bounds(self) -> Array:
         """Return the least and the greatest x, y and z, as (3, 2)."""
-        return self.origin[:, None] + reach_of(self.edges)
+        return self.origin[:, None] + coordinate_ranges(self.edges)
 
     def nodes(self, counts: Sequence[int]) -> NodeLattice:
         """Return evenly spaced nodes, with so many along each edge.
 
-        In a period, n nodes divide an edge into n steps. In a finite box they reach both of its
+        In a period, n nodes divide an edge into n steps. In a finite box they include both of its
         ends, and divide it into n − 1.
         """
         intervals = np.array(counts) if self.periodic else np.array(counts) - 1
         return NodeLattice(self.origin, (self.edges / intervals).T, tuple(counts))
 
 
-def reach_of(edges: Array) -> Array:
+def coordinate_ranges(edges: Array) -> Array:
     """Return each coordinate's least and greatest value in a parallelepiped, as (coordinates, 2).
 
     The columns of `edges` start from a corner at zero. A coordinate is least at the corner that

@@ -1,4 +1,14 @@
-"""Samples over one period of a crystal, or in a finite box."""
+"""`Volume`: samples over one period of a crystal, or in a finite box.
+
+Its interpolant is built in layers, from the inside out:
+
+1. The values, or their logarithms, are interpolated by a local method or by a Fourier series. For
+   the series, a finite box is first extended smoothly into one period.
+2. With `log`, the exponential is taken.
+3. For a finite box, the targets outside it are given the fill value.
+"""
+
+from __future__ import annotations
 
 import math
 from typing import overload
@@ -39,8 +49,11 @@ class Volume:
     cell : array_like, shape (3, 3)
         Its rows are each axis's count times its step, in ångström.
     values : array_like, shape (..., n1, n2, n3)
+        One value at each node. Leading axes are separate frames.
     name : str
+        What the values are, for messages and plots.
     origin : array_like, shape (3,), optional
+        Where the first sample is. The default is zero.
     periodic : bool
         If not, the samples are a finite box, which ends at its first and last nodes.
 
@@ -56,6 +69,7 @@ class Volume:
     name, unit : str
         What the values are, and the unit of length.
     periodic : bool
+        Whether the samples are one period.
     atoms : (numbers, positions)
         The file's atoms, if it has any.
     """
@@ -74,7 +88,8 @@ class Volume:
         self.values = frozen(with_mask(values))
         if self.values.ndim < 3:
             raise ValueError(
-                f"a volume's values need three axes, not the shape {self.values.shape}"
+                f"a volume's values need three axes, not the shape {self.values.shape}; "
+                "for a plane, use Samples"
             )
         self.grid = Grid.from_cell(as_finite(cell, "cell", (3, 3)), self.values.shape[-3:])
         self.name = name
@@ -123,6 +138,7 @@ class Volume:
         fill_value : float
             The result outside a finite box.
         workers : int, optional
+            Threads to use.
 
         Returns
         -------
@@ -145,12 +161,16 @@ class Volume:
         # The mask goes on last, so the interpolant of the logarithms needs no settings of its own.
         values, _ = take_logarithm(values, settings, refusal)
         if method == "spectral":
-            p = self._spectral(values, settings)
+            interpolant = self._spectral_interpolant(values, settings)
         else:
-            p = LocalVolume(self.grid, values, self.origin, self.periodic, settings)
+            interpolant = LocalVolume(
+                self.grid, values, self.origin, settings, periodic=self.periodic
+            )
         if settings.is_logarithmic:
-            p = Exponential(p, self.grid, settings)
-        return p if self.periodic else Masked(p, self.grid, settings)
+            interpolant = Exponential(interpolant, self.grid, settings)
+        if not self.periodic:
+            interpolant = Masked(interpolant, self.grid, settings)
+        return interpolant
 
     def _values_for(self, settings: Settings) -> Array:
         """Return the values as floats, after refusing any that do not suit the settings."""
@@ -159,17 +179,20 @@ class Volume:
         values = as_floating(self.values)
         check_finite(values)
         if not self.periodic:
-            settings.fill(values.dtype)
+            settings.fill(values.dtype)  # This refuses a bad fill value before the slow steps.
         return values
 
-    def _spectral(self, values: Array, settings: Settings) -> Interpolant[Array]:
-        batch = values.shape[:-3]
-        frames = values.reshape(math.prod(batch), *self.grid.shape)
+    def _spectral_interpolant(self, values: Array, settings: Settings) -> Interpolant[Array]:
+        """Return the Fourier series through the values, and warn if it rings."""
+        batch_shape = values.shape[:-3]
+        frames = values.reshape(math.prod(batch_shape), *self.grid.shape)
         if self.periodic:
-            warn_of_ringing(self.name, frames, frames, settings.log)
+            warn_of_ringing(self.name, frames, frames, is_logarithm=settings.log)
             return build.moved(self.grid, values, self.origin, settings)
         extension = extend_box(frames)
-        warn_of_ringing(self.name, frames, extension.periods, settings.log)
-        shape = extension.periods.shape[1:]
-        period = Grid.from_cell((self.grid.A / self.grid.shape * shape).T, shape)
-        return BoxInterpolant(period, self.origin, extension, batch, settings)
+        warn_of_ringing(self.name, frames, extension.periods, is_logarithm=settings.log)
+        # The period has the box's steps, and more of them along each axis.
+        steps = self.grid.A / self.grid.shape
+        period_shape = extension.periods.shape[1:]
+        period = Grid.from_cell((steps * period_shape).T, period_shape)
+        return BoxInterpolant(period, self.origin, extension, batch_shape, settings)
