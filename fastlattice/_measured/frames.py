@@ -24,7 +24,7 @@ from fastlattice._support.checks import (
 
 #: An array of NumPy, or a chunked one of Dask, Zarr or HDF5. Those libraries are optional, so their
 #: types cannot be named.
-StoredArray: TypeAlias = Any
+FrameData: TypeAlias = Any
 
 # A picture has at most this many channels: red, green, blue and alpha.
 _MOST_CHANNELS = 4
@@ -39,7 +39,7 @@ class Frames(NamedTuple):
     measurements of one sample are averaged.
     """
 
-    data: StoredArray
+    data: FrameData
     axes: int = 1  # how many of the last axes hold one frame
     used_entries: Array | None = None  # the flat entries to keep, unless all are kept
     sample_of_point: Array | None = None  # the sample of each kept entry, if any are repeats
@@ -57,7 +57,7 @@ class Frames(NamedTuple):
             return len(self.used_entries)
         return math.prod(self.data.shape[-self.axes :])
 
-    def flat(self, *, labels: bool = False) -> StoredArray:
+    def flat(self, *, labels: bool = False) -> FrameData:
         """Return the values as floats of shape (..., N), lazily if the data is lazy.
 
         With `labels`, integers in memory that a float would round are refused.
@@ -95,7 +95,7 @@ def mean_of_repeats(values: Array, sample_of_point: Array) -> Array:
         return (sums / counts).astype(values.dtype)
 
 
-def private_copy(values: object) -> StoredArray:
+def private_copy(values: object) -> FrameData:
     """Copy data in memory, so that the caller may change it. Other data stays where it is."""
     values = unwrapped(values)
     if isinstance(values, np.memmap) or hasattr(values, "chunks"):

@@ -25,7 +25,7 @@ from fastlattice._measured.fitting.fit import fit_lattice
 from fastlattice._measured.fitting.image import sample_image
 from fastlattice._measured.fitting.options import FitOptions, PointNamer, Stated
 from fastlattice._measured.fitting.rows import split_into_lines
-from fastlattice._measured.frames import Frames, StoredArray, private_copy, warn_of_channels
+from fastlattice._measured.frames import FrameData, Frames, private_copy, warn_of_channels
 from fastlattice._measured.period import WholePeriod
 from fastlattice._measured.samples_base import SamplesBase
 from fastlattice._support.backend import Lazy, LazyArray, Result
@@ -348,7 +348,7 @@ def fitted_samples(
     return Samples(FinitePatch(fit.placement), Frames(values, sample_of_point=fit.sample_of_point))
 
 
-def periodic_samples(cell: ArrayLike, data: StoredArray) -> Samples[Array]:
+def periodic_samples(cell: ArrayLike, data: FrameData) -> Samples[Array]:
     """Return samples that divide a periodic cell evenly, as those from simulations do."""
     if len(data.shape) < 2 or not all(data.shape):
         raise ValueError(f"values on a cell need the shape (..., rows, columns), not {data.shape}")

@@ -17,7 +17,7 @@ from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement, canonical
 from fastlattice._interpolation.settings import Settings
 from fastlattice._measured.finite import FinitePatch
-from fastlattice._measured.frames import StoredArray, has_channels_last
+from fastlattice._measured.frames import FrameData, has_channels_last
 from fastlattice._support.backend import backend_for
 from fastlattice._support.checks import (
     Array,
@@ -40,13 +40,13 @@ _BYTES_PER_NODE = 64
 
 
 def sample_image(
-    image: StoredArray,
+    image: FrameData,
     spacing: float,
     angle: float,
     pixel: float,
     origin: ArrayLike,
     settings: Settings,
-) -> tuple[Placement, StoredArray]:
+) -> tuple[Placement, FrameData]:
     """Return the nodes and values of `Samples.from_image`. The values are lazy if the image is."""
     dask = backend_for(image)
     if dask is None:

@@ -26,7 +26,7 @@ from numpy.typing import ArrayLike
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement
-from fastlattice._measured.frames import Frames, StoredArray, private_copy, warn_of_channels
+from fastlattice._measured.frames import FrameData, Frames, private_copy, warn_of_channels
 from fastlattice._support.checks import (
     Array,
     as_finite,
@@ -99,7 +99,7 @@ class SampleLines(NamedTuple):
 
 
 def split_into_lines(
-    array: StoredArray, layout: str, lengths: tuple[int, int] | None
+    array: FrameData, layout: str, lengths: tuple[int, int] | None
 ) -> tuple[SampleLines, Frames]:
     """Return the places and the values of the samples in the array of `Samples.from_rows`."""
     check_choice(layout, "layout", LAYOUTS)
@@ -125,7 +125,7 @@ def split_into_lines(
     return lines, frames
 
 
-def _is_ragged(array: StoredArray) -> bool:
+def _is_ragged(array: FrameData) -> bool:
     return isinstance(array, list) and len({np.shape(row) for row in array}) > 1
 
 

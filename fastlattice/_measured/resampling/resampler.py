@@ -20,10 +20,9 @@ from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.targets import raster_axes
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Destination, Domain, refuse_infinities
-from fastlattice._measured.frames import StoredArray
 from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.sparse import SparseMap
-from fastlattice._support.backend import Lazy, backend_for
+from fastlattice._support.backend import DaskArray, Lazy, LazyArray, backend_for
 from fastlattice._support.blas import serial_blas, serial_blas_members
 from fastlattice._support.checks import (
     Array,
@@ -116,8 +115,8 @@ class Resampler:
     ) -> Array: ...
     @serial_blas
     def __call__(
-        self, values: StoredArray, *, workers: int | None = None, out: Array | None = None
-    ) -> StoredArray:
+        self, values: ArrayLike | LazyArray, *, workers: int | None = None, out: Array | None = None
+    ) -> Array | DaskArray:
         """Resample frames. A NaN is a hole in its own frame, which costs that frame a new set-up.
 
         Parameters
@@ -139,29 +138,29 @@ class Resampler:
                [3. , 1. ]])
         """
         dask = backend_for(values, computing=out is not None)
-        values = unwrapped(values)
+        data = unwrapped(values)
         # An array of numbers is converted a block at a time, and anything else is converted now.
-        is_numeric_array = isinstance(values, np.ndarray) and values.dtype.kind in "biufc"
+        is_numeric_array = isinstance(data, np.ndarray) and data.dtype.kind in "biufc"
         if dask is None and not is_numeric_array:
-            values = self._floating(with_mask(values))
-        if values.shape[-1:] != (self._domain.size,):
+            data = self._floating(with_mask(data))
+        if data.shape[-1:] != (self._domain.size,):
             raise ValueError(
-                f"values must have shape (..., {self._domain.size}), not {values.shape}; "
+                f"values must have shape (..., {self._domain.size}), not {data.shape}; "
                 "put one value for each sample on the last axis"
             )
-        dtype = as_floating(np.empty(0, values.dtype)).dtype
+        dtype = as_floating(np.empty(0, data.dtype)).dtype
         fill = self._settings.fill(dtype)
         workers = self._settings.workers if workers is None else workers
         if dask is not None:
-            lazy = dask.as_labels(values) if self._settings.method == "nearest" else values
+            lazy = dask.as_labels(data) if self._settings.method == "nearest" else data
             return dask.resampled(self, lazy, workers, out)
-        out = output_array(out, values.shape[:-1] + self.shape, dtype)
+        out = output_array(out, data.shape[:-1] + self.shape, dtype)
         # The kernels need contiguous memory that does not overlap what they are still to read.
-        can_write_out = out.flags.carray and not np.may_share_memory(values, out)
+        can_write_out = out.flags.carray and not np.may_share_memory(data, out)
         result = np.asarray(out) if can_write_out else np.empty(out.shape, dtype)
         if out.size:
             rows = result.reshape(-1, math.prod(self.shape))
-            self._resample(np.atleast_2d(values), fill, rows, worker_count(workers))
+            self._resample(np.atleast_2d(data), fill, rows, worker_count(workers))
         if not can_write_out:
             out[...] = result
         return out
