@@ -1,4 +1,10 @@
-"""Samples from the records of tables and arrays. An array that is on disk stays there."""
+"""Samples from the records of tables and arrays.
+
+A table, or an array that comes with positions, has its lattice fitted. Stored rows and periodic
+cells describe their own. An array that is on disk stays there.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
@@ -17,18 +23,19 @@ from fastlattice._measured.samples import Samples, fitted_samples, periodic_samp
 from fastlattice._reading.reading import Reading
 from fastlattice._support.checks import warn
 
-# A spacing agrees with a step to this fraction, which allows for a step printed to two digits.
-_SAME_STEP = 0.05
+# A spacing agrees with a step to this fraction, which allows for a step printed to two digits:
+# those are off by up to 0.05 in 1.0.
+_STEP_TOLERANCE = 0.05
 
 
 def read_planar(path: Path, record: TableRecord | ArrayRecord, options: Options) -> Reading:
     """Place a record's values on their lattice, which is fitted if the record lists points."""
-    fit = FitOptions(options.tolerance, options.basis, options.duplicates, options.snap)
+    fit_options = FitOptions(options.tolerance, options.basis, options.duplicates, options.snap)
     match record:
         case TableRecord():
-            reading = _from_table(path, record, fit)
+            reading = _from_table(path, record, fit_options)
         case PointsRecord():
-            samples = Samples.from_points(record.points, record.values, **fit._asdict())
+            samples = Samples.from_points(record.points, record.values, **fit_options._asdict())
             reading = Reading(samples, record.x, record.y)
         case RowsRecord():
             reading = Reading(_from_rows(record), "along the columns", "along the rows")
@@ -41,12 +48,13 @@ def read_planar(path: Path, record: TableRecord | ArrayRecord, options: Options)
     return reading
 
 
-def _from_table(path: Path, record: TableRecord, fit: FitOptions) -> Reading:
+def _from_table(path: Path, record: TableRecord, fit_options: FitOptions) -> Reading:
+    """Fit a table's lattice, and then give the warnings that matter only if it has one."""
     stated = Stated(record.indices, record.outside)
-    samples = fitted_samples(record.points, record.values, fit, record.place, stated)
+    samples = fitted_samples(record.points, record.values, fit_options, record.place, stated)
     for caution in record.cautions:
         warn(caution)
-    if record.spacings and fit.basis is None:
+    if record.spacings and fit_options.basis is None:
         _check_spacing(path, record.spacings, samples.spacing)
     return Reading(
         samples,
@@ -59,14 +67,16 @@ def _from_table(path: Path, record: TableRecord, fit: FitOptions) -> Reading:
 
 
 def _check_spacing(path: Path, stated: Sequence[float], fitted: float) -> None:
-    if not any(math.isclose(fitted, step, rel_tol=_SAME_STEP) for step in stated):
+    """Warn if the fitted spacing is none of the steps that the file's header states."""
+    if not any(math.isclose(fitted, step, rel_tol=_STEP_TOLERANCE) for step in stated):
         warn(
             f"the header of {path} states a step of {stated[0]:g}, but its positions have "
-            f"the spacing {fitted:.6g}, which is used"
+            f"the spacing {fitted:.6g}, which is used; check the columns and their unit"
         )
 
 
 def _from_rows(record: RowsRecord) -> Samples:
+    """Place stored rows as their record describes them."""
     return Samples.from_rows(
         record.values,
         record.layout,

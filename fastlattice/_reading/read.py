@@ -1,4 +1,10 @@
-"""One entry point for every kind of file."""
+"""The entry points for reading, which are the same for every kind of file.
+
+`read` gives samples in the plane, so from a volume it takes one plane of nodes. `read_volume` gives
+the whole volume. `read_file` is `read` with an account of its choices, for the command line.
+"""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Sequence
@@ -15,50 +21,9 @@ from fastlattice._measured.samples import Samples, some_frames
 from fastlattice._measured.volumes.volume import Volume
 from fastlattice._reading.planar import read_planar
 from fastlattice._reading.reading import Reading
-from fastlattice._reading.volumes import read_plane, read_whole_volume
+from fastlattice._reading.slices import read_plane
+from fastlattice._reading.volumes import read_whole_volume
 from fastlattice._support.blas import serial_blas
-
-
-def _has_a_value(samples: Samples) -> bool:
-    """Read frames only until one has a value. A stack of no frames is not this error."""
-    frames = (some_frames(samples, index).values for index in np.ndindex(samples.batch_shape))
-    return 0 in samples.batch_shape or not all(np.isnan(frame).all() for frame in frames)
-
-
-def _as_options(given: dict[str, Any]) -> Options:
-    """Replace the path of a table to join with the function that opens it."""
-    options = Options(**given)._replace(join=None)
-    if given.get("join") is None:
-        return options
-    joined = Source(Path(given["join"]), options.encoding)
-    return options._replace(join=lambda: open_table(joined, options))
-
-
-def read_file(
-    path: Path, given: dict[str, Any], positions_suffice: bool = False, only_copied: bool = False
-) -> Reading:
-    """Read a file with the keywords of `read`, and say what was taken for what.
-
-    `Source` describes the last two arguments.
-    """
-    options = _as_options(given)
-    source = Source(path, options.encoding, positions_suffice, only_copied)
-    if path.is_dir() and not any(path.glob("*zarr.json")) and not any(path.glob(".z*")):
-        raise ValueError(f"{path} is a folder, and not a Zarr store; name a file in it")
-    found = format_of(source)
-    record = found.read(source, options)
-    if found.needs_cell:
-        options = options._replace(cell=None)  # the reader has put it in the record
-    if isinstance(record, VolumeRecord):
-        reading = read_plane(path, record, options)
-    else:
-        reading = read_planar(path, record, options)
-    reading.format = found.name
-    if not _has_a_value(reading.samples):
-        raise ValueError(
-            f"every value of {reading.samples.name!r} in {path} is missing; check the column"
-        )
-    return reading
 
 
 @serial_blas
@@ -107,8 +72,9 @@ def read(
     tolerance, basis, duplicates, snap : optional
         As for `Samples.from_points`.
     decimal : {".", ","}, optional
+        A table's decimal mark. It is needed only where the table is ambiguous.
     encoding : str, optional
-        Needed only where a table is ambiguous.
+        A table's text encoding, likewise.
     cell : array_like, shape (2, 2), optional
         For a periodic array: its period vectors, as in `Grid.from_cell`. With `layout`, the
         rectangle that the rows fill.
@@ -119,6 +85,11 @@ def read(
         The plane of nodes in a VASP, cube or XSF volume. The default is slice 0 along c. `slice`
         also chooses, from 0, among the slices of a .ctf or the sections of Visium positions.
 
+    Returns
+    -------
+    Samples
+        With the `name` and the `unit` that the file gives.
+
     Examples
     --------
     >>> import pathlib, tempfile, fastlattice as fl
@@ -128,8 +99,9 @@ def read(
     ...     fl.read(path, value="height").values
     array([1.5, 2.5, 3.5])
     """
-    options = {name: option for name, option in locals().items() if name != "path"}
-    return read_file(Path(path), options).samples
+    # At this point the only local names are the arguments.
+    keywords = {name: option for name, option in locals().items() if name != "path"}
+    return read_file(Path(path), keywords).samples
 
 
 @serial_blas
@@ -155,6 +127,10 @@ def read_volume(
     cell : array_like, shape (3, 3), optional
         For a .npy file: the rows are each axis's count times its step.
 
+    Returns
+    -------
+    Volume
+
     Examples
     --------
     >>> import pathlib, tempfile, fastlattice as fl
@@ -166,3 +142,53 @@ def read_volume(
     2.0
     """
     return read_whole_volume(Source(Path(path)), Options(value, cell=cell, periodic=periodic))
+
+
+def read_file(
+    path: Path, keywords: dict[str, Any], positions_suffice: bool = False, only_copied: bool = False
+) -> Reading:
+    """Read a file with the keywords of `read`, and say what was taken for what.
+
+    With `positions_suffice`, a table whose values would need choosing is read without any. With
+    `only_copied`, the caller promises not to interpolate or average the values.
+    """
+    options = _as_options(keywords)
+    source = Source(path, options.encoding, positions_suffice, only_copied)
+    if path.is_dir() and not _is_zarr_store(path):
+        raise ValueError(f"{path} is a folder, and not a Zarr store; name a file in it")
+    file_format = format_of(source)
+    record = file_format.read(source, options)
+    if file_format.needs_cell:
+        options = options._replace(cell=None)  # The reader has put it in the record.
+    if isinstance(record, VolumeRecord):
+        reading = read_plane(path, record, options)
+    else:
+        reading = read_planar(path, record, options)
+    reading.format = file_format.name
+    if _is_all_holes(reading.samples):
+        raise ValueError(
+            f"every value of {reading.samples.name!r} in {path} is missing; check the column"
+        )
+    return reading
+
+
+def _as_options(keywords: dict[str, Any]) -> Options:
+    """Return the keywords as a record, in which `join` is a function that opens that table."""
+    options = Options(**keywords)._replace(join=None)
+    if keywords.get("join") is None:
+        return options
+    joined = Source(Path(keywords["join"]), options.encoding)
+    return options._replace(join=lambda: open_table(joined, options))
+
+
+def _is_zarr_store(folder: Path) -> bool:
+    """Look for Zarr's metadata: zarr.json in version 3, or a file such as .zarray in version 2."""
+    return any(folder.glob("*zarr.json")) or any(folder.glob(".z*"))
+
+
+def _is_all_holes(samples: Samples) -> bool:
+    """Tell whether there are frames, and none has a value. They are read only until one has."""
+    if 0 in samples.batch_shape:
+        return False
+    frames = (some_frames(samples, index).values for index in np.ndindex(samples.batch_shape))
+    return all(np.isnan(frame).all() for frame in frames)
