@@ -1,7 +1,11 @@
-"""Smooth functions on a triangle or a grid's cell, from values with no symmetry.
+"""Smooth functions on a triangle or on a grid's cell, from values that have no symmetry.
 
-The nodes are a patch like any other. Its extension is kept whole, and is cut off at the polygon.
+Such values are neither periodic nor smooth when mirrored, so the grid's own basis would converge
+slowly. The nodes are extended instead, as a patch like any other. The resulting `Expansion` is
+defined everywhere, and is cut off at the polygon when it is evaluated.
 """
+
+from __future__ import annotations
 
 import functools
 import math
@@ -28,39 +32,52 @@ from fastlattice._transforms import transform
 
 @functools.lru_cache(maxsize=4)
 def polygon_of(grid: Grid | TriangleGrid) -> Polygon:
-    """Return a periodic grid's cell, or the triangle."""
+    """Return a periodic grid's cell, or a triangular grid's triangle."""
     if isinstance(grid, Grid):
         return Polygon(grid.vertices)
+    # The user's vertices may have been rounded, so the exact ones are taken from the fold.
     fold = geometry_of(grid)
-    corners = TRIANGLE @ fold.linear.T + fold.origin  # the given ones may have been rounded
-    return Polygon(corners, float(lengths(corners - grid.vertices).max()))
+    vertices = TRIANGLE @ fold.linear.T + fold.origin
+    return Polygon(vertices, vertex_doubt=float(lengths(vertices - grid.vertices).max()))
 
 
-def _placement(grid: Grid | TriangleGrid, closed: bool) -> Placement:
+def _placement(grid: Grid | TriangleGrid, *, closed: bool) -> Placement:
+    """Return the nodes that `nodes_of` describes, as integer indices in the lattice's basis."""
     if isinstance(grid, TriangleGrid):
-        if closed:
+        if closed:  # The cosine basis is the one with nodes on the sides.
             grid = TriangleGrid(grid.n, "cosine", grid.lattice, grid.vertices)
         fold = geometry_of(grid)
         return Placement(fold.space.node_cell.basis, fold.origin, fold.nodes)
     cell = geometry_of(grid).node_cell
-    nodes = cell.closed().points() if closed else np.rint(grid.points.reshape(-1, 2) @ grid.B)
-    return Placement(cell.basis, np.zeros(2), nodes)
+    indices = cell.closed().points() if closed else np.rint(grid.points.reshape(-1, 2) @ grid.B)
+    return Placement(cell.basis, np.zeros(2), indices)
+
+
+def _spans_plane(indices: Array) -> bool:
+    if len(indices) < 3:
+        return False
+    offsets = indices - indices[0]
+    return bool(np.linalg.matrix_rank(offsets.T @ offsets) == 2)
 
 
 @functools.lru_cache(maxsize=2)
 def nodes_of(grid: Grid | TriangleGrid, closed: bool) -> PatchCache:
-    """Return the grid's own nodes as a patch or, if `closed`, all in its closed polygon."""
-    placement = _placement(grid, closed)
-    nodes = placement.indices
-    if len(nodes) < 3 or np.linalg.matrix_rank((nodes - nodes[0]).T @ (nodes - nodes[0])) < 2:
-        raise ValueError("this grid's nodes do not span the plane; use a larger n")
+    """Return a grid's nodes as a patch. If `closed`, add all those on the polygon's boundary."""
+    placement = _placement(grid, closed=closed)
+    if not _spans_plane(placement.indices):
+        raise ValueError(
+            "this grid's nodes do not span the plane; use a larger n, so that there are at least "
+            f"three that are not in one line (it has {len(placement.indices)} in all)"
+        )
     return PatchCache(canonical(placement), polygon_of(grid).vertices)
 
 
 class BoundedInterpolant(GridInterpolant[Array]):
     """A smooth function on a triangle or on a cell. It is NaN outside.
 
-    `node_values` are given if they are known. Otherwise they are evaluated on demand.
+    `node_values` are its values at the grid's nodes, if those are known. Otherwise they are
+    evaluated when they are first asked for. For the solution of a boundary value problem,
+    `boundary_residual` is the most by which it misses the boundary values.
     """
 
     grid: Grid | TriangleGrid
@@ -89,45 +106,56 @@ class BoundedInterpolant(GridInterpolant[Array]):
     def of(
         cls, grid: Grid | TriangleGrid, values: Array, tol: float | None, workers: int | None
     ) -> Self:
-        """Interpolate values at the grid's nodes."""
-        given = np.array(as_floating(values), order="C")
-        batch = batch_shape(given, grid.shape)
-        check_finite(given)
-        stack = given.reshape(math.prod(batch), grid.size)
-        expansion = Expansion.through(nodes_of(grid, False), stack, tol, workers)
+        """Interpolate values at the grid's nodes, (..., *grid.shape)."""
+        values = np.array(as_floating(values), order="C")  # The caller may change the original.
+        batch = batch_shape(values, grid.shape)
+        check_finite(values)
+        stack = values.reshape(math.prod(batch), grid.size)
+        expansion = Expansion.through(nodes_of(grid, closed=False), stack, tol, workers)
         if isinstance(grid, TriangleGrid):
-            expansion = expansion.or_mirrored(grid, stack, workers)
-        return cls(grid, expansion, batch, given.dtype, workers, node_values=frozen(given))
+            expansion = expansion.blended_with_mirrored(grid, stack, workers)
+        return cls(grid, expansion, batch, values.dtype, workers, node_values=frozen(values))
 
     @property
     def values(self) -> Array:
+        """The values at the grid's nodes."""
         if self._node_values is None:
             self._node_values = frozen(self(self.grid.points))
         return self._node_values
 
     @cached_property
     def coefficients(self) -> Array:
-        return frozen(
-            transform(any_geometry(self.grid), "fft", self.values, "forward", workers=self._workers)
-        )
+        """The transform of those values in the grid's own basis, which evaluation does not use."""
+        geometry = any_geometry(self.grid)
+        return frozen(transform(geometry, "fft", self.values, "forward", workers=self._workers))
 
     def integral(self) -> Array:
+        """Return the integral over the triangle or the cell."""
         totals = self._expansion.integral(self._polygon)
         return totals.astype(self.dtype).reshape(self.batch_shape)[()]
 
     def mean(self) -> Array:
+        """Return the mean over the triangle or the cell."""
         return self.integral() / self._polygon.area
 
     def resample(self, other_grid: AnyGrid) -> Self:
-        is_alike = type(other_grid) is type(self.grid)
-        if not (is_alike and isinstance(other_grid, Grid | TriangleGrid)):
-            raise TypeError(f"other_grid must be a {type(self.grid).__name__}, like this one's")
+        """Return the smooth interpolant of this function's values at another grid's nodes."""
+        is_same_kind = type(other_grid) is type(self.grid)
+        if not (is_same_kind and isinstance(other_grid, Grid | TriangleGrid)):
+            raise TypeError(
+                f"other_grid must be a {type(self.grid).__name__}, like this one's, "
+                f"not a {type(other_grid).__name__}"
+            )
         values = self(other_grid.points)
         if np.isnan(values).any():
-            raise ValueError("other_grid has nodes outside this function's domain")
+            raise ValueError(
+                "other_grid has nodes outside this function's domain; "
+                "give it the same triangle or cell, or one that lies inside that"
+            )
         return self.of(other_grid, values, None, self._workers)
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        """Sum the expansion in double precision, since its terms may cancel."""
         targets = Targets.of(points)
         double = np.result_type(self.dtype, float)
         result = out if out.dtype == double else np.empty(out.shape, double)

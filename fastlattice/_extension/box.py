@@ -1,7 +1,13 @@
-"""A finite box made into one period, by bridging the two ends of its lines, one axis after another.
+"""The extension of a finite box into one period, one axis after another.
 
-The penalties and their blend are those of a planar patch. Along a line each is a short filter, so
-the fill is a small matrix, and needs no sparse solve.
+A plane is subtracted first. Then each line along an axis is lengthened by a padding, which bridges
+the gap from its last sample round to its first. The penalties and their blend are those of a planar
+patch. But along a line each penalty is a short filter, and the fill minimises
+
+    Σ (the filter's output)²,  over every position of the filter that covers some of the padding.
+
+So the fill is a small matrix that multiplies the samples at the line's two ends. All of a frame's
+lines along one axis share that matrix, and no sparse solve is needed.
 """
 
 import functools
@@ -9,52 +15,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.blend import shares_by_error
-from fastlattice._extension.held_out import FILTERS, ORDERS, HeldOut, growth_with_depth
+from fastlattice._extension.held_out import HeldOut, growth_with_depth
+from fastlattice._extension.penalties import FILTERS, ORDERS
+from fastlattice._extension.soft_choice import weights_by_error
 from fastlattice._interpolation.settings import HIGHEST_ORDER
 from fastlattice._support.checks import Array, require_memory
 from fastlattice._transforms import fast_length
 
-# A bridge has at least this many nodes, and is lengthened to suit the FFT.
-_BRIDGE = 24
-# The bridge counts as a hole this deep, since at a corner what it magnifies is magnified thrice.
-_DEPTH = 3
-_GROWTH = growth_with_depth(np.full(1, _DEPTH))[:, 0]
-
-
-def _bridge(penalty: int, gap: int) -> Array:
-    """Return the gap's response to the samples before it and after it, (gap, 2 × HIGHEST_ORDER)."""
-    length = gap + 2 * HIGHEST_ORDER
-    shifts = [np.eye(length - HIGHEST_ORDER, length, k) for k in range(HIGHEST_ORDER + 1)]
-    rows = np.tensordot(FILTERS[penalty], shifts, 1)
-    free = np.arange(HIGHEST_ORDER, HIGHEST_ORDER + gap)
-    return -np.linalg.pinv(rows[:, free], 1e-15) @ np.delete(rows, free, axis=1)
-
-
-@functools.lru_cache(maxsize=8)
-def _bridges(gap: int) -> Array:
-    """Return every penalty's bridge, as the rows of one matrix."""
-    return np.array([_bridge(penalty, gap).ravel() for penalty in range(len(FILTERS))])
-
-
-def _fill_matrix(values: Array, axis: int, gap: int) -> Array:
-    """Return the blend of the penalties' bridges that suits the ends of the lines along an axis."""
-    lines = np.moveaxis(values, axis, 0)
-    count = len(lines)
-    steps = np.arange(HIGHEST_ORDER + 1)
-    inward = steps.clip(max=count - 1)
-    ends = np.hstack([side[inward].reshape(len(steps), -1) for side in (lines, lines[::-1])])
-    back = np.repeat(np.where(steps < count, steps, np.nan)[:, None], ends.shape[1], axis=1)
-    errors = HeldOut(back).errors(ends.astype(float), float(np.abs(ends).max()) or 1)
-    scores = (errors.each.mean(axis=1) + errors.of_the_collar) * _GROWTH
-    shares = shares_by_error(np.where(count >= ORDERS, scores, np.inf))
-    return (shares @ _bridges(gap)).reshape(gap, -1)
+# The padding has at least this many nodes, and is lengthened to suit the FFT. A shorter one would
+# bend more sharply and ring. A longer one costs memory along every axis.
+_LEAST_PADDING = 24
+# The padding counts as a hole this deep, because at a corner of a volume, noise is magnified along
+# all three axes in turn. See test_a_bridge_does_not_magnify_noise in tests/measured/test_boxes.py.
+_EFFECTIVE_DEPTH = 3
+_GROWTH = growth_with_depth(np.array([_EFFECTIVE_DEPTH]))[:, 0]
+# Singular values under this fraction of the largest, a few roundings, count as zero.
+_SINGULAR = 1e-15
 
 
 class BoxExtension(NamedTuple):
-    """Each frame of a box is the start of its period, plus the plane level + slopes · index."""
+    """Extended frames. A frame's value at an index is periods[index] + level + slopes · index."""
 
-    periods: Array  # (frames, *longer shape)
+    periods: Array  # (frames, *the padded shape)
     levels: Array  # (frames,)
     slopes: Array  # (frames, axes)
 
@@ -62,41 +44,89 @@ class BoxExtension(NamedTuple):
 def extend_box(stack: Array) -> BoxExtension:
     """Continue frames, (frames, *shape), into periods.
 
-    Each frame's least-squares plane is subtracted first, because a bridge would bend it, with an
-    error of 1e-5. Along an axis with centred indices c, its slope is Σ c f / Σ c².
+    Each frame's least-squares plane is subtracted first, because the padding would bend it, with an
+    error of 1e-5. Along an axis with centred indices c, the slope of values f is Σ c f / Σ c².
     """
-    wide = np.result_type(stack, float)
-    axes = range(1, stack.ndim)
-    means = stack.mean(axis=tuple(axes), dtype=wide, keepdims=True)
-    rest = stack - means.astype(stack.dtype)
-    slopes = np.zeros((len(stack), len(axes)), wide)
+    double = np.result_type(stack, float)
+    axes = tuple(range(1, stack.ndim))
+    means = stack.mean(axis=axes, dtype=double, keepdims=True).astype(stack.dtype)
+    residual = stack - means
+    slopes = np.zeros((len(stack), len(axes)), double)
     middles = (np.array(stack.shape[1:]) - 1) / 2
     for axis, middle in zip(axes, middles, strict=True):
-        others = tuple(other for other in axes if other != axis)
-        centred = np.arange(stack.shape[axis]) - middle
-        slopes[:, axis - 1] = (
-            rest.mean(axis=others, dtype=wide) @ centred / (centred @ centred or 1)
-        )
-        rest -= np.expand_dims(np.outer(slopes[:, axis - 1], centred), others)
-    levels = means.astype(stack.dtype).ravel() - slopes @ middles
-    return BoxExtension(_bridged(rest), levels, slopes)
+        other_axes = tuple(other for other in axes if other != axis)
+        profile = residual.mean(axis=other_axes, dtype=double)
+        c = np.arange(stack.shape[axis]) - middle
+        slope = profile @ c / (c @ c or 1)  # An axis with one node has no slope.
+        residual -= np.expand_dims(np.outer(slope, c), other_axes)
+        slopes[:, axis - 1] = slope
+    levels = means.ravel() - slopes @ middles
+    return BoxExtension(_padded(residual), levels, slopes)
 
 
-def _bridged(stack: Array) -> Array:
+def _padded(stack: Array) -> Array:
     """Return frames, (frames, *shape), with each axis continued until it joins its start."""
     if np.iscomplexobj(stack):
-        return _bridged(stack.real) + 1j * _bridged(stack.imag)
+        return _padded(stack.real) + 1j * _padded(stack.imag)
     shape = stack.shape[1:]
-    longer = [fast_length(count + _BRIDGE) for count in shape]
-    require_memory(2 * stack.itemsize * len(stack) * float(np.prod(longer)), "this box")
-    result = np.empty((len(stack), *longer), stack.dtype)
-    for values, whole in zip(stack, result, strict=True):
-        done = [slice(count) for count in shape]
-        whole[*done] = values
+    padded_shape = [fast_length(count + _LEAST_PADDING) for count in shape]
+    require_memory(2 * stack.itemsize * len(stack) * float(np.prod(padded_shape)), "this box")
+    periods = np.empty((len(stack), *padded_shape), stack.dtype)
+    for frame, period in zip(stack, periods, strict=True):
+        filled = [slice(count) for count in shape]
+        period[*filled] = frame
+        # The lines along each axis include those in the padding of the axes before it.
         for axis, count in enumerate(shape):
-            done[axis] = slice(None)
-            lines = np.moveaxis(whole[*done], axis, 0)
-            sides = np.arange(HIGHEST_ORDER)
-            given = lines[np.append(count - HIGHEST_ORDER + sides, sides).clip(0, count - 1)]
-            lines[count:] = np.tensordot(_fill_matrix(values, axis, len(lines) - count), given, 1)
-    return result
+            filled[axis] = slice(None)
+            lines = np.moveaxis(period[*filled], axis, 0)
+            matrix = _blended_fill_matrix(frame, axis, len(lines) - count)
+            lines[count:] = np.tensordot(matrix, lines[_end_indices(count)], 1)
+    return periods
+
+
+def _end_indices(count: int) -> Array:
+    """Return the indices of a line's last few samples and then its first few.
+
+    A line that is too short repeats its ends. The orders that would read the repeats get no weight.
+    """
+    first = np.arange(HIGHEST_ORDER)
+    last = count - HIGHEST_ORDER + first
+    return np.append(last, first).clip(0, count - 1)
+
+
+def _blended_fill_matrix(frame: Array, axis: int, padding: int) -> Array:
+    """Mix the penalties' fill matrices, by their held-out errors at both faces across an axis."""
+    lines = np.moveaxis(frame, axis, 0)
+    count = len(lines)
+    steps = np.arange(HIGHEST_ORDER + 1)
+    inward = steps.clip(max=count - 1)
+    from_both_faces = (inward, count - 1 - inward)
+    ends = np.hstack([lines[indices].reshape(len(steps), -1) for indices in from_both_faces])
+
+    steps_back = np.where(steps < count, steps, np.nan)
+    held_out = HeldOut(np.repeat(steps_back[:, None], ends.shape[1], axis=1))
+    errors = held_out.errors(ends.astype(float), scale=float(np.abs(ends).max()) or 1)
+    estimates = (errors.mean + errors.from_taper) * _GROWTH
+    weights = weights_by_error(np.where(count >= ORDERS, estimates, np.inf))
+    return (weights @ _flat_fill_matrices(padding)).reshape(padding, -1)
+
+
+@functools.lru_cache(maxsize=8)
+def _flat_fill_matrices(padding: int) -> Array:
+    """Return every penalty's fill matrix, each flattened into one row."""
+    return np.array([_fill_matrix(line_filter, padding).ravel() for line_filter in FILTERS])
+
+
+def _fill_matrix(line_filter: Array, padding: int) -> Array:
+    """Return the matrix from the samples at `_end_indices` to the padding, for one filter.
+
+    Let F apply the filter along a line of the last samples, the padding and the first samples. With
+    its columns split between the samples s and the padding p, |F u|² is least at
+
+        u_p = -F_p⁺ F_s u_s.
+    """
+    length = padding + 2 * HIGHEST_ORDER
+    shifts = [np.eye(length - HIGHEST_ORDER, length, k) for k in range(HIGHEST_ORDER + 1)]
+    f = np.tensordot(line_filter, shifts, 1)
+    in_padding = np.arange(HIGHEST_ORDER, HIGHEST_ORDER + padding)
+    return -np.linalg.pinv(f[:, in_padding], _SINGULAR) @ np.delete(f, in_padding, axis=1)

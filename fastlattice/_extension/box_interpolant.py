@@ -1,5 +1,7 @@
 """The spectral interpolant of a finite box, in any dimension."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Self
 
@@ -14,10 +16,11 @@ from fastlattice._support.checks import Array
 
 
 class BoxInterpolant(Wrapper):
-    """The series through a box's bridged period, plus the plane that was taken out of it.
+    """The series through a box's padded period, plus the plane that was subtracted from the box.
 
-    For each frame, p(x) = series(x) + level + gradient · (x - origin). `period` is the grid of
-    the extension's periods. The function does not end at the box's faces: `Masked` makes it do so.
+    For each frame, p(x) = series(x) + level + gradient · (x - origin). `period` is the grid of the
+    extension's periods, and `origin` is the position of its first node. The function does not end
+    at the box's faces: `Masked` makes it do so.
     """
 
     def __init__(
@@ -32,20 +35,28 @@ class BoxInterpolant(Wrapper):
         super().__init__(build.moved(period, values, origin, settings), period)
         self._first_node = origin
         self._levels: Array | None = extension.levels  # None once the plane is differentiated away
+        # The slopes are per index, and a point's index is (x - origin) @ B.
         self._gradients = extension.slopes @ period.B.T
 
     @np.errstate(over="ignore", invalid="ignore")
     def _adjust(self, points: Sequence[Array], values: Array) -> None:
+        """Add each frame's plane to the series' values."""
         if self._levels is None:
             return
         offsets = [axis - start for axis, start in zip(points, self._first_node, strict=True)]
         for frame, level, gradient in zip(values, self._levels, self._gradients, strict=True):
-            frame += level + sum(map(np.multiply, gradient, offsets))
+            rises = (slope * offset for slope, offset in zip(gradient, offsets, strict=True))
+            frame += level + sum(rises)
 
     def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:
+        """Differentiate orders[k] times along directions[k].
+
+        A first derivative turns the plane into a constant, and any higher one removes it.
+        """
         result = super()._along(directions, orders)
         if self._levels is not None and sum(orders) == 1:
-            result._levels = self._gradients @ (orders @ directions)
+            direction = orders @ directions
+            result._levels = self._gradients @ direction
             result._gradients = np.zeros_like(self._gradients)
         elif any(orders):
             result._levels = None

@@ -1,28 +1,35 @@
 """The patches and gaps of one placement, kept for all of its channels and frames."""
 
+from __future__ import annotations
+
 import functools
 
 import numpy as np
 
 from fastlattice._extension.gaps import Gaps
-from fastlattice._extension.patch import MARGIN, Patch
+from fastlattice._extension.layout import MARGIN
+from fastlattice._extension.patch import Patch
 from fastlattice._geometry.placement import Placement
 from fastlattice._support.checks import Array
 
-# The local methods, the spectral one and a wide smoothing each have a margin of their own.
+# The local methods, the spectral one and a wide smoothing each need a different margin.
 _PATCHES_KEPT = 3
 # Gaps hold sparse factors, which are large. An interpolant and a spectrum need one pattern each.
 _GAPS_KEPT = 2
 
 
 def _new_gaps(corners: Array, patch: Patch, max_hole: int, present: bytes) -> Gaps:
+    """Make `Gaps` from arguments that a cache can hash, so the mask comes as its bytes."""
     return Gaps(patch, np.frombuffer(present, bool), max_hole, corners)
 
 
 class PatchCache:
-    """The latest patches and gaps of a placement. It pickles without them.
+    """A placement, with the few `Patch` and `Gaps` objects that it used last.
 
-    `corners` are those of a domain that extends beyond the samples.
+    Finding the holes and factoring their equations is much of a call's time, and does not depend on
+    the values. The caches belong to this object, so they are freed with it, and are not pickled.
+
+    `corners` are given if the domain is a polygon that extends beyond the samples.
     """
 
     def __init__(self, placement: Placement, corners: Array | None = None) -> None:
@@ -31,7 +38,7 @@ class PatchCache:
         self._patches = functools.lru_cache(_PATCHES_KEPT)(functools.partial(Patch, placement))
         self._gaps = functools.lru_cache(_GAPS_KEPT)(functools.partial(_new_gaps, self._corners))
 
-    def __reduce__(self) -> tuple[type["PatchCache"], tuple[Placement, Array]]:
+    def __reduce__(self) -> tuple[type[PatchCache], tuple[Placement, Array]]:
         return PatchCache, (self.placement, self._corners)
 
     def patch(self, margin: int = MARGIN) -> Patch:
@@ -39,5 +46,5 @@ class PatchCache:
         return self._patches(margin)
 
     def gaps(self, patch: Patch, max_hole: int, present: Array) -> Gaps:
-        """Return what the frames share in which these samples are `present`."""
+        """Return the work that is shared by all frames whose samples have the mask `present`."""
         return self._gaps(patch, max_hole, present.tobytes())

@@ -1,15 +1,26 @@
-"""A smooth function on a polygon, as a sum of terms that have derivatives and integrals."""
+"""A smooth function on a polygon, as a sum of terms with exact derivatives and integrals.
 
-import functools
+With z = x + iy, each frame is
+
+    polynomial(x, y) + Σ series(x, y) + Re Σ residue / (z - pole)^power.
+
+The polynomial and the first series are the trend and the period of an extension. A triangle may add
+a second series, in its own basis. Only a solution with given boundary values has poles.
+"""
+
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._extension.cache import PatchCache
-from fastlattice._extension.chebyshev import Polynomials, add_to, unlimited
+from fastlattice._extension.chebyshev import Polynomials
 from fastlattice._extension.extension import extend
+from fastlattice._extension.finishing import add_to, unlimited
 from fastlattice._extension.interpolant import patch_series
+from fastlattice._extension.pole_sums import add_pole_sums
 from fastlattice._extension.polygon import Polygon
 from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._geometry.lattice import lengths
@@ -18,71 +29,40 @@ from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._interpolation.trigonometric import series_of
-from fastlattice._kernels.measured.outline import INSIDE, Targets
-from fastlattice._kernels.solvers.poles import GROUP, Poles, add_poles
+from fastlattice._kernels.measured.outline import Targets
+from fastlattice._kernels.solvers.poles import Poles
 from fastlattice._support.checks import Array
-from fastlattice._support.threads import run_split
 
-# A rest this small beside the values is the rounding of their polynomial.
+# A residual of this fraction of the values, some fifty roundings, is only their polynomial's
+# rounding. It needs no series.
 _NEGLIGIBLE = 1e-14
-# Targets are brought together with their neighbours if they make at least this many groups.
-_FEWEST_GROUPS = 16
-# A target's strip and its place along the strip share one key of 16 bits, which sorts quickly.
-_MOST_STRIPS = 2**6
-_PLACES_IN_A_STRIP = 2**10
-# Waves beyond this share of the Nyquist radius show how well a series has converged.
+# Waves beyond this fraction of the Nyquist radius show how well a series has converged. With less,
+# resolved waves would count as error. With more, a coarse grid would have too few to tell.
 _TOP_OF_BAND = 0.75
-# The waves of two basis functions of the triangle.
-_FEW_WAVES = 12
+# A mirrored series may have this many large short waves, and still count as converged. They are the
+# waves of two of the triangle's basis functions, which it holds exactly.
+_WAVES_OF_TWO_MODES = 12
 # An extension's error gathers at the edge, where it is about this many times its mean.
-_AT_THE_EDGE = 6
-
-
-def _binned(coordinates: Array, highest: float) -> Array:
-    """Scale coordinates to run from 0 to `highest`, and round them down."""
-    scale = highest / (np.ptp(coordinates) or 1)
-    return ((coordinates - coordinates.min()) * scale).astype(np.uint16)
-
-
-def _snake_order(xs: Array, ys: Array) -> Array:
-    """Return an order that visits points strip by strip, up one and down the next."""
-    strips = min(math.isqrt(len(xs) // GROUP), _MOST_STRIPS)
-    last_place = _PLACES_IN_A_STRIP - 1
-    strip = _binned(xs, strips - 0.01)
-    place = _binned(ys, last_place) ^ ((strip & 1) * last_place)
-    return np.argsort(strip * _PLACES_IN_A_STRIP + place, kind="stable")
-
-
-def _sum_poles(poles: Poles, targets: Targets, out: Array, workers: int) -> None:
-    task = functools.partial(add_poles, targets, poles)
-    run_split(lambda *span: task(*span, out.view(float)), out.shape[1], workers, GROUP // 4)
-
-
-def _add_poles(poles: Poles, targets: Targets, where: Array, out: Array, workers: int) -> None:
-    """Add the poles' sum to `out`. The kernel is faster where neighbours come together."""
-    inside = np.flatnonzero(where == INSIDE)
-    if len(inside) < _FEWEST_GROUPS * GROUP:
-        _sum_poles(poles, targets, out, workers)
-        return
-    inside = inside[_snake_order(targets.xs[inside], targets.ys[inside])]
-    sums = np.zeros((len(out), len(inside)), out.dtype)
-    _sum_poles(poles, Targets.of([axis[inside] for axis in targets]), sums, workers)
-    out[:, inside] += sums
+_EDGE_OVER_MEAN_ERROR = 6
 
 
 def size_of_shortest_waves(series: Series, ignored: int = 0) -> Array:
-    """Return about the size of each frame's error. The `ignored` largest waves do not count."""
-    squares = np.square(series.band.wavevectors() / series.band.geometry.nyquist).sum(axis=1)
-    sizes = np.abs(series.terms[:, squares > _TOP_OF_BAND**2]).astype(float)
-    kept = sizes.shape[1] - min(ignored, sizes.shape[1] // 4)
-    return lengths(np.sort(sizes)[:, :kept] if ignored else sizes)
+    """Estimate each frame's error, as √Σ |term|² over the waves at the top of the band.
+
+    The `ignored` largest of those terms are left out, but never more than a quarter of them.
+    """
+    band = series.band
+    squared_radii = np.square(band.wavevectors() / band.geometry.nyquist).sum(axis=1)
+    sizes = np.abs(series.terms[:, squared_radii > _TOP_OF_BAND**2]).astype(float)
+    if not ignored:
+        return lengths(sizes)
+    count = sizes.shape[1]
+    kept = count - min(ignored, count // 4)
+    return lengths(np.sort(sizes)[:, :kept])
 
 
 class Expansion(NamedTuple):
-    """A stack of functions in double precision: polynomial + Σ series + Re Σ r / (z - pole)^power.
-
-    Here z = x + iy. Only a solution with boundary values has poles.
-    """
+    """A stack of functions in double precision, each a polynomial plus series plus poles."""
 
     polynomials: Polynomials
     series: tuple[Series, ...] = ()
@@ -91,55 +71,58 @@ class Expansion(NamedTuple):
     @classmethod
     def through(
         cls, patches: PatchCache, stack: Array, tol: float | None, workers: int | None
-    ) -> "Expansion":
-        """Return the smooth extension of frames of values, (frames, N)."""
+    ) -> Expansion:
+        """Return the smooth extension of values at a patch's samples, (frames, samples)."""
         patch = patches.patch()
         extension = extend(patches, patch, stack, Settings(workers=workers))
         tol = checked_tolerance(tol, stack.dtype, patch.geometry.reach)
-        rest = np.abs(extension.fields).max(axis=1)
-        if (rest <= _NEGLIGIBLE * np.abs(stack).max(axis=1)).all():
+        residual_sizes = np.abs(extension.fields).max(axis=1)
+        if (residual_sizes <= _NEGLIGIBLE * np.abs(stack).max(axis=1)).all():
             return cls(extension.trend)
         return cls(extension.trend, (patch_series(patch, extension.fields, tol, workers),))
 
-    def or_mirrored(self, grid: TriangleGrid, stack: Array, workers: int | None) -> "Expansion":
-        """Hand each frame over to the triangle's own basis, as far as that converges better."""
+    def blended_with_mirrored(
+        self, grid: TriangleGrid, stack: Array, workers: int | None
+    ) -> Expansion:
+        """Mix each frame with its series in the triangle's own basis, if that converges better.
+
+        It does if the values happen to be smooth when they are mirrored in the sides. The mirrored
+        series has no weight while its estimated error is the larger, and all of the weight once
+        that is ten times smaller.
+        """
         if not self.series:
             return self
         (extended,) = self.series
         values = stack.astype(np.result_type(stack, float))
         mirrored = series_of(wrapped(grid, values, workers, extended.tol))
         with np.errstate(divide="ignore", invalid="ignore"):
-            error = _AT_THE_EDGE * size_of_shortest_waves(extended)
-            decades_gained = np.log10(error / size_of_shortest_waves(mirrored, _FEW_WAVES))
-        share = np.clip(np.nan_to_num(decades_gained), 0, 1)[:, None]
-        if not share.any():
+            extended_error = _EDGE_OVER_MEAN_ERROR * size_of_shortest_waves(extended)
+            mirrored_error = size_of_shortest_waves(mirrored, _WAVES_OF_TWO_MODES)
+            digits_gained = np.log10(extended_error / mirrored_error)
+        weight = np.clip(np.nan_to_num(digits_gained), 0, 1)[:, None]
+        if not weight.any():
             return self
-        polynomials = self.polynomials.times(1 - share[..., None])
-        return Expansion(polynomials, (extended.times(1 - share), mirrored.times(share)))
+        polynomials = self.polynomials.times(1 - weight[..., None])
+        return Expansion(polynomials, (extended.times(1 - weight), mirrored.times(weight)))
 
     def evaluate(self, targets: Targets, where: Array, out: Array, workers: int) -> None:
-        """Fill `out`, (frames, targets), with NaN `where` a target is not inside."""
+        """Write the values into `out`, (frames, targets), with NaN unless `where` is INSIDE."""
         out[...] = 0
         for series in self.series:
             values = np.empty_like(out)
             series.evaluate(targets, values, workers)
             out += values
         if self.poles is not None:
-            _add_poles(self.poles, targets, where, out, workers)
+            add_pole_sums(self.poles, targets, where, out, workers)
         finish = unlimited(where, len(out), out.dtype)
         add_to(out, targets, self.polynomials.as_trend(), finish, workers)
 
-    def derivative(self, orders: tuple[int, ...]) -> "Expansion":
-        """On a function of z, ∂/∂x is d/dz and ∂/∂y is i d/dz."""
-        poles = self.poles
-        if poles is not None:
-            power = poles.power + sum(orders)
-            factor = 1j ** (orders[1] % 4) * math.prod(range(-poles.power, -power, -1))
-            poles = poles._replace(residues=poles.residues * factor, power=power)
+    def derivative(self, orders: tuple[int, ...]) -> Expansion:
+        """Differentiate orders[0] times along x and orders[1] times along y."""
         return Expansion(
             self.polynomials.derivative(orders),
             tuple(series.derivative(orders) for series in self.series),
-            poles,
+            None if self.poles is None else _derivative_of_poles(self.poles, orders),
         )
 
     def integral(self, polygon: Polygon) -> Array:
@@ -147,11 +130,22 @@ class Expansion(NamedTuple):
         points, weights = polygon.rule(self.polynomials.degree)
         total = self.polynomials.at(points) @ weights
         for series in self.series:
-            total += series.weighted_sum(
-                polygon.wave_integrals(series.band.wavevectors(), series.origin)
-            )
-        poles = self.poles
-        if poles is not None:
-            parts = (poles.residues @ polygon.pole_integrals(poles.places, poles.power)).real
+            of_each_wave = polygon.wave_integrals(series.band.wavevectors(), series.origin)
+            total += series.weighted_sum(of_each_wave)
+        if self.poles is not None:
+            of_each_pole = polygon.pole_integrals(self.poles.places, self.poles.power)
+            # A complex frame has residues for each of its two parts, which the view joins again.
+            parts = (self.poles.residues @ of_each_pole).real
             total += np.ascontiguousarray(parts).view(total.dtype)[:, 0]
         return total
+
+
+def _derivative_of_poles(poles: Poles, orders: tuple[int, ...]) -> Poles:
+    """Differentiate a sum over poles.
+
+    On a function of z, ∂/∂x is d/dz and ∂/∂y is i d/dz. Each d/dz takes (z - pole)^-n to
+    -n (z - pole)^-(n + 1).
+    """
+    power = poles.power + sum(orders)
+    factor = 1j ** (orders[1] % 4) * math.prod(-n for n in range(poles.power, power))
+    return poles._replace(residues=poles.residues * factor, power=power)

@@ -1,197 +1,238 @@
-"""Values for the collar and the holes that minimise uᵀ W u, with the data fixed.
+"""The values in the holes and the padding that minimise one penalty uᵀ W u.
 
-The penalty W is a polynomial in the lattice's Laplacian. (-Δ)^order favours the longest waves.
-Moving its roots into the band that clean data occupies continues all of that band's waves. For one
-penalty the fill is linear in the data; `blend` mixes them.
+The nodes of a field u are of three kinds. The known ones (K) have samples, the unknowns (U) are the
+holes and the padding, and all the others are zero. The penalty is least where W u vanishes at the
+unknowns:
+
+    W_UU u_U = -W_UK u_K.
+
+So for one penalty the fill is linear in the samples. `penalties.py` defines W, `systems.py` solves
+the equations, and `blend.py` mixes the fills of several penalties.
 """
 
-import functools
 import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.patch import COLLAR, HIGHEST_ORDER, Patch
-from fastlattice._extension.systems import Elimination, Solver, iterative_solver
-from fastlattice._kernels.measured.regions import NEIGHBOURS, steps_from
+from fastlattice._extension.layout import PADDING
+from fastlattice._extension.patch import Patch
+from fastlattice._extension.penalties import Penalty, stencil_of
+from fastlattice._extension.systems import Elimination, SparseSolve, iterative_solver
+from fastlattice._interpolation.settings import HIGHEST_ORDER
+from fastlattice._kernels.measured.regions import steps_from
 from fastlattice._kernels.measured.stencils import Stencil, apply_stencil
 from fastlattice._support.checks import Array
 
-Penalty = tuple[float, ...]  # the roots of W, in units of the Laplacian's diagonal entry
+# A very long outline gets a narrower padding, down to half, rather than more unknowns than this.
+# That gives up some accuracy at the edge, and bounds the factor's memory.
+_MOST_PADDING_NODES = 2**19
+# A band's penalty lets the padding fall to zero as fast as the band's waves do. So its padding is
+# narrower, by this fraction for each unit of its largest root, which makes it quicker to factor.
+_NARROWING_PER_ROOT = 4 / 3
+# But it stays this wide, since a steeper fall would ring. test_accuracy_on_a_disc, in
+# benchmarks/test_griddata.py, shows the time and the error for several bands.
+_NARROWEST_PADDING = 10
 
-# A very long outline gets a narrower collar, down to half, rather than more unknowns than this.
-_COLLAR_NODES = 2**19
-_NARROWEST = 10
-# Factoring takes the squared bandwidth in multiplications a node, and a collar's is at most this.
-_COLLAR_BANDWIDTH = 500
-# Holes may add this many multiplications, about two seconds, before iterating is quicker.
+# Factoring takes the squared bandwidth in work for each node, and the padding's is at most this.
+_PADDING_BANDWIDTH = 500
+# Holes may add this much work, about two seconds, before iterating is quicker.
 _DIRECT_WORK = 3e10
-# A hole's condition grows like depth^(2 order). It may take this many of double precision's digits.
-_DIGITS_SPENT = 12.6
-# Iteration converges quickly on holes less deep than this; the rest are factored.
+# Iteration converges quickly on holes that are less deep than this. Deeper ones are factored.
 _HARD_DEPTH = 4
-# For many frames the fill is a dense product, if that has at most this many entries, and if its
-# order is low enough for the responses not to cancel.
-_DENSE_ENTRIES, _DENSE_ORDER = 2**23, 3
+# A hole's condition number grows like depth^(2 order), and may take this many of a double's 16
+# digits. That allows the highest order up to a depth of 11, which covers the default `max_hole`.
+_DIGITS_SPENT = 12.6
+
+# Many frames are filled by a dense matrix, if it has at most this many entries, which is 64 MiB.
+_DENSE_ENTRIES = 2**23
+# Above this order its entries are large and cancel, so the product would lose digits.
+_DENSE_ORDER = 3
+# Fewer frames than this never repay making the matrix, so its size is not even worked out.
+_FEWEST_DENSE_FRAMES = 3
 
 
-def penalty_of_order(order: int) -> Penalty:
-    return (0,) * order
-
-
-def _collar_width(penalty: Penalty) -> float:
-    """A band's penalty lets the collar fall to zero as fast as its own waves do."""
-    return max(_NARROWEST, COLLAR * (1 - 4 / 3 * max(penalty)))
-
-
-@functools.lru_cache(maxsize=64)
-def _stencil(weights: tuple[float, ...], penalty: Penalty, shape: tuple[int, int]) -> Stencil:
-    """Return W, scaled to a centre of 1: its sum at a node is the error of predicting that node."""
-    order = len(penalty)
-    table = np.zeros((2 * order + 1,) * 2)
-    table[order, order] = 1
-    for root in penalty:
-        moves = zip(weights * 2, NEIGHBOURS, strict=True)
-        around = sum(weight * np.roll(table, step, (0, 1)) for weight, step in moves)
-        table = (1 - root) * 2 * sum(weights) * table - around
-    row, column = np.nonzero(table)
-    entries = table[row, column] / table[order, order]
-    return Stencil(row - order, column - order, entries, order, *shape)
+def _padding_width(penalty: Penalty) -> float:
+    return max(_NARROWEST_PADDING, PADDING * (1 - _NARROWING_PER_ROOT * max(penalty)))
 
 
 class Unknowns:
-    """Nodes to solve for while all others stay fixed. Factorisations are kept."""
+    """The flat `nodes` that a fill solves for, with their equations for any penalty.
+
+    `steps` has every node's steps from the samples, and `holes` is a mask. The equations of each
+    penalty are factored when they are first needed, and are then kept.
+    """
 
     def __init__(self, patch: Patch, nodes: Array, steps: Array, holes: Array) -> None:
-        self.nodes, self._patch, self._steps = nodes, patch, steps
-        self._reach = (steps * ~holes).ravel()[nodes]  # into the collar
-        self._solvers: dict[Penalty, Solver] = {}
-        self._matrices: dict[tuple[Penalty, str], Array] = {}
+        self.nodes = nodes
+        self._patch = patch
+        self._steps = steps
+        self._steps_into_padding = (steps * ~holes).ravel()[nodes]
+        self._solvers: dict[Penalty, SparseSolve] = {}
+        self._responses: dict[tuple[Penalty, str], Array] = {}
 
     def stencil(self, penalty: Penalty) -> Stencil:
-        return _stencil(self._patch.laplacian_weights, penalty, self._patch.shape)
+        return stencil_of(penalty, self._patch.laplacian_weights, self._patch.shape)
 
-    def _solver(self, penalty: Penalty) -> Solver:
-        free = self._reach <= _collar_width(penalty)
-        nodes = self.nodes[free]
+    def _new_solver(self, penalty: Penalty) -> SparseSolve:
+        """Return a function that applies W_UU⁻¹. It gives zero beyond this penalty's padding."""
+        is_free = self._steps_into_padding <= _padding_width(penalty)
+        free_nodes = self.nodes[is_free]
         stencil = self.stencil(penalty)
-        elimination = Elimination(stencil, nodes)
-        if elimination.work <= _DIRECT_WORK + len(nodes) * _COLLAR_BANDWIDTH**2:
-            solve = elimination.factored()
+        elimination = Elimination(stencil, free_nodes)
+        if elimination.work <= _DIRECT_WORK + len(free_nodes) * _PADDING_BANDWIDTH**2:
+            solve_free = elimination.factored()
         else:
-            hard = steps_from(self._steps >= _HARD_DEPTH).ravel()[nodes] <= _HARD_DEPTH
-            solve = iterative_solver(stencil, nodes, np.flatnonzero(hard))
+            steps_from_deep = steps_from(self._steps >= _HARD_DEPTH).ravel()[free_nodes]
+            in_deep_gaps = np.flatnonzero(steps_from_deep <= _HARD_DEPTH)
+            solve_free = iterative_solver(stencil, free_nodes, in_deep_gaps)
 
-        def solve_all(loads: Array) -> Array:
-            solved = np.zeros_like(loads)
-            solved[free] = solve(loads[free])
-            return solved
+        def solve_all(right_sides: Array) -> Array:
+            solutions = np.zeros_like(right_sides)
+            solutions[is_free] = solve_free(right_sides[is_free])
+            return solutions
 
         return solve_all
 
-    def _solved(self, loads: Array, penalty: Penalty) -> Array:
+    def _apply_inverse(self, right_sides: Array, penalty: Penalty) -> Array:
+        """Apply W_UU⁻¹ to (unknowns, frames). A complex frame is solved as two real ones."""
         if penalty not in self._solvers:
-            self._solvers[penalty] = self._solver(penalty)
-        return np.ascontiguousarray(self._solvers[penalty](loads.view(np.float64))).view(
-            loads.dtype
-        )
+            self._solvers[penalty] = self._new_solver(penalty)
+        solve = self._solvers[penalty]
+        solutions = solve(np.ascontiguousarray(right_sides).view(np.float64))
+        return np.ascontiguousarray(solutions).view(right_sides.dtype)
 
-    def _loads(self, fields: Iterable[Array], penalty: Penalty, nodes: Array) -> Array:
-        return np.stack(
-            [-apply_stencil(self.stencil(penalty), own, nodes) for own in fields], axis=-1
-        )
+    def _apply_minus_w(self, fields: Iterable[Array], penalty: Penalty, nodes: Array) -> Array:
+        """Return -W u at some nodes for each flat field u, (nodes, fields)."""
+        stencil = self.stencil(penalty)
+        return np.stack([-apply_stencil(stencil, field, nodes) for field in fields], axis=-1)
 
     def solve(self, fields: Array, frames: list[int], penalty: Penalty) -> None:
-        """Overwrite the unknowns in some rows of flat fields."""
-        own = np.ix_(np.array(frames), self.nodes)
-        fields[own] = 0
-        near = self._steps.ravel()[self.nodes] <= len(penalty)
-        loads = np.zeros((len(self.nodes), len(frames)), fields.dtype)
-        loads[near] = self._loads((fields[f] for f in frames), penalty, self.nodes[near])
-        fields[own] = self._solved(loads, penalty).T
+        """Overwrite the unknowns in some frames of a stack of flat fields."""
+        unknown_entries = np.ix_(np.array(frames), self.nodes)
+        fields[unknown_entries] = 0
+        # W_UK u_K is zero wherever the stencil covers no sample.
+        is_near = self._steps.ravel()[self.nodes] <= len(penalty)
+        right_sides = np.zeros((len(self.nodes), len(frames)), fields.dtype)
+        chosen_fields = (fields[frame] for frame in frames)
+        right_sides[is_near] = self._apply_minus_w(chosen_fields, penalty, self.nodes[is_near])
+        fields[unknown_entries] = self._apply_inverse(right_sides, penalty).T
 
     def pull_back(self, fields: Array, penalty: Penalty, known: Array) -> Array:
-        """Return the transpose of filling, at the `known` nodes: (frames, len(known))."""
+        """Apply the transpose of filling, which takes each field y to y_K - W_KU W_UU⁻¹ y_U.
+
+        `known` lists the flat nodes K, and the result is (frames, known).
+        """
         solved = np.zeros_like(fields)
-        solved[:, self.nodes] = self._solved(
-            np.ascontiguousarray(fields[:, self.nodes].T), penalty
-        ).T
-        return fields[:, known] + self._loads(solved, penalty, known).T
+        solved[:, self.nodes] = self._apply_inverse(fields[:, self.nodes].T, penalty).T
+        return fields[:, known] + self._apply_minus_w(solved, penalty, known).T
 
-    def matrix(self, penalty: Penalty, rim: Array, dtype: np.dtype) -> Array:
-        """Return the unknowns' response to each of the samples that they lean on."""
-        if (key := (penalty, dtype.char.lower())) not in self._matrices:
+    def _impulses(self, nodes: Array) -> Iterator[Array]:
+        """Yield a field that is 1 at each node in turn, and 0 elsewhere. It is always one array."""
+        field = np.zeros(self._steps.size)
+        for node in nodes:
+            field[node] = 1
+            yield field
+            field[node] = 0
 
-            def impulses() -> Iterator[Array]:
-                field = np.zeros(self._steps.size)
-                for node in rim:
-                    field[node] = 1
-                    yield field
-                    field[node] = 0
+    def responses(self, penalty: Penalty, rim: Array, dtype: np.dtype) -> Array:
+        """Return the fill of a unit sample at each node of a penalty's rim, (rim, unknowns).
 
-            responses = self._solved(self._loads(impulses(), penalty, self.nodes), penalty).T
-            # Subnormal numbers, far along the collar, would be slow.
+        The matrix is real, with the precision of `dtype`.
+        """
+        real_type = dtype.char.lower()
+        key = (penalty, real_type)
+        if key not in self._responses:
+            responses = self._apply_inverse(
+                self._apply_minus_w(self._impulses(rim), penalty, self.nodes), penalty
+            ).T
+            # Far along the padding they would become subnormal numbers, which are slow.
             responses[np.abs(responses) < np.finfo(dtype).eps ** 2] = 0
-            self._matrices[key] = np.ascontiguousarray(responses, dtype.char.lower())
-        return self._matrices[key]
+            self._responses[key] = np.ascontiguousarray(responses, real_type)
+        return self._responses[key]
+
+
+class DenseFill(NamedTuple):
+    """A fill as a matrix. A field's unknowns are field[rim] @ responses."""
+
+    rim: Array  # the known nodes that a stencil at some unknown covers
+    responses: Array
 
 
 class Filler:
-    """The gaps of every frame that has data at the `known` nodes.
+    """The fill of every frame that has samples at the `known` nodes of a patch.
 
     Attributes
     ----------
-    steps, depth : ndarray
-        Each node's steps from the data, and from the nearest node that has none.
-    holes : ndarray
-        The gaps that count as inside.
+    known, holes : ndarray
+        Masks with the grid's shape.
+    steps : ndarray
+        Each node's steps from the nearest sample.
+    region : Region
+        The known nodes and the holes, where the interpolant is defined.
     unknowns : Unknowns
-        The holes and the collar. Beyond the collar, fields are zero.
+        The holes and the padding.
     highest : int
-        The highest order whose system can be solved accurately.
+        The highest order whose equations can be solved accurately in these holes.
     """
 
     def __init__(self, patch: Patch, known: Array, max_hole: int) -> None:
-        self.patch, self.known = patch, known
+        self.patch = patch
+        self.known = known
         self.steps, self.holes = patch.holes(known, max_hole)
         self.region = patch.region(known | self.holes)
-        rings = np.bincount(self.steps[~self.holes], minlength=COLLAR + 1)[1 : COLLAR + 1]
-        collar = max(int(np.searchsorted(np.cumsum(rings), _COLLAR_NODES)), COLLAR // 2)
-        unknown = self.holes | ((self.steps <= collar) & ~known)
-        self.unknowns = Unknowns(patch, np.flatnonzero(unknown), self.steps, self.holes)
-        deepest = max(self.steps[self.holes].max(initial=0), 2)
-        self.highest = min(int(_DIGITS_SPENT / (2 * math.log10(deepest))), HIGHEST_ORDER)
+
+        ring_sizes = np.bincount(self.steps[~self.holes], minlength=PADDING + 1)[1 : PADDING + 1]
+        affordable_rings = int(np.searchsorted(np.cumsum(ring_sizes), _MOST_PADDING_NODES))
+        padding_width = max(affordable_rings, PADDING // 2)
+        is_unknown = self.holes | ((self.steps <= padding_width) & ~known)
+        self.unknowns = Unknowns(patch, np.flatnonzero(is_unknown), self.steps, self.holes)
+
+        deepest = self.steps[self.holes].max(initial=0)
+        digits_per_order = 2 * math.log10(max(deepest, 2))
+        self.highest = min(int(_DIGITS_SPENT / digits_per_order), HIGHEST_ORDER)
 
     @cached_property
-    def depth(self) -> Array:
+    def steps_from_gaps(self) -> Array:
+        """Each node's steps from the nearest node that has no sample."""
         return steps_from(~self.known)
 
     @cached_property
-    def inside(self) -> Array:
+    def region_nodes(self) -> Array:
+        """The flat nodes of the region."""
         return np.flatnonzero(self.region.nodes)
 
     @cached_property
-    def beside(self) -> tuple[Array, Array]:
-        """The holes, and the collar's nodes that touch them or the data, with their positions."""
+    def inner_unknowns(self) -> tuple[Array, Array]:
+        """The flat nodes of the holes and of the padding's first ring, and their positions."""
         nodes = np.flatnonzero((steps_from(self.region.nodes) <= 1) & ~self.known)
         return nodes, self.patch.positions(nodes)
 
-    def dense(self, penalty: Penalty, frames: int, dtype: np.dtype) -> tuple[Array, Array] | None:
-        """Return the fill's samples and its matrix, if so many frames repay making that."""
-        if len(penalty) > min(_DENSE_ORDER, self.highest) or frames < _DENSE_ORDER:
+    def dense(self, penalty: Penalty, frames: int, dtype: np.dtype) -> DenseFill | None:
+        """Return the fill as a matrix, if so many frames repay making it.
+
+        That takes one solve for each node of the rim, and the matrix is kept for later calls. So it
+        is made once the frames are half as many as those nodes.
+        """
+        order = len(penalty)
+        if order > min(_DENSE_ORDER, self.highest) or frames < _FEWEST_DENSE_FRAMES:
             return None
-        rim = np.flatnonzero(self.known & (self.depth <= len(penalty)))
+        rim = np.flatnonzero(self.known & (self.steps_from_gaps <= order))
         if 2 * frames < len(rim) or len(rim) * len(self.unknowns.nodes) > _DENSE_ENTRIES:
             return None
-        return rim, self.unknowns.matrix(penalty, rim, dtype)
+        return DenseFill(rim, self.unknowns.responses(penalty, rim, dtype))
 
     def fill(self, fields: Array, frames: list[int], penalty: Penalty) -> None:
-        """Fill some rows of flat fields in place. They must be zero beyond the collar."""
-        if dense := self.dense(penalty, len(frames), fields.dtype):
-            rim, matrix = dense
-            fields[np.ix_(np.array(frames), self.unknowns.nodes)] = (
-                fields[np.ix_(np.array(frames), rim)] @ matrix
-            )
-        else:
+        """Fill some frames of a stack of flat fields in place. They must be zero past the padding.
+
+        A penalty whose order is too high for these holes loses its last roots.
+        """
+        dense = self.dense(penalty, len(frames), fields.dtype)
+        if dense is None:
             self.unknowns.solve(fields, frames, penalty[: self.highest])
+            return
+        rows = np.array(frames)
+        at_unknowns = fields[np.ix_(rows, dense.rim)] @ dense.responses
+        fields[np.ix_(rows, self.unknowns.nodes)] = at_unknowns

@@ -1,7 +1,13 @@
-"""How well each penalty continues a frame, judged by holding out samples.
+"""Estimates of the error that each penalty would make in a gap, from samples that are held out.
 
-Where a lattice line runs into a gap, its last sample is held out, and is predicted from the k
-before it. A penalty of order k makes about that error in the gap, times a growth with depth.
+Wherever a lattice line runs into a gap, its last sample is held out, and is predicted from the
+samples before it. The error of that prediction is the output of the penalty's filter, which for a
+plain penalty of order k is the k-th difference. In the gap, the fill's error is then about
+
+    (held-out error + the taper's error) × growth.
+
+The taper's error arises only in the padding, which has to fall to zero whatever the data does. The
+growth depends on the penalty, and on how deep the gap is.
 """
 
 import math
@@ -9,94 +15,140 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._extension.fill import Penalty, penalty_of_order
-from fastlattice._extension.patch import COLLAR, HIGHEST_ORDER
-from fastlattice._kernels.measured.stencils import difference_once
+from fastlattice._extension.layout import PADDING
+from fastlattice._extension.penalties import BAND_TOPS, FILTERS, ORDERS, PENALTIES
+from fastlattice._interpolation.settings import HIGHEST_ORDER
+from fastlattice._kernels.measured.gap_lines import difference_once
 from fastlattice._support.checks import Array
 
-# Penalties for clean data that fills a band, up to `top` times the Laplacian's diagonal entry.
-_TOPS = np.array([1 / 12, 1 / 6, 1 / 3, 1 / 2, 3 / 4, 1])
-PENALTIES: list[Penalty] = [
-    *map(penalty_of_order, range(1, HIGHEST_ORDER + 1)),
-    *((0, 0, top / 2, top / 2, top, top) for top in _TOPS.tolist()),
-]
-ORDERS = np.array([len(penalty) for penalty in PENALTIES])
-# Along a line, a band's prediction is exact for the waves at its penalty's roots.
-_RADIANS = np.arccos(1 - np.outer(2 * _TOPS * (1 - _TOPS / 8), [0, 0.5, 1]))
-_BAND_FILTERS = np.array([np.poly(np.exp(1j * np.append(own, -own))).real for own in _RADIANS])
-#: Each penalty's prediction along a line, less the sample that it predicts.
-FILTERS = np.array(
-    [
-        *(np.pad(np.poly(np.ones(k)), (0, HIGHEST_ORDER - k)) for k in ORDERS[:HIGHEST_ORDER]),
-        *_BAND_FILTERS,
-    ]
-)
-# The collar's fall to zero is a wave of about these radians a step, and it too is continued.
-_FALL_ERRORS = np.abs(FILTERS @ np.exp(2.5j / COLLAR * np.arange(HIGHEST_ORDER + 1)))
+# These five are the constants of `growth_with_depth`. They were fitted on the fields and outlines
+# of benchmarks/shapes.py, and benchmarks/fit_fill_growth.py fits them again.
+_FIRST_ORDER_GROWTH = 1.8
+_GROWTH_SCALE = 0.37
+_GROWTH_EXPONENT = 0.6
+_MOST_GROWTH_PER_ORDER = 1.4
+_BAND_GROWTH = 1.5
 
-_ROUNDING = np.finfo(float).eps * 2.0**ORDERS
-_FEW_LINES = 20
-#: An error up to this many times a frame's median is still an ordinary one.
+# The next four are judgements, whose effects test_fields_by_outlines shows, in
+# benchmarks/test_griddata.py.
+#: An error up to this many times a frame's median is an ordinary one. With less, chance would
+#: change the penalty from node to node. With more, a rough spot would be missed and magnified.
 ORDINARY = 18
+# The taper is taken for a wave that turns by this many radians across the padding, a little under
+# half a cycle. With more, high orders would be favoured even on data that is too rough for them.
+_TAPER_RADIANS = 2.5
+# If only this many lines are long enough to try a penalty, its error counts about twice. With less,
+# a lucky line could choose the order. With more, small patches would never get a high one.
+_FEW_LINES = 20
+# A line that is too short for an order is guessed to go on as the median went: if that changed by a
+# factor q, the line's error changes by q³ / 4. Noise has q near this limit, where the two agree.
+# Smooth data has a small q, and gets the benefit of the doubt.
+_MOST_MEDIAN_RATIO = 2.0
+
+# The size of each filter's output, on a taper of height 1.
+_TAPER_WAVE = np.exp(1j * _TAPER_RADIANS / PADDING * np.arange(HIGHEST_ORDER + 1))
+_TAPER_ERRORS = np.abs(FILTERS @ _TAPER_WAVE)
+# The sizes of a k-th difference's coefficients sum to 2^k, so it magnifies rounding by that much.
+_FILTER_ROUNDING = np.finfo(float).eps * 2.0**ORDERS
 
 
 def growth_with_depth(depths: Array) -> Array:
-    """Return each penalty's error, in units of its held-out one, in holes of some depths.
+    """Return each penalty's error over its held-out one, in holes of some depths.
 
-    The constants were fitted on the table of fields and outlines in benchmarks/test_griddata.py.
+    The result is (penalties, depths), and the padding has the depth 0. With the constants above,
+    the growth g_k of the plain penalty of order k is
+
+        g_1 = 1.8,    g_k = f_1 f_2 ... f_{k-1},    f_j = 0.37 j^0.6 (1 + depth / j),
+
+    where every factor after f_1 is at most 1.4. A band's penalty has 1.5 times the last g_k.
     """
     j = np.arange(1, HIGHEST_ORDER)[:, None]
-    factors = 0.37 * j**0.6 * (1 + depths / j)
-    factors[1:] = np.minimum(factors[1:], 1.4)
-    plain = np.vstack([np.full(len(depths), 1.8), np.cumprod(factors, axis=0)])
-    return np.vstack([plain, np.tile(1.5 * plain[-1], (len(_TOPS), 1))])
+    factors = _GROWTH_SCALE * j**_GROWTH_EXPONENT * (1 + depths / j)
+    factors[1:] = np.minimum(factors[1:], _MOST_GROWTH_PER_ORDER)
+    first_order = np.full(len(depths), _FIRST_ORDER_GROWTH)
+    higher_orders = np.cumprod(factors, axis=0)
+    bands = np.tile(_BAND_GROWTH * higher_orders[-1], (len(BAND_TOPS), 1))
+    return np.vstack([first_order, higher_orders, bands])
 
 
-class Errors(NamedTuple):
-    """For each penalty."""
+class HeldOutErrors(NamedTuple):
+    """The sizes of the errors with which each penalty predicts one frame's held-out samples."""
 
-    each: Array  # on each line
-    median: Array
-    at_edge: float  # the mean size of the last samples
+    by_line: Array  # (penalties, lines)
+    median: Array  # over the lines, for each penalty
+    edge_size: float  # the mean size of the held-out samples themselves
 
     @property
-    def of_the_collar(self) -> Array:
-        """The error among the samples from tapering them to zero."""
-        return self.at_edge * _FALL_ERRORS
+    def mean(self) -> Array:
+        """Each penalty's mean over the lines."""
+        return self.by_line.mean(axis=1)
 
+    @property
+    def from_taper(self) -> Array:
+        """The error that each penalty adds among the samples by tapering them to zero."""
+        return self.edge_size * _TAPER_ERRORS
 
-def errors_beyond(errors: Errors, steps: float) -> Array:
-    """Return each penalty's error at some distance outside the data.
+    def beyond(self, steps: float) -> Array:
+        """Return each penalty's error at some distance outside the samples.
 
-    A k-th difference of 1 grows to the binomial coefficient C(steps + k - 1, k). The collar's fall
-    is the smooth step of order k, whose k-th difference starts at (2k - 1)! / (k - 1)! / width^k.
-    """
-    growth = np.cumprod((steps + np.arange(HIGHEST_ORDER)) / np.arange(1, HIGHEST_ORDER + 1))
-    falls = [math.perm(2 * k - 1, k) / (COLLAR + k) ** k for k in ORDERS.tolist()]
-    return (errors.each.mean(axis=1) + errors.at_edge * np.array(falls)) * growth[ORDERS - 1]
+        A k-th difference of 1 grows there to the binomial coefficient C(steps + k - 1, k). The
+        taper is the polynomial smooth step of order k, over a width of PADDING + k. Its k-th
+        difference starts at (2k - 1)! / (k - 1)! / width^k.
+        """
+        terms = np.arange(HIGHEST_ORDER)
+        binomials = np.cumprod((steps + terms) / (terms + 1))
+        taper_differences = [math.perm(2 * k - 1, k) / (PADDING + k) ** k for k in ORDERS.tolist()]
+        return (self.mean + self.edge_size * np.array(taper_differences)) * binomials[ORDERS - 1]
 
 
 class HeldOut:
-    """Lines whose last samples, (HIGHEST_ORDER + 1, lines), lie so many steps `back` from a gap."""
+    """Some lines that run into gaps, on which every penalty can be tried.
 
-    def __init__(self, back: Array) -> None:
-        self._back = back
-        #: For each penalty, a factor against it if few lines are long enough to try it.
-        self.doubt = 1 + _FEW_LINES / (1 + np.isfinite(self._back).sum(axis=1)[ORDERS])
+    `steps_back` is (HIGHEST_ORDER + 1, lines). It has the steps from each line's end to its last
+    few samples, and is NaN where a line has too few.
 
-    def errors(self, values: Array, size: float) -> Errors:
-        """Take the lines' samples, and the size of the samples, which sets their rounding."""
-        each, back = np.empty((len(PENALTIES), values.shape[1])), self._back
-        table, sizes, middle = values.copy(), np.abs(values[0]), values.shape[1] // 2
-        medians, ratio = [float(sizes.sum()) / len(sizes)], 1.0
-        for k in range(1, HIGHEST_ORDER + 1):
-            # On a line too short to tell, errors go on as they went, and what stands out stays.
-            difference_once(table, back, k, (ratio, ORDINARY * medians[-1]), sizes)
-            each[k - 1] = sizes
-            medians.append(float(np.sort(sizes)[middle]))
-            ratio = min(medians[-1] / (medians[-2] or 1), 2.0) ** 3 / 4
-        bands = each[HIGHEST_ORDER:]
-        bands[:] = np.where(back[-1] == HIGHEST_ORDER, np.abs(_BAND_FILTERS @ values), sizes)
-        rounding = _ROUNDING * size
-        median = np.append(medians[1:], np.sort(bands)[:, middle]) + rounding
-        return Errors(each + rounding[:, None], median, medians[0])
+    Attributes
+    ----------
+    doubt : ndarray
+        A factor against each penalty, which is large if few lines are long enough to try it.
+    """
+
+    def __init__(self, steps_back: Array) -> None:
+        self._steps_back = steps_back
+        long_enough = np.isfinite(steps_back).sum(axis=1)[ORDERS]
+        self.doubt = 1 + _FEW_LINES / (1 + long_enough)
+
+    def errors(self, values: Array, scale: float) -> HeldOutErrors:
+        """Try every penalty on the lines' values, which have the shape of `steps_back`.
+
+        `scale` is the size of the samples before any trend was subtracted. No error is taken to be
+        less than their rounding.
+        """
+        line_count = values.shape[1]
+        middle = line_count // 2
+        by_line = np.empty((len(PENALTIES), line_count))
+        medians = np.empty(len(PENALTIES))
+
+        # The plain penalties take one difference after another.
+        differences = values.copy()
+        sizes = np.abs(values[0])
+        edge_size = float(sizes.sum()) / line_count
+        last_median = edge_size
+        guessed_ratio = 1.0
+        for order in range(1, HIGHEST_ORDER + 1):
+            ordinary = ORDINARY * last_median
+            difference_once(differences, self._steps_back, order, guessed_ratio, ordinary, sizes)
+            median = float(np.sort(sizes)[middle])
+            by_line[order - 1] = sizes
+            medians[order - 1] = median
+            guessed_ratio = min(median / (last_median or 1), _MOST_MEDIAN_RATIO) ** 3 / 4
+            last_median = median
+
+        # A band's filter needs consecutive samples. Other lines take the highest plain order's.
+        bands = slice(HIGHEST_ORDER, None)
+        is_consecutive = self._steps_back[-1] == HIGHEST_ORDER
+        by_line[bands] = np.where(is_consecutive, np.abs(FILTERS[bands] @ values), sizes)
+        medians[bands] = np.sort(by_line[bands])[:, middle]
+
+        rounding = _FILTER_ROUNDING * scale
+        return HeldOutErrors(by_line + rounding[:, None], medians + rounding, edge_size)

@@ -1,4 +1,6 @@
-"""The spectral interpolant of a patch: a trend plus a series, trimmed to the data."""
+"""The spectral interpolant of a patch: a series plus a trend, cut off at the data's outline."""
+
+from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
@@ -6,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from fastlattice._extension.chebyshev import add_to, unlimited
 from fastlattice._extension.extension import Extension
+from fastlattice._extension.finishing import add_to, located, unlimited
 from fastlattice._extension.patch import Patch
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.fine import as_reals
@@ -18,26 +20,11 @@ from fastlattice._interpolation.traits import Traits
 from fastlattice._interpolation.trigonometric import periodic_series
 from fastlattice._kernels.jit import Prepared
 from fastlattice._kernels.measured.finish import finish_point
-from fastlattice._kernels.measured.outline import Frame, Region, Targets, classify
+from fastlattice._kernels.measured.outline import Targets
 from fastlattice._support.checks import Array
-from fastlattice._support.threads import run_split
 
-#: Fewer points than this do not repay handing them to a thread.
-POINTS_PER_THREAD = 2**14
-# A raster is finished in bands of this many pixels, which bounds the memory for their coordinates.
+# A raster is finished in strips of this many pixels, so that their coordinates take only 16 MiB.
 _PIXELS_AT_ONCE = 2**20
-
-
-def located(targets: Targets, frame: Frame, region: Region, workers: int) -> Array:
-    """Return whether each target is inside, outside or lost."""
-    where = np.empty(len(targets.xs), np.uint8)
-    run_split(
-        lambda *span: classify(targets, frame, region, *span, where),
-        len(where),
-        workers,
-        POINTS_PER_THREAD,
-    )
-    return where
 
 
 def patch_series(patch: Patch, fields: Array, tol: float, workers: int | None) -> Series:
@@ -47,9 +34,12 @@ def patch_series(patch: Patch, fields: Array, tol: float, workers: int | None) -
 
 
 class PatchInterpolant(Interpolant[Array]):
-    """The series through an extension's fields, plus its trend, within each frame's region.
+    """The spectral interpolant of samples on a finite patch.
 
-    One kernel adds the trend, holds the limits and writes the fill value, in a single pass.
+    Within the data each frame is p(x) = series(x) + trend(x), clipped to its limits if it has any.
+    Elsewhere it is the fill value. After the series, one kernel does all of that in a single pass.
+
+    A derivative is that of the series plus that of the trend, and is zero wherever p is clipped.
     """
 
     _chunk = 2**22
@@ -64,51 +54,50 @@ class PatchInterpolant(Interpolant[Array]):
         noise: Array | None = None,
     ) -> None:
         tol = checked_tolerance(settings.tol, dtype, patch.geometry.reach)
-        super().__init__(
-            Traits(
-                dtype, batch, tol, settings.workers, noise=noise, bounding_box=patch.bounding_box
-            )
+        traits = Traits(
+            dtype, batch, tol, settings.workers, noise=noise, bounding_box=patch.bounding_box
         )
-        fields = extension.fields
-        self._frame = patch.frame
-        self._polynomials = extension.trend
+        super().__init__(traits)
+        self._chart = patch.frame
         self._regions = extension.regions
         self._limits = extension.limits
+        self._polynomials = extension.trend
         self._trend = self._polynomials.as_trend()
-        self._finish = unlimited(np.empty(0, np.uint8), len(fields), dtype, settings.fill(dtype))
+
+        no_targets = np.empty(0, np.uint8)  # Each call puts its own in their place.
+        self._finish = unlimited(no_targets, len(extension.fields), dtype, settings.fill(dtype))
         for frame, limits in self._limits.items():
             self._finish.low[frame] = limits.low
             self._finish.high[frame] = limits.high
-        self._at_one = Prepared()
-        self._parent: PatchInterpolant | None = None  # of a derivative
-        self._series = patch_series(
-            patch, fields.astype(dtype, copy=False), self.tol, self._workers
-        )
+        self._call_at_point = Prepared()
+        # A derivative of a function with limits keeps that function, to see where it is clipped.
+        self._clipped_function: PatchInterpolant | None = None
+
+        fields = extension.fields.astype(dtype, copy=False)
+        self._series = patch_series(patch, fields, self.tol, self._workers)
 
     def _finish_at(self, points: Sequence[Array], out: Array, workers: int) -> None:
+        """Turn the series' values in `out` into the interpolant's."""
         targets = Targets.of(points)
         for region, frames in self._regions:
-            where = located(targets, self._frame, region, workers)
-            add_to(
-                out,
-                targets,
-                self._trend,
-                self._finish._replace(frames=frames, where=where),
-                workers,
-            )
-        if self._parent is not None and self._limits:
+            where = located(targets, self._chart, region, workers)
+            finish = self._finish._replace(frames=frames, where=where)
+            add_to(out, targets, self._trend, finish, workers)
+        if self._clipped_function is not None:
             values = np.empty_like(out)
-            self._parent._evaluate(points, values, workers)
+            self._clipped_function._evaluate(points, values, workers)
             for frame, limits in self._limits.items():
-                limits.flatten(values[frame], out[frame])
+                limits.zero_where_clipped(values[frame], out[frame])
 
     def _at_point(self, point: tuple[float, ...]) -> Array | None:
-        if len(self._regions) != 1 or (self._parent is not None and self._limits):
+        """Return the values at one point quickly, or None if they need the general route."""
+        if len(self._regions) != 1 or self._clipped_function is not None:
             return None
         out = self._series.at_point(point, self._workers)
-        region = self._regions[0][0]
-        reals = as_reals(out)
-        self._at_one(finish_point, point, self._frame, region, self._trend, self._finish, reals)
+        region, _ = self._regions[0]
+        self._call_at_point(
+            finish_point, point, self._chart, region, self._trend, self._finish, as_reals(out)
+        )
         return out
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
@@ -116,33 +105,39 @@ class PatchInterpolant(Interpolant[Array]):
         self._finish_at(points, out, workers)
 
     def _raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
+        """Evaluate the series on the whole raster, and finish it a strip of rows at a time."""
         self._series.raster(axes, out, workers)
         xs, ys = axes
-        lines = max(_PIXELS_AT_ONCE // len(xs), 1)
-        for first in range(0, len(ys), lines):
-            part = out[:, first * len(xs) : (first + lines) * len(xs)]
-            contiguous = np.ascontiguousarray(part)
-            self._finish_at(pixels([xs, ys[first : first + lines]]), contiguous, workers)
-            if contiguous is not part:
-                part[...] = contiguous
+        rows_at_once = max(_PIXELS_AT_ONCE // len(xs), 1)
+        for start in range(0, len(ys), rows_at_once):
+            stop = start + rows_at_once
+            strip = out[:, start * len(xs) : stop * len(xs)]
+            contiguous = np.ascontiguousarray(strip)
+            self._finish_at(pixels([xs, ys[start:stop]]), contiguous, workers)
+            if contiguous is not strip:
+                strip[...] = contiguous
 
     def _derivative(self, orders: tuple[int, ...]) -> Self:
+        """Differentiate the series and the trend. The limits do not apply to the result."""
         if not any(orders):
             return self
         result = copy.copy(self)
         result._series = self._series.derivative(orders)
-        result._at_one = Prepared()
         result._polynomials = self._polynomials.derivative(orders)
         result._trend = result._polynomials.as_trend()
-        far = np.full_like(self._finish.low, np.inf)
-        result._finish = self._finish._replace(low=-far, high=far)
-        if self._parent is None:
-            result._parent = copy.copy(self)  # which is never asked for a single point
-            result._parent._finish = self._finish._replace(fill=self._finish.fill * np.nan)
+        result._call_at_point = Prepared()
+        infinite = np.full_like(self._finish.low, np.inf)
+        result._finish = self._finish._replace(low=-infinite, high=infinite)
+        if self._limits and self._clipped_function is None:
+            # This copy is NaN outside, so that a fill value is never taken for a clipped one.
+            function = copy.copy(self)
+            function._finish = self._finish._replace(fill=self._finish.fill * np.nan)
+            result._clipped_function = function
         return result
 
     def filtered(self, gain: Callable[[Array], Array]) -> Self:
         """Scale each wave by a function of its wavenumber. The trend is left as it is."""
+        wavenumbers = np.hypot(*self._series.band.wavevectors().T)
         result = copy.copy(self)
-        result._series = self._series.times(gain(np.hypot(*self._series.band.wavevectors().T)))
+        result._series = self._series.times(gain(wavenumbers))
         return result

@@ -1,220 +1,199 @@
-"""A finite patch of a lattice, laid in a periodic grid with room around it."""
+"""A finite patch of a lattice, laid in a periodic grid with a margin around it.
 
-import math
+A field is one value for each node of that grid, and is usually stored flat. Everything here depends
+on where the samples are, and not on their values.
+"""
+
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._extension.chebyshev import box_around
+from fastlattice._extension.layout import smallest_layout
+from fastlattice._extension.row_ends import RowEnds
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.placement import Placement
-from fastlattice._interpolation.settings import HIGHEST_ORDER
 from fastlattice._kernels.measured.outline import Frame, Region
 from fastlattice._kernels.measured.regions import flood, steps_from
 from fastlattice._support.checks import Array, require_memory
-from fastlattice._transforms import fast_length, transform
+from fastlattice._transforms import transform
 
-#: How many nodes beyond the data are filled in smoothly.
-COLLAR = 18
-#: The room around the data that a collar needs, and that the search for narrow gaps does.
-MARGIN, LOCAL_MARGIN = COLLAR + HIGHEST_ORDER, 4
-_COMPACT = 4  # nodes for each sample
-# Gaps up to twice this many nodes wide are filled even where they reach the outside.
-_NARROW_GAP = 2
-# The grid may have this many nodes for each sample, beyond a small allowance.
-_SPARSEST, _ALLOWANCE = 60, 2**22
-# The given points count as inside, so the outline is widened by what they miss their nodes by, in
-# steps of a basis that may be oblique, and by rounding.
-_SLACK_PER_MISFIT, _LEAST_SLACK = 1.5, 1e-6
-# The Laplacian's weights are rounded to quarters, a little off the ties that round lattices have.
-_WEIGHT_STEPS, _OFF_TIES = 4, 0.013
-# Columns wrap, so a point must also be within this many of the data in its own or the next row.
-_NEAR = 2
-# The three bases that keep the same six neighbours, as columns.
-_TURNS = np.array([[[1, 0], [0, 1]], [[0, -1], [1, 1]], [[-1, -1], [1, 0]]])
-
-
-def _row_ends(row: Array, column: Array, rows: int) -> tuple[Array, Array]:
-    """Return each row's first and last column; an empty row has first > last."""
-    first, last = np.full(rows, 2**40), np.full(rows, -(2**40))
-    np.minimum.at(first, row, column)
-    np.maximum.at(last, row, column)
-    return first, last
-
-
-def _nearby_ends(ends: tuple[Array, Array], reach: int) -> tuple[Array, Array]:
-    """Return the first and last column within `reach` rows of each row."""
-    rows, both = len(ends[0]), np.stack([ends[0], -ends[1]])
-    both, width = both[:, np.arange(-reach, rows + reach).clip(0, rows - 1)], 1
-    while step := min(width, 2 * reach + 1 - width):  # a running minimum, by doubling
-        both, width = np.minimum(both[:, :-step], both[:, step:]), width + step
-    return both[0], -both[1]
-
-
-def _lower_hull(x: Array, y: Array) -> tuple[list[int], list[int]]:
-    xs: list[int] = []
-    ys: list[int] = []
-    for a, b in zip(x.tolist(), y.tolist(), strict=True):
-        while len(xs) > 1 and (xs[-1] - xs[-2]) * (b - ys[-2]) <= (ys[-1] - ys[-2]) * (a - xs[-2]):
-            xs.pop(), ys.pop()
-        xs.append(a)
-        ys.append(b)
-    return xs, ys
-
-
-class _Layout(NamedTuple):
-    size: int
-    rank: int  # settles ties
-    turn: Array
-    corner: Array
-    shape: tuple[int, int]
-    row: Array
-    column: Array
+# A gap up to twice this many nodes wide is filled even where it opens to the outside, as a dead row
+# of a scan does. With more, real notches would be filled too.
+_NARROW_GAP_RADIUS = 2
+# The given points count as inside, so the outline is widened by their misfit. A misfit is in
+# spacings, and this factor allows for counting it in the steps of an oblique basis.
+_SLACK_PER_MISFIT = 1.5
+# The outline is widened by this many steps more, for the rounding of points that are on it.
+_LEAST_SLACK = 1e-6
+# The Laplacian's weights are rounded to whole multiples of one over this. Coarser weights would
+# make it less isotropic, and finer ones would change more often with the fit's last digits.
+_WEIGHT_LEVELS = 4
+# This is added before rounding them. It is arbitrary, and moves the ties off the simple fractions
+# that lattices with round dimensions have.
+_OFF_TIES = 0.013
+# Columns wrap, so a target must be within this many of the data in its own or a neighbouring row.
+# That covers the whole of any triangle with a corner in the data, and is less than any margin.
+_NEAR_COLUMNS = 2
+# The check on memory allows for about a dozen arrays of doubles on the grid.
+_BYTES_PER_NODE = 100
+#: A frame takes this much for each node: a complex double, or a real one and a copy of it.
+FRAME_BYTES_PER_NODE = 16
 
 
 class Patch:
-    """Node (r, c) of the grid is at origin + basis @ (r, c).
+    """The samples of a placement, laid in a periodic grid with `margin` empty nodes around them.
 
-    Columns wrap, so the grid is only as wide as the widest row, however the patch slants.
+    The node in row r and column c is at origin + basis @ (r, c). It is stored in the column
+    c mod shape[1], so each row holds one period of columns, from a start that follows the data.
+
+    Attributes
+    ----------
+    basis, origin : ndarray
+        The steps to the next row and the next column, as columns, and the position of node (0, 0).
+    shape, size
+        The grid's rows and columns, and their product.
+    nodes : ndarray
+        Each sample's flat node.
+    bounding_box : ndarray, shape (2, 2)
+        The least x and y of the samples' nodes, and then the greatest.
+    frame
+        The chart from positions to rows and columns.
     """
 
     def __init__(self, placement: Placement, margin: int) -> None:
-        count = len(placement.indices)
-        most = _ALLOWANCE + _SPARSEST * count + 100 * margin**2
-        options: list[_Layout] = []
-        for turn in _TURNS:
-            (a, b), (c, d) = turn  # its determinant is 1
-            i, j = placement.indices.T
-            row, column = d * i - b * j, a * j - c * i
-            corner = np.array([row.min() - margin, column.min()])
-            height = int(row.max() - corner[0]) + 1 + margin
-            if height * 2 * margin <= most:
-                row -= corner[0]
-                column -= corner[1]
-                first, last = _nearby_ends(_row_ends(row, column, height), margin)
-                shape = fast_length(height), fast_length((last - first).max() + 2 * margin)
-                options.append(
-                    _Layout(math.prod(shape), len(options), turn, corner, shape, row, column)
-                )
-                if margin < COLLAR and options[0].size < _COMPACT * count:
-                    break  # no transform is done here, so a smaller grid would gain nothing
-        if not options or min(options).size > most:
-            span = " × ".join(f"{extent + 1:,}" for extent in placement.indices.max(axis=0))
-            raise ValueError(
-                f"{len(placement.indices):,} points are spread over {span} lattice steps, too "
-                "thinly for one grid; remove far-off points, or treat distant islands separately"
-            )
-        size, _, turn, corner, shape, row, column = min(options)
-        require_memory(100 * size, "a grid around these points")
-        self.basis = placement.basis @ turn
-        self.origin = placement.origin + self.basis @ corner
-        self.shape, self.size, self._offsets = shape, size, placement.offsets
-        self._outside = placement.outside
-        #: Each sample's flat position in the grid.
-        self.nodes = row * shape[1] + column % shape[1]
-        # Each row's columns run from here for one period.
-        first, last = _row_ends(row, column, shape[0])
-        self._starts = _nearby_ends((first, last), margin)[0] - margin
-        used = np.flatnonzero(first <= last)
-        ends = self.basis @ [np.tile(used, 2), np.append(first[used], last[used])]
-        self.bounding_box = self.origin + np.array([ends.min(axis=1), ends.max(axis=1)])
-        self.slack = _SLACK_PER_MISFIT * placement.misfit + _LEAST_SLACK
-        self.frame = Frame.of(self.origin, inverse(self.basis), self.slack)
-        self._ends = self.origin + ends.T
+        layout = smallest_layout(placement.indices, margin)
+        require_memory(_BYTES_PER_NODE * layout.size, "a grid around these points")
+        rows, columns = layout.shape
+        self.basis = placement.basis @ layout.basis_change
+        self.origin = placement.origin + self.basis @ layout.corner
+        self.shape = layout.shape
+        self.size = layout.size
+        self.nodes = layout.row * columns + layout.column % columns
+        slack = _SLACK_PER_MISFIT * placement.misfit + _LEAST_SLACK
+        self.frame = Frame.of(self.origin, inverse(self.basis), slack)
+        self._offsets = placement.offsets
+        self._outside_specimen = placement.outside
+
+        ends = RowEnds.of(layout.row, layout.column, rows)
+        self._first_columns = ends.within(margin).first - margin
+
+        # The samples at the ends of the rows include every corner of the convex hull.
+        occupied = ends.occupied_rows()
+        end_columns = np.append(ends.first[occupied], ends.last[occupied])
+        to_ends = self.basis @ [np.tile(occupied, 2), end_columns]
+        self.bounding_box = self.origin + np.array([to_ends.min(axis=1), to_ends.max(axis=1)])
+        self._end_points = self.origin + to_ends.T
 
     @cached_property
     def geometry(self) -> Geometry:
+        """The geometry of the periodic grid, whose own origin is at zero."""
         return geometry_of(Grid.from_cell((self.basis * self.shape).T, self.shape))
 
     @cached_property
     def box(self) -> Frame:
-        """The chart of this patch's polynomials."""
-        return box_around(self._ends)
+        """The chart of this patch's polynomials, which takes the samples into [-1, 1]²."""
+        return box_around(self._end_points)
 
-    def blur(self, length: float, workers: int | None) -> Callable[[Array], Array]:
-        """Return the convolution of a flat field with a Gaussian of standard deviation `length`."""
-        grid = self.geometry
-        weights = np.exp(-0.5 * ((grid.points / length) ** 2).sum(axis=-1))
-        gain = transform(grid, "rfft", weights / weights.sum(), workers=workers).real
+    @cached_property
+    def laplacian_weights(self) -> tuple[float, ...]:
+        """The Laplacian's weights for the three directions of `NEIGHBOURS`.
 
-        def blurred(field: Array) -> Array:
-            if field.dtype.kind == "c":
-                return blurred(field.real) + 1j * blurred(field.imag)
-            spectrum = transform(grid, "rfft", field.reshape(grid.shape), workers=workers)
-            return transform(grid, "irfft", spectrum * gain, workers=workers).ravel()
+        The directions are the sides of one triangle. If u and v are its other two sides, a side's
+        weight is 2 |u·v| / min(|u|², |v|²), but at most 1. So a hexagonal lattice has (1, 1, 1) and
+        a square one has (1, 1, 0). The weights are rounded, so that the last digits of the fitted
+        lattice cannot change the fill.
+        """
+        sides = self.basis @ np.array([[1, 0, 1], [0, 1, -1]])
+        sides /= np.abs(sides).max()
+        weights = []
+        for side in range(3):
+            u, v = np.delete(sides, side, axis=1).T
+            weight = min(2 * abs(u @ v) / min(u @ u, v @ v), 1)
+            weights.append(round(_WEIGHT_LEVELS * weight + _OFF_TIES) / _WEIGHT_LEVELS)
+        return tuple(weights)
 
-        return blurred
+    def coordinates(self, nodes: Array) -> tuple[Array, Array]:
+        """Return the row and the unwrapped column of flat nodes at or near the samples."""
+        row, column = np.divmod(nodes, self.shape[1])
+        return row, self._first_columns[row] + (column - self._first_columns[row]) % self.shape[1]
 
     def positions(self, nodes: Array) -> Array:
+        """Return the x and y of flat nodes at or near the samples, (nodes, 2)."""
         return self.origin + np.stack(self.coordinates(nodes), axis=-1).astype(float) @ self.basis.T
 
     def places(self) -> Array:
-        """Return each sample's row and column, off its node if it is not snapped."""
+        """Return each sample's row and column. They are whole numbers only if it is snapped."""
         places = np.stack(self.coordinates(self.nodes), axis=-1).astype(float)
-        return places if self._offsets is None else places + self._offsets @ self.frame.matrix.T
+        if self._offsets is None:
+            return places
+        return places + self._offsets @ self.frame.matrix.T
 
     def known(self, present: Array) -> Array:
-        """Return the nodes of some of the samples, as a mask."""
+        """Turn a mask of the samples into a mask of their nodes, with the grid's shape."""
         mask = np.zeros(self.size, bool)
         mask[self.nodes] = present
         return mask.reshape(self.shape)
 
     def embedded(self, values: Array) -> Array:
-        """Return values (..., N) as a stack of flat grids, with NaN wherever there is no sample."""
-        values = values.reshape(-1, len(self.nodes))
-        require_memory(16 * len(values) * self.size, f"{len(values):,} frames at once")
-        fields = np.full((len(values), self.size), np.nan, np.result_type(values, np.float64))
-        fields[:, self.nodes] = values
+        """Turn values, (..., samples), into a stack of flat fields that are NaN between them."""
+        stack = values.reshape(-1, len(self.nodes))
+        frames = len(stack)
+        require_memory(FRAME_BYTES_PER_NODE * frames * self.size, f"{frames:,} frames at once")
+        fields = np.full((frames, self.size), np.nan, np.result_type(stack, np.float64))
+        fields[:, self.nodes] = stack
         return fields
 
-    def coordinates(self, nodes: Array) -> tuple[Array, Array]:
-        """Return the row and the unwrapped column of flat positions at or near the samples."""
-        row, column = np.divmod(nodes, self.shape[1])
-        return row, self._starts[row] + (column - self._starts[row]) % self.shape[1]
+    def blur(self, length: float, workers: int | None) -> Callable[[Array], Array]:
+        """Return a function that convolves a flat field with a Gaussian, by the FFT.
 
-    @cached_property
-    def laplacian_weights(self) -> tuple[float, ...]:
-        """The weights of the three directions of neighbours: all 1 on a hexagonal lattice.
-
-        They are rounded, so that the last digits of the fit cannot change the filled values.
+        The Gaussian has the standard deviation `length`, and its values at the nodes sum to 1.
         """
-        sides = self.basis @ np.array([[1, 0, 1], [0, 1, -1]])
-        sides /= np.abs(sides).max()
-        others = [np.delete(sides, side, axis=1).T for side in range(3)]
-        return tuple(
-            round(_WEIGHT_STEPS * min(2 * abs(u @ v) / min(u @ u, v @ v), 1) + _OFF_TIES)
-            / _WEIGHT_STEPS
-            for u, v in others
-        )
+        geometry = self.geometry
+        gaussian = np.exp(-0.5 * ((geometry.points / length) ** 2).sum(axis=-1))
+        gain = transform(geometry, "rfft", gaussian / gaussian.sum(), workers=workers).real
 
-    def holes(self, known: Array, largest: int) -> tuple[Array, Array]:
-        """Return each node's steps from the data, and the gaps to fill.
+        def blurred(field: Array) -> Array:
+            if np.iscomplexobj(field):
+                return blurred(field.real) + 1j * blurred(field.imag)
+            spectrum = transform(geometry, "rfft", field.reshape(geometry.shape), workers=workers)
+            return transform(geometry, "irfft", spectrum * gain, workers=workers).ravel()
 
-        These are the narrow ones, and the enclosed ones with no node beyond `largest` steps.
-        A sample that its file puts outside the specimen is never one.
+        return blurred
+
+    def holes(self, known: Array, max_hole: int) -> tuple[Array, Array]:
+        """Return each node's steps from the `known` ones, and a mask of the holes.
+
+        A hole is a gap that is narrow, or one that is enclosed and has no node more than `max_hole`
+        steps from a sample. A node that its file puts outside the specimen is never in a hole.
         """
-        steps, narrow = steps_from(known), min(_NARROW_GAP, largest)
-        # A gap is narrow where a disc of that radius, rolled in from outside, cannot reach.
-        closed = steps_from(steps > narrow) > narrow
-        outside = steps > largest
-        outside[0] = True
-        gaps = ~(flood(outside, closed) | known)
-        if self._outside is not None:
-            gaps &= ~self.known(self._outside)
-        return steps, gaps
+        steps = steps_from(known)
+        radius = min(_NARROW_GAP_RADIUS, max_hole)
+        # Growing the data by the radius, and shrinking it again, closes the narrow gaps.
+        closed_data = steps_from(steps > radius) > radius
+        surely_outside = steps > max_hole
+        surely_outside[0] = True  # The first row is in the margin.
+        holes = ~(flood(surely_outside, closed_data) | known)
+        if self._outside_specimen is not None:
+            holes &= ~self.known(self._outside_specimen)
+        return steps, holes
 
     def region(self, nodes: Array) -> Region:
-        rows = len(nodes)
-        first, last = _row_ends(*self.coordinates(np.flatnonzero(nodes)), rows)
-        used = np.flatnonzero(first <= last)
-        every = np.arange(rows)
-        hull = (
-            np.interp(every, *_lower_hull(used, first[used])),
-            -np.interp(every, *_lower_hull(used, -last[used])),
+        """Return the region that a mask of nodes covers, in the form that the kernels test."""
+        row, column = self.coordinates(np.flatnonzero(nodes))
+        ends = RowEnds.of(row, column, len(nodes))
+        occupied = ends.occupied_rows()
+        hull_low, hull_high = ends.convex_hull()
+        near = RowEnds(ends.first - _NEAR_COLUMNS, ends.last + _NEAR_COLUMNS).within(1)
+        return Region(
+            nodes,
+            first_row=int(occupied[0]),
+            last_row=int(occupied[-1]),
+            hull_low=hull_low,
+            hull_high=hull_high,
+            near_low=near.first,
+            near_high=near.last,
         )
-        near_first, near_last = _nearby_ends((first - _NEAR, last + _NEAR), 1)
-        return Region(nodes, int(used[0]), int(used[-1]), *hull, near_first, near_last)

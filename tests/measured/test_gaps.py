@@ -5,7 +5,7 @@ import pytest
 from reference import disc, in_disc, random_waves
 
 import fastlattice as fl
-from fastlattice._extension import fill, systems
+from fastlattice._extension import penalties, systems
 from fastlattice._kernels.measured.regions import NEIGHBOURS, steps_from
 from fastlattice._kernels.measured.stencils import apply_stencil
 
@@ -123,7 +123,7 @@ def test_steps_from_the_data_match_growing_it_ring_by_ring(rng):
 @pytest.mark.parametrize("order", [1, 3])
 def test_the_envelope_solves_what_a_dense_solver_does(count, order, rng):
     """The nodes lie in several parts, and wrap around the grid."""
-    stencil = fill._stencil((1, 1, 1), fill.penalty_of_order(order), (20, 25))
+    stencil = penalties.stencil_of(penalties.penalty_of_order(order), (1, 1, 1), (20, 25))
     nodes = np.sort(rng.choice(500, count, replace=False))
     matrix = np.reshape(
         [apply_stencil(stencil, np.eye(500)[n], nodes) for n in nodes], (count,) * 2

@@ -200,7 +200,7 @@ def test_the_two_orthonormal_bases_agree(rng):
     expected = terms @ np.linalg.lstsq(terms, values)[0]
     for psi in (quick, exact):
         np.testing.assert_allclose(
-            psi.at_samples(psi.summed(psi.parts(values))), expected, atol=1e-8
+            psi.at_samples(psi.combine(psi.project(values))), expected, atol=1e-8
         )
         at_samples = psi.at(points, 7)
         np.testing.assert_allclose(at_samples @ at_samples.T / len(points), np.eye(36), atol=1e-7)

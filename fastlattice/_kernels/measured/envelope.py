@@ -1,55 +1,72 @@
 """Cholesky's factorisation A = L Lᵀ of a stencil's matrix among some nodes, within its envelope.
 
 The nodes are numbered breadth first and then backwards (reverse Cuthill–McKee), so that each row of
-A starts near its diagonal. L has entries only from there on (George and Liu, "Computer solution of
-large sparse positive definite systems"). A collar's rows differ much in length, so this takes under
-half of the work of a band.
+A starts near its diagonal. L has entries only from there to the diagonal, and those places are the
+envelope (George and Liu, "Computer solution of large sparse positive definite systems"). The rows
+of a patch's padding differ much in length, so this takes under half of the work of a banded matrix.
 
-Rows are kept in panels of eight, column after column, so that each column of a panel is one vector.
-The entry in row 8p + r and column c is at `origins[p] + 8c + r`. The diagonal of L is stored as its
-reciprocal.
+Eight rows make a panel, which is stored column after column, so that each column is one vector.
+Eight of its columns make a block. The entry in row 8p + r and column c is at
+`origins[p] + 8c + r`. The diagonal of L is stored as its reciprocal.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastlattice._kernels.codegen import (
+    Builder,
+    CallSignature,
+    Context,
+    Lowering,
+    NumbaType,
+    TypingContext,
+    Value,
+    Values,
+)
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.measured.stencils import Stencil, nodes_under
 from fastlattice._kernels.simd import Vectors
 from fastlattice._support.checks import Array
 
-#: The rows in a panel, and the columns in a block of it.
+#: The rows in a panel, and the columns in a block. Eight doubles fill the widest vector register.
 SIDE = 8
-_BLOCK = SIDE * SIDE
-# Entries decay along a collar. Below this they become zero, since subnormal numbers are slow.
+_BLOCK_ENTRIES = SIDE * SIDE
+# Entries decay along the padding, and below this they become zero. It is far under any rounding,
+# and a product of two such entries is still not a subnormal number, which would be slow.
 _NEGLIGIBLE = 1e-100
-#: What the table of numbers holds for a node that is not solved for, or not yet numbered.
-ABSENT, UNNUMBERED = -1, -2
+
+#: In the table of the nodes' numbers, this marks a node that is not solved for.
+ABSENT = -1
+#: This marks a node that is solved for, but has no number yet.
+UNNUMBERED = -2
 
 
 class Envelope(NamedTuple):
+    """The panels of L, one after another."""
+
     entries: Array
-    origins: Array
-    first_blocks: Array  # each panel's first column, over 8
+    origins: Array  # where each panel's column 0 would be in `entries`, if it were stored
+    first_blocks: Array  # the first block that each panel does store
 
 
 @kernel
 def number_breadth_first(
     stencil: Stencil, nodes: Array, numbers: Array, order: Array, last_neighbours: Array
 ) -> None:
-    """List the nodes in `order`, and give each one's place there to `numbers`, a whole grid.
+    """List the nodes breadth first in `order`, and write each one's place there into `numbers`.
 
+    `numbers` is a whole flat grid, which starts as UNNUMBERED at the nodes and ABSENT elsewhere.
     For each place, `last_neighbours` gets the latest place that the stencil couples it to.
     """
     under = np.empty(len(stencil.entries), np.int64)
     count = 0
     seed = 0
     for place in range(len(nodes)):
-        if place == count:  # a connected part is complete, and some node is left for the next
+        if place == count:  # A connected part is complete, so any node that is left starts another.
             while numbers[nodes[seed]] != UNNUMBERED:
                 seed += 1
             order[count] = nodes[seed]
@@ -68,70 +85,81 @@ def number_breadth_first(
 
 @intrinsic
 def _subtract_products(
-    typing: Any, entries: Any, block: Any, left: Any, right: Any, count: Any
-) -> Any:
-    """Subtract P Qᵀ from the block at one offset, for panels of `count` columns at two others."""
+    typing: TypingContext,
+    entries: NumbaType,
+    b_offset: NumbaType,
+    p_offset: NumbaType,
+    q_offset: NumbaType,
+    count: NumbaType,
+) -> Lowering:
+    """Replace a block B by B - P Qᵀ, where P and Q are `count` columns of two panels."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(context: Context, builder: Builder, _: CallSignature, arguments: Values) -> None:
+        array, *offsets, column_count = arguments
         vectors = Vectors(context, builder)
-        data = vectors.data(entries, arguments[0])
-        target, p, q = (vectors.advance(data, offset) for offset in arguments[1:4])
-        # As many columns at once as a register has lanes, which leaves half of the registers free.
+        data = vectors.data(entries, array)
+        b, p, q = (vectors.advance(data, offset) for offset in offsets)
+        # Summing as many columns of B at once as a register has lanes leaves half of them free.
         at_once = vectors.lanes(entries)
         for first in range(0, SIDE, at_once):
-            columns = range(first, first + at_once)
-            sums = [
-                cgutils.alloca_once_value(
-                    builder, vectors.load(vectors.advance(target, SIDE * j), SIDE)
-                )
-                for j in columns
-            ]
-            with cgutils.for_range(builder, arguments[4]) as loop:
+            sums = {}
+            for j in range(first, first + at_once):
+                b_column = vectors.load(vectors.advance(b, SIDE * j), SIDE)
+                sums[j] = cgutils.alloca_once_value(builder, b_column)
+            with cgutils.for_range(builder, column_count) as loop:
                 offset = builder.mul(loop.index, loop.index.type(SIDE))
-                negated = builder.fneg(vectors.load(vectors.advance(p, offset), SIDE))
-                factors = vectors.advance(q, offset)
-                for j, total in zip(columns, sums, strict=True):
-                    factor = vectors.repeated(builder.load(vectors.advance(factors, j)), SIDE)
-                    builder.store(vectors.multiply_add(negated, factor, builder.load(total)), total)
-            for j, total in zip(columns, sums, strict=True):
-                vectors.store(builder.load(total), vectors.advance(target, SIDE * j))
+                minus_p_column = builder.fneg(vectors.load(vectors.advance(p, offset), SIDE))
+                q_column = vectors.advance(q, offset)
+                for j, total in sums.items():
+                    q_entry = vectors.repeated(builder.load(vectors.advance(q_column, j)), SIDE)
+                    updated = vectors.multiply_add(minus_p_column, q_entry, builder.load(total))
+                    builder.store(updated, total)
+            for j, total in sums.items():
+                vectors.store(builder.load(total), vectors.advance(b, SIDE * j))
 
-    return types.void(entries, *[types.int64] * 4), generate
+    return types.void(entries, types.int64, types.int64, types.int64, types.int64), generate
 
 
 @intrinsic
-def _divide_by_triangle(typing: Any, entries: Any, block: Any, triangle: Any) -> Any:
-    """Replace the block B at one offset by B T⁻ᵀ, for the diagonal block T at another."""
+def _divide_by_triangle(
+    typing: TypingContext, entries: NumbaType, b_offset: NumbaType, t_offset: NumbaType
+) -> Lowering:
+    """Replace a block B by X = B T⁻ᵀ, where T is a diagonal block of L.
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    Column by column, X_j = (B_j - Σ_{m<j} T_jm X_m) / T_jj.
+    """
+
+    def generate(context: Context, builder: Builder, _: CallSignature, arguments: Values) -> None:
+        array, *offsets = arguments
         vectors = Vectors(context, builder)
-        data = vectors.data(entries, arguments[0])
-        target, lower = (vectors.advance(data, offset) for offset in arguments[1:])
+        data = vectors.data(entries, array)
+        b, t = (vectors.advance(data, offset) for offset in offsets)
 
-        def entry(row: int, column: int) -> Any:
-            return vectors.repeated(builder.load(vectors.advance(lower, SIDE * column + row)), SIDE)
+        def t_entry(row: int, column: int) -> Value:
+            return vectors.repeated(builder.load(vectors.advance(t, SIDE * column + row)), SIDE)
 
         negligible = vectors.repeated(context.get_constant(types.float64, _NEGLIGIBLE), SIDE)
-        solved: list[Any] = []
+        x_columns: list[Value] = []
         for j in range(SIDE):
-            column = vectors.load(vectors.advance(target, SIDE * j), SIDE)
-            for m, earlier in enumerate(solved):
-                column = vectors.multiply_add(builder.fneg(earlier), entry(j, m), column)
-            solved.append(builder.fmul(column, entry(j, j)))
-        for j, column in enumerate(solved):
-            is_small = builder.and_(
+            column = vectors.load(vectors.advance(b, SIDE * j), SIDE)
+            for m, earlier in enumerate(x_columns):
+                column = vectors.multiply_add(builder.fneg(earlier), t_entry(j, m), column)
+            x_columns.append(builder.fmul(column, t_entry(j, j)))
+        for j, column in enumerate(x_columns):
+            is_negligible = builder.and_(
                 builder.fcmp_ordered("<", column, negligible),
                 builder.fcmp_ordered(">", column, builder.fneg(negligible)),
             )
-            kept = builder.select(is_small, column.type(None), column)
-            vectors.store(kept, vectors.advance(target, SIDE * j))
+            zeros = column.type(None)
+            flushed = builder.select(is_negligible, zeros, column)
+            vectors.store(flushed, vectors.advance(b, SIDE * j))
 
     return types.void(entries, types.int64, types.int64), generate
 
 
 @inline
 def _factor_block(block: Array) -> bool:
-    """Factor a diagonal block in place. Return False unless it is positive definite."""
+    """Replace a diagonal block by its Cholesky factor. Tell whether it is positive definite."""
     for j in range(SIDE):
         for m in range(j):
             for row in range(j, SIDE):
@@ -149,89 +177,111 @@ def _factor_block(block: Array) -> bool:
 def factor_panels(
     stencil: Stencil, order: Array, numbers: Array, envelope: Envelope, start: int, stop: int
 ) -> bool:
-    """Work out some panels of L, given those before. Return False unless A is positive definite."""
+    """Work out some panels of L, given those before them. Tell whether A is positive definite.
+
+    `order` has the node of each row of A, and `numbers` has the row of each node. In blocks,
+
+        L_pq = (A_pq - Σ_{k<q} L_pk L_qkᵀ) L_qq⁻ᵀ  for q < p,
+        L_pp L_ppᵀ = A_pp - Σ_{k<p} L_pk L_pkᵀ.
+    """
     entries, origins, first_blocks = envelope
     under = np.empty(len(stencil.entries), np.int64)
-    for panel in range(start, stop):
-        origin = origins[panel]
-        for i in range(origin + _BLOCK * first_blocks[panel], origin + _BLOCK * (panel + 1)):
+    for p in range(start, stop):
+        # Write the panel's rows of A.
+        origin = origins[p]
+        panel_start = origin + _BLOCK_ENTRIES * first_blocks[p]
+        for i in range(panel_start, origin + _BLOCK_ENTRIES * (p + 1)):
             entries[np.uint64(i)] = 0
         for r in range(SIDE):
-            row = SIDE * panel + r
-            if row >= len(order):
-                entries[origin + SIDE * row + r] = 1  # the last panel is padded with the identity
+            row = SIDE * p + r
+            if row >= len(order):  # Rows of the identity complete the last panel.
+                entries[origin + SIDE * row + r] = 1
                 continue
             nodes_under(stencil, order[row], under)
             for k in range(len(under)):
                 column = numbers[np.uint64(under[k])]
                 if 0 <= column <= row:
                     entries[np.uint64(origin + SIDE * column + r)] += stencil.entries[k]
-        # L_pq = (A_pq - Σ_{k<q} L_pk L_qkᵀ) L_qq⁻ᵀ
-        for other in range(first_blocks[panel], panel + 1):
-            shared = max(first_blocks[panel], first_blocks[other])
-            block = origin + _BLOCK * other
+
+        # Turn them into rows of L, from left to right.
+        for q in range(first_blocks[p], p + 1):
+            first_shared = max(first_blocks[p], first_blocks[q])
+            block = origin + _BLOCK_ENTRIES * q
             _subtract_products(
                 entries,
                 block,
-                origin + _BLOCK * shared,
-                origins[other] + _BLOCK * shared,
-                SIDE * (other - shared),
+                origin + _BLOCK_ENTRIES * first_shared,
+                origins[q] + _BLOCK_ENTRIES * first_shared,
+                SIDE * (q - first_shared),
             )
-            if other < panel:
-                _divide_by_triangle(entries, block, origins[other] + _BLOCK * other)
+            if q < p:
+                _divide_by_triangle(entries, block, origins[q] + _BLOCK_ENTRIES * q)
             elif not _factor_block(entries[block:]):
                 return False
     return True
 
 
 @intrinsic
-def _subtract_columns(typing: Any, entries: Any, panel: Any, x: Any, first: Any, count: Any) -> Any:
-    """For `count` columns at an offset, subtract panel @ x[first:] from the next eight of x."""
+def _subtract_columns(
+    typing: TypingContext,
+    entries: NumbaType,
+    p_offset: NumbaType,
+    x: NumbaType,
+    first: NumbaType,
+    count: NumbaType,
+) -> Lowering:
+    """Subtract P @ x[first : first + count] from the next eight of x. P is part of a panel."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(context: Context, builder: Builder, _: CallSignature, arguments: Values) -> None:
+        entry_array, p_start, x_array, x_start, column_count = arguments
         vectors = Vectors(context, builder)
-        columns = vectors.advance(vectors.data(entries, arguments[0]), arguments[1])
-        factors = vectors.advance(vectors.data(x, arguments[2]), arguments[3])
-        target = vectors.advance(factors, arguments[4])
-        total = cgutils.alloca_once_value(builder, vectors.load(target, SIDE))
-        with cgutils.for_range(builder, arguments[4]) as loop:
+        p = vectors.advance(vectors.data(entries, entry_array), p_start)
+        solved = vectors.advance(vectors.data(x, x_array), x_start)
+        next_eight = vectors.advance(solved, column_count)
+        total = cgutils.alloca_once_value(builder, vectors.load(next_eight, SIDE))
+        with cgutils.for_range(builder, column_count) as loop:
             offset = builder.mul(loop.index, loop.index.type(SIDE))
-            column = builder.fneg(vectors.load(vectors.advance(columns, offset), SIDE))
-            factor = vectors.repeated(builder.load(vectors.advance(factors, loop.index)), SIDE)
-            builder.store(vectors.multiply_add(column, factor, builder.load(total)), total)
-        vectors.store(builder.load(total), target)
+            minus_p_column = builder.fneg(vectors.load(vectors.advance(p, offset), SIDE))
+            x_entry = vectors.repeated(builder.load(vectors.advance(solved, loop.index)), SIDE)
+            builder.store(vectors.multiply_add(minus_p_column, x_entry, builder.load(total)), total)
+        vectors.store(builder.load(total), next_eight)
 
     return types.void(entries, types.int64, x, types.int64, types.int64), generate
 
 
 @kernel
-def solve_in_place(envelope: Envelope, loads: Array) -> None:
-    """Replace each row b of `loads`, which has eight entries for each panel, by A⁻¹ b."""
+def solve_in_place(envelope: Envelope, right_sides: Array) -> None:
+    """Replace each row b of `right_sides`, which has eight entries for each panel, by A⁻¹ b."""
     entries, origins, first_blocks = envelope
-    for panel in range(len(origins)):  # L y = b
-        first = SIDE * first_blocks[panel]
-        head = SIDE * panel
-        diagonal = entries[origins[panel] + SIDE * head :]
-        for x in loads:
-            _subtract_columns(entries, origins[panel] + SIDE * first, x, first, head - first)
+
+    # Solve L y = b, from the first panel to the last.
+    for p in range(len(origins)):
+        first_column = SIDE * first_blocks[p]
+        top_row = SIDE * p
+        panel_start = origins[p] + SIDE * first_column
+        diagonal = entries[origins[p] + SIDE * top_row :]
+        for x in right_sides:
+            _subtract_columns(entries, panel_start, x, first_column, top_row - first_column)
             for j in range(SIDE):
-                x[head + j] *= diagonal[SIDE * j + j]
-                for row in range(j + 1, SIDE):
-                    x[head + row] -= diagonal[SIDE * j + row] * x[head + j]
-    for panel in range(len(origins) - 1, -1, -1):  # Lᵀ x = y
-        first = SIDE * first_blocks[panel]
-        head = SIDE * panel
-        columns = entries[origins[panel] + SIDE * first :]
-        diagonal = entries[origins[panel] + SIDE * head :]
-        for x in loads:
+                x[top_row + j] *= diagonal[SIDE * j + j]
+                for r in range(j + 1, SIDE):
+                    x[top_row + r] -= diagonal[SIDE * j + r] * x[top_row + j]
+
+    # Solve Lᵀ x = y, from the last panel to the first.
+    for p in range(len(origins) - 1, -1, -1):
+        first_column = SIDE * first_blocks[p]
+        top_row = SIDE * p
+        panel = entries[origins[p] + SIDE * first_column :]
+        diagonal = entries[origins[p] + SIDE * top_row :]
+        for x in right_sides:
             for j in range(SIDE - 1, -1, -1):
-                for row in range(j + 1, SIDE):
-                    x[head + j] -= diagonal[SIDE * j + row] * x[head + row]
-                x[head + j] *= diagonal[SIDE * j + j]
-            solved = x[head:]
-            earlier = x[first:]
-            for column in range(head - first):
+                for r in range(j + 1, SIDE):
+                    x[top_row + j] -= diagonal[SIDE * j + r] * x[top_row + r]
+                x[top_row + j] *= diagonal[SIDE * j + j]
+            solved = x[top_row:]
+            unsolved = x[first_column:]
+            for column in range(top_row - first_column):
                 total = 0.0
-                for row in range(SIDE):
-                    total += columns[np.uint64(SIDE * column + row)] * solved[row]
-                earlier[column] -= total
+                for r in range(SIDE):
+                    total += panel[np.uint64(SIDE * column + r)] * solved[r]
+                unsolved[column] -= total

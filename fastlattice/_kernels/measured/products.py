@@ -1,142 +1,205 @@
-"""One sparse matrix applied to many frames.
+"""The product of one sparse matrix with many frames.
 
-Frames fill the vector lanes. A cache line's worth of them is transposed, so that each input is one
-vector; each weight then costs one multiplication for them all, and the results are transposed back.
+Each lane of a vector works on a different frame. A group of frames, as many as a cache line has
+reals, goes through three stages:
+
+1. The frames are transposed, so that the group's values of each input make one vector.
+2. Each row of the matrix is summed. A weight costs one multiplication for the whole group.
+3. The sums are transposed back, into the rows of the result.
+
+Frames that are too few for a group, or too long, are multiplied one at a time.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from fastlattice._kernels.codegen import (
+    INT64,
+    Builder,
+    CallSignature,
+    Context,
+    Lowering,
+    NumbaType,
+    TypingContext,
+    Values,
+)
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.simd import CACHE_LINE, Vectors
 from fastlattice._support.checks import Array
 
-_SIDE_BYTES = CACHE_LINE // 2  # of the squares that are transposed in registers
-_ROWS = 128  # summed before they are stored
-# Transposing pays from this many frames, while the transposed inputs stay in the cache.
-_FEWEST_FRAMES, _MOST_INPUTS = 4, 2**17
+# A square that is transposed in registers has rows of this size, which is one AVX2 register.
+_SQUARE_ROW_BYTES = CACHE_LINE // 2
+# This many rows are summed before they are transposed back. Their 8 KiB stay in the nearest cache.
+_ROWS_AT_ONCE = 128
+# With fewer frames than this, most lanes would be idle, and transposing would not pay.
+_FEWEST_FRAMES = 4
+# Each transposed input takes a cache line. More of them than this, 8 MiB, would leave the cache.
+_MOST_INPUTS = 2**17
 
 
 class Rows(NamedTuple):
-    """Row t is base[t] + Σ weight[k] input[columns[k]], for k in starts[t] : starts[t + 1]."""
+    """A matrix in compressed sparse rows, with a constant for each row. It takes x to y, where
+
+    y[t] = base[t] + Σ weights[k] x[columns[k]], over k in starts[t] : starts[t + 1].
+    """
 
     starts: Array
     columns: Array
-    weight: Array
+    weights: Array
     base: Array
 
 
 @intrinsic
-def _transpose(
-    typing: Any, source: Any, at: Any, pitch: Any, target: Any, to: Any, step: Any
-) -> Any:
-    side = 8 * _SIDE_BYTES // source.dtype.bitwidth
+def _transpose_square(
+    typing: TypingContext,
+    source: NumbaType,
+    source_start: NumbaType,
+    source_stride: NumbaType,
+    target: NumbaType,
+    target_start: NumbaType,
+    target_stride: NumbaType,
+) -> Lowering:
+    """Transpose one square between flat arrays. A stride is the distance from row to row.
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        v = Vectors(context, builder)
-        read = v.advance(v.data(source, arguments[0]), arguments[1])
-        write = v.advance(v.data(target, arguments[3]), arguments[4])
-        rows = [
-            v.load(v.advance(read, builder.mul(arguments[2], arguments[2].type(k))), side)
-            for k in range(side)
-        ]
-        for bit in (1 << k for k in range(side.bit_length() - 1)):  # swap ever larger blocks
-            low = [i + (side - bit if i & bit else 0) for i in range(side)]
-            high = [i + (side if i & bit else bit) for i in range(side)]
+    Each round exchanges one bit of an entry's row number with the same bit of its column number.
+    """
+    side = 8 * _SQUARE_ROW_BYTES // source.dtype.bitwidth
+
+    def generate(context: Context, builder: Builder, _: CallSignature, arguments: Values) -> None:
+        source_array, read_start, read_stride, target_array, write_start, write_stride = arguments
+        vectors = Vectors(context, builder)
+        read = vectors.advance(vectors.data(source, source_array), read_start)
+        write = vectors.advance(vectors.data(target, target_array), write_start)
+        rows = []
+        for k in range(side):
+            row_start = vectors.advance(read, builder.mul(read_stride, INT64(k)))
+            rows.append(vectors.load(row_start, side))
+        for power in range(side.bit_length() - 1):
+            bit = 1 << power
+            # Two rows that differ in this bit are joined, and these lanes make the two new rows.
+            upper_lanes = [i + (side - bit if i & bit else 0) for i in range(side)]
+            lower_lanes = [i + (side if i & bit else bit) for i in range(side)]
             rows = [
-                v.pick(rows[k & ~bit], rows[k | bit], high if k & bit else low) for k in range(side)
+                vectors.pick(rows[k & ~bit], rows[k | bit], lower_lanes if k & bit else upper_lanes)
+                for k in range(side)
             ]
         for k, row in enumerate(rows):
-            v.store(row, v.advance(write, builder.mul(arguments[5], arguments[5].type(k))))
+            vectors.store(row, vectors.advance(write, builder.mul(write_stride, INT64(k))))
 
     index = types.int64
     return types.void(source, index, index, target, index, index), generate
 
 
-@intrinsic
-def _sum_lanes(
-    typing: Any,
-    index: Any,
-    weight: Any,
-    span: Any,
-    base: Any,
-    inputs: Any,
-    out: Any,
-    to: Any,
-) -> Any:
-    lanes = 8 * CACHE_LINE // inputs.dtype.bitwidth
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        v, (start, stop) = Vectors(context, builder), cgutils.unpack_tuple(builder, arguments[2])
-        word = start.type
-        where, factors = v.data(index, arguments[0]), v.data(weight, arguments[1])
-        given = v.data(inputs, arguments[4])
-        total = cgutils.alloca_once_value(builder, v.repeated(arguments[3], lanes))
-        with cgutils.for_range_slice(builder, start, stop, word(1)) as (k, _):
-            at = builder.mul(builder.sext(builder.load(v.advance(where, k)), word), word(lanes))
-            factor = v.repeated(builder.load(v.advance(factors, k)), lanes)
-            builder.store(
-                v.multiply_add(factor, v.load(v.advance(given, at), lanes), builder.load(total)),
-                total,
-            )
-        v.store(builder.load(total), v.advance(v.data(out, arguments[5]), arguments[6]))
-
-    pair = types.UniTuple(types.int64, 2)
-    return types.void(index, weight, pair, inputs.dtype, inputs, out, types.int64), generate
-
-
 @inline
-def _lane_room(count: int, like: Array) -> Array:
-    room = np.zeros((count + 1) * CACHE_LINE // like.itemsize, like.dtype)
-    return room[-np.int64(room.ctypes.data) % CACHE_LINE // like.itemsize :]
-
-
-@inline
-def _turn(
-    source: Array, at: int, pitch: int, shape: tuple[int, int], target: Array, to: int, step: int
+def _transpose(
+    source: Array,
+    source_start: int,
+    source_stride: int,
+    shape: tuple[int, int],
+    target: Array,
+    target_start: int,
+    target_stride: int,
 ) -> None:
-    """Transpose a block of some (rows, columns)."""
-    side, (rows, columns) = _SIDE_BYTES // source.itemsize, shape
-    whole_rows, whole_columns = rows - rows % side, columns - columns % side
+    """Transpose a block of some (rows, columns): whole squares first, and then the edges."""
+    side = _SQUARE_ROW_BYTES // source.itemsize
+    rows, columns = shape
+    whole_rows = rows - rows % side
+    whole_columns = columns - columns % side
     for column in range(0, whole_columns, side):
         for row in range(0, whole_rows, side):
-            _transpose(
-                source, at + row * pitch + column, pitch, target, to + column * step + row, step
-            )
+            read = source_start + row * source_stride + column
+            write = target_start + column * target_stride + row
+            _transpose_square(source, read, source_stride, target, write, target_stride)
     for row in range(rows):
         for column in range(whole_columns if row < whole_rows else 0, columns):
-            target[np.uint64(to + column * step + row)] = source[
-                np.uint64(at + row * pitch + column)
-            ]
+            read = source_start + row * source_stride + column
+            write = target_start + column * target_stride + row
+            target[np.uint64(write)] = source[np.uint64(read)]
+
+
+@intrinsic
+def _sum_row(
+    typing: TypingContext,
+    columns: NumbaType,
+    weights: NumbaType,
+    span: NumbaType,
+    base: NumbaType,
+    inputs: NumbaType,
+    sums: NumbaType,
+    sum_start: NumbaType,
+) -> Lowering:
+    """Store base + Σ weights[k] × (vector columns[k] of `inputs`) at sums[sum_start].
+
+    The sum is over the k from span[0] up to span[1].
+    """
+    lanes = 8 * CACHE_LINE // inputs.dtype.bitwidth
+
+    def generate(context: Context, builder: Builder, _: CallSignature, arguments: Values) -> None:
+        column_array, weight_array, ends, constant, input_array, sum_array, offset = arguments
+        vectors = Vectors(context, builder)
+        start, stop = cgutils.unpack_tuple(builder, ends)
+        column_data = vectors.data(columns, column_array)
+        weight_data = vectors.data(weights, weight_array)
+        input_data = vectors.data(inputs, input_array)
+        total = cgutils.alloca_once_value(builder, vectors.repeated(constant, lanes))
+        with cgutils.for_range_slice(builder, start, stop, INT64(1)) as (k, _count):
+            column = builder.sext(builder.load(vectors.advance(column_data, k)), INT64)
+            input_start = builder.mul(column, INT64(lanes))
+            weight = vectors.repeated(builder.load(vectors.advance(weight_data, k)), lanes)
+            values = vectors.load(vectors.advance(input_data, input_start), lanes)
+            builder.store(vectors.multiply_add(weight, values, builder.load(total)), total)
+        vectors.store(builder.load(total), vectors.advance(vectors.data(sums, sum_array), offset))
+
+    pair = types.UniTuple(types.int64, 2)
+    return types.void(columns, weights, pair, inputs.dtype, inputs, sums, types.int64), generate
+
+
+@inline
+def _zeroed_vectors(count: int, like: Array) -> Array:
+    """Return a flat array with space for `count` vectors, each of which is one cache line."""
+    padded = np.zeros((count + 1) * CACHE_LINE // like.itemsize, like.dtype)
+    bytes_to_next_line = -np.int64(padded.ctypes.data) % CACHE_LINE
+    return padded[bytes_to_next_line // like.itemsize :]
 
 
 @kernel
 def apply_rows(rows: Rows, values: Array, start: int, stop: int, out: Array) -> None:
-    """Fill some columns of `out`, (frames, rows), from contiguous `values`, (frames, inputs)."""
-    starts, index, weight, base = rows.starts, rows.columns, rows.weight, rows.base
-    (frames, size), lanes, done = values.shape, CACHE_LINE // values.itemsize, 0
-    if frames >= _FEWEST_FRAMES and size <= _MOST_INPUTS:
-        inputs, sums = _lane_room(size, values), _lane_room(_ROWS, values)
-        given, result, width = values.ravel(), out.ravel(), out.shape[1]
-        while frames - done >= _FEWEST_FRAMES:
-            group = min(lanes, frames - done)
-            _turn(given, done * size, size, (group, size), inputs, 0, lanes)
-            for head in range(start, stop, _ROWS):
-                count = min(_ROWS, stop - head)
-                for k in range(count):
-                    t = np.uint64(head + k)
-                    span = np.int64(starts[t]), np.int64(starts[t + np.uint64(1)])
-                    _sum_lanes(index, weight, span, base[t], inputs, sums, k * lanes)
-                _turn(sums, 0, lanes, (count, group), result, done * width + head, width)
-            done += group
-    for frame in range(done, frames):
-        own = values[frame]
+    """Multiply contiguous frames, (frames, inputs), by the rows from `start` to `stop`.
+
+    The results go to those columns of `out`, (frames, rows).
+    """
+    starts, columns, weights, base = rows
+    frames, input_count = values.shape
+    lanes = CACHE_LINE // values.itemsize
+    frames_done = 0
+    if frames >= _FEWEST_FRAMES and input_count <= _MOST_INPUTS:
+        inputs = _zeroed_vectors(input_count, values)
+        sums = _zeroed_vectors(_ROWS_AT_ONCE, values)
+        flat_values = values.ravel()
+        flat_out = out.ravel()
+        row_count = out.shape[1]
+        while frames - frames_done >= _FEWEST_FRAMES:
+            group = min(lanes, frames - frames_done)
+            read = frames_done * input_count
+            _transpose(flat_values, read, input_count, (group, input_count), inputs, 0, lanes)
+            for first_row in range(start, stop, _ROWS_AT_ONCE):
+                count = min(_ROWS_AT_ONCE, stop - first_row)
+                for i in range(count):
+                    t = np.uint64(first_row + i)
+                    span = (np.int64(starts[t]), np.int64(starts[t + np.uint64(1)]))
+                    _sum_row(columns, weights, span, base[t], inputs, sums, i * lanes)
+                write = frames_done * row_count + first_row
+                _transpose(sums, 0, lanes, (count, group), flat_out, write, row_count)
+            frames_done += group
+
+    for frame in range(frames_done, frames):
+        x = values[frame]
         for row in range(start, stop):
             total = base[row]
             for k in range(starts[row], starts[row + 1]):
-                total += weight[np.uint64(k)] * own[np.uint32(index[np.uint64(k)])]
+                total += weights[np.uint64(k)] * x[np.uint32(columns[np.uint64(k)])]
             out[frame, row] = total

@@ -1,4 +1,10 @@
-"""Values among the nodes of a volume: trilinear, or the nearest by true distance."""
+"""Values between the nodes of a volume: trilinear interpolation, and the nearest node's value.
+
+A point's place is its position counted in nodes along the three axes, so the nodes are at whole
+places. The axes may be skew, and "nearest" means by true distance. Both kernels read `values`,
+(frames, *shape), at the points from `start` to `stop`, and write those columns of `out`,
+(frames, points). A point that is NaN or infinite gives NaN.
+"""
 
 from typing import NamedTuple
 
@@ -7,113 +13,151 @@ import numpy as np
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._support.checks import Array
 
-# Places are found for this many points at a time, so that their reads from memory overlap.
+# Places are found for this many points before any value is read, so that the reads from memory
+# overlap. The block's tables take 18 KiB, and stay in the nearest cache.
 _BLOCK = 256
+# A move must multiply the squared distance by less than this. That is a gain of some fifty
+# roundings, so that a search does not move between nodes that tie.
+_CLEARLY_NEARER = 1 - 1e-14
 
 
 class Voxels(NamedTuple):
-    """A point p is at the index matrix @ (p - origin). Indices wrap, or else are clamped."""
+    """The geometry of a volume. A point p has the place matrix @ (p - origin)."""
 
     origin: Array
     matrix: Array
-    periodic: bool
-    gram: Array  # of the steps
-    moves: Array  # from a node to others that may be nearer to a point beside it
+    periodic: bool  # whether places wrap around, or are moved onto the box's faces
+    # Only the search for the nearest node needs these two.
+    gram: Array  # the inner products of the steps along the three axes
+    moves: Array  # (moves, 3): from a node to the others that may be nearer to a point beside it
 
 
 @inline
-def _place(own: Voxels, axis: int, count: int, x: float, y: float, z: float) -> float:
-    """Return an index from 0 to `count`, or NaN."""
-    row, origin = own.matrix, own.origin
+def _place(voxels: Voxels, axis: int, count: int, x: float, y: float, z: float) -> float:
+    """Return a point's place along an axis of `count` nodes, from 0 to `count`, or else NaN."""
+    matrix = voxels.matrix
+    origin = voxels.origin
     place = (
-        row[axis, 0] * (x - origin[0])
-        + row[axis, 1] * (y - origin[1])
-        + row[axis, 2] * (z - origin[2])
+        matrix[axis, 0] * (x - origin[0])
+        + matrix[axis, 1] * (y - origin[1])
+        + matrix[axis, 2] * (z - origin[2])
     )
-    if own.periodic:
+    if voxels.periodic:
         place -= count * np.floor(place / count)
-    top = float(count if own.periodic else count - 1)
-    return (0.0 if place < 0 else top if place > top else place) + (place - place)
+    highest = float(count if voxels.periodic else count - 1)
+    capped = highest if place > highest else place
+    clamped = 0.0 if place < 0 else capped
+    nan_unless_finite = place - place
+    return clamped + nan_unless_finite
 
 
 @kernel
 def trilinear(
-    own: Voxels, values: Array, points: tuple[Array, ...], start: int, stop: int, out: Array
+    voxels: Voxels, values: Array, points: tuple[Array, ...], start: int, stop: int, out: Array
 ) -> None:
-    """Take flat frames of `values`, whose last three axes are the box."""
+    """Interpolate linearly along each axis, between the eight nodes around each point.
+
+    Along an axis, let the place be a fraction t of the way from one node to the next. The first
+    then has the weight 1 - t and the second has t. A node's weight is the product of its three.
+    """
     shape = values.shape[1:]
-    shares, ends = np.empty((3, _BLOCK)), np.empty((3, 2, _BLOCK), np.uint64)
+    fractions = np.empty((3, _BLOCK))
+    nodes = np.empty((3, 2, _BLOCK), np.uint64)  # along each axis, the one before and the one after
     for first in range(start, stop, _BLOCK):
-        xs, ys, zs = points[0][first:stop], points[1][first:stop], points[2][first:stop]
+        xs = points[0][first:stop]
+        ys = points[1][first:stop]
+        zs = points[2][first:stop]
         size = min(_BLOCK, stop - first)
         for axis in range(3):
             count = shape[axis]
-            for i in range(size):
-                place = _place(own, axis, count, xs[i], ys[i], zs[i])
-                low = min(int(place) if place > 0 else 0, count - 1)
-                shares[axis, i], ends[axis, 0, i] = place - low, low
-                ends[axis, 1, i] = low + 1 if low + 1 < count else (0 if own.periodic else low)
+            for n in range(size):
+                place = _place(voxels, axis, count, xs[n], ys[n], zs[n])
+                before = min(int(place) if place > 0 else 0, count - 1)
+                after_last = 0 if voxels.periodic else before
+                fractions[axis, n] = place - before
+                nodes[axis, 0, n] = before
+                nodes[axis, 1, n] = before + 1 if before + 1 < count else after_last
+
         for frame in range(len(values)):
-            box, result = values[frame], out[frame, first:stop]
-            for i in range(size):
-                total, near, far, w = 0.0 * box[0, 0, 0], ends[2, 0, i], ends[2, 1, i], shares[2, i]
-                for a in range(2):
-                    for b in range(2):
-                        u, v = ends[0, a, i], ends[1, b, i]
-                        weight = (shares[0, i] if a else 1 - shares[0, i]) * (
-                            shares[1, i] if b else 1 - shares[1, i]
-                        )
-                        total += weight * ((1 - w) * box[u, v, near] + w * box[u, v, far])
-                result[i] = total
+            box = values[frame]
+            results = out[frame, first:stop]
+            for n in range(size):
+                total = 0.0 * box[0, 0, 0]  # This zero is real or complex, as the values are.
+                k_before = nodes[2, 0, n]
+                k_after = nodes[2, 1, n]
+                t = fractions[2, n]
+                for i_side in range(2):
+                    for j_side in range(2):
+                        i = nodes[0, i_side, n]
+                        j = nodes[1, j_side, n]
+                        i_weight = fractions[0, n] if i_side else 1 - fractions[0, n]
+                        j_weight = fractions[1, n] if j_side else 1 - fractions[1, n]
+                        along_k = (1 - t) * box[i, j, k_before] + t * box[i, j, k_after]
+                        total += i_weight * j_weight * along_k
+                results[n] = total
 
 
 @inline
-def _squared(gram: Array, u: float, v: float, w: float) -> float:
+def _squared_length(gram: Array, u: float, v: float, w: float) -> float:
+    """Return dᵀ gram d, for the difference of places d = (u, v, w)."""
     crossed = gram[0, 1] * u * v + gram[0, 2] * u * w + gram[1, 2] * v * w
     return gram[0, 0] * u * u + gram[1, 1] * v * v + gram[2, 2] * w * w + 2 * crossed
 
 
 @inline
 def _best_move(
-    own: Voxels, shape: tuple[int, ...], node: Array, place: Array, least: float
+    voxels: Voxels, shape: tuple[int, ...], node: Array, place: Array, to_beat: float
 ) -> tuple[int, float]:
-    """Return the move that leads nearest to a place, and its squared distance from there.
+    """Return the move from a node that ends nearest to a place, and the squared distance left.
 
-    The move is -1 if none leads nearer than `least`.
+    The move is -1 if none leaves a squared distance that is clearly under `to_beat`.
     """
-    u, v, w = place[0] - node[0], place[1] - node[1], place[2] - node[2]
-    best, least = -1, least * (1 - 1e-14)
-    for m in range(len(own.moves)):
-        square, exists = (
-            _squared(own.gram, u - own.moves[m, 0], v - own.moves[m, 1], w - own.moves[m, 2]),
-            True,
+    u = place[0] - node[0]
+    v = place[1] - node[1]
+    w = place[2] - node[2]
+    best = -1
+    least = to_beat * _CLEARLY_NEARER
+    for m in range(len(voxels.moves)):
+        squared_distance = _squared_length(
+            voxels.gram, u - voxels.moves[m, 0], v - voxels.moves[m, 1], w - voxels.moves[m, 2]
         )
+        is_in_box = True
         for axis in range(3):
-            exists &= 0 <= node[axis] + own.moves[m, axis] < shape[axis]
-        if square < least and (exists or own.periodic):
-            least, best = square, m
+            is_in_box &= 0 <= node[axis] + voxels.moves[m, axis] < shape[axis]
+        if squared_distance < least and (is_in_box or voxels.periodic):
+            least = squared_distance
+            best = m
     return best, least
 
 
 @kernel
 def nearest(
-    own: Voxels, values: Array, points: tuple[Array, ...], start: int, stop: int, out: Array
+    voxels: Voxels, values: Array, points: tuple[Array, ...], start: int, stop: int, out: Array
 ) -> None:
-    """Walk from the rounded index while any of the moves leads nearer."""
-    shape, node, place = values.shape[1:], np.empty(3, np.int64), np.empty(3)
-    for p in range(start, stop):
+    """Take the value at the node that is nearest to each point.
+
+    On skew axes, rounding the place need not give that node. So the search starts there, and takes
+    the best of the moves for as long as one leads nearer.
+    """
+    shape = values.shape[1:]
+    node = np.empty(3, np.int64)
+    place = np.empty(3)
+    for n in range(start, stop):
         for axis in range(3):
-            place[axis] = _place(own, axis, shape[axis], points[0][p], points[1][p], points[2][p])
+            count = shape[axis]
+            place[axis] = _place(voxels, axis, count, points[0][n], points[1][n], points[2][n])
             node[axis] = int(place[axis] + 0.5) if place[axis] > 0 else 0
-        square = _squared(own.gram, place[0] - node[0], place[1] - node[1], place[2] - node[2])
-        while square > 0:  # it falls with every move, so rounding cannot lead round in a circle
-            move, square = _best_move(own, shape, node, place, square)
+        squared_distance = _squared_length(
+            voxels.gram, place[0] - node[0], place[1] - node[1], place[2] - node[2]
+        )
+        # The distance falls with every move, so rounding cannot lead round in a circle.
+        while squared_distance > 0:
+            move, squared_distance = _best_move(voxels, shape, node, place, squared_distance)
             if move < 0:
                 break
             for axis in range(3):
-                node[axis] += own.moves[move, axis]
-        lost = 0 * (place[0] + place[1] + place[2])  # NaN, if the point is
+                node[axis] += voxels.moves[move, axis]
+        nan_unless_finite = 0 * (place[0] + place[1] + place[2])
         for frame in range(len(values)):
-            out[frame, p] = (
-                values[frame, node[0] % shape[0], node[1] % shape[1], node[2] % shape[2]] + lost
-            )
+            value = values[frame, node[0] % shape[0], node[1] % shape[1], node[2] % shape[2]]
+            out[frame, n] = value + nan_unless_finite

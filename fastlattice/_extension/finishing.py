@@ -1,0 +1,52 @@
+"""The last pass over a series' values: locate the targets, add the trend, and mask the outside.
+
+These functions prepare the arguments of the kernels in `_kernels/measured/outline.py` and
+`finish.py`, and share their work among threads. The kernels see only reals, so a complex value is
+given to them as two parts.
+"""
+
+import functools
+
+import numpy as np
+
+from fastlattice._kernels.measured.finish import Finish, Trend, add_trend
+from fastlattice._kernels.measured.outline import Frame, Region, Targets, classify
+from fastlattice._support.checks import Array
+from fastlattice._support.threads import run_split
+
+#: Fewer points than this do not repay handing them to a thread.
+POINTS_PER_THREAD = 2**14
+# Nor do fewer products than this, of a polynomial's coefficient with its term at a target.
+_PRODUCTS_PER_THREAD = 2**17
+# However many frames there are, a thread gets at least one of the kernel's blocks of targets.
+_FEWEST_TARGETS = 128
+
+
+def located(targets: Targets, chart: Frame, region: Region, workers: int) -> Array:
+    """Return INSIDE, OUTSIDE or LOST for each target, given a patch's chart and a region of it."""
+    where = np.empty(len(targets.xs), np.uint8)
+    task = functools.partial(classify, targets, chart, region, where)
+    run_split(task, len(where), workers, POINTS_PER_THREAD)
+    return where
+
+
+def parts_of(array: Array) -> Array:
+    """Turn (frames, ...) into contiguous doubles, (frames, parts, ...), with one part or two."""
+    parts = [array.real, array.imag] if np.iscomplexobj(array) else [array]
+    return np.stack(parts, axis=1).astype(float, order="C")
+
+
+def unlimited(where: Array, frames: int, dtype: np.dtype, fill: complex = np.nan) -> Finish:
+    """Return a `Finish` for so many frames that has no limits, and writes `fill` outside."""
+    fill_parts = parts_of(np.full(1, fill, dtype))[0]
+    infinite = np.full((frames, len(fill_parts)), np.inf)
+    return Finish(np.arange(frames), where, low=-infinite, high=infinite, fill=fill_parts)
+
+
+def add_to(out: Array, targets: Targets, trend: Trend, finish: Finish, workers: int) -> None:
+    """Add a trend to contiguous results, (frames, targets), and then limit and mask them."""
+    reals = out.view(out.dtype.char.lower())
+    products_per_target = len(finish.frames) * trend.coefficients.shape[-1] ** 2
+    targets_per_thread = _PRODUCTS_PER_THREAD // max(products_per_target, 1) + _FEWEST_TARGETS
+    task = functools.partial(add_trend, targets, trend, finish, reals)
+    run_split(task, out.shape[1], workers, targets_per_thread)
