@@ -22,7 +22,7 @@ from fastlattice._kernels.measured.gap_lines import difference_once
 from fastlattice._support.checks import Array
 
 # These five are the constants of `growth_with_depth`. They were fitted on the fields and outlines
-# of benchmarks/shapes.py, and benchmarks/fit_fill_growth.py fits them again.
+# of benchmarks/shapes.py, and benchmarks/fit_fill_growth.py searches there for better ones.
 _FIRST_ORDER_GROWTH = 1.8
 _GROWTH_SCALE = 0.37
 _GROWTH_EXPONENT = 0.6
