@@ -1,4 +1,7 @@
-"""What the calls on a grid need of the Dask layer."""
+"""What the calls on a grid need of the Dask layer, which lies above them and cannot be imported.
+
+`backend_for(values)` returns that layer if the values are a Dask array, and otherwise None.
+"""
 
 from typing import Protocol
 
@@ -24,7 +27,7 @@ class GridBackend(ArrayBackend, Protocol):
         workers: int | None = None,
         out: Array | None = None,
     ) -> DaskArray:
-        """Do as `_transforms.transform`."""
+        """Return the lazy result of `_transforms.transform`."""
 
     def interpolate(
         self,
@@ -34,12 +37,12 @@ class GridBackend(ArrayBackend, Protocol):
         symmetric: bool,
         workers: int | None,
     ) -> GridInterpolant[DaskArray]:
-        """Do as `build.interpolate`."""
+        """Return what `build.interpolate` does, as an interpolant whose results are lazy."""
 
     def smooth_interpolant(
         self, grid: TriangleGrid, values: DaskArray, tol: float | None, workers: int | None
     ) -> GridInterpolant[DaskArray]:
-        """Interpolate with ``extension="smooth"``."""
+        """Return the lazy interpolant on a triangle with ``extension="smooth"``."""
 
 
 backend_for: BackendFinder[GridBackend] = find_backend

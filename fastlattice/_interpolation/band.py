@@ -1,10 +1,14 @@
-"""The frequencies of a series, listed along the lines that suit its fine grid."""
+"""A band of frequencies: the waves of a series, and where their terms lie in a grid's spectrum.
+
+The interpolant of values on a grid is Σ_k w_k c_k exp(i k·x), where c is their DFT and k runs over
+the closed frequency cell. Aliases on the cell's boundary have one c_k between them, so each of m
+such waves gets the share w_k = 1/m. Every other w_k is 1. That keeps the interpolant of real values
+real. A band on the half-open cell has one wave for each c_k, and no shares.
+"""
 
 import functools
-import itertools
-from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,94 +16,77 @@ from fastlattice._geometry.cell import Shares
 from fastlattice._geometry.lattice import (
     combined,
     determinant,
-    exact,
     exact_inverse,
     inverse,
     rational,
-    reduction,
     unimodular_inverse,
-    whole_gram,
 )
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.polytope import Side
-from fastlattice._kernels.series.terms import Box, Walk, gather_terms, scatter_terms
+from fastlattice._interpolation.band_basis import tightest_basis
+from fastlattice._kernels.series.terms import (
+    SpectrumBox,
+    SpectrumIndex,
+    Walk,
+    gather_terms,
+    scatter_terms,
+)
 from fastlattice._support.checks import Array
 
-# Bases to try, in terms of a shortest one. The fine grid's rows follow the last vector.
-_BASES: dict[int, list[Any]] = {
-    2: [((1, 0), (j, 1)) for j in (0, 1, -1, 2, -2)] + [((0, 1), (1, j)) for j in (0, 2, -2)],
-    3: list(itertools.permutations(((1, 0, 0), (0, 1, 0), (0, 0, 1)))),
-}
-_SHEARS = sorted(
-    {Fraction(m, d) for d in (1, 2, 3, 4) for m in range(-3 * d, 3 * d + 1)},
-    key=lambda shear: (shear.denominator, abs(shear)),
-)
-_SHEAR_VALUES = np.array(_SHEARS, float)
-# Rows along an axis, above all x, make rasters separable, which is worth a box this much larger.
-_DISCOUNTS = {0: 0.85, 1: 0.9, 2: 0.9, None: 1.0}
-# Boxes within this ratio are the same but for rounding, and the plainer one is taken.
-_TIE = 1.001
-_ALONG, _SAME_PERIOD = 1e-15, 1e-9
+# Two grids have the same periods if the matrix between them is this near to integers. A smaller
+# value would refuse periods that differ by rounding, and a larger would accept different ones.
+_SAME_PERIOD = 1e-9
+# The kernels index a spectrum by plane, row and column.
+_WALK_AXES = 3
 
 
-class _Frame(NamedTuple):
-    size: float
-    change: Array
-    shear: Array
+class _SpectrumWalks(NamedTuple):
+    """The paths of a band's lines through a spectrum, in the order that the kernels take them."""
 
-
-def axis_along(vector: Array) -> int | None:
-    """Return the Cartesian axis that a vector follows, to rounding."""
-    sizes = np.abs(vector)
-    return int(sizes.argmax()) if np.sort(sizes)[-2] <= _ALONG * sizes.max() else None
-
-
-def _sheared_box(geometry: Geometry, change: Array) -> _Frame:
-    periods, count = geometry.A @ change.astype(float), geometry.dimension
-    corners = geometry.frequency_cell.corners @ periods / (2 * np.pi)
-    shear = np.eye(count, dtype=int).astype(object)
-    for axis in reversed(range(count - 1)):
-        choices = np.indices([len(_SHEARS)] * (count - 1 - axis)).reshape(count - 1 - axis, -1).T
-        moved = corners[:, axis] - _SHEAR_VALUES[choices] @ corners[:, axis + 1 :].T
-        heights = np.abs(moved).max(axis=1)
-        best = int(np.argmax(heights <= heights.min() * _TIE))
-        corners[:, axis], shear[axis + 1 :, axis] = moved[best], [_SHEARS[i] for i in choices[best]]
-    size = np.prod(np.abs(corners).max(axis=0) + 1) * _DISCOUNTS[axis_along(periods[:, -1])]
-    return _Frame(size, change, shear)
-
-
-def _tightest_frame(geometry: Geometry) -> _Frame:
-    """Return the change of periods, and the shear, whose index box the frequency cell fills best.
-
-    A regular hexagon fills 3/4 of the best box, and as little as 9/16 of the obvious one.
-    """
-    reduced = reduction(
-        whole_gram(geometry.A) if geometry.voronoi else geometry.counts.T @ geometry.counts
-    )
-    if geometry.dimension not in _BASES:
-        return _Frame(1.0, reduced, exact(np.eye(geometry.dimension)))
-    changes = (reduced @ np.array(basis, object).T for basis in _BASES[geometry.dimension])
-    frames = [_sheared_box(geometry, change) for change in changes]
-    least = min(frame.size for frame in frames)
-    return next(frame for frame in frames if frame.size <= least * _TIE)
+    box: SpectrumBox
+    line_ends: Array
+    walk: Walk
+    opposite: Walk
 
 
 class Band:
-    """Waves exp(2πi p · t) at the point periods @ t, line by line along the last entry of p.
+    """The waves of a grid's frequency cell, in the order that a series lists their terms.
 
-    A real band lists a last entry >= 0 alone: the terms above 0 stand for their conjugates too.
-    The frequencies p @ inverse(shear) nearly fill a box.
+    The wave of integer frequency p is exp(2πi p·t) at the point periods @ t. They are listed line
+    by line, and along a line only the last entry of p changes.
+
+    Attributes
+    ----------
+    real : bool
+        Whether only the p with a last entry of 0 or more are listed. The terms of those above 0
+        then stand for their conjugates too.
+    symmetric : bool
+        Whether the cell is closed, and not half-open.
+    periods : ndarray
+        Its columns are a basis of the grid's periods, from `band_basis.py`.
+    shear : ndarray
+        The exact matrix for which the q = p @ inverse(shear) nearly fill a box.
+    lines : Polytope
+        The frequencies p.
+    line_ends : ndarray
+        Line k has the terms from line_ends[k] up to line_ends[k + 1].
     """
 
     def __init__(self, geometry: Geometry, real: bool, symmetric: bool) -> None:
-        self.geometry, self.real, self.symmetric = geometry, real, symmetric
-        _, change, self.shear = _tightest_frame(geometry)
-        self.periods = combined(geometry.A, change)
-        self._to_k = unimodular_inverse(change)
-        self._to_torus = self._to_k @ geometry.change
+        self.geometry = geometry
+        self.real = real
+        self.symmetric = symmetric
+
+        basis = tightest_basis(geometry)
+        self.shear = basis.shear
+        self.periods = combined(geometry.A, basis.change)
+        self._to_grid = unimodular_inverse(basis.change)  # p @ this is the grid's own frequency.
+        self._to_torus = self._to_grid @ geometry.change
         self._cell = geometry.frequency_cell.rebased(self._to_torus.T)
-        half = [Side((0,) * (geometry.dimension - 1) + (-1,), 0)] if real else []
-        self.lines = (self._cell.closed if symmetric else self._cell.half_open)(cuts=half)
+
+        last_not_negative = Side((0,) * (geometry.dimension - 1) + (-1,), 0)
+        cuts = [last_not_negative] if real else []
+        self.lines = self._cell.closed(cuts=cuts) if symmetric else self._cell.half_open(cuts=cuts)
         self.size = self.lines.size
         self.line_ends = np.append(self.lines.offset, self.size)
 
@@ -107,87 +94,111 @@ class Band:
         return band_of, (self.geometry, self.real, self.symmetric)
 
     @cached_property
-    def unshear(self) -> Array:
+    def inverse_shear(self) -> Array:
         return exact_inverse(rational(self.shear))
 
     @cached_property
-    def reach(self) -> Array:
-        """The half-widths of the box of frequencies."""
-        ends = self.lines.points_at(np.append(self.line_ends[:-1], self.line_ends[1:] - 1))
-        return np.abs(ends @ self.unshear.astype(float)).max(axis=0)
+    def max_frequencies(self) -> Array:
+        """The largest |q| along each axis, which is found at an end of some line."""
+        first_and_last = np.append(self.line_ends[:-1], self.line_ends[1:] - 1)
+        q = self.lines.points_at(first_and_last) @ self.inverse_shear.astype(float)
+        return np.abs(q).max(axis=0)
 
     @cached_property
     def boundary(self) -> Shares:
-        """The terms that share a coefficient with their aliases."""
+        """The terms that share a coefficient with their aliases, and their shares."""
         if self.symmetric:
             return self._cell.boundary_shares(self.lines)
         return Shares(np.empty(0, np.int64), np.empty(0))
 
     @cached_property
     def doubled(self) -> Array:
-        """Which terms also stand for their conjugates."""
+        """For each term, whether it also stands for its conjugate."""
         doubled = np.full(self.size, self.real)
         doubled[self.lines.offset[self.lines.first == 0]] = False
         return doubled
 
     def frequencies(self) -> Array:
-        """Return the grid's integer k for each term."""
-        return self.lines.points() @ self._to_k.astype(np.int64)
+        """Return each term's frequency in the grid's own basis, shape (terms, dimension)."""
+        return self.lines.points() @ self._to_grid.astype(np.int64)
 
     def wavevectors(self) -> Array:
+        """Return each term's wavevector, shape (terms, dimension)."""
         return self.lines.points().astype(float) @ (2 * np.pi * inverse(self.periods))
 
-    @cached_property
-    def _walks(self) -> tuple[Box, Array, Walk, Walk]:
-        """The box, where each walk ends, and the walks of the frequencies and their opposites."""
-        torus, to_torus = self.geometry.torus, self._to_torus.astype(np.int64)
-        # The kernels walk in three axes. With more, rows are numbered, and a walk is one term.
-        walking = len(torus.shape) <= 3
-        shape: Any = (1, 1, *torus.shape)[-3:] if walking else (1, torus.rows, torus.columns)
-
-        def entries(frequencies: Array) -> Array:
-            index = torus.frequency_index(*np.moveaxis(frequencies, -1, 0))
-            return np.stack(np.unravel_index(np.ravel_multi_index(index, torus.shape), shape), -1)
-
-        rounds: Any = [(0, 0, 0), *map(tuple, entries(np.diag(torus.shape)).tolist())]
-        starts = (self.lines.starts if walking else self.lines.points()) @ to_torus
-        walk, back = (
-            Walk(entries(way * starts), tuple(entries(way * to_torus[-1]).tolist()))
-            for way in (1, -1)
-        )
-        ends = self.line_ends if walking else np.arange(self.size + 1)
-        return Box(shape, *rounds[-2:]), ends, walk, back
-
-    def gather(self, spectrum: Array) -> Array:
-        """Return the terms of a stack of rectangular spectra, full or half, shared out."""
-        box, ends, walk, back = self._walks
-        terms = np.empty((len(spectrum), self.size), spectrum.dtype)
-        flat = spectrum.reshape(len(spectrum), self.geometry.torus.rows * spectrum.shape[-1])
-        gather_terms(flat, box, ends, walk, back, terms)
+    def gather(self, spectra: Array) -> Array:
+        """Return the terms w_k c_k of a stack of rectangular spectra, which are full or half."""
+        terms = np.empty((len(spectra), self.size), spectra.dtype)
+        flat = spectra.reshape(len(spectra), self.geometry.torus.rows * spectra.shape[-1])
+        gather_terms(flat, *self._walks, terms)
         terms[:, self.boundary.positions] *= self.boundary.fractions
         return terms
 
     def scatter(self, terms: Array) -> Array:
         """Return the half spectra of a real band's terms at its own nodes. Aliases add up."""
-        box, ends, walk, back = self._walks
-        half = np.zeros((len(terms), *box.shape[:2], box.shape[2] // 2 + 1), terms.dtype)
-        scatter_terms(terms, box, ends, walk, back, self.doubled, half)
-        return half.reshape(len(terms), *self.geometry.shape[:-1], half.shape[-1])
+        planes, rows, columns = self._walks.box.shape
+        half_columns = columns // 2 + 1
+        spectra = np.zeros((len(terms), planes, rows, half_columns), terms.dtype)
+        scatter_terms(terms, *self._walks, self.doubled, spectra)
+        return spectra.reshape(len(terms), *self.geometry.shape[:-1], half_columns)
 
     def relabelling(self, other: Geometry) -> Array:
-        """Return the integer matrix that turns p into another grid's torus frequencies."""
-        same = other.dimension == self.geometry.dimension
-        change = inverse(self.geometry.A) @ other.A if same else np.zeros((2, 2))
-        whole = np.rint(change)
-        if np.abs(change - whole).max() > _SAME_PERIOD or abs(determinant(whole)) != 1:
-            raise ValueError(
-                "exact resampling needs a grid with the same period lattice; for any other grid, "
-                "evaluate at its points with p(grid.points)"
-            )
-        return self._to_k.astype(np.int64) @ whole.astype(np.int64) @ other.change.astype(np.int64)
+        """Return the integer matrix that turns p into a frequency on another grid's torus."""
+        if other.dimension == self.geometry.dimension:
+            change = inverse(self.geometry.A) @ other.A
+            rounded = np.rint(change)
+            if np.abs(change - rounded).max() <= _SAME_PERIOD and abs(determinant(rounded)) == 1:
+                to_other_grid = self._to_grid.astype(np.int64) @ rounded.astype(np.int64)
+                return to_other_grid @ other.change.astype(np.int64)
+        raise ValueError(
+            "exact resampling needs a grid with the same period lattice; for any other grid, "
+            "evaluate at its points with p(grid.points). This interpolant has the periods "
+            f"A = {self.geometry.A.tolist()}, and the grid has {other.A.tolist()}"
+        )
+
+    @cached_property
+    def _walks(self) -> _SpectrumWalks:
+        """The paths of the frequencies, and of their opposites, through the grid's spectrum."""
+        torus = self.geometry.torus
+        to_torus = self._to_torus.astype(np.int64)
+        if len(torus.shape) <= _WALK_AXES:
+            planes, rows, columns = (1, 1, *torus.shape)[-_WALK_AXES:]
+            starts = self.lines.starts @ to_torus
+            line_ends = self.line_ends
+        else:
+            # The leading axes are merged. No fixed step crosses those, so each term is a line.
+            planes = 1
+            rows = torus.rows
+            columns = torus.columns
+            starts = self.lines.points() @ to_torus
+            line_ends = np.arange(self.size + 1)
+        shape = (planes, rows, columns)
+
+        def entries(frequencies: Array) -> Array:
+            index = torus.frequency_index(*np.moveaxis(frequencies, -1, 0))
+            flat_index = np.ravel_multi_index(index, torus.shape)
+            return np.stack(np.unravel_index(flat_index, shape), axis=-1)
+
+        def entry(frequency: Array) -> SpectrumIndex:
+            return tuple(entries(frequency).tolist())
+
+        once_round = np.diag(torus.shape)
+        after_last_row = entry(once_round[-2]) if len(torus.shape) > 1 else (0, 0, 0)
+        step = to_torus[-1]
+        return _SpectrumWalks(
+            box=SpectrumBox(shape, after_last_row, after_last_column=entry(once_round[-1])),
+            line_ends=line_ends,
+            walk=Walk(entries(starts), entry(step)),
+            opposite=Walk(entries(-starts), entry(-step)),
+        )
 
 
 @functools.lru_cache(maxsize=16)
+def _cached_band(geometry: Geometry, real: bool, symmetric: bool) -> Band:
+    return Band(geometry, real, symmetric)
+
+
 def band_of(geometry: Geometry, real: bool, symmetric: bool = True) -> Band:
     """Return the band of a grid's closed, or else half-open, frequency cell."""
-    return Band(geometry, real, symmetric)
+    # The cache would tell keywords from positions, so it is always called in this one way.
+    return _cached_band(geometry, real, symmetric)

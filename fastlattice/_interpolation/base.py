@@ -1,4 +1,14 @@
-"""What every interpolant can do: evaluate at points and on rasters."""
+"""`Interpolant`, the base class of every function of position that the library returns.
+
+Its public methods check their arguments, allocate the result and cut large jobs into chunks. A
+subclass supplies the mathematics, on plain arrays:
+
+- `_evaluate` and `_derivative` are required.
+- `_at_point` and `_raster` are quicker routes, which it may offer.
+- `_along` differentiates along any directions, which a `Section` of a volume needs.
+"""
+
+from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
@@ -10,7 +20,14 @@ from numpy.typing import ArrayLike
 
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import determinant, lengths, whole_gram
-from fastlattice._interpolation.targets import AXES, coordinates, flat_view, labelled, raster_axes
+from fastlattice._interpolation.targets import (
+    AXES,
+    coordinates,
+    flat_view,
+    image_shape,
+    labelled,
+    raster_axes,
+)
 from fastlattice._interpolation.traits import Traits
 from fastlattice._support.backend import BackendFinder, DaskArray, Lazy, Result, find_backend
 from fastlattice._support.blas import serial_blas, serial_blas_members
@@ -20,19 +37,29 @@ from fastlattice._support.threads import worker_count
 if TYPE_CHECKING:
     from xarray import DataArray
 
-# Points that need converting are taken this many at a time, which bounds the memory used.
-_CHUNK = 2**20
+#: Points that need temporary arrays are taken this many at a time. Each such array then takes 8 MB,
+#: and the overhead of a chunk is still negligible.
+POINTS_PER_CHUNK = 2**20
+# A stack takes fewer points at a time, so that a chunk of its result has at most this many values.
+_VALUES_PER_CHUNK = 4 * POINTS_PER_CHUNK
 # However many frames there are, a chunk has this many points, or its overhead would show.
-_LEAST_CHUNK = 1024
+_MIN_CHUNK = 1024
+# This is more points than any array has.
+_UNLIMITED = 2**62
 # Coordinates of these types make one point, which has a quick route.
-_NUMBERS = frozenset([float, int, np.float64, np.float32, np.int64])
+_SCALAR_TYPES = frozenset([float, int, np.float64, np.float32, np.int64])
 
 
 class PointsBackend(Protocol):
     """What an interpolant in memory needs of the Dask layer."""
 
     def at_lazy_points(
-        self, p: "Interpolant[object]", given: Sequence[Any], workers: int | None, out: Array | None
+        self,
+        p: Interpolant[object],
+        arguments: Sequence[Any],
+        workers: int | None,
+        out: Array | None,
+        /,
     ) -> DaskArray:
         """Evaluate at coordinates of which some are Dask arrays."""
 
@@ -61,7 +88,7 @@ class Interpolant(ABC, Generic[Result]):
         With ``smooth="auto"``, the standard deviation of the noise found in each frame in memory.
     """
 
-    _chunk = 2**62  # the most points that `_evaluate` should get at once
+    _chunk = _UNLIMITED  # the most points that `_evaluate` should get at once
 
     def __init__(self, traits: Traits) -> None:
         self.dtype = traits.dtype
@@ -72,7 +99,8 @@ class Interpolant(ABC, Generic[Result]):
         self._workers = traits.workers
         self._traits = traits
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
+        """Limit the threads of BLAS in a subclass's public methods too."""
         super().__init_subclass__(**options)
         serial_blas_members(cls)
 
@@ -113,12 +141,12 @@ class Interpolant(ABC, Generic[Result]):
     ) -> Result: ...
     def __call__(
         self,
-        x: Any,
-        y: Any = None,
-        z: Any = None,
-        *more: Any,
+        x: ArrayLike | DaskArray,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *more: ArrayLike,
         workers: int | None = None,
-        out: Any = None,
+        out: Array | None = None,
     ) -> Any:
         """Evaluate as ``p(points)``, or with an argument for each axis: ``p(x, y)``.
 
@@ -148,48 +176,62 @@ class Interpolant(ABC, Generic[Result]):
         >>> p([[1 / 6, 0.3], [0.5, 9.0]]).round(12)
         array([ 0.5, -1. ])
         """
-        point = (x, y, z, *more) if more or z is not None else (x,) if y is None else (x, y)
-        plain = out is None and workers is None and len(point) == self.dimension
-        if plain and _NUMBERS.issuperset(map(type, point)):
+        point: tuple[Any, ...]
+        if more or z is not None:
+            point = (x, y, z, *more)
+        elif y is not None:
+            point = (x, y)
+        else:
+            point = (x,)
+        is_plain_call = out is None and workers is None and len(point) == self.dimension
+        if is_plain_call and _SCALAR_TYPES.issuperset(map(type, point)):
             values = self._at_point(tuple(map(float, point)))
             if values is not None:
                 return values.reshape(self.batch_shape)[()]
         return self._at_points((x, y, z, *more), workers, out)
 
     def _at_point(self, point: tuple[float, ...]) -> Array | None:
-        """Return each frame's value at one point, if there is a quick way to."""
+        """Return each frame's value at one point, or None if there is no quick way to."""
         return None
 
     @serial_blas
-    def _at_points(self, given: Sequence[Any], workers: int | None, out: Array | None) -> Any:
-        dask = _backend_for(*given, computing=out is not None)
+    def _at_points(
+        self, arguments: Sequence[ArrayLike | None], workers: int | None, out: Array | None
+    ) -> Array | DaskArray:
+        """Evaluate at the coordinates of a call, in any of the forms that it accepts."""
+        dask = _backend_for(*arguments, computing=out is not None)
         if dask is not None:
-            return dask.at_lazy_points(self, given, workers, out)
-        points = coordinates(given, self.dimension)
+            return dask.at_lazy_points(self, arguments, workers, out)
+        points = coordinates(arguments, self.dimension)
         threads = self._threads(workers)
-        result = self._produce(
-            lambda target: self._in_chunks(points, target, threads), points[0].shape, out, points
-        )
+
+        def fill(stack: Array) -> None:
+            self._in_chunks(points, stack, threads)
+
+        result = self._produce(fill, points[0].shape, out, inputs=points)
         return result[()] if out is None else result
 
     def _in_chunks(self, points: Sequence[Array], out: Array, workers: int) -> None:
         """Do as `_evaluate`, for any number of points of any shape and type."""
         views = [flat_view(axis) for axis in points]
         count = points[0].size
-        step = min(self._chunk, _CHUNK) if any(view is None for view in views) else self._chunk
-        if len(out) > 1 and step < count:
-            step = max(min(step, 4 * _CHUNK // len(out)), _LEAST_CHUNK)
-        for start in range(0, count, step):
-            part = slice(start, start + step)
+        chunk_size = self._chunk
+        if any(view is None for view in views):  # Those coordinates have to be copied.
+            chunk_size = min(chunk_size, POINTS_PER_CHUNK)
+        if len(out) > 1 and chunk_size < count:  # So do a stack's results, which have gaps.
+            chunk_size = max(min(chunk_size, _VALUES_PER_CHUNK // len(out)), _MIN_CHUNK)
+
+        for start in range(0, count, chunk_size):
+            span = slice(start, start + chunk_size)
             chunk = [
-                axis.flat[part].astype(np.float64) if view is None else view[part]
+                axis.flat[span].astype(np.float64) if view is None else view[span]
                 for axis, view in zip(points, views, strict=True)
             ]
-            block = out[:, part]
-            result = block if block.flags.c_contiguous else np.empty(block.shape, self.dtype)
-            self._evaluate(chunk, result, workers)
-            if result is not block:
-                block[...] = result
+            block = out[:, span]
+            values = block if block.flags.c_contiguous else np.empty(block.shape, self.dtype)
+            self._evaluate(chunk, values, workers)
+            if values is not block:
+                block[...] = values
 
     @overload
     def raster(
@@ -212,7 +254,7 @@ class Interpolant(ABC, Generic[Result]):
         workers: int | None = ...,
         out: Array | None = ...,
         xarray: Literal[True],
-    ) -> "DataArray": ...
+    ) -> DataArray: ...
     def raster(
         self,
         xs: ArrayLike,
@@ -253,10 +295,16 @@ class Interpolant(ABC, Generic[Result]):
         image = self._on_raster(axes, workers, out)
         return labelled(image, axes) if xarray else image
 
-    def _on_raster(self, axes: Sequence[Array], workers: int | None, out: Array | None) -> Any:
+    def _on_raster(
+        self, axes: Sequence[Array], workers: int | None, out: Array | None
+    ) -> Array | DaskArray:
+        """Evaluate on a raster whose axes have been checked."""
         threads = self._threads(workers)
-        shape = tuple(map(len, axes))[::-1]
-        return self._produce(lambda target: self._raster(axes, target, threads), shape, out, axes)
+
+        def fill(stack: Array) -> None:
+            self._raster(axes, stack, threads)
+
+        return self._produce(fill, image_shape(axes), out, inputs=axes)
 
     def derivative(self, dx: int = 0, dy: int = 0, dz: int = 0, *more: int) -> Self:
         """Return the exact derivative of these orders along each axis, as an interpolant.
@@ -269,21 +317,12 @@ class Interpolant(ABC, Generic[Result]):
         >>> print(round(p.derivative(dy=1)(0.0, 0.0) / np.pi, 10))
         2.0
         """
-        given = dx, dy, dz, *more
-        if len(given) > len(AXES):
-            raise ValueError(f"a derivative has at most {len(AXES)} orders, not {len(given)}")
-        orders = [
-            as_integer(order, f"d{axis}", 0) for order, axis in zip(given, AXES, strict=False)
-        ]
-        for axis, order in zip(AXES[self.dimension :], orders[self.dimension :], strict=False):
-            if order:
-                kind = "the plane" if self.dimension == 2 else ", ".join(AXES[: self.dimension])
-                raise ValueError(f"a function of {kind} has no derivative in {axis}")
-        return self._derivative((*orders, *[0] * len(AXES))[: self.dimension])
+        orders = _checked_orders((dx, dy, dz, *more), self.dimension)
+        return self._derivative(orders)
 
     def section(
         self, origin: ArrayLike, u: ArrayLike, v: ArrayLike, w: ArrayLike | None = None
-    ) -> "Interpolant[Result]":
+    ) -> Interpolant[Result]:
         """Return a plane through a volume: the function ``p(origin + a u + b v)`` of a and b.
 
         In four dimensions or more, `w` makes the section a volume. One that no period lies in is a
@@ -296,30 +335,40 @@ class Interpolant(ABC, Generic[Result]):
         >>> print(p.section([0, 0, 0.25], [1, 0, 0], [0, 1, 1])(0.3, 0.25).round(12))
         -1.0
         """
-        named = {"origin": origin, "u": u, "v": v} | ({} if w is None else {"w": w})
-        if self.dimension < len(named):
+        vectors = {"origin": origin, "u": u, "v": v}
+        if w is not None:
+            vectors["w"] = w
+        if self.dimension < len(vectors):
             raise ValueError(
                 "a section is a plane through a volume, or a volume in more dimensions, and this "
-                f"function has only {self.dimension}"
+                f"function has only {self.dimension} of the {len(vectors)} dimensions needed; "
+                "evaluate it at the points themselves"
             )
-        start, *vectors = (
-            as_finite(vector, name, (self.dimension,)) for name, vector in named.items()
+        start, *directions = (
+            as_finite(vector, name, (self.dimension,)) for name, vector in vectors.items()
         )
-        if not determinant(whole_gram(np.transpose(vectors))):
-            of_w = "" if w is None else ", and w must leave it"
-            raise ValueError(f"u and v must span a plane{of_w}")
-        return self._section(start, np.array(vectors))
+        if not determinant(whole_gram(np.transpose(directions))):
+            about_w = "" if w is None else ", and w must leave it"
+            raise ValueError(
+                f"u and v must span a plane{about_w}; give independent directions, "
+                f"not {np.array(directions).tolist()}"
+            )
+        return self._section(start, np.array(directions))
 
-    def _section(self, origin: Array, directions: Array) -> "Interpolant[Result]":
+    def _section(self, origin: Array, directions: Array) -> Interpolant[Result]:
+        """Return the section along the rows of `directions`, which have been checked."""
         return Section(self, origin, directions)
 
     def _bounding_box(self) -> Array:
         if self._traits.bounding_box is None:
-            raise ValueError("this interpolant has no outline to draw")
+            raise ValueError(
+                "this interpolant has no outline to draw; evaluate it with `raster` over the "
+                "region that you want, and draw that image"
+            )
         return self._traits.bounding_box
 
     def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:
-        """Return a volume's derivative of some orders along some directions."""
+        """Return the derivative of orders[k] along each directions[k]. Volumes provide this."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -335,33 +384,59 @@ class Interpolant(ABC, Generic[Result]):
         out: Array | None,
         inputs: Sequence[Array],
     ) -> Array:
-        """Have `fill` write a contiguous (frames, points) array that ends up in `out`."""
+        """Return a result of shape (*batch_shape, *shape), in `out` if that is given.
+
+        `fill` writes it as a contiguous stack of shape (frames, points). That stack is a temporary
+        one if `out` has another layout, or overlaps the `inputs` that `fill` has yet to read.
+        """
         out = output_array(out, self.batch_shape + shape, self.dtype)
-        usable = out.flags.c_contiguous and out.flags.aligned
-        direct = usable and not any(np.may_share_memory(out, given) for given in inputs)
-        target = np.asarray(out) if direct else np.empty(out.shape, self.dtype)
+        is_plain = out.flags.c_contiguous and out.flags.aligned
+        in_place = is_plain and not any(np.may_share_memory(out, array) for array in inputs)
+        result = np.asarray(out) if in_place else np.empty(out.shape, self.dtype)
         if out.size:
-            fill(target.reshape(-1, math.prod(shape)))
-        if not direct:
-            out[...] = target
+            fill(result.reshape(-1, math.prod(shape)))
+        if not in_place:
+            out[...] = result
         return out
 
     @abstractmethod
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
-        """Fill `out`, contiguous (frames, points), from a 1-D array for each axis."""
+        """Fill `out`, contiguous and of shape (frames, points), from a 1-D array for each axis."""
 
     def _raster(self, axes: Sequence[Array], out: Array, workers: int) -> None:
+        """Fill `out`, of shape (frames, pixels). By default each pixel is taken as a point."""
         mesh = np.meshgrid(*axes[::-1], indexing="ij", sparse=True)[::-1]
-        self._at_points(mesh, workers, out.reshape(*self.batch_shape, *map(len, axes[::-1])))
+        self._at_points(mesh, workers, out.reshape(self.batch_shape + image_shape(axes)))
 
     @abstractmethod
-    def _derivative(self, orders: tuple[int, ...]) -> Self: ...
+    def _derivative(self, orders: tuple[int, ...]) -> Self:
+        """Return the derivative, given exactly one order for each axis."""
+
+
+def _checked_orders(orders: tuple[int, ...], dimension: int) -> tuple[int, ...]:
+    """Return the orders of a derivative, as exactly one for each axis."""
+    if len(orders) > len(AXES):
+        raise ValueError(
+            f"a derivative has at most {len(AXES)} orders, not {len(orders)}; give one per axis"
+        )
+    checked = [as_integer(order, f"d{axis}", 0) for order, axis in zip(orders, AXES, strict=False)]
+    for axis, order in zip(AXES[dimension:], checked[dimension:], strict=False):
+        if order:
+            domain = "the plane" if dimension == 2 else ", ".join(AXES[:dimension])
+            raise ValueError(
+                f"a function of {domain} has no derivative in {axis}; leave out d{axis}={order}"
+            )
+    checked += [0] * (dimension - len(checked))
+    return tuple(checked[:dimension])
 
 
 class Section(Interpolant[Result]):
-    """A volume at origin + (a, b) @ directions. It shares the volume's fine grid."""
+    """A plane or a volume within an interpolant of more dimensions, whose fine grid it shares.
 
-    _chunk = 2**20
+    Its value at (a, b) is that of `volume` at origin + (a, b) @ directions.
+    """
+
+    _chunk = POINTS_PER_CHUNK
 
     def __init__(self, volume: Interpolant[Result], origin: Array, directions: Array) -> None:
         grid = volume._traits.grid
@@ -380,11 +455,11 @@ class Section(Interpolant[Result]):
 
     def _evaluate(self, points: Sequence[Array], out: Array, workers: int) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            space = [
-                sum(map(np.multiply, steps, points), start)
-                for start, steps in zip(self._origin, self._directions.T, strict=True)
+            in_volume = [
+                sum(map(np.multiply, slopes, points), start)
+                for start, slopes in zip(self._origin, self._directions.T, strict=True)
             ]
-        self._volume._evaluate(space, out, workers)
+        self._volume._evaluate(in_volume, out, workers)
 
     def _section(self, origin: Array, directions: Array) -> Interpolant[Result]:
         start = self._origin + origin @ self._directions
@@ -396,9 +471,9 @@ class Section(Interpolant[Result]):
 
 
 def _one_period_around(grid: Grid, directions: Array) -> Array:
-    """Return the box that reaches the grid's longest period each way along each direction."""
-    half = lengths(grid.A, axis=0).max() / lengths(directions)
-    return np.array([-half, half])
+    """Return the box that extends by the grid's longest period each way along each direction."""
+    half_sides = lengths(grid.A, axis=0).max() / lengths(directions)
+    return np.array([-half_sides, half_sides])
 
 
 def traits_of(p: Interpolant[object]) -> Traits:

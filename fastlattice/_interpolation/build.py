@@ -1,4 +1,8 @@
-"""The interpolant that belongs to each kind of grid, for values in memory."""
+"""The interpolant that belongs to each kind of grid, for values in memory.
+
+`interpolate` takes a user's values, which it checks and copies. `moved` does the same for measured
+values whose first node is not at zero. `wrapped` takes values that the library has just computed.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +33,8 @@ _INTERPOLANTS: dict[type, type[SeriesInterpolant]] = {
     XuGrid: XuInterpolant,
     DeltoidGrid: DeltoidInterpolant,
 }
+# An interpolant needs a copy of the values, their spectrum and its terms, all of about one size.
+_ARRAYS_NEEDED = 3
 
 
 def wrapped(
@@ -37,18 +43,18 @@ def wrapped(
     """Interpolate values that nobody else holds, without copying or checking them again."""
     tol = checked_tolerance(tol, values.dtype, any_geometry(grid).reach)
     batch = values.shape[: -len(grid.shape)]
-    for kind, interpolant in _INTERPOLANTS.items():
-        if isinstance(grid, kind):
-            return interpolant(grid, values, batch, tol, workers)
+    for grid_class, interpolant_class in _INTERPOLANTS.items():
+        if isinstance(grid, grid_class):
+            return interpolant_class(grid, values, batch, tol, workers)
     raise AssertionError("every kind of grid has an interpolant")
 
 
 def _checked_copy(grid: AnyGrid, values: ArrayLike) -> Array:
     """Return finite values that end in the grid's shape, in an array that nobody else holds."""
-    given = as_floating(values)
-    batch_shape(given, grid.shape)
-    require_memory(3 * given.nbytes, "this interpolant")
-    samples = np.array(given, order="C")
+    floats = as_floating(values)
+    batch_shape(floats, grid.shape)  # This raises if the shape is wrong.
+    require_memory(_ARRAYS_NEEDED * floats.nbytes, "this interpolant")
+    samples = np.array(floats, order="C")
     check_finite(samples)
     return samples
 
@@ -60,14 +66,15 @@ def interpolate(
     symmetric: bool = True,
     workers: int | None = None,
 ) -> SeriesInterpolant:
-    """Do the work of `fastlattice.interpolate`."""
+    """Interpolate a copy of the values, as `fastlattice.interpolate` describes."""
     samples = _checked_copy(grid, values)
     if symmetric:
         return wrapped(grid, samples, workers, tol)
     geometry = any_geometry(grid)
     tol = checked_tolerance(tol, samples.dtype, geometry.reach)
     series = periodic_series(geometry.space, samples, tol, workers, symmetric=False)
-    return PeriodicInterpolant(grid, series, samples.shape[: -len(grid.shape)], tol, workers)
+    batch = samples.shape[: -len(grid.shape)]
+    return PeriodicInterpolant(grid, series, batch, tol, workers)
 
 
 def moved(

@@ -1,4 +1,8 @@
-"""The interpolant of real node values at fixed points, as a linear map."""
+"""The interpolant of real node values at fixed points, as a linear map with an adjoint.
+
+An interpolant keeps its values and is given new points. These maps keep the points and are given
+new values, so they can sort the points, or store their weights, once for all calls.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +12,7 @@ import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.band import band_of
-from fastlattice._interpolation.fine import Field, FineGrid, Places, fine_grid
+from fastlattice._interpolation.fine import FineFrames, FineGrid, ScatteredTargets, fine_grid
 from fastlattice._interpolation.series import derivative_factors
 from fastlattice._interpolation.window import Window
 from fastlattice._kernels.measured.products import Rows, apply_rows
@@ -17,9 +21,10 @@ from fastlattice._support.linear_map import Workload, WritingMap
 from fastlattice._transforms import transform
 
 # From this many frames, storing the windows' weights is quicker than computing them for each.
+# It is a judgement: with few frames the stored matrix costs more to make and fetch than it saves.
 _MANY_FRAMES = 16
 # At most this many weights are stored, which is 48 MB with their indices.
-_MOST_WEIGHTS = 2**22
+_MAX_WEIGHTS = 2**22
 
 
 class Evaluation(WritingMap):
@@ -51,40 +56,42 @@ class Evaluation(WritingMap):
         self._geometry = geometry
         self._origin = origin
         self._orders = orders
-        self._band = band_of(geometry, True)
-        self._window = Window.cheapest(tol, self._band.reach, frames, len(points[0]))
+        self._band = band_of(geometry, real=True)
+        self._window = Window.cheapest(tol, self._band.max_frequencies, frames, len(points[0]))
         self._points = points
-        self._places: Places = points
+        self._targets: ScatteredTargets = points  # `keep_sorted` replaces these.
 
     def keep_sorted(self, workers: int) -> None:
         """Sort the points once for all calls, and let go of the arrays that were given."""
-        self._places = self._fine_grid.sort(self._points, self._origin, workers)
+        self._targets = self._fine_grid.sort(self._points, self._origin, workers)
         self._points = ()
 
     def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
         threads = workload.threads
-        field = self._oversampled(x, threads)
-        field.grid.read(field, self._places, out, threads)
+        frames = self._oversampled(x, threads)
+        frames.grid.read(frames, self._targets, out, threads)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
-        return self._spread(y, self._places, workload.threads)
+        return self._spread(y, self._targets, workload.threads)
 
     @property
     def _fine_grid(self) -> FineGrid:
         return fine_grid(self._band, self._window)
 
-    def _oversampled(self, values: Array, threads: int) -> Field:
+    def _oversampled(self, values: Array, threads: int) -> FineFrames:
+        """Return the interpolants of a stack of values, or their derivatives, on the fine grid."""
         spectrum = transform(self._geometry, "rfft", values, "forward", workers=threads)
         terms = self._band.gather(spectrum)
         if any(self._orders):
             terms *= derivative_factors(self._band.wavevectors(), self._orders)
         return self._fine_grid.build(terms, self._origin, threads)
 
-    def _spread(self, strengths: Array, places: Places, threads: int) -> Array:
+    def _spread(self, strengths: Array, targets: ScatteredTargets, threads: int) -> Array:
+        """Return the adjoint's u_j, for the strengths y_t at some targets."""
         band = self._band
         # Many points add onto one node, and their sum needs digits that no single one does.
-        double_grid = fine_grid(band, self._window, True)
-        terms = double_grid.spread(strengths, places, self._origin, threads)
+        double_grid = fine_grid(band, self._window, double=True)
+        terms = double_grid.spread(strengths, targets, self._origin, threads)
         if any(self._orders):
             terms *= derivative_factors(band.wavevectors(), self._orders).conj()
         terms[:, band.boundary.positions] *= band.boundary.fractions
@@ -113,10 +120,10 @@ class SelectiveEvaluation(Evaluation):
             super().forward_into(x, out, workload)
             out[:, self._unwanted] = 0
             return
-        field = self._oversampled(x, workload.threads)
-        sums = out if out.dtype == field.grid.dtype else np.empty(out.shape, field.grid.dtype)
-        apply_rows(self._rows, frozen(field.reals), 0, out.shape[1], sums)
-        np.multiply(sums, field.scales[:, None].astype(out.dtype), out=out)
+        frames = self._oversampled(x, workload.threads)
+        sums = out if out.dtype == frames.grid.dtype else np.empty(out.shape, frames.grid.dtype)
+        apply_rows(self._rows, frozen(frames.reals), 0, out.shape[1], sums)
+        np.multiply(sums, frames.scales[:, None].astype(out.dtype), out=out)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
         strengths = y[:, self._wanted]
@@ -130,12 +137,13 @@ class SelectiveEvaluation(Evaluation):
     def _can_store_weights(self) -> bool:
         weights = np.count_nonzero(self._wanted) * self._window.width**self._geometry.dimension
         fine_nodes = math.prod(self._fine_grid.shape)
-        return bool(max(weights, fine_nodes) <= _MOST_WEIGHTS)
+        return bool(max(weights, fine_nodes) <= _MAX_WEIGHTS)
 
     @cached_property
     def _rows(self) -> Rows:
         """The sparse matrix from the fine grid to the points."""
-        columns, weights = self._fine_grid.weights(self._wanted_points(), self._origin)
-        starts = np.append(0, np.cumsum(self._wanted * columns.shape[1]))
+        columns, weights = self._fine_grid.stencils(self._wanted_points(), self._origin)
+        row_lengths = np.where(self._wanted, columns.shape[1], 0)
+        starts = np.append(0, np.cumsum(row_lengths))
         zeros = np.zeros(len(self._wanted), weights.dtype)
         return Rows(starts, columns.ravel(), weights.ravel(), zeros)

@@ -1,299 +1,395 @@
-"""The oversampled grid behind fast evaluation: a type-2 non-uniform FFT, and its adjoint.
+"""The fine grid behind fast evaluation: a non-uniform FFT of type 2, and its adjoint.
 
-`FineGrid.build` divides a band's terms by the window's transform, and transforms them onto a finer
-torus with the same periods. A value anywhere is then the window's weighted sum of the nearby nodes.
+In a band's sheared coordinates a series is f(s) = Σ_q c_q exp(2πi q·s). Take a grid with the same
+periods and n nodes along each axis, and a window φ with the transform φ̂. Then, but for aliasing,
+
+    u_j  = Σ_q c_q exp(2πi q·j / n) / φ̂(q / n),
+    f(s) = Σ_j u_j φ(n s - j),
+
+where φ and φ̂ are products over the axes. `FineGrid.build` does the first sum, by one FFT. The
+second has only the few nodes of a stencil, and the `read` methods do it. `spread` is the adjoint of
+both. The method is that of Dutt and Rokhlin, "Fast Fourier transforms for nonequispaced data".
 """
 
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fastlattice._geometry.lattice import exact, inverse
 from fastlattice._geometry.torus import Torus
-from fastlattice._interpolation.band import Band, axis_along
+from fastlattice._interpolation.band import Band
+from fastlattice._interpolation.raster_lines import cut_into_lines
 from fastlattice._interpolation.sorter import (
-    Filed,
-    Visit,
+    BatchVisitor,
+    SortedBatch,
+    bin_layout,
     compacted,
-    row_starts,
-    sorted_points,
-    tiling_of,
+    row_indices,
+    sorted_batches,
 )
-from fastlattice._interpolation.window import Window
+from fastlattice._interpolation.window import Window, weight_polynomials
 from fastlattice._kernels.jit import Prepared, constant
+from fastlattice._kernels.series import raster
 from fastlattice._kernels.series.chart import Chart
-from fastlattice._kernels.series.pages import Visitors, Weighing
-from fastlattice._kernels.series.raster import Raster, visit_point, visit_raster
-from fastlattice._kernels.series.terms import Factors, Halo, join_halo, scale_terms
-from fastlattice._kernels.series.window_sums import Form, padded_width
+from fastlattice._kernels.series.halo import Halo, join_halo
+from fastlattice._kernels.series.pages import PageSteps, StencilSettings
+from fastlattice._kernels.series.terms import AxisFactors, scale_terms
+from fastlattice._kernels.series.window_sums import WindowForm, padded_width
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._support.checks import Array, frozen, require_memory
 from fastlattice._support.threads import checkpoint, run_shares, run_split
 from fastlattice._transforms import PaddedTransform, fast_length, unit_roots
 
-#: An array for each axis, or else batches that `FineGrid.sort` has made.
-Places: TypeAlias = Sequence[Array] | Sequence[Filed]
+# All threads together may sort in this much memory. Less means more batches, each of which reads
+# the whole grid. benchmarks/test_resources.py shows the memory, and test_nufft.py the time.
+_SORTING_BYTES = 110 * 2**20
+# Fewer values than this take less time than handing them to a thread does.
+_TARGETS_PER_THREAD = 8192
+# One line of a raster has at most this many pixels in a group of frames, so Ctrl-C is prompt.
+_PIXELS_PER_CALL = 2**18
+# A thread that spreads needs a grid of its own, which pays from one target per so many nodes.
+_NODES_PER_TARGET = 4
+# A frame's scale is within 2^±this. Doubles end near 2^±1023, so its reciprocal is finite too.
+_MAX_EXPONENT = 1000
+# However small the band is, each axis has this many more nodes than the window's width.
+_SPARE_NODES = 4
 
-_SORTING_BYTES, _ROOM_PER_GRID = 110 * 2**20, 1  # for all threads together
-_POINTS_PER_THREAD = 8192
-_PIXELS_PER_CALL = 2**18  # in one line of a group of frames
-# A thread that spreads needs a grid of its own, which pays from one point for this many nodes.
-_NODES_PER_POINT = 4
-_WIDEST_EXPONENT = 1000  # of a frame's scale, so that its reciprocal is finite too
 
-
-class Field(NamedTuple):
-    """A stack of frames on a fine grid, flat, each divided by its scale."""
+class FineFrames(NamedTuple):
+    """A stack of series on their fine grid, ready to be read."""
 
     grid: "FineGrid"
     chart: Chart
-    reals: Array
+    reals: Array  # each frame's u_j, flat, divided by its scale
     scales: Array
-    at_point: Prepared
+    prepared_call: Prepared  # for reading at one target
+
+
+@dataclass(frozen=True)
+class SortedTargets:
+    """Targets that `FineGrid.sort` has sorted once, for many calls."""
+
+    batches: list[SortedBatch]
+
+
+#: Scattered targets, either as an array for each axis or already sorted.
+ScatteredTargets: TypeAlias = Sequence[Array] | SortedTargets
 
 
 def as_reals(array: Array) -> Array:
+    """Return a view in which each complex number is two reals along the last axis."""
     return array.view(array.dtype.char.lower())
-
-
-def _denominator(fractions: Array) -> int:
-    return math.lcm(*(entry.denominator for entry in fractions))
 
 
 class FineGrid:
     """The layout of a band's fine grid: a torus with the same periods, and a halo after it.
 
-    The first entry lies half a period and half a window before the origin, so that every window
-    starts at a non-negative index and none wraps.
+    Along an axis with n nodes and a window of width W, the first entry is the node
+    j = -(n/2 + W/2 - 1). So the stencil of any s in [-1/2, 1/2] starts at an index from 0 to n,
+    and the halo keeps it from wrapping.
+
+    With `double`, the numbers are in double precision whatever the window is. The layout stays the
+    same, so that targets which were sorted for one grid also serve the other.
+
+    Attributes
+    ----------
+    torus : Torus
+        One period of the nodes.
+    parts : int
+        The reals in a value: 1 or 2.
+    shape : tuple of int
+        The shape of a frame with its halo. The last axis counts reals.
+    strides : tuple of int
+        The reals from one node to the next along each axis.
     """
 
-    def __init__(self, band: Band, window: Window, wide: bool = False) -> None:
-        """A `wide` grid is laid out alike, but is in double precision whatever the window."""
-        laid_out = np.dtype("f" if window.single else "d")
-        window = window._replace(single=window.single and not wide)
-        self.band, self.window, width = band, window, window.width
-        least = np.maximum(2 * window.oversampling * band.reach, width + 4)
-        sizes = [
-            fast_length(n, _denominator(row)) for n, row in zip(least, band.shear, strict=True)
-        ]
-        self.torus = Torus.of(exact(sizes)[:, None] * band.shear)
-        self.parts, self.dtype = 1 if band.real else 2, np.dtype("f" if window.single else "d")
-        # Odd numbers of cache lines in a row, and of rows in a plane, avoid cache conflicts.
-        per_line = CACHE_LINE // laid_out.itemsize
-        pitch = (-(-(sizes[-1] + padded_width(width)) * self.parts // per_line) | 1) * per_line
-        self.shape = *((size + width) | (axis > 0) for axis, size in enumerate(sizes[:-1])), pitch
-        steps = (*(math.prod(self.shape[axis:]) for axis in range(1, len(sizes))), self.parts)
-        form = Form(constant(width), constant(self.parts), constant(len(sizes)))
-        self.steps, self.visitors = (
-            steps,
-            Visitors(Weighing(window.pieces(len(sizes)), form, steps)),
-        )
-        self._tiling = tiling_of(self.torus.shape, width, steps, laid_out)
+    def __init__(self, band: Band, window: Window, *, double: bool = False) -> None:
+        self.band = band
+        self.window = window._replace(single=window.single and not double)
+        self.dtype = self.window.dtype
+        self.parts = 1 if band.real else 2
+        self.torus = _fine_torus(band, window)
+        self.shape = _shape_with_halo(self.torus.shape, window, self.parts)
 
-    def chart(self, origin: Array) -> Chart:
-        turns, shear = (
-            tuple(map(tuple, matrix.astype(float).tolist()))
-            for matrix in (inverse(self.band.periods), self.band.shear)
-        )
-        return Chart(tuple(origin.tolist()), turns, shear, tuple(map(float, self.torus.shape)))
+        axes = len(self.shape)
+        leading_strides = [math.prod(self.shape[axis + 1 :]) for axis in range(axes - 1)]
+        self.strides = (*leading_strides, self.parts)
+        form = WindowForm(constant(window.width), constant(self.parts), constant(axes))
+        coefficients = weight_polynomials(self.window, axes)
+        self.page_steps = PageSteps(StencilSettings(coefficients, form, self.strides))
+        self._bins = bin_layout(self.torus.shape, window.width, self.strides, window.dtype)
 
-    @cached_property
-    def _factors(self) -> Factors:
-        """What undoes the window and moves the origin, as a table for each axis."""
-        tables, starts, steps = list[Array](), [], []
-        for weights, reach, size in zip(
-            self.band.unshear.T, self.band.reach, self.torus.shape, strict=True
-        ):
-            parts = _denominator(weights)
-            whole, most = (weights * parts).astype(np.int64), round(reach * parts)
-            starts.append(self.band.lines.starts @ whole + most + sum(map(len, tables)))
-            steps.append(int(whole[-1]))
-            numerators, lead = np.arange(-most, most + 1), size // 2 + self.window.width // 2 - 1
-            phases = unit_roots(-lead * numerators, parts * size)
-            tables.append(phases / self.window.transform(numerators / (parts * size)))
-        return Factors(np.concatenate(tables), np.stack(starts, axis=-1), tuple(steps))
+    def build(self, terms: Array, origin: Array, workers: int) -> FineFrames:
+        """Return the u_j of each frame of terms, whose series is about `origin`."""
+        reals = self._allocate(len(terms), np.empty)
+        scales = self._scales(terms)
+        scaled_terms = np.empty(terms.shape, self._complex_type)
+        scale_terms(frozen(terms), 1 / scales, self.band.line_ends, self._factors, scaled_terms)
+        self._transform.synthesise(scaled_terms, reals, workers)
+        join_halo(reals, self._halo, adjoint=False)
+        return FineFrames(self, self._chart(origin), reals, scales, Prepared())
 
-    @cached_property
-    def _halo(self) -> Halo:
-        rows, steps = row_starts(self.shape), np.array(self.steps)
-        own = np.array(self.torus.node_index(*rows))
-        shifts, period = own[-1] * self.parts, self.torus.columns * self.parts
-        return Halo(steps @ rows, steps @ own - shifts, shifts, period, self.shape[-1])
+    def sort(self, targets: Sequence[Array], origin: Array, workers: int) -> SortedTargets:
+        """Return the targets in a form that `read` and `spread` take with no more sorting."""
+        by_share: dict[int, list[SortedBatch]] = {}
 
-    @cached_property
-    def _transform(self) -> PaddedTransform:
-        return PaddedTransform(
-            self.torus,
-            band=self.torus.runs(self.band.lines, True),
-            row_starts=np.array(self.steps) @ row_starts(self.torus.shape),
-            frame_size=math.prod(self.shape),
-            real=self.band.real,
-            single=self.window.single,
+        def keep(start: int, batches: Iterable[SortedBatch]) -> None:
+            by_share[start] = [compacted(batch) for batch in batches]
+
+        self._share_out(keep, self._chart(origin), targets, workers, _TARGETS_PER_THREAD)
+        return SortedTargets([batch for start in sorted(by_share) for batch in by_share[start]])
+
+    def read(self, frames: FineFrames, targets: ScatteredTargets, out: Array, workers: int) -> None:
+        """Evaluate every frame at scattered targets, into `out` of shape (frames, targets)."""
+
+        def read_share(_: int, batches: Iterable[SortedBatch]) -> None:
+            visitor = BatchVisitor(self.page_steps, self._bins)
+            for batch in batches:
+                visitor.read(batch, frames.reals, frames.scales, as_reals(out))
+
+        grain = max(_TARGETS_PER_THREAD // len(out), 1)
+        self._share_out(read_share, frames.chart, targets, workers, grain)
+
+    def read_target(self, frames: FineFrames, target: tuple[float, ...], out: Array) -> None:
+        """Evaluate every frame at one target, into `out` of shape (frames,)."""
+        reals = out if self.parts == 1 else as_reals(out)
+        page_step = self.page_steps.read_stencils
+        frames.prepared_call(
+            raster.read_target, frames.reals, frames.scales, page_step, frames.chart, target, reals
         )
 
-    def sort(self, points: Sequence[Array], origin: Array, workers: int) -> list[Filed]:
-        """Return the points in a form that `read` and `spread` take with no more sorting."""
-        shares, chart = dict[int, list[Filed]](), self.chart(origin)
+    def read_raster(
+        self, frames: FineFrames, axes: Sequence[Array], out: Array, workers: int
+    ) -> None:
+        """Evaluate every frame on a raster, into `out` of shape (frames, pixels), x fastest."""
+        row_direction = self.band.periods[:, -1]
+        chart, lines = cut_into_lines(axes, frames.chart, row_direction, self.window.width)
+        page_step = self.page_steps.read_rows if lines.separable else self.page_steps.read_stencils
+        group_size = max(_PIXELS_PER_CALL // len(lines.along), 1)
 
-        def task(start: int, stop: int) -> None:
-            shares[start] = list(
-                map(compacted, self._sorted(chart, points, range(start, stop), workers))
-            )
+        def read_lines(start: int, stop: int) -> None:
+            for first in range(0, len(out), group_size):
+                checkpoint()
+                group = slice(first, first + group_size)
+                reals = frames.reals[group]
+                scales = frames.scales[group]
+                images = as_reals(out[group])
+                raster.read_raster(reals, scales, page_step, chart, lines, start, stop, images)
 
-        run_shares(task, len(points[0]), workers, _POINTS_PER_THREAD)
-        return [filed for start in sorted(shares) for filed in shares[start]]
+        grain = max(_TARGETS_PER_THREAD // (len(lines.along) * len(out)), 1)
+        run_split(read_lines, len(lines.across), workers, grain)
 
-    def _sorted(
-        self, chart: Chart, points: Sequence[Array], part: range, threads: int
-    ) -> Iterator[Filed]:
-        # Each batch reads the whole grid, so a large one deserves batches as large as itself.
-        room = max(_SORTING_BYTES, math.prod(self.shape) * self.dtype.itemsize * _ROOM_PER_GRID)
-        return sorted_points(
-            chart, self._tiling, self.visitors.weighing, points, part, int(room) // threads
-        )
+    def spread(
+        self, strengths: Array, targets: ScatteredTargets, origin: Array, workers: int
+    ) -> Array:
+        """Return Σ_t y_t exp(-i k·(x_t - origin)) for each wave k of a real band.
+
+        The strengths y_t are real, with the shape (frames, targets).
+        """
+        reals = self._spread_windows(strengths, targets, origin, workers)
+        join_halo(reals, self._halo, adjoint=True)
+        terms = np.empty((len(reals), self.band.size), self._complex_type)
+        self._transform.analyse(reals, terms, workers)
+        conjugates = self._factors._replace(table=self._factors.table.conj())
+        scale_terms(frozen(terms), np.ones(len(reals)), self.band.line_ends, conjugates, terms)
+        return terms
+
+    def stencils(self, targets: Sequence[Array], origin: Array) -> tuple[Array, Array]:
+        """Return the entries of a real frame that `read` sums for each target, and their weights.
+
+        Both have the shape (targets, width^axes). `_kernels/series/chart.py` defines t and s.
+        """
+        count = len(targets[0])
+        width = self.window.width
+        shear = self.band.shear.astype(float)
+        t = inverse(self.band.periods) @ (np.stack(targets) - origin[:, None])
+        t -= np.rint(t)
+        entries = np.zeros((count, 1), np.int32)
+        weights = np.ones((count, 1))
+        for axis, (n, stride) in enumerate(zip(self.torus.shape, self.strides, strict=True)):
+            t[axis] -= np.rint(shear[axis] @ t)
+            position = n * (shear[axis] @ t)  # n s
+            nodes = np.floor(position)[:, None] + np.arange(width)
+            axis_weights = self.window.at(position[:, None] + (width // 2 - 1) - nodes)
+            axis_entries = stride * (nodes + n // 2)
+
+            shape = (count, width ** (axis + 1))
+            entries = (entries[:, :, None] + axis_entries[:, None]).reshape(shape)
+            weights = (weights[:, :, None] * axis_weights[:, None]).reshape(shape)
+        return entries.astype(np.int32), weights.astype(self.dtype)
+
+    def _spread_windows(
+        self, strengths: Array, targets: ScatteredTargets, origin: Array, workers: int
+    ) -> Array:
+        """Return Σ_t y_t φ(n s_t - j) at each entry j of each frame, the halo included."""
+        strengths = frozen(np.ascontiguousarray(strengths, self.dtype))
+        frames, count = strengths.shape
+        threads = min(workers, 1 + _NODES_PER_TARGET * count // math.prod(self.torus.shape))
+        by_share: dict[int, Array] = {}  # Threads would collide in one grid.
+
+        def spread_share(start: int, batches: Iterable[SortedBatch]) -> None:
+            by_share[start] = self._allocate(frames, np.zeros)
+            visitor = BatchVisitor(self.page_steps, self._bins)
+            for batch in batches:
+                visitor.spread(batch, by_share[start], strengths)
+
+        self._share_out(spread_share, self._chart(origin), targets, threads, _TARGETS_PER_THREAD)
+        # A fixed order of addition makes the result the same in every run.
+        total, *others = (by_share[start] for start in sorted(by_share))
+        for other in others:
+            total += other
+        return total
 
     def _share_out(
         self,
-        task: Callable[[int, Iterable[Filed]], None],
+        task: Callable[[int, Iterable[SortedBatch]], None],
         chart: Chart,
-        points: Places,
+        targets: ScatteredTargets,
         threads: int,
         grain: int,
     ) -> None:
-        """Give each thread a number that orders its share, and the batches of that."""
-        if isinstance(points[0], Filed):
-            kept = cast(Sequence[Filed], points)
-            run_shares(lambda start, stop: task(start, kept[start:stop]), len(kept), threads, 1)
+        """Call `task` in each thread, with where its share starts and the share's batches."""
+        if isinstance(targets, SortedTargets):
+            batches = targets.batches
+            run_shares(lambda start, stop: task(start, batches[start:stop]), len(batches), threads)
             return
-        axes = cast(Sequence[Array], points)
-        run_shares(
-            lambda *span: task(span[0], self._sorted(chart, axes, range(*span), threads)),
-            len(axes[0]),
-            threads,
-            grain,
+
+        def sort_and_run(start: int, stop: int) -> None:
+            task(start, self._sorted_batches(chart, targets, range(start, stop), threads))
+
+        run_shares(sort_and_run, len(targets[0]), threads, grain)
+
+    def _sorted_batches(
+        self, chart: Chart, targets: Sequence[Array], span: range, threads: int
+    ) -> Iterator[SortedBatch]:
+        """Sort one thread's share of the targets, in its share of the memory."""
+        # Each batch reads the whole grid, so a large grid deserves batches as large as itself.
+        frame_bytes = math.prod(self.shape) * self.dtype.itemsize
+        max_bytes = int(max(_SORTING_BYTES, frame_bytes)) // threads
+        return sorted_batches(chart, self._bins, self.page_steps.settings, targets, span, max_bytes)
+
+    def _chart(self, origin: Array) -> Chart:
+        return Chart(
+            origin=tuple(origin.tolist()),
+            turns=_as_tuples(inverse(self.band.periods)),
+            shear=_as_tuples(self.band.shear),
+            sizes=tuple(map(float, self.torus.shape)),
         )
 
-    def _allocate(self, frames: int, make: Any = np.empty) -> Array:
+    @property
+    def _complex_type(self) -> str:
+        return self.dtype.char.upper()
+
+    def _allocate(self, frames: int, make: Callable[..., Array]) -> Array:
+        """Return flat frames from `np.empty` or `np.zeros`, if there is the memory for them."""
         size = math.prod(self.shape)
         advice = "a looser tol, such as 1e-6 or 1e-4, which takes a half or a quarter of it"
         require_memory(frames * size * self.dtype.itemsize, "the oversampled grid", advice)
         return aligned(make, (frames, size), self.dtype)
 
-    def _scales(self, stack: Array) -> Array:
-        """Return powers of two that bring any frames into single precision's range."""
+    def _scales(self, terms: Array) -> Array:
+        """Return for each frame a power of two that brings it into single precision's range."""
         if not self.window.single:
-            return np.ones(len(stack))
-        reals = as_reals(stack)
-        exponents = np.frexp(np.maximum(reals.max(axis=1), -reals.min(axis=1)))[1]
-        return np.ldexp(1.0, np.clip(exponents, -_WIDEST_EXPONENT, _WIDEST_EXPONENT))
+            return np.ones(len(terms))
+        reals = as_reals(terms)
+        _, exponents = np.frexp(np.maximum(reals.max(axis=1), -reals.min(axis=1)))
+        return np.ldexp(1.0, np.clip(exponents, -_MAX_EXPONENT, _MAX_EXPONENT))
 
-    def build(self, terms: Array, origin: Array, workers: int) -> Field:
-        """Return each frame of terms, about an origin, on this grid."""
-        fine, scales = self._allocate(len(terms)), self._scales(terms)
-        scaled = np.empty(terms.shape, self.dtype.char.upper())
-        scale_terms(frozen(terms), 1 / scales, self.band.line_ends, self._factors, scaled)
-        self._transform.synthesise(scaled, fine, workers)
-        join_halo(fine, self._halo, False)
-        return Field(self, self.chart(origin), fine, scales, Prepared())
+    @cached_property
+    def _factors(self) -> AxisFactors:
+        """Each term's factor, which along each axis is exp(2πi q j₀ / n) / φ̂(q / n).
 
-    def read(self, field: Field, points: Places, out: Array, workers: int) -> None:
-        """Evaluate every frame at the points, into `out` of shape (frames, points)."""
+        Here j₀ is the node of the first entry. An axis's q are multiples of 1 / denominator, and
+        its table is indexed by their numerators.
+        """
+        band = self.band
+        tables: list[Array] = []
+        starts = []
+        steps = []
+        for axis, n in enumerate(self.torus.shape):
+            to_q = band.inverse_shear[:, axis]
+            denominator = _common_denominator(to_q)
+            to_numerator = (to_q * denominator).astype(np.int64)
+            max_numerator = round(band.max_frequencies[axis] * denominator)
+            entry_of_zero = sum(map(len, tables)) + max_numerator
+            starts.append(band.lines.starts @ to_numerator + entry_of_zero)
+            steps.append(int(to_numerator[-1]))
 
-        def task(_: int, batches: Iterable[Filed]) -> None:
-            visit = Visit(self.visitors, self._tiling)
-            for filed in batches:
-                visit.read(filed, field.reals, field.scales, as_reals(out))
+            numerators = np.arange(-max_numerator, max_numerator + 1)
+            first_node = -(n // 2 + self.window.width // 2 - 1)
+            phases = unit_roots(first_node * numerators, denominator * n)
+            tables.append(phases / self.window.transform(numerators / (denominator * n)))
+        return AxisFactors(np.concatenate(tables), np.stack(starts, axis=-1), tuple(steps))
 
-        self._share_out(task, field.chart, points, workers, max(_POINTS_PER_THREAD // len(out), 1))
-
-    def spread(self, strengths: Array, points: Places, origin: Array, workers: int) -> Array:
-        """Return Σ strength exp(-i k·x) for a real band's terms: `build` and `read`, reversed."""
-        given, count = frozen(np.ascontiguousarray(strengths, self.dtype)), strengths.shape[1]
-        threads = min(workers, 1 + _NODES_PER_POINT * count // math.prod(self.torus.shape))
-        grids: dict[int, Array] = {}  # threads would collide in one
-
-        def task(number: int, batches: Iterable[Filed]) -> None:
-            grids[number], visit = (
-                self._allocate(len(given), np.zeros),
-                Visit(self.visitors, self._tiling),
-            )
-            for filed in batches:
-                visit.spread(filed, grids[number], given)
-
-        self._share_out(task, self.chart(origin), points, threads, _POINTS_PER_THREAD)
-        fine, *others = (grids[start] for start in sorted(grids))
-        for other in others:
-            fine += other
-        join_halo(fine, self._halo, True)
-        terms = np.empty((len(fine), self.band.size), self.dtype.char.upper())
-        self._transform.analyse(fine, terms, workers)
-        factors = self._factors._replace(table=self._factors.table.conj())
-        scale_terms(frozen(terms), np.ones(len(fine)), self.band.line_ends, factors, terms)
-        return terms
-
-    def weights(self, points: Sequence[Array], origin: Array) -> tuple[Array, Array]:
-        """Return the places and the weights that `read` would use for each point of a real band."""
-        turns = inverse(self.band.periods) @ (np.stack(points) - origin[:, None])
-        index, weight = np.zeros((len(points[0]), 1), np.int32), np.ones((len(points[0]), 1))
-        width, shear = self.window.width, self.band.shear.astype(float)
-        turns -= np.rint(turns)
-        for axis, (size, step) in enumerate(zip(self.torus.shape, self.steps, strict=True)):
-            turns[axis] -= np.rint(shear[axis] @ turns)
-            place = size * (shear[axis] @ turns)
-            nodes = np.floor(place)[:, None] + np.arange(width)
-            own = self.window.at(place[:, None] + (width // 2 - 1) - nodes)
-            index = (index[:, :, None] + step * (nodes[:, None] + size // 2)).reshape(
-                len(place), width ** (axis + 1)
-            )
-            weight = (weight[:, :, None] * own[:, None]).reshape(index.shape)
-        return index.astype(np.int32), weight.astype(self.dtype)
-
-    def read_point(self, field: Field, point: tuple[float, ...], out: Array) -> None:
-        reals = out if self.parts == 1 else as_reals(out)
-        visitor = self.visitors.patches
-        field.at_point(visit_point, field.reals, field.scales, visitor, field.chart, point, reals)
-
-    def _raster(self, chart: Chart, axes: Sequence[Array]) -> tuple[Chart, Raster]:
-        """Choose the axis that the raster's lines follow."""
-        axis = axis_along(self.band.periods[:, -1])
-        # Summing whole rows costs more than a few pixels in them do.
-        separable = axis is not None and len(axes[axis]) * self.window.width >= self.torus.columns
-        axis = axis if axis and separable else 0
-        chart = chart.starting_with(axis)
-        if separable:  # what rounding left of the other periods' share must not move a line
-            leading = ((0.0, *row[1:]) for row in chart.turns[:-1])
-            chart = chart._replace(turns=(*leading, chart.turns[-1]))
-        steps = np.cumprod([1, *map(len, axes[:-1])])
-        others = [other for other in range(len(axes)) if other != axis]
-        index = np.indices([len(axes[other]) for other in others[::-1]]).reshape(len(others), -1)[
-            ::-1
-        ]
-        across = np.stack([axes[other][own] for other, own in zip(others, index, strict=True)], -1)
-        return chart, Raster(
-            np.array(axes[axis]), across, steps[others] @ index, int(steps[axis]), separable
+    @cached_property
+    def _halo(self) -> Halo:
+        """For each row of a frame, the row of the period that it repeats."""
+        strides = np.array(self.strides)
+        first_entries = row_indices(self.shape)
+        in_period = np.array(self.torus.node_index(*first_entries))
+        shifts = in_period[-1] * self.parts
+        return Halo(
+            rows=strides @ first_entries,
+            originals=strides @ in_period - shifts,
+            shifts=shifts,
+            period=self.torus.columns * self.parts,
+            pitch=self.shape[-1],
         )
 
-    def raster(self, field: Field, axes: Sequence[Array], out: Array, workers: int) -> None:
-        """Evaluate every frame on a raster, into `out` of shape (frames, pixels), x fastest."""
-        chart, raster = self._raster(field.chart, axes)
-        visitor = self.visitors.rows if raster.separable else self.visitors.patches
-        group = max(_PIXELS_PER_CALL // len(raster.along), 1)
-
-        def task(start: int, stop: int) -> None:
-            for first in range(0, len(out), group):
-                checkpoint()
-                own = slice(first, first + group)
-                frames = field.reals[own], field.scales[own]
-                visit_raster(*frames, visitor, chart, raster, start, stop, as_reals(out[own]))
-
-        grain = max(_POINTS_PER_THREAD // (len(raster.along) * len(out)), 1)
-        run_split(task, len(raster.across), workers, grain)
+    @cached_property
+    def _transform(self) -> PaddedTransform:
+        """The FFT between the band's terms and the period of a frame."""
+        return PaddedTransform(
+            self.torus,
+            band=self.torus.runs(self.band.lines, spectrum=True),
+            row_starts=np.array(self.strides) @ row_indices(self.torus.shape),
+            frame_size=math.prod(self.shape),
+            real=self.band.real,
+            single=self.window.single,
+        )
 
 
 @functools.lru_cache(maxsize=8)
-def fine_grid(band: Band, window: Window, wide: bool = False) -> FineGrid:
-    return FineGrid(band, window, wide)
+def fine_grid(band: Band, window: Window, *, double: bool = False) -> FineGrid:
+    """Return a `FineGrid`, whose tables and plans are kept for the next series like it."""
+    return FineGrid(band, window, double=double)
+
+
+def _fine_torus(band: Band, window: Window) -> Torus:
+    """Return a torus that oversamples the band, with lengths that are quick to transform."""
+    oversampled = 2 * window.oversampling * band.max_frequencies
+    min_sizes = np.maximum(oversampled, window.width + _SPARE_NODES)
+    # The periods are diag(sizes) @ shear, in nodes, and they must be whole.
+    sizes = [
+        fast_length(min_size, multiple=_common_denominator(row))
+        for min_size, row in zip(min_sizes, band.shear, strict=True)
+    ]
+    return Torus.of(exact(sizes)[:, None] * band.shear)
+
+
+def _shape_with_halo(sizes: tuple[int, ...], window: Window, parts: int) -> tuple[int, ...]:
+    """Return the shape of a frame, whose last axis counts reals.
+
+    A row has an odd number of cache lines, and a volume's plane has an odd number of rows. The rows
+    of a stencil then do not compete for the same places in the cache.
+    """
+    shape = [size + window.width for size in sizes[:-1]]
+    if len(sizes) == 3:
+        shape[1] |= 1
+    reals_per_line = CACHE_LINE // window.dtype.itemsize
+    row_reals = (sizes[-1] + padded_width(window.width)) * parts
+    cache_lines = math.ceil(row_reals / reals_per_line) | 1
+    return (*shape, cache_lines * reals_per_line)
+
+
+def _common_denominator(fractions: Array) -> int:
+    return math.lcm(*(fraction.denominator for fraction in fractions))
+
+
+def _as_tuples(matrix: Array) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, matrix.astype(float).tolist()))

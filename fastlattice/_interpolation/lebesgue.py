@@ -1,4 +1,11 @@
-"""The Lebesgue constant: the most that interpolation can magnify an error in the values."""
+"""The Lebesgue constant: the most that interpolation can magnify an error in the values.
+
+It is the maximum of the Lebesgue function L(x) = Σ_j |ℓ_j(x)|. Every x is a node plus a small
+offset, and one FFT gives L at the same offset from every node. So L is first found for a lattice of
+offsets, and the highest points are then climbed to their peaks by the Nelder–Mead method.
+"""
+
+from __future__ import annotations
 
 import numpy as np
 
@@ -14,49 +21,89 @@ from fastlattice._support.checks import Array, require_plane
 from fastlattice._support.threads import run_split, worker_count
 from fastlattice._transforms import node_unfolding, transform
 
+# These are judgements. More searching takes longer, and less might miss the highest peak. *Work*
+# counts additions, and L at one point of a folded grid takes one for each periodic node.
+# The offsets cut a spacing into the first of these numbers of parts that the work allows.
+_SUBDIVISIONS = (12, 6)
 _SEARCH_WORK = 1e9
-_MOST_WORK = 1e12
+# The FFT for one offset is counted as the work of this many points.
+_FFT_POINTS = 200
+# A grid is refused if a single offset takes more work than this.
+_MAX_OFFSET_WORK = 1e12 / 16
+# So many of the highest points are climbed.
 _CLIMBS = 8
-_TERMS_PER_THREAD = 2**17
+# Heights that agree to this many decimals are taken for symmetric copies of one point.
+_HEIGHT_DECIMALS = 9
+# A climb ends when its heights agree to the first of these, and its points to the second, as a
+# fraction of its first step.
+_HEIGHT_TOL = 1e-9
+_OFFSET_TOL = 1e-4
+# Less work than this, which is about a tenth of a millisecond, is not worth a thread.
+_WORK_PER_THREAD = 2**17
 
 
 class _LebesgueFunction:
-    """Σ_j |ℓ_j| at a small offset from each of many nodes. One FFT serves all the nodes."""
+    """The Lebesgue function of a grid, called with one offset and many nodes.
 
-    def __init__(self, grid: AnyGeometry, workers: int) -> None:
-        self.workers = workers
-        if isinstance(grid, Geometry):
-            self.lattice = space = grid
-            self.nodes, self.table = np.zeros((1, 2), np.int64), None
+    Attributes
+    ----------
+    lattice : Geometry
+        The periodic grid that holds the nodes.
+    nodes : ndarray
+        The nodes to search around, as integer coordinates. On a periodic grid all are alike, so
+        there is one.
+    """
+
+    def __init__(self, geometry: AnyGeometry, workers: int) -> None:
+        self._workers = workers
+        self._unfolded: UnfoldedGrid | None = None
+        if isinstance(geometry, Geometry):
+            self.lattice = geometry
+            self.nodes = np.zeros((1, 2), np.int64)
+            spectrum = geometry
         else:
-            self.lattice, space = grid.lattice, grid.spectrum
-            wedge = Wedge(self.lattice.node_cell, grid.group)
-            if wedge.size * self.lattice.size > _MOST_WORK / 16:
+            self.lattice = geometry.lattice
+            wedge = Wedge(self.lattice.node_cell, geometry.group)
+            if wedge.size * self.lattice.size > _MAX_OFFSET_WORK:
                 raise ValueError(
-                    f"searching {grid.size:,} nodes would take hours, as the cost grows like n⁴; "
-                    "use a smaller n"
+                    f"searching {geometry.size:,} nodes would take hours, as the cost grows like "
+                    "n⁴; use a smaller n"
                 )
-            self.nodes, self.table = wedge.points, node_unfolding(grid).table
-        self.size, band = grid.size, band_of(space, True)
-        shares = band.gather(np.full((1, *space.shape), 1 / space.size, complex))
-        self.cardinal, self.waves = Series(band, shares, 1.0), band.wavevectors()
+            self.nodes = wedge.points
+            self._unfolded = UnfoldedGrid(
+                links=node_unfolding(geometry).table,
+                shift=self.lattice.torus.matrix[1][0],
+                folded_nodes=geometry.size,
+            )
+            spectrum = geometry.spectrum
+
+        # The cardinal function C interpolates 1 at the origin, so its spectrum is constant.
+        band = band_of(spectrum, real=True)
+        terms = band.gather(np.full((1, *spectrum.shape), 1 / spectrum.size, complex))
+        self._cardinal = Series(band, terms, tol=1.0)  # Only its terms are used, and not `tol`.
+        self._wavevectors = band.wavevectors()
 
     def __call__(self, offset: Array, nodes: Array) -> Array:
-        lattice = self.lattice
-        spectrum = self.cardinal.times(np.exp(-1j * (self.waves @ offset))).aliased(lattice)[0]
-        half = spectrum[:, : lattice.shape[1] // 2 + 1]
-        cardinal = transform(lattice, "irfft", half, "forward", workers=self.workers)
-        if self.table is None:
+        """Return L(node + offset) for each of the nodes."""
+        cardinal = self._moved_cardinal(offset)
+        unfolded = self._unfolded
+        if unfolded is None:
             return np.abs(cardinal).sum().reshape(1)
-        sums, given = (
-            np.empty(len(nodes)),
-            (cardinal, UnfoldedGrid(self.table, lattice.torus.matrix[1][0], self.size)),
-        )
-        grain = max(_TERMS_PER_THREAD // lattice.size, 1)
-        run_split(
-            lambda *span: lebesgue_sums(*given, nodes, *span, sums), len(nodes), self.workers, grain
-        )
-        return sums
+        heights = np.empty(len(nodes))
+
+        def sum_span(start: int, stop: int) -> None:
+            lebesgue_sums(cardinal, unfolded, nodes, start, stop, heights)
+
+        grain = max(_WORK_PER_THREAD // self.lattice.size, 1)
+        run_split(sum_span, len(nodes), self._workers, grain)
+        return heights
+
+    def _moved_cardinal(self, offset: Array) -> Array:
+        """Return C(y - offset) at every node y of the lattice."""
+        phases = np.exp(-1j * (self._wavevectors @ offset))
+        (spectrum,) = self._cardinal.times(phases).aliased(self.lattice)
+        half_spectrum = spectrum[:, : self.lattice.shape[1] // 2 + 1]
+        return transform(self.lattice, "irfft", half_spectrum, "forward", workers=self._workers)
 
 
 @serial_blas
@@ -81,35 +128,49 @@ def lebesgue_constant(grid: AnyGrid, *, workers: int | None = None) -> float:
     >>> round(fl.lebesgue_constant(fl.TriangleGrid(6)), 3)
     3.319
     """
-    from scipy.optimize import minimize
-
     geometry = any_geometry(grid)
     require_plane(geometry.dimension, "lebesgue_constant")
     if not grid.size:
         return 0.0
     function = _LebesgueFunction(geometry, worker_count(workers))
-    cell = function.lattice.node_cell
-    # The coarsest search still visits the points farthest from every node.
-    coarsest = 3 if len(cell.around_a_point().neighbours) == 6 else 2
-    work = (len(function.nodes) + 200) * function.lattice.size
-    steps = next((steps for steps in (12, 6) if work * steps**2 <= _SEARCH_WORK), coarsest)
-    around = cell.around_a_point(steps)
-    offsets = around.closed().points() @ around.basis.T
+
+    subdivisions = _affordable_subdivisions(function)
+    cell = function.lattice.node_cell.around_a_point(subdivisions)
+    offsets = cell.closed().points() @ cell.basis.T
     heights = np.array([function(offset, function.nodes) for offset in offsets])
-    # Symmetric copies of one peak are equally high, and need climbing only once.
-    _, distinct = np.unique(heights.round(9), return_index=True)
-    peak, stride = heights.max(), np.abs(around.corners).max() / steps
-    for where, node in zip(*np.unravel_index(distinct[-_CLIMBS:], heights.shape), strict=True):
-        climb = minimize(
-            lambda offset, nodes: -function(offset, nodes)[0],
-            offsets[where],
-            args=(function.nodes[node : node + 1],),
-            method="Nelder-Mead",
-            options={
-                "initial_simplex": offsets[where] + stride * np.array([[0, 0], [1, 0], [0, 1]]),
-                "xatol": 1e-4 * stride,
-                "fatol": 1e-9,
-            },
-        )
-        peak = max(peak, -climb.fun)
-    return float(peak)
+
+    _, distinct = np.unique(heights.round(_HEIGHT_DECIMALS), return_index=True)
+    first_step = np.abs(cell.corners).max() / subdivisions
+    highest = heights.max()
+    for position in distinct[-_CLIMBS:]:
+        i, j = np.unravel_index(position, heights.shape)
+        highest = max(highest, _climb(function, function.nodes[j], offsets[i], first_step))
+    return float(highest)
+
+
+def _affordable_subdivisions(function: _LebesgueFunction) -> int:
+    """Return the number of parts into which the search cuts a spacing."""
+    work_per_offset = (len(function.nodes) + _FFT_POINTS) * function.lattice.size
+    for subdivisions in _SUBDIVISIONS:
+        if work_per_offset * subdivisions**2 <= _SEARCH_WORK:
+            return subdivisions
+    # The coarsest search still visits the centres of the triangles or rectangles between nodes.
+    neighbours = function.lattice.node_cell.around_a_point().neighbours
+    return 3 if len(neighbours) == 6 else 2
+
+
+def _climb(function: _LebesgueFunction, node: Array, offset: Array, first_step: float) -> float:
+    """Return the height of the peak that is reached from an offset from a node."""
+    from scipy.optimize import minimize
+
+    result = minimize(
+        lambda trial: -function(trial, node[None])[0],
+        offset,
+        method="Nelder-Mead",
+        options={
+            "initial_simplex": offset + first_step * np.array([[0, 0], [1, 0], [0, 1]]),
+            "xatol": _OFFSET_TOL * first_step,
+            "fatol": _HEIGHT_TOL,
+        },
+    )
+    return float(-result.fun)

@@ -1,4 +1,6 @@
-"""What an interpolant on a grid can do besides evaluation."""
+"""What an interpolant on a grid can do besides evaluation: integrate, and change its grid."""
+
+from __future__ import annotations
 
 from abc import abstractmethod
 from typing import Self

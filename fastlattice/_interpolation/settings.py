@@ -7,11 +7,14 @@ import numpy as np
 from fastlattice._support.checks import as_floating, as_integer, as_positive, check_choice
 from fastlattice._support.threads import worker_count
 
-#: The highest order of the penalty under which gaps are filled.
+#: The highest order of the penalty under which gaps are filled. Higher orders continue smooth data
+#: more accurately, but magnify noise more and are harder to solve for.
 HIGHEST_ORDER = 6
-#: The default of `max_hole`, in steps from a sample.
+#: The default of `max_hole`, in steps from a sample. A fill's error grows with its depth, so a
+#: larger default would return guesses, and a smaller one would leave more holes empty.
 MAX_HOLE = 10
-METHODS = "spectral", "linear", "nearest", "area"
+#: The values of `method`.
+METHODS = ("spectral", "linear", "nearest", "area")
 
 
 class Settings(NamedTuple):
@@ -30,7 +33,7 @@ class Settings(NamedTuple):
     max_hole: int = MAX_HOLE
     workers: int | None = None
     curved: bool = True  # whether the trend of smooth data may be more than a plane
-    denoise: bool = False  # what smooth="auto" becomes
+    denoise: bool = False  # whether noise is estimated and removed; `checked` sets it for "auto"
 
     @property
     def is_logarithmic(self) -> bool:
@@ -45,18 +48,21 @@ class Settings(NamedTuple):
         check_choice(self.method, "method", METHODS)
         check_choice(self.order, "order", (None, *range(1, HIGHEST_ORDER + 1)))
         if self.order and self.method != "spectral":
-            raise ValueError(f"order is for the spectral method, not for {self.method!r}")
+            raise ValueError(
+                f"order is for the spectral method, not for {self.method!r}; "
+                f"leave out order={self.order}, or use method='spectral'"
+            )
         if self.tol is not None:
             as_positive(self.tol, "tol")
         worker_count(self.workers)
         denoise = isinstance(self.smooth, str)
         if denoise:
             check_choice(self.smooth, "smooth, unless it is a length,", ("auto",))
-        return self._replace(
-            smooth=0.0 if denoise else as_positive(self.smooth, "smooth", zero=True),
-            max_hole=as_integer(self.max_hole, "max_hole", 0),
-            denoise=denoise,
-        )
+            smooth = 0.0
+        else:
+            smooth = as_positive(self.smooth, "smooth", zero=True)
+        max_hole = as_integer(self.max_hole, "max_hole", 0)
+        return self._replace(smooth=smooth, max_hole=max_hole, denoise=denoise)
 
     def fill(self, dtype: np.dtype) -> complex:
         """Return `fill_value` in the type of the results, which must hold it."""

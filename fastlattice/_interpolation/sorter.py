@@ -1,4 +1,9 @@
-"""Points taken a bounded number at a time, and visited in the order of the fine grid's tiles."""
+"""Scattered targets, sorted into the bins of a fine grid in batches of bounded size.
+
+`bin_layout` cuts the grid into bins, and `sorted_batches` sorts the targets. A `BatchVisitor` then
+reads the grid at each batch, or spreads onto it. This module chooses the sizes and owns the memory,
+and the kernels of `_kernels/series/bins.py` and `readout.py` do the work.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,27 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastlattice._kernels.series.bins import BinLayout, Pages, compact, sort_into_bins
 from fastlattice._kernels.series.chart import BLOCK, Chart
-from fastlattice._kernels.series.pages import (
-    PAGE,
-    Visitors,
-    Weighing,
-)
-from fastlattice._kernels.series.readout import (
-    Pages,
-    Tiling,
-    compact,
-    file_batch,
-    file_values,
-    unfile,
-    visit_tiles,
-)
+from fastlattice._kernels.series.pages import PAGE, WORD_BYTES, PageSteps, StencilSettings
+from fastlattice._kernels.series.readout import file_values, unsort_values, visit_bins
 from fastlattice._support.checks import Array
 from fastlattice._support.threads import checkpoint
 
-# A tile should fit the nearest cache, and the ends of all tiles' pages the next one. In a volume
-# the windows' own reach fills the nearest. Tuned with benchmarks/test_nufft.py.
-_TILE_BITS = {
+# A bin has 2^bits nodes along each axis, by the grid's dimension and precision. It should fit the
+# nearest cache, which in a volume its stencils nearly fill. Tuned with benchmarks/test_nufft.py.
+_BIN_BITS = {
     (1, "f"): (12,),
     (1, "d"): (11,),
     (2, "f"): (6, 6),
@@ -35,118 +29,174 @@ _TILE_BITS = {
     (3, "f"): (3, 3, 4),
     (3, "d"): (3, 3, 3),
 }
-_MOST_TILES = 2**14
-# Beyond this many points a node, fetching the grid again costs less than a larger sort.
-_POINTS_PER_NODE, _FEWEST_FILED = 0.3, 2**15
-# Frames share a point's weights until their values take this much for it, or this much in all.
-_SHARING_BYTES, _VALUES_BYTES = 64, 2**26
+# Sorting writes to a cache line of each bin, and so many take 1 MB. More would leave the second
+# cache, so on a large grid the bins grow instead.
+_MAX_BINS = 2**14
+# Beyond this many targets per node in a batch, fetching the grid again for another batch costs
+# less than a larger sort. benchmarks/test_nufft.py shows the effect.
+_TARGETS_PER_NODE = 0.3
+# On a small grid a batch may still have this many targets, or the calls' overhead would show.
+_MIN_BATCH = 2**15
+# Frames are read in groups that share each target's weights. A group's values take at most a cache
+# line for each target, since unsorting fetches one line ahead for each.
+_MAX_SLOT_BYTES = 64
+# They also take at most this much in all, which bounds a thread's memory.
+_MAX_VALUES_BYTES = 2**26
 
 
-def row_starts(box: Sequence[int] | Array) -> Array:
-    """Return the index of the first entry of each of a box's rows, shape (axes, rows)."""
-    return np.indices((*box[:-1], 1)).reshape(len(box), -1)
+class SortedBatch(NamedTuple):
+    """Some consecutive targets, sorted by bin."""
 
-
-def tiling_of(
-    shape: tuple[int, ...], width: int, steps: tuple[int, ...], dtype: np.dtype
-) -> Tiling:
-    bits, sizes = np.array(_TILE_BITS[len(shape), dtype.char]), np.array(shape)
-    while math.prod(counts := (sizes >> bits) + 1) > _MOST_TILES:
-        bits[-1 - np.where(counts > 1, bits, bits.max() + 1)[::-1].argmin()] += 1
-    corners = (np.array(steps) << bits) @ np.indices(counts).reshape(len(shape), -1)
-    sides = (1 << bits) + width
-    rows = np.array(steps) @ row_starts(sides)
-    across = tuple(int(math.prod(counts[axis + 1 :])) for axis in range(len(shape)))
-    return Tiling(
-        tuple(bits.tolist()), across, np.append(corners, 0), rows, int(sides[-1]) * steps[-1]
-    )
-
-
-class Filed(NamedTuple):
-    """Some of the points, from the one numbered `first` on, in the order of their tiles."""
-
-    first: int
+    first: int  # the number of the first of them
     pages: Pages
 
 
-def sorted_points(
+def row_indices(shape: Sequence[int] | Array) -> Array:
+    """Return the index of the first entry of each row of an array, shape (axes, rows)."""
+    return np.indices((*shape[:-1], 1)).reshape(len(shape), -1)
+
+
+def bin_layout(
+    shape: tuple[int, ...], width: int, strides: tuple[int, ...], dtype: np.dtype
+) -> BinLayout:
+    """Cut a fine grid into bins. `shape` has no halo, and `width` is the window's."""
+    axes = len(shape)
+    bits = _bin_bits(shape, dtype)
+    counts = _bin_counts(shape, bits)
+    corners = (np.array(strides) << bits) @ np.indices(counts.tolist()).reshape(axes, -1)
+    touched_shape = (1 << bits) + width
+    return BinLayout(
+        bits=tuple(bits.tolist()),
+        number_strides=tuple(int(math.prod(counts[axis + 1 :])) for axis in range(axes)),
+        corners=np.append(corners, 0),
+        rows=np.array(strides) @ row_indices(touched_shape),
+        row_reals=int(touched_shape[-1]) * strides[-1],
+    )
+
+
+def _bin_counts(shape: tuple[int, ...], bits: Array) -> Array:
+    """Count the bins along each axis. A stencil may start at any node from 0 to n inclusive."""
+    return (np.array(shape) >> bits) + 1
+
+
+def _bin_bits(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """Start from the tuned bin, and double its shortest side until there are few enough bins."""
+    bits = np.array(_BIN_BITS[len(shape), dtype.char])
+    counts = _bin_counts(shape, bits)
+    while math.prod(counts) > _MAX_BINS:
+        divided_axes = np.flatnonzero(counts > 1)
+        # Among equal sides the last is doubled, since rows are contiguous.
+        shortest = min(reversed(divided_axes), key=lambda axis: bits[axis])
+        bits[shortest] += 1
+        counts = _bin_counts(shape, bits)
+    return bits
+
+
+def sorted_batches(
     chart: Chart,
-    tiling: Tiling,
-    weighing: Weighing,
-    points: Sequence[Array],
-    part: range,
-    room: int,
-) -> Iterator[Filed]:
-    """Yield batches that fit in `room` bytes with their values. Each reuses the last's memory."""
-    dtype, axes, parts = weighing.pieces.dtype, len(weighing.steps), weighing.steps[-1]
-    tiles, words = len(tiling.corners) - 1, axes * dtype.itemsize // 4 + 1
-    worthwhile = max(int(_POINTS_PER_NODE * (tiles << sum(tiling.bits))), _FEWEST_FILED)
-    affordable = room // (PAGE * (4 * words + 4 + parts * dtype.itemsize))
-    count = min(min(len(part), worthwhile) // PAGE + min(tiles, len(part)), affordable) + 2 * BLOCK
-    pages = Pages(
-        records=np.empty((count * PAGE, words), np.int32),
-        slots=np.empty(count * PAGE, np.uint32),
-        earlier=np.empty(count, np.uint32),
-        cursors=np.empty(tiles, np.uint32),
-        counts=np.empty(tiles, np.uint32),
+    bins: BinLayout,
+    settings: StencilSettings,
+    targets: Sequence[Array],
+    span: range,
+    max_bytes: int,
+) -> Iterator[SortedBatch]:
+    """Sort a span of the targets, in batches that fit `max_bytes` with one frame's values.
+
+    Each batch overwrites the one before it. `compacted` makes a copy that can be kept.
+    """
+    pages = _empty_pages(bins, settings, len(span), max_bytes)
+    coordinates = [axis if axis.flags.aligned else axis.copy() for axis in targets]
+    start = span.start
+    while start < span.stop:
+        stop = sort_into_bins(chart, coordinates, range(start, span.stop), bins, settings, pages)
+        yield SortedBatch(start, pages._replace(slots=pages.slots[: stop - start]))
+        start = stop
+
+
+def _empty_pages(bins: BinLayout, settings: StencilSettings, targets: int, max_bytes: int) -> Pages:
+    """Allocate the pages for one batch."""
+    real_bytes = settings.coefficients.itemsize
+    words = len(settings.strides) * real_bytes // WORD_BYTES + 1
+    bin_count = len(bins.corners) - 1
+    nodes = bin_count << sum(bins.bits)
+
+    batch_size = min(targets, max(int(_TARGETS_PER_NODE * nodes), _MIN_BATCH))
+    partly_filled = min(bin_count, targets)
+    wanted = batch_size // PAGE + partly_filled
+    # A target takes its record, one word for its slot, and its value.
+    target_bytes = (words + 1) * WORD_BYTES + settings.strides[-1] * real_bytes
+    affordable = max_bytes // (PAGE * target_bytes)
+    # The sort stops when fewer than BLOCK pages are free, so these extra ones ensure progress.
+    page_count = min(wanted, affordable) + 2 * BLOCK
+    return Pages(
+        records=np.empty((page_count * PAGE, words), np.int32),
+        slots=np.empty(page_count * PAGE, np.uint32),
+        previous=np.empty(page_count, np.uint32),
+        ends=np.empty(bin_count, np.uint32),
+        sizes=np.empty(bin_count, np.uint32),
     )
-    coordinates = [axis if axis.flags.aligned else axis.copy() for axis in points]
-    start = part.start
-    while start < part.stop:
-        end = file_batch(chart, coordinates, range(start, part.stop), tiling, weighing, pages)
-        yield Filed(start, pages._replace(slots=pages.slots[: end - start]))
-        start = end
 
 
-def compacted(filed: Filed) -> Filed:
+def compacted(batch: SortedBatch) -> SortedBatch:
     """Return a copy that has no unused slots, and needs no chains of pages."""
-    pages, count = filed.pages, len(filed.pages.slots)
-    records, slots = np.empty_like(pages.records[:count]), np.empty_like(pages.slots)
-    result = Pages(
-        records, slots, np.empty(0, np.uint32), pages.cursors.copy(), pages.counts.copy()
+    pages = batch.pages
+    compact_pages = Pages(
+        records=np.empty_like(pages.records[: len(pages.slots)]),
+        slots=np.empty_like(pages.slots),
+        previous=np.empty(0, np.uint32),
+        ends=np.empty_like(pages.ends),
+        sizes=np.empty_like(pages.sizes),
     )
-    compact(pages, result)
-    return Filed(filed.first, result)
+    compact(pages, compact_pages)
+    return SortedBatch(batch.first, compact_pages)
 
 
-class Visit:
-    """One thread's working memory for reading or spreading at filed points."""
+class BatchVisitor:
+    """One thread's reader and spreader of sorted batches, with the working memory for that."""
 
-    def __init__(self, visitors: Visitors, tiling: Tiling) -> None:
-        self._visitors, self._tiling = visitors, tiling
-        self._values = np.empty(0, visitors.weighing.pieces.dtype)
+    def __init__(self, steps: PageSteps, bins: BinLayout) -> None:
+        self._steps = steps
+        self._bins = bins
+        self._values = np.empty(0, steps.settings.coefficients.dtype)
 
-    def _room(self, pages: Pages, reals: int) -> Array:
-        if len(self._values) < len(pages.records) * reals:
-            self._values = np.empty(len(pages.records) * reals, self._values.dtype)
+    def read(self, batch: SortedBatch, frames: Array, scales: Array, out: Array) -> None:
+        """Evaluate frames, times their scales, into the batch's part of the reals `out`."""
+        pages = batch.pages
+        settings = self._steps.settings
+        parts = settings.strides[-1]
+        value_bytes = parts * frames.itemsize
+        frame_bytes = value_bytes * len(pages.records)
+        group_size = max(min(_MAX_SLOT_BYTES // value_bytes, _MAX_VALUES_BYTES // frame_bytes), 1)
+        for first in range(0, len(frames), group_size):
+            checkpoint()
+            group = slice(first, first + group_size)
+            values = self._values_for(pages, min(group_size, len(frames)) * parts)
+            no_subtotal = values[:0]
+            visit_bins(
+                frames[group], self._steps.read_stencils, self._bins, pages, values, no_subtotal
+            )
+            unsort_values(
+                values, pages.slots, settings.form.parts, scales[group], batch.first, out[group]
+            )
+
+    def spread(self, batch: SortedBatch, frames: Array, strengths: Array) -> None:
+        """Add the windows of the batch's targets, times their real strengths, onto frames."""
+        pages = batch.pages
+        values = self._values_for(pages, reals_per_slot=1)
+        page_step = self._steps.spread_stencils
+        for one_frame, frame_strengths in zip(frames[:, None], strengths, strict=True):
+            checkpoint()
+            file_values(frame_strengths[batch.first :], pages.slots, values)
+            visit_bins(one_frame, page_step, self._bins, pages, values, self._subtotal)
+
+    def _values_for(self, pages: Pages, reals_per_slot: int) -> Array:
+        """Return the buffer of sorted values, enlarged if these pages need that."""
+        size = len(pages.records) * reals_per_slot
+        if len(self._values) < size:
+            self._values = np.empty(size, self._values.dtype)
         return self._values
 
-    def read(self, filed: Filed, frames: Array, scales: Array, out: Array) -> None:
-        """Evaluate frames into the reals `out`. A few at a time share the points' weights."""
-        pages, parts = filed.pages, self._visitors.weighing.form.parts
-        slot_bytes = len(parts) * frames.itemsize
-        group = max(
-            min(_SHARING_BYTES // slot_bytes, _VALUES_BYTES // (slot_bytes * len(pages.records))), 1
-        )
-        for first in range(0, len(frames), group):
-            checkpoint()
-            own, values = (
-                slice(first, first + group),
-                self._room(pages, min(group, len(frames)) * len(parts)),
-            )
-            visit_tiles(
-                frames[own], self._visitors.patches, self._tiling, pages, values, values[:0]
-            )
-            unfile(values, pages.slots, parts, scales[own], filed.first, out[own])
-
     @cached_property
-    def _apart(self) -> Array:
-        return np.zeros(self._tiling.rows[-1] + 2 * self._tiling.reals, self._values.dtype)
-
-    def spread(self, filed: Filed, frames: Array, strengths: Array) -> None:
-        """Add the points' windows, times real strengths, onto frames."""
-        pages, values = filed.pages, self._room(filed.pages, 1)
-        for frame, given in zip(frames[:, None], strengths, strict=True):
-            checkpoint()
-            file_values(given[filed.first :], pages.slots, values)
-            visit_tiles(frame, self._visitors.spreading, self._tiling, pages, values, self._apart)
+    def _subtotal(self) -> Array:
+        """Zeros that span one bin's rows. The last row is doubled, for vectors that overrun it."""
+        return np.zeros(self._bins.rows[-1] + 2 * self._bins.row_reals, self._values.dtype)

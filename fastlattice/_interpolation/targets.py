@@ -1,80 +1,121 @@
-"""The points and rasters at which an interpolant is asked for values."""
+"""The points and rasters at which an interpolant is asked for values.
 
-from collections.abc import Callable, Sequence
+Users give targets in several forms. The functions here check them, and return one array for each
+axis, which is the only form that the rest of the package takes.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fastlattice._support.backend import DaskArray
 from fastlattice._support.checks import Array, as_floating, as_real, is_bare
 from fastlattice._support.dimensions import paired_by_name
 from fastlattice._support.extras import optional
 
-AXES = "x", "y", "z", "x4", "x5", "x6"
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+#: The names of the axes, in messages and in labelled rasters.
+AXES = ("x", "y", "z", "x4", "x5", "x6")
+
 _as_coordinates = partial(as_floating, name="points")
 
 
-def _listed(dimension: int, ending: str = "") -> str:
-    *first, last = (axis + ending for axis in AXES[:dimension])
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def coordinates(
-    given: Sequence[Any],
+    arguments: Sequence[ArrayLike | None],
     dimension: int = 2,
     convert: Callable[[Any], Any] = _as_coordinates,
-    broadcast: Any = np.broadcast_arrays,
+    broadcast: Callable[..., Iterable[Any]] = np.broadcast_arrays,
 ) -> list[Any]:
-    """Return an array for each axis, all of one shape, without copying arrays of floats."""
-    given = paired_by_name(given)
-    parts = [convert(part) for i, part in enumerate(given) if not i or part is not None]
-    if any(part.dtype.kind == "c" for part in parts):
-        raise TypeError("points must be real, not complex")
-    if len(parts) == 1:
-        if is_bare(parts[0].shape, dimension):
-            return parts
-        if parts[0].shape[-1:] != (dimension,):
-            raise ValueError(
-                f"points must have shape (..., {dimension}), not {parts[0].shape}; "
-                f"or pass {_listed(dimension)} separately"
-            )
-        return [parts[0][..., axis] for axis in range(dimension)]
-    if len(parts) != dimension or any(part is None for part in given[:dimension]):
+    """Return an array for each axis, all of one shape, without copying arrays of floats.
+
+    The arguments are one array of points, or one array for each axis, and any others are None.
+    The Dask layer passes its own `convert` and `broadcast`, and then gets Dask arrays back.
+    """
+    arguments = paired_by_name(arguments)
+    arrays = [convert(arguments[0])]
+    arrays += [convert(argument) for argument in arguments[1:] if argument is not None]
+    if any(array.dtype.kind == "c" for array in arrays):
+        raise TypeError("points must be real, not complex; for z = x + iy, pass z.real and z.imag")
+    if len(arrays) == 1:
+        return _split_last_axis(arrays[0], dimension)
+    if len(arrays) != dimension or any(argument is None for argument in arguments[:dimension]):
         raise TypeError(
-            f"this is a function of {_listed(dimension)}; give those, or one array of points"
+            f"this is a function of {_axis_names(dimension)}; give those, or one array of points"
         )
     try:
-        return list(broadcast(*parts))
+        return list(broadcast(*arrays))
     except ValueError:
-        shapes = " and ".join(str(part.shape) for part in parts)
         raise ValueError(
-            f"{_listed(dimension)} must broadcast together, not {shapes}; "
+            f"{_axis_names(dimension)} must broadcast together, not {_shapes(arrays)}; "
             "for every combination of them, use raster"
         ) from None
 
 
-def flat_view(array: Array) -> Array | None:
-    """Return a 1-D float64 view of all the entries, if there is one."""
-    axes = [axis for axis in zip(array.shape, array.strides, strict=True) if axis[0] > 1]
-    even = all(axes[i][1] == length * stride for i, (length, stride) in enumerate(axes[1:]))
-    forwards = all(stride >= 0 for _, stride in axes)
-    return array.reshape(-1) if even and forwards and array.dtype == np.float64 else None
-
-
-def raster_axes(given: Sequence[Any], dimension: int = 2) -> list[Array]:
-    if sum(axis is not None for axis in given) != dimension:
-        raise TypeError(f"a raster of this function needs {_listed(dimension, 's')}")
-    axes = [as_real(axis, f"{name}s") for axis, name in zip(given[:dimension], AXES, strict=False)]
-    if any(axis.ndim != 1 for axis in axes):
-        shapes = " and ".join(str(axis.shape) for axis in axes)
+def _split_last_axis(points: Array, dimension: int) -> list[Array]:
+    """Return a view of each coordinate of some points. On a line they need no axis for that."""
+    if is_bare(points.shape, dimension):
+        return [points]
+    if points.shape[-1:] != (dimension,):
         raise ValueError(
-            f"{_listed(dimension, 's')} must be 1-D, not {shapes}; for a mesh, call p(x, y)"
+            f"points must have shape (..., {dimension}), not {points.shape}; "
+            f"or pass {_axis_names(dimension)} separately"
+        )
+    return [points[..., axis] for axis in range(dimension)]
+
+
+def flat_view(array: Array) -> Array | None:
+    """Return a 1-D view of all the entries, if they are doubles and evenly spaced in memory."""
+    long_axes = [axis for axis in range(array.ndim) if array.shape[axis] > 1]
+    evenly_spaced = all(
+        array.strides[outer] == array.shape[inner] * array.strides[inner]
+        for outer, inner in pairwise(long_axes)
+    )
+    forwards = all(array.strides[axis] >= 0 for axis in long_axes)
+    return array.reshape(-1) if evenly_spaced and forwards and array.dtype == np.float64 else None
+
+
+def raster_axes(arguments: Sequence[ArrayLike | None], dimension: int = 2) -> list[Array]:
+    """Return a raster's coordinates along each axis, as 1-D arrays of doubles."""
+    count = sum(argument is not None for argument in arguments)
+    if count != dimension:
+        raise TypeError(
+            f"a raster of this function needs {_axis_names(dimension, 's')}; "
+            f"give one array for each axis, which is {dimension} and not {count}"
+        )
+    axes = [as_real(arguments[axis], f"{AXES[axis]}s") for axis in range(dimension)]
+    if any(axis.ndim != 1 for axis in axes):
+        raise ValueError(
+            f"{_axis_names(dimension, 's')} must be 1-D, not {_shapes(axes)}; "
+            "for a mesh, call p(x, y)"
         )
     return axes
 
 
-def labelled(image: Any, axes: Sequence[Array]) -> Any:
-    """Return a raster as an xarray DataArray."""
-    frames, places = image.ndim - len(axes), dict(zip(AXES, axes, strict=False))
-    batch = ["frame"] if frames == 1 else [f"frame_{axis}" for axis in range(frames)]
-    return optional("xarray", "dask").DataArray(image, places, [*batch, *reversed(places)])
+def image_shape(axes: Sequence[Array]) -> tuple[int, ...]:
+    """Return the shape of one frame on a raster, where x runs fastest."""
+    return tuple(map(len, axes))[::-1]
+
+
+def labelled(image: Array | DaskArray, axes: Sequence[Array]) -> "DataArray":
+    """Return a raster as an xarray DataArray, with its coordinates."""
+    batch_axes = image.ndim - len(axes)
+    batch_names = ["frame"] if batch_axes == 1 else [f"frame_{axis}" for axis in range(batch_axes)]
+    by_name = dict(zip(AXES, axes, strict=False))
+    xarray = optional("xarray", "dask")
+    return xarray.DataArray(image, coords=by_name, dims=[*batch_names, *reversed(by_name)])
+
+
+def _axis_names(dimension: int, suffix: str = "") -> str:
+    """List the axes for a message, as in "x, y and z"."""
+    *earlier, last = (axis + suffix for axis in AXES[:dimension])
+    return f"{', '.join(earlier)} and {last}" if earlier else last
+
+
+def _shapes(arrays: Sequence[Array]) -> str:
+    return " and ".join(str(array.shape) for array in arrays)

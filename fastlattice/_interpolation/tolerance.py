@@ -1,20 +1,28 @@
-"""What accuracy can be asked for, and what can be promised."""
+"""What accuracy can be asked of an interpolant, and what it can promise.
+
+No method is more accurate than its targets are. Rounding a coordinate moves the phase of a wave
+that makes m cycles across the cell by about ROUNDING × m, so large grids have a higher floor.
+"""
 
 import numpy as np
 
 from fastlattice._geometry.chamber import ROUNDING
 from fastlattice._support.checks import as_positive
 
-_DEFAULT, _LEAST_DOUBLE, _LEAST_SINGLE = 1e-12, 1e-14, 1e-6
+# This is the documented default of `tol` for values in double precision.
+_DEFAULT_TOL = 1e-12
+# The floors on any grid are some 45 and 8 times the precision's epsilon. They leave a margin for
+# the rounding of the FFTs and of the window's sums.
+_MIN_DOUBLE_TOL = 1e-14
+_MIN_SINGLE_TOL = 1e-6
 
 
-def checked_tolerance(tol: float | None, dtype: np.dtype, reach: float) -> float:
-    """Return `tol` if waves of up to `reach` cycles a period can meet it, or else a default."""
+def checked_tolerance(tol: float | None, dtype: np.dtype, max_cycles: float) -> float:
+    """Return `tol`, or the default for None. Raise if waves of `max_cycles` cannot meet it."""
     single = dtype.char in "fF"
-    # One rounding of a coordinate already moves the fastest wave's phase by about this much.
-    floor = _LEAST_SINGLE if single else max(_LEAST_DOUBLE, float(f"{ROUNDING * reach:.0e}"))
+    floor = _MIN_SINGLE_TOL if single else max(_MIN_DOUBLE_TOL, _one_digit(ROUNDING * max_cycles))
     if tol is None:
-        return max(floor, _DEFAULT)
+        return max(floor, _DEFAULT_TOL)
     tol = as_positive(tol, "tol")
     if tol < floor:
         remedy = ", or convert the values to double precision" if single else ""
@@ -26,5 +34,10 @@ def checked_tolerance(tol: float | None, dtype: np.dtype, reach: float) -> float
 
 
 def stated_tolerance(tol: float, rounding: float) -> float:
-    """Return the error that an interpolant can promise, where its coordinates' rounding counts."""
-    return max(tol, float(f"{rounding:.0e}"))
+    """Return the error to promise, if rounding the coordinates can cause the error `rounding`."""
+    return max(tol, _one_digit(rounding))
+
+
+def _one_digit(error: float) -> float:
+    """Round to one significant digit, so that a user can type the number that a message gives."""
+    return float(f"{error:.0e}")

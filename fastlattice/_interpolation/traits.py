@@ -9,12 +9,16 @@ from fastlattice._support.checks import Array
 
 
 class Traits(NamedTuple):
-    """What is known of an interpolant without evaluating it. `Interpolant` shows most of it."""
+    """What is known of an interpolant without evaluating it.
+
+    The first three fields, `dimension`, `origin` and `noise` become the attributes of `Interpolant`
+    that have the same names.
+    """
 
     dtype: np.dtype
     batch_shape: tuple[int, ...]
     tol: float
-    workers: int | None  # for the calls that name none
+    workers: int | None  # the threads for calls that do not give their own `workers`
     dimension: int = 2
     grid: AnyGrid | None = None  # whose nodes hold the values, if there is one
     origin: Array | None = None  # where that grid's node at zero lies, if that is not at zero

@@ -1,13 +1,24 @@
-"""Interpolants that are one Fourier series, and the periodic one."""
+"""Interpolants that are one Fourier series, and the simplest of them, on a periodic grid.
+
+For values u_j at the N nodes x_j, that one is the trigonometric polynomial
+
+    p(x) = Σ_k w_k c_k exp(i k·x),    c_k = (1/N) Σ_j u_j exp(-i k·x_j),
+
+where k runs over the closed frequency cell, and w_k is a wave's share among its aliases. See Li,
+Sun and Xu, "Discrete Fourier analysis with lattices on planar domains".
+"""
+
+from __future__ import annotations
 
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from fastlattice._geometry.chamber import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.periodic import Geometry
@@ -20,17 +31,22 @@ from fastlattice._support.checks import Array, frozen
 from fastlattice._transforms import transform
 
 
-def node_mean(values: Array, weights: Array | None = None) -> Any:
-    """Average the last axis, correctly rounded even where a large offset dwarfs the rest."""
+def node_mean(values: Array, weights: Array | None = None) -> Array:
+    """Average the last axis, equally or with weights that sum to 1.
+
+    The first value is subtracted beforehand, so that a large offset costs no accuracy.
+    """
     first = values[..., :1].astype(np.result_type(values, np.float64))
-    rest = (values - first).mean(axis=-1) if weights is None else (values - first) @ weights
-    return (first[..., 0] + rest).astype(values.dtype)[()]
+    deviations = values - first
+    mean_deviation = deviations.mean(axis=-1) if weights is None else deviations @ weights
+    return (first[..., 0] + mean_deviation).astype(values.dtype)[()]
 
 
 class SeriesInterpolant(GridInterpolant[Array]):
     """An interpolant on a grid that is one Fourier series.
 
-    Its `source` is its values or, for a derivative, its series. The other follows on demand.
+    Its `source` is either its values or, as for a derivative, its series. Whichever it lacks is
+    computed when first needed. A subclass says in `_expand` how values become a series.
     """
 
     def __init__(
@@ -44,16 +60,23 @@ class SeriesInterpolant(GridInterpolant[Array]):
         noise: Array | None = None,
     ) -> None:
         geometry = any_geometry(grid)
-        stated = stated_tolerance(tol, geometry.rounding)
-        super().__init__(
-            Traits(source.dtype, batch, stated, workers, geometry.dimension, grid, origin, noise)
+        traits = Traits(
+            dtype=source.dtype,
+            batch_shape=batch,
+            tol=stated_tolerance(tol, geometry.rounding),
+            workers=workers,
+            dimension=geometry.dimension,
+            grid=grid,
+            origin=origin,
+            noise=noise,
         )
+        super().__init__(traits)
         self.grid = grid
         self._source = source
-        self._series_tol = tol
+        self._series_tol = tol  # `self.tol` also allows for the rounding of coordinates.
 
     @property
-    def _geometry(self) -> Any:
+    def _geometry(self) -> AnyGeometry:
         return any_geometry(self.grid)
 
     @cached_property
@@ -73,7 +96,8 @@ class SeriesInterpolant(GridInterpolant[Array]):
     def mean(self) -> Array:
         return self.integral() / self.grid.area
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out of a pickle whatever can be computed again from the source."""
         derived = ("values", "_coefficients", "_series")
         return {name: value for name, value in self.__dict__.items() if name not in derived}
 
@@ -96,13 +120,16 @@ class SeriesInterpolant(GridInterpolant[Array]):
         return transform(geometry, "irfft", half, "forward", workers=self._workers)
 
     def _node_values(self) -> Array:
-        return self._sampled(self._geometry)
+        """Return the series' values at the grid's own nodes."""
+        return self._sampled(self._geometry.space)
 
     def _like(self, grid: AnyGrid, source: Array | Series) -> Self:
+        """Return an interpolant of the same kind and options, with another grid or source."""
         origin = self._traits.origin
         return type(self)(grid, source, self.batch_shape, self._series_tol, self._workers, origin)
 
-    def _per_frame(self, numbers: Array) -> Any:
+    def _per_frame(self, numbers: Array) -> Array:
+        """Give one number for each frame the batch's shape. With no batch, that is a scalar."""
         return numbers.reshape(self.batch_shape)[()]
 
     def _at_point(self, point: tuple[float, ...]) -> Array | None:
@@ -119,6 +146,7 @@ class SeriesInterpolant(GridInterpolant[Array]):
 
 
 def series_of(p: SeriesInterpolant) -> Series:
+    """Return the series that an interpolant evaluates."""
     return p._series
 
 
@@ -126,24 +154,28 @@ class PeriodicInterpolant(SeriesInterpolant):
     """A trigonometric polynomial with a grid's periods."""
 
     def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:
+        # A derivative along d multiplies the wave k by i k·d.
         factors = derivative_factors(self._series.band.wavevectors() @ directions.T, orders)
         return self._like(self.grid, self._series.times(factors))
 
     def integral(self) -> Array:
-        # Single precision may hold the integral, and not a tiny cell's measure.
+        # A tiny cell's area may underflow in single precision, even where the integral does not.
         return (self.mean() * np.float64(self.grid.area)).astype(self.dtype)
 
     def mean(self) -> Array:
-        # The node rule is exact on the whole closed frequency cell.
+        # Every wave of the closed cell but the constant has a mean of zero over the nodes too.
         return node_mean(self.values.reshape(*self.batch_shape, self.grid.size))
 
     def resample(self, other_grid: AnyGrid) -> Self:
         if not isinstance(other_grid, Grid):
-            raise TypeError(f"other_grid must be a periodic Grid, not {type(other_grid).__name__}")
+            raise TypeError(
+                f"other_grid must be a periodic Grid, not {type(other_grid).__name__}; "
+                "for any other grid, evaluate at its points with p(grid.points)"
+            )
         return self._like(other_grid, self._sampled(any_geometry(other_grid).space))
 
     def _expand(self) -> Series:
-        series = periodic_series(self._geometry, self.values, self._series_tol, self._workers)
+        series = periodic_series(self._geometry.space, self.values, self._series_tol, self._workers)
         return Series(series.band, series.terms, series.tol, self.origin)
 
 
@@ -152,7 +184,9 @@ def periodic_series(
 ) -> Series:
     """Return the series that interpolates values on a periodic grid."""
     real = values.dtype.kind == "f"
-    stack = values.reshape(math.prod(values.shape[: -geometry.dimension]), *geometry.shape)
+    frames = math.prod(values.shape[: -geometry.dimension])
+    stack = values.reshape(frames, *geometry.shape)
     spectrum = transform(geometry, "rfft" if real else "fft", stack, "forward", workers=workers)
-    band = band_of(geometry, real and symmetric, symmetric)
+    # A half-open cell lacks some opposite waves, so its series is complex even for real values.
+    band = band_of(geometry, real=real and symmetric, symmetric=symmetric)
     return Series(band, band.gather(spectrum), tol)

@@ -5,6 +5,8 @@ Each has one job, and they stack: a finite box with ``log=True`` is
 because one kernel adds its trend, holds its limits and masks it in a single pass.
 """
 
+from __future__ import annotations
+
 import copy
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -13,19 +15,20 @@ from typing import NoReturn, Self
 import numpy as np
 
 from fastlattice._geometry.grid import Grid
-from fastlattice._interpolation.base import Interpolant, traits_of
+from fastlattice._interpolation.base import POINTS_PER_CHUNK, Interpolant, traits_of
 from fastlattice._interpolation.logarithm import undo_logarithm
 from fastlattice._interpolation.settings import Settings
 from fastlattice._support.checks import Array
 
-# A point is in a box if it misses by less than this many steps, as printed positions do.
+# A point is in a box if it misses by less than this many steps. With less, positions that were
+# rounded for printing would fall outside. With much more, points outside would be extrapolated.
 _SLACK = 1e-4
 
 
 class Wrapper(Interpolant[Array]):
     """An interpolant of values on `grid` that evaluates `inner`, and then adjusts the result."""
 
-    _chunk = 2**20
+    _chunk = POINTS_PER_CHUNK
 
     def __init__(self, inner: Interpolant[Array], grid: Grid) -> None:
         super().__init__(traits_of(inner)._replace(grid=grid))
@@ -87,10 +90,12 @@ class Masked(Wrapper):
 
     @np.errstate(over="ignore", invalid="ignore")
     def _adjust(self, points: Sequence[Array], values: Array) -> None:
+        """Put the fill value at the points outside the box."""
         offsets = [axis - start for axis, start in zip(points, self._first_node, strict=True)]
         outside = np.zeros(values.shape[1:], bool)
         for row, count in zip(self.grid.B.T, self.grid.shape, strict=True):
-            index = sum(gain * offset for gain, offset in zip(row, offsets, strict=True) if gain)
+            # Skipping the zeros of B keeps a raster's index from being broadcast to every pixel.
+            index = sum(b * offset for b, offset in zip(row, offsets, strict=True) if b)
             middle = (count - 1) / 2
             outside |= np.abs(index - middle) > middle + _SLACK
         if outside.any():

@@ -11,7 +11,16 @@ from reference import error, noise
 
 import fastlattice as fl
 from fastlattice._geometry.grid import geometry_of
-from fastlattice._interpolation import base, evaluation, fine, series, sorter, window
+from fastlattice._interpolation import (
+    base,
+    direct_sums,
+    evaluation,
+    fine,
+    raster_lines,
+    series,
+    sorter,
+    window,
+)
 from fastlattice._support.linear_map import Workload
 
 GRIDS = [
@@ -26,11 +35,12 @@ GRIDS = [
 #: Each has a window of its own, between them of every width.
 TOLERANCES = 1e-2, 1e-4, 1e-6, 1e-7, 1e-9, 1e-12, 3e-14
 LOWERED = {
-    series: {"_DIRECT_WORK": 2**12, "_DIRECT_POINTS": 30, "_FEW_TERMS": 500, "_MANY_FRAMES": 3},
-    fine: {"_SORTING_BYTES": 2**16, "_POINTS_PER_THREAD": 64, "_PIXELS_PER_CALL": 32},
-    sorter: {"_MOST_TILES": 4, "_VALUES_BYTES": 2**19},
-    base: {"_CHUNK": 256, "_LEAST_CHUNK": 16},
-    evaluation: {"_MOST_WEIGHTS": 2**14},
+    series: {"_DIRECT_WORK": 2**12, "_DIRECT_TARGETS": 30, "_FEW_TERMS": 500, "_MANY_FRAMES": 3},
+    direct_sums: {"_WORK_PER_THREAD": 2**15},
+    fine: {"_SORTING_BYTES": 2**16, "_TARGETS_PER_THREAD": 64, "_PIXELS_PER_CALL": 32},
+    sorter: {"_MAX_BINS": 4, "_MAX_VALUES_BYTES": 2**19},
+    base: {"POINTS_PER_CHUNK": 256, "_VALUES_PER_CHUNK": 1024, "_MIN_CHUNK": 16},
+    evaluation: {"_MAX_WEIGHTS": 2**14},
 }
 
 
@@ -120,8 +130,8 @@ def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
     for module, thresholds in LOWERED.items():
         for name, value in thresholds.items():
             monkeypatch.setattr(module, name, value)
-    assert len({window.Window.reaching(tol).width for tol in TOLERANCES}) >= 6
-    with Watch(series, fine, sorter, window, evaluation) as watch:
+    assert len({window.Window.usual(tol).width for tol in TOLERANCES}) >= 6
+    with Watch(series, direct_sums, fine, raster_lines, sorter, window, evaluation) as watch:
         for grid in GRIDS:
             points = rng.uniform(-2, 2, (700, len(grid.shape))).astype("f").astype("d")
             matrix = lagrange_functions(grid, points)

@@ -1,4 +1,13 @@
-"""From Cartesian points to their places on a fine grid."""
+"""The chart of a fine grid, which takes Cartesian targets to their places among its nodes.
+
+A target x has the coordinates t = turns (x - origin), which count periods, and s = shear t along
+the grid's axes. Whole periods are subtracted from t until each entry of s is in [-1/2, 1/2]. Along
+an axis with n nodes, where n is even, the target's stencil then starts at the entry
+
+    node = floor(n s) + n/2,
+
+and its *fraction* z = 2 (n s - floor(n s)) - 1 runs from -1 at one node to 1 at the next.
+"""
 
 from typing import NamedTuple
 
@@ -7,67 +16,87 @@ import numpy as np
 from fastlattice._kernels.jit import inline
 from fastlattice._support.checks import Array
 
-#: How many points are located at once. Their coordinates are rows of this length.
+#: How many targets are located at once. Fewer would shorten the vectorised loop, and with many more
+#: its arrays would leave the nearest cache.
 BLOCK = 256
 
 
 class Chart(NamedTuple):
-    """turns @ (x - origin) counts periods, and sizes × (shear @ turns) counts nodes.
-
-    `shear` is lower triangular, with ones on its diagonal.
-    """
+    """The map from Cartesian coordinates to those of a fine grid. Matrices are tuples of rows."""
 
     origin: tuple[float, ...]
-    turns: tuple[tuple[float, ...], ...]
-    shear: tuple[tuple[float, ...], ...]
-    sizes: tuple[float, ...]
+    turns: tuple[tuple[float, ...], ...]  # the inverse of the matrix of periods
+    shear: tuple[tuple[float, ...], ...]  # lower triangular, with ones on its diagonal
+    sizes: tuple[float, ...]  # the nodes along each axis
 
     def starting_with(self, axis: int) -> "Chart":
-        """Return the chart for points that give one axis first, then the rest in order."""
+        """Return the chart for targets that give one axis first, and then the others in order."""
         order = [axis, *(other for other in range(len(self.origin)) if other != axis)]
-        origin, *turns = (tuple(row[i] for i in order) for row in (self.origin, *self.turns))
-        return self._replace(origin=origin, turns=tuple(turns))
+
+        def reordered(row: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(row[i] for i in order)
+
+        return self._replace(origin=reordered(self.origin), turns=tuple(map(reordered, self.turns)))
 
 
 @inline
 def _wrapped(turns: float) -> float:
-    """A number minus its nearest integer is in [-1/2, 1/2] or NaN, whatever the number."""
+    """Subtract the nearest integer. The result is in [-1/2, 1/2] or is NaN, whatever the number."""
     return turns - np.rint(turns)
 
 
 @inline
-def _turns(row: tuple[float, ...], x: float, y: float, z: float) -> float:
-    planar = row[0] * x + row[min(len(row) - 1, 1)] * y if len(row) > 1 else row[0] * x
-    return _wrapped(planar + row[-1] * z if len(row) == 3 else planar)
+def _wrapped_turns(row: tuple[float, ...], dx: float, dy: float, dz: float) -> float:
+    """Return one entry of t, from its row of `turns` and the target's offset from the origin."""
+    turns = row[0] * dx
+    if len(row) > 1:
+        turns += row[min(len(row) - 1, 1)] * dy
+    if len(row) == 3:
+        turns += row[-1] * dz
+    return _wrapped(turns)
 
 
 @inline
-def _split(place: float, size: float, found: bool) -> tuple[np.int32, float]:
-    node = np.floor(place * size)
-    return np.int32(node + 0.5 * size if found else 0.0), 2.0 * (place * size - node) - 1.0
+def _node_and_fraction(s: float, size: float, is_finite: bool) -> tuple[np.int32, float]:
+    below = np.floor(s * size)
+    node = np.int32(below + 0.5 * size if is_finite else 0.0)
+    return node, 2.0 * (s * size - below) - 1.0
 
 
 @inline
-def locate(block: Array, count: int, chart: Chart, nodes: Array, places: Array) -> None:
-    """Find the first node of each point's window, and its z in [-1, 1], along each axis.
+def locate(block: Array, count: int, chart: Chart, nodes: Array, fractions: Array) -> None:
+    """Find the first node of each target's stencil, and its fraction, along each axis.
 
-    A lost point gets node 0 and NaN for z, so it reads valid memory and gives NaN.
+    Target k's coordinates are block[axis * BLOCK + k], and its results go to [axes * k + axis].
+    One that is not finite gets the node 0 and the fraction NaN, so it reads valid memory and gives
+    NaN.
     """
-    axes, origin, turns, shear = len(chart.origin), chart.origin, chart.turns, chart.shear
-    middle = min(axes - 1, 1)
+    axes = len(chart.origin)
+    origin = chart.origin
+    turns = chart.turns
+    shear = chart.shear
+    sizes = chart.sizes
+    # Numba checks a tuple's index even in a branch that is never taken, so this stands for 1.
+    second = min(axes - 1, 1)
     for k in range(count):
-        x = block[k] - origin[0]
-        y = block[BLOCK + k] - origin[middle] if axes > 1 else 0.0
-        z = block[2 * BLOCK + k] - origin[-1] if axes == 3 else 0.0
-        a = b = last = _turns(turns[0], x, y, z)
+        dx = block[k] - origin[0]
+        dy = block[BLOCK + k] - origin[second] if axes > 1 else 0.0
+        dz = block[2 * BLOCK + k] - origin[-1] if axes == 3 else 0.0
+
+        s0 = _wrapped_turns(turns[0], dx, dy, dz)
+        s1 = s0
         if axes > 1:
-            b = last = _wrapped(_turns(turns[middle], x, y, z) + shear[middle][0] * a)
+            s1 = _wrapped(_wrapped_turns(turns[second], dx, dy, dz) + shear[second][0] * s0)
+        s_last = s1
         if axes == 3:
-            lead = shear[-1][0] * a + shear[-1][middle] * (b - shear[middle][0] * a)
-            last = _wrapped(_turns(turns[-1], x, y, z) + lead)
-        found = abs(last) <= 1
-        nodes[axes * k], places[axes * k] = _split(a, chart.sizes[0], found)
+            t1 = s1 - shear[second][0] * s0  # Wrapping s1 may have moved t1 by a period.
+            from_shear = shear[-1][0] * s0 + shear[-1][second] * t1
+            s_last = _wrapped(_wrapped_turns(turns[-1], dx, dy, dz) + from_shear)
+
+        is_finite = abs(s_last) <= 1  # A NaN along any axis has spread to the last.
+        at = axes * k
+        nodes[at], fractions[at] = _node_and_fraction(s0, sizes[0], is_finite)
         if axes > 1:
-            nodes[axes * k + 1], places[axes * k + 1] = _split(b, chart.sizes[middle], found)
+            nodes[at + 1], fractions[at + 1] = _node_and_fraction(s1, sizes[second], is_finite)
         if axes == 3:
-            nodes[3 * k + 2], places[3 * k + 2] = _split(last, chart.sizes[-1], found)
+            nodes[at + 2], fractions[at + 2] = _node_and_fraction(s_last, sizes[-1], is_finite)

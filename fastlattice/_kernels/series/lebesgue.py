@@ -1,7 +1,12 @@
 """The Lebesgue function of a folded grid, Σ_j |ℓ_j(x)|.
 
-The Lagrange function ℓ_j of a folded node is the sum, with signs, of the periodic cardinal function
-centred on each of that node's images.
+Let C be the cardinal function of the periodic grid, which is 1 at the origin and 0 at the other
+nodes. The Lagrange function of the folded node j is a signed sum over that node's images y:
+
+    ℓ_j(x) = Σ_y ± C(x - y).
+
+C is even. So for x = node + offset, one table of C(y - offset) at all periodic nodes y serves every
+node, and has only to be moved round the torus.
 """
 
 from typing import NamedTuple
@@ -17,28 +22,30 @@ class UnfoldedGrid(NamedTuple):
 
     links: Array  # for each periodic node, ±(1 + the folded node that it copies), or 0
     shift: int  # the columns by which the torus's rows are moved where they wrap
-    folded_nodes: int
+    folded_nodes: int  # how many there are
 
 
 @kernel
 def lebesgue_sums(
     cardinal: Array, grid: UnfoldedGrid, nodes: Array, start: int, stop: int, out: Array
 ) -> None:
-    """Set out[i] to the Lebesgue function at the point whose `cardinal` is moved to nodes[i]."""
+    """Set out[i] to the Lebesgue function at nodes[i] + offset. `cardinal` is C(y - offset)."""
     size = grid.folded_nodes
     rows, columns = grid.links.shape
     by_link = np.empty(2 * size + 1)  # Entry size + link has the sum over the nodes with that link.
     for i in range(start, stop):
         by_link[:] = 0.0
-        for r in range(rows):
-            turns, moved_row = divmod(r - nodes[i, 0], rows)
-            lead = (-nodes[i, 1] - turns * grid.shift) % columns
-            links = grid.links[r]
+        for row in range(rows):
+            wraps, moved_row = divmod(row - nodes[i, 0], rows)
+            first_column = (-nodes[i, 1] - wraps * grid.shift) % columns
+            links = grid.links[row]
             values = cardinal[moved_row]
-            for c in range(columns - lead):
-                by_link[np.uint64(size + links[c])] += values[np.uint64(c + lead)]
-            for c in range(lead):
-                by_link[np.uint64(size + links[np.uint64(c + columns - lead)])] += values[c]
+            # The moved row is read from `first_column` to its end, and then from its start.
+            before_wrap = columns - first_column
+            for k in range(before_wrap):
+                by_link[np.uint64(size + links[k])] += values[np.uint64(k + first_column)]
+            for k in range(first_column):
+                by_link[np.uint64(size + links[np.uint64(k + before_wrap)])] += values[k]
         total = 0.0
         for j in range(1, size + 1):
             total += abs(by_link[size + j] - by_link[size - j])

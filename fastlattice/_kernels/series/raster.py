@@ -1,10 +1,16 @@
-"""Values of a fine grid on a raster. Neighbouring pixels share cache lines, so nothing is sorted.
+"""The values of a fine grid on a raster, or at one target. Neither needs sorting.
 
-Where the fine grid's rows run along the raster's lines, the raster is separable: the window's rows
-are summed once for each line, which leaves one short row for each pixel.
+Neighbouring pixels share cache lines, so a raster is read line by line, a page at a time.
+
+Where the fine grid's rows run along the raster's lines, the raster is *separable*. All the pixels
+of a line then have the same weights w_a along the leading axes, and in
+
+    value = Σ_c w_c (Σ_a w_a u[a, c])
+
+the inner sum is found once for the whole line. That leaves one short row for each pixel.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,134 +18,187 @@ from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.series.chart import BLOCK, Chart, locate
 from fastlattice._kernels.series.pages import (
     PAGE,
-    Visitor,
+    PageStep,
     address_of,
+    empty_weights,
     record_words,
-    visit,
-    weights_room,
+    run_page,
     write_record,
 )
-from fastlattice._kernels.series.window_sums import WEIGHTS
+from fastlattice._kernels.series.window_sums import MAX_WIDTH
 from fastlattice._support.checks import Array
 
+# A record's offset is a signed 32-bit integer.
+_OFFSET_LIMIT = 2**31
 
-class Raster(NamedTuple):
-    """Lines of pixels. The chart takes the coordinate `along` them first."""
 
-    along: Array
-    across: Array  # each line's other coordinates
-    starts: Array  # each line's first place in the result
-    step: int  # and the places from one pixel to the next
+class RasterLines(NamedTuple):
+    """A raster as parallel lines of pixels. Its chart takes the coordinate along them first."""
+
+    along: Array  # the coordinates of the pixels along a line
+    across: Array  # each line's other coordinates, shape (lines, axes - 1)
+    starts: Array  # where each line's first pixel is in the result
+    pixel_stride: int  # from one pixel of a line to the next, in the result
     separable: bool
 
 
 @inline
-def _offset(nodes: Array, k: int, steps: tuple[int, ...]) -> int:
-    offset = 0
-    for axis in range(len(steps)):
-        offset += nodes[np.uint64(len(steps) * k + axis)] * steps[axis]
-    return offset
+def _stencil_start(nodes: Array, k: int, strides: tuple[int, ...]) -> int:
+    """Return where in a frame the stencil of target k starts."""
+    start = 0
+    for axis in range(len(strides)):
+        start += nodes[np.uint64(len(strides) * k + axis)] * strides[axis]
+    return start
 
 
 @inline
-def _sum_rows(fine: Array, nodes: Array, weights: Array, visitor: Visitor, line: Array) -> None:
-    """Sum the rows of a window, whose weights along the leading axes start at weights[0]."""
-    width, steps = visitor.width, visitor.steps
-    row_weights, volume = weights[(len(steps) - 2) * WEIGHTS :], len(steps) == 3
-    for real in range(len(line)):
-        line[real] = 0
-    for plane in range(width if volume else 1):
-        first = nodes[len(steps) - 2] * steps[-2] + ((nodes[0] + plane) * steps[0] if volume else 0)
-        for tap in range(0, width, 2):
-            upper, lower = fine[first + tap * steps[-2] :], fine[first + (tap + 1) * steps[-2] :]
-            a, b = row_weights[tap], row_weights[tap + 1]
-            if volume:
-                a, b = a * weights[plane], b * weights[plane]
-            for real in range(len(line)):
-                line[real] += a * upper[real] + b * lower[real]
+def _sum_rows(fine: Array, nodes: Array, weights: Array, page_step: PageStep, out: Array) -> None:
+    """Sum the whole rows that one target's stencil lies in, with its weights, two at a time."""
+    width = page_step.width
+    strides = page_step.strides
+    row_axis = len(strides) - 2
+    row_weights = weights[row_axis * MAX_WIDTH :]
+    is_volume = len(strides) == 3
+    for real in range(len(out)):
+        out[real] = 0
+    for plane in range(width if is_volume else 1):
+        first = nodes[row_axis] * strides[-2]
+        if is_volume:
+            first += (nodes[0] + plane) * strides[0]
+        for row in range(0, width, 2):
+            upper = fine[first + row * strides[-2] :]
+            lower = fine[first + (row + 1) * strides[-2] :]
+            upper_weight = row_weights[row]
+            lower_weight = row_weights[row + 1]
+            if is_volume:
+                upper_weight *= weights[plane]
+                lower_weight *= weights[plane]
+            for real in range(len(out)):
+                out[real] += upper_weight * upper[real] + lower_weight * lower[real]
+
+
+@inline
+def _store_pixels(
+    values: Array, count: int, parts: int, scale: float, image: Array, first: int, stride: int
+) -> None:
+    """Write a page's values, times `scale`, to pixels `stride` apart from the real `first` on."""
+    if stride == 1:  # A known stride lets this loop vectorise.
+        for k in range(parts * count):
+            image[np.uint64(first + k)] = values[k] * scale
+    else:
+        for part in range(parts):
+            for k in range(count):
+                value = values[np.uint64(parts * k + part)] * scale
+                image[np.uint64(first + part + parts * stride * k)] = value
 
 
 @kernel
-def visit_raster(
-    fine: Array,
+def read_raster(
+    frames: Array,
     scales: Array,
-    visitor: Visitor,
+    page_step: PageStep,
     chart: Chart,
-    raster: Raster,
+    lines: RasterLines,
     start: int,
     stop: int,
     out: Array,
 ) -> None:
-    """Fill some lines of each frame, as reals. For a separable raster, the visitor reads rows."""
-    steps, along, axes, parts = visitor.steps, raster.along, len(visitor.steps), visitor.steps[-1]
-    line, block = np.zeros(steps[-2], fine.dtype), np.zeros(axes * BLOCK)
-    nodes, places = np.empty(axes * PAGE, np.int32), np.empty(axes * PAGE, fine.dtype)
-    records, values = (
-        np.empty(PAGE * record_words(axes, fine), np.int32),
-        np.empty(2 * PAGE, fine.dtype),
-    )
-    weights, strip = weights_room(fine, axes), len(along) if raster.separable else BLOCK
-    # A record's place has 32 bits, and counts from the first of its page.
-    page = PAGE if fine.shape[1] < 2**31 else 1
-    for frame in range(len(fine)):
-        own, target, scale = fine[frame], out[frame], scales[frame]
+    """Fill the lines from `start` to `stop` of each frame's image, which is a row of reals.
+
+    `page_step` is `read_rows` for a separable raster, and otherwise `read_stencils`.
+    """
+    strides = page_step.strides
+    axes = len(strides)
+    parts = strides[-1]
+    along = lines.along
+    separable = lines.separable
+
+    summed_row = np.zeros(strides[-2], frames.dtype)
+    block = np.zeros(axes * BLOCK)
+    nodes = np.empty(axes * PAGE, np.int32)
+    fractions = np.empty(axes * PAGE, frames.dtype)
+    records = np.empty(PAGE * record_words(axes, frames), np.int32)
+    values = np.empty(2 * PAGE, frames.dtype)
+    weights = empty_weights(frames, axes)
+
+    # Lines that cross the grid's rows are cut into strips, so the next line finds them cached.
+    strip = len(along) if separable else BLOCK
+    # Offsets count from a page's first stencil. If they might overflow, a page is one pixel.
+    page = PAGE if frames.shape[1] < _OFFSET_LIMIT else 1
+    # A separable line starts with an extra page of one target, which gives its rows' weights.
+    lead_in = page if separable else 0
+
+    for frame in range(len(frames)):
+        fine = frames[frame]
+        image = out[frame]
+        scale = scales[frame]
         for left in range(0, len(along), strip):
-            for i in range(start, stop):
+            for line in range(start, stop):
                 for axis in range(1, axes):
                     for k in range(PAGE):
-                        block[axis * BLOCK + k] = raster.across[i, axis - 1]
-                # A separable line starts with a page of its own, for the weights of the rows.
-                for head in range(
-                    left - page * raster.separable, min(left + strip, len(along)), page
-                ):
-                    count = 1 if head < left else min(page, len(along) - head)
+                        block[axis * BLOCK + k] = lines.across[line, axis - 1]
+
+                for pixel in range(left - lead_in, min(left + strip, len(along)), page):
+                    is_lead_in = pixel < left
+                    count = 1 if is_lead_in else min(page, len(along) - pixel)
                     for k in range(count):
-                        block[k] = chart.origin[0] if head < left else along[np.uint64(head + k)]
-                    locate(block, count, chart, nodes, places)
-                    base = 0 if raster.separable else _offset(nodes, 0, steps)
+                        block[k] = chart.origin[0] if is_lead_in else along[np.uint64(pixel + k)]
+                    locate(block, count, chart, nodes, fractions)
+
+                    base = 0 if separable else _stencil_start(nodes, 0, strides)
                     for k in range(count):
-                        last = nodes[np.uint64(axes * k + axes - 1)] * parts
-                        place = last if raster.separable else _offset(nodes, k, steps) - base
-                        write_record(places, k, axes, place, records, k)
-                    source = address_of(line, 0) if raster.separable else address_of(own, base)
-                    visit(
-                        visitor,
+                        in_row = nodes[np.uint64(axes * k + axes - 1)] * parts
+                        offset = in_row if separable else _stencil_start(nodes, k, strides) - base
+                        write_record(fractions, k, axes, offset, records, k)
+                    run_page(
+                        page_step,
                         count,
-                        source,
-                        address_of(records, 0),
-                        address_of(values, 0),
-                        address_of(weights, 0),
+                        fine=address_of(summed_row, 0) if separable else address_of(fine, base),
+                        records=address_of(records, 0),
+                        values=address_of(values, 0),
+                        weights=address_of(weights, 0),
                     )
-                    if head < left:
-                        _sum_rows(own, nodes, weights, visitor, line)
-                        continue
-                    first = parts * (raster.starts[i] + head * raster.step)
-                    if raster.step == 1:  # a known stride lets this loop vectorise
-                        for k in range(parts * count):
-                            target[np.uint64(first + k)] = values[k] * scale
-                        continue
-                    for part in range(parts):
-                        for k in range(count):
-                            value = values[np.uint64(parts * k + part)] * scale
-                            target[np.uint64(first + part + parts * raster.step * k)] = value
+
+                    if is_lead_in:
+                        _sum_rows(fine, nodes, weights, page_step, summed_row)
+                    else:
+                        first = parts * (lines.starts[line] + pixel * lines.pixel_stride)
+                        _store_pixels(values, count, parts, scale, image, first, lines.pixel_stride)
 
 
 @kernel
-def visit_point(
-    fine: Array, scales: Array, visitor: Visitor, chart: Chart, point: Any, out: Array
+def read_target(
+    frames: Array,
+    scales: Array,
+    page_step: PageStep,
+    chart: Chart,
+    target: tuple[float, ...],
+    out: Array,
 ) -> None:
-    """Read each frame at one point, as reals."""
-    axes, parts, block = len(visitor.steps), visitor.steps[-1], np.empty(3 * BLOCK)
-    nodes, places = np.empty(axes, np.int32), np.empty(axes, fine.dtype)
-    record, weights = np.empty(record_words(axes, fine), np.int32), weights_room(fine, axes)
+    """Read each frame at one target, into the reals `out`."""
+    axes = len(page_step.strides)
+    parts = page_step.strides[-1]
+    block = np.empty(3 * BLOCK)
+    nodes = np.empty(axes, np.int32)
+    fractions = np.empty(axes, frames.dtype)
+    record = np.empty(record_words(axes, frames), np.int32)
+    weights = empty_weights(frames, axes)
+
     for axis in range(axes):
-        block[axis * BLOCK] = point[axis]
-    locate(block, 1, chart, nodes, places)
-    write_record(places, 0, axes, 0, record, 0)
-    for frame in range(len(fine)):
-        source = address_of(fine, frame * fine.shape[1] + _offset(nodes, 0, visitor.steps))
-        visit(
-            visitor, 1, source, address_of(record, 0), address_of(places, 0), address_of(weights, 0)
+        block[axis * BLOCK] = target[axis]
+    locate(block, 1, chart, nodes, fractions)
+    write_record(fractions, 0, axes, 0, record, 0)
+
+    value = fractions  # The record now has the fractions, so their memory is free.
+    for frame in range(len(frames)):
+        start = frame * frames.shape[1] + _stencil_start(nodes, 0, page_step.strides)
+        run_page(
+            page_step,
+            1,
+            fine=address_of(frames, start),
+            records=address_of(record, 0),
+            values=address_of(value, 0),
+            weights=address_of(weights, 0),
         )
         for part in range(parts):
-            out[frame * parts + part] = places[part] * scales[frame]
+            out[frame * parts + part] = value[part] * scales[frame]

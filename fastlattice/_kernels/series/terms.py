@@ -1,148 +1,159 @@
-"""A series' terms, which are listed line by line: from a spectrum, and on towards a fine grid.
+"""The terms of a series: gathered from a spectrum, scattered back, and scaled for a fine grid.
 
-Indices have three entries; with fewer axes, the first are zero.
+Terms are listed line by line, and line k has those from line_ends[k] to line_ends[k + 1]. Along a
+line the frequency grows by a fixed step. So a line is a *walk* through the spectrum, which wraps
+round as a torus does, and no term needs a stored index.
+
+A half spectrum lacks the later columns. The entry of a frequency there is the conjugate of that of
+the opposite frequency, so a second walk follows the opposite frequencies.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._support.checks import Array
 
-Index = tuple[int, int, int]
+#: A plane, a row and a column. With fewer than three axes, the first entries are zero.
+SpectrumIndex: TypeAlias = tuple[int, int, int]
 
-# The places or the factors of this many terms are found at once, and then serve every frame.
-_STRETCH = 1024
+# The places or the factors of this many terms are found at once, and then serve every frame. They
+# take 16 kB, so that they stay in the nearest cache.
+_RUN = 1024
 
 
-class Box(NamedTuple):
-    """A spectrum's shape, and where going once round its middle or its last axis ends up."""
+class SpectrumBox(NamedTuple):
+    """A full spectrum's shape, and where a walk comes back in after it leaves along an axis."""
 
-    shape: Index
-    round_middle: Index
-    round_last: Index
+    shape: SpectrumIndex
+    after_last_row: SpectrumIndex  # the entry that (0, rows, 0) stands for
+    after_last_column: SpectrumIndex  # the entry that (0, 0, columns) stands for
 
 
 class Walk(NamedTuple):
-    """Line k starts at the entry starts[k] of a box, and goes on by `step`."""
+    """A path through a spectrum for each line. Line k's starts at the entry starts[k]."""
 
     starts: Array
-    step: Index
+    step: SpectrumIndex
 
 
-class Factors(NamedTuple):
-    """Line k's first factor is the product of table[starts[k]]. Each axis then takes its step."""
+class AxisFactors(NamedTuple):
+    """A factor for each term, as a product over the axes.
+
+    That of term m of line k is Π_a table[starts[k, a] + m steps[a]].
+    """
 
     table: Array
     starts: Array
     steps: tuple[int, ...]
 
 
-class Halo(NamedTuple):
-    """The row of `pitch` reals at targets[k] repeats the `period` at sources[k], from shifts[k]."""
-
-    targets: Array
-    sources: Array
-    shifts: Array
-    period: int
-    pitch: int
+@inline
+def _next_entry(entry: SpectrumIndex, step: SpectrumIndex, box: SpectrumBox) -> SpectrumIndex:
+    """Take one step, and wrap back into the box."""
+    plane = entry[0] + step[0]
+    row = entry[1] + step[1]
+    column = entry[2] + step[2]
+    if column >= box.shape[2]:
+        plane += box.after_last_column[0]
+        row += box.after_last_column[1]
+        column -= box.shape[2]
+    while row >= box.shape[1]:
+        plane += box.after_last_row[0]
+        row -= box.shape[1]
+    while plane >= box.shape[0]:
+        plane -= box.shape[0]
+    return plane, row, column
 
 
 @inline
-def _moved(at: Index, step: Index, box: Box) -> Index:
-    i, j, k = at[0] + step[0], at[1] + step[1], at[2] + step[2]
-    if k >= box.shape[2]:
-        i, j, k = i + box.round_last[0], j + box.round_last[1], k - box.shape[2]
-    while j >= box.shape[1]:
-        i, j = i + box.round_middle[0], j - box.shape[1]
-    while i >= box.shape[0]:
-        i -= box.shape[0]
-    return i, j, k
-
-
-@inline
-def _read_stretch(flat: Array, sources: Array, signs: Array, out: Array, first: int) -> None:
-    for frame in range(len(flat)):
-        own, target = flat[frame], out[frame, first:]
+def _gather_run(spectra: Array, sources: Array, signs: Array, out: Array, first: int) -> None:
+    """Copy some entries of each frame to the terms from `first` on. A sign of -1 conjugates."""
+    for frame in range(len(spectra)):
+        spectrum = spectra[frame]
+        terms = out[frame, first:]
         for k in range(len(sources)):
-            target[k] = complex(own[sources[k]].real, own[sources[k]].imag * signs[k])
+            terms[k] = complex(spectrum[sources[k]].real, spectrum[sources[k]].imag * signs[k])
 
 
 @kernel
-def gather_terms(flat: Array, box: Box, ends: Array, walk: Walk, back: Walk, out: Array) -> None:
-    """Read each term from flat spectra, full or half. `back` takes the opposite frequencies."""
-    columns = flat.shape[1] // (box.shape[0] * box.shape[1])
-    sources, signs, count = np.empty(_STRETCH, np.uint64), np.empty(_STRETCH), 0
+def gather_terms(
+    spectra: Array, box: SpectrumBox, line_ends: Array, walk: Walk, opposite: Walk, out: Array
+) -> None:
+    """Read each frame's terms from its flattened spectrum, which may be full or half."""
+    columns = spectra.shape[1] // (box.shape[0] * box.shape[1])
+    sources = np.empty(_RUN, np.uint64)
+    signs = np.empty(_RUN)
+    count = 0
     for line in range(len(walk.starts)):
-        at = walk.starts[line, 0], walk.starts[line, 1], walk.starts[line, 2]
-        other = back.starts[line, 0], back.starts[line, 1], back.starts[line, 2]
-        for term in range(ends[line], ends[line + 1]):
-            i, j, k = at if at[2] < columns else other
-            sources[count] = (i * box.shape[1] + j) * columns + k
-            signs[count] = 1.0 if at[2] < columns else -1.0
-            at, other, count = _moved(at, walk.step, box), _moved(other, back.step, box), count + 1
-            if count == _STRETCH or term + 1 == ends[-1]:
-                _read_stretch(flat, sources[:count], signs, out, term + 1 - count)
+        entry = (walk.starts[line, 0], walk.starts[line, 1], walk.starts[line, 2])
+        mirror = (opposite.starts[line, 0], opposite.starts[line, 1], opposite.starts[line, 2])
+        for term in range(line_ends[line], line_ends[line + 1]):
+            is_stored = entry[2] < columns
+            plane, row, column = entry if is_stored else mirror
+            sources[count] = (plane * box.shape[1] + row) * columns + column
+            signs[count] = 1.0 if is_stored else -1.0
+            count += 1
+            entry = _next_entry(entry, walk.step, box)
+            mirror = _next_entry(mirror, opposite.step, box)
+            if count == _RUN or term + 1 == line_ends[-1]:
+                _gather_run(spectra, sources[:count], signs, out, term + 1 - count)
                 count = 0
 
 
 @kernel
 def scatter_terms(
-    terms: Array, box: Box, ends: Array, walk: Walk, back: Walk, doubled: Array, half: Array
+    terms: Array,
+    box: SpectrumBox,
+    line_ends: Array,
+    walk: Walk,
+    opposite: Walk,
+    doubled: Array,
+    half_spectra: Array,
 ) -> None:
-    """Add each term, and the conjugate of a `doubled` one, to a half spectrum."""
+    """Add each term to its frame's half spectrum, and its conjugate too if it is `doubled`."""
     for frame in range(len(terms)):
-        own, target = terms[frame], half[frame]
+        frame_terms = terms[frame]
+        spectrum = half_spectra[frame]
         for line in range(len(walk.starts)):
-            at = walk.starts[line, 0], walk.starts[line, 1], walk.starts[line, 2]
-            other = back.starts[line, 0], back.starts[line, 1], back.starts[line, 2]
-            for term in range(ends[line], ends[line + 1]):
-                if at[2] < target.shape[2]:
-                    target[at] += own[term]
-                if other[2] < target.shape[2] and doubled[term]:
-                    target[other] += np.conj(own[term])
-                at, other = _moved(at, walk.step, box), _moved(other, back.step, box)
+            entry = (walk.starts[line, 0], walk.starts[line, 1], walk.starts[line, 2])
+            mirror = (opposite.starts[line, 0], opposite.starts[line, 1], opposite.starts[line, 2])
+            for term in range(line_ends[line], line_ends[line + 1]):
+                if entry[2] < spectrum.shape[2]:
+                    spectrum[entry] += frame_terms[term]
+                if mirror[2] < spectrum.shape[2] and doubled[term]:
+                    spectrum[mirror] += np.conj(frame_terms[term])
+                entry = _next_entry(entry, walk.step, box)
+                mirror = _next_entry(mirror, opposite.step, box)
 
 
 @inline
-def _scale_stretch(terms: Array, scales: Array, products: Array, out: Array, first: int) -> None:
+def _scale_run(terms: Array, scales: Array, products: Array, out: Array, first: int) -> None:
+    """Multiply each frame's terms from `first` on by the `products`, and by the frame's scale."""
     for frame in range(len(terms)):
-        own, target, scale = terms[frame, first:], out[frame, first:], scales[frame]
+        run = terms[frame, first:]
+        scaled = out[frame, first:]
+        scale = scales[frame]
         for k in range(len(products)):
-            target[k] = complex(own[k].real * scale, own[k].imag * scale) * products[k]
+            scaled[k] = complex(run[k].real * scale, run[k].imag * scale) * products[k]
 
 
 @kernel
-def scale_terms(terms: Array, scales: Array, ends: Array, factors: Factors, out: Array) -> None:
+def scale_terms(
+    terms: Array, scales: Array, line_ends: Array, factors: AxisFactors, out: Array
+) -> None:
     """Multiply each frame's terms by their factors, and by the frame's scale."""
-    products, count = np.empty(_STRETCH, np.complex128), 0
+    products = np.empty(_RUN, np.complex128)
+    count = 0
     for line in range(len(factors.starts)):
-        for term in range(ends[line], ends[line + 1]):
+        for term in range(line_ends[line], line_ends[line + 1]):
             product = 1 + 0j
             for axis in range(len(factors.steps)):
-                at = factors.starts[line, axis] + (term - ends[line]) * factors.steps[axis]
+                at = factors.starts[line, axis] + (term - line_ends[line]) * factors.steps[axis]
                 product *= factors.table[np.uint64(at)]
-            products[count], count = product, count + 1
-            if count == _STRETCH or term + 1 == ends[-1]:
-                _scale_stretch(terms, scales, products[:count], out, term + 1 - count)
+            products[count] = product
+            count += 1
+            if count == _RUN or term + 1 == line_ends[-1]:
+                _scale_run(terms, scales, products[:count], out, term + 1 - count)
                 count = 0
-
-
-@kernel
-def join_halo(fine: Array, halo: Halo, adding: bool) -> None:
-    """Copy each frame's period onto its halo or, as the transpose, add the halo onto the period."""
-    for frame in fine:
-        for k in range(len(halo.targets)):
-            done = halo.period if halo.targets[k] == halo.sources[k] else 0
-            while done < halo.pitch:
-                start = (done + halo.shifts[k]) % halo.period
-                count = min(halo.pitch - done, halo.period - start)
-                outer, inner = frame[halo.targets[k] + done :], frame[halo.sources[k] + start :]
-                if adding:
-                    for i in range(count):
-                        inner[i] += outer[i]
-                else:
-                    for i in range(count):
-                        outer[i] = inner[i]
-                done += count
