@@ -180,7 +180,7 @@ def read_target(
     parts = page_step.strides[-1]
     block = np.empty(3 * BLOCK)
     nodes = np.empty(axes, np.int32)
-    fractions = np.empty(axes, frames.dtype)
+    fractions = np.empty(max(axes, parts), frames.dtype)  # Later this holds a value.
     record = np.empty(record_words(axes, frames), np.int32)
     weights = empty_weights(frames, axes)
 
