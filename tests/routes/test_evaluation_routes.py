@@ -32,6 +32,8 @@ GRIDS = [
     fl.Grid.from_cell(2.5, 63),
     fl.Grid.from_cell(np.eye(4), (5, 5, 5, 5)),
 ]
+#: No short period of this grid follows an axis, so none of its rasters is separable.
+SKEW_GRID = fl.Grid.from_cell([[1, 0.2], [0.43, 1.3]], (7, 9))
 #: Each has a window of its own, between them of every width.
 TOLERANCES = 1e-2, 1e-4, 1e-6, 1e-7, 1e-9, 1e-12, 3e-14
 LOWERED = {
@@ -141,6 +143,7 @@ def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
                     check_operators(grid, points, matrix, tol, rng)
                 if grid.size < 1000:
                     check_rasters(grid, tol, rng)
+        check_rasters(SKEW_GRID, 1e-12, rng)
         check_many_frames(rng, tmp_path)
         check_derivatives_and_integrals(GRIDS[0], rng.random((50, 2)), rng)
         for size in 5, 500:
