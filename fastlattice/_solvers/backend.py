@@ -1,4 +1,7 @@
-"""What the solvers need of the Dask layer."""
+"""What the solvers need of the Dask layer, which lies above them and so cannot be imported.
+
+`backend_for(array)` returns that layer for a Dask array, and None for anything else.
+"""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -14,10 +17,10 @@ from fastlattice._support.checks import Array
 
 
 class SolverBackend(GridBackend, Protocol):
-    """Lazy solutions for a stack of sources."""
+    """The lazy forms of the solvers' steps, besides those of transforms and interpolation."""
 
     def scaled(self, spectrum: DaskArray, table: Array, axes: int) -> DaskArray:
-        """Multiply by a table whose last `axes` axes are a frame."""
+        """Multiply spectra by a table of gains. The last `axes` axes of both are the grid's."""
 
     def dirichlet_solution(
         self,
@@ -27,7 +30,7 @@ class SolverBackend(GridBackend, Protocol):
         is_complex: bool,
         workers: int | None,
     ) -> GridInterpolant[DaskArray]:
-        """Do as `dirichlet.solve` for each frame of `f`."""
+        """Do as `dirichlet.solve` for each frame of `f`. `is_complex` describes `boundary`."""
 
 
 backend_for: BackendFinder[SolverBackend] = find_backend

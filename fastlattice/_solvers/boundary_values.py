@@ -1,31 +1,38 @@
-"""Where a user's boundary function g(x, y) is called.
+"""The values of a user's function g(x, y) on the boundary of a polygon, and the jumps in them.
 
 Users pick out a side with a comparison such as y >= 0.5, so g must be called on the side itself.
 They also write functions that fail outside the domain. A side along an axis allows both, since its
-coordinate is a float. No float need lie on a slanted side, so g is called a few roundings inside
-that, and a comparison which this defeats is reported.
+coordinate is a float. A slanted side may pass through no pair of floats, so g is called a few
+roundings inside it. A comparison can then give the wrong answer, and that draws a warning.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fastlattice._extension import Polygon
+from fastlattice._solvers.arguments import Data, values_of
 from fastlattice._support.checks import Array, as_floating, check_finite, warn
-from fastlattice._support.fields import sample_function
+from fastlattice._support.fields import Function, sample_function
 
-# Points are on a side if they are within this many roundings of the polygon's coordinates.
+#: A miss of the boundary values, or a jump in them, matters above this share of their size. It is a
+#: judgement: a lower share would warn on more coarse grids, and a higher one would hide more jumps.
+NOTICEABLE_SHARE = 1e-4
+# A point is on a side if it is within this many roundings of the polygon's largest coordinate. That
+# is four times as many as `Polygon.drawn_in` moves the nearest side by.
 _ROUNDINGS = 16
-# A smooth g changes this many times more over a step that is as many times longer.
+# A jump is told from a slope by a second step, which is this many times longer. A smooth g changes
+# far more over the long step than over the short one.
 _LONGER_STEP = 1000
-# A limit at a corner is taken this fraction of a side away.
+# A jump across a side must be this many times the change of g over that long step.
+_JUMP_MARGIN = 4
+# A limit at a corner is taken this fraction of a side away. That is far above rounding, and even
+# the longer step ends within a millionth of the side.
 _NEAR_CORNER = 1e-9
-# A jump counts if it is this fraction of g's size, as a miss of the boundary values does.
-_LARGE_JUMP = 1e-4
 
 
 class _AxisSide(NamedTuple):
-    """A side on which one coordinate is `level`, and the other runs from `low` to `high`."""
+    """A side on which the coordinate `axis` is `level`, and the other runs from `low` to `high`."""
 
     axis: int
     level: float
@@ -33,90 +40,122 @@ class _AxisSide(NamedTuple):
     high: float
 
 
-class BoundaryValues:
-    """A function or a constant on a polygon, whose `vertices` are as the grid states them."""
+def _sides_along_axes(vertices: Array, rounding: float) -> list[_AxisSide]:
+    """Return the sides on which one coordinate is constant, to within `rounding`."""
+    centre = vertices.mean(axis=0)
+    sides = []
+    for start, end in zip(vertices, np.roll(vertices, -1, axis=0), strict=True):
+        for axis in np.flatnonzero(np.abs(end - start) <= rounding).tolist():
+            levels = np.array([start[axis], end[axis]])
+            inner_level = levels[np.abs(levels - centre[axis]).argmin()]
+            low, high = sorted([start[1 - axis], end[1 - axis]])
+            sides.append(_AxisSide(axis, inner_level, low, high))
+    return sides
 
-    def __init__(self, g: Any, polygon: Polygon, vertices: Array) -> None:
+
+class BoundaryValues:
+    """A function or a constant g on the boundary of a polygon.
+
+    The `vertices` are those that the grid shows its user, who may compare coordinates with them.
+    """
+
+    def __init__(self, g: Data, polygon: Polygon, vertices: Array) -> None:
         self._g = g
         self._polygon = polygon
         self._centre = vertices.mean(axis=0)
         self._rounding = _ROUNDINGS * np.finfo(float).eps * float(np.abs(vertices).max())
-        self._axis_sides = []
-        for start, end in zip(vertices, np.roll(vertices, -1, axis=0), strict=True):
-            for axis in np.flatnonzero(np.abs(end - start) <= self._rounding).tolist():
-                levels = np.array([start[axis], end[axis]])
-                inner_level = levels[np.abs(levels - self._centre[axis]).argmin()]
-                low, high = sorted([start[1 - axis], end[1 - axis]])
-                self._axis_sides.append(_AxisSide(axis, inner_level, low, high))
+        self._axis_sides = _sides_along_axes(vertices, self._rounding)
 
     def at(self, points: Array) -> Array:
         """Return the values, (..., N), at points of the boundary, (N, 2)."""
         if callable(self._g):
-            values = sample_function(self._g, self._on_or_inside(points))
+            values = values_of(self._g, self._on_or_inside(points), "boundary")
         else:
-            constant = as_floating(self._g, "boundary")
-            if constant.ndim:
-                raise TypeError("boundary must be a function g(x, y) or a constant")
-            values = np.full(len(points), constant)
+            values = np.full(len(points), _as_constant(self._g))
         check_finite(values, "the boundary values")
         return values
 
     def jumps_at_a_corner(self) -> bool:
         """Tell whether g has different limits along the two sides that meet at some corner."""
-        corners = self._polygon.vertices
-        towards = np.array([np.roll(corners, shift, axis=0) - corners for shift in (1, -1)])
-        near, nearer = (
-            self.at((corners + fraction * towards).reshape(-1, 2)).reshape(-1, 2, len(corners))
-            for fraction in (_LONGER_STEP * _NEAR_CORNER, _NEAR_CORNER)
-        )
-        gaps = np.abs(nearer[:, 0] - nearer[:, 1])
-        changes = np.abs(near - nearer).sum(axis=1)
-        sizes = np.abs(near).max(axis=(1, 2))[:, None]
-        return bool((gaps > np.maximum(changes, _LARGE_JUMP * sizes)).any())
-
-    def _on_or_inside(self, points: Array) -> Array:
-        placed = self._polygon.drawn_in(points)
-        for side in self._axis_sides:
-            on_side = np.abs(points[:, side.axis] - side.level) <= self._rounding
-            along = placed[on_side, 1 - side.axis]
-            placed[on_side, side.axis] = side.level
-            placed[on_side, 1 - side.axis] = np.clip(
-                along, side.low + self._rounding, side.high - self._rounding
-            )
-        return placed
-
-    def _tried_at(self, points: Array, distance: float) -> Array:
-        """Return g at this distance, or more, outside some points of the boundary."""
-        moved = points + (points - self._centre) * (distance / self._polygon.inradius)
-        with np.errstate(all="ignore"):
-            return sample_function(self._g, moved)
+        limits = self._beside_corners(_NEAR_CORNER)
+        further = self._beside_corners(_LONGER_STEP * _NEAR_CORNER)
+        jumps = np.abs(limits[:, 0] - limits[:, 1])
+        smooth_changes = np.abs(further - limits).sum(axis=1)
+        sizes = np.abs(further).max(axis=(1, 2))[:, None]
+        return bool((jumps > np.maximum(smooth_changes, NOTICEABLE_SHARE * sizes)).any())
 
     def warn_of_jump_across(self, points: Array) -> None:
-        """Warn if g has other values just outside these points than those that are used."""
+        """Warn if g jumps across the boundary at any of these points, so that rounding decides."""
         if not callable(self._g):
             return
-        step = self._rounding + self._polygon.vertex_doubt
-        try:
-            outside = self._tried_at(points, step)
-            within_rounding = self._tried_at(points, 0)
-        except Exception:
-            return  # g need not be defined there
-        used = self.at(points)
-        is_fill_value = np.all(outside == outside[..., :1]) and np.any(used != used[..., :1])
-        if is_fill_value or not used.size:
-            return
-        longer_step = min(_LONGER_STEP * step, self._polygon.inradius / 2)
-        smooth_change = self._tried_at(points, -longer_step) - self._tried_at(points, -step)
-        noticeable = np.maximum(
-            4 * np.abs(smooth_change).max(axis=-1), _LARGE_JUMP * np.abs(used).max(axis=-1)
-        )
-        tried = np.array([outside, within_rounding])
-        jumps = np.isfinite(tried) & (np.abs(tried - used) > noticeable[..., None])
-        jumping = np.flatnonzero(jumps.reshape(-1, len(points)).any(axis=0))
+        jumping = self._jumps_across(self._g, points)
         if len(jumping):
-            x, y = points[jumping[len(jumping) // 2]]
+            x, y = jumping[len(jumping) // 2]
             warn(
                 f"the boundary values jump within rounding of the side through ({x:.6g}, {y:.6g}), "
                 "and those from inside were used; choose a side with a margin, as in "
                 "y > 0.5 - 1e-9 or numpy.isclose(y, 0.5)"
             )
+
+    def _on_or_inside(self, points: Array) -> Array:
+        """Move boundary points exactly onto a side along an axis, or else just inside."""
+        moved = self._polygon.drawn_in(points)
+        for side in self._axis_sides:
+            is_on_side = np.abs(points[:, side.axis] - side.level) <= self._rounding
+            along = moved[is_on_side, 1 - side.axis]
+            moved[is_on_side, side.axis] = side.level
+            moved[is_on_side, 1 - side.axis] = np.clip(
+                along, side.low + self._rounding, side.high - self._rounding
+            )
+        return moved
+
+    def _beside_corners(self, fraction: float) -> Array:
+        """Return g this far along the two sides that leave each corner, as (frames, 2, corners)."""
+        corners = self._polygon.vertices
+        neighbours = np.array([np.roll(corners, 1, axis=0), np.roll(corners, -1, axis=0)])
+        points = corners + fraction * (neighbours - corners)
+        return self.at(points.reshape(-1, 2)).reshape(-1, 2, len(corners))
+
+    def _jumps_across(self, g: Function, points: Array) -> Array:
+        """Return the points at which g, on the boundary or just outside, differs from `at`."""
+        step = self._rounding + self._polygon.vertex_doubt
+        try:
+            outside = self._moved_out(g, points, step)
+            unmoved = self._moved_out(g, points, 0)
+        except Exception:
+            return points[:0]  # g need not be defined there.
+        used = self.at(points)
+        # One value all around the outside is how a function marks the end of its domain.
+        is_fill_value = np.all(outside == outside[..., :1]) and np.any(used != used[..., :1])
+        if is_fill_value or used.size == 0:
+            return points[:0]
+
+        long_step = min(_LONGER_STEP * step, self._polygon.inradius / 2)
+        smooth_change = self._moved_out(g, points, -long_step) - self._moved_out(g, points, -step)
+        least_jump = np.maximum(
+            _JUMP_MARGIN * np.abs(smooth_change).max(axis=-1),
+            NOTICEABLE_SHARE * np.abs(used).max(axis=-1),
+        )
+        trials = np.array([outside, unmoved])
+        is_jump = np.isfinite(trials) & (np.abs(trials - used) > least_jump[..., None])
+        return points[is_jump.reshape(-1, len(points)).any(axis=0)]
+
+    def _moved_out(self, g: Function, points: Array, distance: float) -> Array:
+        """Return g at least this far outside boundary points, or inside for a negative distance."""
+        moved = points + (points - self._centre) * (distance / self._polygon.inradius)
+        with np.errstate(all="ignore"):
+            return sample_function(g, moved)
+
+
+def _as_constant(g: object) -> Array:
+    """Return boundary values that are not a function as one number."""
+    needed = "boundary must be a function g(x, y) or a constant"
+    if isinstance(g, str):
+        raise TypeError(f"{needed}, not {g!r}; for u = 0 on the sides, pass boundary=0")
+    constant = as_floating(g, "boundary")
+    if constant.ndim:
+        raise TypeError(
+            f"{needed}, not an array of shape {constant.shape}; the solver chooses its own points "
+            "on the sides, so pass a function that interpolates your values"
+        )
+    return constant

@@ -1,7 +1,21 @@
-"""Derivatives, convolution and other multipliers, from node values to node values."""
+"""Derivatives, convolution and other multipliers, from node values to node values.
+
+Each acts on the coefficient û of the wave exp(i k·x). On a cell of area S with N nodes,
+
+    multiply       symbol(k) û
+    laplacian      -|k|² û
+    gradient       i k û
+    divergence     i k·û
+    convolve       f̂ ĝ S / N, where f̂ and ĝ are unscaled transforms
+
+A derivative of a triangle's basis function is not in that basis. So there the gradient comes from
+the interpolant, and the divergence from the periodic field that the triangle's mirror images make.
+"""
+
+from __future__ import annotations
 
 import functools
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 
@@ -10,32 +24,33 @@ from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of, grid_of
 from fastlattice._geometry.symmetry import mapped
 from fastlattice._interpolation.build import interpolate
-from fastlattice._solvers.backend import backend_for
-from fastlattice._solvers.symbols import (
+from fastlattice._solvers.arguments import (
     Data,
-    Filter,
-    Multiplier,
     SpectralGrid,
-    Symbol,
+    check_batches,
     check_spectral,
-    laplacian_eigenvalues,
     node_stack,
-    transformed,
 )
-from fastlattice._support.backend import Lazy
+from fastlattice._solvers.backend import backend_for
+from fastlattice._solvers.filters import Filter, transformed
+from fastlattice._solvers.symbols import Multiplier, Symbol, laplacian_eigenvalues
+from fastlattice._support.backend import DaskArray, Lazy
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, batch_shape, delivered
+from fastlattice._support.checks import Array, delivered
 from fastlattice._support.dimensions import paired_fields
+from fastlattice._transforms import Kind
 
 
 @functools.lru_cache(maxsize=2)
-def _laplacian(grid: SpectralGrid, dtype: np.dtype) -> Filter:
-    return Filter(grid, Multiplier(-laplacian_eigenvalues(grid), True), dtype)
+def _laplacian_filter(grid: SpectralGrid, dtype: np.dtype) -> Filter:
+    return Filter(grid, Multiplier(-laplacian_eigenvalues(grid), keeps_real=True), dtype)
 
 
 @functools.lru_cache(maxsize=2)
-def _slopes(grid: Grid, dtype: np.dtype) -> Filter:
-    return Filter(grid, Multiplier.of(grid, lambda *k: tuple(1j * part for part in k)), dtype)
+def _gradient_filter(grid: Grid, dtype: np.dtype) -> Filter:
+    """Return the filter whose gains are i k, with the components of k on the first axis."""
+    multiplier = Multiplier.of(grid, lambda *k: tuple(1j * component for component in k))
+    return Filter(grid, multiplier, dtype)
 
 
 @overload
@@ -53,14 +68,14 @@ def multiply(
 ) -> Array: ...
 @serial_blas
 def multiply(
-    grid: SpectralGrid,
-    values: Any,
+    grid: Grid | TriangleGrid,
+    values: Data | DaskArray,
     symbol: Symbol,
     *,
     workers: int | None = None,
     out: Array | None = None,
-) -> Any:
-    """Apply a Fourier multiplier.
+) -> Array | DaskArray:
+    """Multiply each wave exp(i k·x) in the values by ``symbol(k)``.
 
     Parameters
     ----------
@@ -75,6 +90,11 @@ def multiply(
     out : ndarray, optional
         Where to put the result.
 
+    Returns
+    -------
+    ndarray, shape (..., *grid.shape)
+        The result at the nodes.
+
     Examples
     --------
     >>> import numpy as np, fastlattice as fl
@@ -85,7 +105,10 @@ def multiply(
     True
     """
     values = node_stack(grid, values, out=out)
-    return Filter(grid, Multiplier.of(grid, symbol), values.dtype)(values, workers, out)
+    symbol_filter = Filter(grid, Multiplier.of(grid, symbol), values.dtype)
+    axes = len(grid.shape)
+    check_batches(values.shape[:-axes], symbol_filter.gains.shape[:-axes], ("values", "symbol"))
+    return symbol_filter(values, workers, out)
 
 
 @overload
@@ -96,8 +119,12 @@ def laplacian(
 ) -> Array: ...
 @serial_blas
 def laplacian(
-    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
-) -> Any:
+    grid: Grid | TriangleGrid,
+    values: Data | DaskArray,
+    *,
+    workers: int | None = None,
+    out: Array | None = None,
+) -> Array | DaskArray:
     """Return Δu at the nodes. `multiply` describes the parameters.
 
     Examples
@@ -109,7 +136,8 @@ def laplacian(
     True
     """
     values = node_stack(grid, values, out=out)
-    return _laplacian(grid, values.dtype)(values, workers, out)
+    laplacian_filter = _laplacian_filter(grid, values.dtype)
+    return laplacian_filter(values, workers, out)
 
 
 @overload
@@ -120,9 +148,15 @@ def gradient(
 ) -> Array: ...
 @serial_blas
 def gradient(
-    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
-) -> Any:
-    """Return ∂u/∂x, ∂u/∂y…, shape ``(..., d, *grid.shape)``. `multiply` describes the parameters.
+    grid: Grid | TriangleGrid,
+    values: Data | DaskArray,
+    *,
+    workers: int | None = None,
+    out: Array | None = None,
+) -> Array | DaskArray:
+    """Return ∂u/∂x, ∂u/∂y and so on at the nodes, with the shape ``(..., d, *grid.shape)``.
+
+    `multiply` describes the parameters.
 
     Examples
     --------
@@ -132,16 +166,24 @@ def gradient(
     2.0
     """
     values = node_stack(grid, values, out=out)
-    if isinstance(grid, Grid):
-        return _slopes(grid, values.dtype)(
-            np.expand_dims(values, -1 - len(grid.shape)), workers, out
-        )
-    if (dask := backend_for(values)) is not None:
-        each = functools.partial(gradient, grid, workers=dask.task_threads(workers))
-        return dask.over_frames(each, values, 1, (2, *grid.shape))
-    p = interpolate(grid, values, workers=workers)
-    slopes = p.derivative(dx=1).values, p.derivative(dy=1).values
-    return delivered(np.stack(slopes, axis=-2), out)
+    if isinstance(grid, TriangleGrid):
+        return _gradient_on_triangle(grid, values, workers, out)
+    with_component_axis = np.expand_dims(values, -1 - len(grid.shape))
+    gradient_filter = _gradient_filter(grid, values.dtype)
+    return gradient_filter(with_component_axis, workers, out)
+
+
+def _gradient_on_triangle(
+    grid: TriangleGrid, values: Array | DaskArray, workers: int | None, out: Array | None
+) -> Array | DaskArray:
+    """Differentiate the interpolant of the values."""
+    dask = backend_for(values)
+    if dask is not None:
+        task = functools.partial(gradient, grid, workers=dask.task_threads(workers))
+        return dask.over_frames(task, values, axes=1, shape=(2, *grid.shape))
+    u = interpolate(grid, values, workers=workers)
+    components = [u.derivative(dx=1).values, u.derivative(dy=1).values]
+    return delivered(np.stack(components, axis=-2), out)
 
 
 @overload
@@ -152,8 +194,12 @@ def divergence(
 ) -> Array: ...
 @serial_blas
 def divergence(
-    grid: SpectralGrid, values: Any, *, workers: int | None = None, out: Array | None = None
-) -> Any:
+    grid: Grid | TriangleGrid,
+    values: Data | DaskArray,
+    *,
+    workers: int | None = None,
+    out: Array | None = None,
+) -> Array | DaskArray:
     """Return the divergence of a field of shape ``(..., d, *grid.shape)``.
 
     On a cosine triangle the field has no flux through the sides. `multiply` describes the
@@ -166,34 +212,72 @@ def divergence(
     >>> np.allclose(fl.operators.divergence(fl.square_square(4), flow), 0)
     True
     """
-    values = node_stack(grid, values, out=out)
-    batch_shape(values, (any_geometry(grid).dimension, *grid.shape), "a vector field")
+    field = _vector_field(grid, values, out)
     if isinstance(grid, TriangleGrid):
-        if grid.basis == "sine":
-            raise ValueError(
-                "a sine grid has no nodes on the sides, where the flux is; for the divergence of a "
-                "gradient use laplacian"
-            )
-        if (dask := backend_for(values)) is not None:
-            each = functools.partial(divergence, grid, workers=dask.task_threads(workers))
-            return dask.over_frames(each, values, 2, grid.shape)
-        fold = geometry_of(grid)
-        whole = divergence(grid_of(fold.space), _mirrored_field(fold, values), workers=workers)
-        return delivered(whole[..., *fold.space.torus.node_index(*fold.nodes.T)], out)
-    slopes = _slopes(grid, values.dtype)
-    spectrum = (slopes.forward(values, workers) * slopes.table).sum(axis=-1 - len(grid.shape))
-    return slopes.backward(spectrum, workers, out)
+        return _divergence_on_triangle(grid, field, workers, out)
+    gradient_filter = _gradient_filter(grid, field.dtype)
+    spectrum = gradient_filter.to_spectrum(field, workers) * gradient_filter.gains
+    spectrum = spectrum.sum(axis=-1 - len(grid.shape))  # This is the axis of the components.
+    return gradient_filter.to_nodes(spectrum, workers, out)
 
 
-def _mirrored_field(fold: Fold, field: Array) -> Array:
-    """Extend a vector field to the hexagon, reflecting its arrows with its nodes."""
-    space, basis = fold.space, fold.space.node_cell.basis
-    whole = np.zeros((*field.shape[:-1], *space.shape), field.dtype)
-    share = fold.node_wedge.weights / fold.group.order
-    for matrix, _ in fold.group.elements(fold.lattice.node_cell.basis):
-        turn = basis @ matrix @ np.linalg.inv(basis)
-        whole[..., *space.torus.node_index(*mapped(matrix, fold.nodes))] += turn @ field * share
-    return whole
+def _vector_field(
+    grid: SpectralGrid, values: Data | DaskArray, out: Array | None
+) -> Array | DaskArray:
+    """Return the node values of a vector field, with the shape (..., d, *grid.shape)."""
+    try:
+        field = node_stack(grid, values, out=out)
+    except ValueError:
+        # An array with its components last should not be told the shape of a scalar field.
+        if isinstance(values, np.ndarray):
+            _check_vector_shape(grid, values.shape)
+        raise
+    _check_vector_shape(grid, field.shape)
+    return field
+
+
+def _check_vector_shape(grid: SpectralGrid, shape: tuple[int, ...]) -> None:
+    needed = (any_geometry(grid).dimension, *grid.shape)
+    if shape[-len(needed) :] != needed:
+        raise ValueError(
+            f"a vector field must have shape (..., {', '.join(map(str, needed))}) for this grid, "
+            f"not {shape}; put its components before the grid's axes, as in [ux, uy]"
+        ) from None
+
+
+def _divergence_on_triangle(
+    grid: TriangleGrid, field: Array | DaskArray, workers: int | None, out: Array | None
+) -> Array | DaskArray:
+    """Take the divergence over the whole period, and return it at the triangle's nodes."""
+    if grid.basis == "sine":
+        raise ValueError(
+            "divergence needs a cosine triangle, since a sine grid has no nodes on the sides, "
+            "where the flux is; for the divergence of a gradient use laplacian"
+        )
+    dask = backend_for(field)
+    if dask is not None:
+        task = functools.partial(divergence, grid, workers=dask.task_threads(workers))
+        return dask.over_frames(task, field, axes=2, shape=grid.shape)
+    fold = geometry_of(grid)
+    on_period = divergence(grid_of(fold.space), _unfolded_field(fold, field), workers=workers)
+    return delivered(on_period[..., *fold.space.torus.node_index(*fold.nodes.T)], out)
+
+
+def _unfolded_field(fold: Fold, field: Array) -> Array:
+    """Extend a vector field v to the hexagon, by v(R x) = R v(x) for each symmetry R.
+
+    A node on a mirror is its own image under several R. It gets the mean of their vectors, which
+    has no component across the mirror.
+    """
+    period = fold.space
+    basis = period.node_cell.basis
+    unfolded = np.zeros((*field.shape[:-1], *period.shape), field.dtype)
+    shares = fold.node_wedge.weights / fold.group.order
+    for on_indices, _ in fold.group.elements(fold.lattice.node_cell.basis):
+        on_vectors = basis @ on_indices @ np.linalg.inv(basis)
+        images = period.torus.node_index(*mapped(on_indices, fold.nodes))
+        unfolded[..., *images] += on_vectors @ field * shares
+    return unfolded
 
 
 @overload
@@ -206,12 +290,24 @@ def convolve(
 ) -> Array: ...
 @serial_blas
 def convolve(
-    grid: Grid, f: Any, g: Any, *, workers: int | None = None, out: Array | None = None
-) -> Any:
-    """Return the periodic convolution ∫ f(y) g(x - y) dy over the cell, by the lattice rule.
+    grid: Grid,
+    f: Data | DaskArray,
+    g: Data | DaskArray,
+    *,
+    workers: int | None = None,
+    out: Array | None = None,
+) -> Array | DaskArray:
+    """Return the periodic convolution ∫ f(y) g(x - y) dy over the cell, at the nodes x.
 
-    `f` and `g` are node values or functions, and their batch axes broadcast. DataArrays that share
-    the grid's dimensions pair by name.
+    The integral is the sum over the nodes y, times the area of each one's cell.
+
+    Parameters
+    ----------
+    grid : Grid
+    f, g : array_like, shape (..., *grid.shape), or functions of position, or constants
+        Their leading axes broadcast. DataArrays that share the grid's dimensions pair by name.
+    workers, out
+        As for `multiply`.
 
     Examples
     --------
@@ -220,15 +316,20 @@ def convolve(
     12.0
     """
     check_spectral(grid, periodic=True)
-    f, g = paired_fields([f, g], len(grid.shape))
-    first = node_stack(grid, f, "f", out)
-    second = node_stack(grid, g, "g", out)
-    real = "c" not in (first.dtype.kind, second.dtype.kind)
+    axes = len(grid.shape)
+    f, g = paired_fields([f, g], axes)
+    f_values = node_stack(grid, f, "f", out)
+    g_values = node_stack(grid, g, "g", out)
+    check_batches(f_values.shape[:-axes], g_values.shape[:-axes], ("f", "g"))
+    is_real = f_values.dtype.kind == "f" and g_values.dtype.kind == "f"
+    forward: Kind = "rfft" if is_real else "fft"
+    backward: Kind = "irfft" if is_real else "ifft"
+
     geometry = geometry_of(grid)
-    a = transformed(geometry, "rfft" if real else "fft", first, workers)
-    b = transformed(geometry, "rfft" if real else "fft", second, workers)
-    # In single precision, the product or a tiny cell's measure could leave the range by itself.
-    wide = a.astype(complex, copy=False) * b
-    wide *= grid.area / grid.size
-    product = wide.astype(np.result_type(a.dtype, b.dtype), copy=False)
-    return transformed(geometry, "irfft" if real else "ifft", product, workers, out)
+    f_spectrum = transformed(geometry, forward, f_values, workers)
+    g_spectrum = transformed(geometry, forward, g_values, workers)
+    # In single precision, the product or a tiny cell's area could leave the range by itself.
+    product = f_spectrum.astype(complex, copy=False) * g_spectrum
+    product *= grid.area / grid.size
+    product = product.astype(np.result_type(f_spectrum.dtype, g_spectrum.dtype), copy=False)
+    return transformed(geometry, backward, product, workers, out)

@@ -11,8 +11,8 @@ from fastlattice._geometry.chamber import Fold
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._interpolation.evaluation import Evaluation
 from fastlattice._interpolation.tolerance import checked_tolerance
+from fastlattice._solvers.arguments import SpectralGrid, require_field_memory
 from fastlattice._solvers.calculus import laplacian
-from fastlattice._solvers.symbols import SpectralGrid, require_field_memory
 from fastlattice._support.checks import Array, as_points
 from fastlattice._support.linear_map import LinearMap, Workload
 from fastlattice._transforms import node_unfolding, norm_scale, shapes, transform
@@ -32,7 +32,7 @@ class ForwardTransform(LinearMap):
     def __init__(self, grid: SpectralGrid, norm: str | None = None) -> None:
         self._geometry = any_geometry(grid)
         self._norm = norm
-        self._scale = norm_scale(norm, self._geometry.space.size, True)
+        self._scale = norm_scale(norm, self._geometry.space.size, forward=True)
         self.input_shape, self.output_shape = shapes(self._geometry, "fft", "rect")
 
     def forward(self, x: Array, workload: Workload) -> Array:
@@ -114,26 +114,37 @@ class Mirroring(LinearMap):
         return x[:, np.abs(self._table) - 1] * np.sign(self._table)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
+        # Bin j + 1 sums the images of node j, and bin 0 takes the nodes that have no source.
         bins = np.abs(self._table).ravel()
         signs = np.sign(self._table)
-        return np.array([np.bincount(bins, (frame * signs).ravel())[1:] for frame in y])
+        sums = [np.bincount(bins, weights=(frame * signs).ravel())[1:] for frame in y]
+        return np.array(sums)
 
 
 def period_evaluation(
     grid: SpectralGrid, points: ArrayLike, tol: float | None, orders: tuple[int, ...] = ()
 ) -> Evaluation:
-    """Check the points, and return the map to them from the grid's whole period."""
+    """Return the map from values on the grid's whole period to their interpolant at the points.
+
+    The `orders` ask for a derivative, with one order for each axis.
+    """
     geometry = any_geometry(grid)
     require_field_memory(grid)
-    places = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension)
-    if not (len(places) and np.isfinite(places).all()):
-        raise ValueError("points must be finite, and at least one; drop the others first")
+    targets = as_points(points, width=geometry.dimension).reshape(-1, geometry.dimension)
+    if len(targets) == 0:
+        raise ValueError("points is empty, and there must be at least one")
+    if not np.isfinite(targets).all():
+        bad_count = np.count_nonzero(~np.isfinite(targets).all(axis=1))
+        raise ValueError(
+            f"points must be finite, but there is a NaN or an infinity in {bad_count:,} of the "
+            f"{len(targets):,}; drop those first"
+        )
     tol = checked_tolerance(tol, np.dtype(float), geometry.reach)
-    return Evaluation(geometry.space, geometry.origin, list(places.T), tol, orders)
+    return Evaluation(geometry.space, geometry.origin, list(targets.T), tol, orders)
 
 
 def from_nodes(grid: SpectralGrid, from_period: LinearMap) -> LinearMap:
-    """Make a map from the grid's whole period take values at the grid's own nodes."""
+    """Turn a map of values on a whole period into a map of values at the grid's nodes."""
     geometry = any_geometry(grid)
     if isinstance(geometry, Fold):
         return from_period @ Mirroring(geometry, grid.shape)

@@ -22,7 +22,7 @@ class PlaneElasticity:
         self.kinetic = np.tile(basis.waves.energies((lame + 2 * shear).mean() * np.eye(2)), 2)
 
     def stiffness(self, rows):
-        shape = self.basis.grid.shape
+        shape = self.basis.geometry.shape
         gradient = self.basis.gradient(rows.reshape(-1, self.basis.size)).reshape(-1, 2, 2, *shape)
         stress = self.shear * (gradient + gradient.swapaxes(1, 2))
         for axis in range(2):

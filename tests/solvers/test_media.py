@@ -87,7 +87,7 @@ def test_a_sphere_keeps_its_volume_and_its_symmetry(grid):
         return np.where(x * x + y * y + z * z < 0.1, 2.0, 1)
 
     share = 4 / 3 * np.pi * 0.1**1.5
-    assert coefficients.scalar(grid, ball, "c").mean() - 1 == pytest.approx(share, rel=0.02)
+    assert coefficients.scalar_field(grid, ball, "c").mean() - 1 == pytest.approx(share, rel=0.02)
     tensor = solve.effective_tensor(grid, ball)
     assert np.abs(tensor - tensor[0, 0] * np.eye(3)).max() < 1e-9
     assert tensor[0, 0] == pytest.approx(1 + 3 * share / (4 - share), rel=3e-3)

@@ -1,14 +1,16 @@
 """The basis of plane waves in which a medium's operator acts."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._kernels.solvers.fused import contract
+from fastlattice._kernels.solvers.entrywise_products import sum_over_axes
 from fastlattice._solvers.media.waves import Waves, bloch_waves
 from fastlattice._support.checks import Array
-from fastlattice._transforms import transform
+from fastlattice._transforms import Kind, transform
 
 
 class WaveBasis:
@@ -28,30 +30,32 @@ class WaveBasis:
         The gradient's symbol, i q.
     """
 
-    def __init__(self, grid: Geometry, waves: Waves, is_real: bool, workers: int | None) -> None:
-        self.grid = grid
+    def __init__(
+        self, geometry: Geometry, waves: Waves, workers: int | None, *, is_real: bool
+    ) -> None:
+        self.geometry = geometry
         self.waves = waves
         self.is_real = is_real
         self._workers = workers
-        columns = grid.shape[-1] // 2 + 1 if is_real else grid.shape[-1]
-        self._spectrum_shape = (*grid.shape[:-1], columns)
+        columns = geometry.shape[-1] // 2 + 1 if is_real else geometry.shape[-1]
+        self._spectrum_shape = (*geometry.shape[:-1], columns)
         self.size = math.prod(self._spectrum_shape)
-        self.slopes = np.ascontiguousarray(1j * self.kept(waves.means.T))
+        self.slopes = np.ascontiguousarray(1j * self.select(waves.means.T))
 
     @classmethod
-    def periodic(cls, grid: Geometry, workers: int | None) -> "WaveBasis":
+    def periodic(cls, geometry: Geometry, workers: int | None) -> WaveBasis:
         """Return the basis of real periodic fields."""
-        return cls(grid, bloch_waves(grid, None), True, workers)
+        return cls(geometry, bloch_waves(geometry, None), workers, is_real=True)
 
     @classmethod
-    def bloch(cls, grid: Geometry, k: Array, workers: int | None) -> "WaveBasis":
+    def bloch(cls, geometry: Geometry, k: Array, workers: int | None) -> WaveBasis:
         """Return the basis of complex fields with a Bloch vector."""
-        return cls(grid, bloch_waves(grid, k), False, workers)
+        return cls(geometry, bloch_waves(geometry, k), workers, is_real=False)
 
-    def kept(self, per_wave: Array) -> Array:
+    def select(self, per_wave: Array) -> Array:
         """Return the entries of a whole spectrum, (..., N), that this basis keeps."""
         leading = per_wave.shape[:-1]
-        on_grid = per_wave.reshape(*leading, *self.grid.shape)
+        on_grid = per_wave.reshape(*leading, *self.geometry.shape)
         return on_grid[..., : self._spectrum_shape[-1]].reshape(*leading, self.size)
 
     def multiplicities(self) -> Array:
@@ -60,22 +64,23 @@ class WaveBasis:
             return np.ones(self.size)
         # An entry stands for its conjugate too, unless its column holds that conjugate already.
         column = np.arange(self.size) % self._spectrum_shape[-1]
-        return np.where(2 * column % self.grid.shape[-1], 2.0, 1.0)
+        holds_conjugates = 2 * column % self.geometry.shape[-1] == 0
+        return np.where(holds_conjugates, 1.0, 2.0)
 
     def to_nodes(self, spectra: Array) -> Array:
+        """Return the fields, (..., *grid.shape), that have these flat spectra."""
+        kind: Kind = "irfft" if self.is_real else "ifft"
         spectra = spectra.reshape(*spectra.shape[:-1], *self._spectrum_shape)
-        return transform(
-            self.grid, "irfft" if self.is_real else "ifft", spectra, "ortho", workers=self._workers
-        )
+        return transform(self.geometry, kind, spectra, "ortho", workers=self._workers)
 
     def to_spectra(self, fields: Array) -> Array:
-        spectra = transform(
-            self.grid, "rfft" if self.is_real else "fft", fields, "ortho", workers=self._workers
-        )
-        return spectra.reshape(*fields.shape[: -self.grid.dimension], -1)
+        """Return the flat spectra of fields, (..., *grid.shape)."""
+        kind: Kind = "rfft" if self.is_real else "fft"
+        spectra = transform(self.geometry, kind, fields, "ortho", workers=self._workers)
+        return spectra.reshape(*fields.shape[: -self.geometry.dimension], -1)
 
     def times(self, field: Array, spectra: Array) -> Array:
-        """Return the spectra of products at the nodes with a scalar field, or with a constant."""
+        """Multiply by a scalar field at the nodes, or by a constant, and return the spectra."""
         if field.size == 1:
             return field.item() * spectra
         values = self.to_nodes(spectra)
@@ -89,5 +94,5 @@ class WaveBasis:
     def gradient_adjoint(self, flux: Array) -> Array:
         """Return the spectra of -∇·flux, (frames, size), for (frames, d, *grid.shape)."""
         result = np.empty((len(flux), self.size), complex)
-        contract(self.slopes, self.to_spectra(flux), result)
+        sum_over_axes(self.slopes, self.to_spectra(flux), result)
         return result

@@ -1,84 +1,141 @@
-"""A coefficient as users give it, checked and made into node values in double precision."""
+"""A coefficient as users give it, checked and made into node values in double precision.
 
-from typing import Any
+A scalar has the grid's shape, and a tensor has two more axes in front, (d, d, *grid.shape). A
+constant keeps axes of length 1 in place of the grid's, so it broadcasts and takes no memory.
+
+Node values are used as they are. A function is sampled at the nodes, and where it jumps it is
+averaged over each node's cell.
+"""
 
 import numpy as np
 
 from fastlattice._geometry.grid import Grid, geometry_of
-from fastlattice._solvers.media.contrast import warn_of_unsaturated
-from fastlattice._solvers.media.interfaces import arithmetic, averaged, laminate
+from fastlattice._solvers.arguments import Data, values_of
+from fastlattice._solvers.media.averages import arithmetic_mean, cell_means, laminate_mean
+from fastlattice._solvers.media.contrast import warn_of_high_contrast
+from fastlattice._solvers.media.jumps import Sampler, nodes_beside_jumps
 from fastlattice._solvers.media.thin_layers import warn_of_thin_layers
 from fastlattice._support.checks import Array, as_real, check_finite, require_space, warn
-from fastlattice._support.fields import sample_function
+from fastlattice._support.fields import Function, sample_function
 
+# A tensor counts as symmetric within this share of its largest entry. That allows for a few
+# roundings of single precision, each of which is 1e-7.
 _ASYMMETRY = 1e-6
 
 
-def _field(grid: Grid, given: Any, name: str, leads: list[tuple[int, ...]]) -> Array:
-    """Return an array with one of the `leads`, and then the grid's axes or as many of length 1."""
-    require_space(len(grid.shape), "a problem with varying coefficients")
-    values, axes = as_real(grid.sample(given) if callable(given) else given, name), len(grid.shape)
-    if values.shape != grid.shape and values.shape in leads:
-        values = values.reshape(values.shape + (1,) * axes)
-    elif values.shape not in [lead + grid.shape for lead in leads]:
-        shapes = " or ".join(str(lead + grid.shape) for lead in leads)
+def scalar_field(grid: Grid, data: Data, name: str) -> Array:
+    """Return a coefficient that multiplies u, such as a potential."""
+    values = _sampled(grid, data, name, value_shapes=[()])
+    if callable(data):
+        return _averaged_at_jumps(grid, data, values, name, as_laminate=False)
+    return values
+
+
+def conductivity(grid: Grid, data: Data) -> Array:
+    """Return the coefficient a of ∇u, as a positive scalar or a positive definite tensor."""
+    dimension = len(grid.shape)
+    a = _sampled(grid, data, "a", value_shapes=[(), (dimension, dimension)])
+    _check_definite(a, dimension)
+    if not callable(data) and _could_be_a_constant_tensor(a):
+        warn("on a 2 × 2 grid, a is taken as node values; give a constant tensor as a function")
+    warn_of_high_contrast(geometry_of(grid), a)
+    if callable(data):
+        a = _averaged_at_jumps(grid, data, a, "a", as_laminate=True)
+        _check_definite(a, dimension)
+    is_tensor = a.ndim > dimension
+    return (a + a.swapaxes(0, 1)) / 2 if is_tensor else a
+
+
+def _sampled(grid: Grid, data: Data, name: str, value_shapes: list[tuple[int, ...]]) -> Array:
+    """Return a real, finite coefficient, whose value at one node has one of the `value_shapes`."""
+    dimension = len(grid.shape)
+    require_space(dimension, "a problem with varying coefficients")
+    values = as_real(values_of(data, grid.points, name) if callable(data) else data, name)
+    field_shapes = [value_shape + grid.shape for value_shape in value_shapes]
+    is_constant = values.shape in value_shapes and values.shape != grid.shape
+    if is_constant:
+        values = values.reshape(values.shape + (1,) * dimension)
+    elif values.shape not in field_shapes:
+        needed = " or ".join(map(str, field_shapes))
+        if callable(data):
+            raise ValueError(
+                f"the function {name} must give values of shape {needed} at the nodes, not "
+                f"{values.shape}"
+            )
         raise ValueError(
-            f"{name} must be a constant, a function, or of shape {shapes}, not {values.shape}"
+            f"{name} must be a constant, a function, or of shape {needed}, not {values.shape}"
         )
     check_finite(values, name)
     return values
 
 
-def _with_means(grid: Grid, f: Any, values: Array, name: str, tensor: bool) -> Array:
+def _could_be_a_constant_tensor(a: Array) -> bool:
+    """Tell whether node values are a symmetric 2 × 2 matrix, which may be meant as a tensor."""
+    return a.shape == (2, 2) and a[0, 1] == a[1, 0] != a[0, 0]
+
+
+def _periodic_sampler(grid: Grid, function: Function, name: str) -> Sampler:
+    """Return a function of any points, which calls the user's only inside the centred cell."""
+    cell = geometry_of(grid).node_cell
+
+    def sample(points: Array) -> Array:
+        # With a second axis, a few points cannot be mistaken for the rows of a tensor.
+        values = as_real(sample_function(function, cell.nearest_images(points)[None]), name)
+        check_finite(values, name)
+        return values.reshape(-1, len(points)).T
+
+    return sample
+
+
+def _averaged_at_jumps(
+    grid: Grid, function: Function, values: Array, name: str, *, as_laminate: bool
+) -> Array:
+    """Return a function's node `values`, with the mean over the cell at each node beside a jump.
+
+    The mean of a laminate is a tensor, so a scalar then becomes a tensor at every node.
+    """
     geometry = geometry_of(grid)
-
-    def periodic(points: Array) -> Array:
-        found = as_real(sample_function(f, geometry.node_cell.nearest_images(points)[None]), name)
-        check_finite(found, name)
-        return found.reshape(-1, len(points)).T
-
-    flat = values.reshape(-1, grid.size).T
     dimension = geometry.dimension
-    warn_of_thin_layers(geometry, periodic, flat, name)
-    nodes, means = averaged(geometry, periodic, flat, laminate if tensor else arithmetic)
-    if not means:
+    sampler = _periodic_sampler(grid, function, name)
+    by_node = values.reshape(-1, grid.size).T
+    warn_of_thin_layers(geometry, sampler, by_node, name)
+    nodes = nodes_beside_jumps(geometry, sampler, by_node)
+    if len(nodes) == 0:
         return values
-    is_widened = tensor and values.shape == grid.shape
-    flat = flat * np.eye(dimension).ravel() if is_widened else flat.copy()
-    flat[nodes] = np.concatenate(means)
-    check_finite(flat, f"the averages of {name} over the cells of the nodes")
-    lead = (dimension, dimension) if tensor else ()
-    return np.ascontiguousarray(flat.T).reshape(lead + grid.shape)
+
+    means = cell_means(geometry, sampler, nodes, laminate_mean if as_laminate else arithmetic_mean)
+    if as_laminate and values.shape == grid.shape:
+        by_node = by_node * np.eye(dimension).ravel()
+    else:
+        by_node = by_node.copy()
+    by_node[nodes] = means
+    check_finite(by_node, f"the averages of {name} over the cells of the nodes")
+    value_shape = (dimension, dimension) if as_laminate else ()
+    return np.ascontiguousarray(by_node.T).reshape(value_shape + grid.shape)
 
 
-def scalar(grid: Grid, given: Any, name: str) -> Array:
-    values = _field(grid, given, name, [()])
-    return _with_means(grid, given, values, name, tensor=False) if callable(given) else values
+def _check_definite(a: Array, dimension: int) -> None:
+    """Refuse a scalar that is not positive, or a tensor that is not positive definite."""
+    is_tensor = a.ndim > dimension
+    if is_tensor and np.abs(a - a.swapaxes(0, 1)).max() > _ASYMMETRY * np.abs(a).max():
+        raise ValueError(
+            "the tensor a must be symmetric and positive definite; it is not symmetric, so make "
+            "a[i, j] equal to a[j, i]"
+        )
+    is_definite = (_last_pivots(a) if is_tensor else a) > 0
+    if not is_definite.all():
+        node = tuple(np.argwhere(~is_definite)[0].tolist())
+        raise ValueError(
+            f"a must be positive definite, but it is {a[..., *node].tolist()} at the node {node}; "
+            "give a pore or an insulator a small positive value"
+        )
 
 
-def _check_definite(a: Array, size: int) -> None:
-    if a.ndim > size:
-        if np.abs(a - a.swapaxes(0, 1)).max() > _ASYMMETRY * np.abs(a).max():
-            raise ValueError(
-                "the tensor a must be symmetric and positive definite; it is not symmetric"
-            )
-        while len(a) > 1 and (a[0, 0] > 0).all():  # Gaussian elimination
-            a = a[1:, 1:] - a[1:, :1] * (a[:1, 1:] / a[0, 0])
-        a = a[0, 0]
-    if not (a > 0).all():
-        where = tuple(np.argwhere(~(a > 0))[0].tolist())
-        raise ValueError(f"a must be positive definite, and is not at the node {where}")
+def _last_pivots(tensor: Array) -> Array:
+    """Eliminate at all nodes at once, until the last pivot or one that is somewhere not positive.
 
-
-def conductivity(grid: Grid, given: Any) -> Array:
-    """Return a scalar field, or a symmetric tensor field (d, d, ...)."""
-    dimension = len(grid.shape)
-    a = _field(grid, given, "a", [(), (dimension, dimension)])
-    _check_definite(a, dimension)
-    if a.shape == grid.shape == (2, 2) and not callable(given) and a[0, 1] == a[1, 0] != a[0, 0]:
-        warn("on a 2 × 2 grid, a is taken as node values; give a constant tensor as a function")
-    warn_of_unsaturated(geometry_of(grid), a)
-    if callable(given):
-        a = _with_means(grid, given, a, "a", tensor=True)
-        _check_definite(a, dimension)
-    return (a + a.swapaxes(0, 1)) / 2 if a.ndim > dimension else a
+    A symmetric matrix is positive definite if all the pivots of Gaussian elimination are positive.
+    """
+    while len(tensor) > 1 and (tensor[0, 0] > 0).all():
+        tensor = tensor[1:, 1:] - tensor[1:, :1] * (tensor[:1, 1:] / tensor[0, 0])
+    return tensor[0, 0]

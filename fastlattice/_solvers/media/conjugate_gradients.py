@@ -1,10 +1,14 @@
-"""Preconditioned conjugate gradients for K u = f, where K is given as a function on rows."""
+"""Preconditioned conjugate gradients for K u = f, where K is given as a function on rows.
+
+The method is that of Hestenes and Stiefel, "Methods of conjugate gradients for solving linear
+systems". Several right-hand sides share each call of K, and each takes its own steps.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from fastlattice._kernels.solvers.fused import descend, turn_towards
+from fastlattice._kernels.solvers.descent import INDEFINITE, descend, update_direction
 from fastlattice._support.checks import Array, as_positive
 from fastlattice._support.threads import checkpoint
 
@@ -34,19 +38,19 @@ class ConjugateGradients:
         self._tol = as_positive(tol, "tol")
         if self._tol < _LEAST_TOL:
             raise ValueError(
-                f"the solve cannot converge to tol={tol:g}; use {_LEAST_TOL:g} or more"
+                f"the solve cannot converge to tol={self._tol:g}, which is below the rounding of "
+                f"double precision; use {_LEAST_TOL:g} or more"
             )
 
     def solve(self, loads: Array) -> Array:
         """Solve for each complex row of `loads`, which are overwritten."""
+        # Each row is scaled to a size of 1, so that its energy cannot overflow or underflow.
         sizes = np.abs(loads.view(float)).max(axis=1, keepdims=True)
         residuals = loads
         residuals /= np.where(sizes > 0, sizes, 1)
         solutions = np.zeros_like(residuals)
         directions = residuals * self._preconditioner
-        weighted = residuals * self._weights
-        energies = np.einsum("fm,fm->f", weighted.view(float), directions.view(float))
-        del weighted  # It is as large as the solution, and is not needed again.
+        energies = self._inner_products(residuals, directions)
         goals = self._tol**2 * energies
         for _ in range(_MOST_ITERATIONS):
             _refuse_out_of_range(energies)
@@ -68,6 +72,11 @@ class ConjugateGradients:
             "loosen tol"
         )
 
+    def _inner_products(self, x: Array, y: Array) -> Array:
+        """Return ⟨x, y⟩ for each pair of rows."""
+        weighted = x * self._weights
+        return np.einsum("fm,fm->f", weighted.view(float), y.view(float))
+
     def _step(
         self, solution: Array, residual: Array, direction: Array, image: Array, energy: float
     ) -> float:
@@ -75,17 +84,18 @@ class ConjugateGradients:
         new_energy = descend(
             solution, residual, direction, image, self._weights, self._preconditioner, energy
         )
-        if new_energy < 0:
+        if new_energy == INDEFINITE:
             raise ValueError(
-                "c makes the problem indefinite, so the solve cannot converge; for a "
-                "constant c use helmholtz"
+                "c is so negative that the problem is indefinite, and the solve cannot converge; "
+                "raise c, or for a constant c use helmholtz"
             )
-        turn_towards(direction, residual, self._preconditioner, new_energy / energy)
+        update_direction(direction, residual, self._preconditioner, new_energy / energy)
         return new_energy
 
 
 def _refuse_out_of_range(numbers: Array) -> None:
     if not np.isfinite(numbers).all():
         raise ValueError(
-            "the solve overflows with coefficients and loads of these sizes; use other units"
+            "the solve overflows with coefficients and an f of these sizes; use other units, in "
+            "which they are nearer to 1"
         )

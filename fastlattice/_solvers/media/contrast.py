@@ -1,97 +1,107 @@
 """Warnings for media whose contrast is beyond what plane waves on a grid can follow.
 
-Sampling the coefficients at the nodes is no Galerkin method, so nothing bounds its error.
+The coefficients are sampled at the nodes, which is not a Galerkin method, so nothing bounds the
+error. It shows in two ways. Where a jumps far, a conductor or a pore does not approach its limit.
+Where a and the weight both jump far, false bands appear among the true ones.
 """
 
 import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._solvers.media.interfaces import forward_steps, neighbours_of
+from fastlattice._solvers.media.jumps import ROUNDING_SHARE, forward_steps, neighbours_of
 from fastlattice._support.checks import Array, warn
 
-# Discs that fill half of a 32² cell are within 3% at this contrast, and 20% off at 1e6.
-_HIGHEST_CONTRAST = 1000 * (1 + 1e-9)
+# Discs that fill half of a 32² cell are within 3% at a contrast of 1000, and 20% off at 1e6. The
+# margin lets a contrast of exactly 1000 pass, however it was rounded.
+_HIGHEST_CONTRAST = 1000 * (1 + ROUNDING_SHARE)
 # False bands were not seen while the contrasts of a and of the weight multiplied to less than this.
 _HARMLESS_PRODUCT = 400
 # In layers, true bands have under 0.1 of their energy in short waves, and false ones over 0.7.
 _MOST_IN_SHORT_WAVES = 0.25
 
 
-def _diagonal(a: Array, dimension: int) -> Array:
-    """Return the diagonal entries of a scalar or a tensor field, as rows over the nodes."""
-    if a.ndim == dimension:
-        return a.reshape(1, -1)
-    return np.einsum("ii...->i...", a).reshape(dimension, -1)
+def _diagonal(field: Array, dimension: int) -> Array:
+    """Return the diagonal entries of a scalar or a tensor field, as (entries, nodes)."""
+    if field.ndim == dimension:
+        return field.reshape(1, -1)
+    return np.einsum("ii...->i...", field).reshape(dimension, -1)
 
 
 def contrast_of(field: Array, dimension: int) -> float:
     """Return the largest ratio between two values of a scalar, or of one diagonal entry."""
-    rows = _diagonal(field, dimension)
-    return float((rows.max(axis=1) / rows.min(axis=1)).max())
+    diagonal = _diagonal(field, dimension)
+    return float((diagonal.max(axis=1) / diagonal.min(axis=1)).max())
 
 
-def is_aligned_laminate(grid: Geometry, rows: Array) -> bool:
-    """Tell whether fields, (entries, nodes), vary only along the normal of a frequency face.
+def is_aligned_laminate(geometry: Geometry, fields: Array) -> bool:
+    """Tell whether fields, (entries, nodes), vary only across one face of the frequency cell.
 
-    Only then does the frequency cell hold every wave that the layers need.
+    Only for layers in such a direction does the frequency cell hold every wave that they need.
     """
-    cell = grid.frequency_cell
-    steps = forward_steps(grid)
-    nodes = np.arange(grid.size)
-    uniform = np.array(
-        [np.allclose(rows, rows[:, neighbours_of(grid, nodes, step)], 1e-9, 0) for step in steps]
-    )
-    directions = grid.node_cell.place(np.array(steps))
+    steps = np.array(forward_steps(geometry))
+    nodes = np.arange(geometry.size)
+    is_uniform = np.zeros(len(steps), bool)
+    for number, step in enumerate(steps):
+        neighbours = neighbours_of(geometry, nodes, step)
+        is_uniform[number] = np.allclose(fields, fields[:, neighbours], rtol=ROUNDING_SHARE, atol=0)
+
+    offsets = geometry.node_cell.place(steps)
+    cell = geometry.frequency_cell
     for across in cell.place(cell.neighbours):
-        # A step changes the phase of a lattice vector by a whole number of turns.
-        within = np.abs(directions @ across) < np.pi
-        spans_layers = np.linalg.matrix_rank(np.vstack([0 * steps[0], *np.array(steps)[within]]))
-        if spans_layers == grid.dimension - 1 and uniform[within].all():
+        # Each of these products is a multiple of 2π, so one that is under π is zero.
+        is_within_layer = np.abs(offsets @ across) < np.pi
+        # The row of zeros gives a rank even if there is no such step.
+        rank = np.linalg.matrix_rank(np.vstack([0 * steps[0], *steps[is_within_layer]]))
+        if rank == geometry.dimension - 1 and is_uniform[is_within_layer].all():
             return True
     return False
 
 
-def warn_of_unsaturated(grid: Geometry, a: Array) -> None:
-    """Warn if samples of a jump too far between neighbours, unless they form a laminate."""
-    if contrast_of(a, grid.dimension) <= _HIGHEST_CONTRAST:
+def warn_of_high_contrast(geometry: Geometry, a: Array) -> None:
+    """Warn if a jumps too far between neighbouring nodes, unless it is an aligned laminate."""
+    if contrast_of(a, geometry.dimension) <= _HIGHEST_CONTRAST:
         return
-    diagonal = _diagonal(a, grid.dimension)
-    jump = 1.0
-    for step in forward_steps(grid):
-        ratios = diagonal / diagonal[:, neighbours_of(grid, np.arange(grid.size), step)]
-        jump = max(jump, ratios.max(), 1 / ratios.min())
-    if jump > _HIGHEST_CONTRAST and not is_aligned_laminate(grid, diagonal):
+    diagonal = _diagonal(a, geometry.dimension)
+    nodes = np.arange(geometry.size)
+    largest_jump = 1.0
+    for step in forward_steps(geometry):
+        ratios = diagonal / diagonal[:, neighbours_of(geometry, nodes, step)]
+        largest_jump = max(largest_jump, ratios.max(), 1 / ratios.min())
+    if largest_jump > _HIGHEST_CONTRAST and not is_aligned_laminate(geometry, diagonal):
         warn(
-            f"a jumps by a factor of {jump:.2g} between nodes, and beyond 1000 the error grows "
-            "with the contrast; conductors and pores are nearly perfect at 1000, so clip a to "
-            "that, or compare with a finer grid"
+            f"a jumps by a factor of {largest_jump:.2g} between nodes, and beyond 1000 the error "
+            "grows with the contrast; conductors and pores are nearly perfect at 1000, so clip a "
+            "to that, or compare with a finer grid"
         )
 
 
-def may_have_false_bands(grid: Geometry, a: Array, weight: Array) -> bool:
-    product = contrast_of(a, grid.dimension) * contrast_of(weight, grid.dimension)
+def may_have_false_bands(geometry: Geometry, a: Array, weight: Array) -> bool:
+    """Tell whether the contrasts are high enough for the modes to need `are_unresolved`."""
+    product = contrast_of(a, geometry.dimension) * contrast_of(weight, geometry.dimension)
     return product > _HARMLESS_PRODUCT
 
 
-def are_unresolved(levels: Array, spectra: Array, dimension: int) -> Array:
+def are_unresolved(kinetic: Array, spectra: Array, dimension: int) -> Array:
     """Tell which modes have much of their gradient in the outer half of the frequency cell.
 
-    Near an interface, the mass of one phase can ring on the stiffness of the other, far below any
-    true frequency. Such a mode alternates from node to node. `levels` has each wave's energy.
+    Near an interface, the grid can pair the large mass of one phase with the low stiffness of the
+    other. That makes a false mode of low frequency, which alternates from node to node. `kinetic`
+    has each wave's energy, which grows as |k|², and `spectra` has a row for each mode.
     """
-    # The corners are up to √d times as far out as the faces.
-    is_short = levels > levels.max() / (4 * dimension)
-    # A uniform mode has no gradient to take shares of, so each wave gets a little energy.
-    least = levels.max() / len(levels) ** (2 / dimension)
-    energies = np.abs(spectra) ** 2 * (levels + least)
+    # The highest energy is at a corner of the cell, which is up to √d times as far out as a face.
+    # So a wave half way to a face has at least 1 / (4d) of that energy.
+    is_short = kinetic > kinetic.max() / (4 * dimension)
+    # A uniform mode has no gradient to take shares of, so each wave gets a little more energy.
+    added_energy = kinetic.max() / len(kinetic) ** (2 / dimension)
+    energies = np.abs(spectra) ** 2 * (kinetic + added_energy)
     return energies[:, is_short].sum(axis=1) > _MOST_IN_SHORT_WAVES * energies.sum(axis=1)
 
 
-def warn_of_false_bands(unresolved: Array) -> None:
-    """Take, for each band, whether it is unresolved at any k."""
-    if unresolved.any():
+def warn_of_false_bands(is_unresolved: Array) -> None:
+    """Warn of the first band that is unresolved at some Bloch vector, if there is one."""
+    if is_unresolved.any():
         warn(
-            f"the bands from index {unresolved.argmax()} up may be false: the contrast is high, "
+            f"the bands from index {is_unresolved.argmax()} up may be false: the contrast is high, "
             "and their modes vary from node to node; compare with a finer grid, on which false "
             "bands move up"
         )

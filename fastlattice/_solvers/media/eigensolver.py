@@ -17,9 +17,15 @@ from fastlattice._support.checks import Array, warn
 #: A linear function from rows, (vectors, size), to new rows of that shape.
 RowFunction: TypeAlias = Callable[[Array], Array]
 
-#: Further bands are carried along, unconverged, so that one which crosses from above is there.
+# The sizes and the counts of iterations below are judgements. They trade the time of an easy
+# problem against the convergence of a hard one, and benchmarks/test_media.py shows the time.
+
+#: The fewest spare vectors in the block. They need not converge. A band that crosses from above at
+#: the next Bloch vector is then in the guess already.
 SPARE_BANDS = 3
-# If the wanted bands do not converge, this many times as many spare ones are carried.
+# A large block has one spare vector for this many wanted ones.
+_WANTED_PER_SPARE = 5
+# If the wanted bands do not converge, a second attempt has this many times as many spare ones.
 _MORE_SPARE = 4
 # A problem with at most this many unknowns is solved densely.
 _DENSE_SIZE = 128
@@ -76,56 +82,65 @@ class Eigenpairs(NamedTuple):
 def lowest_eigenpairs(
     problem: Eigenproblem, count: int, accuracy: float, guess: Array | None = None
 ) -> Eigenpairs:
-    """Return at least `count` pairs, of which that many have a relative residual within `accuracy`.
+    """Return the lowest `count` pairs, with relative residuals within `accuracy`, and spare ones.
 
     The `guess` holds vectors to start from, such as all those of a nearby problem.
     """
-    spare = max(SPARE_BANDS, count // 5)
-    pairs, residual = _Search(problem, count, spare).run(accuracy, guess, _FIRST_ROUNDS)
+    spare = max(SPARE_BANDS, count // _WANTED_PER_SPARE)
+    pairs, residual = _Attempt(problem, count, spare).run(accuracy, guess, _FIRST_ROUNDS)
     if not residual <= accuracy:
         # Iteration crawls if a cluster of close bands extends beyond the block.
-        wider = _Search(problem, count, _MORE_SPARE * spare)
+        wider = _Attempt(problem, count, _MORE_SPARE * spare)
         pairs, residual = wider.run(accuracy, pairs.vectors, _SECOND_ROUNDS)
     if not residual <= accuracy:
         raise ValueError(
-            f"the bands did not converge: the residual is {residual:.1e}; loosen tol, ask for more "
-            "bands, or lower the contrast or the height of the potential"
+            f"the bands did not converge: the residual is {residual:.1e}, and tol needs "
+            f"{accuracy:.1e}; loosen tol, ask for more bands, or lower the contrast or the height "
+            "of the potential"
         )
     return pairs
 
 
-class _Search:
+class _Attempt:
     """One attempt at the lowest `count` pairs, with a block that has some `spare` vectors too."""
 
     def __init__(self, problem: Eigenproblem, count: int, spare: int) -> None:
         self._problem = problem
         self._count = count
-        self._block = min(count + spare, problem.size)
+        self._block_size = min(count + spare, problem.size)
         self._by_energy = np.argsort(problem.kinetic, kind="stable")
-        first_beyond_block = self._by_energy[min(self._block, problem.size - 1)]
+        first_beyond_block = self._by_energy[min(self._block_size, problem.size - 1)]
         #: A typical kinetic energy of the block's modes.
         self._energy = problem.kinetic[first_beyond_block] / 2
 
     def run(
         self, accuracy: float, guess: Array | None, rounds: Sequence[int]
     ) -> tuple[Eigenpairs, float]:
-        """Return the block's pairs, and the residual that more iteration could still remove."""
-        if self._problem.size <= max(_DENSE_SIZE, _DENSE_PER_BAND * self._block):
+        """Return the block's pairs, and the residual that more iteration could still remove.
+
+        `rounds` has the number of iterations before each check of that residual.
+        """
+        if self._problem.size <= max(_DENSE_SIZE, _DENSE_PER_BAND * self._block_size):
             return self._dense(accuracy), 0.0
         return self._iterated(accuracy, guess, rounds)
 
     def _ritz_pairs(self, rows: Array) -> Eigenpairs:
-        """Return the best block in the span of independent rows V, from Vᴴ K V c = λ Vᴴ M V c."""
+        """Return the best block in the span of independent rows, by the Rayleigh–Ritz method.
+
+        With the rows as the columns of V, the vectors are V c, where Vᴴ K V c = λ Vᴴ M V c.
+        """
         stiffness = rows.conj() @ self._problem.stiffness(rows).T
         mass = rows.conj() @ self._problem.times_mass(rows).T
-        values, vectors = scipy_linalg().eigh(stiffness, mass, subset_by_index=(0, self._block - 1))
-        return Eigenpairs(values, vectors.T @ rows)
+        lowest = (0, self._block_size - 1)
+        values, c = scipy_linalg().eigh(stiffness, mass, subset_by_index=lowest)
+        return Eigenpairs(values, c.T @ rows)
 
     def _scale(self, pairs: Eigenpairs) -> float:
-        """Return the scale of these bands, times the mean mass.
+        """Return the energy that residuals are relative to, which is in the units of K.
 
-        The problem's own estimates can be far above it, where the modes avoid a stiff phase or a
-        high wall. So the eigenvalues themselves bound it.
+        It is the spread of the wanted eigenvalues, but at least the typical kinetic energy, and at
+        most that plus the potential. Where the modes avoid a stiff phase or a high potential, the
+        typical energy can be far too high, so the block's last eigenvalue bounds it.
         """
         values = pairs.values * self._problem.mean_mass
         spread = values[self._count - 1] - values[0]
@@ -142,6 +157,7 @@ class _Search:
         return float(largest / self._scale(pairs))
 
     def _dense(self, accuracy: float) -> Eigenpairs:
+        """Solve with the whole matrices, and warn if rounding leaves a large residual."""
         rough = self._ritz_pairs(np.eye(self._problem.size, dtype=complex))
         # Those values carry the rounding of the largest eigenvalue, and their Ritz values do not.
         pairs = self._ritz_pairs(rough.vectors)
@@ -159,16 +175,17 @@ class _Search:
     def _start(self, guess: Array | None, preconditioner: Preconditioner) -> Array:
         """Return the best block among the lowest unit vectors and the guess, plus smooth noise."""
         problem = self._problem
-        lowest = self._by_energy[: 2 * self._block]
+        lowest = self._by_energy[: 2 * self._block_size]
         candidates = np.zeros((len(lowest), problem.size), complex)
         candidates[np.arange(len(lowest)), lowest] = 1
         if guess is not None:
             candidates = np.linalg.qr(np.vstack([candidates, guess]).T).Q.T
         vectors = self._ritz_pairs(candidates).vectors
 
-        white = np.random.default_rng(0).normal(size=(self._block, 2 * problem.size)).view(complex)
+        rng = np.random.default_rng(0)
+        white_noise = rng.normal(size=(self._block_size, 2 * problem.size)).view(complex)
         low_pass = preconditioner.shift / (problem.kinetic + preconditioner.shift)
-        noise = preconditioner.apply(low_pass * white)
+        noise = preconditioner.apply(low_pass * white_noise)
         amplitude = _START_NOISE * np.linalg.norm(vectors[0]) / np.linalg.norm(noise[0])
         return vectors + noise * amplitude
 
@@ -194,7 +211,8 @@ class _Search:
         vectors = self._start(guess, preconditioner)
         scale = self._energy
         for iterations in rounds:
-            # Its warnings are about the spare bands. The others are checked below.
+            # LOBPCG warns if the spare bands have not converged. The wanted ones are checked below,
+            # against a scale that may change, so it is asked for half of their allowed residual.
             with warnings.catch_warnings(action="ignore"):
                 values, columns = lobpcg(
                     stiffness,

@@ -1,38 +1,40 @@
-"""Elliptic problems and effective properties, by preconditioned conjugate gradients."""
+"""Elliptic problems and effective tensors, by preconditioned conjugate gradients.
 
-from collections.abc import Callable
+Both solve K u = f for the operator K u = -∇·(a∇u) + c u of `medium.py`, in the basis of waves.
+
+The effective tensor is the mean flux a (e_i - ∇χ_i) for each unit mean gradient e_i. The periodic
+*corrector* χ_i keeps that flux free of divergence, so with c = 0 it solves K χ_i = f_i, for the
+load f_i = -∇·(a e_i). With ⟨,⟩ for the sum of products over the N nodes, the tensor is then
+
+    mean(a)_ij - ⟨f_i, χ_j⟩ / N.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation.build import wrapped
 from fastlattice._interpolation.on_grid import GridInterpolant
-from fastlattice._solvers.linear import check_zero_mean
+from fastlattice._solvers.arguments import Data, check_spectral, node_values
 from fastlattice._solvers.media.basis import WaveBasis
-from fastlattice._solvers.media.coefficients import conductivity, scalar
+from fastlattice._solvers.media.coefficients import conductivity, scalar_field
 from fastlattice._solvers.media.conjugate_gradients import ConjugateGradients
 from fastlattice._solvers.media.contrast import contrast_of
 from fastlattice._solvers.media.medium import Medium
 from fastlattice._solvers.media.waves import bloch_waves, with_alternating_gradients
-from fastlattice._solvers.symbols import Data, check_spectral, node_values
+from fastlattice._solvers.zero_mean import check_zero_mean
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array, as_positive, check_finite
 from fastlattice._support.linear_map import by_parts
 
 # Right-hand sides are taken together up to this many nodes, beyond which that gains nothing.
 _NODES_AT_ONCE = 2**17
-# A loose tolerance is never tightened beyond the default.
+# `effective_tensor` never tightens a loose tolerance beyond this, which is its default.
 _TIGHT_TOL = 1e-10
-
-
-def _solver(basis: WaveBasis, medium: Medium, tol: float) -> ConjugateGradients:
-    return ConjugateGradients(medium, medium.mean_inverse(), basis.multiplicities(), tol)
-
-
-def _in_blocks(grid: Grid, count: int, solve: Callable[[slice], Array]) -> Array:
-    """Join the results for `count` right-hand sides, which are taken a few at a time."""
-    block = _NODES_AT_ONCE // grid.size + 1
-    return np.concatenate([solve(slice(first, first + block)) for first in range(0, count, block)])
 
 
 @serial_blas
@@ -56,6 +58,11 @@ def elliptic(
     workers : int, optional
         Threads to use.
 
+    Returns
+    -------
+    GridInterpolant
+        The solution. Its `values` are those at the nodes.
+
     Examples
     --------
     >>> import numpy as np, fastlattice as fl
@@ -65,31 +72,28 @@ def elliptic(
     1.0
     """
     check_spectral(grid, periodic=True)
-    given = node_values(grid, f, "f")
-    c = scalar(grid, c, "c")
-    check_finite(given, "f")
+    sources = node_values(grid, f, "f")
+    c = scalar_field(grid, c, "c")
+    check_finite(sources, "f")
     a = conductivity(grid, a)
     basis = WaveBasis.periodic(geometry_of(grid), workers)
     medium = Medium(basis, a, c)
     if c.any() and c.mean() <= 0:
         raise ValueError(
-            "c has no positive mean, so the problem is indefinite; for a constant c use helmholtz"
+            f"c has the mean {c.mean():.3g}, so the problem is indefinite; c must be zero or have "
+            "a positive mean, and for a negative constant c use helmholtz"
         )
     solver = _solver(basis, medium, tol)
-    stack = given.reshape(-1, *grid.shape)
-    if not c.any() and len(stack):
+    stack = sources.reshape(-1, *grid.shape)
+    if len(stack) == 0:
+        return wrapped(grid, sources.copy(), workers)
+    if not c.any():
         sums = stack.reshape(len(stack), -1).sum(axis=1, dtype=np.result_type(stack, float))
-        check_zero_mean(grid, stack, sums.reshape(-1, *[1] * len(grid.shape)))
+        check_zero_mean(grid, stack, sums)
 
-    def solutions_for(sources: Array) -> Array:
-        def solve_block(frames: slice) -> Array:
-            loads = basis.to_spectra(sources[frames].astype(float))
-            return basis.to_nodes(solver.solve(loads))
-
-        return _in_blocks(grid, len(sources), solve_block)
-
-    values = by_parts(solutions_for, stack) if len(stack) else stack.copy()
-    return wrapped(grid, values.astype(given.dtype, copy=False).reshape(given.shape), workers)
+    solutions = by_parts(functools.partial(_solve_real, basis, solver), stack)
+    solutions = solutions.astype(sources.dtype, copy=False)
+    return wrapped(grid, solutions.reshape(sources.shape), workers)
 
 
 @serial_blas
@@ -98,7 +102,10 @@ def effective_tensor(
 ) -> Array:
     """Return the homogenised a, shape (d, d): the mean flux for each unit mean gradient.
 
-    `elliptic` describes the parameters.
+    Parameters
+    ----------
+    grid, a, tol, workers
+        As for `elliptic`.
 
     Examples
     --------
@@ -112,25 +119,52 @@ def effective_tensor(
     geometry = geometry_of(grid)
     dimension = geometry.dimension
     waves = with_alternating_gradients(bloch_waves(geometry, None))
-    basis = WaveBasis(geometry, waves, is_real=True, workers=workers)
+    basis = WaveBasis(geometry, waves, workers, is_real=True)
     medium = Medium(basis, a, c=np.zeros(1))
     # The tensor's error is up to the squared residual times the contrast twice over: once for the
     # preconditioner, and once for the mean of a. So a loose tol is tightened to bound that error.
-    contrast = contrast_of(a, dimension)
     tol = as_positive(tol, "tol")
-    solver = _solver(basis, medium, min(tol, max(tol**0.5 / contrast, _TIGHT_TOL)))
+    safe_tol = max(tol**0.5 / contrast_of(a, dimension), _TIGHT_TOL)
+    solver = _solver(basis, medium, min(tol, safe_tol))
 
-    # For a mean gradient e_i, the load is f_i = -∇·(a e_i), and the corrector solves K χ_i = f_i.
-    # The tensor is then mean(a)_ij - ⟨f_i, χ_j⟩ / N, for N nodes.
-    def loads(axes: slice) -> Array:
-        flux = a[axes] if a.ndim > dimension else np.multiply.outer(np.eye(dimension)[axes], a)
-        load = basis.gradient_adjoint(np.broadcast_to(flux, flux.shape[:2] + grid.shape))
-        # Along layers the load is only rounding, which must still be the spectrum of a real field.
-        return basis.to_spectra(basis.to_nodes(load))
-
-    correctors = _in_blocks(grid, dimension, lambda axes: solver.solve(loads(axes)))
+    blocks = list(_blocks(dimension, grid.size))
+    correctors = np.concatenate([solver.solve(_loads(basis, a, axes)) for axes in blocks])
     correctors *= basis.multiplicities()
-    products = _in_blocks(
-        grid, dimension, lambda axes: loads(axes).view(float) @ correctors.view(float).T
+    # The solver has overwritten the loads. Making them again takes less memory than keeping them.
+    products = np.concatenate(
+        [_loads(basis, a, axes).view(float) @ correctors.view(float).T for axes in blocks]
     )
     return medium.mean_a - (products + products.T) / (2 * grid.size)
+
+
+def _solver(basis: WaveBasis, medium: Medium, tol: float) -> ConjugateGradients:
+    """Return a solver for the medium, which is preconditioned by the mean medium."""
+    return ConjugateGradients(medium, medium.mean_inverse(), basis.multiplicities(), tol)
+
+
+def _blocks(count: int, nodes: int) -> Iterator[slice]:
+    """Divide `count` right-hand sides, of this many nodes each, into blocks to solve together."""
+    length = _NODES_AT_ONCE // nodes + 1
+    for first in range(0, count, length):
+        yield slice(first, first + length)
+
+
+def _solve_real(basis: WaveBasis, solver: ConjugateGradients, sources: Array) -> Array:
+    """Return the solutions at the nodes, in double precision, for a stack of real sources."""
+
+    def solve_block(frames: slice) -> Array:
+        loads = basis.to_spectra(sources[frames].astype(float))
+        return basis.to_nodes(solver.solve(loads))
+
+    blocks = _blocks(len(sources), basis.geometry.size)
+    return np.concatenate([solve_block(frames) for frames in blocks])
+
+
+def _loads(basis: WaveBasis, a: Array, axes: slice) -> Array:
+    """Return the spectrum of f_i = -∇·(a e_i), for each i among the `axes`."""
+    dimension = basis.geometry.dimension
+    is_tensor = a.ndim > dimension
+    flux = a[axes] if is_tensor else np.multiply.outer(np.eye(dimension)[axes], a)
+    loads = basis.gradient_adjoint(np.broadcast_to(flux, flux.shape[:2] + basis.geometry.shape))
+    # Along layers a load is only rounding, which must still be the spectrum of a real field.
+    return basis.to_spectra(basis.to_nodes(loads))

@@ -1,17 +1,24 @@
-"""The transform, the Laplacian and evaluation as SciPy linear operators on flat arrays."""
+"""The transform, the Laplacian and evaluation as SciPy linear operators on flat arrays.
+
+`grid_maps.py` has the maps themselves, with the formulas of their adjoints.
+"""
+
+from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._geometry.folded import TriangleGrid
+from fastlattice._geometry.grid import Grid
+from fastlattice._solvers.arguments import check_spectral
 from fastlattice._solvers.grid_maps import (
     ForwardTransform,
     Laplacian,
     from_nodes,
     period_evaluation,
 )
-from fastlattice._solvers.symbols import SpectralGrid, check_spectral
 from fastlattice._support.blas import serial_blas
 from fastlattice._support.checks import Array
 from fastlattice._support.linear_map import ByParts, Workload
@@ -22,17 +29,24 @@ if TYPE_CHECKING:
 
 
 class _TransformWithDoubleAdjoint(ForwardTransform):
-    """The same map, but its adjoint is in double precision, as that of `fft_operator` is."""
+    """The map of `fft`, with an adjoint that works in double precision whatever it is given."""
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
-        return super().adjoint(y.astype(np.promote_types(y.dtype, float), copy=False), workload)
+        in_double = y.astype(np.promote_types(y.dtype, float), copy=False)
+        return super().adjoint(in_double, workload)
 
 
 @serial_blas
 def fft_operator(
-    grid: SpectralGrid, norm: str = "backward", *, workers: int | None = None
-) -> "LinearOperator":
+    grid: Grid | TriangleGrid, norm: str = "backward", *, workers: int | None = None
+) -> LinearOperator:
     """Return `fft` as a `scipy.sparse.linalg.LinearOperator`, with its adjoint.
+
+    Parameters
+    ----------
+    grid : Grid or TriangleGrid
+    norm, workers
+        As for `fastlattice.fft`.
 
     Examples
     --------
@@ -46,10 +60,16 @@ def fft_operator(
 
 
 @serial_blas
-def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> "LinearOperator":
+def laplacian_operator(grid: Grid | TriangleGrid, *, workers: int | None = None) -> LinearOperator:
     """Return Δ on node values as a real `LinearOperator`.
 
-    It is symmetric, except on a cosine triangle, whose boundary nodes weigh less than the rest.
+    It is symmetric, except on a cosine triangle, whose boundary nodes weigh less than the others.
+
+    Parameters
+    ----------
+    grid : Grid or TriangleGrid
+    workers : int, optional
+        Threads to use.
 
     Examples
     --------
@@ -63,8 +83,12 @@ def laplacian_operator(grid: SpectralGrid, *, workers: int | None = None) -> "Li
 
 @serial_blas
 def evaluation_operator(
-    grid: SpectralGrid, points: ArrayLike, tol: float | None = None, *, workers: int | None = None
-) -> "LinearOperator":
+    grid: Grid | TriangleGrid,
+    points: ArrayLike,
+    tol: float | None = None,
+    *,
+    workers: int | None = None,
+) -> LinearOperator:
     """Return the real `LinearOperator` from node values to their interpolant at fixed points.
 
     It keeps the points sorted, in at most 32 bytes each, and does not refer to the given array.
@@ -74,6 +98,7 @@ def evaluation_operator(
     ----------
     grid : Grid or TriangleGrid
     points : array_like, shape (..., d)
+        Cartesian coordinates. The operator has one row for each point.
     tol, workers
         As for `fastlattice.interpolate`.
 
