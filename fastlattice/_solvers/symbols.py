@@ -143,11 +143,11 @@ class _UserSymbol:
         try:
             return as_fields(gains, shape, self._name)
         except TypeError:
-            given = type(gains).__name__
-            raise TypeError(self._wrong_form(given, wavevectors)) from None
+            description = type(gains).__name__
+            raise TypeError(self._wrong_form(description, wavevectors)) from None
         except ValueError:
-            given = f"a fixed array of shape {np.shape(gains)}"
-            raise ValueError(self._wrong_form(given, wavevectors)) from None
+            description = f"a fixed array of shape {np.shape(gains)}"
+            raise ValueError(self._wrong_form(description, wavevectors)) from None
 
     def _call(self, function: Symbol, wavevectors: Array) -> ArrayLike:
         """Call a function on copies of kx, ky…, which it may overwrite."""
@@ -158,11 +158,11 @@ class _UserSymbol:
             check_argument_count(function, self._name, wavevectors.shape[-1], prefix="k")
             raise
 
-    def _wrong_form(self, given: str, wavevectors: Array) -> str:
+    def _wrong_form(self, description: str, wavevectors: Array) -> str:
         arguments = coordinate_names(wavevectors.shape[-1], prefix="k")
         return (
             f"`{self._name}` must be a function of ({arguments}) that computes a number for each "
-            f"wavevector, or a constant, or a list of these; it gave {given}"
+            f"wavevector, or a constant, or a list of these; it gave {description}"
         )
 
 
