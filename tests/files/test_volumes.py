@@ -111,3 +111,11 @@ def test_a_volume_on_the_command_line(cli, rng):
         (("--offset", 1), "--plane"),
     ):
         cli("resample", "rho.cube", *flags, "-o", "out.png", fails=message)
+
+
+def test_nan_in_a_plane_of_an_array_is_not_called_an_overflow(tmp_path):
+    values = np.ones(SHAPE)
+    values[1, 2, 3] = np.nan
+    np.save(tmp_path / "holed.npy", values)
+    with pytest.raises(ValueError, match="holds NaN at 1 of the nodes in slice 3 along c"):
+        fl.read(tmp_path / "holed.npy", cell=CELL, slice=3)

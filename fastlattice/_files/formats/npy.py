@@ -48,7 +48,8 @@ def read_volume(source: Source, options: Options) -> VolumeRecord:
         )
     values = np.array(open_array(source))
     cell = np.asanyarray(options.cell)
-    return VolumeRecord(cell=cell, values=values, periodic=options.periodic is not False)
+    periodic = options.periodic is not False
+    return VolumeRecord(cell=cell, values=values, periodic=periodic, nan_is_overflow=False)
 
 
 def read(source: Source, options: Options) -> ArrayRecord | VolumeRecord:
