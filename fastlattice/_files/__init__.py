@@ -4,26 +4,25 @@ A `Source` and the caller's `Options` come in, and a record of arrays, names and
 out. Nothing here fits a lattice or knows `Samples` and `Volume`: `_reading` makes those from the
 records. So any layer above this one can write a file.
 
-=====================================  ============================================================
-`records`                              The kinds of record
-`results`                              Resampled values, as a record whose blocks are yet to come
-`source`                               The file to be read, and the options
-`format`                               `Format`, which holds one format's functions
-`formats`                              A module for each format, and `FORMATS`, the list of them
-`table`, `text_table`, `dialect`       Named columns, and how delimited text is cut into them
-`columns`                              Which columns are the positions and the values
-`arrays`                               The same choice among stored arrays
-`grid_text`, `volumetric`, `periods`   A volume's numbers, its grids and atoms, and its period
-`stated`, `ebsd`                       What files state about themselves, which precedes any guess
-`text`, `names`, `numbers`             Compression and encodings, names and units, printed numbers
-`csv_rows`, `figures`                  Rows of numbers as CSV, and figures that need no screen
-`output`                               Files that appear whole or not at all
-=====================================  ============================================================
+What a file states is believed before anything that its numbers suggest. Where a reader has to
+guess, and another answer is plausible, it warns or refuses.
 
-To add a format, write a module in `formats` that ends with ``FORMAT = Format(...)``, and add that
-to `FORMATS`. To give it a writer, pass ``write=``, a function of a path and of the kind of record
-that its reader returns. `formats.write_file` finds the writer by the first of the format's
-suffixes, and hands it a draft that takes the output's name only once it is complete. That
-makes a format of volumes an output of ``fastlattice resample``. Any other format becomes one with
-``write_result=``, which takes a `StreamedResult`.
+`source.py` describes the input, and `records.py` the output. `formats/` has a module for each
+format, which defines a `Format` (`format.py`). The formats share three ways of reading:
+
+- **Tables.** A `Table` (`table.py`) has named columns. `columns.py` chooses those that are the
+  positions, and `value_columns.py` those that are the values. `text_table.py` is the table of a
+  text file, whose layout `dialect.py` works out with `text_rows.py`, `first_rows.py` and
+  `headings.py`. `ebsd.py` has the warnings about electron backscatter scans.
+- **Stored arrays.** `arrays.py` chooses the array of values, and finds where they lie.
+- **Volumes.** `grid_text.py` reads a grid's numbers from text, `volumetric.py` reads the atoms and
+  chooses among the grids, and `periods.py` judges from the values whether they are periodic.
+
+Below those, `text.py` deals with compression and encodings, `numbers.py` with printed numbers,
+`names.py` with the names of columns and units, and `stated/` with what files say of themselves.
+
+For writing, `results.py` describes resampled values that arrive in blocks, `csv_rows.py` and
+`figures.py` write rows and pictures, and `output.py` makes a file appear whole or not at all.
+
+To add a format, follow the recipe "A file format" in docs/design.md.
 """

@@ -1,7 +1,14 @@
-"""Where the values of stored arrays lie: on a periodic cell, in rows, or at listed points.
+"""Where the values of stored arrays lie. This serves .npy, .npz and Zarr.
 
-The options say which, or else arrays named cell, points, x and y do. An array is read from disk
-here only if its axes must be reordered, or if several are stacked.
+A bare array has no positions, so something else must place it:
+
+- A cell makes it an *image* of one period. The cell is an option, or an array named cell.
+- The option `layout` makes it an image too, whose rows are those of a hexagonal lattice.
+- Arrays named x and y, or one named points, give a position for every value.
+- Failing those, the columns of a narrow 2-D array are x, y and values.
+
+Values may be larger than memory. They are read from disk here only if their axes must be reordered,
+or if several arrays are stacked.
 """
 
 import math
@@ -23,17 +30,28 @@ from fastlattice._files.records import (
 )
 from fastlattice._files.source import POINT_OPTIONS, Options
 from fastlattice._files.stated.dimensions import (
+    Dimensions,
     axes_along,
     cell_along,
     frames_first,
     image_plane,
-    in_order,
     named_like_x_and_y,
+    with_axes,
 )
 from fastlattice._support.checks import Array, as_finite, require_memory, warn
 
-# A 2-D array wider than this is an image, not a list of points with their values.
-_WIDEST_LIST = 998
+#: NumPy's letters for the kinds of type that hold numbers, from booleans to complex.
+NUMERIC_KINDS = "biufc"
+
+# A 2-D array wider than this is taken for an image, and is not read into memory as columns.
+_MAX_LIST_WIDTH = 998
+# In these layouts the straight lines of nodes are the array's columns, and not its rows.
+_UPRIGHT_LAYOUTS = ("odd_columns", "even_columns", "doubled_rows")
+# Memory is checked with these rough sizes, which allow for working copies.
+_BYTES_PER_VALUE = 8
+_BYTES_PER_LISTED_NUMBER = 16
+_BYTES_PER_POINT = 32
+_BYTES_PER_BROADCAST_POINT = 64
 
 
 class NamedArrays(NamedTuple):
@@ -45,9 +63,12 @@ class NamedArrays(NamedTuple):
     units: Mapping[str, str] = {}
 
 
-def absent(path: Path, name: str, present: Iterable[str]) -> ValueError:
+def no_such_array(path: Path, name: str, present: Iterable[str]) -> ValueError:
     """Return the error for an array that the file does not have."""
     return ValueError(f"{path} has no array or column {name!r}; it has {', '.join(present)}")
+
+
+# One array
 
 
 def from_array(path: Path, array: StoredArray, options: Options) -> ArrayRecord:
@@ -56,7 +77,7 @@ def from_array(path: Path, array: StoredArray, options: Options) -> ArrayRecord:
         options.allow({"cell", "layout"}, "rows with a cell")
         return _periodic_rows(array, options.layout, options.cell)
     if options.cell is not None:
-        require_memory(8 * math.prod(array.shape[-2:]), f"one frame of {path}")
+        require_memory(_BYTES_PER_VALUE * math.prod(array.shape[-2:]), f"one frame of {path}")
         options.allow({"cell"}, "an array with a cell")
         return PeriodRecord(cell=options.cell, values=array)
     if options.layout is not None:
@@ -68,17 +89,66 @@ def from_array(path: Path, array: StoredArray, options: Options) -> ArrayRecord:
     if array.dtype.names:
         fields = {name: array[name] for name in array.dtype.names}
         return from_named_arrays(path, _in_memory(path, fields), options)
+    return _from_columns(path, array, options)
+
+
+def _from_columns(path: Path, array: StoredArray, options: Options) -> ArrayRecord:
+    """Read a 2-D array as a table, if it has three columns or if the caller chose one of them."""
     width = array.shape[1] if array.ndim == 2 else 0
-    if width == 3 or (0 < width <= _WIDEST_LIST and options.value is not None):
-        require_memory(16 * math.prod(array.shape), str(path))
-        columns = {str(i): column for i, column in enumerate(np.asarray(array[...]).T)}
-        x = 0 if options.x is None else options.x
-        y = 1 if options.y is None else options.y
-        return from_named_arrays(path, _in_memory(path, columns), options._replace(x=x, y=y))
-    raise ValueError(
-        f"{path} has shape {array.shape} and does not say where its values lie; give a periodic "
-        "cell (--cell AX AY BX BY), a layout of rows (--layout), or columns (--x, --y, --value)"
+    is_table = width == 3 or (0 < width <= _MAX_LIST_WIDTH and options.value is not None)
+    if not is_table:
+        raise ValueError(
+            f"{path} has shape {array.shape} and does not say where its values lie; give a "
+            "periodic cell (--cell AX AY BX BY), a layout of rows (--layout), or columns "
+            "(--x, --y, --value)"
+        )
+    require_memory(_BYTES_PER_LISTED_NUMBER * math.prod(array.shape), str(path))
+    columns = {str(i): column for i, column in enumerate(np.asarray(array[...]).T)}
+    x = 0 if options.x is None else options.x
+    y = 1 if options.y is None else options.y
+    return from_named_arrays(path, _in_memory(path, columns), options._replace(x=x, y=y))
+
+
+def _periodic_rows(array: StoredArray, layout: str, cell: ArrayLike) -> RowsRecord:
+    """Take both spacings from the rectangle that the rows fill."""
+    sides = np.abs(as_finite(cell, "cell", (2, 2)))
+    is_rectangle = np.count_nonzero(sides) == 2 and np.linalg.det(sides) != 0
+    if layout == "axial" or not is_rectangle:
+        raise ValueError(
+            "with a layout of offset rows, the cell must be a rectangle: WIDTH 0 0 HEIGHT; "
+            "an oblique cell needs no layout"
+        )
+    # An array with too few axes, or an empty one, is refused later, when it becomes samples.
+    row_count, column_count = np.maximum((1, 1, *array.shape)[-2:], 1)
+    width, height = sides.max(axis=0)
+    if layout in _UPRIGHT_LAYOUTS:
+        spacing = height / row_count
+        row_spacing = width / column_count
+    else:
+        spacing = width / column_count
+        row_spacing = height / row_count
+    if layout.startswith("doubled"):  # only every other entry is a node
+        spacing *= 2
+    return RowsRecord(
+        values=array, layout=layout, spacing=spacing, row_spacing=row_spacing, periodic=True
     )
+
+
+def _in_memory(path: Path, arrays: Mapping[str, Array]) -> NamedArrays:
+    """Present the fields or the columns of one array as if they were a file's arrays."""
+
+    def open_array(name: str) -> Array:
+        if name not in arrays:
+            raise no_such_array(path, name, arrays)
+        return arrays[name]
+
+    shapes = {
+        name: array.shape for name, array in arrays.items() if array.dtype.kind in NUMERIC_KINDS
+    }
+    return NamedArrays(shapes, open_array)
+
+
+# Several arrays, by name
 
 
 def from_named_arrays(path: Path, arrays: NamedArrays, options: Options) -> ArrayRecord:
@@ -86,86 +156,18 @@ def from_named_arrays(path: Path, arrays: NamedArrays, options: Options) -> Arra
     placed_by_options = options.cell is not None or options.layout is not None
     uses_stored_cell = "cell" in arrays.shapes and not placed_by_options
     is_image = uses_stored_cell or placed_by_options
-    names = _value_names(path, arrays, options, is_image)
+    names = _value_names(path, arrays, options, is_image=is_image)
     if uses_stored_cell:
         options = options._replace(cell=arrays.open("cell")[...])
-    if is_image:
+        record = from_images(path, arrays, names, options)
+        record = replace(record, unit=arrays.units.get("cell", ""))
+    elif placed_by_options:
         record = from_images(path, arrays, names, options)
     else:
         record = _from_points(path, arrays, names, options)
-    if uses_stored_cell:
-        record = replace(record, unit=arrays.units.get("cell", ""))
     if options.several:
         return replace(record, name=str(options.value))
     return replace(record, name=names[0], value_unit=arrays.units.get(names[0], ""))
-
-
-def from_images(path: Path, arrays: NamedArrays, names: list[str], options: Options) -> ArrayRecord:
-    """Read arrays that a cell or a layout places. Named dimensions say which axes are x and y."""
-    axes = arrays.dimensions.get(names[0], [])
-    x, y = _position_names(options)
-    along_x = axes_along(x, axes, arrays.dimensions)
-    along_y = axes_along(y, axes, arrays.dimensions)
-    if options.x is None and options.y is None and not (along_x and along_y):
-        named = named_like_x_and_y(axes)
-        if named:
-            along_x = named[:1]
-            along_y = named[1:]
-    plane = image_plane(axes, along_x, along_y)
-    if along_x and along_y:
-        options = options._replace(x=None, y=None)
-    if len(along_x) == len(along_y) == 1 and along_x != along_y:
-        if options.layout is not None:
-            plane = along_y + along_x  # rows follow y
-        elif options.cell is not None:
-            options = options._replace(cell=cell_along(options.cell, plane[0] in along_x))
-    opened = _opened(path, arrays, names, frames_first(axes, plane))
-    return from_array(path, _stacked(opened, options), options._replace(value=None))
-
-
-def _from_points(
-    path: Path, arrays: NamedArrays, names: list[str], options: Options
-) -> PointsRecord:
-    """Read arrays whose positions are in an array named points, or in two for x and y."""
-    x, y = _position_names(options)
-    axes = arrays.dimensions.get(names[0], [])
-    plane = _point_axes(arrays, x, y, axes)
-    order = frames_first(axes, plane) if plane else []
-    values = _stacked(_opened(path, arrays, names, order), options)
-    options.allow(POINT_OPTIONS, "a list of points")
-    if "points" in arrays.shapes:
-        x = y = "points"
-    if plane and x != "points":
-        points = _points_along(arrays, x, y, plane)
-    else:
-        points = _points_by_shape(arrays, x, y, values.shape)
-    unit = arrays.units.get(x, "")
-    points = _in_unit_of_x(path, points, unit, arrays.units.get(y, ""))
-    return PointsRecord(points=points, values=values, x=x, y=y, unit=unit)
-
-
-def _periodic_rows(array: StoredArray, layout: str, cell: ArrayLike) -> RowsRecord:
-    """Take both spacings from the rectangle that the rows fill."""
-    sides = np.abs(as_finite(cell, "cell", (2, 2)))
-    if layout == "axial" or not (np.count_nonzero(sides) == 2 and np.linalg.det(sides)):
-        raise ValueError(
-            "with a layout of offset rows, the cell must be a rectangle: WIDTH 0 0 HEIGHT; "
-            "an oblique cell needs no layout"
-        )
-    # An array with too few axes, or with none of some, is refused when it becomes samples.
-    rows, columns = np.maximum((1, 1, *array.shape)[-2:], 1)
-    width, height = sides.max(axis=0)
-    if layout in ("odd_columns", "even_columns", "doubled_rows"):
-        spacing = height / rows
-        row_spacing = width / columns
-    else:
-        spacing = width / columns
-        row_spacing = height / rows
-    if layout.startswith("doubled"):
-        spacing *= 2
-    return RowsRecord(
-        values=array, layout=layout, spacing=spacing, row_spacing=row_spacing, periodic=True
-    )
 
 
 def _position_names(options: Options) -> tuple[str, str]:
@@ -174,16 +176,21 @@ def _position_names(options: Options) -> tuple[str, str]:
     return x, y
 
 
-def _value_names(path: Path, arrays: NamedArrays, options: Options, is_image: bool) -> list[str]:
-    """Return the arrays that the options choose, or else the only one that could be meant."""
+def _value_names(path: Path, arrays: NamedArrays, options: Options, *, is_image: bool) -> list[str]:
+    """Return the arrays that the options choose, or else the only one that could be meant.
+
+    Scalars, positions and the cell are never values. Nor is a 1-D array where an image is needed,
+    or where one named frame shows that it labels the only stack. An array named values wins.
+    """
     placing = (*_position_names(options), "points", "cell")
-    spare = [name for name, shape in arrays.shapes.items() if shape and name not in placing]
-    stacks = [name for name in spare if len(arrays.shapes[name]) > 1]
-    if stacks and (is_image or (len(stacks) == 1 and "frame" in spare)):
-        spare = stacks
-    if "values" in spare:
-        spare = ["values"]
-    names = [str(choice) for choice in options.values] or spare
+    candidates = [name for name, shape in arrays.shapes.items() if shape and name not in placing]
+    stacks = [name for name in candidates if len(arrays.shapes[name]) > 1]
+    has_labelled_stack = len(stacks) == 1 and "frame" in candidates
+    if stacks and (is_image or has_labelled_stack):
+        candidates = stacks
+    if "values" in candidates:
+        candidates = ["values"]
+    names = [str(choice) for choice in options.values] or candidates
     if len(names) != 1 and not options.several:
         raise ValueError(
             f"choose the values with value= or --value; {path} has {', '.join(arrays.shapes)}"
@@ -191,68 +198,128 @@ def _value_names(path: Path, arrays: NamedArrays, options: Options, is_image: bo
     return names
 
 
-def _in_memory(path: Path, arrays: Mapping[str, Array]) -> NamedArrays:
-    def opened(name: str) -> Array:
-        if name not in arrays:
-            raise absent(path, name, arrays)
-        return arrays[name]
-
-    shapes = {name: array.shape for name, array in arrays.items() if array.dtype.kind in "biufc"}
-    return NamedArrays(shapes, opened)
-
-
-def _opened(
-    path: Path, arrays: NamedArrays, names: list[str], order: list[str]
-) -> list[StoredArray]:
-    """Open arrays with their axes in one order, unless none is given."""
+def _open_values(
+    path: Path, arrays: NamedArrays, names: list[str], order: list[str], options: Options
+) -> StoredArray:
+    """Open the chosen array, or stack several, with the axes in `order` unless that is empty."""
     opened = [arrays.open(name) for name in names]
-    if not order:
-        return opened
-    stored = [arrays.dimensions.get(name, []) for name in names]
-    if any(set(axes) != set(order) for axes in stored):
-        raise ValueError(f"{names} in {path} have different axes; read them one at a time")
-    return [in_order(array, axes, order) for array, axes in zip(opened, stored, strict=True)]
-
-
-def _stacked(opened: list[StoredArray], options: Options) -> StoredArray:
+    if order:
+        stored_orders = [arrays.dimensions.get(name, []) for name in names]
+        if any(set(axes) != set(order) for axes in stored_orders):
+            raise ValueError(f"{names} in {path} have different axes; read them one at a time")
+        opened = [
+            with_axes(array, axes, order) for array, axes in zip(opened, stored_orders, strict=True)
+        ]
     return np.array([array[...] for array in opened]) if options.several else opened[0]
 
 
-def _point_axes(arrays: NamedArrays, x: str, y: str, axes: list[str]) -> list[str]:
-    """Return the axes that the positions run along, or none if the file does not name them."""
+# Images
+
+
+def from_images(path: Path, arrays: NamedArrays, names: list[str], options: Options) -> ArrayRecord:
+    """Read arrays that a cell or a layout places. Named dimensions say which axes are x and y."""
+    axes = arrays.dimensions.get(names[0], [])
+    along_x, along_y = _axes_of_x_and_y(axes, arrays.dimensions, options)
+    plane = image_plane(axes, along_x, along_y)
+    if along_x and along_y:
+        options = options._replace(x=None, y=None)  # they are used up, and would now be refused
+    if len(along_x) == len(along_y) == 1 and along_x != along_y:
+        if options.layout is not None:
+            plane = along_y + along_x  # the rows follow one another along y
+        elif options.cell is not None:
+            cell = cell_along(options.cell, x_is_first=plane[0] in along_x)
+            options = options._replace(cell=cell)
+    values = _open_values(path, arrays, names, frames_first(axes, plane), options)
+    return from_array(path, values, options._replace(value=None))
+
+
+def _axes_of_x_and_y(
+    axes: list[str], dimensions: Dimensions, options: Options
+) -> tuple[list[str], list[str]]:
+    """Return the axes that x runs along, and those of y. Either list may be empty."""
+    x, y = _position_names(options)
+    along_x = axes_along(x, axes, dimensions)
+    along_y = axes_along(y, axes, dimensions)
+    if options.x is None and options.y is None and not (along_x and along_y):
+        pair = named_like_x_and_y(axes)
+        if pair:
+            return [pair[0]], [pair[1]]
+    return along_x, along_y
+
+
+# Lists of points
+
+
+def _from_points(
+    path: Path, arrays: NamedArrays, names: list[str], options: Options
+) -> PointsRecord:
+    """Read arrays whose positions are in an array named points, or in two for x and y."""
+    x, y = _position_names(options)
+    axes = arrays.dimensions.get(names[0], [])
+    point_axes = _point_axes(arrays, x, y, axes)
+    order = frames_first(axes, point_axes) if point_axes else []
+    values = _open_values(path, arrays, names, order, options)
+    options.allow(POINT_OPTIONS, "a list of points")
     if "points" in arrays.shapes:
-        placed = arrays.dimensions.get("points", [])[:-1]
-        return placed if set(placed) <= set(axes) else []
-    if not {x, y} <= set(arrays.dimensions):
+        x = y = "points"
+    if point_axes and x != "points":
+        points = _points_by_dimensions(arrays, x, y, point_axes)
+    else:
+        points = _points_by_shape(arrays, x, y, values.shape)
+    unit = arrays.units.get(x, "")
+    points = _in_unit_of_x(path, points, unit, arrays.units.get(y, ""))
+    return PointsRecord(points=points, values=values, x=x, y=y, unit=unit)
+
+
+def _point_axes(arrays: NamedArrays, x: str, y: str, axes: list[str]) -> list[str]:
+    """Return those of the values' axes that the positions run along, or none if names fail."""
+    if "points" in arrays.shapes:
+        position_axes = arrays.dimensions.get("points", [])[:-1]  # the last holds x and y
+        return position_axes if set(position_axes) <= set(axes) else []
+    if x not in arrays.dimensions or y not in arrays.dimensions:
         return []
-    placed = arrays.dimensions[x] + arrays.dimensions[y]
-    return [axis for axis in axes if axis in placed] if set(placed) <= set(axes) else []
+    position_axes = arrays.dimensions[x] + arrays.dimensions[y]
+    if not set(position_axes) <= set(axes):
+        return []
+    return [axis for axis in axes if axis in position_axes]
 
 
-def _points_along(arrays: NamedArrays, x: str, y: str, axes: list[str]) -> Array:
+def _points_by_dimensions(arrays: NamedArrays, x: str, y: str, axes: list[str]) -> Array:
     """Pair x and y by the names of their dimensions."""
-    xs = in_order(arrays.open(x), arrays.dimensions[x], axes)
-    ys = in_order(arrays.open(y), arrays.dimensions[y], axes)
-    require_memory(64 * math.prod(np.broadcast_shapes(xs.shape, ys.shape)), "one frame")
+    xs = with_axes(arrays.open(x), arrays.dimensions[x], axes)
+    ys = with_axes(arrays.open(y), arrays.dimensions[y], axes)
+    point_count = math.prod(np.broadcast_shapes(xs.shape, ys.shape))
+    require_memory(_BYTES_PER_BROADCAST_POINT * point_count, "one frame")
     return np.stack(np.broadcast_arrays(xs[...], ys[...]), axis=-1)
 
 
-def _points_by_shape(arrays: NamedArrays, x: str, y: str, shape: tuple[int, ...]) -> Array:
-    """Pair x and y entry by entry, unless they are the axes of values of this shape."""
-    stated = [arrays.shapes.get(name, ()) for name in ("points", x, y)]
-    require_memory(32 * max(map(math.prod, [*stated, shape[-2:]])), "the positions")
+def _points_by_shape(arrays: NamedArrays, x: str, y: str, value_shape: tuple[int, ...]) -> Array:
+    """Pair x and y entry by entry, unless they label the columns and the rows of the values.
+
+    They do if the values' shape ends in (len(y), len(x)) and no x is repeated. In a list of points
+    on a lattice, which could have that shape by chance, some x usually is.
+    """
+    shapes = [arrays.shapes.get(name, ()) for name in ("points", x, y)]
+    point_count = max(map(math.prod, [*shapes, value_shape[-2:]]))
+    require_memory(_BYTES_PER_POINT * point_count, "the positions")
     if "points" in arrays.shapes:
         return np.asarray(arrays.open("points"))
     xs = np.asarray(arrays.open(x))
     ys = np.asarray(arrays.open(y))
-    if xs.ndim == ys.ndim == 1 and shape[-2:] == (len(ys), len(xs)) and len(set(xs)) == len(xs):
-        ys = ys[:, None]  # the coordinates of an image
+    match_the_shape = xs.ndim == ys.ndim == 1 and value_shape[-2:] == (len(ys), len(xs))
+    if match_the_shape and len(set(xs)) == len(xs):
+        ys = ys[:, None]
     return np.stack(np.broadcast_arrays(xs, ys), axis=-1)
 
 
 def _in_unit_of_x(path: Path, points: Array, x_unit: str, y_unit: str) -> Array:
-    ratio = unit_ratio(y_unit, x_unit) if x_unit and y_unit else 1
-    # Longitude and latitude are in degrees_east and degrees_north.
-    if ratio is None and not (x_unit.startswith("deg") and y_unit.startswith("deg")):
-        warn(f"{path} has x in {x_unit} and y in {y_unit}; neither is converted")
-    return points if ratio in (None, 1) else points * np.array([1, ratio])
+    """Convert y to the unit of x, or warn if the two differ and cannot be converted."""
+    if not (x_unit and y_unit):
+        return points
+    ratio = unit_ratio(y_unit, x_unit)
+    if ratio is None:
+        # Longitude and latitude are in degrees_east and degrees_north.
+        if not (x_unit.startswith("deg") and y_unit.startswith("deg")):
+            warn(f"{path} has x in {x_unit} and y in {y_unit}; neither is converted")
+        return points
+    return points if ratio == 1 else points * np.array([1, ratio])

@@ -6,15 +6,20 @@ from pathlib import Path
 
 from fastlattice._support.checks import Array
 
-# No more rows than this are held as Python's numbers at a time.
+# Rows are turned into lists of Python's numbers, which take several times the memory of an array.
+# This many rows keep those lists to a few megabytes.
 _ROWS_PER_WRITE = 2**14
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@")
+# The delimiters of every locale, and the quote itself.
+_NEED_QUOTES = frozenset(',;"')
 
 
 def _heading(name: str) -> str:
     """Return a column's name as a cell that every spreadsheet, in any locale, reads as text."""
-    if name.lstrip().startswith(("=", "+", "-", "@")):  # it would be run as a formula
+    if name.lstrip().startswith(_FORMULA_STARTS):
         name = "'" + name
-    if name.isprintable() and not set(name) & set(',;"'):
+    if name.isprintable() and _NEED_QUOTES.isdisjoint(name):
         return name
     return '"' + name.replace('"', '""') + '"'
 

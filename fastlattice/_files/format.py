@@ -1,4 +1,4 @@
-"""The record that describes a file format."""
+"""The record that describes a file format. Each module in `formats` defines one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,12 +6,13 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from fastlattice._files.records import Record, StoredArray, VolumeRecord
+from fastlattice._files.records import FileRecord, StoredArray, VolumeRecord
 from fastlattice._files.results import StreamedResult, WriteOptions
 from fastlattice._files.source import Options, Source
 from fastlattice._files.table import Table
 
-Content = TypeVar("Content", bound=Record)
+#: The kind of record that a format's reader returns, and that its writer takes.
+Content = TypeVar("Content", bound=FileRecord)
 
 
 class SuffixClaim(Enum):
@@ -70,6 +71,12 @@ class Format(Generic[Content]):
     def holds_volumes(self) -> bool:
         """Whether its files are volumes that state their own cell."""
         return self.read_volume is not None and not self.needs_cell
+
+    @property
+    def holds_results(self) -> bool:
+        """Whether ``fastlattice resample`` can write it."""
+        writes_volumes = self.write is not None and self.holds_volumes
+        return self.write_result is not None or writes_volumes
 
     def claims(self, source: Source) -> bool:
         """Tell whether a file that no format recognises is taken for this one, by its name."""

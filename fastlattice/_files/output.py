@@ -1,4 +1,9 @@
-"""Output files that appear whole or not at all."""
+"""Output files that appear whole or not at all.
+
+An output is written as a draft in a hidden folder beside its path. That is on the same file system,
+so the finished draft can be renamed into place in one step. The checks here refuse a path or a
+size that is bound to fail, before any time is spent on computing.
+"""
 
 import errno
 import os
@@ -9,14 +14,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 # The disk is full, the user's quota is spent, or the file has reached a limit on its size.
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# The metadata of a store in Zarr 3, and of an array and a group in Zarr 2.
+_ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
 
 
 def is_store(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
+    """Tell whether a path is the folder of a Zarr store."""
+    return any((path / name).is_file() for name in _ZARR_METADATA)
 
 
-def _holds(path: Path, other: Path) -> bool:
+def _is_or_contains(path: Path, other: Path) -> bool:
     """Tell whether `path` is the same file as `other`, or is a folder that contains it."""
     if not path.exists():
         return False
@@ -31,22 +39,27 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | No
         raise ValueError(f"cannot write {path}; end its name with {' or '.join(suffixes)}")
     folder = Path(os.path.realpath(path)).parent
     if not folder.is_dir():
-        raise ValueError(f"cannot write {path}: the folder {folder} does not exist")
+        raise ValueError(f"cannot write {path}: the folder {folder} does not exist; create it")
     if path.is_dir() and not (suffix == ".zarr" and is_store(path)):
         raise ValueError(f"{path} is a folder; remove it, or choose another name")
-    for given in inputs:
-        if given is not None and _holds(path, given):
+    for input_path in inputs:
+        if input_path is not None and _is_or_contains(path, input_path):
             raise ValueError(f"{path} is also an input; choose another name for the output")
     return suffix
 
 
+def _copy_permissions(original: Path, draft: Path) -> None:
+    """Give a draft the group and the permissions of the file that it will replace."""
+    if hasattr(os, "chown"):  # Windows has no groups of this kind
+        with suppress(PermissionError):  # only a member may give a file to its group
+            os.chown(draft, -1, original.stat().st_gid)
+    shutil.copymode(original, draft)
+
+
 def _publish(draft: Path, path: Path) -> None:
-    """Move a finished draft into place, with the group and the permissions of what was there."""
+    """Move a finished draft into place. If that fails, whatever was there stays."""
     if path.exists():
-        if hasattr(os, "chown"):
-            with suppress(PermissionError):  # only a member may give a file to its group
-                os.chown(draft, -1, path.stat().st_gid)
-        shutil.copymode(path, draft)
+        _copy_permissions(path, draft)
     replaced = draft.with_name("replaced")
     try:
         if draft.is_dir() and path.exists():  # a folder cannot replace another in one step
@@ -58,6 +71,7 @@ def _publish(draft: Path, path: Path) -> None:
 
 
 def _discard(folder: str) -> None:
+    """Delete a draft's folder, even if the user interrupts once."""
     try:
         shutil.rmtree(folder, ignore_errors=True)
     except KeyboardInterrupt:  # deleting a large store takes long enough to be interrupted
@@ -74,14 +88,14 @@ def whole_or_nothing(path: Path) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     try:
         folder = tempfile.mkdtemp(prefix=".fastlattice-", suffix=".partial", dir=target.parent)
-    except OSError as error:
+    except OSError as error:  # the message should name the output, and not the hidden folder
         raise OSError(error.errno, error.strerror, str(path)) from None
     try:
         draft = Path(folder, "partial")
         yield draft
         _publish(draft, target)
     except OSError as error:
-        if error.errno in _NO_ROOM:
+        if error.errno in _OUT_OF_SPACE:
             raise OSError(error.errno, error.strerror, str(path)) from error
         raise
     finally:

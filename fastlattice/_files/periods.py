@@ -1,7 +1,18 @@
 """What a volume's values show about its period, where its file does not state one.
 
 Programs differ in whether the last plane of a grid repeats the first, and some grids are not
-periodic at all. Both show in how the opposite faces compare.
+periodic at all. A wrong guess changes the period by a step, or makes the interpolant ring.
+
+The evidence is at the *seam*, where the last plane of an axis would meet the first of the next
+period. With u[i] for plane i of n, and |·| for the root mean square over a plane, take
+
+    before = |u[n-1] − u[n-2]|,    across = |u[0] − u[n-1]|,    after = |u[1] − u[0]|.
+
+In one period of a smooth field, the three are alike. If the last plane repeats the first, `across`
+is far smaller than the others. If the field is not periodic, it is far larger. Where the values are
+flat, as in a vacuum, the seam shows nothing.
+
+The thresholds are judgements. tests/files/test_map_headers.py has files on both sides of them.
 """
 
 from collections.abc import Sequence
@@ -11,11 +22,17 @@ import numpy as np
 
 from fastlattice._support.checks import Array, warn
 
-# Opposite faces do not join if they differ this many times more than each does from its neighbour.
+# The seam is a jump if `across` is over this many times both `before` and `after`. A lower limit
+# would warn of sharp periodic peaks, and a higher one would miss real jumps.
 _JUMP = 3
-# A difference below this fraction of the values' spread shows nothing.
+# The last plane is a copy if `across` is under this fraction of both. A copy gives 0, but for
+# rounding, and a true step about 1.
+_COPY = 0.25
+# A difference below this fraction of the values' standard deviation shows nothing. A lower limit
+# would take the noise in a vacuum for evidence.
 _VISIBLE = 1e-3
-# Planes are equal if they agree to this fraction of the largest value.
+# Planes are equal if they agree to this fraction of the largest value. That allows for files which
+# print only five digits.
 _PRINTED_TO = 1e-4
 # A face is empty if it stays below this fraction of the largest value.
 _EMPTY = 1e-5
@@ -23,14 +40,14 @@ _EMPTY = 1e-5
 # The fraction is about 0.01 for the density of a small molecule with 2 Å of space around it.
 _FADED = 0.05
 # Half a step of n nodes and of n - 1 differ by 0.5 / n² of a period, so this / n² tells them apart.
-_ON_THE_HALF_STEP = 0.2
+_HALF_STEP_TOLERANCE = 0.2
 # Faces are unrelated if they differ by over this fraction of what they do when one is shuffled.
 # The fraction is 1 for noise, and 0.54 for a wave that has eight nodes in its length.
 _UNRELATED = 0.75
-# A repeated plane differs from its copy by less than this fraction of the steps beside them.
-_COPY = 0.25
-# The spread of the values is estimated from about this many of them.
-_SAMPLED = 2**16
+# The standard deviation only sets a threshold, so it is estimated from about this many values.
+_SAMPLED_VALUES = 2**16
+# Differences of this order are tiny in a smooth field, so a doubled or a missing plane stands out.
+_ROUGHNESS_ORDER = 4
 
 
 def agree(first: Array, second: Array, values: Array) -> bool:
@@ -39,60 +56,70 @@ def agree(first: Array, second: Array, values: Array) -> bool:
     return bool(np.abs(first - second).max() <= _PRINTED_TO * largest)
 
 
-class Ends:
-    """What the values at the two ends of each axis say about its period."""
+class EndPlanes:
+    """The first and last planes of each axis of a grid, and the tests of how they compare."""
 
     def __init__(self, values: Array) -> None:
         self._values = values
-        self._visible = _VISIBLE * values.flat[:: values.size // _SAMPLED + 1].std()
+        stride = values.size // _SAMPLED_VALUES + 1
+        self._least_visible = _VISIBLE * values.flat[::stride].std()
 
-    def _differences(self, axis: int, order: int, dropped: int = 0) -> Array:
-        """Return the size of three differences across the seam, without the `dropped` planes."""
-        around = np.arange(-order // 2 - 1, order // 2 + 2) % (self._values.shape[axis] - dropped)
-        planes = np.moveaxis(self._values, axis, 0)[around]
-        return np.sqrt((np.diff(planes, order, axis=0) ** 2).reshape(3, -1).mean(axis=1))
+    def _seam_differences(self, axis: int, order: int = 1, dropped: int = 0) -> Array:
+        """Return the sizes of the differences before, across and after the seam.
 
-    def equal(self, axis: int) -> bool:
+        They are differences of this `order`, with the last `dropped` planes left out.
+        """
+        count = self._values.shape[axis] - dropped
+        around_seam = np.arange(-order // 2 - 1, order // 2 + 2) % count
+        planes = np.moveaxis(self._values, axis, 0)[around_seam]
+        squares = np.diff(planes, order, axis=0) ** 2
+        return np.sqrt(squares.reshape(3, -1).mean(axis=1))
+
+    def are_equal(self, axis: int) -> bool:
         """Tell whether the first and the last plane hold the same values."""
         planes = np.moveaxis(self._values, axis, 0)
         return len(planes) > 1 and agree(planes[0], planes[-1], self._values)
 
     def join(self, axis: int) -> bool:
         """Tell whether the values run on from the last plane to the first without a jump."""
-        before, seam, after = self._differences(axis, 1)
-        return not seam > max(_JUMP * before, _JUMP * after, self._visible)
+        before, across, after = self._seam_differences(axis)
+        return not across > max(_JUMP * before, _JUMP * after, self._least_visible)
 
-    def repeat(self, axis: int) -> bool | None:
-        """Tell whether the last plane repeats the first, or return None if that does not show.
+    def all_join(self) -> bool:
+        return all(self.join(axis) for axis in range(self._values.ndim))
 
-        The two are also equal in a field that is mirrored half a step beyond them.
+    def last_repeats_first(self, axis: int) -> bool | None:
+        """Tell whether the last plane is a copy of the first, or return None if that is hidden.
+
+        Being equal is not enough, since the two are also equal in a field that has a mirror halfway
+        between them. The last is a copy if the seam is smoother without it.
         """
-        if not self.equal(axis):
+        if not self.are_equal(axis):
             return False
-        if self._differences(axis, 1).max() <= self._visible:
+        if self._seam_differences(axis).max() <= self._least_visible:
             return None
-        roughness_if_kept = self._differences(axis, 4).max()
-        roughness_if_dropped = self._differences(axis, 4, dropped=1).max()
+        roughness_if_kept = self._seam_differences(axis, _ROUGHNESS_ORDER).max()
+        roughness_if_dropped = self._seam_differences(axis, _ROUGHNESS_ORDER, dropped=1).max()
         return bool(roughness_if_dropped < roughness_if_kept)
 
-    def step_across(self, axis: int) -> bool | None:
-        """Tell whether the last plane is a step from the first, or return None if neither varies.
+    def are_a_step_apart(self, axis: int) -> bool | None:
+        """Tell whether the last plane is one step before the first, or None if the seam is flat.
 
         A copy of the first plane is nearer than that, and a face that does not join is farther.
         """
-        before, seam, after = self._differences(axis, 1)
-        if max(before, seam, after) <= self._visible:
+        before, across, after = self._seam_differences(axis)
+        if max(before, across, after) <= self._least_visible:
             return None
-        return bool(seam > _COPY * min(before, after)) and self.join(axis)
+        return bool(across > _COPY * min(before, after)) and self.join(axis)
 
-    def _faces(self) -> list[tuple[Array, Array]]:
+    def _opposite_faces(self) -> list[tuple[Array, Array]]:
         """Return the first and the last plane of each axis that has two."""
         stacks = (np.moveaxis(self._values, axis, 0) for axis in range(self._values.ndim))
         return [(planes[0].ravel(), planes[-1].ravel()) for planes in stacks if len(planes) > 1]
 
-    def empty(self) -> bool:
+    def are_empty(self) -> bool:
         """Tell whether the values fade away towards every face, as around a lone molecule."""
-        faces = [np.abs(face) for pair in self._faces() for face in pair]
+        faces = [np.abs(face) for pair in self._opposite_faces() for face in pair]
         if not faces:
             return False
         sizes = np.abs(self._values)
@@ -100,41 +127,77 @@ class Ends:
         fade = max(face.mean() for face in faces) < _FADED * sizes.mean()
         return bool(vanish or fade)
 
-    def uniform(self) -> bool:
-        """Tell whether every face holds the same one value, as under a mask, around others."""
-        faces = [face for pair in self._faces() for face in pair]
-        spread = np.ptp(np.concatenate(faces)) if faces else np.inf
-        return bool(spread < _EMPTY * np.ptp(self._values))
+    def are_uniform(self) -> bool:
+        """Tell whether all the faces hold one value while the inside varies, as under a mask."""
+        faces = [face for pair in self._opposite_faces() for face in pair]
+        if not faces:
+            return False
+        return bool(np.ptp(np.concatenate(faces)) < _EMPTY * np.ptp(self._values))
 
-    def unrelated(self) -> bool:
+    def are_unrelated(self) -> bool:
         """Tell whether the faces vary, and no two opposite ones are more alike than by chance.
 
-        `join` cannot see the seam in values that are rough everywhere.
+        This is for values that are rough everywhere, in which `join` cannot see the seam.
         """
         rng = np.random.default_rng(0)
         verdicts = []
-        for first, last in self._faces():
-            by_chance = np.abs(first - rng.permutation(last)).mean()
-            if min(first.std(), last.std()) > self._visible:
-                verdicts.append(np.abs(first - last).mean() > _UNRELATED * by_chance)
+        for first, last in self._opposite_faces():
+            difference_by_chance = np.abs(first - rng.permutation(last)).mean()
+            if min(first.std(), last.std()) > self._least_visible:
+                verdicts.append(np.abs(first - last).mean() > _UNRELATED * difference_by_chance)
         return bool(verdicts) and all(verdicts)
 
 
+def settle_hidden_axes(verdicts: Sequence[bool | None]) -> list[bool]:
+    """Settle the axes whose seams show nothing, which have the verdict None.
+
+    A program treats all of its axes alike. So they are True if some axis is True and none is False.
+    """
+    if True in verdicts and False not in verdicts:
+        return [True] * len(verdicts)
+    return [bool(verdict) for verdict in verdicts]
+
+
 def omitted_planes(values: Array, origin: Array, spans: Array) -> list[bool]:
-    """Tell which axes lack the copy of their first plane, though `spans` are whole periods."""
-    ends = Ends(values)
-    shown = [ends.step_across(axis) for axis in range(values.ndim)]
-    starts = np.linalg.lstsq(spans.T, origin, rcond=None)[0]
+    """Tell which axes lack the copy of their first plane, though their `spans` are whole periods.
+
+    An axis lacks it if its end planes are a step apart. But a grid that starts half a step beyond a
+    mirror has equal end planes without any copy, and is judged by the smoothness of its seam.
+    """
+    ends = EndPlanes(values)
+    verdicts = [ends.are_a_step_apart(axis) for axis in range(values.ndim)]
+    starts = np.linalg.lstsq(spans.T, origin, rcond=None)[0]  # in periods
     for axis, (start, count) in enumerate(zip(starts, values.shape, strict=True)):
-        # A mirror at the cell's edge or middle makes the planes half a step to either side equal.
-        mirror = start - 0.5 / count
-        shifted = abs(mirror - np.rint(2 * mirror) / 2) < _ON_THE_HALF_STEP / count**2
-        if shifted and shown[axis] is False and ends.join(axis):
-            shown[axis] = not ends.repeat(axis)
-    # A program that leaves out one plane leaves out all, though flat values cannot show it.
-    if True in shown and False not in shown:
-        return [True] * values.ndim
-    return list(map(bool, shown))
+        if verdicts[axis] is False and _starts_after_mirror(start, count) and ends.join(axis):
+            verdicts[axis] = not ends.last_repeats_first(axis)
+    return settle_hidden_axes(verdicts)
+
+
+def _starts_after_mirror(start: float, count: int) -> bool:
+    """Tell whether an axis starts half a step after the cell's edge or middle, as mirrors lie."""
+    half_step_before = start - 0.5 / count
+    nearest_mirror = np.rint(2 * half_step_before) / 2
+    return bool(abs(half_step_before - nearest_mirror) < _HALF_STEP_TOLERANCE / count**2)
+
+
+def without_repeated_planes(values: Array, repeated: Sequence[bool]) -> Array:
+    """Drop the last plane of each axis that repeats its first."""
+    kept = [slice(0, -1) if repeats else slice(None) for repeats in repeated]
+    return values[tuple(kept)]
+
+
+def check_assumed_period(
+    path: Path, values: Array, *, from_molecular_program: bool = False
+) -> None:
+    """Warn if nothing speaks for the period of a file that states none."""
+    ends = EndPlanes(values)
+    if from_molecular_program or ends.are_empty():
+        warn(
+            f"{path} seems to hold a lone molecule, and is repeated as if it were periodic; "
+            "read it with periodic=False (--finite), or with periodic=True if it is so"
+        )
+    elif ends.all_join() and (ends.are_uniform() or ends.are_unrelated()):
+        warn_of_doubtful_period(path)  # faces that do not join have drawn their own warning
 
 
 def warn_of_omitted_planes(path: Path) -> None:
@@ -144,12 +207,7 @@ def warn_of_omitted_planes(path: Path) -> None:
     )
 
 
-def without_far_planes(values: Array, repeated: Sequence[bool]) -> Array:
-    """Drop the last plane of each axis that repeats its first."""
-    return values[tuple(slice(-1 if repeats else None) for repeats in repeated)]
-
-
-def warn_of_faces(path: Path, axis: int) -> None:
+def warn_of_jump(path: Path, axis: int) -> None:
     warn(
         f"the opposite faces of {path} across {'abc'[axis]} do not join, so it may not be "
         "periodic; its interpolant will ring near them, unless it is read with periodic=False "
@@ -157,20 +215,8 @@ def warn_of_faces(path: Path, axis: int) -> None:
     )
 
 
-def warn_of_doubt(path: Path) -> None:
+def warn_of_doubtful_period(path: Path) -> None:
     warn(
         f"the faces of {path} do not show that it is periodic, but it is repeated as if it were; "
         "read it with periodic=False (--finite), or with periodic=True if it is so"
     )
-
-
-def check_assumed_period(path: Path, values: Array, molecular_program: bool = False) -> None:
-    """Warn if nothing speaks for the period of a file that states none."""
-    ends = Ends(values)
-    if molecular_program or ends.empty():
-        warn(
-            f"{path} seems to hold a lone molecule, and is repeated as if it were periodic; "
-            "read it with periodic=False (--finite), or with periodic=True if it is so"
-        )
-    elif all(map(ends.join, range(3))) and (ends.uniform() or ends.unrelated()):
-        warn_of_doubt(path)  # faces that do not join have drawn their own warning

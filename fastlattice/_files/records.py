@@ -1,17 +1,29 @@
-"""What a file holds, as plain records. Readers return them, and writers take them."""
+"""What a file holds, as plain records. Readers return them, and writers take them.
+
+The kind of record says how the values are placed:
+
+- `TableRecord` and `PointsRecord` list a position for every value.
+- `RowsRecord` has rows of a hexagonal lattice, with their spacings.
+- `PeriodRecord` has an array that divides one cell of the plane evenly.
+- `VolumeRecord` has an array that divides a cell in space evenly.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from types import EllipsisType
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._support.checks import Array, frozen
 
+#: What selects a part of a stored array. A string selects one field of a structured array.
+StoredIndex: TypeAlias = int | slice | EllipsisType | str | tuple[int | slice | EllipsisType, ...]
+
 
 class StoredArray(Protocol):
-    """An array that may still be on disk, as a memory map or a Zarr array is, until it is cut."""
+    """An array that may stay on disk until it is indexed, as a memory map or a Zarr array does."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -22,7 +34,7 @@ class StoredArray(Protocol):
     @property
     def dtype(self) -> np.dtype: ...
 
-    def __getitem__(self, index: Any, /) -> Any: ...
+    def __getitem__(self, index: StoredIndex, /) -> Array: ...
 
     def __array__(self) -> Array: ...
 
@@ -37,22 +49,23 @@ class Atoms(NamedTuple):
 NO_ATOMS = Atoms(frozen(np.empty(0, int)), frozen(np.empty((0, 3))))
 
 
-def _row_from_one(row: int) -> str:
+def row_from_one(row: int) -> str:
+    """Name a row for a message, counting from 1 as people do."""
     return f"row {row + 1}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Described:
+class _Description:
     """What any record says of its values."""
 
-    name: str = "value"
-    unit: str = ""  # of length
+    name: str = "value"  # of the quantity
+    unit: str = ""  # of length; a unit that is not known is empty
     value_unit: str = ""
     header: Sequence[str] = ()  # the lines of text above the numbers, each with its newline
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class TableRecord(_Described):
+class TableRecord(_Description):
     """The chosen columns of a table, with a point for each row."""
 
     points: Array  # (N, 2)
@@ -60,9 +73,9 @@ class TableRecord(_Described):
     x: str = "x"  # the names of the columns of positions
     y: str = "y"
     y_down: bool = False  # whether pictures are viewed with y downwards
-    place: Callable[[int], str] = _row_from_one  # says where a point is in the file, for a message
+    place: Callable[[int], str] = row_from_one  # says where a point is in the file, for a message
     skipped: Mapping[str, int] = field(default_factory=dict)  # counts of rows, by reason
-    unchosen: Sequence[str] = ()  # the columns of values, where none was read
+    unchosen: Sequence[str] = ()  # the columns that could be the values, if none was read
     indices: Array | None = None  # each point's node, (2, N), if the file states them
     outside: Array | None = None  # whether each point is outside the specimen, if the file says
     spacings: Sequence[float] = ()  # the header's steps, one of which the lattice should have
@@ -70,7 +83,7 @@ class TableRecord(_Described):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PointsRecord(_Described):
+class PointsRecord(_Description):
     """An array of values, with another array that gives their positions."""
 
     points: Array  # (*shape, 2)
@@ -80,7 +93,7 @@ class PointsRecord(_Described):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RowsRecord(_Described):
+class RowsRecord(_Description):
     """Hexagonal samples that are stored in rows. The fields are those of `Samples.from_rows`."""
 
     values: StoredArray  # (..., rows, columns)
@@ -91,7 +104,7 @@ class RowsRecord(_Described):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PeriodRecord(_Described):
+class PeriodRecord(_Description):
     """An array that covers one period of the plane."""
 
     cell: ArrayLike  # (2, 2), with the period vectors as rows
@@ -99,7 +112,7 @@ class PeriodRecord(_Described):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class VolumeRecord(_Described):
+class VolumeRecord(_Description):
     """Values on the nodes of a cell in space: one period of a crystal, or a finite box.
 
     ``values[i, j, k]`` is at ``origin + (i / n1, j / n2, k / n3) @ cell``. So a period does not
@@ -116,8 +129,9 @@ class VolumeRecord(_Described):
 
     @property
     def is_plane(self) -> bool:
+        """Whether the grid has only two axes."""
         return self.cell.shape == (2, 3) and self.values.ndim == 2
 
 
 ArrayRecord: TypeAlias = PointsRecord | RowsRecord | PeriodRecord
-Record: TypeAlias = TableRecord | ArrayRecord | VolumeRecord
+FileRecord: TypeAlias = TableRecord | ArrayRecord | VolumeRecord

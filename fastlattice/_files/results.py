@@ -17,9 +17,15 @@ from fastlattice._support.checks import Array, require_memory, warn
 #: Some frames of a stack: a number for each batch axis but the last, and a slice of the last.
 FrameIndex: TypeAlias = tuple[int | slice, ...]
 
+# A volume is held three times, in doubles: as blocks, as one array, and as its copy without holes.
+_BYTES_PER_GATHERED_VALUE = 3 * 8
+
 
 class Block(NamedTuple):
-    """Several whole frames, or some rows of one frame. A row is a step along its first axis."""
+    """A part of a result: several whole frames, or some rows of one frame.
+
+    The rows of a frame are the entries along its first axis.
+    """
 
     frames: FrameIndex
     rows: slice
@@ -42,10 +48,10 @@ class FrameCoordinates(NamedTuple):
     """
 
     shape: tuple[int, ...]
-    dimension: int
+    dimension: int  # how many coordinates a position has
     positions: Callable[[slice], Array]  # of some rows, with the coordinates on the last axis
-    axes: tuple[Array, ...] | None = None
-    voxels: VoxelSteps | None = None
+    axes: tuple[Array, ...] | None = None  # only for a raster
+    voxels: VoxelSteps | None = None  # only for values that fill a volume
 
     @property
     def names(self) -> list[str]:
@@ -84,22 +90,22 @@ class StreamedResult(NamedTuple):
 
     def gather(self) -> Array:
         """Return all of the values as one array."""
-        return np.concatenate([block.values.ravel() for block in self.blocks]).reshape(self.shape)
+        pieces = [block.values.ravel() for block in self.blocks]
+        return np.concatenate(pieces).reshape(self.shape)
 
     def as_volume(self, noun: str) -> VolumeRecord:
         """Gather a result that fills a volume. `noun` is what messages call its file."""
         voxels = self.coordinates.voxels
         if voxels is None:
             raise needs_volume(noun)
-        # The blocks, the gathered array and its copy without holes each take 8 bytes a value.
-        require_memory(24 * self.coordinates.size, f"this {noun}")
+        require_memory(_BYTES_PER_GATHERED_VALUE * self.coordinates.size, f"this {noun}")
         values = self.gather()
         if np.iscomplexobj(values):
             raise ValueError(f"a {noun} cannot hold complex values; write a .npy file")
-        missing = np.count_nonzero(np.isnan(values))
-        if missing:
+        hole_count = np.count_nonzero(np.isnan(values))
+        if hole_count:
             warn(
-                f"{missing:,} nodes are outside the data, and a {noun} has no holes; they are "
+                f"{hole_count:,} nodes are outside the data, and a {noun} has no holes; they are "
                 "written as 0"
             )
         if self.coordinates.axes is not None:
@@ -118,6 +124,7 @@ class StreamedResult(NamedTuple):
 
 
 def needs_volume(noun: str) -> ValueError:
+    """Return the error for a format of volumes that is asked to hold a plane or some points."""
     return ValueError(f"a {noun} holds a whole volume; give --volume or --shape")
 
 

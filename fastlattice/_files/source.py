@@ -14,12 +14,14 @@ from fastlattice._files.text import first_bytes, is_text, plain_suffix, read_blo
 
 Choice: TypeAlias = str | int  # a column, by name or by number from 0
 
-# The longest headers, those of EBSD scans with many phases, end within this many lines.
+# A format is recognised from at most this many lines. The longest headers, those of EBSD scans with
+# many phases, must end within them, and every further line slows the opening of every file.
 _HEAD_LINES = 5000
-# Those lines are sought in this many blocks, of this many characters each.
+# Those lines are sought in eight blocks of text, which allows about 100 characters for each line.
 _HEAD_BLOCKS = 8
-_BLOCK = 2**16
+_BLOCK_CHARACTERS = 2**16
 
+#: The options that apply to any list of points, and those that apply to a table.
 POINT_OPTIONS = frozenset(["value", "x", "y", "tolerance", "basis", "duplicates", "snap"])
 TABLE_OPTIONS = POINT_OPTIONS | {"join", "key", "encoding", "decimal"}
 
@@ -47,18 +49,21 @@ class Options(NamedTuple):
     periodic: bool | None = None
 
     def allow(self, names: Collection[str], what: str) -> None:
-        """Refuse any given option that is not in `names`. `what` is the kind of content."""
+        """Refuse any given option that is not in `names`. `what` is the content, as "a table"."""
         for name, option in self._asdict().items():
             default = self._field_defaults[name]
-            given = option is not None if default is None else option != default
-            if given and name not in names:
-                raise ValueError(f"the option {name!r} does not apply to {what}")
+            # An option whose default is None may be an array, which != would compare by entries.
+            was_given = (option is not None) if default is None else (option != default)
+            if was_given and name not in names:
+                raise ValueError(f"the option {name!r} does not apply to {what}; leave it out")
 
     @property
     def values(self) -> list[Choice]:
-        """The chosen values, however many there are."""
+        """The choices in `value` as a list, whether there are none, one or several."""
+        if self.value is None:
+            return []
         if isinstance(self.value, str) or not isinstance(self.value, Sequence):
-            return [] if self.value is None else [self.value]
+            return [self.value]
         return list(self.value)
 
     @property
@@ -71,8 +76,16 @@ class Options(NamedTuple):
 class Source:
     """A file or folder, with as much of its start as it takes to recognise it.
 
-    With `positions_suffice`, a table whose values need choosing is read without any. With
-    `only_copied`, the values will not be interpolated or averaged.
+    Attributes
+    ----------
+    path, encoding
+        Without an encoding, that of a text file is worked out from its first bytes.
+    positions_suffice
+        Whether the caller can do without values. A table with several columns that could be the
+        values is then read with none of them, where it would otherwise be refused.
+    only_copied
+        Whether the values will be copied, and never interpolated or averaged. That is safe even
+        for angles that wrap around.
     """
 
     path: Path
@@ -92,13 +105,13 @@ class Source:
 
     @cached_property
     def lines(self) -> list[str]:
-        """The first lines, or none if this is not text."""
+        """The first lines, each with its newline, or none if this is not text."""
         if self.path.is_dir() or not (self.encoding or is_text(self.start)):
             return []
-        blocks = read_blocks(self.path, self.encoding, size=_BLOCK, whole_lines=False)
+        blocks = read_blocks(self.path, self.encoding, size=_BLOCK_CHARACTERS, whole_lines=False)
         head = "".join(itertools.islice(blocks, _HEAD_BLOCKS))
-        *ended, rest = head.split("\n", _HEAD_LINES)
-        lines = [line + "\n" for line in ended]
-        if rest and len(lines) < _HEAD_LINES:
-            lines.append(rest)
+        *whole_lines, unfinished = head.split("\n", _HEAD_LINES)
+        lines = [line + "\n" for line in whole_lines]
+        if unfinished and len(lines) < _HEAD_LINES:
+            lines.append(unfinished)
         return lines

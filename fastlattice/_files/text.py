@@ -1,4 +1,8 @@
-"""Opening text however it was saved: compressed or not, in any usual encoding."""
+"""Opening text however it was saved: compressed or not, in any usual encoding.
+
+The compression is told from a file's first bytes, and never from its name. So is the encoding,
+unless the caller gives one.
+"""
 
 import bz2
 import codecs
@@ -6,56 +10,82 @@ import gzip
 import io
 import lzma
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-#: The most text that is read from one file, after decompression.
+#: The most text that is read from one file, after decompression. A small compressed file can
+#: expand without bound, and this stops it.
 TEXT_LIMIT = 4 * 2**30
+#: The most characters in one line of a table, which has to be held whole.
 LINE_LIMIT = 2**24
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
-_DECOMPRESSORS: dict[bytes, Any] = {
+# A format is recognised by this many bytes. The latest mark, that of an MRC map, ends at byte 212.
+_START_BYTES = 512
+# How many characters are read at a time: for parsing in bulk, and for taking a few lines.
+_LARGE_BLOCK = 2**20
+_SMALL_BLOCK = 2**16
+
+# Each of these returns a binary stream, though their types share no base that says so.
+_OPENER_OF_MAGIC_NUMBER: dict[bytes, Callable[[Path, str], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_MARKS = {
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_ENCODING_OF_BYTE_ORDER_MARK = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WINDOWS_BYTES = "fastlattice.cp1252"
+# The name under which `_as_windows_text` is registered as a handler of decoding errors.
+_FALL_BACK_TO_WINDOWS = "fastlattice.cp1252"
 
 
-def _as_windows_text(error: Any) -> tuple[str, int]:
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
     """Read what is not UTF-8 as Windows-1252. Only names are affected; numbers are ASCII."""
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    undecoded = error.object[error.start : error.end]
+    return undecoded.decode("cp1252", "replace"), error.end
 
 
-codecs.register_error(_WINDOWS_BYTES, _as_windows_text)
+codecs.register_error(_FALL_BACK_TO_WINDOWS, _as_windows_text)
 
 
 def plain_suffix(path: Path) -> str:
-    """Return the lower-case suffix under any compression suffix."""
-    inner = path.with_suffix("") if path.suffix.lower() in COMPRESSED_SUFFIXES else path
-    return inner.suffix.lower()
+    """Return the suffix in lower case, under any suffix of compression: .csv for a.CSV.gz."""
+    if path.suffix.lower() in COMPRESSED_SUFFIXES:
+        path = path.with_suffix("")
+    return path.suffix.lower()
 
 
-def _encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
+def _guess_encoding(start: bytes) -> str | None:
+    """Return the encoding that a file's first bytes show, or None if they are not text.
+
+    A byte-order mark states it. Otherwise the zero bytes are the evidence. In UTF-16, each ASCII
+    character has a zero in the same half, so up to half of the bytes are zeros, and nearly all of
+    those are at even places or nearly all at odd ones. Any other zero means binary data, and text
+    without zeros is taken as UTF-8.
+    """
+    for mark, encoding in _ENCODING_OF_BYTE_ORDER_MARK.items():
+        if start.startswith(mark):
             return encoding
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None if even or odd else "utf-8-sig"
+    even_zeros = start[::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    many_in_one_half = max(even_zeros, odd_zeros) > len(start) / 3
+    few_in_the_other = min(even_zeros, odd_zeros) < len(start) / 50
+    if many_in_one_half and few_in_the_other:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None if even_zeros or odd_zeros else "utf-8-sig"
 
 
-def is_text(head: bytes) -> bool:
-    return _encoding(head) is not None
+def is_text(start: bytes) -> bool:
+    """Tell from a file's first bytes whether it is text."""
+    return _guess_encoding(start) is not None
 
 
 def _too_large(path: Path) -> ValueError:
@@ -64,10 +94,14 @@ def _too_large(path: Path) -> ValueError:
     )
 
 
-def _decompressor(path: Path) -> Any:
-    with path.open("rb") as raw:
-        magic = raw.read(8)
-    return next((f for start, f in _DECOMPRESSORS.items() if magic.startswith(start)), None)
+def _decompressor(path: Path) -> Callable[[Path, str], BinaryIO] | None:
+    """Return the function that opens a compressed file, or None if it is not compressed."""
+    with path.open("rb") as file:
+        start = file.read(max(map(len, _OPENER_OF_MAGIC_NUMBER)))
+    for magic_number, opener in _OPENER_OF_MAGIC_NUMBER.items():
+        if start.startswith(magic_number):
+            return opener
+    return None
 
 
 def is_compressed(path: Path) -> bool:
@@ -75,10 +109,11 @@ def is_compressed(path: Path) -> bool:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Any]:
-    opener = _decompressor(path) or open
+def open_decompressed(path: Path) -> Iterator[BinaryIO]:
+    """Yield a file's bytes as a stream. A failure to read or decode it becomes a ValueError."""
+    opener = _decompressor(path)
     try:
-        with opener(path, "rb") as stream:
+        with opener(path, "rb") if opener else path.open("rb") as stream:
             yield stream
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
         raise ValueError(f"{path} is truncated or damaged ({error}); copy it again") from None
@@ -87,40 +122,61 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 def first_bytes(path: Path) -> bytes:
-    with opened(path) as stream:
-        return bytes(stream.read(512))
+    """Return the start of a file, after any decompression."""
+    with open_decompressed(path) as stream:
+        return bytes(stream.read(_START_BYTES))
 
 
 def read_blocks(
     path: Path,
     encoding: str | None = None,
     skip: int = 0,
-    size: int = 2**20,
+    size: int = _LARGE_BLOCK,
+    *,
     whole_lines: bool = True,
 ) -> Iterator[str]:
-    """Yield a file's text after `skip` lines, about `size` characters at a time."""
+    """Yield a file's text after `skip` lines, about `size` characters at a time.
+
+    With `whole_lines`, each block is extended to the end of its last line.
+    """
     if path.stat().st_size > TEXT_LIMIT:
         raise _too_large(path)
-    name = encoding or _encoding(first_bytes(path))
-    if name is None:
+    codec = encoding or _guess_encoding(first_bytes(path))
+    if codec is None:
         raise ValueError(f"{path} is not text; export it as CSV, .npy or .npz")
-    errors = _WINDOWS_BYTES if not encoding and name == "utf-8-sig" else "strict"
-    with opened(path) as stream:
-        text, total = io.TextIOWrapper(stream, name, errors), 0
+    assumed_utf8 = not encoding and codec == "utf-8-sig"
+    on_error = _FALL_BACK_TO_WINDOWS if assumed_utf8 else "strict"
+
+    with open_decompressed(path) as stream:
+        text = io.TextIOWrapper(stream, codec, on_error)
         for _ in range(skip):
             text.readline(LINE_LIMIT)
-        while block := text.read(size):
-            rest = text.readline(LINE_LIMIT) if whole_lines and block[-1] != "\n" else ""
-            total += len(block) + len(rest)
-            if len(rest) == LINE_LIMIT:
-                raise ValueError(f"{path} has a line of over {LINE_LIMIT:,} characters")
-            if total > TEXT_LIMIT:
+        characters_read = 0
+        while True:
+            block = text.read(size)
+            if not block:
+                return
+            if whole_lines and not block.endswith("\n"):
+                block += _end_of_line(path, text)
+            characters_read += len(block)
+            if characters_read > TEXT_LIMIT:
                 raise _too_large(path)
             # Joined files repeat the byte-order mark, and DOS ends a file with Ctrl-Z.
-            yield (block + rest).replace("\ufeff", "").replace("\x1a", "")
+            yield block.replace("\ufeff", "").replace("\x1a", "")
+
+
+def _end_of_line(path: Path, text: io.TextIOBase) -> str:
+    """Read up to the next newline, and refuse a line that is too long to hold."""
+    ending = text.readline(LINE_LIMIT)
+    if len(ending) == LINE_LIMIT:
+        raise ValueError(
+            f"{path} has a line of over {LINE_LIMIT:,} characters; "
+            "write each row of the table on its own line"
+        )
+    return ending
 
 
 def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
     """Yield a file's lines, each with its newline."""
-    for block in read_blocks(path, encoding, size=2**16):
+    for block in read_blocks(path, encoding, size=_SMALL_BLOCK):
         yield from io.StringIO(block)

@@ -1,4 +1,15 @@
-"""Tables of text: CSV, TSV or white space, as programs and spreadsheets write them."""
+"""Tables of text: CSV, TSV or white space, as programs and spreadsheets write them.
+
+A table has a row for each point, with its x, its y and any values, and usually a header::
+
+    x,y,height
+    0.0,0.0,12.5
+    1.0,0.0,13.1
+
+No standard fixes the details, so they are worked out: `dialect.py` finds the delimiter and the
+names, `numbers.py` the decimal mark, and `columns.py` the positions and the values. A result is
+written in the form above, with a column for the frame if it is a stack.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -32,7 +43,7 @@ def read(source: Source, options: Options) -> TableRecord:
 
 def _rows_of(result: StreamedResult) -> Iterator[Array]:
     """Yield a row for each value, in blocks: its frame in a stack, its position, and itself."""
-    written = 0
+    written_count = 0
     for block in result.blocks:
         points = result.coordinates.points(block.rows)
         for values in block.values.reshape(-1, len(points)):
@@ -40,19 +51,23 @@ def _rows_of(result: StreamedResult) -> Iterator[Array]:
             columns = [points, *parts]
             if result.batch_shape:
                 # As an object, the frame's number stays an integer beside the floats.
-                frame = written // result.coordinates.size
+                frame = written_count // result.coordinates.size
                 columns.insert(0, np.full(len(points), frame, object))
             yield np.column_stack(columns)
-            written += len(points)
+            written_count += len(points)
 
 
 def write_result(path: Path, result: StreamedResult, options: WriteOptions) -> None:
-    first = next(result.blocks)  # which shows whether the values are complex
+    """Write a result as CSV. Complex values take two columns."""
+    first_block = next(result.blocks)  # which shows whether the values are complex
     names = ["frame"] if result.batch_shape else []
     names += result.coordinates.names
     name = result.quantity.name
-    names += [f"{name} (real)", f"{name} (imag)"] if np.iscomplexobj(first.values) else [name]
-    every_block = itertools.chain([first], result.blocks)
+    if np.iscomplexobj(first_block.values):
+        names += [f"{name} (real)", f"{name} (imag)"]
+    else:
+        names.append(name)
+    every_block = itertools.chain([first_block], result.blocks)
     write_rows(path, names, _rows_of(result._replace(blocks=every_block)))
 
 

@@ -1,66 +1,84 @@
 """Formats that are known but not read. Naming one is more help than failing to parse it."""
 
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from fastlattice._files.format import Format
 from fastlattice._files.source import Options, Source
 
-_TABLE = "export it as CSV"
-_ARRAY = "save its values as .npy"
-_SCAN = "export it as .ang or .ctf"
-# Each entry says what the file is, and what to do with it.
-_BY_CONTENT = {
-    b"\xd0\xcf\x11\xe0": ("an Excel .xls workbook", _TABLE),
-    b"\x89PNG": ("a PNG image", _ARRAY),
-    b"\xff\xd8\xff": ("a JPEG image", _ARRAY),
-    b"II*\0": ("a TIFF image", _ARRAY),
-    b"MM\0*": ("a TIFF image", _ARRAY),
-    b"%PDF": ("a PDF document", _TABLE),
-    b"MATLAB ": ("a MATLAB .mat file", _TABLE),
-    b"CDF\x01": ("a NetCDF file", "save it as Zarr"),
-    b"CDF\x02": ("a NetCDF file", "save it as Zarr"),
-    b"ARROW1": ("an Arrow or Feather file", "save it as Parquet"),
-    b"SQLite format": ("an SQLite database", _TABLE),
-    b"X\n\0\0\0": ("an R .rds file", _TABLE),
-    b"RDX3\n": ("an R .RData file", _TABLE),
-    b"\x80\x04\x95": ("a Python pickle", "save it as .npz"),
-    b"\x80\x05\x95": ("a Python pickle", "save it as .npz"),
-    b"(\xb5/\xfd": ("compressed with Zstandard", "decompress it first"),
-    b"%%MatrixMarket": ("a Matrix Market file", "join the HDF5 matrix instead"),
-    b"# vtk DataFile": ("a VTK file", _TABLE),
-    b"<?xml": ("an XML document", _TABLE),
-    b"version https://git-lfs": ("a Git LFS pointer", "fetch the file with git lfs pull"),
-}
-_BY_SUFFIX = {
-    ".xlsx": ("an Excel workbook", _TABLE),
-    ".ods": ("an OpenDocument spreadsheet", _TABLE),
-    ".osc": ("an EDAX .osc scan", _SCAN),
-    ".crc": ("an Oxford .crc scan", _SCAN),
-    ".cpr": ("an Oxford .cpr project", _SCAN),
-    ".bcf": ("a Bruker .bcf file", _SCAN),
-    ".cif": ("a CIF structure, which holds no samples", "compute a density from it"),
-    ".json": ("a JSON document", _TABLE),
-}
+
+class _ForeignKind(NamedTuple):
+    """A kind of file, in the words of the message that refuses it."""
+
+    description: str
+    advice: str
 
 
-def _identified(source: Source) -> tuple[str, str] | None:
-    for start, found in _BY_CONTENT.items():
+_EXPORT_CSV = "export it as CSV"
+_SAVE_NPY = "save its values as .npy"
+_EXPORT_SCAN = "export it as .ang or .ctf"
+# The magic numbers with which files start.
+_KIND_OF_START = {
+    b"\xd0\xcf\x11\xe0": _ForeignKind("an Excel .xls workbook", _EXPORT_CSV),
+    b"\x89PNG": _ForeignKind("a PNG image", _SAVE_NPY),
+    b"\xff\xd8\xff": _ForeignKind("a JPEG image", _SAVE_NPY),
+    b"II*\0": _ForeignKind("a TIFF image", _SAVE_NPY),
+    b"MM\0*": _ForeignKind("a TIFF image", _SAVE_NPY),
+    b"%PDF": _ForeignKind("a PDF document", _EXPORT_CSV),
+    b"MATLAB ": _ForeignKind("a MATLAB .mat file", _EXPORT_CSV),
+    b"CDF\x01": _ForeignKind("a NetCDF file", "save it as Zarr"),
+    b"CDF\x02": _ForeignKind("a NetCDF file", "save it as Zarr"),
+    b"ARROW1": _ForeignKind("an Arrow or Feather file", "save it as Parquet"),
+    b"SQLite format": _ForeignKind("an SQLite database", _EXPORT_CSV),
+    b"X\n\0\0\0": _ForeignKind("an R .rds file", _EXPORT_CSV),
+    b"RDX3\n": _ForeignKind("an R .RData file", _EXPORT_CSV),
+    b"\x80\x04\x95": _ForeignKind("a Python pickle", "save it as .npz"),
+    b"\x80\x05\x95": _ForeignKind("a Python pickle", "save it as .npz"),
+    b"(\xb5/\xfd": _ForeignKind("compressed with Zstandard", "decompress it first"),
+    b"%%MatrixMarket": _ForeignKind("a Matrix Market file", "join the HDF5 matrix instead"),
+    b"# vtk DataFile": _ForeignKind("a VTK file", _EXPORT_CSV),
+    b"<?xml": _ForeignKind("an XML document", _EXPORT_CSV),
+    b"version https://git-lfs": _ForeignKind(
+        "a Git LFS pointer", "fetch the file with git lfs pull"
+    ),
+}
+# These have no sure start, or share theirs with other ZIP archives.
+_KIND_OF_SUFFIX = {
+    ".xlsx": _ForeignKind("an Excel workbook", _EXPORT_CSV),
+    ".ods": _ForeignKind("an OpenDocument spreadsheet", _EXPORT_CSV),
+    ".osc": _ForeignKind("an EDAX .osc scan", _EXPORT_SCAN),
+    ".crc": _ForeignKind("an Oxford .crc scan", _EXPORT_SCAN),
+    ".cpr": _ForeignKind("an Oxford .cpr project", _EXPORT_SCAN),
+    ".bcf": _ForeignKind("a Bruker .bcf file", _EXPORT_SCAN),
+    ".cif": _ForeignKind("a CIF structure, which holds no samples", "compute a density from it"),
+    ".json": _ForeignKind("a JSON document", _EXPORT_CSV),
+}
+_ZIP_START = b"PK\x03\x04"
+_ZIP_ARCHIVE = _ForeignKind("a ZIP archive, which is not text", "unpack it first")
+
+
+def _identify(source: Source) -> _ForeignKind | None:
+    """Return the kind that a file's first bytes show, or else the one that its suffix names."""
+    for start, kind in _KIND_OF_START.items():
         if source.start.startswith(start):
-            return found
-    if source.start.startswith(b"PK\x03\x04"):
-        is_workbook = b"[Content_Types]" in source.start or b"xl/" in source.start
-        archive = "a ZIP archive, which is not text", "unpack it first"
-        return _BY_SUFFIX.get(".xlsx" if is_workbook else source.suffix, archive)
-    return _BY_SUFFIX.get(source.suffix)
+            return kind
+    if not source.start.startswith(_ZIP_START):
+        return _KIND_OF_SUFFIX.get(source.suffix)
+    # A workbook is a ZIP archive too, which the name of its first member gives away.
+    if b"[Content_Types]" in source.start or b"xl/" in source.start:
+        return _KIND_OF_SUFFIX[".xlsx"]
+    return _KIND_OF_SUFFIX.get(source.suffix, _ZIP_ARCHIVE)
 
 
 def recognises(source: Source) -> bool:
-    return _identified(source) is not None
+    return _identify(source) is not None
 
 
 def refuse(source: Source, options: Options) -> NoReturn:
-    what, advice = _identified(source) or (FORMAT.name, _TABLE)
-    raise ValueError(f"{source.path} is {what}; fastlattice does not read that, so {advice}")
+    """Raise the error that says what a file is, and how to turn it into one that is read."""
+    kind = _identify(source) or _ForeignKind(FORMAT.name, _EXPORT_CSV)
+    raise ValueError(
+        f"{source.path} is {kind.description}; fastlattice does not read that, so {kind.advice}"
+    )
 
 
 FORMAT: Format[NoReturn] = Format(

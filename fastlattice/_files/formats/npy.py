@@ -1,4 +1,9 @@
-"""NumPy's .npy files, which are mapped into memory and read as they are used."""
+"""NumPy's .npy files, which are mapped into memory and read as they are used.
+
+A file is a magic number, a short header with the array's type, order and shape, and then its bytes.
+It does not say where the values lie, so the caller's options must (see `arrays.py`). With a cell of
+three vectors, the array is a volume.
+"""
 
 import tokenize
 import zipfile
@@ -17,12 +22,14 @@ from fastlattice._files.text import is_compressed
 from fastlattice._support.checks import Array
 
 #: What NumPy and zipfile raise on a file that is cut short or corrupt.
-DAMAGE = (ValueError, EOFError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
+DAMAGE_ERRORS = (ValueError, EOFError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
 
 
 def unreadable(path: Path, error: Exception) -> ValueError:
+    """Return the error for a damaged file, with the first sentence of NumPy's own message."""
+    cause, _, _ = str(error).partition(".")
     return ValueError(
-        f"{path} is truncated, or is not a NumPy file of numbers ({str(error).split('.')[0]}); "
+        f"{path} is truncated, or is not a NumPy file of numbers ({cause}); "
         "save it again with numpy.save or numpy.savez"
     )
 
@@ -32,11 +39,12 @@ def recognises(source: Source) -> bool:
 
 
 def open_array(source: Source) -> Array:
+    """Map the file into memory, without reading it."""
     if is_compressed(source.path):
         raise ValueError(f"{source.path} is a compressed .npy file; decompress it first")
     try:
         return np.lib.format.open_memmap(source.path, mode="r")
-    except DAMAGE as error:
+    except DAMAGE_ERRORS as error:
         raise unreadable(source.path, error) from None
 
 
@@ -65,7 +73,7 @@ def write_array(path: Path, shape: tuple[int, ...], pieces: Iterable[Array]) -> 
     """
     with path.open("wb") as file:
         for piece in pieces:
-            if not file.tell():
+            if file.tell() == 0:  # the header needs the type, which the first piece gives
                 header = {"descr": piece.dtype.str, "fortran_order": False, "shape": shape}
                 np.lib.format.write_array_header_1_0(file, header)
             file.write(np.ascontiguousarray(piece).data)

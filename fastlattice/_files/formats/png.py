@@ -1,4 +1,7 @@
-"""PNG pictures of one frame in the plane, with axes and a colour bar. They are only written."""
+"""PNG pictures of one frame in the plane, with axes and a colour bar. They are only written.
+
+A raster is drawn as an image, and any other points as coloured dots.
+"""
 
 import math
 from pathlib import Path
@@ -30,17 +33,18 @@ def _colour_scale(values: Array, options: WriteOptions) -> dict[str, float | str
         scale["vmin"], scale["vmax"] = options.limits
     if options.log_colours:
         if not (np.iscomplexobj(values) or (values > 0).any()):
-            raise ValueError("--log-colours needs some positive values")
+            raise ValueError("--log-colours needs some positive values; leave it out")
         scale["norm"] = "log"
     return scale
 
 
 def write_result(path: Path, result: StreamedResult, options: WriteOptions) -> None:
+    """Draw the result, and refuse one that has several frames or fills a volume."""
     quantity = result.quantity
     coordinates = result.coordinates
-    frames = math.prod(result.batch_shape)
-    if frames > 1:
-        raise ValueError(f"a picture shows one frame, not {frames}; choose it with --frame")
+    frame_count = math.prod(result.batch_shape)
+    if frame_count > 1:
+        raise ValueError(f"a picture shows one frame, not {frame_count}; choose it with --frame")
     if coordinates.dimension == 3:
         raise ValueError("a picture shows a plane; choose one with --plane or --slice")
     figure, ax = new_figure()

@@ -1,12 +1,20 @@
 """The HDF5 matrix of counts that 10x Genomics' Space Ranger writes, through h5py.
 
-It is compressed by barcode, and is joined as a table with a row for each barcode and a column for
-each gene.
+One group holds a sparse matrix, with a row for each gene and a column for each spot::
+
+    barcodes                    the label of each spot
+    data, indices, indptr       the counts, as compressed sparse columns
+    features/name               each gene's name, which older files keep in gene_names
+    features/id                 its ID, which older files keep in genes
+
+The file has no positions, so it can only be joined to a table of them. For that it is presented as
+a table with a row for each barcode, and a column for each gene.
 """
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
@@ -17,60 +25,81 @@ from fastlattice._files.table import Column, Table
 from fastlattice._support.checks import require_memory
 from fastlattice._support.extras import optional
 
+if TYPE_CHECKING:
+    import h5py
+
 # The arrays of a compressed sparse matrix, in the order that SciPy takes them.
-_PARTS = "data", "indices", "indptr"
+_MATRIX_PARTS = ("data", "indices", "indptr")
+_BARCODE_COLUMN = 0
 
 
-class _Counts(Table):
-    """A sparse matrix of counts, as a table. Column 0 holds the barcodes."""
+def _read_strings(dataset: h5py.Dataset) -> list[str]:
+    return list(dataset.asstr("utf-8")[...])
 
-    def __init__(self, path: Path, group: Any) -> None:
+
+class _GeneTable(Table):
+    """A sparse matrix of counts, as a table. Gene g is column g + 1, after the barcodes."""
+
+    def __init__(self, path: Path, group: h5py.Group) -> None:
         from scipy.sparse import csc_array
 
-        older = "features" not in group
-        held = [*group.values(), *(() if older else group["features"].values())]
-        require_memory(sum(getattr(item, "nbytes", 0) for item in held), f"the matrix in {path}")
-        names = "gene_names" if older else "features/name"
-        ids = "genes" if older else "features/id"
-        genes = ["barcode", *group[names].asstr("utf-8")[...]]
-        super().__init__(path, genes, (), len(genes))
+        members = list(group.values())
+        if "features" in group:
+            members += group["features"].values()
+            names_key = "features/name"
+            ids_key = "features/id"
+        else:
+            names_key = "gene_names"
+            ids_key = "genes"
+        byte_count = sum(getattr(member, "nbytes", 0) for member in members)  # a group has none
+        require_memory(byte_count, f"the matrix in {path}")
+
+        genes = _read_strings(group[names_key])
+        super().__init__(path, ["barcode", *genes], units=(), width=1 + len(genes))
         self.holds_genes = True
-        self.aliases = {
-            name_key(gene): i for i, gene in enumerate(group[ids].asstr("utf-8")[...], 1)
-        }
-        self._barcodes = list(group["barcodes"].asstr("utf-8")[...])
-        shape = len(genes) - 1, len(self._barcodes)
-        self._matrix = csc_array(tuple(group[part][...] for part in _PARTS), shape)
+        for column, gene_id in enumerate(_read_strings(group[ids_key]), start=1):
+            self.aliases[name_key(gene_id)] = column
+        self._barcodes = _read_strings(group["barcodes"])
+        parts = tuple(group[part][...] for part in _MATRIX_PARTS)
+        self._matrix = csc_array(parts, shape=(len(genes), len(self._barcodes)))
         self._matrix.check_format()
 
-    def _spellings(self) -> list[Callable[[str], str]]:
-        return [str, name_key, name_key]  # a bracket is part of a gene's name, and never a unit
+    def _without_unit(self, name: str) -> str:
+        return name  # a bracket is part of a gene's name, and never a unit
 
-    def _load(self, columns: list[int]) -> list[Column]:
-        spots = len(self._barcodes)
-        counts = iter(self._matrix[[i - 1 for i in columns if i]].toarray().astype(float))
-        barcodes = Column(np.full(spots, np.nan), spots, "the barcodes are not numbers")
-        return [Column(next(counts)) if i else barcodes for i in columns]
+    def _read_columns(self, columns: list[int]) -> list[Column]:
+        gene_columns = [column for column in columns if column != _BARCODE_COLUMN]
+        counts = self._matrix[[column - 1 for column in gene_columns]].toarray().astype(float)
+        loaded = dict(zip(gene_columns, map(Column, counts), strict=True))
+        spot_count = len(self._barcodes)
+        loaded[_BARCODE_COLUMN] = Column(
+            np.full(spot_count, np.nan),
+            word_count=spot_count,
+            complaint="the barcodes are not numbers",
+        )
+        return [loaded[column] for column in columns]
 
-    def _texts(self, column: int) -> list[str]:
-        if column:
+    def _read_texts(self, column: int) -> list[str]:
+        if column != _BARCODE_COLUMN:
             raise ValueError(f"{self.path} can be joined only by barcode")
         return self._barcodes
 
 
 def recognises(source: Source) -> bool:
+    """Every HDF5 file is taken, so that any other kind can be told what to do instead."""
     return source.start.startswith(b"\x89HDF")
 
 
 def open_table(source: Source, options: Options) -> Table:
-    h5py = optional("h5py", "files")
+    """Read the file's one matrix into memory, where it stays sparse."""
+    hdf5 = optional("h5py", "files")
     path = source.path
     try:
-        with h5py.File(path, "r") as file:
-            groups = [group for group in file.values() if isinstance(group, h5py.Group)]
-            matrices = [g for g in groups if {"barcodes", *_PARTS} <= set(g)]
+        with hdf5.File(path, "r") as file:
+            groups = [member for member in file.values() if isinstance(member, hdf5.Group)]
+            matrices = [group for group in groups if {"barcodes", *_MATRIX_PARTS} <= set(group)]
             if len(matrices) == 1:
-                return _Counts(path, matrices[0])
+                return _GeneTable(path, matrices[0])
     except (OSError, KeyError, ValueError, TypeError) as error:
         raise ValueError(f"{path} is a truncated or damaged HDF5 file ({error})") from None
     raise ValueError(f"{path} is HDF5, but not one Space Ranger matrix; export it as CSV or .npz")

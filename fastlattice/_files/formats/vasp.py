@@ -1,14 +1,32 @@
-"""VASP volume files: CHGCAR, CHG, LOCPOT, ELFCAR, PARCHG and AECCAR.
+"""VASP volume files: CHGCAR, CHG, LOCPOT, ELFCAR, PARCHG and AECCAR (see the VASP wiki).
 
-Each ionic step is a structure and then one, two or four grids. What those are depends on the kind
-of file (see the VASP wiki), which only its name or a CHGCAR's augmentation charges tell.
+A file is a structure, and then a grid over one period of it::
+
+    graphene                    a title
+    1.0                         a scale, or one for each axis; a negative one is the cell's volume
+     2.46  0.00  0.00           the cell's three vectors, in ångström
+    -1.23  2.13  0.00
+     0.00  0.00 10.00
+    C                           the elements, which VASP 4 leaves out
+    2                           how many atoms of each there are
+    Direct                      or Cartesian, and perhaps after a line "Selective dynamics"
+    0.000 0.000 0.000           a line for each atom
+    0.333 0.667 0.000
+
+    24 24 100                   the grid's sizes
+    0.12E+02 0.15E+02 ...       its values, with the first axis fastest and no plane repeated
+
+A calculation with spin has two grids, or four if it is noncollinear, and each starts with the sizes
+again. A CHGCAR has "augmentation occupancies" after each grid. The whole may be repeated for each
+ionic step. What the grids hold depends on the kind of file, which only its name or those
+occupancies tell.
 """
 
 import collections
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,21 +37,25 @@ from fastlattice._files.grid_text import GridText
 from fastlattice._files.numbers import parse_number
 from fastlattice._files.records import Atoms, VolumeRecord
 from fastlattice._files.source import Options, Source
-from fastlattice._files.volumetric import atoms_of, grid_number, position_in
-from fastlattice._support.checks import Array, require_memory, warn
+from fastlattice._files.volumetric import atom_position, atoms_of, grid_number
+from fastlattice._support.checks import Array, warn
 
 
-class _Kind(NamedTuple):
-    """What a kind of file holds, and the names of its grids where a step has two or four."""
+class _FileKind(NamedTuple):
+    """What a kind of file holds. Each grid has a list of names, with the best first."""
 
     quantity: str
-    collinear: str
-    noncollinear: str = ""
+    collinear_names: Sequence[Sequence[str]]  # of the grids in a step that has two
+    noncollinear_names: Sequence[Sequence[str]] = ()  # and in one that has four
 
-    def names(self, count: int) -> list[list[str]]:
+    def grid_names(self, grid_count: int) -> Sequence[Sequence[str]]:
         """Return the names of each grid, in a step that has this many."""
-        listed = {1: "total", 2: self.collinear, 4: self.noncollinear}.get(count, "").split()
-        return [aliases.split("/") for aliases in listed] or [[]] * count
+        if grid_count == 1:
+            return [["total"]]
+        for names in (self.collinear_names, self.noncollinear_names):
+            if len(names) == grid_count:
+                return names
+        return [()] * grid_count
 
 
 class _Structure(NamedTuple):
@@ -44,194 +66,84 @@ class _Structure(NamedTuple):
     shape: list[int]
 
 
-_DENSITY = _Kind(
-    "charge density × cell volume (e)", "total magnetisation/magnetization/spin", "total mx my mz"
+class _Contents(NamedTuple):
+    """What a pass over the whole file shows."""
+
+    grid_counts: list[int]  # of each ionic step
+    has_augmentation: bool
+
+
+_SPINS = (("up", "spin-up"), ("down", "spin-down"))
+_DENSITY = _FileKind(
+    "charge density × cell volume (e)",
+    collinear_names=(("total",), ("magnetisation", "magnetization", "spin")),
+    noncollinear_names=(("total",), ("mx",), ("my",), ("mz",)),
 )
-_KINDS = {
+_POTENTIAL = _FileKind(
+    "potential (eV)",
+    collinear_names=_SPINS,
+    noncollinear_names=(("scalar", "total"), ("bx",), ("by",), ("bz",)),
+)
+_KIND_OF_NAME_PART = {
     "CHG": _DENSITY,
     "AECCAR": _DENSITY,
-    "LOCPOT": _Kind("potential (eV)", "up/spin-up down/spin-down", "scalar/total bx by bz"),
-    "ELFCAR": _Kind("electron localisation", "up/spin-up down/spin-down"),
+    "LOCPOT": _POTENTIAL,
+    "ELFCAR": _FileKind("electron localisation", collinear_names=_SPINS),
 }
-_PLACED = re.compile(r"\s*(s|d|c|k)[a-z ]*\s*$|\s*(sel|dir|car)", re.IGNORECASE)
-# The line that says how the atoms are placed comes within this many.
+
+# The line after the counts of atoms: Selective dynamics, Direct or Cartesian. VASP reads only its
+# first letter, and takes K for C.
+_COORDINATE_MODE = re.compile(r"\s*(s|d|c|k)[a-z ]*\s*$|\s*(sel|dir|car)", re.IGNORECASE)
+# A line with one number, which may be cut short.
+_SCALE_LINE = re.compile(r"\s*-?[\d.]+([eE][-+]?\d+)?\s*")
+# The coordinate mode is usually line 8. This many lines allow for blank and wrapped ones before it.
 _HEADER_LINES = 40
-
-
-def _kind_by_name(path: Path) -> _Kind | None:
-    found = {kind for name, kind in _KINDS.items() if name in path.name.upper()}
-    return found.pop() if len(found) == 1 else None
-
-
-def _leading_numbers(line: str) -> list[float]:
-    numbers = itertools.takewhile(lambda n: n is not None, map(parse_number, line.split()))
-    return [number for number in numbers if number is not None and math.isfinite(number)]
-
-
-def _starts_a_cell(lines: list[str]) -> bool:
-    return [len(_leading_numbers(line)) for line in lines[:4]] in ([1, 3, 3, 3], [3, 3, 3, 3])
-
-
-def _head(source: Source) -> list[str]:
-    return [line for line in source.lines[:_HEADER_LINES] if line.strip()]
-
-
-def _has_title(source: Source) -> bool:
-    head = _head(source)
-    blank = bool(source.lines) and not source.lines[0].strip()
-    return not (_starts_a_cell(head) and (blank or len(_leading_numbers(head[0])) == 1))
+# The scale and the three vectors.
+_CELL_LINES = 4
 
 
 def recognises(source: Source) -> bool:
-    lines = _head(source)
+    """A file has a cell, and a coordinate mode after a line of counts.
+
+    Under one of VASP's own names, a title and a scale are enough, so that a file which ends there
+    is reported as truncated.
+    """
+    lines = _filled_lines(source)
     if _has_title(source):
         lines = lines[1:]
-    placed = any(
-        _PLACED.match(line) and counts.split() and all(map(str.isdecimal, counts.split()[:1]))
-        for counts, line in itertools.pairwise(lines[4:])
+    has_mode = any(
+        counts.split()[0].isdecimal() and _COORDINATE_MODE.match(mode)
+        for counts, mode in itertools.pairwise(lines[_CELL_LINES:])
     )
-    # Under a VASP name, a title and a scale are enough to call the file truncated.
-    scaled = all(re.fullmatch(r"\s*-?[\d.]+([eE][-+]?\d+)?\s*", line) for line in lines[:1])
-    named = _kind_by_name(source.path) and scaled and source.start
-    return (_starts_a_cell(lines) and placed) or bool(named)
-
-
-def _numbers(path: Path, what: str, line: str, *lengths: int) -> list[float]:
-    found = _leading_numbers(line)
-    if len(found) not in lengths:
-        raise ValueError(f"{path} is not a VASP file: expected {what}, not {line.strip()[:40]!r}")
-    return found
-
-
-def _cell(path: Path, lines: Iterator[str]) -> tuple[Array, Array]:
-    """Return the scaled cell and its scale, from their four lines."""
-    scale = np.array(_numbers(path, "the scale", next(lines), 1, 3))
-    cell = np.array([_numbers(path, "a cell vector", next(lines), 3) for _ in range(3)])
-    volume = abs(np.linalg.det(cell))
-    if not volume or not scale.all():
-        raise ValueError(f"{path} has a singular cell; check its scale and three cell vectors")
-    if scale[0] < 0:  # a negative scale states the cell's volume
-        scale = (-scale[:1] / volume) ** (1 / 3)
-    return cell * scale, scale
-
-
-def _structure(text: GridText, cell: Array, scale: Array) -> _Structure:
-    """Read from the end of a cell to the start of its first grid."""
-    symbols: list[str] = []
-    counts: list[float] = []
-    line = text.line("the atoms")
-    while not _leading_numbers(line):  # element symbols, which VASP 4 leaves out
-        symbols += line.split()
-        line = text.line("the atoms")
-    while _leading_numbers(line):  # like the symbols, these wrap after 20
-        counts += _leading_numbers(line)
-        line = text.line("the atoms")
-    if line.strip()[0] in "sS":  # Selective dynamics
-        line = text.line("the atoms")
-    is_cartesian = line.strip()[0] in "cCkK"
-    places = [position_in(text, text.line("the grid").split()) for _ in range(int(sum(counts)))]
-    positions = np.reshape(places, (-1, 3)) @ (scale * np.eye(3) if is_cartesian else cell)
-    if len(symbols) != len(counts):
-        symbols = [""] * len(counts)
-    atoms = atoms_of(np.repeat(symbols, np.array(counts, int)).tolist(), positions)
-    shape = text.as_sizes(_numbers(text.path, "three grid sizes", text.line("the grid"), 3))
-    require_memory(8 * math.prod(shape), f"the grid in {text.path}")
-    return _Structure(cell, atoms, shape)
-
-
-def _at_first_grid(source: Source, options: Options) -> tuple[GridText, _Structure]:
-    text = GridText(source.path, options.encoding)
-    if _has_title(source):
-        text.line("the scale")
-    cell, scale = _cell(source.path, map(text.line, ["the cell"] * 4))
-    return text, _structure(text, cell, scale)
-
-
-def _grid_start(shape: list[int]) -> str:
-    """Each further grid starts with the same sizes. A count of atoms could look like them."""
-    return r"\n[ \t]*{}[ \t]+{}[ \t]+{}[ \t]*(?=\n(?!\s*[A-Za-z])|\Z)".format(*shape)
-
-
-def _survey(text: GridText, shape: list[int]) -> tuple[list[int], bool]:
-    """Return the number of grids in each step, and whether there are augmentation charges."""
-    marks = re.compile(rf"{_grid_start(shape)}|\n[ \t]*(?:(augmentation)|([Dd]irect|[Cc]artesian))")
-    counts = [1]
-    augmented = False
-    while found := text.seek(marks):
-        if found[1]:
-            augmented = True
-        elif found[2]:
-            counts.append(0)
-        else:
-            counts[-1] += 1
-    return [count for count in counts if count], augmented
-
-
-def _next_structure(text: GridText) -> _Structure:
-    """Read the structure of the next ionic step, whose lines become the header."""
-    latest = collections.deque[str](maxlen=4)
-    while not _starts_a_cell(list(latest)):
-        latest.append(text.line("its next step"))
-    del text.header[: -len(latest) - 1]  # all but the title and the cell
-    cell, scale = _cell(text.path, iter(latest))
-    return _structure(text, cell, scale)
-
-
-def _described(kind: _Kind | None, count: int, within: int) -> str:
-    """Say what a grid holds, given the count of grids in its step and its place among them."""
-    names = (kind or _DENSITY).names(count)[within]
-    if kind is None or kind == _DENSITY or not names:
-        quantity = kind.quantity if kind else "value"
-        if within == 0:
-            return quantity
-        return f"{quantity.replace('charge', 'magnetisation')}, grid {within}"
-    return f"{kind.quantity}, {names[0]}" if count > 1 else kind.quantity
-
-
-def _chosen_number(path: Path, options: Options, kind: _Kind | None, counts: list[int]) -> int:
-    """Return the number of the chosen grid. Names are those of the first step's grids."""
-    names = (kind or _DENSITY).names(counts[0])
-    number = grid_number(path, options, names + [[]] * sum(counts[1:]))
-    by_number = any(str(value).isdecimal() for value in options.values)
-    if kind is None and len(names) > 1 and options.values and not by_number:
-        warn(
-            f"nothing tells what kind of VASP file {path} is, so {options.value!r} is taken as in "
-            "a CHGCAR; in a LOCPOT or an ELFCAR the grids are spin up and spin down"
-        )
-    if len(counts) > 1 and not by_number:
-        warn(
-            f"{path} holds {len(counts)} ionic steps, and the first is read; "
-            f"the last starts at grid {sum(counts[:-1])}"
-        )
-    return number
+    if has_mode and _starts_with_cell(lines):
+        return True
+    could_have_scale = not lines or _SCALE_LINE.fullmatch(lines[0]) is not None
+    return _kind_by_name(source.path) is not None and could_have_scale and bool(source.start)
 
 
 def read(source: Source, options: Options) -> VolumeRecord:
-    """Return one grid's values as they are stored. Numbers count through all steps."""
+    """Return one grid's values as they are stored. Grids are numbered through all the steps."""
     # One pass counts the grids, and a second reads the chosen one.
-    text, structure = _at_first_grid(source, options)
+    text, structure = _open_at_first_grid(source, options)
     shape = structure.shape
-    counts, augmented = _survey(text, shape)
-    kind = _DENSITY if augmented else _kind_by_name(source.path)
-    within = _chosen_number(source.path, options, kind, counts)
+    grid_counts, has_augmentation = _survey(text, shape)
+    kind = _DENSITY if has_augmentation else _kind_by_name(source.path)
+    grid = _chosen_grid(source.path, options, kind, grid_counts)
 
-    text, structure = _at_first_grid(source, options)
-    grid_start = re.compile(_grid_start(shape))
+    text, structure = _open_at_first_grid(source, options)
     size = math.prod(shape)
     step = 0
-    while within >= counts[step]:
-        for _ in range(counts[step] - 1):
-            text.seek(grid_start)
-        text.numbers(1, step=size)  # passes over the step's last grid
-        structure = _next_structure(text)
-        within -= counts[step]
+    while grid >= grid_counts[step]:
+        _skip_grids(text, shape, grid_counts[step] - 1)
+        text.numbers(1, step=size)  # no line of sizes follows a step's last grid
+        structure = _read_next_structure(text)
+        grid -= grid_counts[step]
         step += 1
-    for _ in range(within):
-        text.seek(grid_start)
+    _skip_grids(text, shape, grid)
     values = text.numbers(size).reshape(shape, order="F")
 
-    name = _described(kind, counts[step], within)
-    if len(counts) > 1:
+    name = _describe_grid(kind, grid_counts[step], grid)
+    if len(grid_counts) > 1:
         name += f", step {step + 1}"
     return VolumeRecord(
         cell=structure.cell,
@@ -241,6 +153,186 @@ def read(source: Source, options: Options) -> VolumeRecord:
         atoms=structure.atoms,
         header=text.header,
     )
+
+
+# The structure
+
+
+def _leading_numbers(line: str) -> list[float]:
+    """Return the numbers that a line has before its first word, since a comment may follow them."""
+    numbers = []
+    for number in map(parse_number, line.split()):
+        if number is None:
+            break
+        if math.isfinite(number):
+            numbers.append(number)
+    return numbers
+
+
+def _starts_with_cell(lines: Sequence[str]) -> bool:
+    """Tell whether the first lines are one scale or three, and then three vectors."""
+    counts = [len(_leading_numbers(line)) for line in lines[:_CELL_LINES]]
+    return counts in ([1, 3, 3, 3], [3, 3, 3, 3])
+
+
+def _filled_lines(source: Source) -> list[str]:
+    return [line for line in source.lines[:_HEADER_LINES] if line.strip()]
+
+
+def _has_title(source: Source) -> bool:
+    """Tell whether the first line that is not blank is a title, and not already the scale."""
+    lines = _filled_lines(source)
+    if not _starts_with_cell(lines):
+        return True
+    # Three numbers could be a title above three scales, unless a blank line was the title.
+    title_is_blank = not source.lines[0].strip()
+    return not title_is_blank and len(_leading_numbers(lines[0])) == 3
+
+
+def _expect_numbers(path: Path, what: str, line: str, counts: Sequence[int] = (3,)) -> list[float]:
+    """Return a line's numbers, which must come to one of these counts."""
+    numbers = _leading_numbers(line)
+    if len(numbers) not in counts:
+        raise ValueError(f"{path} is not a VASP file: expected {what}, not {line.strip()[:40]!r}")
+    return numbers
+
+
+def _parse_cell(path: Path, lines: Iterator[str]) -> tuple[Array, Array]:
+    """Return the scaled cell and its scale, from their four lines."""
+    scale = np.array(_expect_numbers(path, "the scale", next(lines), counts=(1, 3)))
+    cell = np.array([_expect_numbers(path, "a cell vector", next(lines)) for _ in range(3)])
+    volume = abs(np.linalg.det(cell))
+    if not volume or not scale.all():
+        raise ValueError(f"{path} has a singular cell; check its scale and three cell vectors")
+    if scale[0] < 0:  # a negative scale states the cell's volume
+        scale = (-scale[:1] / volume) ** (1 / 3)
+    return cell * scale, scale
+
+
+def _read_atoms(text: GridText, cell: Array, scale: Array) -> Atoms:
+    """Read from the end of a cell to the last of its atoms."""
+    symbols: list[str] = []
+    counts: list[float] = []
+    line = text.line("the atoms")
+    while not _leading_numbers(line):  # both the symbols and the counts wrap after 20
+        symbols += line.split()
+        line = text.line("the atoms")
+    while _leading_numbers(line):
+        counts += _leading_numbers(line)
+        line = text.line("the atoms")
+    if line.strip()[0] in "sS":  # Selective dynamics
+        line = text.line("the atoms")
+    is_cartesian = line.strip()[0] in "cCkK"
+
+    atom_lines = (text.line("the grid") for _ in range(int(sum(counts))))
+    coordinates = [atom_position(text.path, line.split()) for line in atom_lines]
+    basis = scale * np.eye(3) if is_cartesian else cell
+    positions = np.reshape(coordinates, (-1, 3)) @ basis
+    if len(symbols) != len(counts):
+        symbols = [""] * len(counts)
+    labels = np.repeat(symbols, np.array(counts, int)).tolist()
+    return atoms_of(labels, positions)
+
+
+def _read_structure(text: GridText, cell_lines: Iterator[str]) -> _Structure:
+    """Read a cell from these lines, and then from the text up to the values of its first grid."""
+    cell, scale = _parse_cell(text.path, cell_lines)
+    atoms = _read_atoms(text, cell, scale)
+    shape = text.as_sizes(_expect_numbers(text.path, "three grid sizes", text.line("the grid")))
+    text.require_memory_for(shape)
+    return _Structure(cell, atoms, shape)
+
+
+def _open_at_first_grid(source: Source, options: Options) -> tuple[GridText, _Structure]:
+    text = GridText(source.path, options.encoding)
+    if _has_title(source):
+        text.line("the scale")
+    cell_lines = (text.line("the cell") for _ in range(_CELL_LINES))
+    return text, _read_structure(text, cell_lines)
+
+
+def _read_next_structure(text: GridText) -> _Structure:
+    """Find and read the structure of the next ionic step, whose lines become the header."""
+    latest_lines = collections.deque[str](maxlen=_CELL_LINES)
+    while not _starts_with_cell(list(latest_lines)):
+        latest_lines.append(text.line("its next step"))
+    del text.header[: -_CELL_LINES - 1]  # all but the title and the cell
+    return _read_structure(text, iter(latest_lines))
+
+
+# The grids
+
+
+def _sizes_line(shape: list[int]) -> str:
+    """Return the pattern of the line that starts each further grid, which has the same sizes.
+
+    Three counts of atoms could look like them, but those are followed by a word, such as Direct.
+    """
+    sizes = r"[ \t]+".join(map(str, shape))
+    return rf"\n[ \t]*{sizes}[ \t]*(?=\n(?!\s*[A-Za-z])|\Z)"
+
+
+def _skip_grids(text: GridText, shape: list[int], count: int) -> None:
+    """Move from the values of one grid to those of a later grid of the same step."""
+    sizes_line = re.compile(_sizes_line(shape))
+    for _ in range(count):
+        text.seek(sizes_line)
+
+
+def _survey(text: GridText, shape: list[int]) -> _Contents:
+    """Scan from the first grid to the end. A coordinate mode marks the start of a new step."""
+    other_landmarks = r"\n[ \t]*(?:(?P<augmentation>augmentation)|(?P<mode>[Dd]irect|[Cc]artesian))"
+    grid_counts = [1]
+    has_augmentation = False
+    for landmark in text.matches(re.compile(f"{_sizes_line(shape)}|{other_landmarks}")):
+        if landmark["augmentation"]:
+            has_augmentation = True
+        elif landmark["mode"]:
+            grid_counts.append(0)
+        else:
+            grid_counts[-1] += 1
+    return _Contents([count for count in grid_counts if count], has_augmentation)
+
+
+def _kind_by_name(path: Path) -> _FileKind | None:
+    """Return the kind that a file's name suggests, or None unless it suggests just one."""
+    kinds = {kind for part, kind in _KIND_OF_NAME_PART.items() if part in path.name.upper()}
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _chosen_grid(
+    path: Path, options: Options, kind: _FileKind | None, grid_counts: list[int]
+) -> int:
+    """Return the number of the chosen grid. Only the first step's grids have names."""
+    first_names = (kind or _DENSITY).grid_names(grid_counts[0])
+    later_names = [()] * sum(grid_counts[1:])
+    number = grid_number(path, options, [*first_names, *later_names])
+    chosen_by_number = any(str(choice).isdecimal() for choice in options.values)
+    if chosen_by_number:
+        return number
+    if kind is None and len(first_names) > 1 and options.values:
+        warn(
+            f"nothing tells what kind of VASP file {path} is, so {options.value!r} is taken as in "
+            "a CHGCAR; in a LOCPOT or an ELFCAR the grids are spin up and spin down"
+        )
+    if len(grid_counts) > 1:
+        warn(
+            f"{path} holds {len(grid_counts)} ionic steps, and the first is read; "
+            f"the last starts at grid {sum(grid_counts[:-1])}"
+        )
+    return number
+
+
+def _describe_grid(kind: _FileKind | None, grid_count: int, grid: int) -> str:
+    """Say what a grid holds, given its number among the `grid_count` grids of its step."""
+    quantity = kind.quantity if kind else "value"
+    if kind is not None and kind != _DENSITY and grid_count > 1:
+        names = kind.grid_names(grid_count)[grid]
+        if names:
+            return f"{quantity}, {names[0]}"
+    if grid == 0:
+        return quantity
+    return f"{quantity.replace('charge', 'magnetisation')}, grid {grid}"
 
 
 FORMAT = Format(

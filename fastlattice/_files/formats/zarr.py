@@ -1,182 +1,150 @@
-"""Zarr arrays and groups, decoded by the CF conventions that xarray writes."""
+"""Zarr arrays and groups, which are read and written through the zarr package.
 
-import base64
-import math
-import re
-import struct
+A store is a folder. It holds one array, or a group of them in subfolders. Each array is a file of
+JSON with its shape and attributes, and a file for each chunk, so it can be read in parts. xarray
+adds a name for each axis, and stores each coordinate, such as x or time, as an array of the group.
+
+`arrays.py` chooses and places the values, and `zarr_decoding.py` unpacks them.
+"""
+
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from types import ModuleType
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from fastlattice._files.arrays import (
+    NUMERIC_KINDS,
     NamedArrays,
-    absent,
     from_array,
     from_images,
     from_named_arrays,
+    no_such_array,
 )
 from fastlattice._files.format import Format, SuffixClaim
+from fastlattice._files.formats.zarr_decoding import decoded, unit_of
 from fastlattice._files.output import is_store
 from fastlattice._files.records import ArrayRecord, StoredArray
 from fastlattice._files.results import StreamedResult, WriteOptions
 from fastlattice._files.source import Options, Source
-from fastlattice._support.checks import Array, as_floating
 from fastlattice._support.extras import optional
 
-# xarray writes a time or a duration as a count of these units.
-_TIME_UNIT = re.compile(r"(day|hour|minute|(milli|micro|nano)?second)s?( since .*)?")
-# It writes a missing one as the bits of NumPy's NaT.
-_NOT_A_TIME = int(np.iinfo(np.int64).min)
+if TYPE_CHECKING:
+    import zarr
 
 
 def recognises(source: Source) -> bool:
     return is_store(source.path)
 
 
-def _fill_number(stored: Any) -> complex:
-    """In Zarr 3, xarray writes a float as the base64 of its 8 bytes, and a complex as two."""
-    if isinstance(stored, list):
-        return complex(*map(_fill_number, stored))
-    if isinstance(stored, str) and stored.endswith("="):
-        return float(struct.unpack("<d", base64.b64decode(stored))[0])
-    if isinstance(stored, str):
-        return int(stored) if stored.lstrip("-").isdecimal() else float(stored)
-    return stored
+# Reading
 
 
-def _holes(stored: Array, fills: list[Any]) -> Array:
-    """Whole numbers are compared exactly, and floats as the array's precision holds them."""
-    holes = np.zeros(stored.shape, bool)
-    for fill in fills:
-        if stored.dtype.kind in "fc":
-            with np.errstate(over="ignore"):
-                holes |= stored == np.array(fill).astype(stored.dtype)
-        elif math.isfinite(fill) and fill == int(fill):
-            holes |= stored == int(fill)
-    return holes
+def read(source: Source, options: Options) -> ArrayRecord:
+    """Read a bare array, or choose among the arrays of a group.
+
+    A group that has one stack and no positions is treated as that stack alone, unless the caller
+    has chosen one of its arrays by name.
+    """
+    path = source.path
+    store = _open_store(path)
+    position_names = {str(options.x or "x"), str(options.y or "y")}
+    if _is_array(store):
+        arrays = _named_arrays(path, {"value": store}, position_names)
+        return _from_only_stack(path, arrays, "value", options)
+
+    members = dict(sorted(store.arrays()))
+    arrays = _named_arrays(path, members, position_names | {"x", "y"})
+    stacks = [name for name, shape in arrays.shapes.items() if len(shape) > 1]
+    has_positions = "points" in arrays.shapes or position_names <= set(arrays.shapes)
+    names_a_member = any(str(choice) in members for choice in options.values)
+    if len(stacks) == 1 and not has_positions and not names_a_member:
+        return _from_only_stack(path, arrays, stacks[0], options)
+    return from_named_arrays(path, arrays, options)
 
 
-class Decoded:
-    """A packed array that is unpacked as it is read."""
-
-    def __init__(self, array: Any, fills: list[complex]) -> None:
-        self._array = array
-        self._fills = fills
-        self.shape = array.shape
-        self.ndim = array.ndim
-        self.chunks = array.chunks
-        self.attrs = array.attrs
-        self.dtype = as_floating(np.empty(0, array.dtype)).dtype
-
-    def __getitem__(self, index: Any) -> Array:
-        stored = np.asarray(self._array[index])
-        attributes = self._array.attrs
-        holes = _holes(stored, self._fills)
-        signs = {"true": "iu", "false": "ui"}.get(str(attributes.get("_Unsigned")).lower())
-        if signs:
-            stored = stored.view(stored.dtype.str.replace(signs[0], signs[1]))
-            holes |= _holes(stored, self._fills)
-        scale = attributes.get("scale_factor", 1)
-        offset = attributes.get("add_offset", 0)
-        return np.where(holes, np.nan, as_floating(stored) * scale + offset).astype(self.dtype)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self[...], dtype)
+def open_array(source: Source) -> StoredArray:
+    """Return the store's array, or a group's only stack."""
+    path = source.path
+    store = _open_store(path)
+    if _is_array(store):
+        return decoded(store)
+    stacks = {name: array for name, array in store.arrays() if array.ndim >= 2}
+    if len(stacks) != 1:
+        raise ValueError(f"{path} holds the arrays {sorted(stacks)}; name one, as {path}/NAME")
+    (stack,) = stacks.values()
+    return decoded(stack)
 
 
-def _decoded(array: Any) -> StoredArray:
-    """Return the array itself, unless its attributes say that it is packed or has holes."""
-    attributes = dict(array.attrs)
-    missing = attributes.get("missing_value", [])
-    fills = list(map(_fill_number, missing if isinstance(missing, list) else [missing]))
-    if attributes.get("_FillValue") is not None:
-        fills.append(_fill_number(attributes["_FillValue"]))
-    if "_ARRAY_DIMENSIONS" in attributes and array.metadata.fill_value is not None:
-        fills.append(array.metadata.fill_value)  # in Zarr 2, xarray keeps its _FillValue here
-    if array.dtype.name == "int64" and _TIME_UNIT.fullmatch(_unit(array)):
-        fills.append(_NOT_A_TIME)
-    fills = [fill for fill in fills if fill is not None and fill == fill]
-    packed = attributes.keys() & {"scale_factor", "add_offset", "_Unsigned"}
-    return Decoded(array, fills) if fills or packed else array
-
-
-def _open(path: Path) -> Any:
+def _open_store(path: Path) -> zarr.Array | zarr.Group:
     try:
         return optional("zarr", "dask").open(path, mode="r")
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is a damaged Zarr store ({error})") from None
 
 
-def open_array(source: Source) -> StoredArray:
-    """Return the store's array, or a group's only stack."""
-    store = _open(source.path)
-    if hasattr(store, "shape"):
-        return _decoded(store)
-    stacks = {name: array for name, array in store.arrays() if array.ndim >= 2}
-    if len(stacks) != 1:
-        path = source.path
-        raise ValueError(f"{path} holds the arrays {sorted(stacks)}; name one, as {path}/NAME")
-    return _decoded(stacks.popitem()[1])
+def _is_array(store: zarr.Array | zarr.Group) -> bool:
+    return hasattr(store, "shape")
 
 
-def _unit(array: Any) -> str:
-    return str(array.attrs.get("units", ""))
+def _axis_names(array: zarr.Array) -> list[str]:
+    """Return the names of an array's axes, or nothing unless each has its own.
 
-
-def _dimensions(array: Any) -> list[str]:
-    """Return the names of an array's axes, or nothing unless each has its own."""
-    stated = getattr(array.metadata, "dimension_names", None)
-    names = list(stated or array.attrs.get("_ARRAY_DIMENSIONS", []))
+    Zarr 3 has them in its metadata. In Zarr 2, xarray puts them in an attribute.
+    """
+    in_metadata = getattr(array.metadata, "dimension_names", None)
+    names = list(in_metadata or array.attrs.get("_ARRAY_DIMENSIONS", []))
     return names if len(set(names) - {None}) == array.ndim else []
 
 
-def _named(path: Path, arrays: dict[str, Any], places: set[str]) -> NamedArrays:
-    stated = {name: _dimensions(array) for name, array in arrays.items()}
-    dimensions = {name: axes for name, axes in stated.items() if axes}
-    numeric = {name: array.shape for name, array in arrays.items() if array.dtype.kind in "biufc"}
+def _named_arrays(
+    path: Path, members: dict[str, zarr.Array], position_names: set[str]
+) -> NamedArrays:
+    """Describe a store's arrays. A coordinate such as time is no value, and is left unlisted."""
+    numeric = [name for name, array in members.items() if array.dtype.kind in NUMERIC_KINDS]
+    dimensions = {}
+    shapes = {}
+    for name, array in members.items():
+        axes = _axis_names(array)
+        if axes:
+            dimensions[name] = axes
+        is_other_coordinate = axes == [name] and name not in position_names
+        if array.dtype.kind in NUMERIC_KINDS and not is_other_coordinate:
+            shapes[name] = array.shape
 
-    def opened(name: str) -> StoredArray:
-        if name not in arrays:
-            raise absent(path, name, numeric)
-        return _decoded(arrays[name])
+    def open_member(name: str) -> StoredArray:
+        if name not in members:
+            raise no_such_array(path, name, numeric)
+        return decoded(members[name])
 
-    # A dimension's own coordinate, such as time, is not a value.
-    shapes = {n: s for n, s in numeric.items() if dimensions.get(n) != [n] or n in places}
-    units = {name: _unit(array) for name, array in arrays.items()}
-    return NamedArrays(shapes, opened, dimensions, units)
+    units = {name: unit_of(array) for name, array in members.items()}
+    return NamedArrays(shapes, open_member, dimensions, units)
 
 
 def _from_only_stack(path: Path, arrays: NamedArrays, name: str, options: Options) -> ArrayRecord:
+    """Read the one array that could be meant. `value` can only be one of its columns."""
     if options.cell is None and options.layout is None:
         record = from_array(path, arrays.open(name), options)
     elif options.value is None:
         record = from_images(path, arrays, [name], options)
     else:
-        raise absent(path, str(options.value), arrays.shapes)
+        raise no_such_array(path, str(options.value), arrays.shapes)
     return replace(record, value_unit=arrays.units[name])
 
 
-def read(source: Source, options: Options) -> ArrayRecord:
-    path = source.path
-    store = _open(path)
-    places = {str(options.x or "x"), str(options.y or "y")}
-    if hasattr(store, "shape"):
-        return _from_only_stack(path, _named(path, {"value": store}, places), "value", options)
-    stored = dict(sorted(store.arrays()))
-    arrays = _named(path, stored, places | {"x", "y"})
-    stacks = [name for name, shape in arrays.shapes.items() if len(shape) > 1]
-    placed = "points" in arrays.shapes or places <= set(arrays.shapes)
-    if len(stacks) == 1 and not placed and not set(map(str, options.values)) & set(stored):
-        return _from_only_stack(path, arrays, stacks[0], options)
-    return from_named_arrays(path, arrays, options)
+# Writing
 
 
-def _write_blocks(result: StreamedResult, create_array: Callable[..., Any]) -> None:
+def write_result(path: Path, result: StreamedResult, options: WriteOptions) -> None:
+    if options.xarray:
+        _write_dataset(path, result)
+    else:
+        _write_bare_array(path, result)
+
+
+def _write_blocks(result: StreamedResult, create_array: Callable[..., zarr.Array]) -> None:
     """Write each block as one chunk. The first block gives the array its type and its chunks."""
     array = None
     for frames, rows, values in result.blocks:
@@ -186,14 +154,15 @@ def _write_blocks(result: StreamedResult, create_array: Callable[..., Any]) -> N
         array[(*frames, rows)] = values
 
 
-def _write_bare_array(zarr: ModuleType, store: Path, result: StreamedResult) -> None:
+def _write_bare_array(store: Path, result: StreamedResult) -> None:
     """Write one array. A raster's axes go in its attributes."""
     coordinates = result.coordinates
     attributes = {}
     if coordinates.axes is not None:
         for name, axis in zip(coordinates.names, coordinates.axes, strict=True):
             attributes[name] = axis.tolist()
-    _write_blocks(result, partial(zarr.create_array, store=store, attributes=attributes))
+    create_array = optional("zarr", "dask").create_array
+    _write_blocks(result, partial(create_array, store=store, attributes=attributes))
 
 
 def _dimension_names(stem: str, count: int) -> list[str]:
@@ -211,12 +180,13 @@ def _for_xarray(dimensions: list[str], **attributes: str) -> dict[str, object]:
     }
 
 
-def _write_dataset(zarr: ModuleType, store: Path, result: StreamedResult) -> None:
+def _write_dataset(store: Path, result: StreamedResult) -> None:
     """Write a group that xarray opens, with a variable for the values and for each coordinate."""
     quantity = result.quantity
     coordinates = result.coordinates
+    zarr_package = optional("zarr", "dask")
     # Format 2 with consolidated metadata is what every version of xarray opens without a warning.
-    group = zarr.create_group(store, zarr_format=2)
+    group = zarr_package.create_group(store, zarr_format=2)
     attributes = {"long_name": quantity.name, "units": quantity.unit}
 
     if coordinates.axes is not None:
@@ -232,17 +202,12 @@ def _write_dataset(zarr: ModuleType, store: Path, result: StreamedResult) -> Non
             group.create_array(name, data=positions[..., index], **labels)
 
     dimensions = _dimension_names("frame", len(result.batch_shape)) + frame_dimensions
-    taken = [*coordinates.names, *dimensions]
-    name = quantity.name if quantity.name.isidentifier() and quantity.name not in taken else "value"
+    name = quantity.name
+    if not name.isidentifier() or name in (*coordinates.names, *dimensions):
+        name = "value"
     labels = _for_xarray(dimensions, **attributes)
     _write_blocks(result, partial(group.create_array, name=name, **labels))
-    zarr.consolidate_metadata(store)
-
-
-def write_result(path: Path, result: StreamedResult, options: WriteOptions) -> None:
-    zarr = optional("zarr", "dask")
-    write = _write_dataset if options.xarray else _write_bare_array
-    write(zarr, path, result)
+    zarr_package.consolidate_metadata(store)
 
 
 FORMAT = Format(

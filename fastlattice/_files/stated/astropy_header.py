@@ -1,11 +1,22 @@
-"""The YAML header in which astropy describes a table that it writes as ECSV, FITS or Parquet."""
+"""The YAML header in which astropy describes a table that it writes as ECSV, FITS or Parquet.
+
+Two things are taken from it, for which no parser of YAML is needed::
+
+    datatype:
+    - {name: x, unit: mm, datatype: float64}        a column's unit
+    - {name: flux, datatype: float64}
+    - {name: flux.mask, datatype: bool}             True where flux has a gap
+    meta:
+      __serialized_columns__: ...                   says that flux.mask belongs to flux
+"""
 
 import re
 from collections.abc import Sequence
 
 # astropy lists under this key the columns that it has stored in several parts.
 _SPLIT_COLUMNS = "__serialized_columns__"
-_UNIT = re.compile(r"- \{name: '?(.+?)'?, unit: '?(.+?)'?, datatype: ")
+# The entry of a column that has a unit. The groups are its name and unit, without any quotes.
+_COLUMN_WITH_UNIT = re.compile(r"- \{name: '?(.+?)'?, unit: '?(.+?)'?, datatype: ")
 
 
 def stated_masks(header: str, names: Sequence[str]) -> dict[int, int]:
@@ -18,5 +29,5 @@ def stated_masks(header: str, names: Sequence[str]) -> dict[int, int]:
 
 def stated_units(header: str, names: Sequence[str]) -> list[str]:
     """Return each column's unit, which is empty where the header gives none."""
-    units = dict(_UNIT.findall(header))
+    units = dict(_COLUMN_WITH_UNIT.findall(header))
     return [units.get(name, "") for name in names]

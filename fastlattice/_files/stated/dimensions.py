@@ -1,66 +1,94 @@
-"""Axes that pair by the names of their dimensions, in whatever order a store holds them."""
+"""Which axes of a stored array are x and y, where the store names its dimensions.
+
+xarray writes a name for each axis, such as ("time", "lat", "lon"). Axes are then paired by name, in
+whatever order they are stored. Their lengths could not tell a square image from its transpose.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._files.names import axis_pairs, words
+from fastlattice._files.names import position_pairs, words
+from fastlattice._files.records import StoredArray
 from fastlattice._support.checks import Array, as_finite, require_memory
 
 #: The names of each array's axes. An array that does not name every axis is left out.
-Dimensions = Mapping[str, list[str]]
+Dimensions: TypeAlias = Mapping[str, list[str]]
 
 # The usual names of axes that count frames, and so are never those of the plane.
 _FRAME_AXES = frozenset(["time", "t", "frame", "channel", "band"])
 # On a map, longitude runs along x and latitude along y.
 _MAP_AXES = {"lon": "x", "longitude": "x", "lat": "y", "latitude": "y"}
+# A reordered array is held twice, in doubles: as it is read, and as its contiguous copy.
+_BYTES_PER_REORDERED_VALUE = 2 * 8
 
 
-def in_order(array: Any, stored: Sequence[str], wanted: Sequence[str]) -> Any:
-    """Put an array's axes in the wanted order, with a length of 1 for those that it lacks."""
+def with_axes(array: StoredArray, stored: Sequence[str], wanted: Sequence[str]) -> StoredArray:
+    """Put an array's axes in the `wanted` order, with a length of 1 for those that it lacks.
+
+    An array whose `stored` order is already that one is not read.
+    """
     if list(stored) == list(wanted):
-        return array  # and it is not read
-    require_memory(16 * math.prod(array.shape), "this array, in another order")
+        return array
+    size = _BYTES_PER_REORDERED_VALUE * math.prod(array.shape)
+    require_memory(size, "this array, in another order")
     order = [stored.index(name) for name in wanted if name in stored]
     lacking = [i for i, name in enumerate(wanted) if name not in stored]
     return np.expand_dims(np.asarray(array[...]).transpose(order), lacking)
 
 
 def frames_first(axes: Sequence[str], plane: Sequence[str]) -> list[str]:
-    return [*(axis for axis in axes if axis not in plane), *plane]
+    """Return the axes with those of the plane last, where the library expects them."""
+    batch = [axis for axis in axes if axis not in plane]
+    return [*batch, *plane]
 
 
 def axes_along(coordinate: str, axes: Sequence[str], dimensions: Dimensions) -> list[str]:
-    """Return those of the axes that a coordinate runs along, or that have its name."""
+    """Return those of the axes that a coordinate's array runs along, or else that have its name."""
     if coordinate in dimensions:
         return [axis for axis in axes if axis in dimensions[coordinate]]
     return [axis for axis in axes if axis.casefold() == coordinate.casefold()]
 
 
 def named_like_x_and_y(axes: Sequence[str]) -> list[str]:
-    """Return the axes that are named as a table's x and y are, or as a map's, if just two are."""
-    plain = [" ".join(_MAP_AXES.get(word, word) for word in words(axis)) for axis in axes]
-    pairs = axis_pairs(plain)
-    pairs = [pair for pair in pairs if pair.certain] or pairs
-    return [axes[pairs[0].x], axes[pairs[0].y]] if len(pairs) == 1 else []
+    """Return the axes of x and y, if just one pair is named as positions or as a map's axes are."""
+    pairs = position_pairs([_in_words_of_positions(axis) for axis in axes])
+    likeliest = [pair for pair in pairs if pair.certain] or pairs
+    if len(likeliest) != 1:
+        return []
+    pair = likeliest[0]
+    return [axes[pair.x], axes[pair.y]]
+
+
+def _in_words_of_positions(axis: str) -> str:
+    """Turn 'grid_lon' into 'grid x'."""
+    return " ".join(_MAP_AXES.get(word, word) for word in words(axis))
 
 
 def image_plane(axes: Sequence[str], along_x: Sequence[str], along_y: Sequence[str]) -> list[str]:
-    """Return the two axes that span an image, in their stored order."""
-    placed = [axis for axis in axes if axis in (*along_x, *along_y)]
-    if len(placed) == 2:
-        return placed
-    unplaced = [axis for axis in axes if axis.casefold() not in _FRAME_AXES]
-    return list(unplaced if len(unplaced) == 2 else axes[-2:])
+    """Return the two axes that span an image, in their stored order.
+
+    They are the two that x and y run along, or else the two that are not named like frames, or else
+    the last two.
+    """
+    along_positions = [axis for axis in axes if axis in (*along_x, *along_y)]
+    if len(along_positions) == 2:
+        return along_positions
+    not_frames = [axis for axis in axes if axis.casefold() not in _FRAME_AXES]
+    return not_frames if len(not_frames) == 2 else list(axes[-2:])
 
 
-def cell_along(cell: ArrayLike, x_is_first: bool) -> Array:
-    """Order a cell's vectors so that the axis of x has the one that is nearer to its direction."""
+def cell_along(cell: ArrayLike, *, x_is_first: bool) -> Array:
+    """Order a cell's vectors so that the axis of x has the one that is nearer to its direction.
+
+    `x_is_first` says whether x runs along the first of the image's two axes.
+    """
     vectors = as_finite(cell, "cell", (2, 2))
-    first, second = np.arctan2(abs(vectors[:, 1]), abs(vectors[:, 0]))
-    if math.isclose(first, second):
+    first_angle, second_angle = np.arctan2(abs(vectors[:, 1]), abs(vectors[:, 0]))
+    if math.isclose(first_angle, second_angle):
         return vectors
-    return vectors if (first < second) == x_is_first else vectors[::-1]
+    first_is_nearer = first_angle < second_angle
+    return vectors if first_is_nearer == x_is_first else vectors[::-1]
