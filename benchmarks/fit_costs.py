@@ -161,7 +161,7 @@ def sum_against_fine_grid(side: int, count: int) -> Race:
 
     def by_fine_grid() -> None:
         unbuilt = Series(noise.band, noise.terms, TOL)
-        frames = unbuilt.field(workers=1, targets=count)
+        frames = unbuilt.on_fine_grid(workers=1, targets=count)
         frames.grid.read(frames, targets, out, workers=1)
 
     return Race(count, by_direct_sum, by_fine_grid)
@@ -181,7 +181,7 @@ def sum_against_stencil(side: int) -> Race:
     """Race a sum at one target against a fine grid that is already built. The size is the terms."""
     noise = random_series((side, side))
     direct = DirectSum(noise.band, noise.terms, noise.origin)
-    frames = noise.field(workers=1)
+    frames = noise.on_fine_grid(workers=1)
     target = (0.3, 0.7)
     out = np.empty(1)
     by_stencil = partial(frames.grid.read_target, frames, target, out)

@@ -60,7 +60,7 @@ def test_evaluation_memory(race: Race, count: int) -> None:
     points = rng.uniform(-1, 1, (count, 2))
     job = functools.partial(p, points, out=np.empty(count))
     peak = peak_bytes(job)
-    fine_grid_bytes = p._series.field(1).reals.nbytes
+    fine_grid_bytes = p._series.on_fine_grid(1).reals.nbytes
     race(job, {}, count)
     race.note(fine_grid_MB=fine_grid_bytes / 1e6, beyond_it_MB=(peak - fine_grid_bytes) / 1e6)
 

@@ -13,25 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._extension import BoundedInterpolant
-from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.fold import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._interpolation import build
 from fastlattice._interpolation.backend import backend_for
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.tolerance import stated_tolerance
+from fastlattice._support.arrays import as_floating
 from fastlattice._support.backend import DaskArray, Lazy
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import (
-    Array,
-    Unchecked,
-    as_floating,
-    as_positive,
-    batch_shape,
-    check_choice,
-    warn,
-)
+from fastlattice._support.scalars import as_positive, check_choice
+from fastlattice._support.shapes import batch_shape
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array, Unchecked
+from fastlattice._support.user_warnings import warn
 from fastlattice._transforms import Kind, transform
 
 
@@ -381,7 +377,7 @@ def interpolate_closed(
             "on a folded grid, use interpolate"
         )
     geometry = geometry_of(grid)
-    geometry.require_room_for_nodes()
+    geometry.require_memory_for_nodes()
     closed_values = as_floating(values)
     closed_nodes = geometry.node_cell.closed().points()
     batch = batch_shape(closed_values, (len(closed_nodes),))

@@ -18,9 +18,10 @@ from fastlattice._gradients.differentiable import (
     OperatorProduct,
     Sampling,
 )
-from fastlattice._solvers.symbols import SpectralGrid
-from fastlattice._support.checks import Array, as_floating, is_lazy, unwrapped
+from fastlattice._solvers.arguments import SpectralGrid
+from fastlattice._support.arrays import as_floating, is_lazy, unwrapped
 from fastlattice._support.extras import optional
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     import jax

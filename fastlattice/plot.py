@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastlattice._geometry.algebraic import DeltoidGrid, deltoid_outline
-from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.fold import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant, bounding_box, traits_of
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_integer, require_plane
 from fastlattice._support.drawing import (
     draw_image,
     draw_outline,
@@ -24,6 +23,9 @@ from fastlattice._support.drawing import (
     new_pyplot_panels,
     pyplot_axes,
 )
+from fastlattice._support.scalars import as_integer
+from fastlattice._support.shapes import require_plane
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

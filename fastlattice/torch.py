@@ -20,8 +20,8 @@ from fastlattice._gradients.differentiable import (
     OperatorProduct,
     Sampling,
 )
-from fastlattice._solvers.symbols import SpectralGrid
-from fastlattice._support.checks import as_floating
+from fastlattice._solvers.arguments import SpectralGrid
+from fastlattice._support.arrays import as_floating
 from fastlattice._support.extras import optional
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from fastlattice._files.output import check_target
+from fastlattice._files.output import check_output_path
 from fastlattice._jobs.comparison.cells import compare_cells
 from fastlattice._jobs.comparison.contests import ALLEN_CAHN, COSINE_TRANSFORM, Score
 from fastlattice._jobs.comparison.sampling import (
@@ -77,7 +77,7 @@ def _print_cells() -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Print each table as it is measured, and then save the plot if Matplotlib is installed."""
-    check_target(arguments.output, [".png"])
+    check_output_path(arguments.output, [".png"])
     options = SweepOptions(
         bands=arguments.bands,
         volume_bands=arguments.volume_bands,

@@ -2,13 +2,13 @@
 
 import argparse
 
-from fastlattice._files.output import check_target
+from fastlattice._files.output import check_output_path
 from fastlattice._jobs.demo import Demo, DemoOptions
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Print the measurements, and then save the picture if Matplotlib is installed."""
-    check_target(arguments.output, [".png"])
+    check_output_path(arguments.output, [".png"])
     options = DemoOptions(arguments.n, arguments.points, arguments.tol, arguments.workers)
     demo = Demo(options)
     print("Loading the kernels (the first run compiles them)...", flush=True)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from fastlattice._files.source import Options
+from fastlattice._files.source import ReadOptions
 from fastlattice._jobs.inputs import InputFile
 
 
@@ -16,11 +16,11 @@ def _vectors(numbers: list[float] | None, length: int) -> list[list[float]] | No
 def input_file(arguments: argparse.Namespace) -> InputFile:
     """Gather the input's path and the flags that say how to read it."""
     # Each option of `fastlattice.read` has a flag of the same name.
-    keywords = {name: getattr(arguments, name) for name in Options._fields}
+    keywords = {name: getattr(arguments, name) for name in ReadOptions._fields}
     keywords["join"] = None  # `InputFile` holds this path itself, so that it can be made absolute.
     keywords["cell"] = _vectors(arguments.cell, 2)
     if arguments.basis is not None:
         ax, ay, bx, by = arguments.basis
         keywords["basis"] = [[ax, bx], [ay, by]]  # The generators are its columns.
     volume_cell = _vectors(arguments.volume_cell, 3)
-    return InputFile(arguments.file, Options(**keywords), arguments.join, volume_cell)
+    return InputFile(arguments.file, ReadOptions(**keywords), arguments.join, volume_cell)

@@ -3,7 +3,7 @@
 import argparse
 
 from fastlattice import cubature
-from fastlattice._files.output import check_target
+from fastlattice._files.output import check_output_path
 from fastlattice._geometry.cases import CASES
 from fastlattice._jobs.rules import SUFFIXES, save_rule
 
@@ -31,7 +31,7 @@ def _chosen_rule(arguments: argparse.Namespace) -> cubature.Rule:
 
 def run(arguments: argparse.Namespace) -> None:
     """Save the rule, and print what it integrates exactly."""
-    check_target(arguments.output, SUFFIXES)
+    check_output_path(arguments.output, SUFFIXES)
     rule = _chosen_rule(arguments)
     save_rule(rule, arguments.output)
     print(f"{arguments.output}: {len(rule):,} nodes on the {rule.domain}, exact for {rule.space}")

@@ -20,7 +20,7 @@ from fastlattice._cubature.polynomial_maps import (
 from fastlattice._geometry.algebraic import rectangle
 from fastlattice._geometry.folded import TRIANGLE
 from fastlattice._geometry.symmetry import A2, SIGNS, Group
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 _ROOT3 = math.sqrt(3)
 

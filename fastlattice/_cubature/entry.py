@@ -23,7 +23,8 @@ from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.symmetry import Wedge
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import as_finite, as_integer, check_choice
+from fastlattice._support.finite import as_finite
+from fastlattice._support.scalars import as_integer, check_choice
 
 # A shift is taken for a simple fraction of a step if it is this near to one. Both limits are
 # judgements. Tighter ones would let rounding decide which nodes are on a mirror or on the boundary.

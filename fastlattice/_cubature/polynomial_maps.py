@@ -20,7 +20,8 @@ from fastlattice._geometry.cases import HEXAGON
 from fastlattice._geometry.homogeneous import to_homogeneous
 from fastlattice._special.cosines import ts
 from fastlattice._special.deltoid import deltoid_weight, to_deltoid
-from fastlattice._support.checks import Array, as_real
+from fastlattice._support.arrays import as_real
+from fastlattice._support.types import Array
 
 
 class PolynomialMap(NamedTuple):

@@ -16,10 +16,13 @@ from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import determinant, inverse, lengths
 from fastlattice._geometry.metric import PRINTED_DIGITS
+from fastlattice._support.arrays import as_real, frozen
 from fastlattice._support.blas import serial_blas_members
-from fastlattice._support.checks import Array, as_finite, as_real, frozen, require_plane
 from fastlattice._support.drawing import draw_dots, draw_outline, name_axes, pyplot_axes
 from fastlattice._support.fields import Function, sample_function
+from fastlattice._support.finite import as_finite
+from fastlattice._support.shapes import require_plane
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -26,7 +26,7 @@ from fastlattice._cubature.rule import Rule, unit_weight
 from fastlattice._geometry.cell import Cell, Shift
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.symmetry import Wedge
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Every Voronoi cell, by its dimension and its numbers of sides and corners. The last five are
 # Fedorov's parallelohedra.
@@ -82,7 +82,7 @@ def _unweighted_rule(
 def cell_rule(grid: Grid, shift: Shift, *, closed: bool) -> Rule:
     """Return the rule of stage 1 or, if `closed`, of stage 2."""
     geometry = geometry_of(grid)
-    geometry.require_room_for_nodes()
+    geometry.require_memory_for_nodes()
     cell = geometry.node_cell
     polytope = cell.closed(shift) if closed else cell.half_open(shift)
     nodes = polytope.points()

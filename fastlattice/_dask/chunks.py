@@ -15,7 +15,9 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import DTypeLike
 
-from fastlattice._support.checks import Array, as_floating, require_memory, unwrapped
+from fastlattice._support.arrays import as_floating, unwrapped
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 #: As an axis's chunks, this tells Dask to leave that axis in one piece.
 WHOLE_AXIS = -1

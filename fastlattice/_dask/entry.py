@@ -31,10 +31,12 @@ from fastlattice._measured.domain import Domain
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.power import Spectrum
 from fastlattice._solvers import dirichlet
-from fastlattice._solvers.symbols import SpectralGrid
+from fastlattice._solvers.arguments import SpectralGrid
+from fastlattice._support.arrays import refuse_rounded_labels
 from fastlattice._support.backend import FrameFunction
-from fastlattice._support.checks import Array, Unchecked, batch_shape, refuse_rounded_labels
 from fastlattice._support.fields import Function
+from fastlattice._support.shapes import batch_shape
+from fastlattice._support.types import Array, Unchecked
 
 __all__ = [
     "as_labels",
@@ -74,7 +76,7 @@ def interpolate(
     values = floating(values)
     geometry = any_geometry(grid)
     batch = batch_shape(values, grid.shape)
-    checked_tol = checked_tolerance(tol, values.dtype, geometry.reach)
+    checked_tol = checked_tolerance(tol, values.dtype, geometry.max_cycles)
     if symmetric and isinstance(grid, Grid) and _is_cut_into_strips(grid, values):
         return StripInterpolant(grid, values, checked_tol, workers)
     interpolate_block = partial(
@@ -181,7 +183,7 @@ def interpolate_samples(domain: Domain, frames: Frames, settings: Settings) -> L
     if settings.method == "nearest":
         values = as_labels(values)
     values = floating(values)
-    tol = checked_tolerance(settings.tol, values.dtype, domain.geometry.reach)
+    tol = checked_tolerance(settings.tol, values.dtype, domain.geometry.max_cycles)
     task_settings = settings._replace(tol=tol, workers=task_threads(settings.workers))
     template = frames._replace(data=None)
     interpolate_block = partial(_interpolate_samples_block, domain, task_settings, template)

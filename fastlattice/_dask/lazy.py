@@ -42,7 +42,8 @@ from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.targets import AXES, coordinates
 from fastlattice._interpolation.traits import Traits
 from fastlattice._interpolation.triangle import warn_outside_basis
-from fastlattice._support.checks import Array, Unchecked, as_floating, is_lazy, unwrapped
+from fastlattice._support.arrays import as_floating, is_lazy, unwrapped
+from fastlattice._support.types import Array, Unchecked
 
 # A block of results holds about this many values, which is 32 MiB in double precision. This is a
 # judgement: smaller blocks make more tasks to schedule, and larger ones fill a worker's memory.

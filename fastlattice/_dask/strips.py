@@ -31,19 +31,20 @@ from fastlattice._dask.transforms import BlockInfo, transform
 from fastlattice._geometry.folded import AnyGrid
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import (
-    combined,
+    integer_gram,
     inverse,
+    rebased_basis,
     reduction,
     unimodular_inverse,
-    whole_gram,
 )
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._geometry.polytope import Polytope, Side
+from fastlattice._geometry.polytope import HalfSpace, Polytope
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.series import Series, derivative_factors
 from fastlattice._interpolation.traits import Traits
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # An estimate of the memory for each term of a band. A complex number has 16 bytes, and there is
 # one in the box of terms, one in the series, and about four in the fine grid.
@@ -72,7 +73,7 @@ def _bands_in_columns(geometry: Geometry, columns: range) -> Iterator[Polytope]:
     for start in range(lowest_start, stop_q, period):
         last = start + len(columns) - 1
         # These two sides say that start ≤ q ≤ last.
-        band = cell.closed(cuts=[Side((0, -1), -start), Side((0, 1), last)])
+        band = cell.closed(cuts=[HalfSpace((0, -1), -start), HalfSpace((0, 1), last)])
         if band.size:
             yield band
 
@@ -106,8 +107,8 @@ class _Strip(Interpolant[Array]):
         self._cell = geometry.frequency_cell
 
         # A point is first measured in turns of the shortest periods, and then taken to the torus.
-        to_shortest = reduction(whole_gram(geometry.A))
-        self._to_turns = inverse(combined(geometry.A, to_shortest))
+        to_shortest = reduction(integer_gram(geometry.A))
+        self._to_turns = inverse(rebased_basis(geometry.A, to_shortest))
         self._to_torus = (unimodular_inverse(geometry.change) @ to_shortest).astype(np.int64)
 
         columns = range(*block_info[0]["array-location"][-1])

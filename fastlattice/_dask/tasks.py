@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_integer, warning_relay
+from fastlattice._support.scalars import as_integer
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warning_relay
 
 _TaskResult = TypeVar("_TaskResult")
 

@@ -24,9 +24,11 @@ from fastlattice._dask.chunks import (
     with_whole_frames,
 )
 from fastlattice._dask.tasks import task_threads
-from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.fold import AnyGeometry
 from fastlattice._geometry.torus import Torus
-from fastlattice._support.checks import Array, batch_shape, check_finite
+from fastlattice._support.finite import check_finite
+from fastlattice._support.shapes import batch_shape
+from fastlattice._support.types import Array
 from fastlattice._transforms import Kind, transform_columns, transform_rows
 
 #: What `map_blocks` tells a function that has a parameter `block_info`. The key 0 has the place and

@@ -31,16 +31,16 @@ from fastlattice._extension.bounded import BoundedInterpolant, nodes_of, polygon
 from fastlattice._extension.box import extend_box
 from fastlattice._extension.box_interpolant import BoxInterpolant
 from fastlattice._extension.cache import PatchCache
-from fastlattice._extension.chebyshev import Polynomials, box_around, terms_up_to
+from fastlattice._extension.chebyshev import Polynomials, chart_around, terms_up_to
 from fastlattice._extension.expansion import Expansion, size_of_shortest_waves
 from fastlattice._extension.extension import Extension, extend, smooth_in_place
 from fastlattice._extension.fill import Filler
 from fastlattice._extension.finishing import (
     POINTS_PER_THREAD,
-    add_to,
-    located,
+    add_trend_to,
+    locate_targets,
     parts_of,
-    unlimited,
+    without_limits,
 )
 from fastlattice._extension.gaps import Gaps
 from fastlattice._extension.interpolant import PatchInterpolant
@@ -48,7 +48,7 @@ from fastlattice._extension.layout import LOCAL_MARGIN, MARGIN
 from fastlattice._extension.patch import Patch
 from fastlattice._extension.penalties import penalty_of_order
 from fastlattice._extension.polygon import Polygon
-from fastlattice._extension.soft_choice import ramp
+from fastlattice._extension.soft_choice import log_ramp
 
 __all__ = [  # noqa: RUF022
     # A patch
@@ -64,9 +64,9 @@ __all__ = [  # noqa: RUF022
     "Gaps",
     "Filler",
     "penalty_of_order",
-    "located",
+    "locate_targets",
     "POINTS_PER_THREAD",
-    "ramp",
+    "log_ramp",
     # A polygon
     "Polygon",
     "polygon_of",
@@ -79,9 +79,9 @@ __all__ = [  # noqa: RUF022
     "BoxInterpolant",
     # The polynomial trend
     "Polynomials",
-    "box_around",
+    "chart_around",
     "terms_up_to",
     "parts_of",
-    "add_to",
-    "unlimited",
+    "add_trend_to",
+    "without_limits",
 ]

@@ -27,7 +27,7 @@ from fastlattice._extension.systems import NoConvergenceError
 from fastlattice._interpolation.settings import HIGHEST_ORDER
 from fastlattice._kernels.measured.gap_lines import GapLines, lines_into_gaps
 from fastlattice._kernels.measured.regions import connected_parts, highest_cone
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A line's error still counts in full at a node that is this many steps further from it than from
 # the nearest sample. With less, a high order would magnify a rough spot from the side. With more,
@@ -66,7 +66,7 @@ class BlendingFiller(Filler):
     @cached_property
     def _growth(self) -> Array:
         """The growth of each penalty's error at each depth from 0 on, (penalties, depths)."""
-        handicap = np.where(self.highest < ORDERS, _RULED_OUT, self._held_out.doubt)
+        handicap = np.where(self.highest_order < ORDERS, _RULED_OUT, self._held_out.doubt)
         return growth_with_depth(np.arange(self._depths.max() + 1)) * handicap[:, None]
 
     def held_out_errors(self, field: Array, scale: float) -> HeldOutErrors:

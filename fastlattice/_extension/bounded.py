@@ -21,12 +21,15 @@ from fastlattice._extension.polygon import Polygon
 from fastlattice._geometry.folded import TRIANGLE, AnyGrid, TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import lengths
-from fastlattice._geometry.placement import Placement, canonical
+from fastlattice._geometry.placement import Placement, canonical_placement
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._interpolation.traits import Traits
 from fastlattice._kernels.measured.outline import Targets
-from fastlattice._support.checks import Array, as_floating, batch_shape, check_finite, frozen
+from fastlattice._support.arrays import as_floating, frozen
+from fastlattice._support.finite import check_finite
+from fastlattice._support.shapes import batch_shape
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 
@@ -61,7 +64,7 @@ def _spans_plane(indices: Array) -> bool:
 
 
 @functools.lru_cache(maxsize=2)
-def nodes_of(grid: Grid | TriangleGrid, closed: bool) -> PatchCache:
+def nodes_of(grid: Grid | TriangleGrid, *, closed: bool) -> PatchCache:
     """Return a grid's nodes as a patch. If `closed`, add all those on the polygon's boundary."""
     placement = _placement(grid, closed=closed)
     if not _spans_plane(placement.indices):
@@ -69,7 +72,7 @@ def nodes_of(grid: Grid | TriangleGrid, closed: bool) -> PatchCache:
             "this grid's nodes do not span the plane; use a larger n, so that there are at least "
             f"three that are not in one line (it has {len(placement.indices)} in all)"
         )
-    return PatchCache(canonical(placement), polygon_of(grid).vertices)
+    return PatchCache(canonical_placement(placement), polygon_of(grid).vertices)
 
 
 class BoundedInterpolant(GridInterpolant[Array]):

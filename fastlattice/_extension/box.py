@@ -19,7 +19,8 @@ from fastlattice._extension.held_out import HeldOut, growth_with_depth
 from fastlattice._extension.penalties import FILTERS, ORDERS
 from fastlattice._extension.soft_choice import weights_by_error
 from fastlattice._interpolation.settings import HIGHEST_ORDER
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 from fastlattice._transforms import fast_length
 
 # The padding has at least this many nodes, and is lengthened to suit the FFT. A shorter one would

@@ -12,7 +12,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation import build
 from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.wrappers import Wrapper
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class BoxInterpolant(Wrapper):
@@ -32,7 +32,7 @@ class BoxInterpolant(Wrapper):
         settings: Settings,
     ) -> None:
         values = extension.periods.reshape(batch + period.shape)
-        super().__init__(build.moved(period, values, origin, settings), period)
+        super().__init__(build.interpolate_from_origin(period, values, origin, settings), period)
         self._first_node = origin
         self._levels: Array | None = extension.levels  # None once the plane is differentiated away
         # The slopes are per index, and a point's index is (x - origin) @ B.

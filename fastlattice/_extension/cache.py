@@ -10,7 +10,7 @@ from fastlattice._extension.gaps import Gaps
 from fastlattice._extension.layout import MARGIN
 from fastlattice._extension.patch import Patch
 from fastlattice._geometry.placement import Placement
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The local methods, the spectral one and a wide smoothing each need a different margin.
 _PATCHES_KEPT = 3

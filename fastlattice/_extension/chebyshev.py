@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastlattice._extension.finishing import add_to, parts_of, unlimited
+from fastlattice._extension.finishing import add_trend_to, parts_of, without_limits
 from fastlattice._kernels.measured.finish import Trend
-from fastlattice._kernels.measured.outline import INSIDE, Frame, Targets
-from fastlattice._support.checks import Array
+from fastlattice._kernels.measured.outline import INSIDE, PlanarChart, Targets
+from fastlattice._support.types import Array
 
 
-def box_around(points: Array) -> Frame:
+def chart_around(points: Array) -> PlanarChart:
     """Return a chart that takes points, (N, 2), into [-1, 1]², so that they fill it well.
 
     The points are first sheared until their coordinates are uncorrelated. Otherwise a slanting
@@ -37,7 +37,7 @@ def box_around(points: Array) -> Frame:
     high = sheared.max(axis=1)
     centre = mean + scale * np.linalg.solve(shear, (low + high) / 2)
     half_widths = scale * (high - low)[:, None] / 2
-    return Frame.of(centre, shear / half_widths)
+    return PlanarChart.of(centre, shear / half_widths)
 
 
 def term_count(degree: int) -> int:
@@ -53,7 +53,7 @@ def terms_up_to(degree: int) -> tuple[Array, Array]:
     return i, j
 
 
-def basis_at(chart: Frame, points: Array, degree: int) -> Array:
+def basis_at(chart: PlanarChart, points: Array, degree: int) -> Array:
     """Return the value of each term at each point, (points, terms)."""
     u, v = chart.places(*points.T)
     i, j = terms_up_to(degree)
@@ -63,11 +63,11 @@ def basis_at(chart: Frame, points: Array, degree: int) -> Array:
 class Polynomials(NamedTuple):
     """A stack of polynomials in one chart. coefficients[frame, i, j] multiplies T_i(u) T_j(v)."""
 
-    chart: Frame
+    chart: PlanarChart
     coefficients: Array
 
     @classmethod
-    def of_terms(cls, chart: Frame, terms: Array, degree: int) -> Polynomials:
+    def of_terms(cls, chart: PlanarChart, terms: Array, degree: int) -> Polynomials:
         """Build them from coefficients, (frames, terms), in the order of `terms_up_to`."""
         coefficients = np.zeros((len(terms), degree + 1, degree + 1), terms.dtype)
         coefficients[:, *terms_up_to(degree)] = terms
@@ -126,6 +126,6 @@ class Polynomials(NamedTuple):
         """Return the values at points, (N, 2), as (frames, N)."""
         values = np.zeros((len(self.coefficients), len(points)), self.coefficients.dtype)
         all_inside = np.full(len(points), INSIDE, np.uint8)
-        finish = unlimited(all_inside, len(values), values.dtype)
-        add_to(values, Targets.of(list(points.T)), self.as_trend(), finish, workers)
+        finish = without_limits(all_inside, len(values), values.dtype)
+        add_trend_to(values, Targets.of(list(points.T)), self.as_trend(), finish, workers)
         return values

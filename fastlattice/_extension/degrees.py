@@ -20,7 +20,7 @@ import numpy as np
 from fastlattice._extension.chebyshev import Polynomials, term_count, terms_up_to
 from fastlattice._extension.orthonormal import ROUNDING, Orthonormal
 from fastlattice._extension.soft_choice import weights_by_error
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: A_d is taken at this many points of each kind: exposed, deep in a hole, and random. Fewer could
 #: miss a corner of the domain, and each one costs a triangular solve.

@@ -18,20 +18,20 @@ import numpy as np
 from fastlattice._extension.cache import PatchCache
 from fastlattice._extension.chebyshev import Polynomials
 from fastlattice._extension.extension import extend
-from fastlattice._extension.finishing import add_to, unlimited
+from fastlattice._extension.finishing import add_trend_to, without_limits
 from fastlattice._extension.interpolant import patch_series
 from fastlattice._extension.pole_sums import add_pole_sums
 from fastlattice._extension.polygon import Polygon
 from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._geometry.lattice import lengths
-from fastlattice._interpolation.build import wrapped
+from fastlattice._interpolation.build import interpolate_computed
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._interpolation.trigonometric import series_of
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._kernels.solvers.poles import Poles
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A residual of this fraction of the values, some fifty roundings, is only their polynomial's
 # rounding. It needs no series.
@@ -75,7 +75,7 @@ class Expansion(NamedTuple):
         """Return the smooth extension of values at a patch's samples, (frames, samples)."""
         patch = patches.patch()
         extension = extend(patches, patch, stack, Settings(workers=workers))
-        tol = checked_tolerance(tol, stack.dtype, patch.geometry.reach)
+        tol = checked_tolerance(tol, stack.dtype, patch.geometry.max_cycles)
         residual_sizes = np.abs(extension.fields).max(axis=1)
         if (residual_sizes <= _NEGLIGIBLE * np.abs(stack).max(axis=1)).all():
             return cls(extension.trend)
@@ -94,7 +94,7 @@ class Expansion(NamedTuple):
             return self
         (extended,) = self.series
         values = stack.astype(np.result_type(stack, float))
-        mirrored = series_of(wrapped(grid, values, workers, extended.tol))
+        mirrored = series_of(interpolate_computed(grid, values, workers, extended.tol))
         with np.errstate(divide="ignore", invalid="ignore"):
             extended_error = _EDGE_OVER_MEAN_ERROR * size_of_shortest_waves(extended)
             mirrored_error = size_of_shortest_waves(mirrored, _WAVES_OF_TWO_MODES)
@@ -114,8 +114,8 @@ class Expansion(NamedTuple):
             out += values
         if self.poles is not None:
             add_pole_sums(self.poles, targets, where, out, workers)
-        finish = unlimited(where, len(out), out.dtype)
-        add_to(out, targets, self.polynomials.as_trend(), finish, workers)
+        finish = without_limits(where, len(out), out.dtype)
+        add_trend_to(out, targets, self.polynomials.as_trend(), finish, workers)
 
     def derivative(self, orders: tuple[int, ...]) -> Expansion:
         """Differentiate orders[0] times along x and orders[1] times along y."""

@@ -27,9 +27,10 @@ from fastlattice._extension.patch import FRAME_BYTES_PER_NODE, Patch
 from fastlattice._extension.penalties import penalty_of_order
 from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.outline import Region
-from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.holes import frames_by_holes
+from fastlattice._support.memory import require_memory
 from fastlattice._support.threads import checkpoint, worker_count
+from fastlattice._support.types import Array
 
 
 class Extension(NamedTuple):
@@ -157,7 +158,7 @@ class _Extender:
         return gaps.filler.held_out_errors(field, scale)
 
     def _trend_of(self, frame: int) -> Polynomials:
-        plane = Polynomials.of_terms(self._patch.box, self._plane_terms[frame, None], 1)
+        plane = Polynomials.of_terms(self._patch.trend_chart, self._plane_terms[frame, None], 1)
         if frame in self._curved_trends:
             return plane.plus(self._curved_trends[frame])
         return plane
@@ -165,7 +166,7 @@ class _Extender:
     def result(self) -> Extension:
         """Gather all the frames' trends into one stack, and return the extension."""
         degree = max((curved.degree for curved in self._curved_trends.values()), default=1)
-        trend = Polynomials.of_terms(self._patch.box, self._plane_terms, 1).raised(degree)
+        trend = Polynomials.of_terms(self._patch.trend_chart, self._plane_terms, 1).raised(degree)
         for frame, curved in self._curved_trends.items():
             trend.coefficients[frame] += curved.raised(trend.degree).coefficients[0]
         return Extension(self._fields, trend, self._regions, self._limits)

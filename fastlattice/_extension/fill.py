@@ -24,7 +24,7 @@ from fastlattice._extension.systems import Elimination, SparseSolve, iterative_s
 from fastlattice._interpolation.settings import HIGHEST_ORDER
 from fastlattice._kernels.measured.regions import steps_from
 from fastlattice._kernels.measured.stencils import Stencil, apply_stencil
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A very long outline gets a narrower padding, down to half, rather than more unknowns than this.
 # That gives up some accuracy at the edge, and bounds the factor's memory.
@@ -192,7 +192,7 @@ class Filler:
 
         deepest = self.steps[self.holes].max(initial=0)
         digits_per_order = 2 * math.log10(max(deepest, 2))
-        self.highest = min(int(_DIGITS_SPENT / digits_per_order), HIGHEST_ORDER)
+        self.highest_order = min(int(_DIGITS_SPENT / digits_per_order), HIGHEST_ORDER)
 
     @cached_property
     def steps_from_gaps(self) -> Array:
@@ -217,7 +217,7 @@ class Filler:
         is made once the frames are half as many as those nodes.
         """
         order = len(penalty)
-        if order > min(_DENSE_ORDER, self.highest) or frames < _FEWEST_DENSE_FRAMES:
+        if order > min(_DENSE_ORDER, self.highest_order) or frames < _FEWEST_DENSE_FRAMES:
             return None
         rim = np.flatnonzero(self.known & (self.steps_from_gaps <= order))
         if 2 * frames < len(rim) or len(rim) * len(self.unknowns.nodes) > _DENSE_ENTRIES:
@@ -231,7 +231,7 @@ class Filler:
         """
         dense = self.dense(penalty, len(frames), fields.dtype)
         if dense is None:
-            self.unknowns.solve(fields, frames, penalty[: self.highest])
+            self.unknowns.solve(fields, frames, penalty[: self.highest_order])
             return
         rows = np.array(frames)
         at_unknowns = fields[np.ix_(rows, dense.rim)] @ dense.responses

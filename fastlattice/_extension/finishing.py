@@ -10,9 +10,9 @@ import functools
 import numpy as np
 
 from fastlattice._kernels.measured.finish import Finish, Trend, add_trend
-from fastlattice._kernels.measured.outline import Frame, Region, Targets, classify
-from fastlattice._support.checks import Array
+from fastlattice._kernels.measured.outline import PlanarChart, Region, Targets, classify
 from fastlattice._support.threads import run_split
+from fastlattice._support.types import Array
 
 #: Fewer points than this do not repay handing them to a thread.
 POINTS_PER_THREAD = 2**14
@@ -22,7 +22,7 @@ _PRODUCTS_PER_THREAD = 2**17
 _FEWEST_TARGETS = 128
 
 
-def located(targets: Targets, chart: Frame, region: Region, workers: int) -> Array:
+def locate_targets(targets: Targets, chart: PlanarChart, region: Region, workers: int) -> Array:
     """Return INSIDE, OUTSIDE or LOST for each target, given a patch's chart and a region of it."""
     where = np.empty(len(targets.xs), np.uint8)
     task = functools.partial(classify, targets, chart, region, where)
@@ -36,14 +36,14 @@ def parts_of(array: Array) -> Array:
     return np.stack(parts, axis=1).astype(float, order="C")
 
 
-def unlimited(where: Array, frames: int, dtype: np.dtype, fill: complex = np.nan) -> Finish:
+def without_limits(where: Array, frames: int, dtype: np.dtype, fill: complex = np.nan) -> Finish:
     """Return a `Finish` for so many frames that has no limits, and writes `fill` outside."""
     fill_parts = parts_of(np.full(1, fill, dtype))[0]
     infinite = np.full((frames, len(fill_parts)), np.inf)
     return Finish(np.arange(frames), where, low=-infinite, high=infinite, fill=fill_parts)
 
 
-def add_to(out: Array, targets: Targets, trend: Trend, finish: Finish, workers: int) -> None:
+def add_trend_to(out: Array, targets: Targets, trend: Trend, finish: Finish, workers: int) -> None:
     """Add a trend to contiguous results, (frames, targets), and then limit and mask them."""
     reals = out.view(out.dtype.char.lower())
     products_per_target = len(finish.frames) * trend.coefficients.shape[-1] ** 2

@@ -8,7 +8,7 @@ from fastlattice._extension.blend import BlendingFiller
 from fastlattice._extension.patch import Patch
 from fastlattice._extension.planes import Planes
 from fastlattice._extension.trend import PolynomialFits
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Gaps:

@@ -19,7 +19,7 @@ from fastlattice._extension.layout import PADDING
 from fastlattice._extension.penalties import BAND_TOPS, FILTERS, ORDERS, PENALTIES
 from fastlattice._interpolation.settings import HIGHEST_ORDER
 from fastlattice._kernels.measured.gap_lines import difference_once
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # These five are the constants of `growth_with_depth`. They were fitted on the fields and outlines
 # of benchmarks/shapes.py, and benchmarks/fit_fill_growth.py searches there for better ones.

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from fastlattice._extension.extension import Extension
-from fastlattice._extension.finishing import add_to, located, unlimited
+from fastlattice._extension.finishing import add_trend_to, locate_targets, without_limits
 from fastlattice._extension.patch import Patch
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.fine import as_reals
@@ -21,7 +21,7 @@ from fastlattice._interpolation.trigonometric import periodic_series
 from fastlattice._kernels.jit import Prepared
 from fastlattice._kernels.measured.finish import finish_point
 from fastlattice._kernels.measured.outline import Targets
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A raster is finished in strips of this many pixels, so that their coordinates take only 16 MiB.
 _PIXELS_AT_ONCE = 2**20
@@ -53,19 +53,21 @@ class PatchInterpolant(Interpolant[Array]):
         settings: Settings,
         noise: Array | None = None,
     ) -> None:
-        tol = checked_tolerance(settings.tol, dtype, patch.geometry.reach)
+        tol = checked_tolerance(settings.tol, dtype, patch.geometry.max_cycles)
         traits = Traits(
             dtype, batch, tol, settings.workers, noise=noise, bounding_box=patch.bounding_box
         )
         super().__init__(traits)
-        self._chart = patch.frame
+        self._chart = patch.node_chart
         self._regions = extension.regions
         self._limits = extension.limits
         self._polynomials = extension.trend
         self._trend = self._polynomials.as_trend()
 
         no_targets = np.empty(0, np.uint8)  # Each call puts its own in their place.
-        self._finish = unlimited(no_targets, len(extension.fields), dtype, settings.fill(dtype))
+        self._finish = without_limits(
+            no_targets, len(extension.fields), dtype, settings.fill(dtype)
+        )
         for frame, limits in self._limits.items():
             self._finish.low[frame] = limits.low
             self._finish.high[frame] = limits.high
@@ -80,9 +82,9 @@ class PatchInterpolant(Interpolant[Array]):
         """Turn the series' values in `out` into the interpolant's."""
         targets = Targets.of(points)
         for region, frames in self._regions:
-            where = located(targets, self._chart, region, workers)
+            where = locate_targets(targets, self._chart, region, workers)
             finish = self._finish._replace(frames=frames, where=where)
-            add_to(out, targets, self._trend, finish, workers)
+            add_trend_to(out, targets, self._trend, finish, workers)
         if self._clipped_function is not None:
             values = np.empty_like(out)
             self._clipped_function._evaluate(points, values, workers)

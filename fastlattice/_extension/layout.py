@@ -12,7 +12,7 @@ import numpy as np
 
 from fastlattice._extension.row_ends import RowEnds
 from fastlattice._interpolation.settings import HIGHEST_ORDER
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import fast_length
 
 #: The padding is up to this many nodes wide. Tapering the residual to zero across it adds an error

@@ -17,9 +17,9 @@ from numpy.polynomial import chebyshev
 
 from fastlattice._extension.chebyshev import Polynomials, basis_at, terms_up_to
 from fastlattice._kernels.measured.moments import gram_from_moments
-from fastlattice._kernels.measured.outline import Frame
+from fastlattice._kernels.measured.outline import PlanarChart
 from fastlattice._support.blas import scipy_linalg
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: A long sum is rounded to about this fraction of its size, which is some fifty roundings.
 ROUNDING = 1e-14
@@ -43,7 +43,7 @@ class Orthonormal(ABC):
     ridge: float
     _factor: Array  # L, in the lower triangle
 
-    def __init__(self, chart: Frame, degree: int) -> None:
+    def __init__(self, chart: PlanarChart, degree: int) -> None:
         self._chart = chart
         self.degree = degree
 
@@ -76,7 +76,7 @@ class ByReflections(Orthonormal):
     # Its square root is a few roundings, so it changes only what rounding has already spoilt.
     ridge = 1e-30
 
-    def __init__(self, chart: Frame, points: Array, degree: int) -> None:
+    def __init__(self, chart: PlanarChart, points: Array, degree: int) -> None:
         super().__init__(chart, degree)
         self._basis = basis_at(chart, points, degree)
         n, term_count = self._basis.shape
@@ -109,7 +109,7 @@ class ByMoments(Orthonormal):
     magnify.
     """
 
-    def __init__(self, chart: Frame, points: Array, degree: int) -> None:
+    def __init__(self, chart: PlanarChart, points: Array, degree: int) -> None:
         super().__init__(chart, degree)
         chebyshev_u, chebyshev_v = chebyshev.chebvander(chart.places(*points.T), 2 * degree)
         moments = chebyshev_u.T @ chebyshev_v / len(points)

@@ -17,9 +17,9 @@ import numpy as np
 from fastlattice._extension.chebyshev import Polynomials
 from fastlattice._extension.fill import Filler
 from fastlattice._extension.penalties import penalty_of_order
-from fastlattice._extension.soft_choice import ramp
+from fastlattice._extension.soft_choice import log_ramp
 from fastlattice._kernels.measured.stencils import apply_stencil
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A result may go past the samples' range by this fraction of it, as docs/measured-data.md promises.
 # A hole's nodes may go half as far, which leaves space for the ringing between them.
@@ -70,7 +70,7 @@ def limit_overshoot(
     sharpest_bend = np.abs(apply_stencil(laplacian, whole, filler.region_nodes)).max()
     if not sharpest_bend > _SMOOTH * span > 0:
         return None
-    strength = ramp(sharpest_bend / span, _SMOOTH, _ROUGH)
+    strength = log_ramp(sharpest_bend / span, _SMOOTH, _ROUGH)
 
     allowance = _OVERSHOOT * span
     holes = nodes[filler.holes.take(nodes)]

@@ -9,16 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from fastlattice._extension.chebyshev import box_around
+from fastlattice._extension.chebyshev import chart_around
 from fastlattice._extension.layout import smallest_layout
 from fastlattice._extension.row_ends import RowEnds
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.placement import Placement
-from fastlattice._kernels.measured.outline import Frame, Region
+from fastlattice._kernels.measured.outline import PlanarChart, Region
 from fastlattice._kernels.measured.regions import flood, steps_from
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 # A gap up to twice this many nodes wide is filled even where it opens to the outside, as a dead row
@@ -74,7 +75,7 @@ class Patch:
         self.size = layout.size
         self.nodes = layout.row * columns + layout.column % columns
         slack = _SLACK_PER_MISFIT * placement.misfit + _LEAST_SLACK
-        self.frame = Frame.of(self.origin, inverse(self.basis), slack)
+        self.node_chart = PlanarChart.of(self.origin, inverse(self.basis), slack)
         self._offsets = placement.offsets
         self._outside_specimen = placement.outside
 
@@ -94,9 +95,9 @@ class Patch:
         return geometry_of(Grid.from_cell((self.basis * self.shape).T, self.shape))
 
     @cached_property
-    def box(self) -> Frame:
+    def trend_chart(self) -> PlanarChart:
         """The chart of this patch's polynomials, which takes the samples into [-1, 1]²."""
-        return box_around(self._end_points)
+        return chart_around(self._end_points)
 
     @cached_property
     def laplacian_weights(self) -> tuple[float, ...]:
@@ -130,7 +131,7 @@ class Patch:
         places = np.stack(self.coordinates(self.nodes), axis=-1).astype(float)
         if self._offsets is None:
             return places
-        return places + self._offsets @ self.frame.matrix.T
+        return places + self._offsets @ self.node_chart.matrix.T
 
     def known(self, present: Array) -> Array:
         """Turn a mask of the samples into a mask of their nodes, with the grid's shape."""

@@ -23,7 +23,7 @@ import numpy as np
 from fastlattice._interpolation.settings import HIGHEST_ORDER
 from fastlattice._kernels.measured.regions import NEIGHBOURS
 from fastlattice._kernels.measured.stencils import Stencil
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The roots of W.
 Penalty: TypeAlias = tuple[float, ...]

@@ -11,7 +11,7 @@ The pseudo-inverse gives samples that are all in one line no slope across it.
 import numpy as np
 
 from fastlattice._extension.patch import Patch
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Planes:
@@ -30,7 +30,7 @@ class Planes:
     def __init__(self, patch: Patch, known: Array) -> None:
         self.nodes = np.flatnonzero(known)
         self.points = patch.positions(self.nodes)
-        self.chart = patch.box
+        self.chart = patch.trend_chart
         u, v = self.chart.places(*self.points.T)
         self.basis = np.stack([np.ones(len(u)), v, u])
         self._means = self.basis[1:].mean(axis=1)

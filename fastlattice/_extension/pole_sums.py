@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from fastlattice._kernels.measured.outline import INSIDE, Targets
-from fastlattice._kernels.solvers.poles import GROUP, Poles, add_poles
-from fastlattice._support.checks import Array
+from fastlattice._kernels.solvers.poles import TARGETS_PER_SERIES, Poles, add_poles
 from fastlattice._support.threads import run_split
+from fastlattice._support.types import Array
 
 # Targets are sorted if they make this many groups. With fewer, even a sorted group would be so wide
 # that few poles are far from it.
@@ -23,7 +23,7 @@ _PLACES_IN_A_STRIP = 2**10
 # This keeps the greatest x in the last strip, and out of the one after it.
 _JUST_UNDER = 0.01
 # The first call of a thread takes four times this many targets, which is one whole group.
-_TARGETS_PER_THREAD = GROUP // 4
+_TARGETS_PER_THREAD = TARGETS_PER_SERIES // 4
 
 
 def _binned(coordinates: Array, highest: float) -> Array:
@@ -37,7 +37,7 @@ def _snake_order(xs: Array, ys: Array) -> Array:
 
     A strip holds about as many groups as there are strips, so that the groups are square.
     """
-    strip_count = min(math.isqrt(len(xs) // GROUP), _MOST_STRIPS)
+    strip_count = min(math.isqrt(len(xs) // TARGETS_PER_SERIES), _MOST_STRIPS)
     last_place = _PLACES_IN_A_STRIP - 1
     strip = _binned(xs, strip_count - _JUST_UNDER)
     place = _binned(ys, last_place)
@@ -57,7 +57,7 @@ def _add_in_given_order(poles: Poles, targets: Targets, out: Array, workers: int
 def add_pole_sums(poles: Poles, targets: Targets, where: Array, out: Array, workers: int) -> None:
     """Add the poles' sum to `out`, (frames, targets), at least at the targets that are INSIDE."""
     inside = np.flatnonzero(where == INSIDE)
-    if len(inside) < _FEWEST_GROUPS * GROUP:
+    if len(inside) < _FEWEST_GROUPS * TARGETS_PER_SERIES:
         _add_in_given_order(poles, targets, out, workers)
         return
     inside = inside[_snake_order(targets.xs[inside], targets.ys[inside])]

@@ -7,7 +7,7 @@ then Re(conj(a) b).
 import numpy as np
 
 from fastlattice._kernels.measured.outline import INSIDE, OUTSIDE, Targets
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A point that is outside by this fraction of the corners' magnitude counts as on the boundary.
 # That allows for a few thousand roundings in how it was computed, and extrapolates nothing.

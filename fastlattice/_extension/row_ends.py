@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # This is beyond any real column, and so far from overflowing that margins can be added to it.
 _NO_COLUMN = 2**40

@@ -6,7 +6,7 @@ instead. The weights are exactly 0 or 1 away from a tie, so most frames pay for 
 
 import numpy as np
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: A choice has no weight once its error is this many times the least. Nearer to 1, the result would
 #: change more abruptly. Further from it, poor choices would be mixed in, and each costs a solve.
@@ -15,7 +15,7 @@ TIE = 1.4
 _NEARLY_ZERO = 1e-300
 
 
-def ramp(value: Array | float, zero_at: float, one_at: float) -> Array:
+def log_ramp(value: Array | float, zero_at: float, one_at: float) -> Array:
     """Return a weight that goes from 0 to 1 as the value goes from `zero_at` to `one_at`.
 
     It is log(value / zero_at) / log(one_at / zero_at), clipped. Either end may be the greater.

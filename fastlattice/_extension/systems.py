@@ -22,8 +22,9 @@ from fastlattice._kernels.measured.envelope import (
 )
 from fastlattice._kernels.measured.stencils import Stencil, apply_stencil
 from fastlattice._kernels.simd import aligned
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
 from fastlattice._support.threads import checkpoint
+from fastlattice._support.types import Array
 
 #: A function from b to x. Both are (unknowns, systems), with a column for each right-hand side.
 SparseSolve: TypeAlias = Callable[[Array], Array]
@@ -143,6 +144,7 @@ def iterative_solver(stencil: Stencil, nodes: Array, deep: Array) -> SparseSolve
         return result
 
     def solve_one(right_side: Array) -> Array:
+        """Run conjugate gradients on one right side."""
         field = np.zeros(stencil.rows * stencil.columns)
 
         def multiply(values: Array) -> Array:

@@ -28,10 +28,10 @@ from fastlattice._extension.fill import Filler
 from fastlattice._extension.held_out import HeldOutErrors
 from fastlattice._extension.orthonormal import ROUNDING, ByMoments, ByReflections
 from fastlattice._extension.planes import Planes
-from fastlattice._extension.soft_choice import TIE, ramp, weights_by_error
+from fastlattice._extension.soft_choice import TIE, log_ramp, weights_by_error
 from fastlattice._geometry.lattice import lengths
 from fastlattice._kernels.measured.regions import NEIGHBOURS
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # This degree follows five wavelengths to ten digits.
 _HIGHEST_DEGREE = 32
@@ -168,7 +168,7 @@ class PolynomialFits:
         first = fits.best_fit(projection)
 
         sigma = first.error / first.amplification
-        weight = float(ramp(sigma, _SIGMA_TO_START_REFINING, _SIGMA_TO_REFINE_FULLY))
+        weight = float(log_ramp(sigma, _SIGMA_TO_START_REFINING, _SIGMA_TO_REFINE_FULLY))
         if not weight:
             return first
         residual = values - fits.psi.at_samples(first.polynomial)

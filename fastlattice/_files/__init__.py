@@ -1,8 +1,8 @@
 """File formats, which read and write plain records.
 
-A `Source` and the caller's `Options` come in, and a record of arrays, names and header lines goes
-out. Nothing here fits a lattice or knows `Samples` and `Volume`: `_reading` makes those from the
-records. So any layer above this one can write a file.
+A `Source` and the caller's `ReadOptions` come in, and a record of arrays, names and header lines
+goes out. Nothing here fits a lattice or knows `Samples` and `Volume`: `_reading` makes those from
+the records. So any layer above this one can write a file.
 
 What a file states is believed before anything that its numbers suggest. Where a reader has to
 guess, and another answer is plausible, it warns or refuses.

@@ -28,7 +28,7 @@ from fastlattice._files.records import (
     RowsRecord,
     StoredArray,
 )
-from fastlattice._files.source import POINT_OPTIONS, Options
+from fastlattice._files.source import POINT_OPTIONS, ReadOptions
 from fastlattice._files.stated.dimensions import (
     Dimensions,
     axes_along,
@@ -38,7 +38,10 @@ from fastlattice._files.stated.dimensions import (
     named_like_x_and_y,
     with_axes,
 )
-from fastlattice._support.checks import Array, as_finite, require_memory, warn
+from fastlattice._support.finite import as_finite
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 #: NumPy's letters for the kinds of type that hold numbers, from booleans to complex.
 NUMERIC_KINDS = "biufc"
@@ -71,17 +74,17 @@ def no_such_array(path: Path, name: str, present: Iterable[str]) -> ValueError:
 # One array
 
 
-def from_array(path: Path, array: StoredArray, options: Options) -> ArrayRecord:
+def from_array(path: Path, array: StoredArray, options: ReadOptions) -> ArrayRecord:
     """Place one array by the options' cell or layout, or else read it as a list of points."""
     if options.cell is not None and options.layout is not None:
-        options.allow({"cell", "layout"}, "rows with a cell")
+        options.refuse_all_but({"cell", "layout"}, "rows with a cell")
         return _periodic_rows(array, options.layout, options.cell)
     if options.cell is not None:
         require_memory(_BYTES_PER_VALUE * math.prod(array.shape[-2:]), f"one frame of {path}")
-        options.allow({"cell"}, "an array with a cell")
+        options.refuse_all_but({"cell"}, "an array with a cell")
         return PeriodRecord(cell=options.cell, values=array)
     if options.layout is not None:
-        options.allow({"layout", "spacing", "row_spacing"}, "an array of rows")
+        options.refuse_all_but({"layout", "spacing", "row_spacing"}, "an array of rows")
         spacing = 1.0 if options.spacing is None else options.spacing
         return RowsRecord(
             values=array, layout=options.layout, spacing=spacing, row_spacing=options.row_spacing
@@ -92,7 +95,7 @@ def from_array(path: Path, array: StoredArray, options: Options) -> ArrayRecord:
     return _from_columns(path, array, options)
 
 
-def _from_columns(path: Path, array: StoredArray, options: Options) -> ArrayRecord:
+def _from_columns(path: Path, array: StoredArray, options: ReadOptions) -> ArrayRecord:
     """Read a 2-D array as a table, if it has three columns or if the caller chose one of them."""
     width = array.shape[1] if array.ndim == 2 else 0
     is_table = width == 3 or (0 < width <= _MAX_LIST_WIDTH and options.value is not None)
@@ -151,7 +154,7 @@ def _in_memory(path: Path, arrays: Mapping[str, Array]) -> NamedArrays:
 # Several arrays, by name
 
 
-def from_named_arrays(path: Path, arrays: NamedArrays, options: Options) -> ArrayRecord:
+def from_named_arrays(path: Path, arrays: NamedArrays, options: ReadOptions) -> ArrayRecord:
     """Choose the values among a file's arrays, and place them by the others or by the options."""
     placed_by_options = options.cell is not None or options.layout is not None
     uses_stored_cell = "cell" in arrays.shapes and not placed_by_options
@@ -165,18 +168,20 @@ def from_named_arrays(path: Path, arrays: NamedArrays, options: Options) -> Arra
         record = from_images(path, arrays, names, options)
     else:
         record = _from_points(path, arrays, names, options)
-    if options.several:
+    if options.has_value_list:
         return replace(record, name=str(options.value))
     return replace(record, name=names[0], value_unit=arrays.units.get(names[0], ""))
 
 
-def _position_names(options: Options) -> tuple[str, str]:
+def _position_names(options: ReadOptions) -> tuple[str, str]:
     x = "x" if options.x is None else str(options.x)
     y = "y" if options.y is None else str(options.y)
     return x, y
 
 
-def _value_names(path: Path, arrays: NamedArrays, options: Options, *, is_image: bool) -> list[str]:
+def _value_names(
+    path: Path, arrays: NamedArrays, options: ReadOptions, *, is_image: bool
+) -> list[str]:
     """Return the arrays that the options choose, or else the only one that could be meant.
 
     Scalars, positions and the cell are never values. Nor is a 1-D array where an image is needed,
@@ -190,8 +195,8 @@ def _value_names(path: Path, arrays: NamedArrays, options: Options, *, is_image:
         candidates = stacks
     if "values" in candidates:
         candidates = ["values"]
-    names = [str(choice) for choice in options.values] or candidates
-    if len(names) != 1 and not options.several:
+    names = [str(choice) for choice in options.value_choices] or candidates
+    if len(names) != 1 and not options.has_value_list:
         raise ValueError(
             f"choose the values with value= or --value; {path} has {', '.join(arrays.shapes)}"
         )
@@ -199,7 +204,7 @@ def _value_names(path: Path, arrays: NamedArrays, options: Options, *, is_image:
 
 
 def _open_values(
-    path: Path, arrays: NamedArrays, names: list[str], order: list[str], options: Options
+    path: Path, arrays: NamedArrays, names: list[str], order: list[str], options: ReadOptions
 ) -> StoredArray:
     """Open the chosen array, or stack several, with the axes in `order` unless that is empty."""
     opened = [arrays.open(name) for name in names]
@@ -210,13 +215,15 @@ def _open_values(
         opened = [
             with_axes(array, axes, order) for array, axes in zip(opened, stored_orders, strict=True)
         ]
-    return np.array([array[...] for array in opened]) if options.several else opened[0]
+    return np.array([array[...] for array in opened]) if options.has_value_list else opened[0]
 
 
 # Images
 
 
-def from_images(path: Path, arrays: NamedArrays, names: list[str], options: Options) -> ArrayRecord:
+def from_images(
+    path: Path, arrays: NamedArrays, names: list[str], options: ReadOptions
+) -> ArrayRecord:
     """Read arrays that a cell or a layout places. Named dimensions say which axes are x and y."""
     axes = arrays.dimensions.get(names[0], [])
     along_x, along_y = _axes_of_x_and_y(axes, arrays.dimensions, options)
@@ -234,7 +241,7 @@ def from_images(path: Path, arrays: NamedArrays, names: list[str], options: Opti
 
 
 def _axes_of_x_and_y(
-    axes: list[str], dimensions: Dimensions, options: Options
+    axes: list[str], dimensions: Dimensions, options: ReadOptions
 ) -> tuple[list[str], list[str]]:
     """Return the axes that x runs along, and those of y. Either list may be empty."""
     x, y = _position_names(options)
@@ -251,7 +258,7 @@ def _axes_of_x_and_y(
 
 
 def _from_points(
-    path: Path, arrays: NamedArrays, names: list[str], options: Options
+    path: Path, arrays: NamedArrays, names: list[str], options: ReadOptions
 ) -> PointsRecord:
     """Read arrays whose positions are in an array named points, or in two for x and y."""
     x, y = _position_names(options)
@@ -259,7 +266,7 @@ def _from_points(
     point_axes = _point_axes(arrays, x, y, axes)
     order = frames_first(axes, point_axes) if point_axes else []
     values = _open_values(path, arrays, names, order, options)
-    options.allow(POINT_OPTIONS, "a list of points")
+    options.refuse_all_but(POINT_OPTIONS, "a list of points")
     if "points" in arrays.shapes:
         x = y = "points"
     if point_axes and x != "points":

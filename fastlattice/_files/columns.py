@@ -13,7 +13,7 @@ import numpy as np
 
 from fastlattice._files.names import length_suffix, position_pairs, unit_ratio
 from fastlattice._files.records import TableRecord
-from fastlattice._files.source import TABLE_OPTIONS, Options, Source
+from fastlattice._files.source import TABLE_OPTIONS, ReadOptions, Source
 from fastlattice._files.stated import visium
 from fastlattice._files.table import Table
 from fastlattice._files.value_columns import (
@@ -23,7 +23,10 @@ from fastlattice._files.value_columns import (
     refuse_several_candidates,
     value_candidates,
 )
-from fastlattice._support.checks import Array, as_integer, as_points, warn
+from fastlattice._support.scalars import as_integer
+from fastlattice._support.shapes import as_points
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # In a table no longer than this, x may well run 0, 1, 2… and not be an index.
 _FEW_ROWS = 10
@@ -43,14 +46,14 @@ class Convention(NamedTuple):
 
 
 def read_table(
-    table: Table, source: Source, options: Options, convention: Convention | None = None
+    table: Table, source: Source, options: ReadOptions, convention: Convention | None = None
 ) -> TableRecord:
     """Return a table's positions, with its own values or with those of a joined table.
 
     The positions of a Visium slide can come in any format of tables, so they are recognised here.
     """
     is_slide = visium.recognise_slide(table)
-    options.allow(TABLE_OPTIONS | {"slice"} if is_slide else TABLE_OPTIONS, "a table")
+    options.refuse_all_but(TABLE_OPTIONS | {"slice"} if is_slide else TABLE_OPTIONS, "a table")
     position_columns = _position_columns(table, options, is_slide=is_slide)
     if is_slide:
         convention = _slide_convention(table, position_columns)
@@ -106,7 +109,7 @@ def numeric_columns(table: Table) -> list[int]:
     return [i for i in numeric if not table.is_row_label(i)]
 
 
-def _position_columns(table: Table, options: Options, *, is_slide: bool) -> list[int]:
+def _position_columns(table: Table, options: ReadOptions, *, is_slide: bool) -> list[int]:
     """Return the columns of x and y: as given, or else by name, or else the first numbers."""
     x = None
     y = None
@@ -131,7 +134,7 @@ def _position_columns(table: Table, options: Options, *, is_slide: bool) -> list
     return [x, y]
 
 
-def _guess_positions(table: Table, options: Options) -> list[int]:
+def _guess_positions(table: Table, options: ReadOptions) -> list[int]:
     """Return the first two columns of numbers, or nothing if those are too uncertain.
 
     Two or three columns of numbers without names are surely x, y and perhaps a value. Any other
@@ -140,9 +143,9 @@ def _guess_positions(table: Table, options: Options) -> list[int]:
     """
     numeric = numeric_columns(table)
     if len(numeric) > 3 and table.names:
-        if not options.values or options.join is not None:
+        if not options.value_choices or options.join is not None:
             return []
-        value_columns = [table.column(choice) for choice in options.values]
+        value_columns = [table.column(choice) for choice in options.value_choices]
         numeric = [i for i in numeric if i not in value_columns]
         numeric = [i for i in numeric if not table.load_one(i).counts_rows]
     if len(numeric) < 2:
@@ -191,7 +194,7 @@ def _values_beside_positions(
     table: Table,
     position_columns: list[int],
     source: Source,
-    options: Options,
+    options: ReadOptions,
     convention: Convention,
     *,
     is_slide: bool,
@@ -199,7 +202,7 @@ def _values_beside_positions(
     """Read the values that are in the same table as the positions."""
     unchosen: list[int] = []
     if options.value is not None or convention.default:
-        choices = options.values or [convention.default or ""]
+        choices = options.value_choices or [convention.default or ""]
         columns = [table.column(choice) for choice in choices]
     else:
         slide_columns = table.find_all(visium.COLUMNS) if is_slide else []
@@ -225,12 +228,12 @@ def _record(
     table: Table,
     position_columns: list[int],
     chosen: ChosenValues,
-    options: Options,
+    options: ReadOptions,
     convention: Convention,
 ) -> TableRecord:
     """Gather every row of the chosen columns. Positions without values get the value 1."""
     points = _read_points(table, position_columns)
-    if options.several:
+    if options.has_value_list:
         values = np.array(chosen.values)
     elif chosen.values:
         values = chosen.values[0]
@@ -282,7 +285,7 @@ def chosen_slice(table: Table, slices: Sequence[Array], choice: int) -> Array:
 
 
 def _section_rows(
-    table: Table, points: Array, options: Options, matched: Array | None
+    table: Table, points: Array, options: ReadOptions, matched: Array | None
 ) -> Array | None:
     """Return the rows of the section of a Visium file that is meant, or None for all its rows."""
     sections = visium.sections(table, points, options)

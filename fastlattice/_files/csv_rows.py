@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Rows are turned into lists of Python's numbers, which take several times the memory of an array.
 # This many rows keep those lists to a few megabytes.

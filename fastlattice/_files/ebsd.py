@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fastlattice._files.records import TableRecord
-from fastlattice._support.checks import warn
+from fastlattice._support.user_warnings import warn
 
 
 def warn_of_euler_angles(safe_columns: str) -> None:

@@ -8,7 +8,7 @@ from fastlattice._files.names import position_pairs
 from fastlattice._files.numbers import is_missing, is_number
 from fastlattice._files.stated.delimiter import DELIMITERS, ONE_SPACE, choose_delimiter
 from fastlattice._files.text_rows import TextRow, filled_width, try_delimiter
-from fastlattice._support.checks import warn
+from fastlattice._support.user_warnings import warn
 
 
 class FirstRows:

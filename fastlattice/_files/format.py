@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from fastlattice._files.records import FileRecord, StoredArray, VolumeRecord
 from fastlattice._files.results import StreamedResult, WriteOptions
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.table import Table
 
 #: The kind of record that a format's reader returns, and that its writer takes.
@@ -58,9 +58,9 @@ class Format(Generic[Content]):
     name: str
     suffixes: tuple[str, ...] = ()
     recognises: Callable[[Source], bool]
-    read: Callable[[Source, Options], Content]
-    read_volume: Callable[[Source, Options], VolumeRecord] | None = None
-    open_table: Callable[[Source, Options], Table] | None = None
+    read: Callable[[Source, ReadOptions], Content]
+    read_volume: Callable[[Source, ReadOptions], VolumeRecord] | None = None
+    open_table: Callable[[Source, ReadOptions], Table] | None = None
     open_array: Callable[[Source], StoredArray] | None = None
     write: Callable[[Path, Content], None] | None = None
     write_result: Callable[[Path, StreamedResult, WriteOptions], None] | None = None

@@ -14,7 +14,8 @@ import numpy as np
 
 from fastlattice._files.numbers import is_cut_short, parse_number
 from fastlattice._files.text import read_blocks
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 _FIELD = re.compile(
     r"""

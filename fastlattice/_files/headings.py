@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fastlattice._files.first_rows import FirstRows
-from fastlattice._files.names import looks_like_units, position_pairs, words
+from fastlattice._files.names import looks_like_units, name_words, position_pairs
 from fastlattice._files.numbers import is_missing, is_number
 from fastlattice._files.stated.delimiter import DELIMITERS, WHITE_SPACE
 from fastlattice._files.text_rows import TextRow, filled_width, is_comment, try_delimiter
-from fastlattice._support.checks import warn
+from fastlattice._support.user_warnings import warn
 
 # MATLAB and COMSOL start a comment with this. It is no column's name.
 _PERCENT = "%"
@@ -69,8 +69,8 @@ def warn_if_y_comes_first(table: FirstRows) -> None:
     Without names, the first two columns of numbers are taken as x and y, in that order.
     """
     for line in reversed(table.lines_above):
-        # The full stop keeps `words` from dropping a final bracket, such as "(y, x)".
-        axes = [word for word in words(line + ".") if word in ("x", "y")]
+        # The full stop keeps `name_words` from dropping a final bracket, such as "(y, x)".
+        axes = [word for word in name_words(line + ".") if word in ("x", "y")]
         if axes[:2] == ["y", "x"]:
             warn(
                 f"{line.strip()[:60]!r} does not match the columns of {table.path}, "
@@ -146,7 +146,7 @@ def _omits_row_names(table: FirstRows, names: list[str]) -> bool:
     if 0 in table.numeric_columns and not all(map(str.isdecimal, first_cells)):
         return False
     last_column_is_used = any(filled_width(row.cells) == table.width for row in table.data)
-    return last_column_is_used or bool({"x", "y"} & set(words(names[0])))
+    return last_column_is_used or bool({"x", "y"} & set(name_words(names[0])))
 
 
 def _names_in_comments(table: FirstRows) -> list[str]:

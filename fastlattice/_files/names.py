@@ -125,7 +125,7 @@ def has_doubtful_unit(name: str) -> bool:
     return name_key(unit) not in _POSITION_UNITS and not _CERTAIN_UNIT.fullmatch(unit)
 
 
-def words(name: str) -> list[str]:
+def name_words(name: str) -> list[str]:
     """Split 'stageX_um' into 'stage', 'x' and 'um'. A final bracket is left out."""
     stem, _ = split_unit(name)
     parts: list[str] = []
@@ -140,7 +140,7 @@ def words(name: str) -> list[str]:
 
 def length_suffix(name: str) -> str:
     """Return the 'um' of 'x_um', or nothing if the name's last word is no unit of a position."""
-    parts = words(name)
+    parts = name_words(name)
     return parts[-1] if len(parts) > 1 and parts[-1] in _POSITION_UNITS else ""
 
 
@@ -157,7 +157,7 @@ def position_pairs(names: Sequence[str]) -> list[PositionPair]:
     # The columns of x and of y, under the other words of their names. Units do not count.
     by_other_words: dict[tuple[str, ...], dict[str, int]] = {}
     for column, name in enumerate(names):
-        parts = words(name)
+        parts = name_words(name)
         axes = [part for part in parts if part in ("x", "y")]
         if len(axes) == 1:
             axis = axes[0]

@@ -19,7 +19,7 @@ _OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup")
 
 
-def is_store(path: Path) -> bool:
+def is_zarr_store(path: Path) -> bool:
     """Tell whether a path is the folder of a Zarr store."""
     return any((path / name).is_file() for name in _ZARR_METADATA)
 
@@ -32,7 +32,9 @@ def _is_or_contains(path: Path, other: Path) -> bool:
     return any(candidate.exists() and path.samefile(candidate) for candidate in candidates)
 
 
-def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()) -> str:
+def check_output_path(
+    path: Path, suffixes: Sequence[str], inputs: Iterable[Path | None] = ()
+) -> str:
     """Refuse an unusable output path before any work is done, and return its suffix."""
     suffix = path.suffix.lower()
     if suffix not in suffixes:
@@ -40,7 +42,7 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Iterable[Path | No
     folder = Path(os.path.realpath(path)).parent
     if not folder.is_dir():
         raise ValueError(f"cannot write {path}: the folder {folder} does not exist; create it")
-    if path.is_dir() and not (suffix == ".zarr" and is_store(path)):
+    if path.is_dir() and not (suffix == ".zarr" and is_zarr_store(path)):
         raise ValueError(f"{path} is a folder; remove it, or choose another name")
     for input_path in inputs:
         if input_path is not None and _is_or_contains(path, input_path):

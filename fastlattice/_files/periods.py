@@ -20,7 +20,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # The seam is a jump if `across` is over this many times both `before` and `after`. A lower limit
 # would warn of sharp periodic peaks, and a higher one would miss real jumps.

@@ -16,7 +16,8 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._support.checks import Array, frozen
+from fastlattice._support.arrays import frozen
+from fastlattice._support.types import Array
 
 #: What selects a part of a stored array. A string selects one field of a structured array.
 StoredIndex: TypeAlias = int | slice | EllipsisType | str | tuple[int | slice | EllipsisType, ...]

@@ -12,7 +12,9 @@ import numpy as np
 
 from fastlattice._files.records import NO_ATOMS, Atoms, VolumeRecord
 from fastlattice._geometry.grid import Grid
-from fastlattice._support.checks import Array, require_memory, warn
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 #: Some frames of a stack: a number for each batch axis but the last, and a slice of the last.
 FrameIndex: TypeAlias = tuple[int | slice, ...]
@@ -21,7 +23,7 @@ FrameIndex: TypeAlias = tuple[int | slice, ...]
 _BYTES_PER_GATHERED_VALUE = 3 * 8
 
 
-class Block(NamedTuple):
+class ResultBlock(NamedTuple):
     """A part of a result: several whole frames, or some rows of one frame.
 
     The rows of a frame are the entries along its first axis.
@@ -82,7 +84,7 @@ class StreamedResult(NamedTuple):
     quantity: Quantity
     batch_shape: tuple[int, ...]
     coordinates: FrameCoordinates
-    blocks: Iterator[Block]
+    blocks: Iterator[ResultBlock]
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -26,7 +26,7 @@ POINT_OPTIONS = frozenset(["value", "x", "y", "tolerance", "basis", "duplicates"
 TABLE_OPTIONS = POINT_OPTIONS | {"join", "key", "encoding", "decimal"}
 
 
-class Options(NamedTuple):
+class ReadOptions(NamedTuple):
     """The keywords of `fastlattice.read`. None means that one was not given."""
 
     value: Choice | Sequence[Choice] | None = None
@@ -48,7 +48,7 @@ class Options(NamedTuple):
     axis: str | None = None
     periodic: bool | None = None
 
-    def allow(self, names: Collection[str], what: str) -> None:
+    def refuse_all_but(self, names: Collection[str], what: str) -> None:
         """Refuse any given option that is not in `names`. `what` is the content, as "a table"."""
         for name, option in self._asdict().items():
             default = self._field_defaults[name]
@@ -58,7 +58,7 @@ class Options(NamedTuple):
                 raise ValueError(f"the option {name!r} does not apply to {what}; leave it out")
 
     @property
-    def values(self) -> list[Choice]:
+    def value_choices(self) -> list[Choice]:
         """The choices in `value` as a list, whether there are none, one or several."""
         if self.value is None:
             return []
@@ -67,7 +67,7 @@ class Options(NamedTuple):
         return list(self.value)
 
     @property
-    def several(self) -> bool:
+    def has_value_list(self) -> bool:
         """Whether the values were chosen by a list, and so get a leading axis."""
         return isinstance(self.value, list | tuple)
 

@@ -17,7 +17,9 @@ import numpy as np
 from fastlattice._files.names import has_doubtful_unit, name_key, split_unit
 from fastlattice._files.records import row_from_one
 from fastlattice._files.stated.astropy_header import stated_masks, stated_units
-from fastlattice._support.checks import Array, as_floating, warn
+from fastlattice._support.arrays import as_floating
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # A message lists this many columns at most, since a table of genes has tens of thousands.
 _MAX_LISTED = 40

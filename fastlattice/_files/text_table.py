@@ -21,7 +21,9 @@ from fastlattice._files.stated.delimiter import WHITE_SPACE
 from fastlattice._files.table import Column, Table
 from fastlattice._files.text import read_blocks, read_lines
 from fastlattice._files.text_rows import TextRow, filled_width, is_comment, split_rows
-from fastlattice._support.checks import Array, check_choice, warn
+from fastlattice._support.scalars import check_choice
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # A row that starts with one of these is a spreadsheet's summary of the rows above it.
 _SUMMARY_LABELS = frozenset(["total", "totals", "grand total", "sum", "mean", "average"])

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._files.names import name_key
-from fastlattice._files.source import Options
+from fastlattice._files.source import ReadOptions
 from fastlattice._files.stated import visium
 from fastlattice._files.stated.keys import JoinSide, KeyColumns, default_keys, matching_rows
 from fastlattice._files.table import Table
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # With more spare columns than this, as in a matrix of genes, the user is asked to choose at once.
 # Searching them for a single column of numbers would read them all into memory.
@@ -104,10 +105,10 @@ def _has_rounded_integers(table: Table, column: int) -> bool:
 
 
 def joined_values(
-    table: Table, joined: Table, position_columns: list[int], options: Options
+    table: Table, joined: Table, position_columns: list[int], options: ReadOptions
 ) -> ChosenValues:
     """Read the values of `joined`, and pair its rows with those of `table` by their keys."""
-    columns = [joined.column(choice) for choice in options.values]
+    columns = [joined.column(choice) for choice in options.value_choices]
     if options.key is None:
         position_names = [table.name(i) for i in position_columns]
         repeated_positions = [i for i, name in enumerate(joined.names) if name in position_names]

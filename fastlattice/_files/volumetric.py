@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from fastlattice._files.names import name_key
 from fastlattice._files.numbers import parse_number
 from fastlattice._files.records import Atoms
-from fastlattice._files.source import Options
-from fastlattice._support.checks import warn
+from fastlattice._files.source import ReadOptions
+from fastlattice._support.user_warnings import warn
 
 _ELEMENTS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge
 As Se Br Kr Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy
@@ -52,21 +52,21 @@ def atom_position(path: Path, words: Sequence[str]) -> list[float]:
     return coordinates
 
 
-def grid_number(path: Path, options: Options, names: Sequence[Sequence[str]]) -> int:
+def grid_number(path: Path, options: ReadOptions, names: Sequence[Sequence[str]]) -> int:
     """Return which of a file's grids the option `value` chooses. The default is the first.
 
     `names` has a list for each grid, with its best name first. A whole number counts the grids from
     0, if there are enough of them. Anything else is a name, in which case and spacing matter only
     where they tell two grids apart.
     """
-    if options.several:
+    if options.has_value_list:
         raise ValueError(f"a plane of {path} is read from one grid at a time")
-    choice = str(options.values[0]) if options.values else "0"
+    choice = str(options.value_choices[0]) if options.value_choices else "0"
     matches = _grids_called(choice, names)
     if choice.isdecimal() and int(choice) < len(names):
         number = int(choice)
         # A name can be a number too, as an orbital's is.
-        if options.values and matches and number not in matches:
+        if options.value_choices and matches and number not in matches:
             best_name = names[number][0] if names[number] else ""
             warn(
                 f"grids are counted from 0, so {number} of {path} is {best_name!r}; "

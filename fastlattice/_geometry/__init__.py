@@ -18,7 +18,7 @@ The public classes and functions:
 
 The records that the other layers take in their place:
 
-- `periodic.py` has a grid's `Geometry`, and `chamber.py` has a folded grid's `Fold`.
+- `periodic.py` has a grid's `Geometry`, and `fold.py` has a folded grid's `Fold`.
 - `placement.py` has the `Placement` that puts measured points on a lattice.
 
 How a geometry is worked out:

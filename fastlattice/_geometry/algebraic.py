@@ -19,12 +19,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._geometry.cases import hexagon_hexagon, square_rhombus, square_square
-from fastlattice._geometry.chamber import Fold
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.folded import FoldedGrid
 from fastlattice._geometry.grid import geometry_of
 from fastlattice._geometry.symmetry import A2, SIGNS
+from fastlattice._support.arrays import frozen
 from fastlattice._support.blas import serial_blas_members
-from fastlattice._support.checks import Array, as_finite, as_integer, frozen
+from fastlattice._support.finite import as_finite
+from fastlattice._support.scalars import as_integer
+from fastlattice._support.types import Array
 
 #: The deltoid's cusps, which are the cube roots of 1.
 CUSPS = frozen(np.array([[1, 0], [-0.5, math.sqrt(0.75)], [-0.5, -math.sqrt(0.75)]]))

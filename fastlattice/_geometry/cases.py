@@ -15,7 +15,7 @@ import numpy as np
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import as_integer
+from fastlattice._support.scalars import as_integer
 
 #: I, whose cell is the square |x|, |y| <= 1/2.
 SQUARE = np.eye(2)

@@ -38,7 +38,7 @@ from fastlattice._geometry.lattice import (
 from fastlattice._geometry.polytope import HalfSpace, Polytope, distinct_rows
 from fastlattice._geometry.shortest_vectors import ShortestVectors
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A boundary point belongs to the half-open cell if a small step in this direction leads inside. In
 # the plane, any angle between 45° and 60° gives all of the paper's sets. This one, and the further

@@ -14,7 +14,7 @@ import numpy as np
 from fastlattice._geometry.images import ON_SIDE
 from fastlattice._geometry.lattice import common_denominator, exact
 from fastlattice._geometry.polytope import HalfSpace
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Corners(NamedTuple):

@@ -17,14 +17,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._geometry.cases import CASES, HEXAGON
-from fastlattice._geometry.chamber import AnyGeometry, Fold
+from fastlattice._geometry.fold import AnyGeometry, Fold
 from fastlattice._geometry.grid import Grid, Immutable, geometry_of
 from fastlattice._geometry.lattice import determinant, inverse
 from fastlattice._geometry.metric import PRINTED_DIGITS
 from fastlattice._geometry.symmetry import A2
+from fastlattice._support.arrays import frozen
 from fastlattice._support.blas import serial_blas_members
-from fastlattice._support.checks import Array, as_finite, as_integer, check_choice, frozen
 from fastlattice._support.fields import Function, sample_function
+from fastlattice._support.finite import as_finite
+from fastlattice._support.scalars import as_integer, check_choice
+from fastlattice._support.types import Array
 
 HEXAGONAL_LATTICES = ("hexagon_hexagon", "hexagon_transpose")
 #: The paper's triangle Δ, with the vertices t = (0, 0, 0), (1, 0, -1) and (0, 1, -1).

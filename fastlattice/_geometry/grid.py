@@ -20,19 +20,13 @@ from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import determinant, exact, inverse, lengths
 from fastlattice._geometry.periodic import Geometry
+from fastlattice._support.arrays import as_real, frozen, with_mask
 from fastlattice._support.blas import serial_blas_members
-from fastlattice._support.checks import (
-    Array,
-    as_finite,
-    as_integer,
-    as_points,
-    as_real,
-    batch_shape,
-    check_choice,
-    frozen,
-    with_mask,
-)
 from fastlattice._support.fields import Function, sample_function
+from fastlattice._support.finite import as_finite
+from fastlattice._support.scalars import as_integer, check_choice
+from fastlattice._support.shapes import as_points, batch_shape
+from fastlattice._support.types import Array
 
 # A basis's skew is the product of its lengths over its cell's measure. Beyond this skew, the short
 # periods that it implies keep under half of their digits.
@@ -227,7 +221,7 @@ class Grid(Immutable[Geometry]):
     @cached_property
     def closed_points(self) -> Array:
         """The nodes in the cell and on all of its boundary, row by row, shape (N*, d)."""
-        self._geometry.require_room_for_nodes()
+        self._geometry.require_memory_for_nodes()
         cell = self._geometry.node_cell
         return frozen(cell.place(cell.closed().points()))
 

@@ -15,8 +15,10 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._support.arrays import as_floating
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_floating, as_points
+from fastlattice._support.shapes import as_points
+from fastlattice._support.types import Array
 
 # The sum may be this far from zero, relative to 1 + |t1| + |t2|, by the precision that it came in.
 # These are judgements. Smaller ones would refuse points that a few operations have rounded, and

@@ -17,7 +17,8 @@ import numpy as np
 from fastlattice._geometry.lattice import exact_inverse
 from fastlattice._geometry.polytope import distinct_rows
 from fastlattice._geometry.torus import Torus
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # A point is moved only if it is outside by more than this. The margin is far above rounding, so
 # that a point on the boundary cannot be sent back and forth for ever.

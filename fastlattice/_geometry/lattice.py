@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._geometry.shortest_vectors import ShortestVectors
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 def _converted(convert: Callable[[Any], int | Fraction], matrix: ArrayLike) -> Array:
@@ -178,12 +178,12 @@ def reduction(gram: Array) -> Array:
         change[:, [-2, -1]] = change[:, [-1, -2]]
 
 
-def combined(basis: Array, change: Array) -> Array:
+def rebased_basis(basis: Array, change: Array) -> Array:
     """Return basis @ change for exact `change`, rounded once, however much cancels."""
     return (rational(basis) @ change).astype(float)
 
 
-def whole_gram(basis: Array) -> Array:
+def integer_gram(basis: Array) -> Array:
     """Return an integer multiple of the Gram matrix of float generators, without rounding."""
     whole = _without_denominators(rational(basis))
     return whole.T @ whole

@@ -17,12 +17,12 @@ import numpy as np
 
 from fastlattice._geometry.lattice import (
     exact,
+    integer_gram,
     primitive,
     reduction,
     unimodular_inverse,
-    whole_gram,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A number printed to six digits is off by up to 5e-6 of itself. A ratio of two squares is then off
 # by four times that.
@@ -165,7 +165,7 @@ def integer_metric(basis: Array) -> Metric:
 
     Lengths and angles that are equal up to rounding or printing become exactly equal.
     """
-    gram = whole_gram(basis)
+    gram = integer_gram(basis)
     change = reduction(gram)
     simplify = _metric_in_space if len(gram) == 3 else _metric_by_entries
     reduced = simplify(change.T @ gram @ change)

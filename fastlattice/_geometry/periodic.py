@@ -30,7 +30,9 @@ from fastlattice._geometry.lattice import (
 from fastlattice._geometry.metric import integer_metric
 from fastlattice._geometry.polytope import Polytope
 from fastlattice._geometry.torus import Runs, Torus
-from fastlattice._support.checks import Array, frozen, require_memory
+from fastlattice._support.arrays import frozen
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # Listing the nodes is allowed four arrays of 8-byte coordinates, the temporary ones included.
 _BYTES_PER_COORDINATE = 32
@@ -127,7 +129,7 @@ class Geometry:
         return float(1 / lengths(self.frequency_cell.normals).max())
 
     @cached_property
-    def reach(self) -> float:
+    def max_cycles(self) -> float:
         """The most cycles that a wave makes across the cell, with no credit for cancellation.
 
         That is the largest 2 Σ |k_i x_i| / 2π over the corners k and x of the two cells. It bounds
@@ -164,7 +166,7 @@ class Geometry:
         corrections = rounded(residual - cell.nearest_images(residual))
         return self.torus.node_index(*np.moveaxis(near_nodes + corrections, -1, 0))
 
-    def require_room_for_nodes(self) -> None:
+    def require_memory_for_nodes(self) -> None:
         """Refuse at once to list more nodes than fit in memory."""
         size = _BYTES_PER_COORDINATE * self.dimension * self.size
         require_memory(size, f"the coordinates of {self.size:,} nodes")
@@ -173,7 +175,7 @@ class Geometry:
         cell = self.frequency_cell if spectrum else self.node_cell
         return cell.half_open()
 
-    def packed_runs(self, spectrum: bool, width: int | None = None) -> Runs:
+    def packed_runs(self, *, spectrum: bool, width: int | None = None) -> Runs:
         """Return where in the box the half-open cell of nodes or of frequencies lies, line by line.
 
         Only what falls in the box's first `width` columns is kept.
@@ -182,7 +184,7 @@ class Geometry:
 
     def _centred_indices(self, *, spectrum: bool) -> Array:
         """Return each entry of the box's j, or with `spectrum` its p, in the half-open cell."""
-        self.require_room_for_nodes()
+        self.require_memory_for_nodes()
         indices = np.empty((self.size, self.dimension), np.int64)
         cell = self._half_open(spectrum=spectrum)
         runs = self.torus.runs(cell, spectrum=spectrum)

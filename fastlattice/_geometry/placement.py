@@ -1,7 +1,7 @@
 """Given points as the nodes of a planar lattice, and one standard way to write that lattice.
 
-A lattice has many bases, and a fit may find any of them. `canonical` chooses one from the lattice's
-shape alone, so that the same samples get the same indices in whatever order they come.
+A lattice has many bases, and a fit may find any of them. `canonical_placement` chooses one from the
+lattice's shape alone, so that the same samples get the same indices in whatever order they come.
 """
 
 import itertools
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._geometry.lattice import determinant, inverse, reduction
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Ties between bases go to the one that starts nearest this heading, in radians. It is an arbitrary
 # angle a little off the x axis, so that headings at plus and minus a round angle cannot tie again.
@@ -63,15 +63,15 @@ class _BasisChoice(NamedTuple):
     pair: tuple[int, int]  # rows of `_STEPS`
 
 
-def shortest(basis: Array) -> Array:
+def shortest_basis_change(basis: Array) -> Array:
     """Return the integer change to a lattice's two shortest generators, the shorter first."""
     scaled = basis / np.abs(basis).max()
     return reduction(scaled.T @ scaled).astype(np.int64)
 
 
 def _canonical_change(basis: Array) -> Array:
-    """Return the integer change to the basis that `canonical` describes."""
-    to_reduced = shortest(basis)
+    """Return the integer change to the basis that `canonical_placement` describes."""
+    to_reduced = shortest_basis_change(basis)
     vectors = (_STEPS @ (basis @ to_reduced).T).view(complex).ravel().tolist()
     choices = []
     for i, j in _STEP_PAIRS:
@@ -87,7 +87,7 @@ def _canonical_change(basis: Array) -> Array:
     return to_reduced @ _STEPS[list(best.pair)].T
 
 
-def canonical(placement: Placement) -> Placement:
+def canonical_placement(placement: Placement) -> Placement:
     """Change to the two shortest generators, acute and anticlockwise, with indices from zero.
 
     Neither the order of the points nor rounding can change the choice.

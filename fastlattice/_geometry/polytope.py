@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._geometry.lattice import determinant, reduction
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # A polytope is listed in another basis if it crosses more lines than the first number, and that
 # basis has fewer by the second as a factor. Both are judgements. Lower ones would spend a basis
@@ -43,9 +44,6 @@ class HalfSpace(NamedTuple):
 
     normal: tuple[int, ...]
     limit: int
-
-
-Side = HalfSpace
 
 
 def ragged_range(first: Array, count: Array) -> Array:

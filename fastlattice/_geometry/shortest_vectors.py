@@ -14,7 +14,7 @@ total so far. Each coordinate's values are tried in order of their term (Schnorr
 import itertools
 import math
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class ShortestVectors:

@@ -15,7 +15,7 @@ import numpy as np
 from fastlattice._geometry.cell import Cell, Shift, shifted_side
 from fastlattice._geometry.lattice import adjugate, determinant, exact, inverse
 from fastlattice._geometry.polytope import HalfSpace
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 _NO_SHIFT = (Fraction(0), Fraction(0))
 
@@ -65,7 +65,7 @@ SIGNS = Group(normals=((1.0, 0.0), (0.0, 1.0)), order=4)
 A2 = Group(normals=((math.sqrt(0.75), -0.5), (0.0, 1.0)), order=6)
 
 
-def mapped(matrix: Array, points: Array) -> tuple[Array, Array]:
+def apply_matrix(matrix: Array, points: Array) -> tuple[Array, Array]:
     """Return the two coordinates of matrix @ point. NumPy's integer matmul is slow."""
     (a, b), (c, d) = matrix.astype(np.int64)
     return a * points[:, 0] + b * points[:, 1], c * points[:, 0] + d * points[:, 1]
@@ -115,7 +115,7 @@ class Wedge:
             if sign < 0:
                 to_move = matrix - np.eye(2, dtype=np.int64)
                 moves = points @ to_move.T + (exact(to_move) @ self.shift).astype(np.int64)
-                remainders = np.stack(mapped(adjugate(periods), moves)) % determinant(periods)
+                remainders = np.stack(apply_matrix(adjugate(periods), moves)) % determinant(periods)
                 is_fixed |= ~remainders.any(axis=0)
         return positions[is_fixed]
 

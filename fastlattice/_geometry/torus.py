@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import bezout, exact
 from fastlattice._geometry.polytope import Polytope, ragged_range
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Runs(NamedTuple):

@@ -17,11 +17,13 @@ import numpy as np
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._gradients.maps import InterpolantAtPoints, SciPyMap
 from fastlattice._gradients.not_finite import apply_to_any_numbers, spread_from_any_points
+from fastlattice._solvers.arguments import SpectralGrid, check_spectral
 from fastlattice._solvers.grid_maps import ForwardTransform, InverseTransform
-from fastlattice._solvers.symbols import SpectralGrid, check_spectral
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_positive, batch_shape
 from fastlattice._support.linear_map import LinearMap, Workload
+from fastlattice._support.scalars import as_positive
+from fastlattice._support.shapes import batch_shape
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator

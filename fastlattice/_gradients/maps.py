@@ -9,10 +9,10 @@ import numpy as np
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._interpolation.build import interpolate
 from fastlattice._interpolation.tolerance import checked_tolerance
+from fastlattice._solvers.arguments import SpectralGrid
 from fastlattice._solvers.grid_maps import from_nodes, period_evaluation
-from fastlattice._solvers.symbols import SpectralGrid
-from fastlattice._support.checks import Array
 from fastlattice._support.linear_map import ByParts, LinearMap, Workload
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -45,7 +45,7 @@ class InterpolantAtPoints(LinearMap):
         return interpolant(self._points)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
-        tol = checked_tolerance(self._tol, y.dtype, any_geometry(self._grid).reach)
+        tol = checked_tolerance(self._tol, y.dtype, any_geometry(self._grid).max_cycles)
         evaluation = period_evaluation(self._grid, self._points, tol, self._orders)
         strengths = y.reshape(-1, *self.output_shape)
         return ByParts(from_nodes(self._grid, evaluation)).adjoint(strengths, workload)

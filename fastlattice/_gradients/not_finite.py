@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 def apply_to_any_numbers(

@@ -5,11 +5,11 @@
 
 from typing import Protocol
 
-from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.fold import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, TriangleGrid
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._support.backend import ArrayBackend, BackendFinder, DaskArray, find_backend
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import Kind
 
 

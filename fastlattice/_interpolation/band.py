@@ -14,15 +14,15 @@ import numpy as np
 
 from fastlattice._geometry.cell import Shares
 from fastlattice._geometry.lattice import (
-    combined,
     determinant,
     exact_inverse,
     inverse,
     rational,
+    rebased_basis,
     unimodular_inverse,
 )
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._geometry.polytope import Side
+from fastlattice._geometry.polytope import HalfSpace
 from fastlattice._interpolation.band_basis import tightest_basis
 from fastlattice._kernels.series.terms import (
     SpectrumBox,
@@ -31,7 +31,7 @@ from fastlattice._kernels.series.terms import (
     gather_terms,
     scatter_terms,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Two grids have the same periods if the matrix between them is this near to integers. A smaller
 # value would refuse periods that differ by rounding, and a larger would accept different ones.
@@ -79,12 +79,12 @@ class Band:
 
         basis = tightest_basis(geometry)
         self.shear = basis.shear
-        self.periods = combined(geometry.A, basis.change)
+        self.periods = rebased_basis(geometry.A, basis.change)
         self._to_grid = unimodular_inverse(basis.change)  # p @ this is the grid's own frequency.
         self._to_torus = self._to_grid @ geometry.change
         self._cell = geometry.frequency_cell.rebased(self._to_torus.T)
 
-        last_not_negative = Side((0,) * (geometry.dimension - 1) + (-1,), 0)
+        last_not_negative = HalfSpace((0,) * (geometry.dimension - 1) + (-1,), 0)
         cuts = [last_not_negative] if real else []
         self.lines = self._cell.closed(cuts=cuts) if symmetric else self._cell.half_open(cuts=cuts)
         self.size = self.lines.size

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._geometry.lattice import exact, reduction, whole_gram
+from fastlattice._geometry.lattice import exact, integer_gram, reduction
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The periods to try in each dimension, as combinations of the shortest ones. The fine grid's rows
 # follow the last period of each basis.
@@ -61,7 +61,7 @@ def axis_along(vector: Array) -> int | None:
 
 def tightest_basis(geometry: Geometry) -> BandBasis:
     """Return the basis whose box the frequency cell fills best."""
-    gram = whole_gram(geometry.A) if geometry.voronoi else geometry.counts.T @ geometry.counts
+    gram = integer_gram(geometry.A) if geometry.voronoi else geometry.counts.T @ geometry.counts
     to_shortest = reduction(gram)
     if geometry.dimension not in _BASES:
         return BandBasis(to_shortest, shear=exact(np.eye(geometry.dimension)), cost=1.0)

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._geometry.grid import Grid
-from fastlattice._geometry.lattice import determinant, lengths, whole_gram
+from fastlattice._geometry.lattice import determinant, integer_gram, lengths
 from fastlattice._interpolation.targets import (
     AXES,
     coordinates,
@@ -29,10 +29,14 @@ from fastlattice._interpolation.targets import (
     raster_axes,
 )
 from fastlattice._interpolation.traits import Traits
+from fastlattice._support.arrays import frozen
 from fastlattice._support.backend import BackendFinder, DaskArray, Lazy, Result, find_backend
 from fastlattice._support.blas import serial_blas, serial_blas_members
-from fastlattice._support.checks import Array, as_finite, as_integer, frozen, output_array
+from fastlattice._support.finite import as_finite
+from fastlattice._support.memory import output_array
+from fastlattice._support.scalars import as_integer
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -347,7 +351,7 @@ class Interpolant(ABC, Generic[Result]):
         start, *directions = (
             as_finite(vector, name, (self.dimension,)) for name, vector in vectors.items()
         )
-        if not determinant(whole_gram(np.transpose(directions))):
+        if not determinant(integer_gram(np.transpose(directions))):
             about_w = "" if w is None else ", and w must leave it"
             raise ValueError(
                 f"u and v must span a plane{about_w}; give independent directions, "

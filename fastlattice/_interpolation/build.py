@@ -1,7 +1,8 @@
 """The interpolant that belongs to each kind of grid, for values in memory.
 
-`interpolate` takes a user's values, which it checks and copies. `moved` does the same for measured
-values whose first node is not at zero. `wrapped` takes values that the library has just computed.
+`interpolate` takes a user's values, which it checks and copies. `interpolate_from_origin` does the
+same for measured values whose first node is not at zero. `interpolate_computed` takes values that
+the library has just computed.
 """
 
 import numpy as np
@@ -19,13 +20,11 @@ from fastlattice._interpolation.trigonometric import (
     SeriesInterpolant,
     periodic_series,
 )
-from fastlattice._support.checks import (
-    Array,
-    as_floating,
-    batch_shape,
-    check_finite,
-    require_memory,
-)
+from fastlattice._support.arrays import as_floating
+from fastlattice._support.finite import check_finite
+from fastlattice._support.memory import require_memory
+from fastlattice._support.shapes import batch_shape
+from fastlattice._support.types import Array
 
 _INTERPOLANTS: dict[type, type[SeriesInterpolant]] = {
     Grid: PeriodicInterpolant,
@@ -37,11 +36,11 @@ _INTERPOLANTS: dict[type, type[SeriesInterpolant]] = {
 _ARRAYS_NEEDED = 3
 
 
-def wrapped(
+def interpolate_computed(
     grid: AnyGrid, values: Array, workers: int | None, tol: float | None = None
 ) -> SeriesInterpolant:
     """Interpolate values that nobody else holds, without copying or checking them again."""
-    tol = checked_tolerance(tol, values.dtype, any_geometry(grid).reach)
+    tol = checked_tolerance(tol, values.dtype, any_geometry(grid).max_cycles)
     batch = values.shape[: -len(grid.shape)]
     for grid_class, interpolant_class in _INTERPOLANTS.items():
         if isinstance(grid, grid_class):
@@ -69,19 +68,19 @@ def interpolate(
     """Interpolate a copy of the values, as `fastlattice.interpolate` describes."""
     samples = _checked_copy(grid, values)
     if symmetric:
-        return wrapped(grid, samples, workers, tol)
+        return interpolate_computed(grid, samples, workers, tol)
     geometry = any_geometry(grid)
-    tol = checked_tolerance(tol, samples.dtype, geometry.reach)
+    tol = checked_tolerance(tol, samples.dtype, geometry.max_cycles)
     series = periodic_series(geometry.space, samples, tol, workers, symmetric=False)
     batch = samples.shape[: -len(grid.shape)]
     return PeriodicInterpolant(grid, series, batch, tol, workers)
 
 
-def moved(
+def interpolate_from_origin(
     grid: Grid, values: Array, origin: Array, settings: Settings, noise: Array | None = None
 ) -> PeriodicInterpolant:
     """Interpolate on a periodic grid, of any dimension, whose first node is at `origin`."""
     samples = _checked_copy(grid, values)
     batch = samples.shape[: -len(grid.shape)]
-    tol = checked_tolerance(settings.tol, samples.dtype, any_geometry(grid).reach)
+    tol = checked_tolerance(settings.tol, samples.dtype, any_geometry(grid).max_cycles)
     return PeriodicInterpolant(grid, samples, batch, tol, settings.workers, origin, noise)

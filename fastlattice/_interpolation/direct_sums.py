@@ -9,8 +9,8 @@ import numpy as np
 from fastlattice._geometry.lattice import inverse
 from fastlattice._interpolation.band import Band
 from fastlattice._kernels.series.direct import sum_at_target, sum_at_targets
-from fastlattice._support.checks import Array
 from fastlattice._support.threads import checkpoint, run_split
+from fastlattice._support.types import Array
 
 # This many targets are summed side by side. Fewer would shorten the vectorised loops, and more
 # would push their table of waves out of the cache.

@@ -15,9 +15,11 @@ from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.fine import FineFrames, FineGrid, ScatteredTargets, fine_grid
 from fastlattice._interpolation.series import derivative_factors
 from fastlattice._interpolation.window import Window
-from fastlattice._kernels.measured.products import Rows, apply_rows
-from fastlattice._support.checks import Array, frozen, require_space
+from fastlattice._kernels.measured.products import SparseRows, apply_sparse_rows
+from fastlattice._support.arrays import frozen
 from fastlattice._support.linear_map import Workload, WritingMap
+from fastlattice._support.shapes import require_at_most_3d
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 # From this many frames, storing the windows' weights is quicker than computing them for each.
@@ -50,7 +52,7 @@ class Evaluation(WritingMap):
         orders: Sequence[int] = (),
         frames: int = 1,
     ) -> None:
-        require_space(geometry.dimension, "a linear map to fixed points")
+        require_at_most_3d(geometry.dimension, "a linear map to fixed points")
         self.input_shape = geometry.shape
         self.output_shape = (len(points[0]),)
         self._geometry = geometry
@@ -122,7 +124,7 @@ class SelectiveEvaluation(Evaluation):
             return
         frames = self._oversampled(x, workload.threads)
         sums = out if out.dtype == frames.grid.dtype else np.empty(out.shape, frames.grid.dtype)
-        apply_rows(self._rows, frozen(frames.reals), 0, out.shape[1], sums)
+        apply_sparse_rows(self._rows, frozen(frames.reals), 0, out.shape[1], sums)
         np.multiply(sums, frames.scales[:, None].astype(out.dtype), out=out)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
@@ -140,10 +142,10 @@ class SelectiveEvaluation(Evaluation):
         return bool(max(weights, fine_nodes) <= _MAX_WEIGHTS)
 
     @cached_property
-    def _rows(self) -> Rows:
+    def _rows(self) -> SparseRows:
         """The sparse matrix from the fine grid to the points."""
         columns, weights = self._fine_grid.stencils(self._wanted_points(), self._origin)
         row_lengths = np.where(self._wanted, columns.shape[1], 0)
         starts = np.append(0, np.cumsum(row_lengths))
         zeros = np.zeros(len(self._wanted), weights.dtype)
-        return Rows(starts, columns.ravel(), weights.ravel(), zeros)
+        return SparseRows(starts, columns.ravel(), weights.ravel(), zeros)

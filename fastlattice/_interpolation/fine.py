@@ -41,8 +41,10 @@ from fastlattice._kernels.series.pages import PageSteps, StencilSettings
 from fastlattice._kernels.series.terms import AxisFactors, scale_terms
 from fastlattice._kernels.series.window_sums import WindowForm, padded_width
 from fastlattice._kernels.simd import CACHE_LINE, aligned
-from fastlattice._support.checks import Array, frozen, require_memory
+from fastlattice._support.arrays import frozen
+from fastlattice._support.memory import require_memory
 from fastlattice._support.threads import checkpoint, run_shares, run_split
+from fastlattice._support.types import Array
 from fastlattice._transforms import PaddedTransform, fast_length, unit_roots
 
 # All threads together may sort in this much memory. Less means more batches, each of which reads

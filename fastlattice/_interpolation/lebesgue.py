@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.fold import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.symmetry import Wedge
@@ -17,8 +17,9 @@ from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
 from fastlattice._kernels.series.lebesgue import UnfoldedGrid, lebesgue_sums
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, require_plane
+from fastlattice._support.shapes import require_plane
 from fastlattice._support.threads import run_split, worker_count
+from fastlattice._support.types import Array
 from fastlattice._transforms import node_unfolding, transform
 
 # These are judgements. More searching takes longer, and less might miss the highest peak. *Work*

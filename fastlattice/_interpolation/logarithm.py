@@ -12,7 +12,7 @@ Both steps do nothing unless `settings.log` is set, so a caller needs no branch 
 import numpy as np
 
 from fastlattice._interpolation.settings import Settings
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # This marks the targets outside the data until the logarithm is undone. No positive number has
 # this logarithm, and it differs from the NaN of a target that is not finite, which must stay NaN.

@@ -16,11 +16,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastlattice._geometry.algebraic import DeltoidGrid, XuGrid
-from fastlattice._geometry.symmetry import mapped
+from fastlattice._geometry.symmetry import apply_matrix
 from fastlattice._interpolation.base import POINTS_PER_CHUNK
 from fastlattice._interpolation.triangle import FoldedInterpolant, triangle_means, wave_table
 from fastlattice._special.deltoid import chebyshev_t, from_deltoid
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import Kind, transform
 
 # Points outside the domain are taken in blocks with this many values of the basis, to bound memory.
@@ -212,7 +212,7 @@ class DeltoidInterpolant(PolynomialInterpolant):
         elements = fold.group.elements(fold.frequency_wedge.cell.basis)
         integrals = np.zeros(len(fold.k), complex)
         for g, _ in elements:
-            gk1, gk2 = mapped(g, fold.k)
+            gk1, gk2 = apply_matrix(g, fold.k)
             for h, sign in elements:
                 integrals += sign * triangle_means(gk1 + h[0].sum(), gk2 + h[1].sum())
         is_constant = ~fold.k.any(axis=1)

@@ -11,7 +11,7 @@ import numpy as np
 from fastlattice._interpolation.band_basis import axis_along
 from fastlattice._kernels.series.chart import Chart
 from fastlattice._kernels.series.raster import RasterLines
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 def cut_into_lines(

@@ -16,8 +16,8 @@ from fastlattice._interpolation.band import Band
 from fastlattice._interpolation.direct_sums import DirectSum
 from fastlattice._interpolation.fine import FineFrames, as_reals, fine_grid
 from fastlattice._interpolation.window import Window
-from fastlattice._support.checks import Array
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 
 # These four were fitted to timings. benchmarks/fit_costs.py refits them.
 # Up to this many terms times targets, a direct sum is quicker than building a fine grid.
@@ -111,7 +111,7 @@ class Series:
         elif self._is_small_job(count) or len(targets) > _MAX_FINE_AXES:
             self._direct.by_kernel(targets, out, workers)
         else:
-            frames = self.field(workers, count)
+            frames = self.on_fine_grid(workers, count)
             frames.grid.read(frames, targets, out, workers)
 
     def at_point(self, point: tuple[float, ...], workers: int | None) -> Array:
@@ -120,7 +120,7 @@ class Series:
         if self.band.size <= _FEW_TERMS or len(point) > _MAX_FINE_AXES:
             self._direct.at_target(point, as_reals(out))
         else:
-            frames = self._fine_frames or self.field(worker_count(workers))
+            frames = self._fine_frames or self.on_fine_grid(worker_count(workers))
             frames.grid.read_target(frames, point, out)
         return out
 
@@ -130,10 +130,10 @@ class Series:
         if not has_raster_kernel or self._is_small_job(math.prod(map(len, axes))):
             self.evaluate(pixels(axes), out, workers)
         else:
-            frames = self.field(workers)
+            frames = self.on_fine_grid(workers)
             frames.grid.read_raster(frames, axes, out, workers)
 
-    def field(self, workers: int, targets: int = 0) -> FineFrames:
+    def on_fine_grid(self, workers: int, targets: int = 0) -> FineFrames:
         """Return the series on its fine grid, which the first call builds.
 
         The window suits that call's number of scattered `targets`, or is the usual one for 0.

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlattice._support.checks import as_floating, as_integer, as_positive, check_choice
+from fastlattice._support.arrays import as_floating
+from fastlattice._support.scalars import as_integer, as_positive, check_choice
 from fastlattice._support.threads import worker_count
 
 #: The highest order of the penalty under which gaps are filled. Higher orders continue smooth data

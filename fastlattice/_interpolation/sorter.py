@@ -16,8 +16,8 @@ from fastlattice._kernels.series.bins import BinLayout, Pages, compact, sort_int
 from fastlattice._kernels.series.chart import BLOCK, Chart
 from fastlattice._kernels.series.pages import PAGE, WORD_BYTES, PageSteps, StencilSettings
 from fastlattice._kernels.series.readout import file_values, unsort_values, visit_bins
-from fastlattice._support.checks import Array
 from fastlattice._support.threads import checkpoint
+from fastlattice._support.types import Array
 
 # A bin has 2^bits nodes along each axis, by the grid's dimension and precision. It should fit the
 # nearest cache, which in a volume its stencils nearly fill. Tuned with benchmarks/test_nufft.py.

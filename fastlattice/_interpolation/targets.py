@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._support.arrays import as_floating, as_real
 from fastlattice._support.backend import DaskArray
-from fastlattice._support.checks import Array, as_floating, as_real, is_bare
 from fastlattice._support.dimensions import paired_by_name
 from fastlattice._support.extras import optional
+from fastlattice._support.shapes import lacks_coordinate_axis
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -59,7 +61,7 @@ def coordinates(
 
 def _split_last_axis(points: Array, dimension: int) -> list[Array]:
     """Return a view of each coordinate of some points. On a line they need no axis for that."""
-    if is_bare(points.shape, dimension):
+    if lacks_coordinate_axis(points.shape, dimension):
         return [points]
     if points.shape[-1:] != (dimension,):
         raise ValueError(

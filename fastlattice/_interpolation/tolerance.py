@@ -6,8 +6,8 @@ that makes m cycles across the cell by about ROUNDING × m, so large grids have 
 
 import numpy as np
 
-from fastlattice._geometry.chamber import ROUNDING
-from fastlattice._support.checks import as_positive
+from fastlattice._geometry.fold import ROUNDING
+from fastlattice._support.scalars import as_positive
 
 # This is the documented default of `tol` for values in double precision.
 _DEFAULT_TOL = 1e-12

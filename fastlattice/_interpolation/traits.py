@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._geometry.folded import AnyGrid
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Traits(NamedTuple):

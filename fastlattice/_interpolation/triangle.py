@@ -16,13 +16,14 @@ from typing import Self
 
 import numpy as np
 
-from fastlattice._geometry.chamber import Fold
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.folded import AnyGrid
-from fastlattice._geometry.symmetry import mapped
+from fastlattice._geometry.symmetry import apply_matrix
 from fastlattice._interpolation.band import band_of
 from fastlattice._interpolation.series import Series
 from fastlattice._interpolation.trigonometric import SeriesInterpolant, node_mean
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 from fastlattice._transforms import unit_roots
 
 # A table of waves goes this many frequencies beyond the basis's own. A sine grid's band has outer
@@ -60,7 +61,9 @@ def wave_table(fold: Fold, coefficients: Array) -> Array:
     table = np.zeros((len(coefficients), side, side), coefficients.dtype)
     per_image = coefficients / fold.group.order * (-1j if fold.odd else 1)
     for matrix, sign in fold.group.elements(fold.frequency_wedge.cell.basis):
-        table[:, *mapped(matrix, fold.k)] += -per_image if fold.odd and sign < 0 else per_image
+        table[:, *apply_matrix(matrix, fold.k)] += (
+            -per_image if fold.odd and sign < 0 else per_image
+        )
     return table
 
 

@@ -18,7 +18,7 @@ from typing import Self
 
 import numpy as np
 
-from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.fold import AnyGeometry
 from fastlattice._geometry.folded import AnyGrid, any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.periodic import Geometry
@@ -27,7 +27,8 @@ from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._interpolation.series import Series, derivative_factors
 from fastlattice._interpolation.tolerance import stated_tolerance
 from fastlattice._interpolation.traits import Traits
-from fastlattice._support.checks import Array, frozen
+from fastlattice._support.arrays import frozen
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 

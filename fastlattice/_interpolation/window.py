@@ -29,7 +29,7 @@ from numpy.polynomial import chebyshev
 
 from fastlattice._kernels.series.window_sums import COEFFICIENT_COUNTS, half_lanes
 from fastlattice._kernels.simd import CACHE_LINE, aligned
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The 0.8 and the 1.5 of the formulas above.
 _BETA_OFFSET = 0.8

@@ -18,7 +18,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import POINTS_PER_CHUNK, Interpolant, traits_of
 from fastlattice._interpolation.logarithm import undo_logarithm
 from fastlattice._interpolation.settings import Settings
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A point is in a box if it misses by less than this many steps. With less, positions that were
 # rounded for printing would fall outside. With much more, points outside would be extrapolated.

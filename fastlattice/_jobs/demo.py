@@ -13,9 +13,11 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._files.figures import new_figure, save_figure
-from fastlattice._support.checks import Array, as_integer, require_memory
 from fastlattice._support.drawing import draw_image, name_axes
+from fastlattice._support.memory import require_memory
+from fastlattice._support.scalars import as_integer
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 
 # The field has this many waves. More would slow the direct sum, and fewer would look regular.
 _WAVES = 48

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._files.formats import format_of
-from fastlattice._files.source import Options, Source
-from fastlattice._measured.samples import Samples, some_frames
+from fastlattice._files.source import ReadOptions, Source
+from fastlattice._measured.samples import Samples, select_frames
 from fastlattice._measured.volumes.volume import Volume
 from fastlattice._reading.read import read_file, read_volume
 from fastlattice._reading.reading import Reading
-from fastlattice._support.checks import Array, as_integer
+from fastlattice._support.scalars import as_integer
+from fastlattice._support.types import Array
 
 # Bounds are rounded to this many decimal places of the spacing. With more, the fit's rounding error
 # would show in a raster's coordinates. With fewer, its edge could miss the outermost samples.
@@ -24,7 +25,7 @@ class InputFile(NamedTuple):
     """A file, and how to read it. It can be pickled, so that a cluster's workers read it too."""
 
     path: Path
-    options: Options
+    options: ReadOptions
     join: Path | None = None  # a second table, which holds the values
     volume_cell: ArrayLike | None = None  # the three periods of an array that is a volume
 
@@ -39,7 +40,9 @@ class InputFile(NamedTuple):
         keywords["join"] = self.join
         if self.volume_cell is not None:
             keywords["cell"] = self.volume_cell
-        return read_file(self.path, keywords, positions_suffice, only_copied)
+        return read_file(
+            self.path, keywords, positions_suffice=positions_suffice, only_copied=only_copied
+        )
 
     def read_volume(self) -> Volume:
         """Read the whole of a volume, where `read` takes one plane of it."""
@@ -59,7 +62,7 @@ def one_frame(samples: Samples[Array], frame: int) -> Samples[Array]:
     if as_integer(frame, "--frame", least=0) >= count:
         raise ValueError(f"--frame must be below {count}, not {frame}; frames are counted from 0")
     index = np.unravel_index(frame, batch_shape) if batch_shape else ()
-    return some_frames(samples, tuple(map(int, index)))
+    return select_frames(samples, tuple(map(int, index)))
 
 
 def bounds_of(samples: Samples[Array]) -> Array:

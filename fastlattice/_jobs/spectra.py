@@ -9,13 +9,13 @@ import numpy as np
 from fastlattice._files.csv_rows import write_rows
 from fastlattice._files.figures import new_figure, save_figure
 from fastlattice._files.formats import npy, npz
-from fastlattice._files.output import check_target, whole_or_nothing
+from fastlattice._files.output import check_output_path, whole_or_nothing
 from fastlattice._jobs.inputs import InputFile, one_frame
 from fastlattice._measured.power import Spectrum
 from fastlattice._measured.samples import Samples
-from fastlattice._support.checks import Array
 from fastlattice._support.drawing import add_colour_bar
 from fastlattice._support.progress import progress_bar
+from fastlattice._support.types import Array
 
 # A picture's logarithmic scales end at this fraction of the greatest power. A lower end would
 # spend more of the scale on rounding error, and a higher one would hide weak peaks.
@@ -107,7 +107,7 @@ def _write_numbers(draft: Path, suffix: str, spectrum: RadialSpectrum) -> None:
 def save_spectrum(request: SpectrumRequest, path: Path) -> RadialSpectrum:
     """Compute a file's spectrum, and save it in the format that the suffix of `path` names."""
     inputs = [request.file.path, request.file.join]
-    suffix = check_target(path, [".png", ".csv", ".npy", ".npz"], inputs)
+    suffix = check_output_path(path, [".png", ".csv", ".npy", ".npz"], inputs)
     samples = request.file.read().samples
     plane = _mean_spectrum(samples, request)
     spectrum = RadialSpectrum(plane, *plane.radial(request.bins))

@@ -9,7 +9,7 @@ from fastlattice._jobs.inputs import InputFile, bounds_of, one_frame
 from fastlattice._measured.samples import Samples
 from fastlattice._measured.volumes.volume import Volume
 from fastlattice._reading.reading import Reading
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Two generators count as equally long if their ratio is this near to 1. This only chooses the
 # word that is printed. It allows for positions that a file rounds to a few digits.

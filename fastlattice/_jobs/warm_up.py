@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 import fastlattice as fl
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import compile_every_radix
 
 # In the plane, these tolerances take every width of window, in each precision.

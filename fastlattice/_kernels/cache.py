@@ -86,6 +86,7 @@ class Cache(caching.NullCache):
     def load_overload(
         self, signature: CallSignature, context: Context
     ) -> compiler.CompileResult | None:
+        """Return the stored code for some argument types, or None. Numba calls this."""
         context.refresh()
         name = self._file_name(signature, context)
         for folder in folders():
@@ -100,6 +101,7 @@ class Cache(caching.NullCache):
         return None
 
     def save_overload(self, signature: CallSignature, compiled: compiler.CompileResult) -> None:
+        """Store new code through a draft, so that no process can see a part of it."""
         if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
             return
         folder = writable_folder()

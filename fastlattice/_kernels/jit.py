@@ -37,6 +37,7 @@ class _CompilingNotice(event.Listener):
         self._count_time(compiling, -1)
 
     def _count_time(self, compiling: event.Event, depth_change: int) -> None:
+        """Note that the compiling of one of our functions has started or ended."""
         module = str(compiling.data["dispatcher"].py_func.__module__)
         if not module.startswith("fastlattice."):
             return

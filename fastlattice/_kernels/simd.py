@@ -27,7 +27,7 @@ from fastlattice._kernels.codegen import (
     Value,
     Values,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The bytes in a cache line, which is also the widest vector of any processor.
 CACHE_LINE = 64

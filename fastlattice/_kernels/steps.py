@@ -36,7 +36,7 @@ from fastlattice._kernels.codegen import (
     Values,
 )
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The slots: a pass's input and output, the spare memory between passes, and a thread's buffers.
 SOURCE, TARGET, SPARE, FRONT, BACK = range(5)

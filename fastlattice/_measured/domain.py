@@ -25,8 +25,8 @@ from fastlattice._measured.local.area import area_map
 from fastlattice._measured.local.neighbours import LocalPlanar, Neighbourhoods
 from fastlattice._measured.power import Spectrum
 from fastlattice._measured.resampling.masked import MaskedMap
-from fastlattice._support.checks import Array
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 
 
 class Destination(NamedTuple):

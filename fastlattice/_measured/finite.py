@@ -30,8 +30,8 @@ from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.spectral import FIXED_ORDER, masked_patch_map
 from fastlattice._measured.resampling.unsnapping import Unsnapping
 from fastlattice._measured.through_points import extend_through_points
-from fastlattice._support.checks import Array
 from fastlattice._support.holes import frames_by_holes
+from fastlattice._support.types import Array
 
 # A Gaussian's radius, in standard deviations. There it has fallen to exp(-8), or 3e-4.
 _GAUSSIAN_RADIUS = 4

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastlattice._support.backend import backend_for
-from fastlattice._support.checks import (
-    Array,
+from fastlattice._support.arrays import (
     as_floating,
     frozen,
     refuse_rounded_labels,
     unwrapped,
-    warn,
     with_mask,
 )
+from fastlattice._support.backend import backend_for
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 #: An array of NumPy, or a chunked one of Dask, Zarr or HDF5. Those libraries are optional, so their
 #: types cannot be named.

@@ -24,20 +24,14 @@ from fastlattice._measured.fitting.fit import fit_lattice
 from fastlattice._measured.fitting.options import FitOptions
 from fastlattice._measured.frames import Frames
 from fastlattice._measured.line import interpolate_on_line
+from fastlattice._support.arrays import as_floating, as_real, refuse_rounded_labels, with_mask
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import (
-    Array,
-    as_finite,
-    as_floating,
-    as_points,
-    as_real,
-    check_choice,
-    check_finite,
-    delivered,
-    refuse_rounded_labels,
-    with_mask,
-)
 from fastlattice._support.dimensions import point_dimensions, with_dimensions_first
+from fastlattice._support.finite import as_finite, check_finite
+from fastlattice._support.memory import copied_to_out
+from fastlattice._support.scalars import check_choice
+from fastlattice._support.shapes import as_points
+from fastlattice._support.types import Array, Unchecked
 
 
 @serial_blas
@@ -126,7 +120,7 @@ def griddata(
     else:
         options = FitOptions(tolerance, basis, duplicates, snap)
         result = _in_the_plane(points, data, xi, settings, options, rescale=rescale)
-    return delivered(result, out)
+    return copied_to_out(result, out)
 
 
 def _are_on_a_line(points: ArrayLike) -> bool:
@@ -198,7 +192,7 @@ class _PlanarLayout(NamedTuple):
 def _in_the_plane(
     points: ArrayLike,
     data: Array,
-    xi: object,
+    xi: Unchecked,
     settings: Settings,
     options: FitOptions,
     *,

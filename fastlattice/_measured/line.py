@@ -15,8 +15,8 @@ from fastlattice._extension import BoxInterpolant, extend_box
 from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.settings import Settings
 from fastlattice._support.blas import scipy_linalg
-from fastlattice._support.checks import Array
 from fastlattice._support.holes import frames_by_holes
+from fastlattice._support.types import Array
 
 # Points are evenly spaced if they miss by no more than this many spacings. A lower limit would
 # give printed positions a spline, and a higher one would move points far enough to matter.

@@ -18,9 +18,9 @@ import math
 
 import numpy as np
 
-from fastlattice._extension import ramp
+from fastlattice._extension import log_ramp
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 # Noise is measured in the waves beyond this share of the way to the frequency cell's boundary. A
@@ -128,7 +128,7 @@ class NoiseMeter:
         if not over_samples:
             return 0.0
         over_waves = self._level_over_waves(field)
-        weight = ramp(over_waves / over_samples, _WAVES_BEGIN_TO_COUNT, _WAVES_ALONE_COUNT)
+        weight = log_ramp(over_waves / over_samples, _WAVES_BEGIN_TO_COUNT, _WAVES_ALONE_COUNT)
         level = weight * over_waves + (1 - weight) * over_samples
         is_above_rounding = level > np.finfo(float).eps
         return float(scale * level) if is_above_rounding else 0.0

@@ -21,8 +21,8 @@ from fastlattice._extension import Filler, Patch, PatchCache, penalty_of_order
 from fastlattice._kernels.measured.regions import steps_from
 from fastlattice._measured.noise import lag_taper, top_of_band, unit_noise
 from fastlattice._measured.power import Spectrum, power_spectrum
-from fastlattice._support.checks import Array
 from fastlattice._support.holes import frames_by_holes
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 # The taper is blurred over this share of the greatest depth. Less would leave creases, which leak

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastlattice._geometry.grid import Grid, geometry_of
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._geometry.placement import Placement, canonical
+from fastlattice._geometry.placement import Placement, canonical_placement
 from fastlattice._interpolation import build
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import Settings
@@ -21,7 +21,8 @@ from fastlattice._measured.noise import NoiseMeter, white_noise
 from fastlattice._measured.power import Spectrum, power_spectrum
 from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.spectral import PeriodMap
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 
@@ -44,14 +45,14 @@ class WholePeriod(Domain):
             corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * np.subtract(grid.shape, 1)
             nodes = Placement(grid.A / grid.shape, np.zeros(2), corners)
         self._nodes = nodes
-        self.placement = canonical(nodes)
+        self.placement = canonical_placement(nodes)
 
     @property
     def indices(self) -> Array:
         if not self._is_in_grid_order:
             return self.placement.indices
         all_nodes = np.indices(self.grid.shape).reshape(2, -1).T
-        return canonical(self._nodes._replace(indices=all_nodes)).indices
+        return canonical_placement(self._nodes._replace(indices=all_nodes)).indices
 
     @property
     def origin(self) -> Array:
@@ -76,6 +77,7 @@ class WholePeriod(Domain):
         return result
 
     def noise_in(self, stack: Array, settings: Settings) -> tuple[Array, Array]:
+        """Return each frame's white noise, and its level. A period needs no extension or taper."""
         _refuse_holes(np.isfinite(stack))
         fields = self._on_grid(stack)
         all_known = np.ones(self.size, bool)
@@ -110,7 +112,7 @@ class WholePeriod(Domain):
         if settings.smooth:
             values = self.smoothed(values, settings)
         values = self._on_grid(values)
-        return build.moved(self.grid, values, self.origin, settings, noise_levels)
+        return build.interpolate_from_origin(self.grid, values, self.origin, settings, noise_levels)
 
     def spectral_map(self, present: Array, targets: Targets, settings: Settings) -> MaskedMap:
         _refuse_holes(present)

@@ -21,7 +21,8 @@ import numpy as np
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._support.backend import Result, backend_for
 from fastlattice._support.blas import serial_blas_members
-from fastlattice._support.checks import Array, as_integer
+from fastlattice._support.scalars import as_integer
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 

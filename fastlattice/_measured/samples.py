@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._geometry.grid import Grid
-from fastlattice._geometry.placement import canonical
+from fastlattice._geometry.placement import canonical_placement
 from fastlattice._interpolation.settings import Settings
 from fastlattice._measured.domain import Domain
 from fastlattice._measured.finite import FinitePatch
@@ -28,10 +28,14 @@ from fastlattice._measured.fitting.rows import split_into_lines
 from fastlattice._measured.frames import FrameData, Frames, private_copy, warn_of_channels
 from fastlattice._measured.period import WholePeriod
 from fastlattice._measured.samples_base import SamplesBase
+from fastlattice._support.arrays import frozen
 from fastlattice._support.backend import Lazy, LazyArray, Result
 from fastlattice._support.blas import serial_blas_members
-from fastlattice._support.checks import Array, as_finite, as_points, check_choice, frozen
 from fastlattice._support.dimensions import point_dimensions, with_dimensions_last
+from fastlattice._support.finite import as_finite
+from fastlattice._support.scalars import check_choice
+from fastlattice._support.shapes import as_points
+from fastlattice._support.types import Array
 
 _CACHED_ARRAYS = ("values", "points")
 
@@ -214,7 +218,7 @@ class Samples(SamplesBase[Result]):
         nodes = lines.placement(spacing, row_spacing, origin)
         if periodic:
             return Samples(WholePeriod(lines.periodic_grid(nodes.basis, layout), nodes), frames)
-        return Samples(FinitePatch(canonical(nodes)), frames)
+        return Samples(FinitePatch(canonical_placement(nodes)), frames)
 
     @overload
     @classmethod
@@ -357,7 +361,9 @@ def periodic_samples(cell: ArrayLike, data: FrameData) -> Samples[Array]:
     return Samples(WholePeriod(grid), Frames(data, axes=2))
 
 
-def some_frames(samples: Samples[Array], index: tuple[int | slice | Array, ...]) -> Samples[Array]:
+def select_frames(
+    samples: Samples[Array], index: tuple[int | slice | Array, ...]
+) -> Samples[Array]:
     """Return the samples with only the frames at an index of the batch. No others are read."""
     frames = samples._frames
     return _with_frames(samples, frames._replace(data=frames.data[(*index, ...)]))

@@ -23,10 +23,10 @@ from fastlattice._extension import Extension, Patch, PatchCache, PatchInterpolan
 from fastlattice._interpolation.settings import Settings
 from fastlattice._measured.resampling.spectral import FIXED_ORDER
 from fastlattice._measured.resampling.unsnapping import Unsnapping
-from fastlattice._support.checks import Array
 from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.linear_map import Workload, by_parts
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 
 # These two trade time, one fill for each round, against the accuracy between the samples. Their
 # effect shows in test_positions_can_be_kept, in tests/measured/test_resampler.py.

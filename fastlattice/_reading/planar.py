@@ -17,18 +17,18 @@ from fastlattice._files.records import (
     RowsRecord,
     TableRecord,
 )
-from fastlattice._files.source import Options
+from fastlattice._files.source import ReadOptions
 from fastlattice._measured.fitting.options import FitOptions, Stated
 from fastlattice._measured.samples import Samples, fitted_samples, periodic_samples
 from fastlattice._reading.reading import Reading
-from fastlattice._support.checks import warn
+from fastlattice._support.user_warnings import warn
 
 # A spacing agrees with a step to this fraction, which allows for a step printed to two digits:
 # those are off by up to 0.05 in 1.0.
 _STEP_TOLERANCE = 0.05
 
 
-def read_planar(path: Path, record: TableRecord | ArrayRecord, options: Options) -> Reading:
+def read_planar(path: Path, record: TableRecord | ArrayRecord, options: ReadOptions) -> Reading:
     """Place a record's values on their lattice, which is fitted if the record lists points."""
     fit_options = FitOptions(options.tolerance, options.basis, options.duplicates, options.snap)
     match record:

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from fastlattice._files.formats import format_of, open_table
 from fastlattice._files.records import VolumeRecord
-from fastlattice._files.source import Choice, Options, Source
-from fastlattice._measured.samples import Samples, some_frames
+from fastlattice._files.source import Choice, ReadOptions, Source
+from fastlattice._measured.samples import Samples, select_frames
 from fastlattice._measured.volumes.volume import Volume
 from fastlattice._reading.planar import read_planar
 from fastlattice._reading.reading import Reading
@@ -141,11 +141,15 @@ def read_volume(
     >>> print(volume.interpolate()(0.75, 0.0, 0.0).round(12))
     2.0
     """
-    return read_whole_volume(Source(Path(path)), Options(value, cell=cell, periodic=periodic))
+    return read_whole_volume(Source(Path(path)), ReadOptions(value, cell=cell, periodic=periodic))
 
 
 def read_file(
-    path: Path, keywords: dict[str, Any], positions_suffice: bool = False, only_copied: bool = False
+    path: Path,
+    keywords: dict[str, Any],
+    *,
+    positions_suffice: bool = False,
+    only_copied: bool = False,
 ) -> Reading:
     """Read a file with the keywords of `read`, and say what was taken for what.
 
@@ -172,9 +176,9 @@ def read_file(
     return reading
 
 
-def _as_options(keywords: dict[str, Any]) -> Options:
+def _as_options(keywords: dict[str, Any]) -> ReadOptions:
     """Return the keywords as a record, in which `join` is a function that opens that table."""
-    options = Options(**keywords)._replace(join=None)
+    options = ReadOptions(**keywords)._replace(join=None)
     if keywords.get("join") is None:
         return options
     joined = Source(Path(keywords["join"]), options.encoding)
@@ -190,5 +194,5 @@ def _is_all_holes(samples: Samples) -> bool:
     """Tell whether there are frames, and none has a value. They are read only until one has."""
     if 0 in samples.batch_shape:
         return False
-    frames = (some_frames(samples, index).values for index in np.ndindex(samples.batch_shape))
+    frames = (select_frames(samples, index).values for index in np.ndindex(samples.batch_shape))
     return all(np.isnan(frame).all() for frame in frames)

@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from fastlattice._files.records import VolumeRecord
-from fastlattice._files.source import Options
+from fastlattice._files.source import ReadOptions
 from fastlattice._measured.samples import Samples, periodic_samples
 from fastlattice._reading.reading import Reading
 from fastlattice._reading.volumes import refuse_nans, volume_of
-from fastlattice._support.checks import Array, as_integer, check_choice
+from fastlattice._support.scalars import as_integer, check_choice
+from fastlattice._support.types import Array
 
 # The options of `read` that apply to any grid in space.
 _GRID_OPTIONS = frozenset(["value", "decimal", "encoding", "periodic"])
@@ -25,20 +26,20 @@ _AXES = "abc"
 _LOWEST_SLICE = -(2**62)
 
 
-def read_plane(path: Path, record: VolumeRecord, options: Options) -> Reading:
+def read_plane(path: Path, record: VolumeRecord, options: ReadOptions) -> Reading:
     """Return a planar grid, or a volume's plane that is `slice` steps along the vector `axis`."""
     if not record.is_plane:
         return _read_slice(path, record, options)
-    options.allow(_GRID_OPTIONS, "a planar grid")
+    options.refuse_all_but(_GRID_OPTIONS, "a planar grid")
     refuse_nans(path, record, record.values, "its grid")
     values = np.ascontiguousarray(record.values)
     return _as_planar_samples(record, record.cell, values, "its first vector")
 
 
-def _read_slice(path: Path, record: VolumeRecord, options: Options) -> Reading:
+def _read_slice(path: Path, record: VolumeRecord, options: ReadOptions) -> Reading:
     """Return one plane of a volume's nodes, and keep the whole volume in the reading."""
     volume = volume_of(record)
-    options.allow(_GRID_OPTIONS | {"slice", "axis"}, "a volume")
+    options.refuse_all_but(_GRID_OPTIONS | {"slice", "axis"}, "a volume")
     axis_name = "c" if options.axis is None else options.axis
     check_choice(axis_name, "axis", _AXES)
     index = as_integer(options.slice or 0, "slice", _LOWEST_SLICE)

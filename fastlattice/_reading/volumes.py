@@ -9,15 +9,16 @@ import numpy as np
 
 from fastlattice._files.formats import FORMATS, format_of
 from fastlattice._files.records import VolumeRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._measured.volumes.volume import Volume
-from fastlattice._support.checks import Array, frozen
+from fastlattice._support.arrays import frozen
+from fastlattice._support.types import Array
 
 # A message names these formats first, as the most used, and then any others.
 _BEST_KNOWN_FORMATS = ("VASP", "Gaussian cube", "XSF", "BXSF")
 
 
-def read_whole_volume(source: Source, options: Options) -> Volume:
+def read_whole_volume(source: Source, options: ReadOptions) -> Volume:
     """Read the chosen grid of a file, or several grids along a leading axis."""
     path = source.path
     file_format = format_of(source)
@@ -33,12 +34,12 @@ def read_whole_volume(source: Source, options: Options) -> Volume:
         raise ValueError(f"{path} states its own cell; leave out cell (--cell)")
 
     # The reader takes one grid at a time. If none is chosen, it takes its default.
-    requests = [options._replace(value=choice) for choice in options.values] or [options]
+    requests = [options._replace(value=choice) for choice in options.value_choices] or [options]
     records = [file_format.read_volume(source, request) for request in requests]
     volumes = [volume_of(record) for record in records]
     for record in records:
         refuse_nans(path, record, record.values, "its grid")
-    return _stacked(path, volumes) if options.several else volumes[0]
+    return _stacked(path, volumes) if options.has_value_list else volumes[0]
 
 
 def volume_of(record: VolumeRecord) -> Volume:

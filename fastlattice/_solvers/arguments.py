@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike
 from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._geometry.grid import Grid
 from fastlattice._solvers.backend import backend_for
+from fastlattice._support.arrays import as_floating
 from fastlattice._support.backend import DaskArray
-from fastlattice._support.checks import Array, as_floating, batch_shape, require_memory
 from fastlattice._support.dimensions import paired_fields
 from fastlattice._support.fields import Function, sample_function
+from fastlattice._support.memory import require_memory
+from fastlattice._support.shapes import batch_shape
+from fastlattice._support.types import Array
 
 #: A grid whose basis functions are eigenfunctions of the Laplacian.
 SpectralGrid: TypeAlias = Grid | TriangleGrid

@@ -13,7 +13,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.backend import GridBackend
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._support.backend import BackendFinder, DaskArray, find_backend
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class SolverBackend(GridBackend, Protocol):

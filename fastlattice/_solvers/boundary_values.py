@@ -12,8 +12,11 @@ import numpy as np
 
 from fastlattice._extension import Polygon
 from fastlattice._solvers.arguments import Data, values_of
-from fastlattice._support.checks import Array, as_floating, check_finite, warn
+from fastlattice._support.arrays import as_floating
 from fastlattice._support.fields import Function, sample_function
+from fastlattice._support.finite import check_finite
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 #: A miss of the boundary values, or a jump in them, matters above this share of their size. It is a
 #: judgement: a lower share would warn on more coarse grids, and a higher one would hide more jumps.

@@ -19,10 +19,10 @@ from typing import overload
 
 import numpy as np
 
-from fastlattice._geometry.chamber import Fold
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of, grid_of
-from fastlattice._geometry.symmetry import mapped
+from fastlattice._geometry.symmetry import apply_matrix
 from fastlattice._interpolation.build import interpolate
 from fastlattice._solvers.arguments import (
     Data,
@@ -36,8 +36,9 @@ from fastlattice._solvers.filters import Filter, transformed
 from fastlattice._solvers.symbols import Multiplier, Symbol, laplacian_eigenvalues
 from fastlattice._support.backend import DaskArray, Lazy
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, delivered
 from fastlattice._support.dimensions import paired_fields
+from fastlattice._support.memory import copied_to_out
+from fastlattice._support.types import Array
 from fastlattice._transforms import Kind
 
 
@@ -183,7 +184,7 @@ def _gradient_on_triangle(
         return dask.over_frames(task, values, axes=1, shape=(2, *grid.shape))
     u = interpolate(grid, values, workers=workers)
     components = [u.derivative(dx=1).values, u.derivative(dy=1).values]
-    return delivered(np.stack(components, axis=-2), out)
+    return copied_to_out(np.stack(components, axis=-2), out)
 
 
 @overload
@@ -260,7 +261,7 @@ def _divergence_on_triangle(
         return dask.over_frames(task, field, axes=2, shape=grid.shape)
     fold = geometry_of(grid)
     on_period = divergence(grid_of(fold.space), _unfolded_field(fold, field), workers=workers)
-    return delivered(on_period[..., *fold.space.torus.node_index(*fold.nodes.T)], out)
+    return copied_to_out(on_period[..., *fold.space.torus.node_index(*fold.nodes.T)], out)
 
 
 def _unfolded_field(fold: Fold, field: Array) -> Array:
@@ -275,7 +276,7 @@ def _unfolded_field(fold: Fold, field: Array) -> Array:
     shares = fold.node_wedge.weights / fold.group.order
     for on_indices, _ in fold.group.elements(fold.lattice.node_cell.basis):
         on_vectors = basis @ on_indices @ np.linalg.inv(basis)
-        images = period.torus.node_index(*mapped(on_indices, fold.nodes))
+        images = period.torus.node_index(*apply_matrix(on_indices, fold.nodes))
         unfolded[..., *images] += on_vectors @ field * shares
     return unfolded
 

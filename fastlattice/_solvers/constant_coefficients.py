@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
-from fastlattice._interpolation.build import wrapped
+from fastlattice._interpolation.build import interpolate_computed
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._solvers import dirichlet
 from fastlattice._solvers.arguments import Data, SpectralGrid, check_spectral, node_stack
@@ -28,10 +28,13 @@ from fastlattice._solvers.backend import backend_for
 from fastlattice._solvers.filters import Filter
 from fastlattice._solvers.symbols import Multiplier, laplacian_eigenvalues
 from fastlattice._solvers.zero_mean import check_zero_mean
+from fastlattice._support.arrays import as_floating, as_real
 from fastlattice._support.backend import DaskArray, Lazy
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_floating, as_integer, as_positive, as_real, warn
 from fastlattice._support.fields import Function
+from fastlattice._support.scalars import as_integer, as_positive
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 from fastlattice._transforms import frequency_unfolding
 
 # Eigenvalues are equal if they differ by less than this share. It lies far above their rounding,
@@ -141,7 +144,7 @@ def _interpolant(
     """Return the interpolant of a solution's node values, which is lazy if they are."""
     dask = backend_for(solution)
     if dask is None:
-        return wrapped(grid, solution, workers)
+        return interpolate_computed(grid, solution, workers)
     return dask.interpolate(grid, solution, tol=None, symmetric=True, workers=workers)
 
 

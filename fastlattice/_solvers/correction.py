@@ -25,8 +25,8 @@ from fastlattice._solvers.arguments import SpectralGrid
 from fastlattice._solvers.boundary_values import BoundaryValues
 from fastlattice._solvers.harmonic import HarmonicFit, dipping_fit, plain_fit
 from fastlattice._solvers.pole_ring import LEVELS, Dip, evenly_along, find_dips
-from fastlattice._support.checks import Array
 from fastlattice._support.threads import checkpoint
+from fastlattice._support.types import Array
 
 # On N nodes, the goal for the relative miss is this over N³. It is a judgement of how accurate v
 # is. A tighter goal spends time on digits that v lacks, and a looser one wastes those that it has.

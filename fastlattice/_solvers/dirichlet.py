@@ -22,13 +22,13 @@ from fastlattice._extension import (
     BoundedInterpolant,
     Expansion,
     Polynomials,
-    box_around,
+    chart_around,
     nodes_of,
     polygon_of,
     terms_up_to,
 )
 from fastlattice._geometry.folded import any_geometry
-from fastlattice._kernels.measured.outline import Frame
+from fastlattice._kernels.measured.outline import PlanarChart
 from fastlattice._solvers.arguments import (
     Data,
     SpectralGrid,
@@ -38,16 +38,13 @@ from fastlattice._solvers.arguments import (
 )
 from fastlattice._solvers.boundary_values import NOTICEABLE_SHARE, BoundaryValues
 from fastlattice._solvers.correction import BoundaryCorrection
+from fastlattice._support.arrays import as_floating
 from fastlattice._support.blas import scipy_linalg
-from fastlattice._support.checks import (
-    Array,
-    as_floating,
-    batch_shape,
-    check_finite,
-    require_plane,
-    warn,
-)
+from fastlattice._support.finite import check_finite
+from fastlattice._support.shapes import batch_shape, require_plane
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 
 class _ExtendedSource(NamedTuple):
@@ -118,7 +115,7 @@ def _extended_source(
     stack = np.broadcast_to(values, (*batch, node_count)).reshape(-1, node_count)
     stack = stack.astype(np.result_type(dtype, float), copy=False)
     if is_constant:
-        extended = Expansion(Polynomials.of_terms(box_around(grid.vertices), stack, 0))
+        extended = Expansion(Polynomials.of_terms(chart_around(grid.vertices), stack, 0))
     else:
         extended = Expansion.through(nodes_of(grid, closed=callable(f)), stack, None, workers)
     return _ExtendedSource(extended, batch, dtype)
@@ -141,7 +138,7 @@ def _particular_solution(f: Expansion) -> Expansion:
 
 
 @functools.lru_cache(maxsize=8)
-def _inverse_laplacian(chart: Frame, degree: int) -> Array:
+def _inverse_laplacian(chart: PlanarChart, degree: int) -> Array:
     """Return the matrix that takes the row of terms of p to those of a q with -Δq = p.
 
     The degree of q is higher by two. If L takes the terms of q to those of -Δq, then q L = p has

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.fold import AnyGeometry
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._kernels.solvers.entrywise_products import scale_modes
@@ -12,8 +12,8 @@ from fastlattice._solvers.arguments import SpectralGrid
 from fastlattice._solvers.backend import backend_for
 from fastlattice._solvers.symbols import Multiplier
 from fastlattice._support.backend import DaskArray
-from fastlattice._support.checks import Array
 from fastlattice._support.threads import run_split, worker_count
+from fastlattice._support.types import Array
 from fastlattice._transforms import Kind, transform
 
 # The fewest modes that are worth a thread. `run_split` asks for about 0.1 ms of work, and a product

@@ -7,14 +7,15 @@ and V hold those of the nodes and of the modes. On a periodic grid both are the 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._geometry.chamber import Fold
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._interpolation.evaluation import Evaluation
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._solvers.arguments import SpectralGrid, require_field_memory
 from fastlattice._solvers.calculus import laplacian
-from fastlattice._support.checks import Array, as_points
 from fastlattice._support.linear_map import LinearMap, Workload
+from fastlattice._support.shapes import as_points
+from fastlattice._support.types import Array
 from fastlattice._transforms import node_unfolding, norm_scale, shapes, transform
 
 
@@ -139,7 +140,7 @@ def period_evaluation(
             f"points must be finite, but there is a NaN or an infinity in {bad_count:,} of the "
             f"{len(targets):,}; drop those first"
         )
-    tol = checked_tolerance(tol, np.dtype(float), geometry.reach)
+    tol = checked_tolerance(tol, np.dtype(float), geometry.max_cycles)
     return Evaluation(geometry.space, geometry.origin, list(targets.T), tol, orders)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from fastlattice._extension import Polygon
 from fastlattice._solvers.pole_ring import LEVELS, Dip, PoleRing, RingLevel
 from fastlattice._support.blas import scipy_linalg
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The basis is nearly dependent, so the size of the coefficients is penalised too (ridge
 # regression). This weight is a few roundings, so it only affects what the points cannot determine.

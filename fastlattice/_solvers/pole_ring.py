@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._extension import Polygon
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class RingLevel(NamedTuple):

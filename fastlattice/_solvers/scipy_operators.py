@@ -20,9 +20,9 @@ from fastlattice._solvers.grid_maps import (
     period_evaluation,
 )
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array
 from fastlattice._support.linear_map import ByParts, Workload
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator

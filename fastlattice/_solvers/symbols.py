@@ -17,33 +17,24 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._geometry.chamber import Fold
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._geometry.grid import geometry_of
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._solvers.arguments import (
-    Data,
     SpectralGrid,
     check_argument_count,
-    check_spectral,
     coordinate_names,
-    node_values,
 )
-from fastlattice._support.checks import Array, frozen, warn
+from fastlattice._support.arrays import frozen
 from fastlattice._support.fields import Function, as_fields
-
-__all__ = [
-    "Data",
-    "Multiplier",
-    "SpectralGrid",
-    "Symbol",
-    "check_spectral",
-    "laplacian_eigenvalues",
-    "node_values",
-]
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 #: ``symbol(kx, ky)``, with an argument for each axis.
 Symbol: TypeAlias = Function
+#: A symbol or a constant, or one of those for each component.
+Symbols: TypeAlias = Symbol | complex | Sequence[Symbol | complex]
 
 # Two values of a symbol are equal if they differ by at most this many roundings. Too few would deny
 # a long formula its symmetry, and too many would overlook a small term that breaks it.
@@ -61,7 +52,7 @@ class Multiplier(NamedTuple):
     keeps_real: bool  # whether σ(-k) = conj(σ(k)), so that real values stay real
 
     @classmethod
-    def of(cls, grid: SpectralGrid, symbol: Symbol, name: str = "symbol") -> Multiplier:
+    def of(cls, grid: SpectralGrid, symbol: Symbols, name: str = "symbol") -> Multiplier:
         """Tabulate a symbol. Errors call it by the argument's `name`."""
         _check_for_node_values(grid, symbol, name)
         sigma = _UserSymbol(symbol, name)
@@ -90,7 +81,7 @@ def laplacian_eigenvalues(grid: SpectralGrid) -> Array:
 class _UserSymbol:
     """A symbol in any form that a user may give, which can be evaluated at any wavevectors."""
 
-    def __init__(self, symbol: Symbol, name: str) -> None:
+    def __init__(self, symbol: Symbols, name: str) -> None:
         self._symbol = symbol
         self._name = name
 
@@ -171,7 +162,7 @@ def _has_shape(entries: Sequence[ArrayLike], shape: tuple[int, ...]) -> bool:
     return len(entries) == shape[0] and all(np.shape(entry) == shape[1:] for entry in entries)
 
 
-def _arrays_in(symbol: Symbol | ArrayLike, shape: tuple[int, ...]) -> Iterator[Array]:
+def _arrays_in(symbol: Symbols | ArrayLike, shape: tuple[int, ...]) -> Iterator[Array]:
     """Yield each part of a symbol that is an array of the grid's `shape`, as flat rows."""
     if isinstance(symbol, list | tuple):
         if any(map(callable, symbol)) or not _has_shape(symbol, shape):
@@ -183,7 +174,7 @@ def _arrays_in(symbol: Symbol | ArrayLike, shape: tuple[int, ...]) -> Iterator[A
     yield np.asarray(symbol).reshape(-1, math.prod(shape))
 
 
-def _check_for_node_values(grid: SpectralGrid, symbol: Symbol, name: str) -> None:
+def _check_for_node_values(grid: SpectralGrid, symbol: Symbols, name: str) -> None:
     """Refuse an array of the grid's shape, or warn of it on a grid with one axis.
 
     Node values and a table over the wavevectors have the same shape, so they cannot be told apart.

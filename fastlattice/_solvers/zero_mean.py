@@ -13,7 +13,8 @@ import numpy as np
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._geometry.grid import Grid
 from fastlattice._solvers.arguments import SpectralGrid
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # The next three limits are judgements. Lower ones would refuse data whose mean was subtracted
 # (`test_poisson_accepts_what_its_advice_gives`), and higher ones would accept a true mean

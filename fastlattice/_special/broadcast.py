@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from fastlattice._kernels.special.point_range import PointRange
-from fastlattice._support.checks import Array, as_real, frozen, output_array
+from fastlattice._support.arrays import as_real, frozen
+from fastlattice._support.memory import output_array
 from fastlattice._support.threads import run_split, worker_count
+from fastlattice._support.types import Array
 
 # `run_split` asks for the work of about a tenth of a millisecond. A value takes some nanoseconds.
 _VALUES_PER_THREAD = 2**14

@@ -28,7 +28,9 @@ from fastlattice._special.broadcast import (
     run_over_points,
 )
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_integer, check_choice, delivered
+from fastlattice._support.memory import copied_to_out
+from fastlattice._support.scalars import as_integer, check_choice
+from fastlattice._support.types import Array
 
 # How many elements of the group A₂ fix a node that is on no side of the triangle, on one, or on
 # two.
@@ -236,5 +238,5 @@ def lagrange(
 
     sides_touched = (barycentric == 0).sum(axis=0)
     total /= _STABILISER_SIZES[sides_touched]
-    result = delivered(total.astype(precision, copy=False), out)
+    result = copied_to_out(total.astype(precision, copy=False), out)
     return result[()] if out is None else result

@@ -21,8 +21,8 @@ from fastlattice._special.broadcast import (
     run_over_points,
 )
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array
 from fastlattice._support.threads import checkpoint
+from fastlattice._support.types import Array
 
 # The number of indices in one call of the kernel is a judgement. With fewer, they share fewer
 # tables. With more, the tables leave the cache.

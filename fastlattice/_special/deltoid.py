@@ -24,9 +24,11 @@ from fastlattice._special.broadcast import (
     run_over_points,
 )
 from fastlattice._special.cosines import tc
+from fastlattice._support.arrays import as_floating, as_real
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_floating, as_real, require_memory
 from fastlattice._support.dimensions import paired_by_name
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # The kernel's table takes 512 bytes for each degree, as 32 complex numbers. This allows for two.
 _BYTES_PER_DEGREE = 1024

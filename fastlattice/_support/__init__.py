@@ -5,7 +5,12 @@ what was given, what is needed and what to do.
 
 For arguments:
 
-- `checks.py` converts and checks numbers and arrays, guards memory, and issues warnings.
+- `types.py` names the arrays that every layer passes around.
+- `scalars.py`, `arrays.py`, `shapes.py` and `finite.py` check a user's arguments. An `as_*`
+  converts one and returns the result, while `check_*`, `require_*` and `refuse_*` only raise. Their
+  `name` is the argument's name as the user knows it. The wrong kind of thing raises TypeError, and
+  a wrong value or shape raises ValueError.
+- `memory.py` guards memory, and `user_warnings.py` issues warnings.
 - `fields.py` calls a user's function of position, and makes an array of what it returns.
 - `dimensions.py` pairs the axes of xarray's DataArrays by name.
 - `holes.py` groups the frames of a stack by which of their samples are missing.

@@ -21,7 +21,8 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastlattice._support.checks import Array, is_lazy, unwrapped
+from fastlattice._support.arrays import is_lazy, unwrapped
+from fastlattice._support.types import Array
 
 #: Dask is optional, so its array cannot be named in a signature.
 DaskArray: TypeAlias = Any

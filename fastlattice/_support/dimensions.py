@@ -11,7 +11,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from fastlattice._support.checks import Unchecked, unwrapped
+from fastlattice._support.arrays import unwrapped
+from fastlattice._support.types import Unchecked
 
 # What xarray calls an axis that was given no name.
 _PLACEHOLDER = re.compile(r"dim_\d+")

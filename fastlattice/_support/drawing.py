@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastlattice._support.checks import Array
 from fastlattice._support.extras import optional
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

@@ -10,7 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._support.checks import Array, Unchecked, as_floating
+from fastlattice._support.arrays import as_floating
+from fastlattice._support.types import Array, Unchecked
 
 #: ``f(x, y)`` on arrays, with an argument for each axis.
 Function: TypeAlias = Callable[..., ArrayLike]

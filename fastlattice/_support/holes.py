@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 def frames_by_holes(stack: Array) -> Iterator[tuple[Array, list[int]]]:

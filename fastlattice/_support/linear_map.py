@@ -14,9 +14,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fastlattice._support.arrays import as_floating
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_floating, check_finite
+from fastlattice._support.finite import check_finite
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator

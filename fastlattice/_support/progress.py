@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _DELAY_SECONDS = 0.5
 
 
-def progress_bar(total: float, description: str, unit: str, shown: bool = True) -> tqdm:
+def progress_bar(total: float, description: str, unit: str, *, shown: bool = True) -> tqdm:
     """Return a bar to use in a `with` statement, whose `update` counts towards `total`."""
     from tqdm import tqdm
 

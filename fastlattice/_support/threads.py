@@ -5,7 +5,7 @@ Numba's own threads, is safe under concurrent calls and after a fork.
 
 - `run_shares` gives each thread one equal *share* of a range of items.
 - `run_split` does the same, and cuts each share into short *slices*, so that Ctrl-C is prompt.
-- `helped` runs one function on several threads, for work that hands out its own items.
+- `run_with_helpers` runs one function on several threads, for work that hands out its own items.
 
 The calling thread always takes part, so a job finishes even if the pool is busy with others.
 """
@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import as_integer
+from fastlattice._support.scalars import as_integer
 
 #: ``task(start, stop)`` does the items in range(start, stop).
 RangeTask: TypeAlias = Callable[[int, int], object]
@@ -161,7 +161,7 @@ def run_split(task: RangeTask, count: int, workers: int, grain: int = 1) -> None
     run_shares(run_in_slices, count, workers, grain)
 
 
-def helped(work: Callable[[], object], helpers: int, stop: Callable[[], object]) -> None:
+def run_with_helpers(work: Callable[[], object], helpers: int, stop: Callable[[], object]) -> None:
     """Run `work` on this thread, and at the same time on `helpers` of the pool's threads.
 
     The calls of `work` divide the job among themselves, and each returns only when all of it is

@@ -11,7 +11,7 @@ import numpy as np
 from fastlattice._kernels.fft import twiddles
 from fastlattice._kernels.fft.butterflies import ColumnStage, Radix, butterflies
 from fastlattice._kernels.fftw.problem import Axis, Problem
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms.bluestein import convolution_tables
 from fastlattice._transforms.passes import Pass
 from fastlattice._transforms.radices import (

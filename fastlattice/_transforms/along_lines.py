@@ -22,7 +22,7 @@ from fastlattice._kernels.fft import butterflies, twiddles, untangling
 from fastlattice._kernels.fft.copies import Lines
 from fastlattice._kernels.fftw.plan import make_plan
 from fastlattice._kernels.fftw.problem import ALIGNMENT, Axis, Kind, Problem
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms.bluestein import convolution_tables, padded_line_length
 from fastlattice._transforms.passes import Pass
 from fastlattice._transforms.radices import line_radix, needs_convolution

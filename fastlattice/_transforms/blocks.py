@@ -8,7 +8,8 @@ import numpy as np
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.fftw.problem import Kind
 from fastlattice._kernels.steps import SOURCE, TARGET
-from fastlattice._support.checks import Array, overflow
+from fastlattice._support.finite import overflow_error
+from fastlattice._support.types import Array
 from fastlattice._transforms import layouts
 from fastlattice._transforms.across_lines import transform_across_lines
 from fastlattice._transforms.along_lines import LineTransform, line_pass, transform_along_lines
@@ -26,7 +27,7 @@ def _reals_per_row(block: Array) -> int:
 def _run(one_pass: Pass, block: Array, out: Array, workers: int) -> None:
     frames = out[..., 0, 0].size
     if not Program([one_pass], out.nbytes // frames).run(block, out, frames, workers):
-        raise overflow(out.dtype)
+        raise overflow_error(out.dtype)
 
 
 def transform_rows(

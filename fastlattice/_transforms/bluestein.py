@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms.radices import fast_length, needs_convolution
 from fastlattice._transforms.roots import unit_roots
 

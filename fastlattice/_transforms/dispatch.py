@@ -8,12 +8,16 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._geometry.chamber import AnyGeometry
+from fastlattice._geometry.fold import AnyGeometry
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.fftw.problem import ALIGNMENT, Kind
 from fastlattice._kernels.steps import address
-from fastlattice._support.checks import Array, as_floating, batch_shape, check_choice, output_array
+from fastlattice._support.arrays import as_floating
+from fastlattice._support.memory import output_array
+from fastlattice._support.scalars import check_choice
+from fastlattice._support.shapes import batch_shape
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 from fastlattice._transforms import periodic
 from fastlattice._transforms.folded import symmetric
 from fastlattice._transforms.periodic import Shapes, is_forward

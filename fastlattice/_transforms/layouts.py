@@ -11,7 +11,7 @@ import numpy as np
 from fastlattice._geometry.polytope import ragged_range
 from fastlattice._geometry.torus import Runs
 from fastlattice._kernels.fft.copies import Layout
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Each skipped gap between occupied columns adds tiles, so only this many of the widest are skipped.
 _MOST_GAPS = 8

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from fastlattice._geometry.torus import Runs, Torus
 from fastlattice._kernels.steps import SOURCE, TARGET
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import layouts
 from fastlattice._transforms.planner import Specification, plan_program
 from fastlattice._transforms.program import Program
@@ -56,6 +56,7 @@ class PaddedTransform:
         return self._program(forward=True)
 
     def _program(self, forward: bool) -> Program:
+        """Plan analysis if `forward`, and otherwise synthesis."""
         torus = self._torus
         row_width = torus.columns if self._real else 2 * torus.columns
         node_slot = SOURCE if forward else TARGET

@@ -15,7 +15,7 @@ from fastlattice._kernels.fftw.plan import make_plan
 from fastlattice._kernels.fftw.problem import Problem
 from fastlattice._kernels.simd import CACHE_LINE, aligned
 from fastlattice._kernels.steps import BACK, FRONT, BoundStep, Buffer
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms.radices import LINE_RADICES
 from fastlattice._transforms.roots import unit_roots
 

@@ -9,7 +9,9 @@ from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.fftw.problem import ALIGNMENT, Kind
 from fastlattice._kernels.steps import SOURCE, TARGET, address
-from fastlattice._support.checks import Array, check_choice, check_finite, overflow
+from fastlattice._support.finite import check_finite, overflow_error
+from fastlattice._support.scalars import check_choice
+from fastlattice._support.types import Array
 from fastlattice._transforms import layouts
 from fastlattice._transforms.planner import Specification, plan_program
 from fastlattice._transforms.program import Program
@@ -62,8 +64,8 @@ def program_for(
         nodes = layouts.box(torus.rows, reals_per_node * torus.columns, node_slot)
         spectrum = layouts.box(torus.rows, 2 * frequencies_per_row, spectrum_slot)
     else:
-        node_runs = packing.packed_runs(False)
-        frequency_runs = packing.packed_runs(True, frequencies_per_row)
+        node_runs = packing.packed_runs(spectrum=False)
+        frequency_runs = packing.packed_runs(spectrum=True, width=frequencies_per_row)
         nodes = layouts.from_runs(node_runs, torus.rows, reals_per_node, node_slot)
         spectrum = layouts.from_runs(frequency_runs, torus.rows, 2, spectrum_slot)
     spec = Specification(
@@ -125,4 +127,4 @@ def execute(
     if not program.run_at(source, target, frames, workers):
         if not np.may_share_memory(given, out):
             check_finite(given)  # This names the entry, if the input is at fault.
-        raise overflow(out.dtype)
+        raise overflow_error(out.dtype)

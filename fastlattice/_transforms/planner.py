@@ -22,7 +22,7 @@ from fastlattice._geometry.lattice import adjugate
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.fft.copies import Layout
 from fastlattice._kernels.steps import SPARE
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import layouts, passes
 from fastlattice._transforms.across_lines import (
     radix_stage,
@@ -138,6 +138,7 @@ class _Planner:
         self._between = self._layout_between_passes()
 
     def plan(self) -> PlannedPasses:
+        """Return the row pass, and a column pass for each axis that it leaves."""
         shape = self._spec.torus.shape
         axes_in_row_pass = 2 if self._whole_planes else 1
         # The first axis has a pass even if its length is 1, since that pass writes the spectrum.
@@ -212,6 +213,7 @@ class _Planner:
             add_part()
 
     def _row_pass(self) -> Pass:
+        """Return the pass along the last axis, with its part of the next one."""
         spec = self._spec
         torus = spec.torus
         radix = self._radix
@@ -253,6 +255,7 @@ class _Planner:
         return target
 
     def _column_pass(self, axis: int) -> Pass:
+        """Return the pass along one of the other axes. It skips lines that no frequency needs."""
         spec = self._spec
         box = spec.torus.shape[:-1]
         radix_done = self._radix if axis == len(box) - 1 else 1

@@ -19,8 +19,8 @@ from fastlattice._kernels.fft.runners import (
 )
 from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.steps import BoundStep, address, step_table
-from fastlattice._support.checks import Array
-from fastlattice._support.threads import checkpoint, helped
+from fastlattice._support.threads import checkpoint, run_with_helpers
+from fastlattice._support.types import Array
 from fastlattice._transforms.passes import Pass
 
 #: A function of the addresses of a source and a target, and of the number of frames. It tells
@@ -63,6 +63,7 @@ scratch = _Scratch()
 
 
 def _tabulated(passes: Sequence[Pass]) -> PassTables:
+    """Lay the passes' steps and spans end to end, and note each pass's rows in them."""
     records = np.zeros(len(passes), PASS)
     steps: list[BoundStep] = []
     spans: list[tuple[int, int]] = []
@@ -163,7 +164,7 @@ class Program:
             progress[CLAIMED] = -1
 
         if threads > 1:
-            helped(work, threads - 1, give_up)
+            run_with_helpers(work, threads - 1, give_up)
         else:
             work()
         return not progress[FAILED]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._kernels.simd import CACHE_LINE
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # FFTW's codelets, the quickest for each number first.
 _CODELETS = 64, 32, 128, 16, 20, 12, 15, 10, 14, 8, 9, 25, 6, 7, 5, 4, 13, 11, 3, 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 def unit_roots(powers: Array, order: int) -> Array:

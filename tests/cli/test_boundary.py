@@ -10,7 +10,7 @@ from fastlattice._files import formats
 from fastlattice._files.format import Format
 from fastlattice._files.formats import foreign
 from fastlattice._files.results import WriteOptions
-from fastlattice._files.source import Options
+from fastlattice._files.source import ReadOptions
 from fastlattice._interpolation.settings import Settings
 from fastlattice._jobs import choices, warm_up
 from fastlattice._jobs.inputs import InputFile
@@ -44,7 +44,7 @@ def test_the_parser_offers_every_group_of_kernels():
 def test_a_job_runs_without_the_command_line(tmp_path, rng, capsys):
     values = rng.normal(size=(6, 6))
     np.save(tmp_path / "in.npy", values)
-    file = InputFile(tmp_path / "in.npy", Options(cell=6 * np.eye(2)))
+    file = InputFile(tmp_path / "in.npy", ReadOptions(cell=6 * np.eye(2)))
     request = ResampleRequest(file, Settings(), RasterOptions(extent=[0, 5, 0, 5], step=1))
     report = resample_to_file(request, tmp_path / "out.npy", WriteOptions())
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), values.T, atol=1e-11)

@@ -11,7 +11,7 @@ from fastlattice._files.columns import Convention, read_table
 from fastlattice._files.format import Format
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.records import VolumeRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.text_table import TextTable
 from fastlattice._files.volumetric import grid_number
 
@@ -115,7 +115,7 @@ def test_the_command_line_writes_a_new_format_of_volumes(tmp_path, cli):
 @pytest.mark.parametrize("suffix", TEXTS)
 def test_a_record_gives_its_file_back(suffix, tmp_path):
     source = Source(tmp_path / f"given{suffix}")
-    record = formats.format_of(source).read(source, Options())
+    record = formats.format_of(source).read(source, ReadOptions())
     formats.write_file(tmp_path / f"copy{suffix}", record)
     assert (tmp_path / f"copy{suffix}").read_text() == TEXTS[suffix]
 
@@ -138,7 +138,7 @@ def test_a_damaged_file_goes_to_the_reader_of_its_suffix(tmp_path):
 @pytest.mark.parametrize("name", ["copper_EBSD.ang", "zircaloy.ctf", "graphene_CHGCAR"])
 def test_a_record_keeps_the_lines_above_its_numbers(name, real_file):
     source = Source(real_file(name))
-    header = formats.format_of(source).read(source, Options()).header
+    header = formats.format_of(source).read(source, ReadOptions()).header
     assert header == source.lines[: len(header)]
     first_row = source.lines[len(header)].replace(",", ".")
     assert np.array(first_row.split(), float).size > 3

@@ -6,7 +6,7 @@ from reference import error, rotation
 
 import fastlattice as fl
 from fastlattice._files.formats import vasp
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._reading.volumes import volume_of
 
 CELL = np.array([[3.0, 0, 0], [-1.5, 2.598076, 0], [0, 0, 8]])
@@ -14,7 +14,7 @@ VOLUME = np.random.default_rng(0).uniform(1, 9, (6, 5, 4)).round(6)
 
 
 def read_volume(path, value=None):
-    return volume_of(vasp.read(Source(path), Options(value)))
+    return volume_of(vasp.read(Source(path), ReadOptions(value)))
 
 
 def vasp_text(title="A sheet", scale="1.0", cell=CELL, symbols=" B N\n", selective=""):

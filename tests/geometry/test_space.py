@@ -8,7 +8,7 @@ from reference import error, noise
 
 import fastlattice as fl
 from fastlattice._geometry import polytope
-from fastlattice._support import checks
+from fastlattice._support import memory
 
 HEXAGONAL = [[2.46, 0, 0], [-1.23, 2.130422, 0], [0, 0, 6.7]]
 TURN = np.linalg.qr(np.random.default_rng(3).normal(size=(3, 3)))[0]
@@ -126,7 +126,7 @@ def test_what_is_planar_refuses_a_volume(monkeypatch):
         p(0.0, 0.0)
     with pytest.raises(TypeError, match="x and y"):
         p.section([0, 0, 0], [1, 0, 0], [0, 1, 0])(0.0, 0.0, 0.0)
-    monkeypatch.setattr(checks, "_installed_memory", lambda: 2**22)
+    monkeypatch.setattr(memory, "_installed_memory", lambda: 2**22)
     with pytest.raises(MemoryError, match="looser tol"):
         p(grid.points)
 

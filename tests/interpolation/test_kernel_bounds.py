@@ -14,7 +14,7 @@ def test_one_target_on_a_complex_line_stays_within_its_arrays(rng):
     """There a value has more reals than the target has coordinates."""
     grid = fl.Grid.from_cell(2.5, 63)
     values = noise(rng, grid.shape, "D")
-    frames = series_of(fl.interpolate(grid, values)).field(workers=1)
+    frames = series_of(fl.interpolate(grid, values)).on_fine_grid(workers=1)
     page_step = frames.grid.page_steps.read_stencils
     node = (grid.points.ravel()[5],)
     out = np.empty(2)

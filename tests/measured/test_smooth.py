@@ -6,7 +6,7 @@ import pytest
 from reference import HEXAGONAL, disc, in_disc, noise, rotation, triangle_quadrature
 
 import fastlattice as fl
-from fastlattice._extension.chebyshev import basis_at, box_around
+from fastlattice._extension.chebyshev import basis_at, chart_around
 from fastlattice._extension.orthonormal import ByMoments, ByReflections
 
 VERTICES = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
@@ -193,7 +193,7 @@ def test_the_trend_does_no_harm_to_a_resolved_wave(shape, rng):
 
 def test_the_two_orthonormal_bases_agree(rng):
     points = disc(12)
-    chart = box_around(points)
+    chart = chart_around(points)
     quick, exact = (kind(chart, points, 7) for kind in (ByMoments, ByReflections))
     values = noise(rng, len(points))
     terms = basis_at(chart, points, 7)

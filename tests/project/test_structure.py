@@ -1,7 +1,9 @@
 """The shape of the code: its layers, its privacy and its signatures."""
 
 import ast
+import collections
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -85,6 +87,35 @@ def test_only_the_engine_sees_steps_planners_and_addresses():
             assert not [other for other in imported(tree) if other.startswith(insides)], module
             attributes = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
             assert not attributes & {"ctypes", "address", "__array_interface__"}, module
+
+
+def test_no_two_types_share_a_name():
+    homes = collections.defaultdict(list)
+    for module, tree in MODULES.items():
+        for node in tree.body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(module)
+            elif isinstance(node, ast.AnnAssign) and ast.unparse(node.annotation) == "TypeAlias":
+                homes[node.target.id].append(module)
+    assert not {name: modules for name, modules in homes.items() if len(modules) > 1}
+
+
+def test_every_module_and_class_says_what_it_is():
+    for module, tree in MODULES.items():
+        assert ast.get_docstring(tree), module
+        for node in ast.walk(tree):
+            assert not isinstance(node, ast.ClassDef) or ast.get_docstring(node), (
+                module,
+                node.name,
+            )
+
+
+def test_the_docs_and_the_packages_name_files_that_exist():
+    names = {path.name for path in PACKAGE.parent.glob("[a-z]*/**/*.py")}
+    texts = {module: ast.get_docstring(tree) for module, tree in MODULES.items()}
+    texts["design.md"] = (PACKAGE.parent / "docs" / "design.md").read_text(encoding="utf-8")
+    for place, text in texts.items():
+        assert not set(re.findall(r"\w+\.py\b", text)) - names, place
 
 
 def test_imports_make_no_circle():

@@ -20,9 +20,16 @@ from fastlattice._measured.resampling import masked, resampler, sparse, spectral
 LOWERED = [
     {},
     {fill: {"_DIRECT_WORK": 0, "_PADDING_BANDWIDTH": 0}},
-    {systems: {"_WORK_PER_CALL": 1e4}, fill: {"_DENSE_ENTRIES": 0}, unsnapping: {"_INVERTIBLE": 0}},
-    {unsnapping: {"_STEPS": 3}},
-    {resampler: {"_BLOCK_VALUES": 999}, sparse: {"POINTS_PER_THREAD": 16, "_ONE_CALL": 0}},
+    {
+        systems: {"_WORK_PER_CALL": 1e4},
+        fill: {"_DENSE_ENTRIES": 0},
+        unsnapping: {"_MOST_INVERTED_SAMPLES": 0},
+    },
+    {unsnapping: {"_STEPS_PER_RESTART": 3}},
+    {
+        resampler: {"_BLOCK_VALUES": 999},
+        sparse: {"POINTS_PER_THREAD": 16, "_MOST_RESULTS_PER_CALL": 0},
+    },
 ]
 
 

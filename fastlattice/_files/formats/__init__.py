@@ -37,7 +37,7 @@ from fastlattice._files.formats import (
 from fastlattice._files.output import whole_or_nothing
 from fastlattice._files.records import FileRecord
 from fastlattice._files.results import StreamedResult, WriteOptions
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.table import Table
 
 #: Formats with a sure mark, such as a magic number, come before those told by their layout.
@@ -74,7 +74,7 @@ def format_of(source: Source) -> Format[Any]:
     return delimited.FORMAT
 
 
-def open_table(source: Source, options: Options) -> Table:
+def open_table(source: Source, options: ReadOptions) -> Table:
     """Open a file that need not hold samples: one to join, or a list of points."""
     file_format = format_of(source)
     if file_format.open_table is None:

@@ -33,10 +33,11 @@ from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.names import name_key
 from fastlattice._files.numbers import is_number
 from fastlattice._files.records import TableRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.stated.steps import is_coarse, on_stated_step
 from fastlattice._files.text_table import TextTable
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 
 def _header_line(pattern: str) -> re.Pattern[str]:
@@ -103,7 +104,7 @@ def recognises(source: Source) -> bool:
     return is_wide_enough and bool(_ANY_KEYWORD.search(header) or _ASTAR_SIGNATURE.search(header))
 
 
-def read(source: Source, options: Options) -> TableRecord:
+def read(source: Source, options: ReadOptions) -> TableRecord:
     """Return the chosen column, or else IQ, with holes where it holds placeholders."""
     header_lines = _header_lines(source)
     header = "".join(header_lines)
@@ -129,7 +130,7 @@ def read(source: Source, options: Options) -> TableRecord:
         return not_indexed if column in indexed_columns else not_indexed & (quality <= 0)
 
     # One pass over the file reads all that is usually needed.
-    table.load([*failure_columns, *table.find_all(["x", "y", *map(str, options.values)])])
+    table.load([*failure_columns, *table.find_all(["x", "y", *map(str, options.value_choices)])])
     _restore_positions(table, header)
     unit = "nm" if _ASTAR_SIGNATURE.search(header) else "µm"
     convention = Convention("IQ", unit, y_down=True, needed=failure_columns, holes=holes)

@@ -35,8 +35,9 @@ from fastlattice._files.periods import (
     without_repeated_planes,
 )
 from fastlattice._files.records import VolumeRecord
-from fastlattice._files.source import Options, Source
-from fastlattice._support.checks import Array, warn
+from fastlattice._files.source import ReadOptions, Source
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # The line above the number of bands. Some programs leave out its BEGIN_, or an underscore.
 _GRID_START = re.compile(r"(?m)^[ \t]*(?:BEGIN_)?BANDGRID_?3D.*\n")
@@ -47,11 +48,11 @@ def recognises(source: Source) -> bool:
     return any(line.lstrip().startswith("BEGIN_BLOCK_BANDGRID") for line in source.lines)
 
 
-def read(source: Source, options: Options) -> VolumeRecord:
+def read(source: Source, options: ReadOptions) -> VolumeRecord:
     """Return one band, which is chosen by the file's own number for it, or else is the first."""
     path = source.path
     text = GridText(path, options.encoding, comments=True)
-    if options.several:
+    if options.has_value_list:
         raise ValueError(f"a plane of {path} is read from one band at a time")
     if not text.seek(_GRID_START):
         raise ValueError(f"{path} is truncated: it ends before its BANDGRID")
@@ -82,10 +83,10 @@ def read(source: Source, options: Options) -> VolumeRecord:
     )
 
 
-def _seek_band(text: GridText, options: Options, band_count: int) -> str:
+def _seek_band(text: GridText, options: ReadOptions, band_count: int) -> str:
     """Move to the values of the chosen band, and return its number as it is printed."""
     # Both 5 and "band 5" choose a band.
-    wanted = [str(choice).lower().removeprefix("band").strip() for choice in options.values]
+    wanted = [str(choice).lower().removeprefix("band").strip() for choice in options.value_choices]
     passed = []
     for start in text.matches(_BAND_START):
         number = int(start["number"])

@@ -26,11 +26,13 @@ from fastlattice._files.formats.ccp4_header import (
 )
 from fastlattice._files.periods import EndPlanes, agree, warn_of_doubtful_period
 from fastlattice._files.records import VolumeRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.text import open_decompressed
 from fastlattice._files.volumetric import grid_number
-from fastlattice._support.checks import Array, require_memory, warn
 from fastlattice._support.extras import optional
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # Microscopes write these space groups too, so they do not prove that a map is a crystal.
 _GROUPS_WITHOUT_SYMMETRY = (NO_CRYSTAL, NO_SYMMETRY, VOLUME_STACKS[0])
@@ -45,7 +47,7 @@ def recognises(source: Source) -> bool:
     return is_map(source.start)
 
 
-def read(source: Source, options: Options) -> VolumeRecord:
+def read(source: Source, options: ReadOptions) -> VolumeRecord:
     """Return one period of the map if it has one, or else all its voxels as a finite box."""
     path = source.path
     header = parse_header(path, source.start)
@@ -72,7 +74,7 @@ def read(source: Source, options: Options) -> VolumeRecord:
     )
 
 
-def read_volume(source: Source, options: Options) -> VolumeRecord:
+def read_volume(source: Source, options: ReadOptions) -> VolumeRecord:
     """Read as `read` does, but warn of a stack of images, whose planes need not be related."""
     if parse_header(source.path, source.start).is_stack_of_images and options.periodic is None:
         warn(
@@ -85,7 +87,7 @@ def read_volume(source: Source, options: Options) -> VolumeRecord:
 # The values
 
 
-def _chosen_volume(path: Path, header: MapHeader, options: Options) -> Array:
+def _chosen_volume(path: Path, header: MapHeader, options: ReadOptions) -> Array:
     """Return the file's only volume, or the chosen one of a stack."""
     voxels = _read_voxels(path, header)
     if header.space_group not in VOLUME_STACKS:
@@ -102,7 +104,7 @@ def _chosen_volume(path: Path, header: MapHeader, options: Options) -> Array:
     names = [[f"volume {i}"] for i in range(volume_count)]
     names[0].append("density")
     number = grid_number(path, options, names)
-    if volume_count > 1 and not options.values:
+    if volume_count > 1 and not options.value_choices:
         warn(
             f"{path} is a stack of {volume_count} volumes, and the first is read; "
             "choose one by its number from 0, with value= (--value)"

@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 HEADER_BYTES = 1024
 #: The space group of images, which many programs give to tomograms too.

@@ -28,11 +28,11 @@ from fastlattice._files.columns import Convention, chosen_slice, read_table
 from fastlattice._files.ebsd import warn_of_euler_angles, with_count_checked
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.records import TableRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.stated.steps import on_stated_step
 from fastlattice._files.table import Table
 from fastlattice._files.text_table import TextTable
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The row of names, with whatever delimiters and quotes a spreadsheet has given it.
 _COLUMN_NAMES = re.compile(r"\W*Phase\W+X\W+Y\W", re.IGNORECASE)
@@ -73,7 +73,7 @@ def recognises(source: Source) -> bool:
     return source.suffix == ".ctf" and _lines_before_names(source) is not None
 
 
-def read(source: Source, options: Options) -> TableRecord:
+def read(source: Source, options: ReadOptions) -> TableRecord:
     """Return the chosen column of one slice, or else BC, with holes where it holds placeholders."""
     preamble = _lines_before_names(source)
     if preamble is None:
@@ -81,7 +81,7 @@ def read(source: Source, options: Options) -> TableRecord:
     grid = _stated_grid("".join(source.lines[:preamble]))
     table = TextTable(source.path, options.encoding, options.decimal, preamble)
     # One pass over the file reads all that is usually needed.
-    value_names = map(str, options.values or ["BC"])
+    value_names = map(str, options.value_choices or ["BC"])
     table.load(table.find_all(["Phase", "Error", "X", "Y", "Z", *value_names]))
     (phases,) = table.numbers([table.column("Phase")])
     error_column = table.find("Error")
@@ -162,7 +162,7 @@ def _slices(table: Table, grid: _StatedGrid, row_count: int) -> list[Array]:
     return [rows]
 
 
-def _chosen_rows(table: Table, slices: list[Array], options: Options) -> Array | None:
+def _chosen_rows(table: Table, slices: list[Array], options: ReadOptions) -> Array | None:
     """Return the rows of the chosen slice, or None for all: of one slice, or to be averaged."""
     if options.slice is not None:
         return chosen_slice(table, slices, options.slice)

@@ -38,9 +38,10 @@ from fastlattice._files.periods import (
     without_repeated_planes,
 )
 from fastlattice._files.records import VolumeRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.volumetric import atom_position, atoms_of, grid_number
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # Each of lines 3 to 6: a whole number, three decimals, and perhaps another whole number.
 _COUNT_AND_VECTOR = re.compile(r"\s*-?\d+(\s+[-+]?\d*\.\d*([eE][-+]?\d+)?){3}(\s+\d+)?\s*")
@@ -100,7 +101,7 @@ def recognises(source: Source) -> bool:
     return [len(line.split()) for line in steps_and_first_atom] == [4, 4, 4, 5]
 
 
-def read(source: Source, options: Options) -> VolumeRecord:
+def read(source: Source, options: ReadOptions) -> VolumeRecord:
     """Return the chosen grid, with its lengths in ångström and its values as they are."""
     path = source.path
     text = GridText(path, options.encoding)

@@ -22,10 +22,10 @@ from fastlattice._files.csv_rows import write_rows
 from fastlattice._files.format import Format
 from fastlattice._files.records import TableRecord
 from fastlattice._files.results import StreamedResult, WriteOptions
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.table import Table
 from fastlattice._files.text_table import TextTable
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 def recognises(source: Source) -> bool:
@@ -33,11 +33,11 @@ def recognises(source: Source) -> bool:
     return False
 
 
-def open_table(source: Source, options: Options) -> Table:
+def open_table(source: Source, options: ReadOptions) -> Table:
     return TextTable(source.path, options.encoding, options.decimal)
 
 
-def read(source: Source, options: Options) -> TableRecord:
+def read(source: Source, options: ReadOptions) -> TableRecord:
     return read_table(open_table(source, options), source, options)
 
 

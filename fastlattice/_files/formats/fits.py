@@ -19,10 +19,12 @@ from fastlattice._files.columns import read_table
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.names import position_pairs
 from fastlattice._files.records import TableRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.table import ArrayTable, Table
-from fastlattice._support.checks import Array, require_memory, warn
 from fastlattice._support.extras import optional
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 if TYPE_CHECKING:
     from astropy.io.fits import BinTableHDU, TableHDU
@@ -37,11 +39,11 @@ def recognises(source: Source) -> bool:
     return source.start.startswith(b"SIMPLE  =")
 
 
-def read(source: Source, options: Options) -> TableRecord:
+def read(source: Source, options: ReadOptions) -> TableRecord:
     return read_table(open_table(source, options), source, options)
 
 
-def open_table(source: Source, options: Options) -> Table:
+def open_table(source: Source, options: ReadOptions) -> Table:
     """Open the first table that names positions, or else the first of all."""
     path = source.path
     candidates, columns = _read_likeliest_table(path)

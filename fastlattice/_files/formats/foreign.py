@@ -3,7 +3,7 @@
 from typing import NamedTuple, NoReturn
 
 from fastlattice._files.format import Format
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 
 
 class _ForeignKind(NamedTuple):
@@ -73,7 +73,7 @@ def recognises(source: Source) -> bool:
     return _identify(source) is not None
 
 
-def refuse(source: Source, options: Options) -> NoReturn:
+def refuse(source: Source, options: ReadOptions) -> NoReturn:
     """Raise the error that says what a file is, and how to turn it into one that is read."""
     kind = _identify(source) or _ForeignKind(FORMAT.name, _EXPORT_CSV)
     raise ValueError(

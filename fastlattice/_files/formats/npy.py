@@ -17,9 +17,9 @@ from fastlattice._files.arrays import from_array
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.records import ArrayRecord, VolumeRecord
 from fastlattice._files.results import StreamedResult, WriteOptions
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.text import is_compressed
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: What NumPy and zipfile raise on a file that is cut short or corrupt.
 DAMAGE_ERRORS = (ValueError, EOFError, zipfile.BadZipFile, zlib.error, tokenize.TokenError)
@@ -48,7 +48,7 @@ def open_array(source: Source) -> Array:
         raise unreadable(source.path, error) from None
 
 
-def read_volume(source: Source, options: Options) -> VolumeRecord:
+def read_volume(source: Source, options: ReadOptions) -> VolumeRecord:
     """Read the whole array into memory, as the values on the caller's cell."""
     if options.cell is None or options.value is not None:
         raise ValueError(
@@ -60,7 +60,7 @@ def read_volume(source: Source, options: Options) -> VolumeRecord:
     return VolumeRecord(cell=cell, values=values, periodic=periodic, nan_is_overflow=False)
 
 
-def read(source: Source, options: Options) -> ArrayRecord | VolumeRecord:
+def read(source: Source, options: ReadOptions) -> ArrayRecord | VolumeRecord:
     if options.cell is not None and np.shape(options.cell) == (3, 3):
         return read_volume(source, options)
     return from_array(source.path, open_array(source), options)

@@ -16,8 +16,9 @@ from fastlattice._files.arrays import NUMERIC_KINDS, NamedArrays, from_named_arr
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.formats.npy import DAMAGE_ERRORS, unreadable
 from fastlattice._files.records import ArrayRecord
-from fastlattice._files.source import Options, Source
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._files.source import ReadOptions, Source
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # A ZIP archive starts with the header of its first member, which has the length of the member's
 # name in these two bytes, and the name itself from this offset.
@@ -34,7 +35,7 @@ def recognises(source: Source) -> bool:
     return source.suffix == ".npz" or first_name.endswith(b".npy")
 
 
-def read(source: Source, options: Options) -> ArrayRecord:
+def read(source: Source, options: ReadOptions) -> ArrayRecord:
     """List the archive's arrays, and read those that are the values and that place them."""
     path = source.path
     try:

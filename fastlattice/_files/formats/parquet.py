@@ -18,10 +18,11 @@ import numpy as np
 from fastlattice._files.columns import read_table
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.records import TableRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.table import ArrayTable, Table
-from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.extras import optional
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # What pandas calls an index without a name when it stores it as a column.
 _UNNAMED_INDEX = "__index_level_0__"
@@ -47,11 +48,11 @@ def recognises(source: Source) -> bool:
     return source.start.startswith(b"PAR1") and not source.start[4:5].isalnum()
 
 
-def read(source: Source, options: Options) -> TableRecord:
+def read(source: Source, options: ReadOptions) -> TableRecord:
     return read_table(open_table(source, options), source, options)
 
 
-def open_table(source: Source, options: Options) -> Table:
+def open_table(source: Source, options: ReadOptions) -> Table:
     """Read the file's names and metadata, and return a table that reads its columns on demand."""
     arrow = optional("pyarrow", "files")
     parquet = optional("pyarrow.parquet", "files")

@@ -14,8 +14,9 @@ from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.formats import foreign
 from fastlattice._files.results import StreamedResult, WriteOptions
 from fastlattice._files.source import Source
-from fastlattice._support.checks import Array, require_memory
 from fastlattice._support.drawing import draw_dots, draw_image, name_axes
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # Matplotlib takes about this many bytes for each value that it draws.
 _BYTES_PER_VALUE = 64

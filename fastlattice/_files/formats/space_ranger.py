@@ -20,10 +20,10 @@ import numpy as np
 
 from fastlattice._files.format import Format
 from fastlattice._files.names import name_key
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.table import Column, Table
-from fastlattice._support.checks import require_memory
 from fastlattice._support.extras import optional
+from fastlattice._support.memory import require_memory
 
 if TYPE_CHECKING:
     import h5py
@@ -90,7 +90,7 @@ def recognises(source: Source) -> bool:
     return source.start.startswith(b"\x89HDF")
 
 
-def open_table(source: Source, options: Options) -> Table:
+def open_table(source: Source, options: ReadOptions) -> Table:
     """Read the file's one matrix into memory, where it stays sparse."""
     hdf5 = optional("h5py", "files")
     path = source.path
@@ -105,7 +105,7 @@ def open_table(source: Source, options: Options) -> Table:
     raise ValueError(f"{path} is HDF5, but not one Space Ranger matrix; export it as CSV or .npz")
 
 
-def read(source: Source, options: Options) -> NoReturn:
+def read(source: Source, options: ReadOptions) -> NoReturn:
     raise ValueError(
         f"{source.path} is an HDF5 file, which is not read on its own; give a Space Ranger matrix "
         "to its tissue positions with join= or --join, and export anything else as CSV or .npz"

@@ -36,9 +36,10 @@ from fastlattice._files.format import Format
 from fastlattice._files.grid_text import GridText
 from fastlattice._files.numbers import parse_number
 from fastlattice._files.records import Atoms, VolumeRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.volumetric import atom_position, atoms_of, grid_number
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 
 class _FileKind(NamedTuple):
@@ -121,7 +122,7 @@ def recognises(source: Source) -> bool:
     return _kind_by_name(source.path) is not None and could_have_scale and bool(source.start)
 
 
-def read(source: Source, options: Options) -> VolumeRecord:
+def read(source: Source, options: ReadOptions) -> VolumeRecord:
     """Return one grid's values as they are stored. Grids are numbered through all the steps."""
     # One pass counts the grids, and a second reads the chosen one.
     text, structure = _open_at_first_grid(source, options)
@@ -243,7 +244,7 @@ def _read_structure(text: GridText, cell_lines: Iterator[str]) -> _Structure:
     return _Structure(cell, atoms, shape)
 
 
-def _open_at_first_grid(source: Source, options: Options) -> tuple[GridText, _Structure]:
+def _open_at_first_grid(source: Source, options: ReadOptions) -> tuple[GridText, _Structure]:
     text = GridText(source.path, options.encoding)
     if _has_title(source):
         text.line("the scale")
@@ -301,16 +302,16 @@ def _kind_by_name(path: Path) -> _FileKind | None:
 
 
 def _chosen_grid(
-    path: Path, options: Options, kind: _FileKind | None, grid_counts: list[int]
+    path: Path, options: ReadOptions, kind: _FileKind | None, grid_counts: list[int]
 ) -> int:
     """Return the number of the chosen grid. Only the first step's grids have names."""
     first_names = (kind or _DENSITY).grid_names(grid_counts[0])
     later_names = [()] * sum(grid_counts[1:])
     number = grid_number(path, options, [*first_names, *later_names])
-    chosen_by_number = any(str(choice).isdecimal() for choice in options.values)
+    chosen_by_number = any(str(choice).isdecimal() for choice in options.value_choices)
     if chosen_by_number:
         return number
-    if kind is None and len(first_names) > 1 and options.values:
+    if kind is None and len(first_names) > 1 and options.value_choices:
         warn(
             f"nothing tells what kind of VASP file {path} is, so {options.value!r} is taken as in "
             "a CHGCAR; in a LOCPOT or an ELFCAR the grids are spin up and spin down"

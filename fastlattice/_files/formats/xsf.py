@@ -41,9 +41,10 @@ from fastlattice._files.periods import (
     without_repeated_planes,
 )
 from fastlattice._files.records import NO_ATOMS, Atoms, VolumeRecord
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.volumetric import atom_position, atoms_of, grid_number
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # The start of a line that no other format has.
 _KEYWORD = re.compile(r"\s*(PRIMVEC|PRIMCOORD|BEGIN_BLOCK_DATAGRID)")
@@ -92,7 +93,7 @@ def recognises(source: Source) -> bool:
     return bool(_ATOMS_OF_MOLECULE.search(uncommented)) or any(map(_KEYWORD.match, source.lines))
 
 
-def read(source: Source, options: Options) -> VolumeRecord:
+def read(source: Source, options: ReadOptions) -> VolumeRecord:
     """Return the chosen grid, which has two axes or three."""
     path = source.path
     text, heading = _open_at_chosen_grid(source, options)
@@ -125,7 +126,7 @@ def read(source: Source, options: Options) -> VolumeRecord:
     )
 
 
-def read_volume(source: Source, options: Options) -> VolumeRecord:
+def read_volume(source: Source, options: ReadOptions) -> VolumeRecord:
     """Read as `read` does, but refuse a grid of two axes."""
     grid = read(source, options)
     if grid.is_plane:
@@ -138,7 +139,7 @@ def read_volume(source: Source, options: Options) -> VolumeRecord:
 # Finding the grids and the atoms
 
 
-def _open_text(source: Source, options: Options) -> GridText:
+def _open_text(source: Source, options: ReadOptions) -> GridText:
     return GridText(source.path, options.encoding, comments=True)
 
 
@@ -165,7 +166,7 @@ def _all_headings(text: GridText) -> list[_GridHeading]:
     return headings
 
 
-def _open_at_chosen_grid(source: Source, options: Options) -> tuple[GridText, _GridHeading]:
+def _open_at_chosen_grid(source: Source, options: ReadOptions) -> tuple[GridText, _GridHeading]:
     """Return the text after the chosen grid's sizes. Volumes are numbered before planes."""
     headings = _all_headings(_open_text(source, options))
     volumes_first = sorted(range(len(headings)), key=lambda i: -len(headings[i].shape))

@@ -25,10 +25,10 @@ from fastlattice._files.arrays import (
 )
 from fastlattice._files.format import Format, SuffixClaim
 from fastlattice._files.formats.zarr_decoding import decoded, unit_of
-from fastlattice._files.output import is_store
+from fastlattice._files.output import is_zarr_store
 from fastlattice._files.records import ArrayRecord, StoredArray
 from fastlattice._files.results import StreamedResult, WriteOptions
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._support.extras import optional
 
 if TYPE_CHECKING:
@@ -36,13 +36,13 @@ if TYPE_CHECKING:
 
 
 def recognises(source: Source) -> bool:
-    return is_store(source.path)
+    return is_zarr_store(source.path)
 
 
 # Reading
 
 
-def read(source: Source, options: Options) -> ArrayRecord:
+def read(source: Source, options: ReadOptions) -> ArrayRecord:
     """Read a bare array, or choose among the arrays of a group.
 
     A group that has one stack and no positions is treated as that stack alone, unless the caller
@@ -59,7 +59,7 @@ def read(source: Source, options: Options) -> ArrayRecord:
     arrays = _named_arrays(path, members, position_names | {"x", "y"})
     stacks = [name for name, shape in arrays.shapes.items() if len(shape) > 1]
     has_positions = "points" in arrays.shapes or position_names <= set(arrays.shapes)
-    names_a_member = any(str(choice) in members for choice in options.values)
+    names_a_member = any(str(choice) in members for choice in options.value_choices)
     if len(stacks) == 1 and not has_positions and not names_a_member:
         return _from_only_stack(path, arrays, stacks[0], options)
     return from_named_arrays(path, arrays, options)
@@ -123,7 +123,9 @@ def _named_arrays(
     return NamedArrays(shapes, open_member, dimensions, units)
 
 
-def _from_only_stack(path: Path, arrays: NamedArrays, name: str, options: Options) -> ArrayRecord:
+def _from_only_stack(
+    path: Path, arrays: NamedArrays, name: str, options: ReadOptions
+) -> ArrayRecord:
     """Read the one array that could be meant. `value` can only be one of its columns."""
     if options.cell is None and options.layout is None:
         record = from_array(path, arrays.open(name), options)

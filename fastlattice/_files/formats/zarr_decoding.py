@@ -19,7 +19,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastlattice._files.records import StoredArray, StoredIndex
-from fastlattice._support.checks import Array, as_floating
+from fastlattice._support.arrays import as_floating
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     import zarr

@@ -15,7 +15,7 @@ from typing import Final, NamedTuple, TypeAlias
 
 from fastlattice._files.names import position_pairs
 from fastlattice._files.numbers import is_missing, is_number
-from fastlattice._support.checks import warn
+from fastlattice._support.user_warnings import warn
 
 #: Any run of spaces and tabs, as in `str.split` and `numpy.loadtxt`.
 WHITE_SPACE: Final = None

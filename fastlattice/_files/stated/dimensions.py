@@ -11,9 +11,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._files.names import position_pairs, words
+from fastlattice._files.names import name_words, position_pairs
 from fastlattice._files.records import StoredArray
-from fastlattice._support.checks import Array, as_finite, require_memory
+from fastlattice._support.finite import as_finite
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 #: The names of each array's axes. An array that does not name every axis is left out.
 Dimensions: TypeAlias = Mapping[str, list[str]]
@@ -65,7 +67,7 @@ def named_like_x_and_y(axes: Sequence[str]) -> list[str]:
 
 def _in_words_of_positions(axis: str) -> str:
     """Turn 'grid_lon' into 'grid x'."""
-    return " ".join(_MAP_AXES.get(word, word) for word in words(axis))
+    return " ".join(_MAP_AXES.get(word, word) for word in name_words(axis))
 
 
 def image_plane(axes: Sequence[str], along_x: Sequence[str], along_y: Sequence[str]) -> list[str]:

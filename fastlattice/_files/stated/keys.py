@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._files.names import words
+from fastlattice._files.names import name_words
 from fastlattice._files.table import Table
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # A key such as 17.0. pandas turns whole numbers into floats where their column has a gap.
 _WHOLE_FLOAT = re.compile(r"-?\d+\.0")
@@ -113,7 +114,7 @@ def _is_row_number(table: Table, column: int) -> bool:
 
 def _is_id(table: Table, column: int) -> bool:
     """Tell whether labels are surely IDs, because they are text or are called so."""
-    return table.load_one(column).word_count > 0 or "id" in words(table.name(column))
+    return table.load_one(column).word_count > 0 or "id" in name_words(table.name(column))
 
 
 def _tells_rows_apart(side: JoinSide, column: int) -> bool:

@@ -15,9 +15,9 @@ import re
 
 import numpy as np
 
-from fastlattice._files.source import Options
+from fastlattice._files.source import ReadOptions
 from fastlattice._files.table import Table
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The columns, as the 10x Genomics documentation of Space Ranger lists them.
 COLUMNS = "barcode in_tissue array_row array_col pxl_row_in_fullres pxl_col_in_fullres".split()
@@ -80,7 +80,7 @@ def outside_tissue(table: Table) -> Array | None:
     return None if column is None else table.load_one(column).numbers == 0
 
 
-def sections(table: Table, points: Array, options: Options) -> dict[str, Array]:
+def sections(table: Table, points: Array, options: ReadOptions) -> dict[str, Array]:
     """Return the rows of each section, under the form of its barcodes, or nothing if there is one.
 
     A node that occurs twice shows that there are several sections, which the barcodes must then

@@ -12,7 +12,7 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._geometry.grid import geometry_of
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # An error is the largest at this many random points.
 _POINTS = 500

@@ -9,7 +9,7 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._jobs.comparison.meters import median_seconds
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # An error is the largest at this many random points.
 _POINTS = 500

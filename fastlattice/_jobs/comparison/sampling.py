@@ -15,7 +15,7 @@ import numpy as np
 
 import fastlattice as fl
 from fastlattice._jobs.comparison.meters import median_seconds, peak_bytes
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: A field is recovered when the relative error is no more than this. Aliasing gives errors far
 #: above it, and rounding gives errors far below it.

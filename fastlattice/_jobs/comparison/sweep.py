@@ -11,8 +11,9 @@ import fastlattice as fl
 from fastlattice._files.figures import new_figure, save_figure
 from fastlattice._jobs.comparison.meters import median_seconds
 from fastlattice._jobs.comparison.sampling import BCC, HEXAGONAL, SamplingResult, compare_sampling
-from fastlattice._support.checks import as_integer, require_memory
+from fastlattice._support.memory import require_memory
 from fastlattice._support.progress import progress_bar
+from fastlattice._support.scalars import as_integer
 
 # These estimates of memory only serve to refuse an impossible size before any work is done.
 # Sampling with the band limit K takes about this many bytes times K².

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from fastlattice._jobs.resampling.job import BlockPlace, ComputedBlock, ResamplingJob, plan_job
 from fastlattice._jobs.resampling.request import ResampleRequest
-from fastlattice._support.checks import warn, warning_relay
 from fastlattice._support.extras import optional
+from fastlattice._support.user_warnings import warn, warning_relay
 
 # A scheduler that has not answered within this many seconds is taken to be absent. A longer wait
 # delays the error for a wrong address, and a shorter one may give up on a busy cluster.

@@ -15,8 +15,9 @@ from fastlattice._jobs.resampling.request import ResampleRequest
 from fastlattice._jobs.resampling.sources import SourceValues
 from fastlattice._jobs.resampling.targets import evaluate_rows
 from fastlattice._measured.resampling.resampler import Resampler
-from fastlattice._measured.samples import Samples, domain_of, some_frames
-from fastlattice._support.checks import Array, warn
+from fastlattice._measured.samples import Samples, domain_of, select_frames
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # Up to this many targets, one resampler serves all frames. It stores weights for each target, so a
 # higher limit risks the memory, and a lower one repeats that work for every block of frames.
@@ -78,7 +79,7 @@ class SamplesSource:
 
     def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> SourceValues:
         """Return the values of some frames at some rows of the targets."""
-        samples = some_frames(self._samples, frames)
+        samples = select_frames(self._samples, frames)
         settings = self.settings
         if settings.log:  # Only then must the values be read again for each block of rows.
             values, settings = take_logarithm(samples.values, settings, _LOG_REFUSAL)

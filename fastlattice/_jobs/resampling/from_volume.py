@@ -9,7 +9,8 @@ from fastlattice._jobs.resampling.sources import SourceValues
 from fastlattice._jobs.resampling.targets import evaluate_rows
 from fastlattice._measured.volumes.miller import miller_plane
 from fastlattice._measured.volumes.nodes import Parallelepiped
-from fastlattice._support.checks import Array, as_finite
+from fastlattice._support.finite import as_finite
+from fastlattice._support.types import Array
 
 
 def _refuse_conflicts(request: ResampleRequest, points: GivenPoints | None) -> None:

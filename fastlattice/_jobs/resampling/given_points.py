@@ -8,11 +8,12 @@ import numpy as np
 
 from fastlattice._files.columns import length_units, named_positions, numeric_columns
 from fastlattice._files.formats import format_of, open_table
-from fastlattice._files.names import length_suffix, unit_ratio, words
+from fastlattice._files.names import length_suffix, name_words, unit_ratio
 from fastlattice._files.records import StoredArray
-from fastlattice._files.source import Options, Source
+from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.table import Table
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 
 class GivenPoints(NamedTuple):
@@ -49,7 +50,7 @@ def _z_column(table: Table, y_column: int) -> int | None:
     if column is not None:
         return column
     for column, name in enumerate(table.names):
-        if words(name) == ["z", length_suffix(name)]:
+        if name_words(name) == ["z", length_suffix(name)]:
             return column
     return None
 
@@ -68,7 +69,7 @@ def _position_columns(path: Path, table: Table, dimensions: Sequence[int]) -> li
     return columns
 
 
-def read_points(path: Path, options: Options, dimensions: Sequence[int]) -> GivenPoints:
+def read_points(path: Path, options: ReadOptions, dimensions: Sequence[int]) -> GivenPoints:
     """Read points that have one of these dimensions. Only the options for text are used."""
     source = Source(path, options.encoding)
     open_array = format_of(source).open_array
@@ -81,6 +82,6 @@ def read_points(path: Path, options: Options, dimensions: Sequence[int]) -> Give
             )
         unit = str(getattr(stored, "attrs", {}).get("units", ""))
         return GivenPoints(stored, [unit] * stored.shape[-1])
-    table = open_table(source, Options(encoding=options.encoding, decimal=options.decimal))
+    table = open_table(source, ReadOptions(encoding=options.encoding, decimal=options.decimal))
     columns = _position_columns(path, table, dimensions)
     return GivenPoints(np.stack(table.numbers(columns), axis=-1), length_units(table, columns))

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from fastlattice._files.names import name_key
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # Columns with these names hold labels, in the formats that define them.
 _LABEL_NAMES = frozenset(["phase", "phase_index", "phase_id", "in_tissue"])

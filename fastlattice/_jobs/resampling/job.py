@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._files.results import Block, FrameCoordinates, FrameIndex
+from fastlattice._files.results import FrameCoordinates, FrameIndex, ResultBlock
 from fastlattice._jobs.resampling.from_samples import SamplesSource
 from fastlattice._jobs.resampling.from_volume import VolumeSource
 from fastlattice._jobs.resampling.given_points import GivenPoints, read_points
@@ -31,7 +31,7 @@ class BlockPlace(NamedTuple):
 class ComputedBlock(NamedTuple):
     """A block, and the noise that was removed from the frames that begin in it."""
 
-    block: Block
+    block: ResultBlock
     noise: list[float]  # standard deviations; empty without smooth="auto"
 
 
@@ -55,7 +55,7 @@ class ResamplingJob(NamedTuple):
     def compute(self, place: BlockPlace) -> ComputedBlock:
         """Evaluate one block. Only a frame's first block reports its noise, so it counts once."""
         values, noise = self.source.evaluate(place.frames, self.targets, place.rows)
-        block = Block(place.frames, place.rows, values)
+        block = ResultBlock(place.frames, place.rows, values)
         if noise is None or place.rows.start > 0:
             return ComputedBlock(block, noise=[])
         return ComputedBlock(block, np.ravel(noise).tolist())

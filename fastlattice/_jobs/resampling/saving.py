@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fastlattice._files.formats import result_formats, write_result
-from fastlattice._files.output import check_space, check_target
+from fastlattice._files.output import check_output_path, check_space
 from fastlattice._files.results import (
-    Block,
     FrameCoordinates,
+    ResultBlock,
     StreamedResult,
     WriteOptions,
     needs_volume,
@@ -37,7 +37,7 @@ def _check_output(request: ResampleRequest, path: Path, options: WriteOptions) -
     """Refuse, before any work is done, an output that could not hold the result."""
     inputs = [request.file.path, request.points, request.file.join]
     formats = result_formats()
-    suffix = check_target(path, list(formats), inputs)
+    suffix = check_output_path(path, list(formats), inputs)
     if options.xarray and suffix != ".zarr":
         raise ValueError("--xarray describes a Zarr store; end the output's name with .zarr")
     if formats[suffix].holds_volumes and not request.volume.covers_cell:
@@ -56,7 +56,9 @@ def _check_output(request: ResampleRequest, path: Path, options: WriteOptions) -
             )
 
 
-def _blocks(job: ResamplingJob, request: ResampleRequest, noise: list[float]) -> Iterator[Block]:
+def _blocks(
+    job: ResamplingJob, request: ResampleRequest, noise: list[float]
+) -> Iterator[ResultBlock]:
     """Yield the blocks in order, and add each frame's level of noise to `noise`."""
     if request.scheduler:
         blocks = blocks_on_cluster(request, job.places())

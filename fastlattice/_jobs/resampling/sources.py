@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 from fastlattice._files.results import FrameCoordinates, FrameIndex, Quantity
 from fastlattice._interpolation.settings import Settings
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class SourceValues(NamedTuple):

@@ -12,7 +12,10 @@ from fastlattice._jobs.choices import DEFAULT_SIZE
 from fastlattice._jobs.resampling.given_points import GivenPoints
 from fastlattice._jobs.resampling.request import RasterOptions, ResampleRequest
 from fastlattice._measured.volumes.nodes import Parallelepiped
-from fastlattice._support.checks import Array, as_integer, as_positive, require_memory, warn
+from fastlattice._support.memory import require_memory
+from fastlattice._support.scalars import as_integer, as_positive
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # Pixels that are more than this many spacings apart skip samples. The 1% allows for rounding.
 _COARSE = 1.01

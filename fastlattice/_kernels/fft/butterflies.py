@@ -32,7 +32,7 @@ from fastlattice._kernels.fftw.plan import run_plan
 from fastlattice._kernels.jit import Constant, constant, constant_in, value_of
 from fastlattice._kernels.simd import CACHE_LINE, SECOND_CACHE
 from fastlattice._kernels.steps import BACK, FRONT, Buffer, Tile, items_at, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A constant is a tuple of that length, and an empty tuple would be of another kind to Numba.
 _FORWARD = 1

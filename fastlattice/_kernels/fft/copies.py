@@ -30,7 +30,7 @@ from fastlattice._kernels.fftw.plan import run_plan
 from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import CACHE_LINE, SECOND_CACHE, Vectors
 from fastlattice._kernels.steps import SPARE, Buffer, Tile, items_at, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Lines lie pages apart, and the hardware does not prefetch across pages. So the copy of each line
 # asks for the line that will be copied a page's worth of bytes later.
@@ -86,6 +86,12 @@ class FFTWCall(NamedTuple):
 
 
 def _copier(streaming: bool) -> Callable[[int, int, int, np.floating, int], bool]:
+    """Return an intrinsic that copies `count` reals times `scale`, in whole cache lines.
+
+    It takes two addresses, and fetches as many reals from a third, `upcoming`. It tells whether any
+    value is not finite. With `streaming`, its stores go past the cache.
+    """
+
     @intrinsic
     def copy(
         typing: TypingContext,
@@ -125,8 +131,6 @@ def _copier(streaming: bool) -> Callable[[int, int, int, np.floating, int], bool
     return copy
 
 
-# Each copies and scales whole cache lines between two addresses, while it fetches as many from a
-# third. It tells whether any value is not finite.
 _copy_lines = _copier(streaming=False)
 _stream_lines = _copier(streaming=True)
 

@@ -28,7 +28,7 @@ from fastlattice._kernels.codegen import (
 )
 from fastlattice._kernels.simd import CACHE_LINE, Vectors, prefetch_far
 from fastlattice._kernels.steps import SPARE, Buffer, Tile, items_at, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The frequencies in a group. They fill the widest vector in single precision.
 LANES = 16

@@ -25,7 +25,7 @@ from fastlattice._kernels.codegen import (
 )
 from fastlattice._kernels.simd import Vectors, prefetch
 from fastlattice._kernels.steps import TARGET, Buffer, Tile, items_at, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: These flags say that a coefficient is the negative of its entry, and that it is the conjugate.
 NEGATIVE = 1

@@ -24,7 +24,7 @@ from fastlattice._kernels.codegen import (
 )
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.steps import BACK, FRONT, Tile, call_step, call_steps, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The entries of the array through which threads share a job: how many items have been claimed,
 #: how many are done, and whether a step has failed.

@@ -23,7 +23,7 @@ from fastlattice._kernels.fft.copies import Lines, line_address
 from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import CACHE_LINE
 from fastlattice._kernels.steps import Buffer, Tile, items_at, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # `twiddle` takes this many complex numbers at once, which is a cache line in double precision.
 _GROUP = 4
@@ -145,6 +145,11 @@ def twiddle(settings: Twiddling, tile: Tile) -> int:
 
 
 def _multiplier(by_one_number: bool) -> Callable[[Array, Array, Array, int], None]:
+    """Return an intrinsic for target = source × factors, or times the first factor alone.
+
+    It rounds its count of `reals` up to whole vectors.
+    """
+
     @intrinsic
     def multiply(
         typing: TypingContext,
@@ -172,7 +177,6 @@ def _multiplier(by_one_number: bool) -> Callable[[Array, Array, Array, int], Non
     return multiply
 
 
-# Each takes (source, target, factors, reals), and rounds that count up to whole vectors.
 _times_number = _multiplier(by_one_number=True)
 _times_table = _multiplier(by_one_number=False)
 

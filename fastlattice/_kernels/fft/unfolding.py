@@ -11,7 +11,7 @@ import numpy as np
 from fastlattice._kernels.jit import kernel
 from fastlattice._kernels.simd import prefetch
 from fastlattice._kernels.steps import SOURCE, Buffer, Tile, items_at, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # More folded nodes than this overflow a second-level cache of 256 kB, and are worth prefetching.
 _CACHED_NODES = 2**15

@@ -26,7 +26,7 @@ from fastlattice._kernels.codegen import (
 from fastlattice._kernels.fft.complex_vectors import ComplexVectors
 from fastlattice._kernels.simd import CACHE_LINE
 from fastlattice._kernels.steps import Buffer, Tile, items_at, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Untangling(NamedTuple):

@@ -10,7 +10,7 @@ from fastlattice._kernels.fftw import private_copy, through_pyfftw
 from fastlattice._kernels.fftw.problem import Problem, RawPlan
 from fastlattice._kernels.jit import inline
 from fastlattice._kernels.steps import AddressTable, address_table, call_three
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 _lock = threading.Lock()
 if hasattr(os, "register_at_fork"):  # A fork must never land inside the planner.

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from fastlattice._kernels.fftw.problem import Problem, RawPlan
 from fastlattice._kernels.simd import aligned
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The place of `get_fftw_exe` in the table. It follows `update_arrays`, `_update_arrays` and
 #: `execute`. pyFFTW does not promise that, so `_check` tries it before any plan is used.

@@ -30,7 +30,7 @@ from fastlattice._kernels.codegen import (
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.measured.stencils import Stencil, nodes_under
 from fastlattice._kernels.simd import Vectors
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The rows in a panel, and the columns in a block. Eight doubles fill the widest vector register.
 SIDE = 8

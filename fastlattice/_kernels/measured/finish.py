@@ -19,13 +19,13 @@ from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.measured.outline import (
     INSIDE,
     OUTSIDE,
-    Frame,
+    PlanarChart,
     Region,
     Targets,
     classify,
     place_of,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The targets in a block. Far fewer would not repay starting each vector loop, and with far more
 # the tables of Chebyshev polynomials would leave the cache.
@@ -38,7 +38,7 @@ class Trend(NamedTuple):
     The sum is over i + j ≤ degrees[frame]. T_i is Chebyshev's polynomial, and `chart` gives u, v.
     """
 
-    chart: Frame
+    chart: PlanarChart
     coefficients: Array
     degrees: Array
 
@@ -124,7 +124,7 @@ def add_trend(
 @kernel
 def finish_point(
     point: tuple[float, float],
-    chart: Frame,
+    chart: PlanarChart,
     region: Region,
     trend: Trend,
     finish: Finish,

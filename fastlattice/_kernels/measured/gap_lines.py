@@ -11,7 +11,7 @@ import numpy as np
 
 from fastlattice._kernels.jit import kernel
 from fastlattice._kernels.measured.regions import NEIGHBOURS, wrapped_index
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class GapLines(NamedTuple):

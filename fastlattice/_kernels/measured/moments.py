@@ -10,7 +10,7 @@ moments M[a, b] = mean of T_a(u) T_b(v):
 import numpy as np
 
 from fastlattice._kernels.jit import kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 @kernel

@@ -15,7 +15,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._support.checks import Array, frozen
+from fastlattice._support.arrays import frozen
+from fastlattice._support.types import Array
 
 # The interpolated mask must be at least this. It is a little under 1/2, so that the middle of a
 # side with one node in the region is inside, however it is rounded. Much less would extrapolate
@@ -62,7 +63,7 @@ class Region(NamedTuple):
         )
 
 
-class Frame(NamedTuple):
+class PlanarChart(NamedTuple):
     """An affine chart of the plane, which takes a point (x, y) to its place (u, v).
 
     u = ux (x - x0) + uy (y - y0)
@@ -107,7 +108,7 @@ class Targets(NamedTuple):
 
 
 @inline
-def place_of(x: float, y: float, chart: Frame) -> tuple[float, float]:
+def place_of(x: float, y: float, chart: PlanarChart) -> tuple[float, float]:
     """Return the u and v of one point."""
     dx = x - chart.x0
     dy = y - chart.y0
@@ -142,7 +143,7 @@ def _is_near_hull(region: Region, u: float, v: float, slack: float) -> bool:
 
 @kernel
 def classify(
-    targets: Targets, chart: Frame, region: Region, where: Array, start: int, stop: int
+    targets: Targets, chart: PlanarChart, region: Region, where: Array, start: int, stop: int
 ) -> None:
     """Set where[start:stop] to INSIDE, OUTSIDE or LOST, for those targets."""
     xs, ys = targets

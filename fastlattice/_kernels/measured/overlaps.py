@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A fraction of a cell this small, a few roundings, comes from an edge that only touches the pixel.
 _SLIVER = 1e-15
@@ -61,7 +61,7 @@ def _area(polygon: Array, count: int) -> float:
 
 
 @kernel
-def area_shares(
+def pixel_overlaps(
     cells: Cells,
     xs: Array,
     ys: Array,

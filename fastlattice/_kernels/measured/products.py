@@ -29,7 +29,7 @@ from fastlattice._kernels.codegen import (
 )
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.simd import CACHE_LINE, Vectors
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A square that is transposed in registers has rows of this size, which is one AVX2 register.
 _SQUARE_ROW_BYTES = CACHE_LINE // 2
@@ -41,7 +41,7 @@ _FEWEST_FRAMES = 4
 _MOST_INPUTS = 2**17
 
 
-class Rows(NamedTuple):
+class SparseRows(NamedTuple):
     """A matrix in compressed sparse rows, with a constant for each row. It takes x to y, where
 
     y[t] = base[t] + Σ weights[k] x[columns[k]], over k in starts[t] : starts[t + 1].
@@ -167,7 +167,7 @@ def _zeroed_vectors(count: int, like: Array) -> Array:
 
 
 @kernel
-def apply_rows(rows: Rows, values: Array, start: int, stop: int, out: Array) -> None:
+def apply_sparse_rows(rows: SparseRows, values: Array, start: int, stop: int, out: Array) -> None:
     """Multiply contiguous frames, (frames, inputs), by the rows from `start` to `stop`.
 
     The results go to those columns of `out`, (frames, rows).

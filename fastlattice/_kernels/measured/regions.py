@@ -11,7 +11,7 @@ since each NumPy function in a kernel takes a while to compile.
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The steps to a node's neighbours, as (rows, columns). The last three reverse the first three.
 NEIGHBOURS = ((1, 0), (0, 1), (1, -1), (-1, 0), (0, -1), (-1, 1))

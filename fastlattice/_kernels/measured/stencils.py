@@ -14,7 +14,7 @@ import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.measured.regions import wrapped_index
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Stencil(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Places are found for this many points before any value is read, so that the reads from memory
 # overlap. The block's tables take 18 KiB, and stay in the nearest cache.

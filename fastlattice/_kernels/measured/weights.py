@@ -21,11 +21,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._kernels.measured.outline import INSIDE, Frame, Targets, place_of
-from fastlattice._kernels.measured.overlaps import Cells, area_shares
-from fastlattice._support.checks import Array
-
-__all__ = ["EMPTY", "FENCE", "Cells", "Lattice", "area_shares", "local_weights"]
+from fastlattice._kernels.measured.outline import INSIDE, PlanarChart, Targets, place_of
+from fastlattice._support.types import Array
 
 #: In the table of samples, this marks a node that has none.
 EMPTY = -1
@@ -72,7 +69,7 @@ Gram: TypeAlias = tuple[float, float, float]
 Barycentric: TypeAlias = tuple[float, float, float]
 
 
-class Lattice(NamedTuple):
+class NodeLookup(NamedTuple):
     """A planar lattice, with a table of the sample at each node.
 
     With `to_indices` = (a, b, c, d, shift), the node at the place (u, v) holds the sample
@@ -80,7 +77,7 @@ class Lattice(NamedTuple):
     `shift` is subtracted from the second, as on a torus.
     """
 
-    frame: Frame  # the chart from points to places
+    node_chart: PlanarChart  # the chart from points to places
     gram: Gram
     sample_at: Array
     to_indices: tuple[int, ...]
@@ -99,7 +96,7 @@ class _Plane(NamedTuple):
 
 @inline
 def _sample(sample_at: Array, to_indices: tuple[int, ...], row: int, column: int) -> int:
-    """Return the sample at a node, or EMPTY or FENCE. `Lattice` has the formula."""
+    """Return the sample at a node, or EMPTY or FENCE. `NodeLookup` has the formula."""
     a, b, c, d, shift = to_indices
     rows, columns = sample_at.shape
     i = a * row + b * column
@@ -126,7 +123,7 @@ def _tie_break(key: int) -> float:
 
 
 @inline
-def _lift_nearby(lattice: Lattice, u: float, v: float, radius: int, points: Array) -> int:
+def _lift_nearby(lattice: NodeLookup, u: float, v: float, radius: int, points: Array) -> int:
     """List the samples and the fence within a radius of a target, as lifted points. Count them."""
     count = 0
     middle_row = int(np.rint(u))
@@ -164,7 +161,7 @@ def _searched_distance(gram: Gram, radius: int) -> float:
 
 
 @inline
-def _search_nearest(lattice: Lattice, u: float, v: float, points: Array) -> int:
+def _search_nearest(lattice: NodeLookup, u: float, v: float, points: Array) -> int:
     """Return the sample that is nearest to a target, or -1 if the widest search finds none."""
     radius = _FIRST_RADIUS
     nearest = -1
@@ -269,7 +266,7 @@ def _circle_extent(gram: Gram, plane: _Plane) -> float:
 
 @inline
 def _search_triangle(
-    lattice: Lattice, u: float, v: float, points: Array, samples: Array, weights: Array
+    lattice: NodeLookup, u: float, v: float, points: Array, samples: Array, weights: Array
 ) -> None:
     """Write the three samples and weights of a target's Delaunay triangle.
 
@@ -288,7 +285,7 @@ def _search_triangle(
         count = _lift_nearby(lattice, u, v, radius, points)
         plane = _lower_triangle(points, count, corners)
         # The nearest sample that the search leaves out is half a step further, less its misfit.
-        needed = _circle_extent(lattice.gram, plane) - 0.5 + lattice.frame.slack
+        needed = _circle_extent(lattice.gram, plane) - 0.5 + lattice.node_chart.slack
         if radius >= lattice.max_radius or needed <= radius:
             break
         radius = min(int(needed) + 1 if needed < 2 * radius else 2 * radius, lattice.max_radius)
@@ -315,7 +312,7 @@ def _index_of_least(first: float, second: float, third: float) -> int:
 @kernel
 def local_weights(
     targets: Targets,
-    lattice: Lattice,
+    lattice: NodeLookup,
     where: Array,
     start: int,
     stop: int,
@@ -333,7 +330,7 @@ def local_weights(
     per_target = samples.shape[1]
     points = np.empty(((2 * lattice.max_radius + 1) ** 2 + 3, _POINT_SIZE))
     for i in range(start, stop):
-        u, v = place_of(targets.xs[i], targets.ys[i], lattice.frame)
+        u, v = place_of(targets.xs[i], targets.ys[i], lattice.node_chart)
         if where[i] != INSIDE or not abs(u) + abs(v) < _FURTHEST:
             for k in range(per_target):
                 samples[i, k] = -1

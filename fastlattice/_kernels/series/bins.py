@@ -25,7 +25,7 @@ from fastlattice._kernels.series.pages import (
 )
 from fastlattice._kernels.simd import CACHE_LINE, copy_items, prefetch
 from fastlattice._kernels.steps import address, items_at
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 WORDS_PER_CACHE_LINE = CACHE_LINE // WORD_BYTES
 _DOUBLE_BYTES = 8

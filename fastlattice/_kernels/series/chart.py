@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._kernels.jit import inline
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: How many targets are located at once. Fewer would shorten the vectorised loop, and with many more
 #: its arrays would leave the nearest cache.

@@ -18,7 +18,7 @@ Both kernels take these arguments:
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 @inline

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fastlattice._kernels.jit import kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Halo(NamedTuple):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._kernels.jit import kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class UnfoldedGrid(NamedTuple):

@@ -37,7 +37,7 @@ from fastlattice._kernels.steps import (
     items_at,
     step,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The targets in a page, which must be a power of two. Smaller pages need more calls of a step, and
 #: larger ones waste more memory in the last page of each bin.

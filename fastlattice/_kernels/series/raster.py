@@ -26,7 +26,7 @@ from fastlattice._kernels.series.pages import (
     write_record,
 )
 from fastlattice._kernels.series.window_sums import MAX_WIDTH
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A record's offset is a signed 32-bit integer.
 _OFFSET_LIMIT = 2**31

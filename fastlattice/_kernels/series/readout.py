@@ -22,7 +22,7 @@ from fastlattice._kernels.series.pages import (
 )
 from fastlattice._kernels.simd import CACHE_LINE, prefetch, prefetch_far
 from fastlattice._kernels.steps import items_at
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Rounding grows with the length of a running sum. So a bin with more targets than this is spread
 # onto zeros, this many at a time, and those subtotals are added to the grid. A smaller number

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: A plane, a row and a column. With fewer than three axes, the first entries are zero.
 SpectrumIndex: TypeAlias = tuple[int, int, int]

@@ -6,7 +6,7 @@ residual is ρ = ⟨r, P r⟩. `_solvers/media/conjugate_gradients.py` has the w
 """
 
 from fastlattice._kernels.jit import kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: What `descend` returns if K is not positive along the direction. No energy is negative.
 INDEFINITE = -1.0

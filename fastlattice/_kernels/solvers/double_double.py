@@ -6,7 +6,7 @@ Ogita, Rump and Oishi, "Accurate sum and dot product".
 
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.simd import fused_multiply_add
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 @inline

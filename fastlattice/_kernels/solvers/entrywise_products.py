@@ -7,7 +7,7 @@ The waves or the nodes are flat, on the last axis, and the frames are on the fir
 import numpy as np
 
 from fastlattice._kernels.jit import kernel
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Vectors are copied this many nodes at a time. Three complex components then take 12 KiB, which
 # stays in the nearest cache.

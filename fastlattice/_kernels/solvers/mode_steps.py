@@ -6,7 +6,7 @@ import numpy as np
 
 from fastlattice._kernels.jit import inline
 from fastlattice._kernels.steps import Tile, items_at, step
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: A sum takes this many modes as one line of a tile, and they stay in the nearest cache.
 CHUNK = 256
@@ -22,6 +22,8 @@ class WeightedSum(NamedTuple):
 
 
 class ConjugatePairs(NamedTuple):
+    """The settings of `make_conjugate`."""
+
     modes: Array  # (frames, modes)
     pairs: Array  # (2, pairs): the numbers of modes that should be conjugate
 

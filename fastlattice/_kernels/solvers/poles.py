@@ -18,11 +18,11 @@ import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.measured.outline import Targets
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: How many targets share one series. A smaller group spends more of its time on making the series,
 #: and a larger one has a wider disc, which leaves more poles near.
-GROUP = 4096
+TARGETS_PER_SERIES = 4096
 # How many targets are summed at once. Each array of a block takes 1 KiB of the nearest cache.
 _BLOCK = 128
 # A pole is far if it is more than this many radii from the centre.
@@ -145,8 +145,8 @@ def add_poles(targets: Targets, poles: Poles, start: int, stop: int, out: Array)
     imag = np.empty(_BLOCK)
     series = np.empty((rows, _TERMS), np.complex128)
     near = np.empty(pole_count, np.int64)
-    for group_start in range(start, stop, GROUP):
-        group_stop = min(group_start + GROUP, stop)
+    for group_start in range(start, stop, TARGETS_PER_SERIES):
+        group_stop = min(group_start + TARGETS_PER_SERIES, stop)
         centre, radius = _enclosing_disc(targets.xs, targets.ys, group_start, group_stop)
         if group_stop - group_start <= _BLOCK:
             radius = 0.0  # So few targets do not repay a series.

@@ -238,6 +238,8 @@ def _compiler(pass_name: str, power_guard: Guard) -> type:
 
     @register_pass(mutates_CFG=False, analysis_only=False)
     class AddChecks(FunctionPass):
+        """The pass that puts the guards in."""
+
         _name = pass_name
 
         def __init__(self) -> None:
@@ -248,6 +250,8 @@ def _compiler(pass_name: str, power_guard: Guard) -> type:
             return True
 
     class Compiler(CompilerBase):
+        """Numba's passes for code without Python objects, and ours once closures are inlined."""
+
         def define_pipelines(self) -> list[PassManager]:
             pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
             pipeline.add_pass_after(AddChecks, InlineClosureLikes)

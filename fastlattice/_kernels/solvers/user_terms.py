@@ -18,7 +18,7 @@ from fastlattice._kernels.steps import (
     items_at,
     step,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class LoopCall(NamedTuple):
@@ -76,6 +76,7 @@ def _frame_tile(settings: FusedRows, tile: Tile, frame: int, buffer_number: int)
 
 @step
 def fuse_term(settings: FusedRows, tile: Tile) -> int:
+    """Take a tile's rows of each input to the nodes, through the loop, and back."""
     failed = 0
     rows = np.empty(settings.inputs + settings.outputs, np.int64)  # each frame's current row
     for k in range(len(rows)):

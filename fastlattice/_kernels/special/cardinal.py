@@ -42,7 +42,7 @@ from fastlattice._kernels.special.trig import (
     opposite_sum,
     prefetch_doubles,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The number of points in a block is a judgement. With fewer, starting the vector loops costs more.
 # With many more, the block's 21 rows of doubles leave the first-level cache.

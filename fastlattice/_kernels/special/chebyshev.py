@@ -27,7 +27,7 @@ import numpy as np
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.simd import fused_multiply_add
 from fastlattice._kernels.special.point_range import PointRange
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The number of points in a block is a judgement. With fewer, starting the vector loops costs more.
 # With more, the table of every f_n leaves the cache at a lower degree.

@@ -23,7 +23,7 @@ from fastlattice._kernels.special.trig import (
     opposite_sum,
     prefetch_doubles,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # The number of points in a block is a judgement. With fewer, starting the vector loops costs more.
 # With more, the tables of a basis matrix leave the cache. benchmarks/test_special.py times both.

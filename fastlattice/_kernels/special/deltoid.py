@@ -11,7 +11,7 @@ import numpy as np
 
 from fastlattice._kernels.jit import inline, kernel
 from fastlattice._kernels.special.trig import cos_sin_pi
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 _SIN_60 = math.sqrt(0.75)
 # The cubic's p and q may miss the condition for real roots by this much, which is some twenty

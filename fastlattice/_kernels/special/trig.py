@@ -13,7 +13,7 @@ import numpy as np
 
 from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import multiply_add, prefetch
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: An angle, as its cosine and its sine.
 Angle: TypeAlias = tuple[float, float]

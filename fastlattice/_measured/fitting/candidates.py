@@ -21,7 +21,7 @@ from fastlattice._measured.fitting.guess import (
     reduced,
     refined_outwards,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # This many points, the seeds, each propose a basis. Among fewer, all might be beside a hole or a
 # stray. The time to score them grows as the square of their number.

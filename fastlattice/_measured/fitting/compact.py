@@ -12,7 +12,7 @@ import numpy as np
 from fastlattice._geometry.placement import Placement
 from fastlattice._measured.fitting.candidates import leaves_line
 from fastlattice._measured.fitting.guess import Guess, least_squares
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # These constants decide only how often this route succeeds, since it checks every point at the end.
 # The basis is chosen among this many points: the central one, and most of two rings around it.

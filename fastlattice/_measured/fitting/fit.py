@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._geometry.placement import Placement, canonical
+from fastlattice._geometry.placement import Placement, canonical_placement
 from fastlattice._measured.fitting.compact import fit_compact_patch
 from fastlattice._measured.fitting.options import ROUNDING_MISFIT, FitOptions, PointNamer, Stated
 from fastlattice._measured.fitting.refusals import refuse_duplicates, refuse_non_finite
 from fastlattice._measured.fitting.search import search_for_lattice
 from fastlattice._measured.fitting.stated import fit_stated_indices
 from fastlattice._measured.frames import mean_of_repeats
-from fastlattice._support.checks import Array, as_positive, check_choice, warn
+from fastlattice._support.scalars import as_positive, check_choice
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # Snapping by more than this many spacings draws a warning. A wave at half the Nyquist radius has
 # about 1.8 radians to a spacing, so such a move changes it by about 4% of its amplitude.
@@ -43,7 +45,7 @@ def fit_lattice(
     """
     stated = stated or Stated()
     _check_input(points, options, name)
-    placement = canonical(_first_route_that_fits(points, options, name, stated))
+    placement = canonical_placement(_first_route_that_fits(points, options, name, stated))
     placement = placement._replace(outside=stated.outside)
     if not options.snap:
         placement = placement._replace(offsets=points - placement.points)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._geometry.lattice import determinant, inverse
-from fastlattice._geometry.placement import shortest
-from fastlattice._support.checks import Array
+from fastlattice._geometry.placement import shortest_basis_change
+from fastlattice._support.types import Array
 
 # Two generators are parallel if the sine of their angle is below this, which is mere rounding.
 _PARALLEL_SINE = 1e-12
@@ -63,7 +63,7 @@ class Guess(NamedTuple):
 
 def reduced(basis: Array) -> Array:
     """Return the two shortest generators of the same lattice, as columns, the shorter first."""
-    return basis @ shortest(basis)
+    return basis @ shortest_basis_change(basis)
 
 
 def spans_the_plane(basis: Array) -> bool:

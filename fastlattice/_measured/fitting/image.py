@@ -14,21 +14,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._geometry.lattice import inverse
-from fastlattice._geometry.placement import Placement, canonical
+from fastlattice._geometry.placement import Placement, canonical_placement
 from fastlattice._interpolation.settings import Settings
 from fastlattice._measured.finite import FinitePatch
 from fastlattice._measured.frames import FrameData, has_channels_last
+from fastlattice._support.arrays import as_floating, refuse_rounded_labels, unwrapped, with_mask
 from fastlattice._support.backend import backend_for
-from fastlattice._support.checks import (
-    Array,
-    as_finite,
-    as_floating,
-    as_positive,
-    refuse_rounded_labels,
-    require_memory,
-    unwrapped,
-    with_mask,
-)
+from fastlattice._support.finite import as_finite
+from fastlattice._support.memory import require_memory
+from fastlattice._support.scalars import as_positive
+from fastlattice._support.types import Array
 
 # Waves are kept whole up to this share of the Nyquist radius. A higher share makes the filter
 # steeper, so that it rings at edges, and a lower one blurs the image.
@@ -105,7 +100,7 @@ def _hexagonal_nodes(size: Array, origin: Array, spacing: float, angle: float) -
             "the image is too small for two rows of samples; use a smaller spacing "
             f"than {spacing:g}, since the image spans {size[0]:g} × {size[1]:g}"
         )
-    return canonical(Placement(basis, origin, indices))
+    return canonical_placement(Placement(basis, origin, indices))
 
 
 def _values_at_nodes(

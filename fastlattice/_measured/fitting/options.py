@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 #: The default for how far a point may be from its node, in spacings. A lower one would refuse
 #: coarsely printed positions, and a higher one would let a few scattered points pass for a lattice.

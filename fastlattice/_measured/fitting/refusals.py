@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from fastlattice._measured.fitting.options import PointNamer
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A message names this many points, and counts the others.
 _MOST_LISTED = 5

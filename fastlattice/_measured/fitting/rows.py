@@ -27,15 +27,11 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement
 from fastlattice._measured.frames import FrameData, Frames, private_copy, warn_of_channels
-from fastlattice._support.checks import (
-    Array,
-    as_finite,
-    as_floating,
-    as_integer,
-    as_positive,
-    check_choice,
-    require_memory,
-)
+from fastlattice._support.arrays import as_floating
+from fastlattice._support.finite import as_finite
+from fastlattice._support.memory import require_memory
+from fastlattice._support.scalars import as_integer, as_positive, check_choice
+from fastlattice._support.types import Array
 
 LAYOUTS = (
     "odd_rows",

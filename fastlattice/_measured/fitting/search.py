@@ -36,7 +36,9 @@ from fastlattice._measured.fitting.options import (
     FitOptions,
     PointNamer,
 )
-from fastlattice._support.checks import Array, as_finite, warn
+from fastlattice._support.finite import as_finite
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # The first guess sees this many points near the middle. Fewer might all be in one row of a scan
 # whose rows are far apart, and more take longer.

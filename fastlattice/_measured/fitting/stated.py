@@ -14,7 +14,7 @@ import numpy as np
 from fastlattice._geometry.placement import Placement
 from fastlattice._measured.fitting.guess import least_squares
 from fastlattice._measured.fitting.options import ROUNDING_MISFIT
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Points may be bent this many spacings from their nodes. Real Visium HD slides reach 0.7, and the
 # local methods allow for one step when they look for a point's neighbours.

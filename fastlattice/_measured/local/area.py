@@ -19,11 +19,12 @@ from fastlattice._extension import POINTS_PER_THREAD
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement
 from fastlattice._kernels.measured.outline import INSIDE, OUTSIDE
-from fastlattice._kernels.measured.weights import Cells, area_shares
+from fastlattice._kernels.measured.overlaps import Cells, pixel_overlaps
 from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.sparse import SparseMap
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
 from fastlattice._support.threads import run_split
+from fastlattice._support.types import Array
 
 # These rough sizes, which count the temporary arrays, only serve to refuse what cannot fit.
 _BYTES_PER_NODE = 200
@@ -80,7 +81,7 @@ def _overlaps(
     shares = np.empty(total)
 
     def clip_cells(start: int, stop: int) -> None:
-        area_shares(cells, x_edges, y_edges, spans, start, stop, pixels, shares)
+        pixel_overlaps(cells, x_edges, y_edges, spans, start, stop, pixels, shares)
 
     cells_per_call = POINTS_PER_THREAD // _POINTS_PER_OVERLAP * len(centres) // (total + 1) + 1
     run_split(clip_cells, len(centres), 1, cells_per_call)

@@ -10,7 +10,7 @@ from fastlattice._geometry.grid import Grid
 from fastlattice._interpolation.base import Interpolant
 from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.traits import Traits
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class LocalInterpolant(Interpolant[Array]):

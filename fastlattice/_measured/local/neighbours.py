@@ -15,19 +15,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._extension import POINTS_PER_THREAD, Patch, located
+from fastlattice._extension import POINTS_PER_THREAD, Patch, locate_targets
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.placement import Placement
 from fastlattice._interpolation.settings import Settings
-from fastlattice._kernels.measured.outline import INSIDE, LOST, Frame, Region, Targets
-from fastlattice._kernels.measured.weights import EMPTY, FENCE, Lattice, local_weights
+from fastlattice._kernels.measured.outline import INSIDE, LOST, PlanarChart, Region, Targets
+from fastlattice._kernels.measured.weights import EMPTY, FENCE, NodeLookup, local_weights
 from fastlattice._measured.local.base import LocalInterpolant
 from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.sparse import SparseMap
-from fastlattice._support.checks import Array
 from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.linear_map import Workload
 from fastlattice._support.threads import run_split
+from fastlattice._support.types import Array
 
 _SAMPLES_PER_TARGET = {"nearest": 1, "linear": 3}
 # The fence is a ring of nodes outside the data, which keeps triangles from spanning a notch. At
@@ -42,7 +42,7 @@ _IDENTITY_LOOKUP = (1, 0, 0, 1, 0)
 class Neighbourhoods(NamedTuple):
     """The table in which the samples around any target are found, for one pattern of holes."""
 
-    lattice: Lattice
+    lattice: NodeLookup
     region: Region | None  # the part of the plane that the data covers, unless that is all of it
     sample_count: int
 
@@ -65,8 +65,8 @@ class Neighbourhoods(NamedTuple):
             radius = _LEAST_RADIUS
         sample_at.ravel()[patch.nodes[present]] = np.flatnonzero(present)
         gram = _gram_entries(patch.basis)
-        lattice = Lattice(
-            patch.frame, gram, sample_at, _IDENTITY_LOOKUP, patch.places(), snapped, radius
+        lattice = NodeLookup(
+            patch.node_chart, gram, sample_at, _IDENTITY_LOOKUP, patch.places(), snapped, radius
         )
         return cls(lattice, region, len(present))
 
@@ -81,12 +81,12 @@ class Neighbourhoods(NamedTuple):
         """
         to_grid_indices = np.rint(inverse(grid_nodes.basis) @ shortest_basis).astype(int)
         lookup = (*to_grid_indices.ravel().tolist(), row_shift)
-        chart = Frame.of(grid_nodes.origin, inverse(shortest_basis))
+        chart = PlanarChart.of(grid_nodes.origin, inverse(shortest_basis))
         gram = _gram_entries(shortest_basis)
         # The samples of a period are at their nodes, so no list of their places is needed.
         snapped = True
         no_places = np.empty((0, 2))
-        lattice = Lattice(chart, gram, sample_at, lookup, no_places, snapped, _LEAST_RADIUS)
+        lattice = NodeLookup(chart, gram, sample_at, lookup, no_places, snapped, _LEAST_RADIUS)
         return cls(lattice, None, sample_at.size)
 
     def map_to(self, targets: Targets, method: str, workers: int) -> MaskedMap:
@@ -94,7 +94,7 @@ class Neighbourhoods(NamedTuple):
         if self.region is None:
             locations = locate_on_period(targets)
         else:
-            locations = located(targets, self.lattice.frame, self.region, workers)
+            locations = locate_targets(targets, self.lattice.node_chart, self.region, workers)
         target_count = len(targets.xs)
         per_target = _SAMPLES_PER_TARGET[method]
         samples = np.empty((target_count, per_target), np.int32)

@@ -18,8 +18,9 @@ from fastlattice._geometry.lattice import inverse, lengths
 from fastlattice._interpolation.settings import Settings
 from fastlattice._kernels.measured.voxels import Voxels, nearest, trilinear
 from fastlattice._measured.local.base import LocalInterpolant
-from fastlattice._support.checks import Array, frozen
+from fastlattice._support.arrays import frozen
 from fastlattice._support.threads import run_split
+from fastlattice._support.types import Array
 
 # A thread gets at least this many targets. Fewer would not repay the cost of handing them over, and
 # more would leave threads idle.

@@ -8,8 +8,8 @@ import numpy as np
 
 from fastlattice._kernels.measured.outline import INSIDE, LOST, OUTSIDE
 from fastlattice._measured.resampling.sparse import SparseMap
-from fastlattice._support.checks import Array
 from fastlattice._support.linear_map import LinearMap, Workload
+from fastlattice._support.types import Array
 
 
 class MaskedMap:

@@ -22,21 +22,15 @@ from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.domain import Destination, Domain, refuse_infinities
 from fastlattice._measured.resampling.masked import MaskedMap
 from fastlattice._measured.resampling.sparse import SparseMap
+from fastlattice._support.arrays import as_floating, refuse_rounded_labels, unwrapped, with_mask
 from fastlattice._support.backend import DaskArray, Lazy, LazyArray, backend_for
 from fastlattice._support.blas import serial_blas, serial_blas_members
-from fastlattice._support.checks import (
-    Array,
-    as_floating,
-    as_points,
-    output_array,
-    refuse_rounded_labels,
-    require_memory,
-    unwrapped,
-    with_mask,
-)
 from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.linear_map import ByParts, LinearMap, Workload
+from fastlattice._support.memory import output_array, require_memory
+from fastlattice._support.shapes import as_points
 from fastlattice._support.threads import checkpoint, run_shares, worker_count
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

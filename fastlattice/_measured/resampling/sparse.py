@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastlattice._extension import POINTS_PER_THREAD
-from fastlattice._kernels.measured.products import Rows, apply_rows
-from fastlattice._support.checks import Array, frozen
+from fastlattice._kernels.measured.products import SparseRows, apply_sparse_rows
+from fastlattice._support.arrays import frozen
 from fastlattice._support.linear_map import Workload, WritingMap
 from fastlattice._support.threads import run_split
+from fastlattice._support.types import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 # One thread makes fewer results than this in a single call of the kernel, which is too short for
 # Ctrl-C to matter. Splitting the work into calls would slow down small frames.
-_ONE_CALL = 2**24
+_MOST_RESULTS_PER_CALL = 2**24
 # NumPy's type code for double precision, in which the weights are given.
 _DOUBLE = "d"
 
@@ -42,15 +43,15 @@ class SparseMap(WritingMap):
 
     def forward_plus(self, x: Array, offset: Array, out: Array, workload: Workload) -> None:
         """Write W x + offset, which takes the kernel no longer than W x."""
-        rows = Rows(self._starts, self._columns, self._weights(x.dtype.char), offset)
+        rows = SparseRows(self._starts, self._columns, self._weights(x.dtype.char), offset)
         values = frozen(x)
         threads = workload.threads
-        if threads == 1 and out.size < _ONE_CALL:
-            apply_rows(rows, values, 0, out.shape[1], out)
+        if threads == 1 and out.size < _MOST_RESULTS_PER_CALL:
+            apply_sparse_rows(rows, values, 0, out.shape[1], out)
             return
 
         def apply_some_rows(start: int, stop: int) -> None:
-            apply_rows(rows, values, start, stop, out)
+            apply_sparse_rows(rows, values, start, stop, out)
 
         run_split(apply_some_rows, out.shape[1], threads, POINTS_PER_THREAD)
 

@@ -11,14 +11,21 @@ from functools import cached_property
 
 import numpy as np
 
-from fastlattice._extension import Gaps, Polynomials, add_to, located, penalty_of_order, unlimited
+from fastlattice._extension import (
+    Gaps,
+    Polynomials,
+    add_trend_to,
+    locate_targets,
+    penalty_of_order,
+    without_limits,
+)
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._interpolation.evaluation import SelectiveEvaluation
 from fastlattice._interpolation.tolerance import checked_tolerance
 from fastlattice._kernels.measured.outline import INSIDE, OUTSIDE, Targets
 from fastlattice._measured.resampling.masked import MaskedMap
-from fastlattice._support.checks import Array
 from fastlattice._support.linear_map import Workload, WritingMap
+from fastlattice._support.types import Array
 
 #: The default order of a fill that has to be linear. A lower one continues smooth data badly, and
 #: a higher one overshoots on rough data such as counts.
@@ -66,7 +73,7 @@ class PeriodMap(WritingMap):
 
     def _evaluation(self, dtype: np.dtype) -> SelectiveEvaluation:
         """Return E, whose default tolerance depends on the precision of the frames."""
-        tol = checked_tolerance(self._tol, dtype, self._geometry.reach)
+        tol = checked_tolerance(self._tol, dtype, self._geometry.max_cycles)
         if tol not in self._evaluations:
             self._evaluations[tol] = SelectiveEvaluation(
                 self._geometry, self._origin, self._targets, tol, self._wanted
@@ -95,7 +102,7 @@ class PatchMap(WritingMap):
         self._targets = targets
         self._wanted = wanted
         self._locations = np.where(wanted, np.uint8(INSIDE), np.uint8(OUTSIDE))
-        self._penalty = penalty_of_order(min(order, gaps.filler.highest))
+        self._penalty = penalty_of_order(min(order, gaps.filler.highest_order))
         self._period = PeriodMap(patch.geometry, patch.origin, targets, wanted, tol)
 
     def forward_into(self, x: Array, out: Array, workload: Workload) -> None:
@@ -106,9 +113,9 @@ class PatchMap(WritingMap):
         fields = self._filled(residuals, x.dtype, workload.frames)
         self._period.forward_into(fields, out, workload)
         # The kernel that adds T c can also clip the sum, which a linear map must not do.
-        trend = Polynomials.of_terms(self._gaps.patch.box, plane_terms, 1).as_trend()
-        only_where_wanted = unlimited(self._locations, len(out), out.dtype, 0.0)
-        add_to(out, self._targets, trend, only_where_wanted, workload.threads)
+        trend = Polynomials.of_terms(self._gaps.patch.trend_chart, plane_terms, 1).as_trend()
+        only_where_wanted = without_limits(self._locations, len(out), out.dtype, 0.0)
+        add_trend_to(out, self._targets, trend, only_where_wanted, workload.threads)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
         planes = self._gaps.planes
@@ -151,5 +158,5 @@ class PatchMap(WritingMap):
 
 def masked_patch_map(gaps: Gaps, order: int, targets: Targets, tol: float | None) -> MaskedMap:
     """Return a patch's map to the targets that lie within its data."""
-    locations = located(targets, gaps.patch.frame, gaps.filler.region, 1)
+    locations = locate_targets(targets, gaps.patch.node_chart, gaps.filler.region, 1)
     return MaskedMap(PatchMap(gaps, order, targets, locations == INSIDE, tol), locations)

@@ -14,19 +14,19 @@ import numpy as np
 from fastlattice._extension import Gaps
 from fastlattice._kernels.measured.outline import Targets
 from fastlattice._measured.resampling.spectral import PatchMap
-from fastlattice._support.checks import Array
 from fastlattice._support.linear_map import LinearMap, Workload
 from fastlattice._support.threads import checkpoint
+from fastlattice._support.types import Array
 
 # The samples are matched to this relative error, a tenth of the default tolerance.
 _ACCURACY = 1e-13
 # The iteration keeps two arrays for each step, so it restarts after this many. Restarting sooner
 # would save memory, and slow the convergence.
-_STEPS = 12
+_STEPS_PER_RESTART = 12
 # It gives up after this many rounds of steps. A system that is near the identity needs only a few.
 _MOST_ROUNDS = 12
 # Up to this many samples an inverse matrix may be stored, which takes 72 MB.
-_INVERTIBLE = 3000
+_MOST_INVERTED_SAMPLES = 3000
 # The matrix is made from this many unit frames at a time, which bounds the memory for their fields.
 _UNIT_FRAMES = 64
 
@@ -75,7 +75,10 @@ class Unsnapping(LinearMap):
     def forward(self, x: Array, workload: Workload) -> Array:
         samples = self._embedding.adjoint(x, workload).astype(float)
         # The matrix costs one product for each sample, and iterating costs a round for each frame.
-        if self._count <= _INVERTIBLE and _STEPS * workload.frames > self._count:
+        if (
+            self._count <= _MOST_INVERTED_SAMPLES
+            and _STEPS_PER_RESTART * workload.frames > self._count
+        ):
             at_nodes = samples @ self._inverse_matrix(workload.workers)
         else:
             accuracy = max(_ACCURACY, float(np.finfo(x.dtype).eps))
@@ -125,7 +128,7 @@ def _solve(
     residual = right_sides
     for _ in range(_MOST_ROUNDS):
         earlier: list[tuple[Array, Array]] = []
-        for _ in range(_STEPS):
+        for _ in range(_STEPS_PER_RESTART):
             checkpoint()
             if (_row_products(residual, residual) <= squared_limit).all():
                 return solution * scales

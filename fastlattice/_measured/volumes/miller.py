@@ -14,7 +14,7 @@ import numpy as np
 from fastlattice._geometry.lattice import inverse, lengths, reduction
 from fastlattice._geometry.torus import Torus
 from fastlattice._measured.volumes.nodes import Parallelepiped, coordinate_ranges
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class MillerPlane(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastlattice._geometry.grid import Grid
 from fastlattice._geometry.lattice import lengths
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class NodeLattice(NamedTuple):

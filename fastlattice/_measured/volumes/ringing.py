@@ -15,7 +15,8 @@ from __future__ import annotations
 import numpy as np
 
 from fastlattice._interpolation.logarithm import has_logarithm
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # The next three are judgements. Lower values warn of smooth densities, and higher ones miss the
 # cores of atoms and steps. tests/measured/test_boxes.py has cases on both sides.

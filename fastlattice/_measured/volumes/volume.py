@@ -27,17 +27,11 @@ from fastlattice._interpolation.settings import Settings
 from fastlattice._interpolation.wrappers import Exponential, Masked
 from fastlattice._measured.local.voxels import LocalVolume
 from fastlattice._measured.volumes.ringing import warn_of_ringing
+from fastlattice._support.arrays import as_floating, frozen, refuse_rounded_labels, with_mask
 from fastlattice._support.blas import serial_blas_members
-from fastlattice._support.checks import (
-    Array,
-    as_finite,
-    as_floating,
-    check_choice,
-    check_finite,
-    frozen,
-    refuse_rounded_labels,
-    with_mask,
-)
+from fastlattice._support.finite import as_finite, check_finite
+from fastlattice._support.scalars import check_choice
+from fastlattice._support.types import Array
 
 
 @serial_blas_members
@@ -188,7 +182,7 @@ class Volume:
         frames = values.reshape(math.prod(batch_shape), *self.grid.shape)
         if self.periodic:
             warn_of_ringing(self.name, frames, frames, is_logarithm=settings.log)
-            return build.moved(self.grid, values, self.origin, settings)
+            return build.interpolate_from_origin(self.grid, values, self.origin, settings)
         extension = extend_box(frames)
         warn_of_ringing(self.name, frames, extension.periods, is_logarithm=settings.log)
         # The period has the box's steps, and more of them along each axis.

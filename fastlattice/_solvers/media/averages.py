@@ -15,7 +15,7 @@ import numpy as np
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._solvers.media.cut_cells import Phases, Subdivision, find_phases
 from fastlattice._solvers.media.jumps import POINTS_AT_ONCE, Sampler
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A cell has one interface if the area vectors of its pieces sum to at least this share of their
 # lengths. The share is 1 for a plane and 0.71 for a right angle, and 0 for both sides of a layer.

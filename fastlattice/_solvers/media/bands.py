@@ -28,15 +28,12 @@ from fastlattice._solvers.media.contrast import (
 from fastlattice._solvers.media.eigensolver import SPARE_BANDS, lowest_eigenpairs
 from fastlattice._solvers.media.medium import Medium
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import (
-    Array,
-    as_integer,
-    as_points,
-    as_positive,
-    check_finite,
-    require_memory,
-)
+from fastlattice._support.finite import check_finite
+from fastlattice._support.memory import require_memory
 from fastlattice._support.progress import progress_bar
+from fastlattice._support.scalars import as_integer, as_positive
+from fastlattice._support.shapes import as_points
+from fastlattice._support.types import Array
 
 # The eigensolver holds up to about this many arrays of the size of its block of vectors.
 _WORKING_BLOCKS = 40

@@ -9,7 +9,7 @@ import numpy as np
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._kernels.solvers.entrywise_products import sum_over_axes
 from fastlattice._solvers.media.waves import Waves, bloch_waves
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import Kind, transform
 
 

@@ -15,8 +15,12 @@ from fastlattice._solvers.media.averages import arithmetic_mean, cell_means, lam
 from fastlattice._solvers.media.contrast import warn_of_high_contrast
 from fastlattice._solvers.media.jumps import Sampler, nodes_beside_jumps
 from fastlattice._solvers.media.thin_layers import warn_of_thin_layers
-from fastlattice._support.checks import Array, as_real, check_finite, require_space, warn
+from fastlattice._support.arrays import as_real
 from fastlattice._support.fields import Function, sample_function
+from fastlattice._support.finite import check_finite
+from fastlattice._support.shapes import require_at_most_3d
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # A tensor counts as symmetric within this share of its largest entry. That allows for a few
 # roundings of single precision, each of which is 1e-7.
@@ -49,7 +53,7 @@ def conductivity(grid: Grid, data: Data) -> Array:
 def _sampled(grid: Grid, data: Data, name: str, value_shapes: list[tuple[int, ...]]) -> Array:
     """Return a real, finite coefficient, whose value at one node has one of the `value_shapes`."""
     dimension = len(grid.shape)
-    require_space(dimension, "a problem with varying coefficients")
+    require_at_most_3d(dimension, "a problem with varying coefficients")
     values = as_real(values_of(data, grid.points, name) if callable(data) else data, name)
     field_shapes = [value_shape + grid.shape for value_shape in value_shapes]
     is_constant = values.shape in value_shapes and values.shape != grid.shape

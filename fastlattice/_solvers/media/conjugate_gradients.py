@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from fastlattice._kernels.solvers.descent import INDEFINITE, descend, update_direction
-from fastlattice._support.checks import Array, as_positive
+from fastlattice._support.scalars import as_positive
 from fastlattice._support.threads import checkpoint
+from fastlattice._support.types import Array
 
 # A contrast κ takes about √κ ln(2 / tol) / 2 iterations, so this allows 10⁵ at the default tol.
 _MOST_ITERATIONS = 5000

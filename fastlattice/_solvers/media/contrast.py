@@ -9,7 +9,8 @@ import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._solvers.media.jumps import ROUNDING_SHARE, forward_steps, neighbours_of
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # Discs that fill half of a 32² cell are within 3% at a contrast of 1000, and 20% off at 1e6. The
 # margin lets a contrast of exactly 1000 pass, however it was rounded.

@@ -14,7 +14,7 @@ import numpy as np
 
 from fastlattice._geometry.cell import Cell
 from fastlattice._solvers.media.jumps import HALVINGS, ROUNDING_SHARE, Sampler
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Phases(NamedTuple):

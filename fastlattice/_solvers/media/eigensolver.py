@@ -12,7 +12,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fastlattice._support.blas import scipy_linalg
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 #: A linear function from rows, (vectors, size), to new rows of that shape.
 RowFunction: TypeAlias = Callable[[Array], Array]

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastlattice._geometry.grid import Grid, geometry_of
-from fastlattice._interpolation.build import wrapped
+from fastlattice._interpolation.build import interpolate_computed
 from fastlattice._interpolation.on_grid import GridInterpolant
 from fastlattice._solvers.arguments import Data, check_spectral, node_values
 from fastlattice._solvers.media.basis import WaveBasis
@@ -28,8 +28,10 @@ from fastlattice._solvers.media.medium import Medium
 from fastlattice._solvers.media.waves import bloch_waves, with_alternating_gradients
 from fastlattice._solvers.zero_mean import check_zero_mean
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_positive, check_finite
+from fastlattice._support.finite import check_finite
 from fastlattice._support.linear_map import by_parts
+from fastlattice._support.scalars import as_positive
+from fastlattice._support.types import Array
 
 # Right-hand sides are taken together up to this many nodes, beyond which that gains nothing.
 _NODES_AT_ONCE = 2**17
@@ -86,14 +88,14 @@ def elliptic(
     solver = _solver(basis, medium, tol)
     stack = sources.reshape(-1, *grid.shape)
     if len(stack) == 0:
-        return wrapped(grid, sources.copy(), workers)
+        return interpolate_computed(grid, sources.copy(), workers)
     if not c.any():
         sums = stack.reshape(len(stack), -1).sum(axis=1, dtype=np.result_type(stack, float))
         check_zero_mean(grid, stack, sums)
 
     solutions = by_parts(functools.partial(_solve_real, basis, solver), stack)
     solutions = solutions.astype(sources.dtype, copy=False)
-    return wrapped(grid, solutions.reshape(sources.shape), workers)
+    return interpolate_computed(grid, solutions.reshape(sources.shape), workers)
 
 
 @serial_blas

@@ -20,7 +20,7 @@ import numpy as np
 from fastlattice._geometry.lattice import reduction
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._solvers.media.waves import Face
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
 

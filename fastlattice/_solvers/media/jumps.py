@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._support.checks import Array
 from fastlattice._support.threads import checkpoint
+from fastlattice._support.types import Array
 
 #: A periodic coefficient. It takes points, (N, d), and returns its entries there, (N, entries).
 Sampler: TypeAlias = Callable[[Array], Array]

@@ -8,7 +8,7 @@ from fastlattice._kernels.solvers.entrywise_products import apply_tensor
 from fastlattice._solvers.media.basis import WaveBasis
 from fastlattice._solvers.media.eigensolver import Eigenproblem, Preconditioner
 from fastlattice._solvers.media.face_coupling import FaceCoupling
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # A low mode gathers where the potential is small, so it feels only a share of the mean potential.
 # This share is a judgement. It sets the preconditioner's shift, and bounds the scale of the bands.

@@ -12,7 +12,8 @@ import numpy as np
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._solvers.media.contrast import is_aligned_laminate
 from fastlattice._solvers.media.jumps import Sampler, segments_with_jumps
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # How many lines run along each period. It is a judgement: more take longer, and fewer could not
 # tell a layer from an inclusion. `test_any_other_thin_layer_is_reported` has layers to be found.

@@ -18,7 +18,7 @@ import numpy as np
 
 from fastlattice._geometry.cell import Cell
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # With a Bloch vector, which is given to some six digits, aliases tie within this share of the cell.
 _BLOCH_TIE = 2e-6

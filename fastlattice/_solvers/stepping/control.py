@@ -22,7 +22,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._solvers.stepping.stepper import Stepper, Trial
-from fastlattice._support.checks import Array, warn
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # A step is dt times this to the power of a whole number, its level, so that tables are used again.
 _LEVEL_RATIO = 2**0.5

@@ -12,14 +12,15 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fastlattice._geometry.grid import Grid
+from fastlattice._solvers.arguments import SpectralGrid
 from fastlattice._solvers.stepping.components import for_each_component
 from fastlattice._solvers.stepping.modes import Modes, PeriodicModes, TriangleModes
 from fastlattice._solvers.stepping.rates import CoupledRates, Rates, ScalarRates
-from fastlattice._solvers.symbols import Multiplier, SpectralGrid, Symbol
-from fastlattice._support.checks import Array, as_positive, warn
+from fastlattice._solvers.symbols import Multiplier, Symbol, Symbols
+from fastlattice._support.scalars import as_positive
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
-#: A symbol or a constant, or one of those for each component.
-Symbols: TypeAlias = Symbol | complex | Sequence[Symbol | complex]
 #: A square table of symbols or constants. Row i is what component i receives.
 Coupling: TypeAlias = Sequence[Sequence[Symbol | complex]] | Array
 
@@ -42,6 +43,7 @@ class EquationArguments(NamedTuple):
     dealias: float = 2 / 3
 
     def check(self) -> None:
+        """Refuse the arguments that no later step would name in its error."""
         if as_positive(self.dealias, "dealias") > 1:
             raise ValueError(
                 f"dealias is a fraction of the frequency cell, at most 1, not {self.dealias}"

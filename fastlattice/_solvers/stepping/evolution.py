@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastlattice._solvers.arguments import Data, SpectralGrid, check_spectral, node_values
 from fastlattice._solvers.stepping.components import for_each_component
 from fastlattice._solvers.stepping.control import AdaptiveSteps, StepLimits, Tolerance, equal_steps
-from fastlattice._solvers.stepping.equation import Coupling, Equation, EquationArguments, Symbols
+from fastlattice._solvers.stepping.equation import Coupling, Equation, EquationArguments
 from fastlattice._solvers.stepping.pointwise import Pointwise
 from fastlattice._solvers.stepping.run import Evolution, Run
 from fastlattice._solvers.stepping.scheme import Scheme
@@ -23,10 +24,13 @@ from fastlattice._solvers.stepping.snapshots import (
     snapshot_times,
 )
 from fastlattice._solvers.stepping.stepper import Stepper
-from fastlattice._solvers.symbols import Data, SpectralGrid, Symbol, check_spectral, node_values
+from fastlattice._solvers.symbols import Symbol, Symbols
+from fastlattice._support.arrays import as_real
 from fastlattice._support.blas import serial_blas
-from fastlattice._support.checks import Array, as_finite, as_positive, as_real, check_finite
+from fastlattice._support.finite import as_finite, check_finite
+from fastlattice._support.scalars import as_positive
 from fastlattice._support.threads import worker_count
+from fastlattice._support.types import Array
 
 # Two ways through a step differ by up to this many roundings.
 _ROUNDINGS = 8

@@ -7,8 +7,9 @@ import numpy as np
 
 from fastlattice._geometry.folded import TriangleGrid, any_geometry
 from fastlattice._geometry.grid import Grid, geometry_of
-from fastlattice._solvers.symbols import Multiplier, SpectralGrid
-from fastlattice._support.checks import Array
+from fastlattice._solvers.arguments import SpectralGrid
+from fastlattice._solvers.symbols import Multiplier
+from fastlattice._support.types import Array
 from fastlattice._transforms import HartleyTransform, ModalTransform, PrunedTransform
 
 # A frequency on the edge of the shrunken cell, to the digits that a cell is given in, is dropped.

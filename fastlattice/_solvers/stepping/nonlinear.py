@@ -15,8 +15,9 @@ from fastlattice._kernels.simd import aligned
 from fastlattice._kernels.solvers.term_loops import TermSignature
 from fastlattice._solvers.stepping.equation import Equation
 from fastlattice._solvers.stepping.pointwise import CompiledTerm, Pointwise
-from fastlattice._support.checks import Array, as_floating
+from fastlattice._support.arrays import as_floating
 from fastlattice._support.fields import as_fields
+from fastlattice._support.types import Array
 from fastlattice._transforms import Operation, ScaledModes, weighted_sum
 
 

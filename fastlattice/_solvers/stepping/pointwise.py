@@ -16,7 +16,7 @@ from fastlattice._kernels.solvers.term_loops import (
     TermSignature,
     compile_loop,
 )
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import NodeTerm
 
 # A term keeps this many compiled loops, which is enough for a short sweep of a parameter.

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlattice._kernels.solvers.double_double import add_products
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # Beyond this |z|, the recurrence from φ_k to φ_{k+1} is stable.
 _SERIES_RADIUS = 1.5

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fastlattice._interpolation.build import wrapped
+from fastlattice._interpolation.build import interpolate_computed
 from fastlattice._interpolation.on_grid import GridInterpolant
+from fastlattice._solvers.arguments import SpectralGrid
 from fastlattice._solvers.stepping.snapshots import Snapshots
 from fastlattice._solvers.stepping.stepper import Moment, Stepper
-from fastlattice._solvers.symbols import SpectralGrid
-from fastlattice._support.checks import Array, frozen
+from fastlattice._support.arrays import frozen
 from fastlattice._support.progress import progress_bar
+from fastlattice._support.types import Array
 
 Callback = Callable[[float, Array], Any]
 
@@ -121,7 +122,7 @@ class Run:
         callers_errors = np.geterr()
         stopped = False
         with (
-            progress_bar(end - self._start, "evolving", " time", progress) as bar,
+            progress_bar(end - self._start, "evolving", " time", shown=progress) as bar,
             np.errstate(over="ignore", invalid="ignore"),  # the steps detect these themselves
         ):
             self._take_snapshots(stepper)
@@ -173,5 +174,5 @@ class Run:
         else:
             values = self._stepper.values()
             now = self._stepper.now
-        final = wrapped(self._grid, values.copy(), self._workers)
+        final = interpolate_computed(self._grid, values.copy(), self._workers)
         return Evolution(now.time, final, self._snapshots.times, self._snapshots.states, now.steps)

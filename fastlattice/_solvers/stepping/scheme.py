@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._solvers.stepping.rates import Rates
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 
 class Stage(NamedTuple):

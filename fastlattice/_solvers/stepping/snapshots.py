@@ -6,7 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlattice._support.checks import Array, as_integer, as_real, output_array, warn
+from fastlattice._support.arrays import as_real
+from fastlattice._support.memory import output_array
+from fastlattice._support.scalars import as_integer
+from fastlattice._support.types import Array
+from fastlattice._support.user_warnings import warn
 
 # A time this far beyond the end, relative to the times' size, is the end but for rounding.
 _AT_THE_END = 1e-12

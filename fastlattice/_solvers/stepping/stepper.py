@@ -12,7 +12,7 @@ import numpy as np
 from fastlattice._solvers.stepping.equation import Equation
 from fastlattice._solvers.stepping.nonlinear import NonlinearTerm
 from fastlattice._solvers.stepping.scheme import Scheme, Stage
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import Chain, Operation, ScaledModes, weighted_sum
 
 # A second thread gains from a field of this size on. benchmarks/test_solvers.py shows the effect.
@@ -197,6 +197,7 @@ class Stepper:
         return self._nonlinear.operations(state, self._stage_terms[number], clock)
 
     def _new_step_chain(self, h: float, source: int, target: int) -> Chain:
+        """Return a step between two of the arrays: each stage's N and then its sum, in turn."""
         stages = self._stages(h)
         operations = []
         for number, stage in enumerate(stages):

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastlattice._kernels.solvers import mode_steps
 from fastlattice._kernels.steps import address_table
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms.chains.chain import Operation, ProgramCall, one_step_program
 
 # A thread claims this many chunks at a time, so that claiming costs little beside the sums.

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from fastlattice._kernels.fft.runners import run_calls
 from fastlattice._kernels.steps import BoundStep, address_table
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms.passes import Pass
 from fastlattice._transforms.program import Program
 

@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from fastlattice._geometry.chamber import Fold
+from fastlattice._geometry.fold import Fold
 from fastlattice._kernels.fft.picking import Storing
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms.chains.chain import Operation, ProgramCall
 from fastlattice._transforms.chains.modal import ModalTransform
 from fastlattice._transforms.folded.symmetric import SymmetricDFT, dual_of
@@ -63,6 +63,7 @@ class HartleyTransform(ModalTransform):
     def _operations(
         self, program: Program, source: Array, target: Array, frames: int
     ) -> list[Operation]:
+        """Return the operations that run a real program on real or complex frames."""
         if self.field_type.kind == "f":
             spare = np.empty(frames * program.spare_bytes, np.uint8)
             return [ProgramCall(program, source, target, frames, spare)]

@@ -8,7 +8,7 @@ import numpy as np
 from fastlattice._kernels.solvers.term_loops import Loop
 from fastlattice._kernels.solvers.user_terms import LoopCall, WholeFrames, apply_term
 from fastlattice._kernels.steps import address_table
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms.chains.chain import Operation, ProgramCall, one_step_program
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from fastlattice._geometry.torus import Runs, Torus
 from fastlattice._kernels.solvers.user_terms import FusedRows, fuse_term
 from fastlattice._kernels.steps import SOURCE, TARGET, step_table
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import layouts
 from fastlattice._transforms.chains.arithmetic import make_conjugate
 from fastlattice._transforms.chains.chain import Operation, ProgramCall, one_step_program

@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._geometry.lattice import adjugate
-from fastlattice._geometry.symmetry import mapped
+from fastlattice._geometry.symmetry import apply_matrix
 from fastlattice._geometry.torus import Torus
 from fastlattice._kernels.fft.copies import Layout
 from fastlattice._kernels.fft.cosets import LANES, CosetTables, collect_cosets
 from fastlattice._kernels.fft.picking import Picks, Storing, pick_coefficients
 from fastlattice._kernels.fft.unfolding import RowLinks, unfold_rows
 from fastlattice._kernels.steps import SPARE
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 from fastlattice._transforms import layouts
 from fastlattice._transforms.across_lines import short_transforms, transform_across_lines
 from fastlattice._transforms.folded.unfolding import Unfolding, WantedFrequencies
@@ -106,7 +106,7 @@ def _list_frequencies(unfolding: Unfolding, small: Torus) -> _Frequencies:
     every_p = np.indices(small.shape).reshape(2, -1).T
     images = np.array(
         [
-            _flat_frequencies(small, *mapped(symmetry.matrix, every_p))
+            _flat_frequencies(small, *apply_matrix(symmetry.matrix, every_p))
             for symmetry in unfolding.spectral_symmetries
         ]
     )
@@ -149,7 +149,7 @@ def _picks(
     lines = np.empty_like(reduced)
     for number, symmetry in enumerate(symmetries):
         chosen = to_leader == number
-        first, second = mapped(symmetry.matrix, wanted.frequencies[chosen])
+        first, second = apply_matrix(symmetry.matrix, wanted.frequencies[chosen])
         b2 = second // columns
         b1 = (first - b2 * shift) // rows
         lines[chosen] = b1 % m * m + b2 % m

@@ -10,7 +10,7 @@ The rows of the torus lie along a mirror, which takes the node (r, c) to (-r, c 
 
 import numpy as np
 
-from fastlattice._geometry.symmetry import mapped
+from fastlattice._geometry.symmetry import apply_matrix
 from fastlattice._kernels.fft.copies import Layout
 from fastlattice._kernels.fft.picking import Picks, Storing, pick_coefficients
 from fastlattice._kernels.fft.unfolding import RowLinks, unfold_rows
@@ -44,7 +44,9 @@ class HalfRowRoute:
         self._rows = np.zeros(count, np.int32)
         flags = np.zeros(count, np.int32)
         for symmetry in unfolding.spectral_symmetries:
-            rows, columns = torus.frequency_index(*mapped(symmetry.matrix, wanted.frequencies))
+            rows, columns = torus.frequency_index(
+                *apply_matrix(symmetry.matrix, wanted.frequencies)
+            )
             is_lower = columns < self._columns
             self._rows[is_lower] = rows[is_lower]
             self._columns[is_lower] = columns[is_lower]
@@ -75,6 +77,7 @@ class HalfRowRoute:
         return result
 
     def _column_pass(self, between: Layout, width: int, single: bool, storing: Storing) -> Pass:
+        """Return the pass that completes the columns, transforms them, and picks the results."""
         (rows, _), (shift, columns) = self._unfolding.torus.matrix
         order = column_order(rows)
         row = order.nodes

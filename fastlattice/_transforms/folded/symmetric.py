@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastlattice._geometry.chamber import Fold
+from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.lattice import inverse
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._geometry.symmetry import mapped
+from fastlattice._geometry.symmetry import apply_matrix
 from fastlattice._kernels.fft.picking import Storing
 from fastlattice._kernels.fft.unfolding import real_parts, share_among_images
 from fastlattice._kernels.fftw.problem import Kind
-from fastlattice._support.checks import Array, check_finite, frozen, overflow
+from fastlattice._support.arrays import frozen
+from fastlattice._support.finite import check_finite, overflow_error
+from fastlattice._support.types import Array
 from fastlattice._transforms.folded.cosets import CosetRoute, modulus
 from fastlattice._transforms.folded.halves import HalfRowRoute
 from fastlattice._transforms.folded.unfolding import Unfolding, WantedFrequencies
@@ -37,7 +39,7 @@ class SymmetricDFT:
         self, grid: Geometry, fold: Fold, nodes: Array, frequencies: Array, weights: Array | float
     ) -> None:
         self.unfolding = Unfolding(grid, fold.group, fold.odd, nodes)
-        on_torus = np.stack(mapped(grid.change.T, frequencies), axis=-1)
+        on_torus = np.stack(apply_matrix(grid.change.T, frequencies), axis=-1)
         wanted = WantedFrequencies(on_torus, weights)
         m = modulus(grid.torus)
         route = CosetRoute(self.unfolding, wanted, m) if m else HalfRowRoute(self.unfolding, wanted)
@@ -139,4 +141,4 @@ def execute(fold: Fold, kind: Kind, values: Array, out: Array, scale: float, wor
         program = dft.program(out.dtype.char in "fF", storing)
         if not program.run(source, out, len(stack), workers):
             check_finite(values)  # This names the entry, if the input is at fault.
-            raise overflow(out.dtype)
+            raise overflow_error(out.dtype)

@@ -8,9 +8,10 @@ import numpy as np
 
 from fastlattice._geometry.lattice import adjugate, determinant, exact
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._geometry.symmetry import Group, mapped
+from fastlattice._geometry.symmetry import Group, apply_matrix
 from fastlattice._kernels.fft.picking import CONJUGATE, NEGATIVE, WEIGHT
-from fastlattice._support.checks import Array, require_memory
+from fastlattice._support.memory import require_memory
+from fastlattice._support.types import Array
 
 # Planning a transform holds some twenty integers for each folded node.
 _PLANNING_BYTES_PER_NODE = 160
@@ -79,7 +80,9 @@ class Unfolding:
         self.stabiliser_sizes = np.zeros(count, np.int8)
         unmoved = None
         for (matrix, _), sign in zip(self.elements, self.signs, strict=True):
-            image = np.ravel_multi_index(self.torus.node_index(*mapped(matrix, nodes)), grid.shape)
+            image = np.ravel_multi_index(
+                self.torus.node_index(*apply_matrix(matrix, nodes)), grid.shape
+            )
             if unmoved is None:  # The identity comes first.
                 unmoved = image
             self.stabiliser_sizes += image == unmoved
@@ -93,7 +96,7 @@ class Unfolding:
         """Yield the images of the folded nodes under each element in turn."""
         links = self.owner_sign * (self.owner + 1)
         for (matrix, _), sign in zip(self.elements, self.signs, strict=True):
-            rows, columns = self.torus.node_index(*mapped(matrix, self.nodes))
+            rows, columns = self.torus.node_index(*apply_matrix(matrix, self.nodes))
             yield NodeImages(rows, columns, sign * links)
 
     @cached_property

@@ -1,4 +1,7 @@
-"""The time-stepping schemes. Each has a module, which defines a `Scheme` record named `SCHEME`."""
+"""The time-stepping schemes, which turn the functions of L into the tables of one step.
+
+Each has a module that defines a `Scheme` record named `SCHEME`. `etdrk4.py` is the model.
+"""
 
 from fastlattice._solvers.stepping.scheme import Scheme
 from fastlattice._solvers.stepping.schemes import etdrk4

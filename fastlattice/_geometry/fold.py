@@ -13,7 +13,7 @@ import numpy as np
 
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._geometry.symmetry import Group, Wedge
-from fastlattice._support.checks import Array
+from fastlattice._support.types import Array
 
 # This is the error that rounding a point gives a wave, for each of the wave's cycles. It allows for
 # the coordinate's own rounding, which is up to 1.1e-16 of it, and for the few that follow.
@@ -110,9 +110,9 @@ class Fold:
         return (self.size,)
 
     @property
-    def reach(self) -> float:
+    def max_cycles(self) -> float:
         """The most cycles that a wave makes across the periodic cell."""
-        return self.space.reach
+        return self.space.max_cycles
 
     @property
     def rounding(self) -> float:
@@ -121,7 +121,7 @@ class Fold:
         It grows with the functions' slope, and with the domain's distance from the origin in units
         of its own width.
         """
-        slope = self.steepness if self.steepness > 0 else self.reach
+        slope = self.steepness if self.steepness > 0 else self.max_cycles
         distances = np.abs(self.vertices).max(axis=0) / np.ptp(self.vertices, axis=0)
         return ROUNDING * slope * max(float(distances.max()), 1)
 

@@ -1,0 +1,59 @@
+"""The checks on single numbers and on choices."""
+
+import math
+import operator
+from collections.abc import Collection
+
+import numpy as np
+
+from fastlattice._support.types import Unchecked
+
+
+def as_integer(value: Unchecked, name: str, least: int = 1) -> int:
+    """Return `value` as an int that is at least `least`. A float is refused, even a whole one."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        advice = _advice_for_one_number(value)
+        if isinstance(value, float | np.floating) and math.isfinite(value):
+            advice = f"; write {round(value)} if that is meant"
+        raise TypeError(f"{name} must be an integer, not {value!r}{advice}") from None
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def as_positive(value: Unchecked, name: str, *, zero: bool = False) -> float:
+    """Return `value` as a finite float above zero (or equal to it, with `zero`)."""
+    if isinstance(value, np.complexfloating):  # float() would drop its imaginary part
+        raise _not_a_real_number(value, name)
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise _not_a_real_number(value, name) from None
+    if not math.isfinite(number) or number < 0 or (number == 0 and not zero):
+        wanted = "zero or positive" if zero else "positive"
+        raise ValueError(f"{name} must be finite and {wanted}, not {value!r}")
+    return number
+
+
+def _not_a_real_number(value: object, name: str) -> TypeError:
+    return TypeError(f"{name} must be a real number, not {value!r}{_advice_for_one_number(value)}")
+
+
+def _advice_for_one_number(value: object) -> str:
+    """Return the end of the message for something that was given in place of one real number."""
+    if isinstance(value, complex | np.complexfloating):
+        return "; pass its real part if the imaginary part is only rounding error"
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        return "; pass a single number, and make one call for each if there are several"
+    if callable(value):
+        return "; pass a constant, since it cannot be a function"
+    return ""
+
+
+def check_choice(value: object, name: str, choices: Collection[object]) -> None:
+    """Raise unless `value` is one of the choices. A string of choices lists single letters."""
+    if value not in tuple(choices):
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}")
