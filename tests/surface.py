@@ -1,8 +1,9 @@
-"""The public surface: every name, parameter and command-line flag that users may depend on.
+"""The public surface: the names, parameters and command-line flags that users may depend on.
 
 `surface()` maps each name to a list of facts about it, such as its parameters and their defaults.
 tests/project/test_releases.py compares that with the surface of each release, and
-`python tests/surface.py` prints a new file for tests/project/released.
+`python tests/surface.py` prints a new file for tests/project/released. The optional modules
+`fastlattice.jax` and `fastlattice.torch` are not covered.
 """
 
 import argparse
@@ -35,8 +36,8 @@ def exported_names():
     for module in PUBLIC_MODULES:
         for name in module.__all__:
             member = getattr(module, name)
-            is_called = inspect.isfunction(member) or name.endswith("Grid")
-            yield f"{module.__name__}.{name}", parameters(member) if is_called else []
+            lists_parameters = inspect.isfunction(member) or name.endswith("Grid")
+            yield f"{module.__name__}.{name}", parameters(member) if lists_parameters else []
 
 
 def public_objects():
@@ -77,7 +78,7 @@ def command_parsers():
     with stop_at_parsing as parse, contextlib.suppress(SystemExit):
         _cli.main([])
     main_parser = parse.call_args.args[0]
-    commands = main_parser._actions[-1]
+    commands = main_parser._actions[-1]  # The subparsers are added last.
     return commands.choices
 
 

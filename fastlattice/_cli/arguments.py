@@ -21,8 +21,8 @@ _TWO_VECTORS = ("AX", "AY", "BX", "BY")
 class DefaultSize(int):
     """The value of --size when it is not given.
 
-    Its type tells it from the same number typed out. Only in this case does a whole volume keep its
-    own spacing.
+    Its type tells it from the same number typed out. A raster in three dimensions ignores this
+    default and keeps the volume's own spacing, but obeys a size that was typed.
     """
 
 
@@ -89,8 +89,9 @@ def _add_array_flags(parser: argparse.ArgumentParser) -> None:
         help="the periods of the axes, or of --layout; nine numbers for a volume",
     )
     add("--volume-cell", type=float, nargs=9, help=argparse.SUPPRESS)
-    rectangles = [layout for layout in LAYOUTS if layout != "alternating"]
-    add("--layout", choices=rectangles, metavar="LAYOUT", help=", ".join(rectangles))
+    # The rows of "alternating" differ in length, so they do not form a rectangular array.
+    layouts = [layout for layout in LAYOUTS if layout != "alternating"]
+    add("--layout", choices=layouts, metavar="LAYOUT", help=", ".join(layouts))
     add("--spacing", type=float, help="the distance between neighbours in a line (default 1)")
     add("--row-spacing", type=float, help="the distance between lines (default 0.866 spacings)")
 
@@ -269,7 +270,7 @@ class Command(NamedTuple):
     summary: str  # its line in --help
 
 
-#: Each command's module has its name, and a function `run`.
+#: The command NAME is carried out by the function `run` of the module `fastlattice._cli.NAME`.
 COMMANDS = {
     "demo": Command(
         _add_demo,

@@ -1,7 +1,8 @@
 """The preparation of Dask arrays, and of objects that many tasks use, for every lazy call.
 
 A *block* is one of the NumPy arrays that a Dask array is cut into, and its *chunks* are the
-lengths of the blocks along each axis.
+lengths of the blocks along each axis. A *lazy call* is one that is given a Dask array, and returns
+another without computing it.
 """
 
 import hashlib
@@ -58,7 +59,7 @@ def floating(array: da.Array) -> da.Array:
 
     This must come before any rechunking, because joining blocks drops their masks.
     """
-    array = unwrapped(array)
+    array = unwrapped(array)  # It may be inside an xarray object.
     if any(math.isnan(length) for length in array.shape):
         raise ValueError(
             "this Dask array's chunk sizes are unknown; call compute_chunk_sizes() first"
@@ -96,7 +97,8 @@ def shared(content: object) -> Delayed:
     pickler = pickle.Pickler(
         stream, _PICKLE_PROTOCOL, buffer_callback=lambda buffer: digest.update(buffer.raw())
     )
-    # Without this, the bytes would depend on which equal parts are the same object.
+    # This turns off pickle's memo, which makes the bytes depend on which equal parts are the same
+    # object. So `content` must not refer to itself.
     pickler.fast = True
     pickler.dump(content)
     digest.update(stream.getbuffer())

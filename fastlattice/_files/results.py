@@ -35,7 +35,11 @@ class ResultBlock(NamedTuple):
 
 
 class VoxelSteps(NamedTuple):
-    """The lattice of a result that fills a volume. Node m is at ``origin + m @ steps``."""
+    """The lattice of a result that fills a volume.
+
+    The node with the three integer indices m is at ``origin + m @ steps``, so each row of `steps`
+    is a basis vector. For a raster they run along x, y and z, which is the reverse of its shape.
+    """
 
     origin: Array
     steps: Array
@@ -96,7 +100,10 @@ class StreamedResult(NamedTuple):
         return np.concatenate(pieces).reshape(self.shape)
 
     def as_volume(self, noun: str) -> VolumeRecord:
-        """Gather a result that fills a volume. `noun` is what messages call its file."""
+        """Gather a result that fills a volume, with NaN written as 0.
+
+        `noun` is what messages call its file, such as "cube".
+        """
         voxels = self.coordinates.voxels
         if voxels is None:
             raise needs_volume(noun)
@@ -120,7 +127,7 @@ class StreamedResult(NamedTuple):
             origin=voxels.origin,
             periodic=voxels.periodic,
             name=self.quantity.name,
-            unit=self.quantity.length_unit,
+            unit=self.quantity.length_unit,  # A record's `unit` is that of length.
             atoms=self.quantity.atoms,
         )
 

@@ -1,8 +1,11 @@
-"""Hashable descriptions of the linear maps that the frameworks differentiate.
+"""Hashable descriptions of the linear maps that the *frameworks*, JAX and PyTorch, differentiate.
 
 Each is a function y = A(p) x, which is linear in the values x and may depend on points p. A
 framework needs two more maps to differentiate it: the adjoint A(p)ᴴ, and the *slopes*
-A_i = ∂A/∂p_i, where p_i is coordinate i of every point.
+A_i = ∂A/∂p_i, where p_i is coordinate i of every point. A map that depends on no points is given an
+empty array for p.
+
+The maps serve `evaluate`, `fft`, `ifft` and `apply`, in `fastlattice.jax` and `fastlattice.torch`.
 """
 
 from __future__ import annotations
@@ -36,8 +39,8 @@ class DifferentiableMap(ABC):
     """The function (x, p) ↦ A(p) x, or its adjoint (y, p) ↦ A(p)ᴴ y, for a `LinearMap` A(p).
 
     A framework traces the points p, shape (P, d), as it does x. So this record holds only what is
-    known before tracing, and makes A(p) when it is called. Two records that do the same are equal,
-    so that JAX finds what it has already compiled.
+    known before tracing, and makes A(p) when it is called. Records with equal fields are equal, so
+    that JAX finds what it has already compiled. A SciPy operator is equal only to itself.
     """
 
     #: The trailing axes of the argument. Any axes before them are a batch.
@@ -71,7 +74,10 @@ class DifferentiableMap(ABC):
 
     @serial_blas
     def __call__(self, x: Array, points: Array) -> Array:
-        """Apply the map to each frame of x. The result has the type of x."""
+        """Apply the map to each frame of x. A frame that is not finite raises no error.
+
+        The result has the dtype of x, so x must already be complex if the map is.
+        """
         shape = self.batch(x.shape) + self.result_shape
         if x.size == 0 or 0 in shape:
             return np.zeros(shape, x.dtype)
@@ -116,6 +122,7 @@ class Sampling(DifferentiableMap):
 
     def _apply(self, x: Array, points: Array) -> Array:
         if self.is_adjoint:
+            # Unlike evaluation, its adjoint cannot itself take points that are not finite.
             return spread_from_any_points(super()._apply, x, points)
         return super()._apply(x, points)
 

@@ -1,4 +1,8 @@
-"""A whole `Volume`, from a file that holds one or more grids of values in space."""
+"""A whole `Volume`, from a file that holds one or more grids of values in space.
+
+A file's *grid* is one of its arrays of values, such as a density, and `options.value` chooses among
+them. It is not the `Grid` of nodes that `Volume.grid` holds.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,7 @@ _BEST_KNOWN_FORMATS = ("VASP", "Gaussian cube", "XSF", "BXSF")
 
 
 def read_whole_volume(source: Source, options: ReadOptions) -> Volume:
-    """Read the chosen grid of a file, or several grids along a leading axis."""
+    """Read the chosen grid of a file. A list of choices, even of one, gives a leading axis."""
     path = source.path
     file_format = format_of(source)
     if file_format.read_volume is None:
@@ -28,7 +32,7 @@ def read_whole_volume(source: Source, options: ReadOptions) -> Volume:
             "samples in the plane are read with fastlattice.read"
         )
     if file_format.needs_cell:
-        # A bare array has no grids to choose among.
+        # The file is a bare array, whose cell the caller gives. It has no grids to choose among.
         return volume_of(file_format.read_volume(source, options))
     if options.cell is not None:
         raise ValueError(f"{path} states its own cell; leave out cell (--cell)")
@@ -70,7 +74,10 @@ def _stacked(path: Path, volumes: list[Volume]) -> Volume:
 
 
 def refuse_nans(path: Path, record: VolumeRecord, values: Array, part: str) -> None:
-    """Refuse NaN among `values`, which are the `part` of the record that a message names."""
+    """Raise if `values`, which are all or some of the record's, hold NaN.
+
+    `part` is what the message calls them, such as "its grid".
+    """
     count = np.count_nonzero(np.isnan(values))
     if not count:
         return

@@ -1,5 +1,7 @@
 """Broadcasting of indices against points, as a ufunc does it.
 
+An *index* chooses one function of a family, as k does in the generalised cosine TC_k(t).
+
 Broadcasting would repeat every point for every index. Where the indices and the points lie along
 different axes, as for a basis matrix, the kernels take each only once, and share the work that
 depends on just one of them.
@@ -17,9 +19,10 @@ from fastlattice._support.memory import output_array
 from fastlattice._support.threads import run_split, worker_count
 from fastlattice._support.types import Array
 
-# `run_split` asks for the work of about a tenth of a millisecond. A value takes some nanoseconds.
+# A thread needs about a tenth of a millisecond of work to pay, and a value takes some nanoseconds.
 _VALUES_PER_THREAD = 2**14
-# An index times a reduced coordinate must stay well below the 2**50 that `cos_sin_pi` allows.
+# The kernels move each point by whole periods to near the origin. An index times one of its
+# coordinates must then stay well below the 2**50 that `cos_sin_pi` allows.
 _LARGEST_INDEX = 2**40
 
 
@@ -85,10 +88,12 @@ class Pairing:
     shape : tuple of int
         The shape of the result.
     is_table : bool
+        Whether the result is such a table.
     point_shape, point_count
         The shape that the points must be broadcast to, and its size.
     index_step, point_step : int
-        The distances in the flat result between successive indices, and between successive points.
+        The value for row k of `index_rows` at point i is entry k * index_step + i * point_step of
+        the flat result.
     """
 
     def __init__(self, index_shape: tuple[int, ...], point_shape: tuple[int, ...]) -> None:
@@ -111,7 +116,7 @@ class Pairing:
         return PointRange(start, stop, self.index_step, self.point_step)
 
     def index_rows(self, index: Array) -> Array:
-        """Return a row for each index of a table, or else one row with a column for each point."""
+        """Return the indices with shape (indices, 1) for a table, or else with (1, points)."""
         numbers = flattened(index, self._index_shape)
         return numbers[:, None] if self.is_table else numbers[None, :]
 
@@ -129,10 +134,12 @@ def run_over_points(
 ) -> Array:
     """Share task(start, stop, flat values) among threads, and return the values as a ufunc would.
 
-    The task always writes contiguous doubles. It writes straight into the result if that has this
-    form, and does not overlap the `inputs`. Without `out`, a single value is returned as a scalar.
+    Each call is given the whole flat array, and fills the values of the points from start to stop.
+    That array is contiguous and in double precision, real or complex. It is the result itself if
+    that has this form, and does not overlap the `inputs`. Without `out`, a result of shape () is
+    returned as a scalar.
 
-    `extra_work` is what a point costs besides its values, counted in values.
+    `extra_work` is the time that a point takes besides its values, in units of one value's time.
     """
     result = output_array(out, shape, dtype)
     threads = worker_count(workers)
@@ -154,5 +161,5 @@ def run_over_points(
 
 
 def complex_type(precision: np.dtype) -> str:
-    """Return the code of the complex type whose parts have this real type."""
+    """Return NumPy's code for the complex type with parts of this real type, as "F" for float32."""
     return precision.char.upper()

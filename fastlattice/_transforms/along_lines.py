@@ -1,7 +1,13 @@
 """The steps that transform each line of a tile.
 
-A complex line of N = radix × M numbers is cut by one stage of decimation in frequency. With
-w = exp(∓2πi / N),
+Nothing is transformed here. The functions add steps to `target`, a `Pass`, which later runs them on
+each tile: a part of an array that fits the cache. A *line* is a row along the last axis, and `unit`
+lines are transformed together. `single` means single precision. No transform is normalised.
+
+Let w = exp(-2πi / N) for a forward transform of length N, and its conjugate for an inverse one.
+FFTW takes some lines whole, and a length with a large prime factor goes to Bluestein's method.
+Other complex lines, of N = radix × M numbers, are cut by one stage of decimation in frequency. With
+0 ≤ k, m < M and 0 ≤ r, s < radix,
 
     X[radix k + r] = Σ_m w^(radix m k) · w^(m r) Σ_s x[m + M s] w^(M s r).
 
@@ -11,6 +17,10 @@ A real line of even length N is transformed as the N/2 complex numbers z_n = x_2
 transform Z is then untangled, with Z' for conj(Z[N/2 - k]):
 
     X[k] = (Z[k] + Z') / 2 - i w^k (Z[k] - Z') / 2.
+
+The inverse untangles first, with X' for conj(X[N/2 - k]), and then transforms 2Z to get N z:
+
+    2 Z[k] = (X[k] + X') + i w^k (X[k] - X').
 """
 
 import math
@@ -50,9 +60,9 @@ class LineTransform(NamedTuple):
 class StridedRows(NamedTuple):
     """Evenly spaced lines of an array, which FFTW can read where they are. Strides are in reals."""
 
-    slot: int
-    line_stride: int
-    unit_stride: int
+    slot: int  # which of the pass's arrays holds them
+    line_stride: int  # between the lines of one unit
+    unit_stride: int  # between the first lines of successive units
     frame_stride: int
 
     def are_aligned(self, real_bytes: int) -> bool:
@@ -70,7 +80,11 @@ def line_pass(lines: int, unit: int, transform: LineTransform, single: bool) -> 
 def transform_along_lines(
     target: Pass, transform: LineTransform, unit: int, rows: StridedRows | None = None
 ) -> None:
-    """Add a transform of each line, `unit` at a time. It reads `rows`, or else the buffer."""
+    """Add a transform of each line, `unit` at a time, which leaves its result in the buffer.
+
+    It reads `rows`, or else the buffer. The inverse for real lines of even length cannot take
+    `rows`, because it starts by untangling in the buffer.
+    """
     if rows is None:
         source = target.buffered_lines(unit)
     else:
@@ -120,9 +134,10 @@ def cut_lines(target: Pass, transform: LineTransform, radix: int, unit: int, sou
     m = starts[:, None, None] + np.arange(per_cache_line)
     r = np.arange(radix)[:, None]
     sign = -1 if transform.forward else 1
-    factors = target.table(unit_roots(sign * m * r, transform.length))
+    factors = target.table(unit_roots(sign * m * r, transform.length))  # the twiddles w^(m r)
 
-    # Short transform r writes its entry k to place radix k + r.
+    # Short transform r writes its entry k to place radix k + r. The butterflies leave a spare cache
+    # line after the input of each short transform.
     along = Axis(short_length, 1, radix)
     across = Axis(radix, short_length + per_cache_line, 1)
     settings = butterflies.LineStage(
@@ -141,6 +156,7 @@ def _untangle(target: Pass, transform: LineTransform) -> None:
     """Add the step between the spectrum of a real line and that of its pairs."""
     # The step works from both ends, and its last block may pass the middle.
     k = np.arange(transform.length // 4 + target.reals_per_cache_line)
+    # The difference is multiplied by i w^k in the inverse, and by -i w^k / 2 going forward.
     inverse_twiddles = 1j * unit_roots(k, transform.length)
     factors = target.table(inverse_twiddles.conj() / 2 if transform.forward else inverse_twiddles)
     settings = untangling.Untangling(target.buffer, transform.length, factors, transform.forward)
@@ -148,7 +164,12 @@ def _untangle(target: Pass, transform: LineTransform) -> None:
 
 
 def _convolve(target: Pass, transform: LineTransform, unit: int, source: Lines) -> None:
-    """Add a transform by Bluestein's method."""
+    """Add a transform by Bluestein's method.
+
+    With the chirp c_n = w^(n² / 2), X[k] = c_k Σ_n (c_n x[n]) conj(c_{k-n}). The sum is a
+    convolution. It is done by two transforms of length `padded`, with a product between them by
+    `tables.response`, which is the transform of conj(c) divided by that length.
+    """
     inputs = transform.length if transform.forward else transform.frequencies
     outputs = transform.frequencies if transform.forward else transform.length
     padded = padded_line_length(transform.length, transform.real)
@@ -176,7 +197,7 @@ def _multiply(
     to_reals: bool = False,
 ) -> None:
     """Add the product of each line with `factors`, followed by zeros up to `padded` entries."""
-    if from_reals or to_reals:
+    if from_reals or to_reals:  # The entries change size, so the step does not work in place.
         target.write_apart_from(source)
     settings = twiddles.TableProduct(
         source=source,

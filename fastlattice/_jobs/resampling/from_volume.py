@@ -1,4 +1,4 @@
-"""A whole volume, or a plane through it, as the source of a job."""
+"""A whole volume, or a plane through it, as the data that `fastlattice resample` interpolates."""
 
 from collections.abc import Sequence
 
@@ -41,7 +41,12 @@ def _refuse_conflicts(request: ResampleRequest, points: GivenPoints | None) -> N
 
 
 class VolumeSource:
-    """A `JobSource` of one frame. With Miller indices, its coordinates are those of that plane."""
+    """A volume as a `JobSource`, the protocol that describes these attributes and methods.
+
+    It has one frame, so `evaluate` ignores `frames`. If Miller indices are given, the bounds and
+    the targets are x and y within that plane. `region`, `size` and `spacing` always describe the
+    whole volume.
+    """
 
     def __init__(self, request: ResampleRequest, points: GivenPoints | None) -> None:
         _refuse_conflicts(request, points)
@@ -52,7 +57,7 @@ class VolumeSource:
                 "save the one that you want in a file of its own"
             )
         self.region = Parallelepiped(volume.grid, volume.origin, volume.periodic)
-        self.quantity = Quantity(volume.name, "", volume.unit, atoms=volume.atoms)
+        self.quantity = Quantity(volume.name, unit="", length_unit=volume.unit, atoms=volume.atoms)
         self.settings = request.settings
         self.batch_shape: tuple[int, ...] = ()
         self.size = volume.grid.size

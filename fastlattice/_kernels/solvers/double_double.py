@@ -19,7 +19,10 @@ def _two_sum(a: float, b: float) -> tuple[float, float]:
 
 @kernel
 def add_products(a: Array, b: Array, total: Array) -> None:
-    """Add a @ b to `total` for each mode. All three have the shape (2, n, n, modes), high first."""
+    """Add a @ b to `total`, with a separate real n × n matrix for each Fourier mode.
+
+    All three have the shape (2, n, n, modes). The first axis holds the high part, then the low.
+    """
     size = a.shape[1]
     for row in range(size):
         for column in range(size):
@@ -32,6 +35,8 @@ def add_products(a: Array, b: Array, total: Array) -> None:
                 b_low = b[1, inner, column]
                 for i in range(len(high)):
                     product = a_high[i] * b_high[i]
+                    # This is the product's exact rounding error. The cross terms are of the same
+                    # order, and a_low × b_low is too small to keep.
                     lost = fused_multiply_add(a_high[i], b_high[i], -product)
                     lost += a_high[i] * b_low[i] + a_low[i] * b_high[i]
                     rounded, carry = _two_sum(high[i], product)
