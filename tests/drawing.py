@@ -18,12 +18,13 @@ from reference import NAMED, noise, rotation
 
 import fastlattice as fl
 
-# Aliases whose lengths agree to the first of these are equally short, and those that differ by the
-# second are not. In between, the library may decide either way.
+# Two aliases are equally short if the relative difference of their lengths is below the first of
+# these, and are not if it is above the second. In between, the library may decide either way.
 _SURELY_TIED = 1e-10
 _SURELY_APART = 2e-5
 
-# This is just below 1, so that a ratio of one half rounds to zero and a reduction cannot cycle.
+# Lattice reduction rounds the ratio u·v / u·u. This factor makes a ratio of one half round to zero
+# despite rounding error, so that the reduction cannot cycle.
 TOWARDS_ZERO = 0.999999
 
 
@@ -72,7 +73,10 @@ class Draw:
         return self.note(name, self.rng.random() < probability)
 
     def size(self, most):
-        """Return a size from 1 to `most`, uniform in its logarithm. Half are quick FFT lengths."""
+        """Return a size from 1 to `most`, uniform in its logarithm.
+
+        Half the time it is moved to the nearest quick FFT length: 1, 3 or 5 times a power of two.
+        """
         n = int(np.exp(self.rng.uniform(0, np.log(most + 1))))
         if self.rng.random() < 0.5:
             return n
@@ -94,13 +98,17 @@ class Draw:
         return (rotation(angle) * mirror) @ [[1, skew], [0, height]] * scale
 
     def periodic_grid(self, most):
-        """Return a named grid, a cell that is divided evenly, or any valid pair of matrices."""
+        """Return a planar `Grid(A, B)` of one of three kinds.
+
+        A "named" grid is one such as `fl.hexagon_hexagon`. The others have random periods A, and an
+        integer matrix N = Bᵀ A, which is diagonal for a "cell" and full for a "pair".
+        """
         kind = self.pick("kind", "named", "cell", "pair")
         if kind == "named":
             case = NAMED[self.rng.integers(len(NAMED))]
             return self.note("grid", case(self.size(most * 2 // 3)))
         A = self.cell()
-        counts = np.diag([self.size(most), self.size(most)])  # This is N = Bᵀ A.
+        counts = np.diag([self.size(most), self.size(most)])  # This is N.
         if kind == "pair":
             largest = counts.max()
             counts[0, 1], counts[1, 0] = self.rng.integers(-largest, largest + 1, 2)
@@ -119,7 +127,7 @@ class Draw:
         return self.note("grid", fl.TriangleGrid(n, basis, lattice, vertices))
 
     def tolerance(self, single):
-        """Return the default, 1e-6, or a tolerance that may select any window for the precision."""
+        """Return None, 1e-6, or a random tolerance. With `single`, it is never below 1e-6."""
         least_exponent = -6 if single else -12.7
         anywhere = 10 ** self.rng.uniform(least_exponent, -0.5, 8)
         tol = self.pick("tol", None, 1e-6, *anywhere)
@@ -133,6 +141,9 @@ class Draw:
 
 def waves_at(periods, k, points, order=(0, 0)):
     """Return a derivative of each wave exp(2πi k A⁻¹ x) at each point x, where A is `periods`.
+
+    Each row of k is an integer frequency, and gives one row of the result. `order` counts the
+    derivatives along the two Cartesian axes.
 
     The phases are found in extended precision, and whole turns are removed before rounding them.
     """
@@ -172,7 +183,11 @@ def _short_alias_steps(grid):
 
 
 def shared_waves(grid, k, points, order=(0, 0)):
-    """Return `waves_at`, averaged over the shortest aliases of each frequency k of a grid."""
+    """Return `waves_at`, averaged over the shortest aliases of each frequency k of a grid.
+
+    A frequency on the boundary of the frequency cell has several, and a symmetric interpolant gives
+    them equal shares. Each k must lie in that cell, since only its neighbouring aliases are tried.
+    """
     neighbours = np.array(list(itertools.product((-1, 0, 1), repeat=2)))
     aliases = k[:, None] + neighbours @ _short_alias_steps(grid)
     shortest = shortest_of(np.linalg.norm(aliases @ np.linalg.inv(grid.A), axis=-1))
@@ -190,9 +205,11 @@ def folded_waves(grid, points, order=(0, 0)):
     """
     default_sides = fl.TriangleGrid(1).vertices[1:]
     sides = grid.vertices[1:] - grid.vertices[0]
+    # The linear map that takes the default triangle to this one takes the periods with it.
     periods = np.linalg.solve(default_sides, sides).T @ fl.hexagon_hexagon(1).A
     offsets = points - grid.vertices[0]
     total = 0
+    # A rotation permutes (k1, k2, k3) cyclically, and a mirror takes it to (-k2, -k1, -k3).
     for shift in range(3):
         k = np.roll(grid.frequencies, shift, axis=1)
         rotated = waves_at(periods, k[:, [0, 1]], offsets, order)
@@ -205,7 +222,7 @@ def folded_waves(grid, points, order=(0, 0)):
 
 
 def some_frequencies(draw, grid):
-    """Return a few random frequencies and the outermost in every direction, or just one of them."""
+    """Return a few random frequencies and the outermost in 12 directions, or just one of them."""
     k = grid.frequencies.reshape(-1, 2)
     angles = np.arange(12) * 2 * np.pi / 12
     directions = np.array([np.cos(angles), np.sin(angles)])
@@ -213,7 +230,7 @@ def some_frequencies(draw, grid):
     extremes = np.concatenate([outermost, k.argmax(axis=0), k.argmin(axis=0)])
     chosen = np.union1d(extremes, draw.rng.integers(len(k), size=8))
     shuffled = draw.rng.permutation(chosen)
-    most = draw.pick("waves", 1, 99, 99, 99)
+    most = draw.pick("waves", 1, 99, 99, 99)  # There are fewer than 99, so that keeps them all.
     return k[shuffled[:most]]
 
 
@@ -224,6 +241,9 @@ def amplitudes(draw, shape):
 
 @contextlib.contextmanager
 def in_strips(wanted):
-    """If wanted, make Dask's chunks so small that even a small grid is transformed in strips."""
+    """If wanted, make Dask's chunks so small that any grid counts as too large for one worker.
+
+    A frame in several chunks is then interpolated in strips, as `_dask/strips.py` describes.
+    """
     with dask.config.set({"array.chunk-size": "16B"} if wanted else {}):
         yield

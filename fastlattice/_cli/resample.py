@@ -22,6 +22,7 @@ def _request(arguments: argparse.Namespace) -> ResampleRequest:
         max_hole=arguments.max_hole,
         workers=arguments.workers,
     )
+    # The job must know if --size was left out, since a whole volume then keeps its own spacing.
     size = None if isinstance(arguments.size, DefaultSize) else arguments.size
     return ResampleRequest(
         input_file(arguments),
@@ -30,6 +31,7 @@ def _request(arguments: argparse.Namespace) -> ResampleRequest:
         VolumeOptions(arguments.plane, arguments.offset, arguments.volume, arguments.shape),
         points=arguments.points,
         frame=arguments.frame,
+        # Without --method, labels such as grain numbers are resampled by the method "nearest".
         detect_labels=arguments.method is None,
         scheduler=arguments.scheduler,
     )
@@ -49,7 +51,7 @@ def _describe(targets: FrameCoordinates) -> str:
 
 
 def _print_noise(report: ResampleReport) -> None:
-    """Print the level of the noise, or its range over the frames."""
+    """Print the standard deviation of the noise that was removed, or its range over the frames."""
     least = f"{min(report.noise):.3g}"
     greatest = f"{max(report.noise):.3g}"
     span = least if least == greatest else f"{least} to {greatest}"

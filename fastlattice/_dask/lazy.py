@@ -61,7 +61,8 @@ def _evaluate_part(part: Interpolant[Array], *axes: Array, method: str, workers:
     """Call a part's `__call__` or `raster` on one block of each coordinate."""
     evaluate = partial(getattr(part, method), workers=workers)
     result = np.asarray(run_task(evaluate, *axes))
-    if len(axes) == 1:  # On a line, a block that is one point wide has lost its last axis.
+    # On a line, a part reads a block of shape (N, 1) as N points, and drops the last axis.
+    if len(axes) == 1:
         return result.reshape(part.batch_shape + axes[0].shape)
     return result
 
@@ -77,7 +78,10 @@ def _residual_of_each_frame(part: GridInterpolant[Array]) -> Array:
 
 
 def interpolants_of_blocks(interpolate: Delayed, values: da.Array, frame_axes: int) -> da.Array:
-    """Return the parts that a delayed function makes from the blocks of frames of `values`."""
+    """Return the parts that a delayed function makes from the blocks of frames of `values`.
+
+    The last `frame_axes` axes of `values` hold one frame, and the others are the batch.
+    """
     frames = with_whole_frames(values, frame_axes)
     labels = tuple(range(values.ndim))
     batch_labels = labels[: values.ndim - frame_axes]
@@ -96,7 +100,8 @@ class LazyInterpolant(GridInterpolant[da.Array]):
 
     `parts` is a Dask array over the batch axes whose every block is one interpolant. A worker that
     holds a part keeps its fine grid for all the blocks of points that it is given.
-    `outside_basis` marks a derivative on the triangle, which has no exact coefficients.
+    `outside_basis` marks a derivative on the triangle. That is not a sum of the grid's cosines or
+    sines, so `coefficients` and `resample` warn that they are not exact.
     """
 
     # This is None if the parts have no grid, which is known only when the program runs.
@@ -110,7 +115,7 @@ class LazyInterpolant(GridInterpolant[da.Array]):
 
     @classmethod
     def of(cls, p: Interpolant[object]) -> Self:
-        """Hold an interpolant that is in memory as the only part."""
+        """Hold an interpolant that is in memory as the only part, to evaluate it at lazy points."""
         parts = da.from_delayed(shared(p), p.batch_shape, meta=meta_of(len(p.batch_shape), object))
         return cls(parts, Traits(p.dtype, p.batch_shape, p.tol, None, p.dimension))
 
@@ -193,6 +198,7 @@ class LazyInterpolant(GridInterpolant[da.Array]):
     @property
     def _points_per_block(self) -> int:
         """How many points give one block of results, for the largest block of frames."""
+        # The parts of a `StripInterpolant` have a further axis, which does not count frames.
         frames = math.prod(self._parts.chunksize[: len(self.batch_shape)])
         return max(_VALUES_PER_BLOCK // max(frames, 1), 1)
 

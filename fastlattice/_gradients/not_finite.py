@@ -1,7 +1,8 @@
-"""The frameworks' rule for numbers that are not finite: they pass through, and raise no error.
+"""The rule of PyTorch and JAX for numbers that are not finite: they pass through, with no error.
 
-A loss scaler looks for such gradients, and one member of a batch must not stop the others. So a
-frame that is not finite gives NaN, and a result that overflows gives infinity.
+Training in mixed precision lowers its loss scale when it sees such gradients, and one member of a
+batch must not stop the others. So a frame that is not finite gives NaN, and a result that overflows
+gives infinity.
 """
 
 import math
@@ -16,10 +17,13 @@ from fastlattice._support.types import Array
 def apply_to_any_numbers(
     apply: Callable[[Array, Array], Array], x: Array, points: Array, frame_shape: tuple[int, ...]
 ) -> Array:
-    """Call apply(x, points), which is linear in x but refuses numbers out of its range.
+    """Return A x = apply(x, points), even where that linear map refuses x with a ValueError.
 
-    If it refuses, it is tried again on frames that are all in range. Those that are not finite are
-    replaced by zeros. Large ones are divided by a scale s, since A x = s A (x / s).
+    The map may refuse numbers that are not finite, or so large that it overflows. It is then tried
+    again. Frames that are not finite are replaced by zeros, and their results by NaN. Large frames
+    are divided by a scale s, since A x = s A (x / s).
+
+    The second try returns one flat row for each frame, so the caller must reshape the result.
     """
     with np.errstate(over="ignore", invalid="ignore"):
         # An error with any other cause than the numbers' range is raised again by the second try.
@@ -43,8 +47,9 @@ def spread_from_any_points(
 ) -> Array:
     """Call spread(strengths, points), the adjoint of evaluation, which needs finite points.
 
-    The strengths have one value for each point in each frame. A point that is not finite is moved
-    to the origin, and the frames in which its strength is not zero become NaN.
+    `points` has the shape (count, dimension), and the strengths have one value for each point in
+    each frame. A point that is not finite is moved to the origin, and the frames in which its
+    strength is not zero become NaN. The result's batch axes are then flattened into one.
     """
     if np.isfinite(points).all():
         return spread(strengths, points)

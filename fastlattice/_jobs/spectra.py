@@ -22,7 +22,7 @@ from fastlattice._support.types import Array
 _FLOOR = 1e-14
 # The dots of the 2-D spectrum share this area, in square points, so that they cover the panel.
 _AREA_OF_ALL_DOTS = 1.1e5
-# However many they are, each has this area, since a smaller dot is too faint to see.
+# However many they are, each has at least this area, since a smaller dot is too faint to see.
 _LEAST_DOT_AREA = 0.5
 
 
@@ -44,7 +44,7 @@ class RadialSpectrum(NamedTuple):
 
 
 def _mean_spectrum(samples: Samples[Array], request: SpectrumRequest) -> Spectrum[Array]:
-    """Average the power over the chosen frames, leaving out any that has no values."""
+    """Average the power over the chosen frames, but for empty ones, whose power is NaN."""
     every_frame = range(math.prod(samples.batch_shape))
     frames = every_frame if request.frame is None else [request.frame]
     total = np.zeros(())
@@ -63,7 +63,7 @@ def _mean_spectrum(samples: Samples[Array], request: SpectrumRequest) -> Spectru
 
 def _draw(path: Path, spectrum: RadialSpectrum, samples: Samples[Array]) -> None:
     """Save a picture of the power in the plane of wavevectors, beside its radial average."""
-    figure, (plane, rings) = new_figure(2, (5.4, 4.4))
+    figure, (plane_panel, ring_panel) = new_figure(panels=2, size=(5.4, 4.4))
     waves = spectrum.plane.wavevectors.reshape(-1, 2)
     unit = f"rad/{samples.unit.removesuffix('s') or 'unit'}"
     floor = spectrum.plane.power.max() * _FLOOR
@@ -74,21 +74,24 @@ def _draw(path: Path, spectrum: RadialSpectrum, samples: Samples[Array]) -> None
     # Strong waves are drawn last, so that a narrow peak is never hidden.
     order = np.argsort(logarithm)
     size = max(_AREA_OF_ALL_DOTS / len(waves), _LEAST_DOT_AREA)
-    dots = plane.scatter(*waves[order].T, size, logarithm[order], linewidths=0, cmap="magma")
-    add_colour_bar(plane, dots, "log10 power")
-    plane.set_aspect("equal")
-    plane.set_title(f"Spectrum of {samples.name}", parse_math=False)
-    plane.set_xlabel(f"kx ({unit})", parse_math=False)
-    plane.set_ylabel(f"ky ({unit})", parse_math=False)
+    dots = plane_panel.scatter(*waves[order].T, size, logarithm[order], linewidths=0, cmap="magma")
+    add_colour_bar(plane_panel, dots, "log10 power")
+    plane_panel.set_aspect("equal")
+    plane_panel.set_title(f"Spectrum of {samples.name}", parse_math=False)
+    plane_panel.set_xlabel(f"kx ({unit})", parse_math=False)
+    plane_panel.set_ylabel(f"ky ({unit})", parse_math=False)
 
-    rings.semilogy(spectrum.wavenumbers, np.maximum(spectrum.power, floor))
-    rings.set(title="Radial average", ylabel="power")
-    rings.set_xlabel(f"wavenumber ({unit})", parse_math=False)
+    ring_panel.semilogy(spectrum.wavenumbers, np.maximum(spectrum.power, floor))
+    ring_panel.set(title="Radial average", ylabel="power")
+    ring_panel.set_xlabel(f"wavenumber ({unit})", parse_math=False)
     save_figure(figure, path, dpi=100)
 
 
 def _write_numbers(draft: Path, suffix: str, spectrum: RadialSpectrum) -> None:
-    """Write the radial average. A .npz file holds the spectrum in the plane too."""
+    """Write the radial average to `draft`, a temporary file, in the format that `suffix` names.
+
+    A .npz file holds the spectrum in the plane too.
+    """
     rings = np.column_stack([spectrum.wavenumbers, spectrum.power])
     if suffix == ".csv":
         write_rows(draft, ["wavenumber", "power"], [rings])

@@ -51,7 +51,7 @@ def read(
     """Read lattice samples from a table, an EBSD scan, a plane of a volume or stored arrays.
 
     The format is recognised from the content. A guess that could be wrong is a warning, and
-    ``fastlattice info`` shows what was taken for what.
+    ``fastlattice info`` shows which columns were taken as the positions and the values.
 
     Parameters
     ----------
@@ -59,8 +59,8 @@ def read(
         Text may be compressed with gzip, bzip2 or xz.
     value : str or int, or a list of them
         The column or array of values, by name or by number from 0. It can be left out where there
-        is only one; an EBSD scan defaults to IQ or BC. In a VASP file it is the grid, such as
-        "spin".
+        is only one; an EBSD scan defaults to its image quality (IQ) or band contrast (BC). In a
+        VASP file it is the grid, such as "spin".
     x, y : str or int, optional
         The columns of positions, if they are not named x and y.
     join : path-like, optional
@@ -82,8 +82,9 @@ def read(
         For an array of rows, as in `Samples.from_rows`.
     slice : int, optional
     axis : {"a", "b", "c"}, optional
-        The plane of nodes in a VASP, cube or XSF volume. The default is slice 0 along c. `slice`
-        also chooses, from 0, among the slices of a .ctf or the sections of Visium positions.
+        The plane of a volume's nodes that lies `slice` steps along the cell's vector `axis`. The
+        default is slice 0 along c. `slice` also chooses, from 0, among the slices of a .ctf or the
+        sections of Visium positions.
 
     Returns
     -------
@@ -123,9 +124,10 @@ def read_volume(
         as "spin" in a CHGCAR, "up" in a LOCPOT or "orbital 5" in a cube. A list gives a leading
         axis. A BXSF band goes by the file's own number.
     periodic : bool, optional
-        The default is as the file says, or else periodic.
+        The default is as the file says, or else periodic. But a CCP4/MRC map is finite if it holds
+        only part of its cell, or if its header and values show that it is no crystal.
     cell : array_like, shape (3, 3), optional
-        For a .npy file: the rows are each axis's count times its step.
+        For a .npy file: row i is the step between nodes along axis i, times their number.
 
     Returns
     -------
@@ -151,10 +153,11 @@ def read_file(
     positions_suffice: bool = False,
     only_copied: bool = False,
 ) -> Reading:
-    """Read a file with the keywords of `read`, and say what was taken for what.
+    """Read a file with the keywords of `read`, and return its samples and the choices made.
 
-    With `positions_suffice`, a table whose values would need choosing is read without any. With
-    `only_copied`, the caller promises not to interpolate or average the values.
+    With `positions_suffice`, a table in which several columns could be the values is read with none
+    of them. With `only_copied`, the caller promises not to interpolate or average the values, so
+    angles that wrap around are safe to read.
     """
     options = _as_options(keywords)
     source = Source(path, options.encoding, positions_suffice, only_copied)

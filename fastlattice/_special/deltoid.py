@@ -1,5 +1,8 @@
 """The deltoid, its weight and its orthogonal polynomials.
 
+A point of the triangle has homogeneous coordinates t = (t1, t2, t3), which sum to zero. TC_k(t) and
+TS_k(t) are the generalized cosines and sines of `cosines.py`.
+
 The first generalized cosine, x + iy = TC_(0, 1, -1)(t), maps the triangle onto the region inside
 Steiner's hypocycloid, which is the deltoid. Every other generalized cosine is a polynomial in x and
 y, just as cos nθ is one in cos θ. Koornwinder first studied them, in "Orthogonal polynomials in two
@@ -30,7 +33,8 @@ from fastlattice._support.dimensions import paired_by_name
 from fastlattice._support.memory import require_memory
 from fastlattice._support.types import Array
 
-# The kernel's table takes 512 bytes for each degree, as 32 complex numbers. This allows for two.
+# The kernel's table takes 512 bytes for each degree, as 32 complex numbers. The check of memory
+# allows for two such tables.
 _BYTES_PER_DEGREE = 1024
 
 
@@ -78,6 +82,7 @@ def _chebyshev(
 
     flat_x = flattened(x, pairing.point_shape)
     flat_y = flattened(y, pairing.point_shape)
+    # The kernel takes the indices as a = k and b = m - k.
     a = np.array(pairing.index_rows(indices))
     b = np.array(pairing.index_rows(degrees - indices))
 
@@ -114,7 +119,8 @@ def chebyshev_t(
     m, k : array_like of int
         The total degree, and an index with 0 <= k <= m.
     x, y : array_like
-        All four arguments broadcast together. Indices on axes of their own share one recurrence.
+        All four arguments broadcast together. If the indices vary along other axes than the points,
+        as with ``m[:, None]`` and 1-D points, one recurrence at each point serves them all.
     workers : int, optional
         Threads to use.
     out : ndarray, optional
@@ -122,7 +128,8 @@ def chebyshev_t(
 
     Notes
     -----
-    T_k^m = TC_(k, m-k, -m)(t), where (x, y) = ``to_deltoid(t)``. The weight is w_(-1/2).
+    T_k^m = TC_(k, m-k, -m)(t), where (x, y) = ``to_deltoid(t)`` and TC is `tc`. These polynomials
+    are orthogonal on the deltoid with the weight w_(-1/2) of `deltoid_weight`.
 
     Examples
     --------
@@ -147,7 +154,8 @@ def chebyshev_u(
 
     Notes
     -----
-    U_k^m = TS_(k+1, m-k+1, -m-2)(t) / TS_(1, 1, -2)(t). The weight is w_(1/2).
+    U_k^m = TS_(k+1, m-k+1, -m-2)(t) / TS_(1, 1, -2)(t), where TS is `ts`. These polynomials are
+    orthogonal on the deltoid with the weight w_(1/2) of `deltoid_weight`.
 
     Examples
     --------
@@ -181,8 +189,8 @@ def from_deltoid(
 
     Notes
     -----
-    The result maps back to (x, y) to rounding. The map flattens at the boundary, so t itself is
-    determined only to the square root of that there, and to the cube root at the cusps.
+    The result maps back to (x, y) to rounding. The map's Jacobian vanishes on the boundary, so a
+    rounding error ε in (x, y) moves t by about ε^(1/2) there, and by ε^(1/3) at the cusps.
 
     Examples
     --------
@@ -215,12 +223,12 @@ def deltoid_weight(
     workers: int | None = None,
     out: Array | None = None,
 ) -> Array:
-    """The paper's weight w_α(x, y), and zero outside the deltoid.
+    """The weight w_α(x, y) of the deltoid's orthogonal polynomials, and zero outside the deltoid.
 
     Notes
     -----
     w_α = (4π⁴/27)^α [4 - 3(x² + y² + 1)² + 8(x³ - 3xy²)]^α. With α = 1/2 it is the Jacobian of
-    the map from (t1, t2).
+    the map from (t1, t2) to (x, y).
 
     Examples
     --------

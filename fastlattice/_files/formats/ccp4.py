@@ -1,8 +1,9 @@
 """CCP4 and MRC maps, the densities of crystallography and of electron microscopy.
 
 A binary header (`ccp4_header.py`) is followed by the values, with the columns fastest and the
-sections slowest. The header gives a cell, how finely it is divided, and which block of that the
-file holds. The block may be part of the cell, all of it, or more.
+sections slowest. The header gives a cell, its *sampling*, which is the number of voxels along each
+of its edges, and the block of voxels that the file holds. The block may be part of the cell, all of
+it, or more.
 
 The same format serves for crystals, which are periodic, and for tomograms and stacks of images,
 which are not. A part of a cell is read as a finite box, unless the caller asks for a period, which
@@ -61,7 +62,7 @@ def read(source: Source, options: ReadOptions) -> VolumeRecord:
         period = _one_period(path, header, values, is_required=bool(options.periodic))
     elif options.periodic:
         period = _completed_cell(path, header, values)
-        origin = origin - header.starts @ steps
+        origin = origin - header.starts @ steps  # The values now start at the cell's corner.
     if period is not None:
         values = period
     return VolumeRecord(
@@ -132,10 +133,10 @@ def _read_voxels(path: Path, header: MapHeader) -> Array:
 
 
 def _integers_are_unsigned(path: Path, header: MapHeader) -> bool:
-    """Tell whether mode 0 or 1 holds unsigned integers, though the standard makes them signed.
+    """Tell whether integers of 8 or 16 bits are unsigned, though the standard makes them signed.
 
-    For bytes, IMOD's flag decides if there is one. Otherwise they are unsigned if the stated range
-    is too high for signed integers.
+    If the tomography program IMOD wrote the file, its flag decides for bytes. In every other case
+    they are unsigned if the stated range is too high for signed integers.
     """
     largest_signed = np.iinfo(header.stored_type).max
     range_is_unsigned = header.minimum >= 0 and header.maximum > largest_signed
@@ -198,11 +199,13 @@ def _first_voxel_position(path: Path, header: MapHeader, steps: Array) -> Array:
 def _one_period(path: Path, header: MapHeader, values: Array, *, is_required: bool) -> Array | None:
     """Return the cell of a map that covers it, or None if the map is finite.
 
-    It is finite if it is a stack of images, or if the voxels beyond the cell do not repeat it. A
-    space group with symmetry shows a crystal. Without one, the faces are the evidence: if they
-    speak against a period, group 0 is finite, and the other groups give a warning.
+    It is finite if it is a stack of images, or if the voxels beyond the cell do not repeat it. It
+    is also finite if its space group is `NO_CRYSTAL` and its opposite faces do not match. Any other
+    map is periodic. That gives a warning if the space group has no symmetry, and the faces do not
+    match or are too flat to compare.
 
-    With `is_required`, the caller has said that the map is periodic.
+    With `is_required`, the caller has said that the map is periodic. The faces are then not tested,
+    a stack of images is one period, and voxels that do not repeat the cell are an error.
     """
     if header.is_stack_of_images:
         return values if is_required else None
@@ -230,9 +233,9 @@ def _one_period(path: Path, header: MapHeader, values: Array, *, is_required: bo
 
 def _repeats_its_cell(values: Array, sampling: Array) -> bool:
     """Tell whether whatever lies beyond the first cell is a copy of it."""
-    for axis, period in enumerate(sampling):
+    for axis, count in enumerate(sampling):
         planes = np.moveaxis(values, axis, 0)
-        if len(planes) > period and not agree(planes[period:], planes[:-period], values):
+        if len(planes) > count and not agree(planes[count:], planes[:-count], values):
             return False
     return True
 

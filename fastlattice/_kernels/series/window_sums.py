@@ -1,21 +1,22 @@
-"""The window around one target, in straight-line vector code.
+"""Numba intrinsics that weigh, read and spread the window around one target, in vector code.
 
 A window of even width W gives weights w_0 ... w_(W-1) to W nodes along each axis. Each weight is a
-polynomial in the target's fraction z in [-1, 1] (see `chart.py`). The window is symmetric, so with
-E_i and O_i for the polynomials in z² that hold the even and the odd powers,
+polynomial in the target's *fraction* z, which runs from -1 at the node before the target to 1 at
+the node after it (see `chart.py`). The window is symmetric, so with E_i and O_i for the polynomials
+in z² that hold the even and the odd powers,
 
     w_i = E_i + z O_i,    w_(W-1-i) = E_i - z O_i,    for i < W/2.
 
 `weigh` finds these by Horner's rule, with one i in each lane. `read_stencil` then sums the nodes u
-of the stencil. In a volume that is
+of the stencil, which lie in the fine grid. In a volume that is
 
     Σ_c w_c Σ_a w_a Σ_b w_b u[a, b, c],
 
 where each axis has its own weights. Whole rows are summed as vectors, so the last axis's weights
 are applied only once. A plane and a line leave out the first axes. `spread_stencil` is the adjoint.
 
-The weights pass through memory between `weigh` and their use. That makes two short loops, whose
-iterations overlap in the processor as those of one long chain of dependent instructions do not.
+The caller, in `pages.py`, stores the weights of several targets before it uses any. The processor
+can overlap the iterations of those two short loops, which it could not do for one long loop body.
 """
 
 from collections.abc import Callable, Iterator
@@ -40,11 +41,11 @@ from fastlattice._kernels.codegen import (
 from fastlattice._kernels.jit import Constant, constant_in
 from fastlattice._kernels.simd import CACHE_LINE, Vectors
 
-#: The widest window. A target's weights along one axis are always given this many entries.
+#: The widest window. In `weights`, each axis of a target has room for this many entries.
 MAX_WIDTH = 16
 
-#: For each width, the coefficients in a weight's polynomial. With fewer the window would miss its
-#: tolerance, which tests/routes/test_evaluation_routes.py checks, and more would only take longer.
+#: For each width, the number of coefficients in a weight's polynomial. With fewer the window would
+#: miss its tolerance, which tests/routes/test_evaluation_routes.py checks. More would be slower.
 COEFFICIENT_COUNTS = {4: 5, 6: 7, 8: 8, 10: 10, 12: 11, 14: 12, 16: 14}
 
 _VECTOR_BITS = 8 * CACHE_LINE
@@ -55,7 +56,7 @@ class WindowForm(NamedTuple):
 
     width: Constant
     parts: Constant  # the reals in a value: 1 or 2
-    axes: Constant
+    axes: Constant  # the dimension of the fine grid: 1, 2 or 3
 
 
 def half_lanes(width: int) -> int:
@@ -64,7 +65,10 @@ def half_lanes(width: int) -> int:
 
 
 def padded_width(width: int) -> int:
-    """Round up to a power of two. So many values are read along a row, the last with no weight."""
+    """Round up to a power of two, which is the most values that are read along a stencil's row.
+
+    Those beyond the width have zero weight, but the fine grid must have room for them.
+    """
     return 1 << (width - 1).bit_length()
 
 
@@ -94,7 +98,10 @@ def _even_and_odd_sums(
 
 
 def _lanes_in_node_order(width: int, second_half_start: int) -> list[int]:
-    """Return where the first axis's weights are among the lanes of the two halves."""
+    """Return the lanes that hold the first axis's w_0 ... w_(W-1), and then its zero padding.
+
+    The lanes of E + z O are counted from 0, and those of E - z O from `second_half_start`.
+    """
     first_half = list(range(width // 2))
     second_half = [second_half_start + i for i in reversed(first_half)]
     # A width that needs padding leaves the table's last lane spare, and that lane is zero.
@@ -143,8 +150,10 @@ def _weigher(*, every_axis: bool) -> Callable[..., None]:
     return weigh
 
 
-#: ``weigh(records, record_start, weights, weights_start, coefficients, form)`` turns the fractions
-#: at the start of a record into the weights along every axis.
+#: ``weigh(records, record_start, weights, weights_start, coefficients, form)`` finds one target's
+#: weights along every axis. Its fractions, one for each axis, start at records[record_start], and
+#: its weights are written from weights[weights_start] on. Row m of `coefficients` has those of z^m,
+#: with one i in each lane, repeated for each axis.
 weigh = _weigher(every_axis=True)
 #: This does the same for the last axis alone.
 weigh_last_axis = _weigher(every_axis=False)
@@ -161,8 +170,8 @@ class _StencilWriter(Vectors):
     """A writer of the instructions that read one stencil, or that add to it.
 
     It takes an intrinsic's arguments, which begin (fine, start, weights, weights_start, strides,
-    form). The stencil's first real is fine[start], and `strides` has the reals from one node to
-    the next along each axis.
+    form). `fine` is the fine grid as a flat array of reals, and the stencil starts at fine[start].
+    `strides` has the distance in reals from one node to the next along each axis.
     """
 
     def __init__(
@@ -197,6 +206,7 @@ class _StencilWriter(Vectors):
         if self._axes == 2:
             return self._sum_rows()
         builder = self.builder
+        # The first row is loaded only for the types of its vectors.
         zeros = [vector.type(None) for vector in self.first_row()]
         totals = [cgutils.alloca_once_value(builder, zero) for zero in zeros]
         with self._each_plane() as weighted:
@@ -221,7 +231,8 @@ class _StencilWriter(Vectors):
     def add_window(self, strength: Value) -> None:
         """Add the window, times a vector of a real and an imaginary part, to the stencil."""
         segments = self._segments
-        # Overlapping rows that are each one full vector stall a Zen 4 fivefold. Halves do not.
+        # On AMD's Zen 4, adding to overlapping rows is five times slower if each row is exactly one
+        # full vector. Two half vectors avoid that.
         if self._parts == 1 and self._width == self._max_lanes:
             half = self._width // 2
             segments = [_RowSegment(0, half), _RowSegment(half, half)]

@@ -1,4 +1,9 @@
-"""What the engine offers a time step: synthesis, analysis, and a term between them."""
+"""The transforms with which a time step evaluates the nonlinear term N of u_t = Lu + N(u).
+
+*Synthesis* takes modes to the values at the nodes, N is applied at each node, and *analysis* takes
+the results back to modes. In this file, "term" always means N. Nothing is computed here: the
+methods return operations on fixed arrays, which a `Chain` runs at every time step.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -13,7 +18,7 @@ from fastlattice._transforms.chains.chain import Operation, ProgramCall, one_ste
 
 
 class NodeTerm(NamedTuple):
-    """A compiled function of the values at one node."""
+    """A nonlinear term that depends only on the values at one node, compiled into a loop."""
 
     loop: Loop
     clock: Array  # Its first entry is read as the time, whenever the term runs.
@@ -21,7 +26,7 @@ class NodeTerm(NamedTuple):
 
 
 def loop_call(term: NodeTerm, nodes: int) -> LoopCall:
-    """Return the settings with which a step runs a term on so many consecutive nodes."""
+    """Return the settings with which compiled code runs a term on `nodes` consecutive nodes."""
     code = address_table([[term.loop.code]])
     context = address_table([[term.clock, term.failure]])
     return LoopCall(code, nodes, context)
@@ -37,9 +42,9 @@ class ModalTransform(ABC):
     Attributes
     ----------
     count : int
-        The modes in a frame.
+        The number of modes in a frame.
     nodes : int
-        The nodes in a frame.
+        The number of nodes in a frame.
     field_type : numpy.dtype
         The type of the node values.
     """
@@ -65,14 +70,17 @@ class ModalTransform(ABC):
         step = apply_term(WholeFrames(loop_call(term, self.nodes), frames))
         return [
             *self.synthesis(inputs, arguments),
-            ProgramCall(one_step_program(step), arguments, results, 1),
+            # The loop takes all the frames together, so the program is run as if on one.
+            ProgramCall(one_step_program(step), arguments, results, frames=1),
             *self.analysis(results, outputs),
         ]
 
     def cleaning(self, modes: Array) -> list[Operation]:
         """Return the operations that remove from `modes` what their node values cannot show.
 
-        That part is only rounding, but no term can damp it, so an unstable equation would grow it.
+        For a real field, that is any difference between the mode at -k and the conjugate of the one
+        at k. It starts as rounding error, but the term never sees it and so cannot damp it, and an
+        unstable L would make it grow. By default there is nothing to remove.
         """
         return []
 
