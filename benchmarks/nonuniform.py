@@ -1,16 +1,18 @@
 """A race against FINUFFT and ducc0 at equal true error, in one to three dimensions.
 
 The job is to evaluate a trigonometric interpolant at scattered points, which the peers call a
-nonuniform FFT of type 2. With terms c_k and the angles θ = 2π A⁻¹ x of a point x, it is the sum
+nonuniform FFT of type 2. The columns of A are the grid's periods. With terms c_k and the angles
+θ = 2π A⁻¹ x of a point x, the interpolant is the sum
 
     p(x) = Σ_k c_k exp(i k·θ).
 
-The peers are handed the terms in a rectangular array, and the angles. fastlattice starts from
-samples and Cartesian points.
+The peers are handed the terms in a rectangular array, and the angles. Their sums are complex even
+if the samples are real. fastlattice starts from samples and Cartesian points.
 
 Each library means something else by its tolerance, so accuracy is made equal by measuring it
-against the direct sum. Every interface and precision of a peer is given the loosest `eps` whose
-true error is within twice ours. The quickest of those forms runs in the race.
+against the direct sum. A *form* of a peer is a precision, together with an oversampling for FINUFFT
+or an interface for ducc0. Each form's tolerance `eps` is divided by 2 or 4 until its true error is
+within twice ours. That last run is timed once, on two threads, and the quickest form is raced.
 """
 
 import functools
@@ -62,15 +64,17 @@ class Tuned(NamedTuple):
 def centred_terms(grid: fl.Grid, values: np.ndarray) -> np.ndarray:
     """Return the interpolant's terms c_k in a rectangular array, with k = 0 in its middle.
 
-    The grid's nodes must divide its periods evenly. A frequency on the boundary of the frequency
-    cell has several shortest aliases, and they share its term equally.
+    Node j of the grid must be at A (j / grid.shape), so that its DFT is NumPy's `fftn`. A frequency
+    on the boundary of the frequency cell, which is the first Brillouin zone, has several shortest
+    aliases. They share its term equally.
     """
     dimension = len(grid.shape)
     spectrum = np.fft.fftn(values.astype(complex), norm="forward").ravel()
     wavevectors = grid.wavevectors.reshape(-1, dimension)
     frequencies = np.rint(wavevectors @ grid.A / (2 * np.pi)).astype(np.int32)
 
-    # A wave w, in cycles per unit length, is as long as its alias w + s where 2 w·s + s·s = 0.
+    # Let w be a wavevector in cycles per unit length, and w + s an alias. Then |w + s| = |w| where
+    # 2 w·s + s·s = 0. The shifts include s = 0, so every frequency is listed as its own alias.
     to_cycles = np.linalg.inv(grid.A)
     w = frequencies @ to_cycles
     neighbours = np.indices((3,) * dimension).reshape(dimension, -1).T - 1
@@ -81,7 +85,7 @@ def centred_terms(grid: fl.Grid, values: np.ndarray) -> np.ndarray:
         tied = np.flatnonzero(np.abs(2 * w @ s + s @ s) < 1e-6)
         sources.append(tied)
         aliases.append(frequencies[tied] + shift)
-    source = np.concatenate(sources)
+    source = np.concatenate(sources)  # the entry of the spectrum that each k takes its term from
     k = np.concatenate(aliases)
 
     shared_spectrum = spectrum / np.bincount(source)
@@ -131,7 +135,7 @@ class Problem:
         return float(np.linalg.norm(result[:CHECKED] - self._truth) / np.linalg.norm(self._truth))
 
     def race(self, race: Race, threads: int) -> None:
-        """Race against both peers, with everyone's set-up included."""
+        """Race against both peers. The times include making our interpolant and their plans."""
         race(lambda: self.ours(threads), self.peers(threads), len(self.points))
         race.note(our_error=self.our_error)
 

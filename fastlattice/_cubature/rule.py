@@ -68,10 +68,11 @@ class Rule:
     ----------
     points : ndarray, shape (N, d)
     weights : ndarray, shape (N,)
-        They sum to `measure`, except in a sine rule, which leaves out the nodes on the mirrors.
+        They sum to `measure`, except in the form "sine", which leaves out the nodes at which its
+        sines vanish.
     degree : int or None
-        The total degree of a Chebyshev form; otherwise the m of the paper's exact space. None for
-        a grid that is not a named case.
+        The bound that `space` states. It limits the polynomials' degree in the Chebyshev forms,
+        and the waves' frequencies in the others, where it is 2n - 1. None for `from_grid`.
     space : str
         The functions that the rule integrates exactly, in the coordinates before any `mapped`.
     domain : str
@@ -95,7 +96,7 @@ class Rule:
     _outline: Array = field(repr=False)  # points along the boundary, for `plot`
 
     def __post_init__(self) -> None:
-        """Make the arrays read-only, as the fields are."""
+        """Make the arrays read-only, since a frozen dataclass guards only its attributes."""
         for name in ("points", "weights", "vertices"):
             object.__setattr__(self, name, frozen(getattr(self, name)))
 
@@ -155,7 +156,11 @@ class Rule:
         )
 
     def _linear_map_onto(self, new_vertices: Array) -> Array:
-        """Fit the L that takes the vertices to new ones, about their centres. It must fit well."""
+        """Return the L with old L = new by least squares, for vertices less their means.
+
+        The new vertices may have been rounded, so they may miss by the fraction `PRINTED_DIGITS` of
+        their extent along each axis. A larger miss is refused.
+        """
         old = self.vertices - self.vertices.mean(axis=0)
         new = new_vertices - new_vertices.mean(axis=0)
         linear = np.linalg.lstsq(old, new)[0]

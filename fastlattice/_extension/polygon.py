@@ -1,5 +1,8 @@
 """A convex polygon: what is inside it, and integrals over it.
 
+It is the domain of a function on a triangle or on one cell. Such a function is an `Expansion`, a
+sum of polynomials, waves and poles, so there is a way to integrate each of those three.
+
 A point or a vector (x, y) is held as the complex number x + iy. The inner product of two of them is
 then Re(conj(a) b).
 """
@@ -9,11 +12,12 @@ import numpy as np
 from fastlattice._kernels.measured.outline import INSIDE, OUTSIDE, Targets
 from fastlattice._support.types import Array
 
-# A point that is outside by this fraction of the corners' magnitude counts as on the boundary.
-# That allows for a few thousand roundings in how it was computed, and extrapolates nothing.
+# The corners' magnitude is the largest |corner|, to which rounding errors are proportional.
+# A point that is outside by this fraction of it counts as on the boundary. That allows for a few
+# thousand roundings in how the point was computed, and is too near for extrapolation to matter.
 _ROUNDING = 1e-12
-# `drawn_in` moves the boundary by this fraction of the corners' magnitude, which is more than the
-# rounding of a point on it.
+# `drawn_in` moves each side inwards by at least this fraction of the corners' magnitude, which is
+# more than the rounding of a point on it.
 _INWARD_SHIFT = 4 * np.finfo(float).eps
 
 
@@ -37,6 +41,7 @@ class Polygon:
     area : float
     vertex_doubt : float
         How far these vertices may be from the ones that the user gave, which may have been rounded.
+        `locate` counts a point that is this far outside as inside.
     """
 
     def __init__(self, vertices: Array, vertex_doubt: float = 0.0) -> None:
@@ -71,15 +76,17 @@ class Polygon:
         return points - (points - centre) * shrinkage
 
     def rule(self, degree: int) -> tuple[Array, Array]:
-        """Return the points and weights of a rule that is exact for polynomials of some degree.
+        """Return the points and weights of a rule that is exact up to this total degree.
 
         Each side makes a triangle with the centre. The unit square of (s, r) is mapped onto it by
 
             z = centre + r (corner - centre + s side),    dA = r height |side| ds dr,
 
-        and Gauss–Legendre points are taken along s and r.
+        and Gauss–Legendre points are taken along s and r. The factor r in dA raises the degree by
+        one, so there are enough points for degree + 1.
         """
         nodes, weights = np.polynomial.legendre.leggauss(degree // 2 + 2)
+        # The arrays broadcast along the axes (s, r, side).
         s = (nodes + 1)[:, None, None] / 2
         r = (nodes + 1)[:, None] / 2
         z = self.centre + r * (self.corners - self.centre + s * self.sides)
@@ -110,8 +117,11 @@ class Polygon:
     def pole_integrals(self, poles: Array, power: int) -> Array:
         """Return the integral of w^-power over the polygon, for w = z - pole and each pole outside.
 
-        By Green's theorem it is ∮ conj(w) w^-power dw / 2i. Along a side, conj(w) = a w + b, where
-        a = conj(side) / side. So only powers of w have to be integrated.
+        By Green's theorem it is ∮ conj(w) w^-power dw / 2i. Along a side that starts at w_start,
+
+            conj(w) = a w + b,    a = conj(side) / side,    b = conj(w_start) - a w_start.
+
+        So only powers of w have to be integrated.
         """
         w_start = self.corners - poles[:, None]
         w_end = w_start + self.sides
@@ -120,6 +130,7 @@ class Polygon:
 
         def integral_of_power(exponent: int) -> Array:
             if exponent == -1:
+                # A side subtends less than π at the pole, so the principal branch is the right one.
                 return np.log(w_end / w_start)
             return (w_end ** (exponent + 1) - w_start ** (exponent + 1)) / (exponent + 1)
 

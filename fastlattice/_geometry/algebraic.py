@@ -2,12 +2,17 @@
 
 With x = cos θ, the cosine cos kθ is the Chebyshev polynomial T_k(x). So interpolating by cosines at
 evenly spaced θ is interpolating by polynomials at their images x. The two grids here do that in the
-plane. Each has the `Fold` of its evenly spaced nodes, and shows their images as its `points`.
+plane. Each keeps its evenly spaced nodes in a `Fold`, the record of the part of a periodic grid
+that lies between mirrors. Its `points` are where the change of variables takes those nodes.
 
 - `XuGrid` takes the cosine of each coordinate, and covers a rectangle (Xu, "Lagrange interpolation
   on Chebyshev points of two variables").
 - `DeltoidGrid` maps the triangle by x + iy = TC_(0, 1, -1)(t), and covers the deltoid (Li, Sun and
-  Xu, "Discrete Fourier analysis with lattices on planar domains", section 3.4).
+  Xu, "Discrete Fourier analysis with lattices on planar domains", section 3.4). Here t is a point
+  in homogeneous coordinates, and TC is the generalized cosine that `DeltoidGrid.points` writes out.
+
+A fold's `steepness` sets how much the rounding of a target can change an interpolant. It is the
+root-mean-square slope, over the nodes, of the roughest polynomial of size 1.
 """
 
 from __future__ import annotations
@@ -31,7 +36,7 @@ from fastlattice._support.types import Array
 
 #: The deltoid's cusps, which are the cube roots of 1.
 CUSPS = frozen(np.array([[1, 0], [-0.5, math.sqrt(0.75)], [-0.5, -math.sqrt(0.75)]]))
-# The outline has a point for each degree. A multiple of three is needed to include the cusps.
+# The outline's w are 1° apart. Their number must be a multiple of three to include the cusps.
 _OUTLINE_POINTS = 360
 
 
@@ -82,19 +87,20 @@ class XuGrid(FoldedGrid):
         if not (x0 < x1 and y0 < y1):
             raise ValueError(f"extent must be (xmin, xmax, ymin, ymax), increasing, not {extent}")
         vertices = rectangle(x0, x1, y0, y1)
-        # A rhombus of frequencies, k1 + k2 <= n, gives the polynomials of total degree n.
+        # A rhombus of frequencies, |k1| + |k2| <= n, gives the polynomials of total degree n.
         spectrum = geometry_of(square_rhombus(n))
         fold = Fold(
             name=("Xu", n, extent),
             group=SIGNS,
-            lattice=geometry_of(square_square(n)),  # Every other node of this holds a zero.
+            lattice=geometry_of(square_square(n)),
             spectrum=spectrum,
             space=spectrum,
             vertices=vertices,
             real_basis=True,
-            checkered=True,
+            checkered=True,  # Transforms put zeros at the lattice's nodes with i + j even.
             steepness=n**1.5 / 4,  # The slope reaches n², but only on the boundary.
         )
+        # A grid is immutable, so plain assignment would raise.
         self.__dict__.update(
             n=n,
             extent=extent,
@@ -164,7 +170,7 @@ class DeltoidGrid(FoldedGrid):
     @cached_property
     def points(self) -> Array:  # type: ignore[override]
         """The nodes, shape (N, 2)."""
-        # The node j is at n (t1, t2) = (j1, j2). Its image is the mean of the three waves
+        # The node j is at t = (j1, j2, -j1 - j2) / n. TC_(0, 1, -1)(t) is the mean of the waves
         # exp(2πi (t2 - t3) / 3), exp(2πi (t1 - t2) / 3) and exp(2πi (t3 - t1) / 3).
         j1, j2 = self._geometry.nodes.T
         z = np.zeros(self.size, complex)

@@ -1,7 +1,14 @@
 """The fine grid behind fast evaluation: a non-uniform FFT of type 2, and its adjoint.
 
-In a band's sheared coordinates a series is f(s) = Σ_q c_q exp(2πi q·s). Take a grid with the same
-periods and n nodes along each axis, and a window φ with the transform φ̂. Then, but for aliasing,
+A `Band` is the set of waves exp(2πi p·t) in a series. Each p is a row of integers, and a point x
+has the coordinates t = periods⁻¹ (x - origin). The band's `shear` gives the new coordinates
+
+    s = shear t,    q = p shear⁻¹,
+
+in which the frequencies nearly fill a box, so that a small grid holds them. The q may be fractions.
+
+The series is then f(s) = Σ_q c_q exp(2πi q·s), with the terms c_q. Take a grid with the same
+periods and nodes at s = j / n, and a window φ with the transform φ̂. Then, but for aliasing,
 
     u_j  = Σ_q c_q exp(2πi q·j / n) / φ̂(q / n),
     f(s) = Σ_j u_j φ(n s - j),
@@ -9,6 +16,9 @@ periods and n nodes along each axis, and a window φ with the transform φ̂. Th
 where φ and φ̂ are products over the axes. `FineGrid.build` does the first sum, by one FFT. The
 second has only the few nodes of a stencil, and the `read` methods do it. `spread` is the adjoint of
 both. The method is that of Dutt and Rokhlin, "Fast Fourier transforms for nonequispaced data".
+
+Several series with one band are done at once, and each is a frame. Scattered targets are sorted in
+batches, by the small block of the grid that they lie in, so that stencils are read from the cache.
 """
 
 import functools
@@ -47,12 +57,14 @@ from fastlattice._support.threads import checkpoint, run_shares, run_split
 from fastlattice._support.types import Array
 from fastlattice._transforms import PaddedTransform, fast_length, unit_roots
 
-# All threads together may sort in this much memory. Less means more batches, each of which reads
-# the whole grid. benchmarks/test_resources.py shows the memory, and test_nufft.py the time.
+# All threads together may sort in this much memory, or in as much as one frame takes if that is
+# more. Less means more batches, each of which reads the whole grid. benchmarks/test_resources.py
+# shows the memory, and test_nufft.py the time.
 _SORTING_BYTES = 110 * 2**20
 # Fewer values than this take less time than handing them to a thread does.
 _TARGETS_PER_THREAD = 8192
-# One line of a raster has at most this many pixels in a group of frames, so Ctrl-C is prompt.
+# Ctrl-C waits for a compiled call, which does at least one line of a raster in a group of frames.
+# So a group has as many frames as keep that within this many pixels, and at least one.
 _PIXELS_PER_CALL = 2**18
 # A thread that spreads needs a grid of its own, which pays from one target per so many nodes.
 _NODES_PER_TARGET = 4
@@ -66,9 +78,9 @@ class FineFrames(NamedTuple):
     """A stack of series on their fine grid, ready to be read."""
 
     grid: "FineGrid"
-    chart: Chart
+    chart: Chart  # the map from x to s
     reals: Array  # each frame's u_j, flat, divided by its scale
-    scales: Array
+    scales: Array  # a power of two for each frame, which keeps single precision from overflowing
     prepared_call: Prepared  # for reading at one target
 
 
@@ -91,9 +103,9 @@ def as_reals(array: Array) -> Array:
 class FineGrid:
     """The layout of a band's fine grid: a torus with the same periods, and a halo after it.
 
-    Along an axis with n nodes and a window of width W, the first entry is the node
-    j = -(n/2 + W/2 - 1). So the stencil of any s in [-1/2, 1/2] starts at an index from 0 to n,
-    and the halo keeps it from wrapping.
+    Along an axis with n nodes and a window of width W, both even, the first entry is the node
+    j₀ = -(n/2 + W/2 - 1). So the stencil of any s in [-1/2, 1/2] starts at an index from 0 to n.
+    The halo repeats the first nodes after the last, which keeps the stencil from wrapping.
 
     With `double`, the numbers are in double precision whatever the window is. The layout stays the
     same, so that targets which were sorted for one grid also serve the other.
@@ -108,6 +120,8 @@ class FineGrid:
         The shape of a frame with its halo. The last axis counts reals.
     strides : tuple of int
         The reals from one node to the next along each axis.
+    page_steps : PageSteps
+        The compiled functions that read or spread the stencils of a few targets at a time.
     """
 
     def __init__(self, band: Band, window: Window, *, double: bool = False) -> None:
@@ -127,7 +141,7 @@ class FineGrid:
         self._bins = bin_layout(self.torus.shape, window.width, self.strides, window.dtype)
 
     def build(self, terms: Array, origin: Array, workers: int) -> FineFrames:
-        """Return the u_j of each frame of terms, whose series is about `origin`."""
+        """Return the u_j for terms c_q of shape (frames, band.size), with s = 0 at `origin`."""
         reals = self._allocate(len(terms), np.empty)
         scales = self._scales(terms)
         scaled_terms = np.empty(terms.shape, self._complex_type)
@@ -191,7 +205,9 @@ class FineGrid:
     ) -> Array:
         """Return Σ_t y_t exp(-i k·(x_t - origin)) for each wave k of a real band.
 
-        The strengths y_t are real, with the shape (frames, targets).
+        Here t numbers the targets x_t, and k is a wavevector. A real band lists only about half of
+        the waves, since the others' terms are conjugates. The strengths y_t are real, with the
+        shape (frames, targets).
         """
         reals = self._spread_windows(strengths, targets, origin, workers)
         join_halo(reals, self._halo, adjoint=True)
@@ -204,7 +220,7 @@ class FineGrid:
     def stencils(self, targets: Sequence[Array], origin: Array) -> tuple[Array, Array]:
         """Return the entries of a real frame that `read` sums for each target, and their weights.
 
-        Both have the shape (targets, width^axes). `_kernels/series/chart.py` defines t and s.
+        Both have the shape (targets, width^axes). An entry is an index into the flat frame.
         """
         count = len(targets[0])
         width = self.window.width
@@ -214,11 +230,13 @@ class FineGrid:
         entries = np.zeros((count, 1), np.int32)
         weights = np.ones((count, 1))
         for axis, (n, stride) in enumerate(zip(self.torus.shape, self.strides, strict=True)):
+            # Whole periods bring s into [-1/2, 1/2]. The shear is lower triangular with ones on its
+            # diagonal, so the earlier axes' s do not change.
             t[axis] -= np.rint(shear[axis] @ t)
             position = n * (shear[axis] @ t)  # n s
-            nodes = np.floor(position)[:, None] + np.arange(width)
+            nodes = np.floor(position)[:, None] + np.arange(width)  # j + W/2 - 1
             axis_weights = self.window.at(position[:, None] + (width // 2 - 1) - nodes)
-            axis_entries = stride * (nodes + n // 2)
+            axis_entries = stride * (nodes + n // 2)  # stride (j - j₀)
 
             shape = (count, width ** (axis + 1))
             entries = (entries[:, :, None] + axis_entries[:, None]).reshape(shape)
@@ -255,7 +273,10 @@ class FineGrid:
         threads: int,
         grain: int,
     ) -> None:
-        """Call `task` in each thread, with where its share starts and the share's batches."""
+        """Call `task` in each thread, with where its share starts and the share's batches.
+
+        Targets that are not yet sorted are shared out first, at least `grain` to a thread.
+        """
         if isinstance(targets, SortedTargets):
             batches = targets.batches
             run_shares(lambda start, stop: task(start, batches[start:stop]), len(batches), threads)
@@ -295,7 +316,7 @@ class FineGrid:
         return aligned(make, (frames, size), self.dtype)
 
     def _scales(self, terms: Array) -> Array:
-        """Return for each frame a power of two that brings it into single precision's range."""
+        """Return the power of two just above each frame's largest real, or 1 for a double grid."""
         if not self.window.single:
             return np.ones(len(terms))
         reals = as_reals(terms)
@@ -307,7 +328,8 @@ class FineGrid:
         """Each term's factor, which along each axis is exp(2πi q j₀ / n) / φ̂(q / n).
 
         Here j₀ is the node of the first entry. An axis's q are multiples of 1 / denominator, and
-        its table is indexed by their numerators.
+        its table is indexed by their numerators. The axes' tables are joined into one, in which
+        term m of the band's line k has the entry starts[axis][k] + m steps[axis].
         """
         band = self.band
         tables: list[Array] = []

@@ -1,9 +1,9 @@
 """A replacement for `scipy.interpolate.griddata` where the points lie on a lattice.
 
 This file only translates between SciPy's conventions and the library's. SciPy takes points in
-several forms, and puts channels last. Here they become one array of points and a stack of frames.
-Points in the plane are then fitted and interpolated as `Samples` are, and points on a line go to
-`line.py`.
+several forms, and puts channels last. Here they become one array of points, and a stack with the
+channels first. Each channel is a frame, which is one value for each point. Points in the plane are
+then fitted and interpolated as `Samples` are, and points on a line go to `line.py`.
 """
 
 from __future__ import annotations
@@ -66,15 +66,17 @@ def griddata(
         The targets.
     method : {"spectral", "cubic", "linear", "nearest"}
         As for `Samples.interpolate`. "cubic" means "spectral", so that SciPy's calls work.
-    fill_value : float
+    fill_value : float or complex
         The result outside the data.
     rescale : bool
         Scale x and y to the same extent first, for axes in different units. `smooth` is then a
         fraction of the extent.
     smooth, tol, order, max_hole, workers
-        As for `Samples.interpolate`. The noise that "auto" finds is logged, at the level INFO.
+        As for `Samples.interpolate`, where `tol` is the accuracy of evaluation. The noise that
+        ``smooth="auto"`` finds is logged, at the level INFO.
     tolerance, basis, duplicates, snap
-        As for `Samples.from_points`. A point that is repeated with the same value is no error.
+        As for `Samples.from_points`, where `tolerance` is how far a point may be from its node. A
+        point that is repeated with the same value is no error.
     out : ndarray, optional
         Where to put the result.
 
@@ -87,11 +89,13 @@ def griddata(
     -----
     These things differ from SciPy. Points in the plane must lie on a lattice, and values are placed
     at its nodes unless ``snap=False``. One point, `xi` of shape (2,), gives a result of shape ()
-    and not (1,). The result is `fill_value` in wide gaps and notches of the plane, and with
-    "nearest" outside the data too. NaN values are holes. Single precision stays single. Points in
-    three or more dimensions are refused.
+    and not (1,). In the plane, the result is `fill_value` in wide gaps and notches, and outside the
+    data even with "nearest". NaN values are holes. Single precision stays single. Points in three
+    or more dimensions are refused.
 
     On a line, "spectral" is for evenly spaced points with no holes. Others get a cubic spline.
+    "nearest" continues the end values outwards, as SciPy's does. `smooth` and `order` are refused,
+    and `rescale`, `tolerance`, `basis`, `snap` and `max_hole` have no effect.
 
     Examples
     --------
@@ -103,8 +107,10 @@ def griddata(
     """
     check_choice(method, "method", ("spectral", "cubic", "linear", "nearest"))
     check_choice(duplicates, "duplicates", ("error", "mean"))
+    # Values with named dimensions, as xarray's have, may hold the points' dimensions anywhere.
     data = as_floating(with_dimensions_first(values, point_dimensions(points)))
     if method == "nearest":
+        # Integers may be class labels, which must survive the conversion to floats exactly.
         refuse_rounded_labels(with_mask(values))
     settings = Settings(
         tol=tol,
@@ -156,7 +162,7 @@ def _on_a_line(
         _refuse_conflicts(stack, sample_of_point)
         stack = stack[:, first_points]
     else:
-        stack = Frames(stack, sample_of_point=sample_of_point).flat()
+        stack = Frames(stack, sample_of_point=sample_of_point).flat()  # This averages the repeats.
     results = interpolate_on_line(distinct, stack, targets.ravel(), settings)
     return results.T.reshape(targets.shape + channel_shape)
 
@@ -246,7 +252,11 @@ def _check_values_shape(data: Array, points_shape: tuple[int, ...]) -> None:
 
 
 def _refuse_conflicts(values: Array, sample_of_point: Array) -> None:
-    """Refuse a point whose values, on the last axis, differ from the first at the same node."""
+    """Refuse a point whose values differ from those of the first point at the same node.
+
+    The last axis of `values` runs over the points. Point i is at the distinct position that has the
+    number sample_of_point[i].
+    """
     _, first_of_sample = np.unique(sample_of_point, return_index=True)
     first_at_node = first_of_sample[sample_of_point]
     first_values = values[..., first_at_node]

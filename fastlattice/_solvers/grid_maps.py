@@ -1,7 +1,13 @@
 """The linear maps of a periodic or a triangle grid: transforms, the Laplacian and evaluation.
 
-A triangle's nodes and modes have weights, which count their mirror images. The diagonal matrices W
-and V hold those of the nodes and of the modes. On a periodic grid both are the identity.
+A triangle is the wedge between the mirrors of a periodic grid, which has N nodes. Its geometry is a
+`Fold`, whose `space` is that grid. Each of the triangle's nodes and modes has a weight, which is
+how many of the periodic grid's nodes or frequencies it stands for. The diagonal matrices W and V
+hold the weights of the nodes and of the modes. On a periodic grid both are the identity.
+
+Below, u is the values at the nodes, and c the coefficients of the modes. Every map takes a stack of
+frames along its first axis. The string "forward" is NumPy's `norm`, which divides `fft` by N and
+leaves `ifft` unscaled.
 """
 
 import numpy as np
@@ -25,7 +31,8 @@ class ForwardTransform(LinearMap):
     forward:  c = s Φᴴ W u
     adjoint:  u = s W Φ c
 
-    The columns of Φ are the modes at the nodes, normalised so that the unscaled `ifft` is Φ V⁻¹.
+    Column k of Φ is mode k at the nodes, times its weight V_kk. A mode is a wave, or on a triangle
+    a generalized cosine or sine. So the unscaled `ifft`, which sums the modes, is Φ V⁻¹.
     """
 
     is_complex = True
@@ -109,13 +116,14 @@ class Mirroring(LinearMap):
     def __init__(self, fold: Fold, shape: tuple[int, ...]) -> None:
         self.input_shape = shape
         self.output_shape = fold.space.shape
-        self._table = node_unfolding(fold).table  # σ_n (j(n) + 1)
+        # Entry n is σ_n (j(n) + 1). An entry of 0 reads the last node, and its sign clears that.
+        self._table = node_unfolding(fold).table
 
     def forward(self, x: Array, workload: Workload) -> Array:
         return x[:, np.abs(self._table) - 1] * np.sign(self._table)
 
     def adjoint(self, y: Array, workload: Workload) -> Array:
-        # Bin j + 1 sums the images of node j, and bin 0 takes the nodes that have no source.
+        # Bin j + 1 sums the images of node j, and bin 0 takes the nodes with σ_n = 0.
         bins = np.abs(self._table).ravel()
         signs = np.sign(self._table)
         sums = [np.bincount(bins, weights=(frame * signs).ravel())[1:] for frame in y]

@@ -1,7 +1,8 @@
 """Calling a user's function of position, and making one array of whatever it returns.
 
 A *field* is one value for each point. A function may return a field, a stack of fields, a constant,
-or a tuple or list of components. So ``lambda x, y: (y, 0)`` is a vector field.
+or a tuple or list of components. So ``lambda x, y: (y, 0)`` is a vector field. Components that are
+all constants must be in a tuple, since a list of numbers is taken for one value at each point.
 """
 
 from collections.abc import Callable
@@ -28,7 +29,10 @@ def as_fields(result: Unchecked, shape: tuple[int, ...], name: str) -> Array:
     """Return what a user's function gave, for points of this `shape`, as (..., *shape).
 
     Constants are repeated at every point. They may be one number, a tuple of numbers, or an array
-    with a length of 1 along each of the points' axes and further axes before those.
+    of shape (..., 1, …, 1), with a 1 for each axis of `shape` and at least one axis before those.
+    A tuple of numbers whose own shape ends in `shape` is taken for a field, and not for constants.
+
+    `name` is what error messages call the result.
     """
     if isinstance(result, tuple | list) and _holds_field(result, shape):
         components = [as_fields(component, shape, name) for component in result]

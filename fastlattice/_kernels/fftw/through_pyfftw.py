@@ -1,5 +1,8 @@
 """Plans from pyFFTW's own planner, for where FFTW's symbols cannot be found.
 
+Compiled kernels run a plan without Python, so they need its address and that of the C function that
+runs it. pyFFTW's Python interface gives neither.
+
 pyFFTW declares a C interface in its `pyfftw.pxd`. There the method `get_fftw_exe` returns a plan
 together with the function that runs it on new arrays. Cython lists a class's C methods in a table,
 in the order of their declarations, and publishes that table in the capsule `__pyx_vtable__`.
@@ -38,6 +41,7 @@ def _check(get_executable: Callable[[Any], _Executable]) -> None:
         impulse[1] = 1
         execute = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(found.execute)
         execute(found.plan, impulse.ctypes.data, spectrum.ctypes.data)
+    # This is the DFT of (0, 1, 0, 0). With wrong addresses nothing ran, and the spectrum is zero.
     if spectrum.tolist() != [1, -1j, -1, 1j]:
         raise ImportError(
             f"the C interface of pyFFTW {pyfftw.__version__} is not the one that fastlattice "
@@ -63,7 +67,8 @@ def checked_method() -> Callable[[Any], _Executable]:
 def _stand_ins(problem: Problem) -> tuple[Array, Array]:
     """Return views with the shapes and strides of a problem's input and output.
 
-    An estimating planner never touches its arrays, so there is no memory behind these.
+    With FFTW_ESTIMATE the planner never touches its arrays, so each view has only one number of
+    memory behind it, and must not be read or written. The transform is along the last axis.
     """
     real_type = np.dtype("f" if problem.single else "d")
     complex_type = np.dtype(real_type.char.upper())
@@ -92,14 +97,18 @@ def _stand_ins(problem: Problem) -> tuple[Array, Array]:
 
 
 def make_plan(get_executable: Callable[[Any], _Executable], problem: Problem) -> RawPlan:
-    """Plan through a `pyfftw.FFTW`. The caller must hold the planner's lock."""
+    """Plan through a `pyfftw.FFTW`, with the function that `checked_method` returns.
+
+    The caller must hold the lock in `plan.py`, since FFTW's planner is not thread-safe.
+    """
     import pyfftw
 
     direction = "FFTW_FORWARD" if problem.kind in ("fft", "rfft") else "FFTW_BACKWARD"
     flags = ["FFTW_ESTIMATE"]
     if problem.may_destroy_input:
         flags.append("FFTW_DESTROY_INPUT")
-    # pyFFTW destroys the plan when the last reference to its object goes.
+    # pyFFTW destroys the plan when the last reference to its object goes. This list holds the only
+    # one, so clearing the list destroys the plan.
     references = [pyfftw.FFTW(*_stand_ins(problem), (-1,), direction, flags, threads=1)]
     found = get_executable(references[0])
     return RawPlan(found.execute, found.plan, references.clear)
