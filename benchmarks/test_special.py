@@ -1,7 +1,9 @@
 """Special functions at 4 million points, against their closed forms written in NumPy.
 
-The formulas are those of Li, Sun and Xu, with the corrections in docs/mathematics.md. Both sides
-are exact to rounding, and are checked to agree. Points are in homogeneous coordinates (t1, t2, t3).
+The formulas are those of Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar
+domains", with the corrections in docs/mathematics.md. The library's functions are checked against
+them on a few points, and then `race` (racing.py) times the two in turns. Points are in homogeneous
+coordinates (t1, t2, t3), which sum to zero.
 """
 
 import functools
@@ -23,7 +25,7 @@ def t() -> np.ndarray:
 
 
 def three_waves(wave: Callable[[np.ndarray], np.ndarray], t: np.ndarray) -> np.ndarray:
-    """Return TC_k(t) if `wave` is the cosine, or TS_k(t) if it is the sine.
+    """Return the generalized cosine TC_k(t) if `wave` is cos, or the sine TS_k(t) if it is sin.
 
     Over the three cyclic shifts of t, that is (1/3) Σ exp(iπ (k2 − k3)(t2 − t3) / 3) wave(π k1 t1).
     """
@@ -39,9 +41,10 @@ def three_waves(wave: Callable[[np.ndarray], np.ndarray], t: np.ndarray) -> np.n
 
 
 def compact_cardinal(t: np.ndarray) -> np.ndarray:
-    """Return the cardinal function Φ_n(t) of the hexagon-transpose grid.
+    """Return the cardinal function Φ_n(t) of `fl.hexagon_transpose(n)`, in the paper's closed form.
 
-    With s_j = (t_(j−1) − t_(j+1)) / 3 and c_j = cos(2πn t_j / 3),
+    It is 1 at the origin and 0 at the grid's other nodes. With j cyclic over 1, 2 and 3,
+    s_j = (t_(j−1) − t_(j+1)) / 3 and c_j = cos(2πn t_j / 3),
 
         n² Φ_n = −Σ_j (2 cos πs_j + cos πt_j) c_j sin πt_j / (2 Π_j sin πt_j) − Σ_j c_j / 3.
     """

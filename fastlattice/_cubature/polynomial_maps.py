@@ -4,6 +4,11 @@ On a line, y = cos θ turns cos nθ into the Chebyshev polynomial T_n(y), and d�
 the first kind, dy / √(1 - y²). The weight of the second kind is that times sin²θ. The maps here do
 the same in the plane: one for the square, one for half of it, and one for the deltoid. In each, the
 weight of the first kind is the reciprocal of the map's Jacobian, up to a constant.
+
+A folded domain is the part of a cell between the mirrors of a symmetry group, and its cosines are
+the sums of waves that the group leaves unchanged. On the triangle these are the generalized cosines
+TC_k(t) of `_special/cosines.py`, which also defines the sines TS_k(t). The point t and the index k
+are in homogeneous coordinates, so each has three entries that sum to zero.
 """
 
 import itertools
@@ -25,21 +30,21 @@ from fastlattice._support.types import Array
 
 
 class PolynomialMap(NamedTuple):
-    """A change of variables that turns a group's even waves into algebraic polynomials."""
+    """A change of variables that turns a folded domain's cosines into algebraic polynomials."""
 
     # The region that the folded domain is mapped onto:
-    domain: str
+    domain: str  # its name
     vertices: Array
     outline: Array  # points along its boundary, for drawing
-    weight: Callable[..., Array]  # of (α, x, y), where α = ∓1/2 for the first and the second kind
+    weight: Callable[..., Array]  # of (α, x, y); α is -1/2 for the first kind, 1/2 for the second
     measures: tuple[float, float]  # the integrals of the weights of the two kinds
 
     # Functions of points (N, 2) in the folded domain:
     apply: Callable[[Array], Array]
     weight_ratio: Callable[[Array], Array]  # the weight of the second kind over that of the first
 
-    # What is needed to work out a rule's degree:
-    to_indices: Array  # takes a wave's cycles per unit length to its polynomial's two indices
+    # What `stages.polynomial_degree` needs to find the degree up to which a rule is exact:
+    to_indices: Array  # the wave exp(2πi ξ·x) is in the cosine whose indices are to_indices @ ξ
     degree: Callable[[Array], Array]  # the total degree of the polynomials with indices (..., 2)
     ratio_waves: Array  # the indices of the waves that `weight_ratio` is a sum of
 
@@ -56,7 +61,11 @@ def _chebyshev_weight(alpha: float, x: ArrayLike, y: ArrayLike) -> Array:
 
 
 def _cosine_map(domain: str, vertices: Array, period: int) -> PolynomialMap:
-    """Return the map y = cos(2πx / period) of each coordinate, onto 1 / period of the square."""
+    """Return the map y = cos(2πx / period) of each coordinate, for a period of 1 or 2.
+
+    With 1, it takes [0, 1/2]² onto the square [-1, 1]². With 2, it takes the triangle x1, x2 ≥ 0,
+    x1 + x2 ≤ 1 onto the half of that square where y1 + y2 ≥ 0.
+    """
     wavenumber = 2 * np.pi / period
 
     def apply(points: Array) -> Array:
@@ -73,7 +82,8 @@ def _cosine_map(domain: str, vertices: Array, period: int) -> PolynomialMap:
         vertices=vertices,
         outline=vertices,
         weight=_chebyshev_weight,
-        # On [-1, 1], the weights of the two kinds have the integrals π and π/2.
+        # On [-1, 1], the weights of the two kinds have the integrals π and π/2. By symmetry, the
+        # half square, whose period is 2, has half of the square's integrals.
         measures=(np.pi**2 / period, np.pi**2 / (4 * period)),
         apply=apply,
         weight_ratio=weight_ratio,
@@ -90,7 +100,8 @@ def _deltoid_map() -> PolynomialMap:
     Its Jacobian from (t1, t2) is J = (4π²/9) |TS_(1, 1, -2)(t)|, and the two weights are 1/J and J.
     """
     jacobian_factor = 4 * math.pi**2 / 9
-    # These are the (k1, k2) of the six waves in TS_(1, 1, -2). Its square has their differences.
+    # These are the (k1, k2) of the six waves in TS_(1, 1, -2). The indices of the waves in its
+    # square are the differences between any two of them.
     sine_waves = np.array([(1, 1), (2, -1), (1, -2), (-1, -1), (-2, 1), (-1, 2)])
 
     def apply(points: Array) -> Array:
@@ -100,7 +111,7 @@ def _deltoid_map() -> PolynomialMap:
         return (jacobian_factor * ts((1, 1, -2), to_homogeneous(points)).real) ** 2
 
     def degree(indices: Array) -> Array:
-        """The degree is the largest of |k1|, |k2| and |k3|."""
+        """The degree is the largest of |k1|, |k2| and |k3|, where k3 = -k1 - k2."""
         return np.maximum(np.abs(indices).max(axis=-1), np.abs(indices.sum(axis=-1)))
 
     return PolynomialMap(
@@ -108,7 +119,8 @@ def _deltoid_map() -> PolynomialMap:
         vertices=CUSPS,
         outline=deltoid_outline(),
         weight=deltoid_weight,
-        # In (t1, t2) the triangle's area is 1/2, and the mean of |TS_(1, 1, -2)|² is 1/6.
+        # As dx dy = J dt1 dt2, these are the integrals of 1 and of J² over the triangle. Its area
+        # in (t1, t2) is 1/2, and the mean of |TS_(1, 1, -2)|² over it is 1/6.
         measures=(1 / 2, jacobian_factor**2 / 12),
         apply=apply,
         weight_ratio=weight_ratio,

@@ -1,17 +1,19 @@
 """The reordering of a grid's nodes and frequencies into a box.
 
-The nodes are the integer points j modulo the periods, which are the columns of an integer matrix.
-Column operations make that matrix lower triangular without changing its lattice. This is its
-Hermite normal form P. In the plane,
+The box is a rectangular array with one entry for each node, on which the FFT works.
+
+In index coordinates, the nodes are the integer points j modulo the periods, which are the columns
+of an integer matrix. Column operations make that matrix lower triangular without changing its
+lattice. This is its Hermite normal form P. In the plane,
 
     P = [[rows, 0], [shift, columns]].
 
 Subtracting periods brings every j into the box whose shape is P's diagonal. Where j wraps past the
 last row, it also moves back by `shift` columns.
 
-The frequency p is the wave exp(2πi p P⁻¹ j). Adding a row of P to p leaves that unchanged at every
-node. So the frequencies fill the same box, but there it is a wrap of the columns that moves the
-row.
+A frequency is an integer row vector p, and its wave is exp(2πi p P⁻¹ j). Adding a row of P to p
+leaves that unchanged at every node. So the frequencies fill the same box, with the axes' roles
+exchanged: where p wraps past the last column, it also moves back by `shift` rows.
 """
 
 from __future__ import annotations
@@ -38,7 +40,7 @@ class Runs(NamedTuple):
     length: Array
 
     def flat(self, width: int) -> Array:
-        """Return each entry's position in a box of this width."""
+        """Return the flat index of every point of every run, in a box with `width` columns."""
         return ragged_range(self.row * width + self.column, self.length)
 
 
@@ -47,13 +49,13 @@ def _clear_entry(matrix: Array, axis: int, later: int) -> None:
     a = matrix[axis, axis]
     b = matrix[axis, later]
     if b:
-        common, x, y = bezout(a, b)
+        common, x, y = bezout(a, b)  # ax + by = common, so `change` has the determinant 1.
         change = np.array([[x, -b // common], [y, a // common]], object)
         matrix[:, [axis, later]] = matrix[:, [axis, later]] @ change
 
 
 def _index_tuple(index: list[Array]) -> tuple[Array, ...]:
-    """Return coordinates as an index into the box, broadcast together unless they are scalars."""
+    """Return coordinates as an index into the box, broadcast together if the last is an array."""
     return tuple(np.broadcast_arrays(*index) if np.ndim(index[-1]) else index)
 
 
@@ -69,7 +71,10 @@ class Torus(NamedTuple):
 
     @classmethod
     def from_generators(cls, generators: Array) -> tuple[Torus, Array]:
-        """Return the torus, and the unimodular U that makes generators @ U its periods."""
+        """Return the torus, and the unimodular U for which P = generators @ U.
+
+        `generators` is a nonsingular matrix of integers, whose columns are the periods.
+        """
         size = len(generators)
         # The column operations that turn the top half into P turn the identity below it into U.
         stacked = np.vstack([generators, exact(np.eye(size))])
@@ -85,7 +90,7 @@ class Torus(NamedTuple):
 
     @property
     def periods(self) -> Array:
-        """P, as an exact matrix."""
+        """P, as an array of Python integers, which cannot overflow."""
         return np.array(self.matrix, object)
 
     @property
@@ -125,20 +130,24 @@ class Torus(NamedTuple):
     def runs(self, cell: Polytope, spectrum: bool, width: int | None = None) -> Runs:
         """Return where a cell's points lie in the box, in the cell's order.
 
-        The points are nodes or, with `spectrum`, frequencies. Each of the cell's lines is cut where
-        it wraps past the last column. Only what falls in the first `width` columns is kept.
+        The points are nodes or, with `spectrum`, frequencies. The cell lists them as lines along
+        the last axis: line k has cell.count[k] points, from cell.starts[k] on. Each line is cut
+        into runs where it wraps past the box's last column.
+
+        Only what falls in the first `width` columns is kept, as for the half spectrum of real data.
         """
         index_of = self.frequency_index if spectrum else self.node_index
         columns = self.columns
         if width is None:
             width = columns
-        line_column = index_of(*cell.starts.T)[-1]
+        line_column = index_of(*cell.starts.T)[-1]  # the column in which each line starts
         run_counts = (line_column + cell.count - 1) // columns + 1
 
         # From here on, each array has an entry for each run.
         line_column = np.repeat(line_column, run_counts)
         line_length = np.repeat(cell.count, run_counts)
         starts = np.repeat(cell.starts, run_counts, axis=0)
+        # A line's runs come after 0, 1, 2, ... wraps, and all but the first start in column 0.
         wraps = ragged_range(np.zeros_like(run_counts), run_counts)
         points_before = np.maximum(wraps * columns - line_column, 0)
         starts[:, -1] += points_before

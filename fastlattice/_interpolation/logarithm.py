@@ -6,7 +6,9 @@ The interpolation I may be an interpolant or a `Resampler`, in any dimension::
     result = ...  # interpolate `logarithms` with `inner_settings`
     undo_logarithm(result, settings)
 
-Both steps do nothing unless `settings.log` is set, so a caller needs no branch of its own.
+Both steps do nothing unless `settings.log` is set, so a caller needs no branch of its own. The
+method "nearest" gives the same result either way, so its values are checked but not transformed.
+That is the only case in which `settings.is_logarithmic` differs from `settings.log`.
 """
 
 import numpy as np
@@ -20,7 +22,7 @@ _OUTSIDE = -np.inf
 
 
 def has_logarithm(values: Array) -> bool:
-    """Tell whether the values are real and positive. A NaN is a hole, and is allowed."""
+    """Tell whether the values are real and positive. A NaN is a missing sample, and is allowed."""
     return values.dtype.kind != "c" and not (values <= 0).any()
 
 
@@ -38,7 +40,10 @@ def take_logarithm(values: Array, settings: Settings, refusal: str) -> tuple[Arr
 
 
 def undo_logarithm(result: Array, settings: Settings) -> None:
-    """Exponentiate in place. `settings` are those that were given to `take_logarithm`."""
+    """Exponentiate in place, and put the caller's fill value at the targets outside the data.
+
+    `settings` are those that were given to `take_logarithm`, not those that it returned.
+    """
     if not settings.is_logarithmic:
         return
     outside = result == _OUTSIDE

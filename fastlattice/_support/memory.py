@@ -16,7 +16,10 @@ _GIBIBYTE = 2**30
 
 
 def output_array(out: object, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Return the caller's `out` if it can hold the result, or a new array if it is None."""
+    """Return the caller's `out`, or a new, uninitialised array if it is None.
+
+    `out` is refused unless it is a writable NumPy array of exactly this shape and type.
+    """
     if out is None:
         size = np.dtype(dtype).itemsize
         for length in shape:
@@ -50,7 +53,11 @@ def copied_to_out(result: Array, out: Array | None) -> Array:
 
 
 def require_memory(size: float, what: str, advice: str = "a smaller size") -> None:
-    """Refuse, before allocating them, `size` bytes that cannot fit in this machine."""
+    """Raise MemoryError if `size` bytes exceed the machine's total memory, whether free or not.
+
+    Call it before allocating, since a system may grant too large an array and then kill the process
+    that fills it. `what` and `advice` complete the message "<what> needs ...; use <advice>".
+    """
     if size > _installed_memory():
         raise MemoryError(
             f"{what} needs {size / _GIBIBYTE:,.1f} GiB of memory and this machine has "

@@ -1,4 +1,9 @@
-"""The steps that combine arrays of modes between the transforms of a time step."""
+"""Compiled arithmetic on arrays of modes, which runs between the transforms of a time step.
+
+A function marked `@step` is a step of the FFT engine (`_kernels/steps.py`), not a time step. It
+takes a record of settings and a tile, which says what part of the work to do, and returns non-zero
+if it failed. `_transforms/chains/arithmetic.py` builds the settings.
+"""
 
 from typing import NamedTuple
 
@@ -8,31 +13,38 @@ from fastlattice._kernels.jit import inline
 from fastlattice._kernels.steps import Tile, items_at, step
 from fastlattice._support.types import Array
 
-#: A sum takes this many modes as one line of a tile, and they stay in the nearest cache.
+#: A sum works on this many modes at a time, so that they stay in the nearest cache between terms.
 CHUNK = 256
 
 
 class WeightedSum(NamedTuple):
-    """target[i, m] = Σ over the terms of Σ_j matrices[i, j, m] modes[j, m]."""
+    """The settings of `weighted_sum`, which computes
+
+        target[i, m] = Σ over the terms of Σ_j matrices[i, j, m] modes[j, m].
+
+    Here i and j are components, and m is a mode. All the arrays must be contiguous, in C order.
+    A term's modes have the target's type, and its matrices may be real where those are complex.
+    """
 
     target: Array  # (components, modes)
-    terms: Array  # an address table, with the matrices and the modes of a term in each row
-    one: np.inexact  # the number 1, whose type is that of the matrices
-    largest: float  # A result beyond this counts as a failure.
+    terms: Array  # (terms, 2): the memory addresses of each term's matrices and of its modes
+    one: np.inexact  # the number 1 in the matrices' type, which their addresses do not tell
+    largest: float  # The step fails if a result's real or imaginary part is this large, or NaN.
 
 
 class ConjugatePairs(NamedTuple):
     """The settings of `make_conjugate`."""
 
     modes: Array  # (frames, modes)
-    pairs: Array  # (2, pairs): the numbers of modes that should be conjugate
+    pairs: Array  # (2, pairs): each column has the indices of two modes that should be conjugate
 
 
 @inline
 def _sum_chunk(settings: WeightedSum, row: int, start: int) -> bool:
-    """Sum one component of the modes from `start` on. Tell whether any is too large."""
+    """Compute target[row, start : start + CHUNK]. Tell whether any of it is too large or NaN."""
     components, count = settings.target.shape
     length = min(CHUNK, count - start)
+    # items_at(address, x) views the memory from that address on as an array of x's type.
     like = settings.target[0, 0]
     mode_bytes = settings.target.itemsize
     gain_bytes = items_at(0, settings.one).itemsize
@@ -59,6 +71,7 @@ def _sum_chunk(settings: WeightedSum, row: int, start: int) -> bool:
 
 @step
 def weighted_sum(settings: WeightedSum, tile: Tile) -> int:
+    """Compute the sum on a tile, each of whose lines stands for `CHUNK` consecutive modes."""
     failed = False
     for chunk in range(tile.first, tile.first + tile.lines):
         for row in range(len(settings.target)):
@@ -68,7 +81,11 @@ def weighted_sum(settings: WeightedSum, tile: Tile) -> int:
 
 @step
 def make_conjugate(settings: ConjugatePairs, tile: Tile) -> int:
-    """Replace each pair (a, b) by the mean of a and conj(b), and by the conjugate of that."""
+    """Replace each pair of modes (a, b) by (c, conj(c)), where c = (a + conj(b)) / 2.
+
+    A real field's half spectrum holds some waves at both k and -k. Rounding spoils their symmetry,
+    and an unstable equation would amplify that error. One call does every pair, whatever the tile.
+    """
     for modes in settings.modes:
         for k in range(settings.pairs.shape[1]):
             first = settings.pairs[0, k]

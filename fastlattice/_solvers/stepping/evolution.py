@@ -32,11 +32,14 @@ from fastlattice._support.scalars import as_positive
 from fastlattice._support.threads import worker_count
 from fastlattice._support.types import Array
 
-# Two ways through a step differ by up to this many roundings.
+# A step's error is estimated by comparing it with two half steps. Rounding alone makes them differ
+# by up to this many machine epsilons, so no smaller `tol` can be met.
 _ROUNDINGS = 8
-# By default, an N that depends on time is sampled every dt, but not more often than this in a run.
+# By default, adaptive steps are kept short enough to sample a time-dependent N at least every dt,
+# or this many times in the run if that is less often.
 _SAMPLES_PER_RUN = 1000
-# A run within this share of a whole number of steps is that number but for rounding.
+# The ratio duration / dt is lowered by this fraction before it is rounded up to a count of steps,
+# so that a rounding error does not add a step.
 _WHOLE_STEPS = 1e-12
 
 
@@ -46,6 +49,7 @@ def _initial_state(grid: SpectralGrid, u0: Any) -> Array:
         components = [node_values(grid, component, "u0") for component in u0]
         u0 = np.stack(np.broadcast_arrays(*components))
     is_constants = isinstance(u0, list | tuple) and all(map(np.isscalar, u0))
+    # On a one-dimensional grid, a list with a number for each node is a field, not components.
     if is_constants and (len(u0),) != grid.shape:
         u0 = np.multiply.outer(u0, np.ones(grid.shape))
     values = node_values(grid, u0, "u0")
@@ -64,14 +68,16 @@ def _tolerance(
     relative = as_positive(tol, "tol")
     least = _ROUNDINGS * np.finfo(dtype).eps
     if relative < least:
+        # The 5% keeps the printed figure from being rounded below the limit.
         raise ValueError(
             f"tol={relative:g} cannot be met in {dtype}; use tol >= {1.05 * least:.1e}"
-        )  # The 5% keeps the printed figure from being rounded below the limit.
+        )
     if atol is None:
         return Tolerance(relative, None)
     absolute = as_real(atol, "atol")
     if not (absolute >= 0).all():
         raise ValueError(f"atol must be zero or positive, not {absolute.tolist()}")
+    # `for_each_component` expects a last axis of modes, so it is given one of length 1.
     return Tolerance(relative, for_each_component(absolute[..., None], components, "atol").ravel())
 
 
@@ -80,7 +86,8 @@ def _longest_step(
 ) -> float:
     """Return the longest step that may be taken."""
     if max_step is None and arguments.with_time:
-        # An adaptive step is two half steps, so it samples N twice as often as the scheme does.
+        # A step of length h leaves N unsampled for up to longest_gap × h. An adaptive step is two
+        # half steps, so it samples N twice as often as that.
         samples_per_step = 2 / scheme.longest_gap
         longest = samples_per_step * max(dt, duration / _SAMPLES_PER_RUN)
     elif max_step is None or (np.ndim(max_step) == 0 and max_step == math.inf):
@@ -124,10 +131,12 @@ def evolve(
     grid : Grid or TriangleGrid
         A triangle's walls are Neumann with the cosine basis, and Dirichlet with the sine.
     u0 : array_like, shape (..., *grid.shape), a function ``f(x, y)``, or a list of those
-        Leading axes are the components of a system. Where there are several, a list with an entry
-        for each component goes with the one whose length it has.
+        Leading axes are the components of a system. With several such axes, an argument that lists
+        an entry for each component, as `linear` may, runs along the last of them if its length
+        fits, or else along the first.
     t, dt : float
-        The step is the largest that is at most `dt` and divides the run, unless there is a `tol`.
+        The time to reach, and the step. Without `tol`, the steps are the longest equal ones that
+        divide the run and exceed neither `dt` nor `max_step`.
     linear : callable, number, or a sequence of them
         The symbol ``linear(kx, ky)`` of L or a constant rate, or one for each component. The field
         is real if `u0` is and every symbol takes conjugate values at k and -k.
@@ -138,7 +147,8 @@ def evolve(
         The arguments that `nonlinear` gets: u under each multiplier, where None is u itself.
         ``(None, lambda kx, ky: 1j * kx)`` gives it u and ∂u/∂x.
     outputs : list of symbols, optional
-        `nonlinear` then returns a tuple with a field for each, and N is the sum of their products.
+        `nonlinear` then returns a tuple with a field for each symbol. Each symbol's operator is
+        applied to its field, and N is the sum of the results.
     coupling : square table of symbols or numbers, optional
         It is added to L, and integrated exactly. Row i is what component i receives.
     with_time : bool
@@ -147,6 +157,10 @@ def evolve(
         Adds noise × dW, where <dW(x) dW(y)*> = δ(x - y) dt. Each component has its own W.
     rng : int or numpy.random.Generator, optional
         The noise's seed.
+    dealias : float
+        The state, `u0` included, keeps only the waves inside the frequency cell (the first
+        Brillouin zone) scaled by this factor. 2/3 removes all aliasing of a quadratic N, 1/2 of a
+        cubic one, and 1 keeps every mode.
     tol : float, optional
         Adapt the step, so that in each one every component's error is within atol + tol × its own
         size. Both are root mean squares. The first step is `dt`, and with noise none is longer.
@@ -157,14 +171,11 @@ def evolve(
         missed. With `with_time` the default is 4 dt, or 1/250 of the run if that is longer.
     start : float
         The time of `u0`. All times are absolute.
-    out : array, optional
-        Where the snapshots go as they are made: a NumPy array, a memmap or a Zarr array.
-    dealias : float
-        The state, `u0` included, keeps only this fraction of the frequency cell. 2/3 removes all
-        aliasing of a quadratic N, 1/2 of a cubic one, and 1 keeps every mode.
     snapshots : int or array_like
         That many evenly spaced states, or those at the given times. Without `tol`, each is taken at
         the nearest step.
+    out : array, optional
+        Where the snapshots go as they are made: a NumPy array, a memmap or a Zarr array.
     callback : callable, optional
         ``callback(time, u)`` after each step, with values that the next step overwrites. Returning
         True stops the run; any other result, such as a count, is ignored.
@@ -172,6 +183,11 @@ def evolve(
         Show a bar on a terminal, if the run is long.
     workers : int, optional
         Threads to use.
+
+    Returns
+    -------
+    Evolution
+        The time reached, the state at that time as an interpolant, and the snapshots.
 
     Raises
     ------
@@ -182,8 +198,8 @@ def evolve(
 
     Notes
     -----
-    Whatever ends a run, such as Ctrl-C, a failed write or an error in `nonlinear`, has the run so
-    far as its attribute `evolution`.
+    Any exception that ends a run, such as from Ctrl-C, a failed write or an error in `nonlinear`,
+    has the result up to that point as its attribute `evolution`.
 
     Examples
     --------
@@ -206,7 +222,7 @@ def evolve(
         linear, nonlinear, inputs, outputs, coupling, noise, with_time, dealias
     )
     tolerance = _tolerance(tol, atol, initial.shape[: -len(grid.shape)], initial.dtype)
-    scheme = SCHEMES[0]
+    scheme = SCHEMES[0]  # ETDRK4
     limits = StepLimits(dt, _longest_step(max_step, dt, t - start, arguments, scheme))
     times = snapshot_times(snapshots, start, t)
     threads = worker_count(workers)
@@ -224,6 +240,7 @@ def evolve(
         else:
             steps = AdaptiveSteps(stepper, [*times.tolist(), t], tolerance, limits)
         if callback is not None and isinstance(nonlinear, Pointwise):
+            # A compiled N has its parameters built in, so the callback must not change them.
             steps = nonlinear.while_unchanged(steps)
         kept_states = Snapshots(times, out, initial.shape, equation.dtype)
         return run.complete(stepper, steps, kept_states, t, callback, progress)
