@@ -1,8 +1,8 @@
 """The steps that transform each line of a tile.
 
-Nothing is transformed here. The functions add steps to `target`, a `Pass`, which later runs them on
-each tile: a part of an array that fits the cache. A *line* is a row along the last axis, and `unit`
-lines are transformed together. `single` means single precision. No transform is normalised.
+Nothing is transformed here. The functions add steps to `one_pass`, a `Pass`, which later runs them
+on each tile: a part of an array that fits the cache. A *line* is a row along the last axis, and
+`unit` lines are transformed together. `single` means single precision. No transform is normalised.
 
 Let w = exp(-2πi / N) for a forward transform of length N, and its conjugate for an inverse one.
 FFTW takes some lines whole, and a length with a large prime factor goes to Bluestein's method.
@@ -78,7 +78,7 @@ def line_pass(lines: int, unit: int, transform: LineTransform, single: bool) -> 
 
 
 def transform_along_lines(
-    target: Pass, transform: LineTransform, unit: int, rows: StridedRows | None = None
+    one_pass: Pass, transform: LineTransform, unit: int, rows: StridedRows | None = None
 ) -> None:
     """Add a transform of each line, `unit` at a time, which leaves its result in the buffer.
 
@@ -86,84 +86,86 @@ def transform_along_lines(
     `rows`, because it starts by untangling in the buffer.
     """
     if rows is None:
-        source = target.buffered_lines(unit)
+        source = one_pass.buffered_lines(unit)
     else:
         source = Lines(
             slot=rows.slot,
-            line_stride=rows.line_stride * target.real_bytes,
-            unit_stride=rows.unit_stride * target.real_bytes,
-            units_per_frame=target.lines // unit,
-            frame_stride=rows.frame_stride * target.real_bytes,
+            line_stride=rows.line_stride * one_pass.real_bytes,
+            unit_stride=rows.unit_stride * one_pass.real_bytes,
+            units_per_frame=one_pass.lines // unit,
+            frame_stride=rows.frame_stride * one_pass.real_bytes,
         )
     if not transform.real or transform.length % 2:
-        _transform_directly(target, transform, unit, source)
+        _transform_directly(one_pass, transform, unit, source)
         return
     as_pairs = LineTransform(transform.length // 2, real=False, forward=transform.forward)
     if transform.forward:
-        _transform_directly(target, as_pairs, unit, source)
-        _untangle(target, transform)
+        _transform_directly(one_pass, as_pairs, unit, source)
+        _untangle(one_pass, transform)
     else:
-        _untangle(target, transform)
-        _transform_directly(target, as_pairs, unit, source)
+        _untangle(one_pass, transform)
+        _transform_directly(one_pass, as_pairs, unit, source)
 
 
-def _transform_directly(target: Pass, transform: LineTransform, unit: int, source: Lines) -> None:
+def _transform_directly(one_pass: Pass, transform: LineTransform, unit: int, source: Lines) -> None:
     """Add a transform of complex lines, or of real lines of odd length."""
     if needs_convolution(transform.length):
-        _convolve(target, transform, unit, source)
+        _convolve(one_pass, transform, unit, source)
         return
-    radix = 1 if transform.real else line_radix(transform.length, target.single)
+    radix = 1 if transform.real else line_radix(transform.length, one_pass.single)
     if radix > 1:
-        cut_lines(target, transform, radix, unit, source)
+        cut_lines(one_pass, transform, radix, unit, source)
         return
     reals_per_input = 1 if transform.kind == "rfft" else 2
     reals_per_output = 1 if transform.kind == "irfft" else 2
-    input_stride = source.line_stride // (reals_per_input * target.real_bytes)
-    across = Axis(unit, input_stride, target.pitch // reals_per_output)
-    problem = Problem(transform.kind, target.single, Axis(transform.length, 1, 1), (across,))
-    target.fftw(problem, unit, source)
+    input_stride = source.line_stride // (reals_per_input * one_pass.real_bytes)
+    across = Axis(unit, input_stride, one_pass.pitch // reals_per_output)
+    problem = Problem(transform.kind, one_pass.single, Axis(transform.length, 1, 1), (across,))
+    one_pass.fftw(problem, unit, source)
 
 
-def cut_lines(target: Pass, transform: LineTransform, radix: int, unit: int, source: Lines) -> None:
+def cut_lines(
+    one_pass: Pass, transform: LineTransform, radix: int, unit: int, source: Lines
+) -> None:
     """Add a transform of complex lines, as butterflies and then `radix` short transforms."""
     short_length = transform.length // radix
-    per_cache_line = target.reals_per_cache_line // 2
+    per_cache_line = one_pass.reals_per_cache_line // 2
 
     # The butterflies take the m a cache line at a time, and the last may overlap the one before.
     starts = np.minimum(np.arange(0, short_length, per_cache_line), short_length - per_cache_line)
     m = starts[:, None, None] + np.arange(per_cache_line)
     r = np.arange(radix)[:, None]
     sign = -1 if transform.forward else 1
-    factors = target.table(unit_roots(sign * m * r, transform.length))  # the twiddles w^(m r)
+    factors = one_pass.table(unit_roots(sign * m * r, transform.length))  # the twiddles w^(m r)
 
     # Short transform r writes its entry k to place radix k + r. The butterflies leave a spare cache
     # line after the input of each short transform.
     along = Axis(short_length, 1, radix)
     across = Axis(radix, short_length + per_cache_line, 1)
     settings = butterflies.LineStage(
-        plan=make_plan(Problem(transform.kind, target.single, along, (across,))),
+        plan=make_plan(Problem(transform.kind, one_pass.single, along, (across,))),
         source=source,
         unit=unit,
-        buffer=target.buffer,
+        buffer=one_pass.buffer,
         width=2 * transform.length,
         twiddles=factors,
         radix=butterflies.Radix.of(radix, transform.forward),
     )
-    target.add(butterflies.cut_lines(settings))
+    one_pass.add(butterflies.cut_lines(settings))
 
 
-def _untangle(target: Pass, transform: LineTransform) -> None:
+def _untangle(one_pass: Pass, transform: LineTransform) -> None:
     """Add the step between the spectrum of a real line and that of its pairs."""
     # The step works from both ends, and its last block may pass the middle.
-    k = np.arange(transform.length // 4 + target.reals_per_cache_line)
+    k = np.arange(transform.length // 4 + one_pass.reals_per_cache_line)
     # The difference is multiplied by i w^k in the inverse, and by -i w^k / 2 going forward.
     inverse_twiddles = 1j * unit_roots(k, transform.length)
-    factors = target.table(inverse_twiddles.conj() / 2 if transform.forward else inverse_twiddles)
-    settings = untangling.Untangling(target.buffer, transform.length, factors, transform.forward)
-    target.add(untangling.untangle(settings))
+    factors = one_pass.table(inverse_twiddles.conj() / 2 if transform.forward else inverse_twiddles)
+    settings = untangling.Untangling(one_pass.buffer, transform.length, factors, transform.forward)
+    one_pass.add(untangling.untangle(settings))
 
 
-def _convolve(target: Pass, transform: LineTransform, unit: int, source: Lines) -> None:
+def _convolve(one_pass: Pass, transform: LineTransform, unit: int, source: Lines) -> None:
     """Add a transform by Bluestein's method.
 
     With the chirp c_n = w^(n² / 2), X[k] = c_k Σ_n (c_n x[n]) conj(c_{k-n}). The sum is a
@@ -178,16 +180,16 @@ def _convolve(target: Pass, transform: LineTransform, unit: int, source: Lines) 
     if transform.kind == "irfft":
         first_chirp[1:] *= 2  # Each of these frequencies also stands for its conjugate.
 
-    _multiply(target, first_chirp, source, unit, padded, from_reals=transform.kind == "rfft")
-    transform_along_lines(target, LineTransform(padded, real=False, forward=True), unit)
-    _multiply(target, tables.response, target.buffered_lines(1))
-    transform_along_lines(target, LineTransform(padded, real=False, forward=False), unit)
+    _multiply(one_pass, first_chirp, source, unit, padded, from_reals=transform.kind == "rfft")
+    transform_along_lines(one_pass, LineTransform(padded, real=False, forward=True), unit)
+    _multiply(one_pass, tables.response, one_pass.buffered_lines(1))
+    transform_along_lines(one_pass, LineTransform(padded, real=False, forward=False), unit)
     last_chirp = tables.chirp[:outputs]
-    _multiply(target, last_chirp, target.buffered_lines(1), to_reals=transform.kind == "irfft")
+    _multiply(one_pass, last_chirp, one_pass.buffered_lines(1), to_reals=transform.kind == "irfft")
 
 
 def _multiply(
-    target: Pass,
+    one_pass: Pass,
     factors: Array,
     source: Lines,
     unit: int = 1,
@@ -198,15 +200,15 @@ def _multiply(
 ) -> None:
     """Add the product of each line with `factors`, followed by zeros up to `padded` entries."""
     if from_reals or to_reals:  # The entries change size, so the step does not work in place.
-        target.write_apart_from(source)
+        one_pass.write_apart_from(source)
     settings = twiddles.TableProduct(
         source=source,
         unit=unit,
-        buffer=target.buffer,
-        table=target.table(factors),
+        buffer=one_pass.buffer,
+        table=one_pass.table(factors),
         entries=len(factors),
         padded=padded,
         from_reals=from_reals,
         to_reals=to_reals,
     )
-    target.add(twiddles.multiply_by_table(settings))
+    one_pass.add(twiddles.multiply_by_table(settings))

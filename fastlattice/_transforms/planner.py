@@ -128,7 +128,7 @@ class _Planner:
         plane_fits = self._plane_rows * self._line_bytes <= _ONE_PASS_BYTES
         can_cut = not needs_convolution(self._plane_rows)
         self._whole_planes = (plane_fits and can_cut) or self._plane_rows == 1
-        self._one_pass = self._whole_planes and len(torus.shape) == 2
+        self._is_single_pass = self._whole_planes and len(torus.shape) == 2
         self._radix = self._radix_in_row_pass()
 
         # The row pass takes the rows of each plane in the order that its butterflies need.
@@ -169,7 +169,7 @@ class _Planner:
 
     def _layout_between_passes(self) -> Layout:
         spec = self._spec
-        if self._one_pass or spec.between == "spectrum":
+        if self._is_single_pass or spec.between == "spectrum":
             return spec.spectrum
         if spec.between == "spare":
             return layouts.compact(spec.torus.rows, self._used_columns, SPARE)
@@ -198,14 +198,16 @@ class _Planner:
         rows = StridedRows(spec.nodes.slot, line_stride, unit_stride, spec.nodes.frame_size)
         return rows if rows.are_aligned(self._real_bytes) else None
 
-    def _twiddle_earlier_axes(self, target: Pass, axis: int, lines: Array, width: int = 0) -> None:
+    def _twiddle_earlier_axes(
+        self, one_pass: Pass, axis: int, lines: Array, width: int = 0
+    ) -> None:
         """Add the twiddle between an axis other than the last and those before it."""
         torus = self._spec.torus
         leading = Torus.of(torus.periods[: axis + 1, : axis + 1])
         lines_per_frequency = math.prod(torus.shape[axis + 1 : -1])
         rows, frequencies = np.divmod(lines // lines_per_frequency, leading.columns)
         twist = twist_of(leading, rows)
-        target.twiddle(twist.order, bases=self._sign * twist.rates * frequencies, width=width)
+        one_pass.twiddle(twist.order, bases=self._sign * twist.rates * frequencies, width=width)
 
     def _add_in_order(self, parts: Sequence[Callable[[], None]]) -> None:
         """Add steps that are listed in the order of the forward transform."""
@@ -220,39 +222,41 @@ class _Planner:
         plane_rows = self._plane_rows
         width = self._used_columns[-1].stop
         unit = radix if radix > 1 else lines_per_unit(plane_rows, self._line_bytes)
-        target = line_pass(
+        one_pass = line_pass(
             torus.rows, plane_rows if self._whole_planes else unit, self._line, spec.single
         )
         direct = self._rows_in_place(unit)
         twist = twist_of(torus, self._node_rows)
 
         parts = [
-            partial(transform_along_lines, target, self._line, unit, direct),
-            partial(target.twiddle, twist.order, rates=self._sign * twist.rates, width=width),
-            partial(radix_stage, target, plane_rows, radix, spec.forward, width),
+            partial(transform_along_lines, one_pass, self._line, unit, direct),
+            partial(one_pass.twiddle, twist.order, rates=self._sign * twist.rates, width=width),
+            partial(radix_stage, one_pass, plane_rows, radix, spec.forward, width),
         ]
         far_side = self._between
         if self._whole_planes and plane_rows > 1:
-            parts.append(partial(short_transforms, target, plane_rows, radix, spec.forward, width))
-        if self._whole_planes and not self._one_pass:
+            parts.append(
+                partial(short_transforms, one_pass, plane_rows, radix, spec.forward, width)
+            )
+        if self._whole_planes and not self._is_single_pass:
             axis = len(torus.shape) - 2
             lines = np.arange(torus.rows)
-            parts.append(partial(self._twiddle_earlier_axes, target, axis, lines, width))
+            parts.append(partial(self._twiddle_earlier_axes, one_pass, axis, lines, width))
             far_side = layouts.reordered(far_side, lines, self._needed_lines(axis))
 
         if spec.forward:
             if direct is None and not spec.fused:
-                target.load(self._nodes)
+                one_pass.load(self._nodes)
             self._add_in_order(parts)
             is_large = self._frame_bytes >= passes.STREAMED_BYTES
             streaming = is_large and spec.between == "spectrum" and not spec.in_place
-            target.store(far_side, spec.scale if self._one_pass else 1.0, streaming)
+            one_pass.store(far_side, spec.scale if self._is_single_pass else 1.0, streaming)
         else:
-            target.load(far_side)
+            one_pass.load(far_side)
             self._add_in_order(parts)
             if not spec.fused:
-                target.store(self._nodes, spec.scale)
-        return target
+                one_pass.store(self._nodes, spec.scale)
+        return one_pass
 
     def _column_pass(self, axis: int) -> Pass:
         """Return the pass along one of the other axes. It skips lines that no frequency needs."""
@@ -277,19 +281,19 @@ class _Planner:
             self._needed_lines(axis)[frequency_lines] & not_padding,
         )
 
-        target = column_pass(len(node_lines), len(order.nodes), self._used_columns, spec.single)
-        parts = [partial(transform_across_lines, target, length, spec.forward)]
+        one_pass = column_pass(len(node_lines), len(order.nodes), self._used_columns, spec.single)
+        parts = [partial(transform_across_lines, one_pass, length, spec.forward)]
         if axis:
-            parts.append(partial(self._twiddle_earlier_axes, target, axis, frequency_lines))
+            parts.append(partial(self._twiddle_earlier_axes, one_pass, axis, frequency_lines))
         if spec.forward:
-            target.load(node_side)
+            one_pass.load(node_side)
             self._add_in_order(parts)
-            target.store(frequency_side, 1.0 if axis else spec.scale)
+            one_pass.store(frequency_side, 1.0 if axis else spec.scale)
         else:
-            target.load(frequency_side)
+            one_pass.load(frequency_side)
             self._add_in_order(parts)
-            target.store(node_side)
-        return target
+            one_pass.store(node_side)
+        return one_pass
 
 
 def plan_passes(spec: Specification) -> PlannedPasses:
