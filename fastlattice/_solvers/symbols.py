@@ -122,7 +122,7 @@ class _UserSymbol:
             changes = np.abs(nudged - self._tabulate(self._symbol, wavevectors))
             return np.nan_to_num(changes) / _NUDGE
 
-    def _tabulate(self, part: Symbol | ArrayLike, wavevectors: Array) -> Array:
+    def _tabulate(self, part: Symbols | ArrayLike, wavevectors: Array) -> Array:
         """Evaluate the symbol or a part of it: a function, a constant, or a list of these."""
         shape = wavevectors.shape[:-1]
         gains = self._call(part, wavevectors) if callable(part) else part
