@@ -16,7 +16,11 @@ def _shift(words: list[str] | None) -> str | list[float] | None:
 
 
 def _chosen_rule(arguments: argparse.Namespace) -> cubature.Rule:
-    """Return the rule of a domain and a degree, or that of a lattice case, an n and a form."""
+    """Return the rule that the arguments choose.
+
+    `arguments.case` is either a named lattice case, which takes an n, a form and perhaps a shift,
+    as `cubature.rule` does, or a domain, which takes a degree, as `cubature.for_degree` does.
+    """
     case = arguments.case
     if case not in CASES:
         if arguments.degree is None or arguments.n is not None or arguments.shift:

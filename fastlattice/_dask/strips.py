@@ -5,9 +5,11 @@ With t the coordinates of a point on the grid's torus, in turns, the interpolant
     f(t) = Σ_m w_m c_m exp(2πi m · t).
 
 The sum is over the frequencies m = (p, q) in the closed frequency cell, where c is the spectrum and
-w is the share of each. A *strip* is a block of whole columns of the spectrum. Column j holds the
-frequencies with q ≡ j modulo the number of columns, so a strip's frequencies lie in a few narrow
-bands of q. Taking out the *carrier* n, which is the frequency at the middle of a band, leaves
+w is each frequency's share, which is 1 except on the cell's boundary.
+
+A *strip* is a block of whole columns of the spectrum. Column j holds the frequencies with q ≡ j
+modulo the number of columns, so a strip's frequencies lie in a few narrow bands of q. Taking out
+the *carrier* n, which is the frequency at the middle of a band, writes that band's sum as
 
     exp(2πi n · t) Σ_m w_m c_m exp(2πi (m − n) · t).
 
@@ -158,7 +160,11 @@ class _Strip(Interpolant[Array]):
 
 
 class StripInterpolant(LazyInterpolant):
-    """The lazy interpolant of a large grid. Its parts have a last batch axis, over the strips."""
+    """The lazy interpolant of a large grid.
+
+    Its *parts* are a Dask array in which each chunk is one `_Strip`. That array has the batch axes,
+    and then an axis over the strips, along which their results are summed.
+    """
 
     def __init__(self, grid: Grid, values: da.Array, tol: float, workers: int | None) -> None:
         real = values.dtype.kind == "f"

@@ -1,4 +1,4 @@
-"""The patches and gaps of one placement, kept for all of its channels and frames."""
+"""The `Patch` and `Gaps` objects of one placement, kept so that all its frames can share them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from fastlattice._support.types import Array
 
 # The local methods, the spectral one and a wide smoothing each need a different margin.
 _PATCHES_KEPT = 3
-# Gaps hold sparse factors, which are large. An interpolant and a spectrum need one pattern each.
+# A `Gaps` holds sparse factors, which are large, so few are kept: one for an interpolant, and one
+# for a power spectrum.
 _GAPS_KEPT = 2
 
 
@@ -29,7 +30,7 @@ class PatchCache:
     Finding the holes and factoring their equations is much of a call's time, and does not depend on
     the values. The caches belong to this object, so they are freed with it, and are not pickled.
 
-    `corners` are given if the domain is a polygon that extends beyond the samples.
+    If the domain is a polygon that extends beyond the samples, `corners` has its corners, (N, 2).
     """
 
     def __init__(self, placement: Placement, corners: Array | None = None) -> None:
@@ -46,5 +47,8 @@ class PatchCache:
         return self._patches(margin)
 
     def gaps(self, patch: Patch, max_hole: int, present: Array) -> Gaps:
-        """Return the work that is shared by all frames whose samples have the mask `present`."""
+        """Return the work that is shared by all frames whose samples have the mask `present`.
+
+        `max_hole` is the depth of the deepest hole that is filled, in steps from a sample.
+        """
         return self._gaps(patch, max_hole, present.tobytes())

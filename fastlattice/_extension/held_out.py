@@ -7,7 +7,11 @@ plain penalty of order k is the k-th difference. In the gap, the fill's error is
     (held-out error + the taper's error) × growth.
 
 The taper's error arises only in the padding, which has to fall to zero whatever the data does. The
-growth depends on the penalty, and on how deep the gap is.
+growth depends on the penalty, and on the hole's *depth*, which is the greatest number of steps from
+one of its nodes to the samples.
+
+`penalties.py` defines the two kinds of penalty. A *plain* one is uᵀ(-Δ)^k u. A *band's* one suits
+data whose eigenvalues of -Δ lie below some bound. Arrays list the plain ones first, by order.
 """
 
 import math
@@ -40,9 +44,10 @@ _TAPER_RADIANS = 2.5
 # If only this many lines are long enough to try a penalty, its error counts about twice. With less,
 # a lucky line could choose the order. With more, small patches would never get a high one.
 _FEW_LINES = 20
-# A line that is too short for an order is guessed to go on as the median went: if that changed by a
-# factor q, the line's error changes by q³ / 4. Noise has q near this limit, where the two agree.
-# Smooth data has a small q, and gets the benefit of the doubt.
+# If a line is too short for order k, its error is guessed from its error at order k - 1. Let q be
+# the median error at order k - 1 over that at order k - 2, but at most this limit. The guess is at
+# least q³ / 4 times the earlier error. Noise has q near 2, where q³ / 4 = q. Smooth data has a
+# small q, so its guess is smaller than the medians suggest.
 _MOST_MEDIAN_RATIO = 2.0
 
 # The size of each filter's output, on a taper of height 1.
@@ -53,7 +58,7 @@ _FILTER_ROUNDING = np.finfo(float).eps * 2.0**ORDERS
 
 
 def growth_with_depth(depths: Array) -> Array:
-    """Return each penalty's error over its held-out one, in holes of some depths.
+    """Return the ratio of each penalty's error in a hole to its held-out error, for some depths.
 
     The result is (penalties, depths), and the padding has the depth 0. With the constants above,
     the growth g_k of the plain penalty of order k is
@@ -89,11 +94,12 @@ class HeldOutErrors(NamedTuple):
         return self.edge_size * _TAPER_ERRORS
 
     def beyond(self, steps: float) -> Array:
-        """Return each penalty's error at some distance outside the samples.
+        """Return each penalty's error at a distance of `steps` outside the samples.
 
         A k-th difference of 1 grows there to the binomial coefficient C(steps + k - 1, k). The
         taper is the polynomial smooth step of order k, over a width of PADDING + k. Its k-th
-        difference starts at (2k - 1)! / (k - 1)! / width^k.
+        difference starts at (2k - 1)! / (k - 1)! / width^k. For a band's penalty too, k is its
+        order.
         """
         terms = np.arange(HIGHEST_ORDER)
         binomials = np.cumprod((steps + terms) / (terms + 1))

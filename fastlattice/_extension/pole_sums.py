@@ -1,4 +1,4 @@
-"""The sum over an expansion's poles, at many targets.
+"""The sum Re Σ_k r_k / (z - p_k)^m over an expansion's poles p_k, at many targets z = x + iy.
 
 The kernel in `_kernels/solvers/poles.py` takes the targets in groups, and replaces all the poles
 that are far from a group by one Taylor series. So it is quickest if each group is compact. Many
@@ -22,7 +22,8 @@ _MOST_STRIPS = 2**6
 _PLACES_IN_A_STRIP = 2**10
 # This keeps the greatest x in the last strip, and out of the one after it.
 _JUST_UNDER = 0.01
-# The first call of a thread takes four times this many targets, which is one whole group.
+# This is the grain for `run_split`. A thread's first call of the kernel takes four grains, so with
+# this value that call gets one whole group.
 _TARGETS_PER_THREAD = TARGETS_PER_SERIES // 4
 
 
@@ -55,7 +56,10 @@ def _add_in_given_order(poles: Poles, targets: Targets, out: Array, workers: int
 
 
 def add_pole_sums(poles: Poles, targets: Targets, where: Array, out: Array, workers: int) -> None:
-    """Add the poles' sum to `out`, (frames, targets), at least at the targets that are INSIDE."""
+    """Add the poles' sum to `out`, (frames, targets).
+
+    `where` has each target's location. Those that are not INSIDE the data may be left out.
+    """
     inside = np.flatnonzero(where == INSIDE)
     if len(inside) < _FEWEST_GROUPS * TARGETS_PER_SERIES:
         _add_in_given_order(poles, targets, out, workers)

@@ -93,7 +93,10 @@ def _lines_to_judge(lines: Iterable[str]) -> list[str]:
 
 
 def _rows_below_names(table: FirstRows, heading: Heading) -> list[TextRow]:
-    """Return the rows between the names and the data. Names in a comment count as the top."""
+    """Return the rows between the names and the data.
+
+    If a comment gives the names, these are all the rows above the data.
+    """
     if not heading.names:
         return []
     line_of_names = heading.row.line if heading.row else 0

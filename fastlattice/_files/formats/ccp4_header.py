@@ -46,7 +46,7 @@ class MapHeader(NamedTuple):
     counts: Array  # of the voxels in the file
     starts: Array  # the index in the cell of the first voxel
     sampling: Array  # the voxels in a whole cell
-    lengths: Array
+    lengths: Array  # of the cell's vectors, in ångström
     angles: Array  # in degrees
     origin: Array  # in ångström, or zero if it is not stated
     axes: Array  # which of x, y and z the columns, the rows and the sections run along, from 0
@@ -54,8 +54,8 @@ class MapHeader(NamedTuple):
     minimum: float
     maximum: float
     space_group: int
-    extension_bytes: int
-    imod_says_signed: bool | None  # of bytes; None unless IMOD wrote the file
+    extension_bytes: int  # between the header and the values
+    imod_says_signed: bool | None  # whether one-byte values are signed; None unless IMOD wrote it
 
     @property
     def section_axis(self) -> int:
@@ -71,7 +71,10 @@ class MapHeader(NamedTuple):
 
 
 def is_map(start: bytes) -> bool:
-    """Tell a map by its mark. Text could have that by chance, but not the zeros of its sizes."""
+    """Tell whether the first bytes of a file are those of a map.
+
+    Text could have the mark MAP by chance, but not the zero bytes that a map's sizes contain.
+    """
     return start[208:212] in (b"MAP ", b"MAP\0") and b"\0" in start[:16]
 
 
