@@ -83,6 +83,7 @@ def _names_in_row(table: FirstRows, row: TextRow) -> list[str]:
     """Return a row above the data as the names of the columns, or nothing if it cannot be that."""
     cells = row.cells[: filled_width(row.cells)]
     if is_missing(cells[0]) and all(is_number(cell) or is_missing(cell) for cell in cells):
+        # By default, pandas writes an empty cell above its index, and then the names 0, 1, 2, ...
         is_default_of_pandas = cells[1:2] == ["0"]
         return cells if is_default_of_pandas else []
 

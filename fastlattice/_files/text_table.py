@@ -1,8 +1,8 @@
 """The cells of a table of text, read a block of lines at a time.
 
 Each block is first given to NumPy's parser, which is fast but takes only *tidy* text: complete rows
-of plain numbers. Any other block is split row by row in Python, which copes with gaps, comments,
-rows of totals and repeated headers, and names the line of anything that it cannot read.
+of plain numbers. Any other block is split row by row in Python, which copes with empty cells,
+comments, rows of totals and repeated headers, and names the line of anything that it cannot read.
 """
 
 import csv
@@ -152,7 +152,9 @@ class TextTable(Table):
                     if "." not in cell and "," not in cell:
                         continue
                     if points_are_decimal and numbers.is_number(cell):
-                        yield "0.5"  # this ends the search, where 1.250 would leave it open
+                        # A cell such as 1.250 proves neither mark, so the search would go on. This
+                        # stand-in proves the point, and ends it.
+                        yield "0.5"
                     yield cell
 
     # From blocks of text to cells
@@ -287,7 +289,11 @@ class TextTable(Table):
         return _COMMENTED_OUT if is_data else "of comments"
 
     def _padded(self, row: TextRow, last_needed: int) -> TextRow:
-        """Fill a short row with empty cells, if it has every number that is needed."""
+        """Fill a short row with empty cells, or refuse a row that cannot be fitted to the table.
+
+        The row must reach `last_needed`, which is the last wanted column of numbers. A long row is
+        accepted if its extra cells are empty.
+        """
         # Between runs of white space, nothing says which cell of a short row is absent.
         is_short = len(row.cells) <= last_needed or self.dialect.delimiter is WHITE_SPACE
         if is_short or filled_width(row.cells) > self.width:

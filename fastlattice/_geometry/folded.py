@@ -30,11 +30,13 @@ from fastlattice._support.scalars import as_integer, check_choice
 from fastlattice._support.types import Array
 
 HEXAGONAL_LATTICES = ("hexagon_hexagon", "hexagon_transpose")
-#: The paper's triangle Δ, with the vertices t = (0, 0, 0), (1, 0, -1) and (0, 1, -1).
+#: The paper's triangle Δ, in Cartesian coordinates. In homogeneous ones, its vertices are
+#: (0, 0, 0), (1, 0, -1) and (0, 1, -1).
 TRIANGLE = frozen(np.array([[0, 0], [2 / math.sqrt(3), 0], [1 / math.sqrt(3), 1]]))
 
-# These describe the fast route of `_transforms/folded/cosets.py`. It needs one of these moduli to
-# divide n, and to leave at least this many rows.
+# The fast route of `_transforms/folded/cosets.py` cuts the grid into m × m cosets. It is taken if a
+# modulus m from this list divides n, and n / m, the number of rows in a coset, is at least
+# `_FEWEST_ROWS`. It accepts a few other n too.
 _FAST_MODULI = 8, 9, 10, 12, 14, 15
 _FEWEST_ROWS = 6
 # Every practical n whose prime factors are at most 7 divides this, and no other n does.
@@ -67,7 +69,7 @@ class FoldedGrid(Immutable[Fold]):
 
     @cached_property
     def frequencies(self) -> Array:
-        """The (k1, k2, k3) of each coefficient, shape (K, 3)."""
+        """Each coefficient's frequency (k1, k2, k3), whose entries sum to zero, shape (K, 3)."""
         k = self._geometry.k
         return frozen(np.column_stack([k, -k.sum(axis=1)]))
 
@@ -129,7 +131,7 @@ def _similarity(vertices: Array) -> Array:
 
 
 def _is_fast(n: int) -> bool:
-    """Tell whether a triangle's transforms take the fast route, or are too small to have one."""
+    """Tell whether n is sure to take the fast route, or is too small to have one."""
     if n < _FEWEST_ROWS * min(_FAST_MODULI):
         return True
     has_small_factors = _SMALL_PRIME_POWERS % n == 0
@@ -145,12 +147,13 @@ class TriangleGrid(FoldedGrid):
     n : int
         The n of the hexagonal grid that is folded.
     basis : {"cosine", "sine"}
-        TC_k, with zero normal derivative on the sides, or TS_k, which vanish there. A sine grid
-        has interior nodes only.
+        The generalized cosines have zero normal derivative on the sides, and the generalized sines
+        vanish there. A sine grid has interior nodes only.
     lattice : {"hexagon_hexagon", "hexagon_transpose"}
         The first has n + 1 evenly spaced nodes on each side. The second keeps a third of those.
     vertices : array_like, shape (3, 2), optional
-        The default is the paper's triangle: (0, 0), (2/√3, 0), (1/√3, 1).
+        The default is (0, 0), (2/√3, 0), (1/√3, 1), the triangle of Li, Sun and Xu, "Discrete
+        Fourier analysis with lattices on planar domains".
 
     Attributes
     ----------
@@ -213,7 +216,9 @@ class TriangleGrid(FoldedGrid):
 
     @staticmethod
     def fast_n(least: int) -> int:
-        """Return the smallest n from `least` up whose transforms take the fast route.
+        """Return an n, at or a little above `least`, whose transforms are fast.
+
+        Below 48 there is only one route, so `least` itself is returned.
 
         Examples
         --------

@@ -21,10 +21,10 @@ from fastlattice._geometry.lattice import determinant, reduction
 from fastlattice._support.memory import require_memory
 from fastlattice._support.types import Array
 
-# A polytope is listed in another basis if it crosses more lines than the first number, and that
-# basis has fewer by the second as a factor. Both are judgements. Lower ones would spend a basis
-# reduction on easy polytopes, and higher ones would leave many empty lines to be tried, as in
-# test_a_skew_cell_is_listed_without_its_empty_lines.
+# A polytope is listed in another basis if more than `_MANY_LINES` lines would have to be tried, and
+# that basis cuts their number by a factor of more than `_THINNESS`. Both are judgements. Lower ones
+# would spend a basis reduction on easy polytopes, and higher ones would leave many empty lines to
+# be tried, as in test_a_skew_cell_is_listed_without_its_empty_lines.
 _MANY_LINES = 2048
 _THINNESS = 8
 # A quotient in floating point is trusted unless it is this near to a whole number, relative to the

@@ -1,7 +1,8 @@
 """`Interpolant`, the base class of every function of position that the library returns.
 
-Its public methods check their arguments, allocate the result and cut large jobs into chunks. A
-subclass supplies the mathematics, on plain arrays:
+Its public methods check their arguments and allocate the result. They cut a long list of points
+into *chunks*, which bound the temporary memory and have nothing to do with Dask's. A subclass
+supplies the mathematics, on plain arrays:
 
 - `_evaluate` and `_derivative` are required.
 - `_at_point` and `_raster` are quicker routes, which it may offer.
@@ -46,7 +47,7 @@ if TYPE_CHECKING:
 POINTS_PER_CHUNK = 2**20
 # A stack takes fewer points at a time, so that a chunk of its result has at most this many values.
 _VALUES_PER_CHUNK = 4 * POINTS_PER_CHUNK
-# However many frames there are, a chunk has this many points, or its overhead would show.
+# However many frames there are, a chunk has at least this many points, or its overhead would show.
 _MIN_CHUNK = 1024
 # This is more points than any array has.
 _UNLIMITED = 2**62
@@ -160,7 +161,7 @@ class Interpolant(ABC, Generic[Result]):
         ----------
         x, y, z, *more : array_like
             Points of shape (..., dimension), or an array for each axis, which broadcast together.
-            On a line, only the last axis of an array like (N, 1) is taken to list coordinates.
+            In one dimension, arrays of the shapes (N,) and (N, 1) both hold N points.
             DataArrays broadcast by the names of their dimensions. Dask arrays give a lazy result.
         workers : int, optional
             Threads to use.
@@ -222,7 +223,8 @@ class Interpolant(ABC, Generic[Result]):
         chunk_size = self._chunk
         if any(view is None for view in views):  # Those coordinates have to be copied.
             chunk_size = min(chunk_size, POINTS_PER_CHUNK)
-        if len(out) > 1 and chunk_size < count:  # So do a stack's results, which have gaps.
+        # A chunk of a stack's results is not contiguous, so it needs a temporary array too.
+        if len(out) > 1 and chunk_size < count:
             chunk_size = max(min(chunk_size, _VALUES_PER_CHUNK // len(out)), _MIN_CHUNK)
 
         for start in range(0, count, chunk_size):
@@ -329,8 +331,8 @@ class Interpolant(ABC, Generic[Result]):
     ) -> Interpolant[Result]:
         """Return a plane through a volume: the function ``p(origin + a u + b v)`` of a and b.
 
-        In four dimensions or more, `w` makes the section a volume. One that no period lies in is a
-        quasicrystal.
+        In four dimensions or more, `w` makes the section a volume, ``p(origin + a u + b v + c w)``.
+        A section that is parallel to no period is quasiperiodic, as a quasicrystal is.
 
         Examples
         --------

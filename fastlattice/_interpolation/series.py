@@ -1,8 +1,9 @@
 """A finite Fourier series, and the choice of the route by which it is evaluated.
 
 A direct sum (`direct_sums.py`) costs terms × targets. A fine grid (`fine.py`) costs one FFT, and
-then the same for each target however many terms there are. So small jobs are summed directly, and
-the others build a fine grid, which the series keeps for later calls.
+then the same for each target however many terms there are. So a *small job*, a call with few terms
+and targets, is summed directly, as is any call in more than three dimensions. The others build a
+fine grid, which the series keeps for later calls.
 """
 
 import math
@@ -22,7 +23,7 @@ from fastlattice._support.types import Array
 # These four were fitted to timings. benchmarks/fit_costs.py refits them.
 # Up to this many terms times targets, a direct sum is quicker than building a fine grid.
 _DIRECT_WORK = 2**17
-# Beyond this many targets it is slower, however few terms there are.
+# Beyond this many targets a direct sum is slower, however few terms there are.
 _DIRECT_TARGETS = 2048
 # From this many frames, a direct sum is quickest as a matrix product.
 _MANY_FRAMES = 40
@@ -52,7 +53,9 @@ def derivative_factors(wavevectors: Array, orders: Sequence[int]) -> Array:
 class Series:
     """A stack of Fourier series, Σ_k terms[frame, k] exp(i k·(x - origin)), over a band's waves.
 
-    If the band is real, its doubled terms also stand for their conjugates, and the values are real.
+    A real band lists only about half of the waves, and the values are then real. `band.doubled`
+    marks the terms that also stand for their conjugates, at -k.
+
     `tol` is the relative error that evaluation may have. The default origin is the grid's.
     """
 
@@ -70,7 +73,7 @@ class Series:
         return Series, (self.band, self.terms, self.tol, self.origin)
 
     def times(self, factors: Array) -> "Series":
-        """Return the series with each term multiplied by its factor, unless it could overflow."""
+        """Return the series with each term times its factor. Refuse one that could overflow."""
         with np.errstate(over="ignore", invalid="ignore"):
             terms = (self.terms * factors).astype(self.terms.dtype, copy=False)
             value_bounds = 2 * np.abs(terms).sum(axis=-1)
@@ -91,7 +94,10 @@ class Series:
         return (total.real if self.band.real else total).astype(self.dtype)
 
     def aliased(self, geometry: Geometry) -> Array:
-        """Return the rectangular spectra of the series' values on a grid with the same periods."""
+        """Return each frame's spectrum on a grid with the same periods, (frames, *geometry.shape).
+
+        Each entry is the sum of the terms whose waves are aliases on that grid.
+        """
         doubled = self.band.doubled
         frequencies = self.band.lines.points() @ self.band.relabelling(geometry)
         index = geometry.torus.frequency_index(
@@ -136,7 +142,8 @@ class Series:
     def on_fine_grid(self, workers: int, targets: int = 0) -> FineFrames:
         """Return the series on its fine grid, which the first call builds.
 
-        The window suits that call's number of scattered `targets`, or is the usual one for 0.
+        `targets` is the number of scattered targets that the window is chosen for. If it is 0, the
+        window is `Window.usual`.
         """
         if self._fine_frames is None:
             with self._lock:

@@ -5,7 +5,7 @@ transform at ξ cycles per spacing, are
 
     φ(x) = I0(β sqrt(1 - (2x / W)²)) / I0(β),    for |x| ≤ W/2,
     φ̂(ξ) = W sinh(r) / (r I0(β)),                r = sqrt(β² - (π W ξ)²),
-    β = π sqrt(W² (1 - 1 / 2σ)² - 0.8).
+    β = π sqrt(W² (1 - 1 / (2σ))² - 0.8).
 
 That β is from Beatty, Nishimura and Pauly, "Rapid gridding reconstruction with a minimal
 oversampling ratio". Along each axis, aliasing gives any single wave a relative error below
@@ -16,6 +16,8 @@ So a tolerance can be met by a wide window on a small grid, or by a narrow one o
 `Window.cheapest` chooses between them, with this model of the time for one frame:
 
     nodes × _NODE_COST + targets × (vectors in a stencil × _VECTOR_COST + W × _WEIGHT_COST).
+
+Here nodes and targets are counts, and a *vector* is as many reals as fill one cache line.
 
 tests/routes/test_evaluation_routes.py holds the windows that it chooses to their tolerances.
 """
@@ -43,7 +45,8 @@ _BESSEL_TERMS = 70
 _SINGLE_FROM = 1e-6
 # The rounding of such a grid is allowed this much of the tolerance, and aliasing what is left.
 _SINGLE_ROUNDING = 5e-7
-# Low oversampling magnifies that rounding. A plane can bear it from this tolerance up.
+# Low oversampling magnifies that rounding, so in single precision it is used only from this
+# tolerance up, or in three dimensions from four times this.
 _LOW_OVERSAMPLING_FROM = 5e-6
 # A looser tolerance than this is treated as this one.
 _LOOSEST_TOL = 0.1
@@ -94,7 +97,10 @@ class Window(NamedTuple):
 
     @classmethod
     def cheapest(cls, tol: float, max_frequencies: Array, frames: int, targets: int) -> "Window":
-        """Return the quickest window that meets `tol`, for a band and a number of targets."""
+        """Return the quickest window that meets `tol`, for these numbers of frames and targets.
+
+        `max_frequencies` has the size of the band's largest frequency along each axis.
+        """
         axes = len(max_frequencies)
         usual = cls.usual(tol, axes)
         usual_nodes = usual.fine_nodes(max_frequencies)
@@ -186,6 +192,8 @@ def _bessel_of_root(square: np.longdouble | Array) -> Array:
 @functools.lru_cache(maxsize=64)
 def weight_polynomials(window: Window, axes: int) -> Array:
     """Return the polynomials in a target's fraction z that give the first half of its weights.
+
+    The *fraction* z runs from -1 at the node before the target to 1 at the node after it.
 
     The weight of node i is φ((z + W - 1) / 2 - i). It is interpolated at Chebyshev points, in
     extended precision where the machine has it. Row m of the result has the coefficients of z^m,

@@ -1,4 +1,8 @@
-"""Filling the cache of kernels, with each call of `warm_up.py` in a process of its own."""
+"""Filling the cache of compiled kernels ahead of their use.
+
+`warm_up.GROUPS` names some groups of kernels. For each it lists small *calls* of the library, which
+use those kernels and so compile them. Each call is made in a process of its own.
+"""
 
 import subprocess
 import sys

@@ -6,7 +6,8 @@ used are read. Its metadata may have a header of astropy's, and a note in JSON o
     {"index_columns": ["barcode"], ...}
     {"index_columns": [{"kind": "range", "name": null, "start": 0, "stop": 50, "step": 1}], ...}
 
-A range is stored in no column. It is added as one here, since it may be the key of a join.
+The second form is a `RangeIndex`, which is stored in no column. It is added as a column here, since
+it may be the key of a join.
 """
 
 import json
@@ -26,7 +27,7 @@ from fastlattice._support.types import Array
 
 # What pandas calls an index without a name when it stores it as a column.
 _UNNAMED_INDEX = "__index_level_0__"
-# At least x, y and a value are read, as doubles.
+# A row takes at least this much memory, since its x, its y and a value are read as doubles.
 _BYTES_PER_ROW = 3 * 8
 
 

@@ -34,12 +34,12 @@ RowsOfCells: TypeAlias = list[list[str]]
 class _Evidence(NamedTuple):
     """What one delimiter makes of the first rows."""
 
-    width: int  # of most rows
+    width: int  # the commonest number of cells in a row
     header: list[str]  # the row above the first that holds a number, if there is one
     irregular_rows: int  # how many rows of the data have another width
-    number_count: int  # of cells in the scored rows
-    word_count: int  # of cells there that are neither numbers nor missing
-    has_unsplit_column: bool  # whether one looks like several that another delimiter would part
+    number_count: int  # how many cells are numbers, in the scored rows that have that width
+    word_count: int  # how many cells there are neither numbers nor missing
+    has_unsplit_column: bool  # whether a cell holds two numbers that another delimiter would part
 
     @property
     def fits_header(self) -> bool:
@@ -98,7 +98,7 @@ def _gather_evidence(rows: RowsOfCells) -> _Evidence:
     header = rows[start - 1] if start else []
     suspects = list(range(width))
     if len(header) == width:
-        # A name of one word states that its column is one, whatever the cells hold.
+        # A name with no delimiter in it heads a single column, whatever the cells hold.
         suspects = [i for i in suspects if _ANY_DELIMITER.search(header[i])]
     return _Evidence(
         width=width,
@@ -120,7 +120,10 @@ def _holds_two_numbers(cell: str) -> bool:
 
 
 def _one_space_fits(path: Path, rows: RowsOfCells, single: _Evidence, runs: _Evidence) -> bool:
-    """Tell whether `single` spaces part every row as they part the header, and `runs` do not.
+    """Tell whether the delimiter is exactly one space, and not any run of white space.
+
+    `rows` and `single` come from splitting at single spaces, and `runs` from splitting at runs.
+    Single spaces win if they give every row the header's width, and runs do not.
 
     Both ways fit a table that has an index without a name and an empty last column, since the two
     make up for each other. Single spaces then win only if the first column looks like an index,

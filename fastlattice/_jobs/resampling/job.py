@@ -1,4 +1,9 @@
-"""A source and its targets, and the blocks of bounded size in which the result is computed."""
+"""The work of `fastlattice resample`, cut into blocks of bounded size.
+
+A *job* is a source and its targets. The *source* holds the frames that were read, with the settings
+to interpolate them by. A block is some frames at some *rows*, which are a range along the first
+axis of the targets.
+"""
 
 import math
 from collections.abc import Iterator
