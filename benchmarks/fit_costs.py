@@ -10,8 +10,9 @@ The costs of `fastlattice/_interpolation/window.py` are least-squares fits of
     time to build a fine grid = nodes × _NODE_COST, halved in single precision,
     time to read one target   = overhead + vectors × _VECTOR_COST + width × _WEIGHT_COST.
 
-The overhead is that of sorting. It is fitted for each grid and precision. It is the same for every
-width, so the library leaves it out.
+Here `vectors` is the number of cache lines in a target's stencil, and `width` is the window's. The
+overhead is that of sorting the targets. It is fitted for each grid and precision. It is the same
+for every width, so the library leaves it out.
 
 Each threshold of `series.py` is the size at which two routes take the same time. Their times are
 close over a wide range, so a threshold that is off by a factor of two costs little.
@@ -53,7 +54,7 @@ class Effort(NamedTuple):
     shapes: Sequence[tuple[int, ...]]  # of the grids on which windows are timed
     widths: Sequence[int]
     in_single: Sequence[bool]  # the precisions of the windows
-    targets: int  # at which each window is read
+    targets: int  # the number of targets at which each window is read
 
 
 FULL_EFFORT = Effort(
@@ -151,7 +152,7 @@ def crossover(races: Sequence[Race], repeats: int) -> float:
 
 
 def sum_against_fine_grid(side: int, count: int) -> Race:
-    """Race a direct sum against building and reading a fine grid. The size is the targets."""
+    """Race a direct sum against building and reading a fine grid. The size counts targets."""
     noise = random_series((side, side))
     targets = random_targets(2, count)
     out = np.empty((1, count))
@@ -168,7 +169,7 @@ def sum_against_fine_grid(side: int, count: int) -> Race:
 
 
 def kernel_against_matrix(frames: int) -> Race:
-    """Race the two direct sums, on a job that is small enough for them. The size is the frames."""
+    """Race the two direct sums, on a job that is small enough for them. The size counts frames."""
     noise = random_series((32, 32), frames)
     direct = DirectSum(noise.band, noise.terms, noise.origin)
     targets = random_targets(2, 100)
@@ -178,7 +179,7 @@ def kernel_against_matrix(frames: int) -> Race:
 
 
 def sum_against_stencil(side: int) -> Race:
-    """Race a sum at one target against a fine grid that is already built. The size is the terms."""
+    """Race a sum at one target against a fine grid that is already built. The size counts terms."""
     noise = random_series((side, side))
     direct = DirectSum(noise.band, noise.terms, noise.origin)
     frames = noise.on_fine_grid(workers=1)

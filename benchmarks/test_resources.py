@@ -36,7 +36,7 @@ def test_planning_a_new_size(race: Race, n: int) -> None:
 @pytest.mark.parametrize("n", [770, 2050])
 @pytest.mark.parametrize("name", ["fft", "rfft", "irfft"])
 def test_transform_memory(race: Race, name: str, n: int) -> None:
-    """The memory that a transform takes beyond its input and output, in sizes of its input."""
+    """The memory that a transform takes beyond its input and output, over that of its input."""
     grid = fl.hexagon_transpose(n)
     transform = getattr(fl, name)
     columns = n // 2 + 1 if name == "irfft" else n

@@ -35,9 +35,10 @@ _ad = optional("jax.interpreters.ad", "jax")
 _batching = optional("jax.interpreters.batching", "jax")
 _mlir = optional("jax.interpreters.mlir", "jax")
 
-# The primitive of a `DifferentiableMap`, y = A(p) x. With the slopes A_i = ∂A/∂p_i, its derivative
-# is dy = A dx + Σ_i dp_i A_i x. Each product is this primitive again, so every order follows. The
-# functions below are its rules: one for each thing that JAX can do with a primitive.
+# This is the primitive of a `DifferentiableMap`, y = A(p) x, which is linear in the values x and
+# may depend on points p. Let p_i be coordinate i of every point. With the *slopes* A_i = ∂A/∂p_i,
+# the derivative is dy = A dx + Σ_i dp_i A_i x. Each product is this primitive again, so every order
+# follows. The functions below are its rules: one for each thing that JAX can do with a primitive.
 _linear = _core.Primitive("fastlattice")
 # This is the widest unsigned integer that JAX has whether or not double precision is enabled.
 _WORD = np.dtype(np.uint32)

@@ -40,9 +40,10 @@ class Destination(NamedTuple):
 class Domain(ABC):
     """The positions of N samples, with all the work of `Samples` that depends on them.
 
-    A domain holds no values, so many `Samples` can share one and its set-up. Its methods take them
-    in memory, with NaN for holes: `values` has the shape (..., N), and a `stack` (frames, N).
-    `present` tells which of the N samples have a value in some frames that have the same holes.
+    A domain holds no values, so many `Samples` can share one and its set-up. Its methods take the
+    values in memory, with NaN for holes: `values` has the shape (..., N), and a `stack`
+    (frames, N). `present` is a mask of shape (N,), which is true where a sample has a value. One
+    mask serves all the frames that have the same holes.
     """
 
     placement: Placement
@@ -139,7 +140,10 @@ class Domain(ABC):
 
     @abstractmethod
     def cells_under(self, axes: Sequence[Array]) -> tuple[Array, Array]:
-        """Return the centres of all cells that may touch a raster, and the sample in each."""
+        """Return the centres of all cells that may touch a raster, and the sample in each.
+
+        A cell here is the region around one node, and a sample is given by its number.
+        """
 
     @abstractmethod
     def spectral_interpolant(

@@ -30,7 +30,10 @@ class SolverBackend(GridBackend, Protocol):
         is_complex: bool,
         workers: int | None,
     ) -> GridInterpolant[DaskArray]:
-        """Do as `dirichlet.solve` for each frame of `f`. `is_complex` describes `boundary`."""
+        """Do as `dirichlet.solve` for each frame of `f`.
+
+        `is_complex` says whether the values that `boundary` gives are complex.
+        """
 
 
 backend_for: BackendFinder[SolverBackend] = find_backend

@@ -64,7 +64,10 @@ def add_colour_bar(ax: Axes, drawn: ScalarMappable, label: str) -> None:
 
 
 def draw_image(ax: Axes, image: Array, xs: Array, ys: Array, label: str = "", **style: Any) -> None:
-    """Draw an evenly spaced raster undistorted, with y upwards. Complex values show as |z|."""
+    """Draw an evenly spaced raster, with y upwards. Complex values show as |z|.
+
+    The pixels are taken to be square, so `xs` and `ys` should have the same step.
+    """
     image, label = _real_for_drawing(image, label)
     step = max((axis[-1] - axis[0]) / max(len(axis) - 1, 1) for axis in (xs, ys))
     if step == 0:  # The raster is a single pixel.

@@ -7,7 +7,8 @@ Numba's own threads, is safe under concurrent calls and after a fork.
 - `run_split` does the same, and cuts each share into short *slices*, so that Ctrl-C is prompt.
 - `run_with_helpers` runs one function on several threads, for work that hands out its own items.
 
-The calling thread always takes part, so a job finishes even if the pool is busy with others.
+A *job* is the work of one such call. The calling thread always takes part, so a job finishes even
+if the pool is busy with others. A *grain* is the least number of items that is worth a thread.
 """
 
 import functools
@@ -29,8 +30,8 @@ from fastlattice._support.scalars import as_integer
 RangeTask: TypeAlias = Callable[[int, int], object]
 
 # The next three are judgements, and tests/project/test_interrupts.py shows their effect.
-# Python sees a signal only between kernel calls, so each is sized to take about this long. Longer
-# slices delay Ctrl-C, and shorter ones spend more of the time in Python.
+# Python sees a signal only between kernel calls, so a slice is sized to take about this long.
+# Longer slices delay Ctrl-C, and shorter ones spend more of the time in Python.
 _SLICE_SECONDS = 0.05
 # The first slice is this many grains. It is short, because nothing has been timed yet.
 _FIRST_SLICE_GRAINS = 4
@@ -91,7 +92,10 @@ _enclosing_jobs = _EnclosingJobs()
 
 
 def checkpoint() -> None:
-    """Give up here if the caller has. Only the main thread receives Ctrl-C by itself."""
+    """Stop this thread's share, by raising, if the job's caller has been interrupted or has failed.
+
+    Only the main thread receives Ctrl-C by itself.
+    """
     for event in _enclosing_jobs.abandoned:
         if event.is_set():
             raise _Abandoned

@@ -1,4 +1,8 @@
-"""The transforms between a band of frequencies and a grid whose rows are padded."""
+"""The transforms between a band of frequencies and a grid whose rows are padded.
+
+The *padding* here is the memory between and after the rows of nodes, where a fine grid keeps its
+halo. It is not the padding of an extension.
+"""
 
 from functools import cached_property
 
@@ -24,9 +28,9 @@ class PaddedTransform:
     row_starts : ndarray
         Where each row of nodes starts in a frame, in reals.
     frame_size : int
-        The reals in a frame of nodes, with its padding.
+        The number of reals in a frame of node values, with its padding.
     real, single : bool
-        Whether the nodes are real, and whether the precision is single.
+        Whether the node values are real, and whether the precision is single.
     """
 
     def __init__(

@@ -3,6 +3,9 @@
 A wanted coefficient is some entry z of a periodic spectrum, perhaps negated or conjugated, and
 times a weight. Every such change is a real 2 × 2 matrix on (Re z, Im z). So each coefficient has a
 few flags, which choose its matrix from a table, and the loop has no branches on them.
+
+A *pick* is the reading of one coefficient. The picks are sorted into *groups*, each of which reads
+one unit of lines within one *span*, which is the range of columns that a tile covers.
 """
 
 from typing import NamedTuple
@@ -30,12 +33,13 @@ from fastlattice._support.types import Array
 #: These flags say that a coefficient is the negative of its entry, and that it is the conjugate.
 NEGATIVE = 1
 CONJUGATE = 2
-#: The higher flags count its weight, with this much for each half.
+#: The higher bits hold twice the weight, a whole number: a weight w adds 2 w × WEIGHT to the flags.
 WEIGHT = 4
-# That leaves five bits, for weights up to 15, and no group has an order above 6.
+# Five of these bits are the weight's. They hold weights up to 15, which is enough, since no group
+# of symmetries has an order above 6.
 _FLAG_BITS = 7
-# The coefficients are scattered, so each is fetched this many early. benchmarks/test_fft.py shows
-# the effect of a change.
+# The places in the result are scattered, so each is prefetched this many picks before it is
+# written. benchmarks/test_fft.py shows the effect of a change.
 _PICKS_AHEAD = 48
 
 
@@ -69,9 +73,9 @@ class Picking(NamedTuple):
 class Picks(NamedTuple):
     """Where each coefficient is found, listed by group and then in the order of the result."""
 
-    group_starts: Array
-    lines: Array
-    lanes: Array
+    group_starts: Array  # group g has the picks from group_starts[g] up to group_starts[g + 1]
+    lines: Array  # each pick's line within its unit
+    lanes: Array  # the complex entry that it reads in that line, counted from the span's start
     flags: Array
     destinations: Array  # each one's place in the result, with padding for the prefetch
 
@@ -90,10 +94,11 @@ class Picks(NamedTuple):
     def settings(
         self, buffer: Buffer, storing: Storing, lines_per_unit: int, units: int, width: int
     ) -> Picking:
-        """Return the step's settings, for frames of so many units."""
+        """Return the step's settings. A frame has `units` units, and a span `width` reals."""
         entries = self.lines * np.uint32(buffer.pitch // 2) + self.lanes
         return Picking(
-            group_starts=np.pad(self.group_starts, (0, units), "edge"),  # The last may be empty.
+            # The last groups may have no picks, and are then missing from `self.group_starts`.
+            group_starts=np.pad(self.group_starts, (0, units), "edge"),
             entries=entries << _FLAG_BITS | self.flags,
             destinations=self.destinations,
             matrices=_matrices(storing).astype(type(buffer.one)),

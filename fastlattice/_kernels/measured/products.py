@@ -7,7 +7,8 @@ reals, goes through three stages:
 2. Each row of the matrix is summed. A weight costs one multiplication for the whole group.
 3. The sums are transposed back, into the rows of the result.
 
-Frames that are too few for a group, or too long, are multiplied one at a time.
+An *input* is one entry of a frame, and so meets one column of the matrix. Frames are multiplied one
+at a time if they are too few for a group, or have too many inputs for the cache.
 """
 
 from typing import NamedTuple

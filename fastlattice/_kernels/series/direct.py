@@ -67,7 +67,8 @@ def sum_at_targets(
                 waves[axis, middle + p, 0, i] = wave.real
                 waves[axis, middle + p, 1, i] = wave.imag
 
-    # The sums are nested. sums[a] gathers the lines whose first a frequencies are the same.
+    # The sums are nested. sums[a] gathers the terms whose p agree in their first a entries, without
+    # the factors of those a axes.
     sums = np.zeros((axes, 2, count))
     for frame in range(len(terms)):
         position = 0

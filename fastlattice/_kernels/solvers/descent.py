@@ -41,6 +41,6 @@ def descend(
 
 @kernel
 def update_direction(direction: Array, residual: Array, preconditioner: Array, beta: float) -> None:
-    """Set p ← P r + β p."""
+    """Set p ← P r + β p, where β is the new ρ over the previous one."""
     for i in range(len(direction)):
         direction[i] = preconditioner[i] * residual[i] + beta * direction[i]

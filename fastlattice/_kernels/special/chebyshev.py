@@ -1,8 +1,10 @@
 """The generalized Chebyshev polynomials of the deltoid.
 
-With z = x + iy and z* its conjugate, the roots of w³ - 3z w² + 3z* w - 1 are the three waves whose
-mean is z. The polynomials are symmetric functions of those roots. So they need no angles, and the
-formulas hold outside the deltoid too.
+T_k^m and U_k^m are those of the first and the second kind, of degree m, with 0 ≤ k ≤ m.
+
+A point z = x + iy of the deltoid is the mean of three numbers of modulus 1 whose product is 1. With
+z* for its conjugate, they are the roots of w³ - 3z w² + 3z* w - 1. The polynomials are symmetric
+functions of those roots. So they need no angles, and the formulas hold outside the deltoid too.
 
 Let p_n be the sum of the roots' nth powers, and h_n the sum of all their monomials of degree n.
 Both sequences follow the recurrence
@@ -120,7 +122,8 @@ def chebyshev_polynomials(
 ) -> None:
     """Evaluate T_k^m, or for the second kind U_k^m, for every index at a range of points.
 
-    `all_a` and `all_b` have a row for each index, with one column or else one for each point.
+    An *index* is one pair (k, m). `all_a` holds a = k, and `all_b` holds b = m - k. They have a row
+    for each index, with one column or else one for each point.
     """
     start, stop, index_step, point_step = points
     states = np.empty((3, 4 * _BLOCK))

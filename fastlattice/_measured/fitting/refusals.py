@@ -1,4 +1,7 @@
-"""The errors of a fit. Each names the points at fault, which are rows of an array (N, 2)."""
+"""The errors that are raised when a lattice cannot be fitted to some points, of shape (N, 2).
+
+Each message names the points at fault. `name(i)` describes point i, as by its line in a file.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from fastlattice._support.types import Array
 
 # A message names this many points, and counts the others.
 _MOST_LISTED = 5
-# If more than this share of the points are strays, the fault is more likely the lattice's.
+# If more than this fraction of the points are strays, the fault is more likely the lattice's.
 _MOST_STRAY_SHARE = 1 / 4
 # One or two points are outliers if they are this many times further out than all the others.
 _OUTLIER_FACTOR = 10
@@ -38,7 +41,10 @@ def refuse_non_finite(points: Array, name: PointNamer) -> None:
 
 
 def refuse_outliers(points: Array, centre: Array, distances: Array, name: PointNamer) -> None:
-    """Refuse one or two points so far from the centre that they would bend the fit to them."""
+    """Refuse one or two points so far from the centre that they would bend the fit to them.
+
+    `distances` has each point's distance from `centre`, in any norm.
+    """
     if len(points) <= _TOO_FEW_FOR_OUTLIERS:
         return
     third_largest = np.partition(distances, -3)[-3]
@@ -49,7 +55,10 @@ def refuse_outliers(points: Array, centre: Array, distances: Array, name: PointN
 
 
 def refuse_duplicates(points: Array, labels: Array, name: PointNamer) -> None:
-    """Refuse any two points whose columns of `labels` are equal."""
+    """Refuse any two points whose columns of `labels` are equal.
+
+    A point's column identifies its place, by the number of its node or by its coordinates.
+    """
     order = np.lexsort(labels)
     repeats = np.flatnonzero((np.diff(labels[:, order]) == 0).all(axis=0))
     if not len(repeats):

@@ -30,8 +30,9 @@ from fastlattice._support.threads import run_split
 from fastlattice._support.types import Array
 
 _SAMPLES_PER_TARGET = {"nearest": 1, "linear": 3}
-# The fence is a ring of nodes outside the data, which keeps triangles from spanning a notch. At
-# this many steps it is as near as it can be without entering the triangles of a jagged edge.
+# The fence is a ring of nodes outside the data, which keeps triangles from spanning a notch in its
+# outline. At this many steps from the samples, the fence is as near as it can be without entering
+# the triangles of a jagged edge.
 _FENCE_STEPS = 3
 # Where there are no gaps to cross, the search for a target's samples has this radius, in steps.
 _LEAST_RADIUS = 2
@@ -105,7 +106,7 @@ class Neighbourhoods(NamedTuple):
 
         run_split(weigh_targets, target_count, workers, POINTS_PER_THREAD)
 
-        # The kernel gives a negative sample to a target that has none. Its row is left empty.
+        # A target without samples gets a negative index from the kernel, and an empty row here.
         has_samples = samples[:, 0] >= 0
         locations[~has_samples & (locations == INSIDE)] = LOST
         starts = np.zeros(target_count + 1, np.int64)

@@ -36,14 +36,15 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
 
-# The spectral method takes frames in blocks of this many: twice the lanes of a cache line.
+# The spectral method takes frames in blocks of this many. Each frame takes one lane of a vector, so
+# in single precision a block's values at one node fill two cache lines.
 _SPECTRAL_FRAMES = 32
 # The local methods do so little for each frame that a block needs this many to repay its call.
 _LOCAL_FRAMES = 128
 # A block has at most this many values, or 16 MB, unless one frame has more.
 _BLOCK_VALUES = 2**21
-# The maps for this many patterns of holes are kept. Each is as large as the first, and takes as
-# long to make again.
+# The maps for this many patterns of holes are kept. Each is as large as the map without holes, and
+# takes as long to make again.
 _KEPT_PATTERNS = 8
 # A pixel's coordinates, samples and weights take roughly this many bytes.
 _BYTES_PER_PIXEL = 64
@@ -160,7 +161,7 @@ class Resampler:
         return out
 
     def _floating(self, values: Array) -> Array:
-        """Convert to floats, unless that would round the labels that "nearest" has to keep."""
+        """Convert to floats. "nearest" refuses integers that this would round, such as labels."""
         if self._settings.method == "nearest":
             refuse_rounded_labels(values)
         return as_floating(values)
@@ -203,9 +204,9 @@ class Resampler:
             out[group] = results
 
     def operator(self) -> LinearOperator:
-        """Return the map as a real SciPy `LinearOperator`, (targets, N), with its adjoint.
+        """Return the map as a real SciPy `LinearOperator`, (targets, samples), with its adjoint.
 
-        It is zero outside the data.
+        It is the map for frames without NaN, and gives zero at targets outside the data.
 
         Examples
         --------
@@ -217,7 +218,7 @@ class Resampler:
         return ByParts(_ResamplerMap(self)).to_scipy(self._settings.workers)
 
     def matrix(self) -> csr_array:
-        """Return the map as a sparse array, (targets, N), for every method but "spectral".
+        """Return the map as a sparse array, (targets, samples), for every method but "spectral".
 
         Examples
         --------

@@ -3,6 +3,9 @@
 Small problems are solved densely. The others go to LOBPCG (Knyazev, "Toward the optimal
 preconditioned eigensolver"), which improves a block of vectors that holds a few more than are
 wanted. A vector is a row of complex numbers, and nothing here depends on what they stand for.
+
+The names come from band structures. A *band* is one eigenpair. K is the sum of a *kinetic* part,
+such as -∇·(a∇u), and a *potential*, such as c u, and an *energy* is a number in the units of K.
 """
 
 import warnings
@@ -43,7 +46,7 @@ _SECOND_ROUNDS = (*_FIRST_ROUNDS, 200, 400)
 
 
 class Preconditioner(NamedTuple):
-    """A positive definite approximation to shift (K + shift)⁻¹, and its shift."""
+    """A positive definite approximation to s (K + s I)⁻¹, and its shift s."""
 
     apply: RowFunction
     shift: float
@@ -160,7 +163,8 @@ class _Attempt:
     def _dense(self, accuracy: float) -> Eigenpairs:
         """Solve with the whole matrices, and warn if rounding leaves a large residual."""
         rough = self._ritz_pairs(np.eye(self._problem.size, dtype=complex))
-        # Those values carry the rounding of the largest eigenvalue, and their Ritz values do not.
+        # Those eigenvalues have errors as large as the rounding of K's largest one. A second solve,
+        # in the span of only the lowest vectors, removes that error.
         pairs = self._ritz_pairs(rough.vectors)
         if self._problem.size == 1:
             # The only vector is exact. Its energy may be zero, which leaves a residual no scale.

@@ -1,9 +1,14 @@
-"""The linear part L, and the functions φ_k(hL) that exponential schemes are made of.
+"""The linear part L of u_t = Lu + N(u), and the functions φ_k(hL) of a time step h.
+
+Exponential schemes are made of these functions:
 
     φ_k(z) = Σ_j z^j / (j + k)!,    so that φ_0 = exp and φ_{k+1}(z) = (φ_k(z) - 1/k!) / z.
 
 Each mode has a small matrix, which is 1 × 1 unless the components are coupled. A table of them has
 the shape (rows, columns, modes).
+
+A *wide* table is in double-double form. It has one more axis, first, which holds the high parts and
+the low parts of its numbers.
 """
 
 import math
@@ -32,9 +37,10 @@ class Rates(Protocol):
         """Return tables of φ_0 to φ_3 of hL."""
 
     def noise_gains(self, h: float, strengths: Array) -> Array:
-        """Return the root of the covariance that white noise leaves after h, under L alone.
+        """Return the Hermitian square root of the covariance that white noise leaves after h.
 
-        With S = diag(strengths), that covariance is C(h) = ∫₀ʰ exp(sL) S Sᴴ exp(sL)ᴴ ds.
+        The equation is du = Lu dt + S dW, where S = diag(strengths) has the noise's amplitude on
+        each mode of each component. The covariance is C(h) = ∫₀ʰ exp(sL) S Sᴴ exp(sL)ᴴ ds.
         """
 
 
@@ -63,7 +69,10 @@ def _phi_series(z: Array) -> list[Array]:
 
 
 class ScalarRates:
-    """Components that do not exchange anything, so that each mode of each has one rate."""
+    """A diagonal L, for uncoupled components. Its table has a 1 × 1 matrix for each of their modes.
+
+    That one entry is the mode's *rate*: under L alone, the mode grows as exp(rate × t).
+    """
 
     def __init__(self, table: Array) -> None:
         self._table = table
@@ -210,7 +219,8 @@ class CoupledRates:
             covariance[..., doubling.modes] += product(carried, _adjoint(doubling.before))
         if not np.isfinite(covariance).all():
             return covariance
-        # The Hermitian root is unique, so it is conjugate at k and -k as the covariance is.
+        # The covariances of opposite wavevectors are conjugate. The Hermitian root is unique, so
+        # their roots are conjugate too.
         variances, vectors = np.linalg.eigh(np.moveaxis(covariance, -1, 0))
         scaled = vectors * np.sqrt(np.maximum(variances, 0))[:, None]
         return np.einsum("mij,mkj->ikm", scaled, vectors.conj())

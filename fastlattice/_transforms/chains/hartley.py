@@ -4,8 +4,9 @@ The triangle's field is mirrored to a periodic one, whose DFT is F. Hartley's tr
 
     H = Re F - Im F = Re((1 + i) F).
 
-It is real for a real field, and it is its own inverse but for the number of nodes. A complex field
-is taken as two real ones.
+It is real for a real field. Applied twice, it gives the field times the number N of nodes in a
+period. So *analysis*, from node values to modes, is H / N, and *synthesis*, from modes to node
+values, is the same transform without that factor. A complex field is taken as two real ones.
 """
 
 from functools import partial
@@ -35,7 +36,7 @@ class HartleyTransform(ModalTransform):
     frequencies : ndarray, shape (count, 2)
         Some of the fold's frequencies.
     field_type : numpy.dtype
-        The type of the modes too.
+        The type of the node values, and of the modes too.
 
     Attributes
     ----------
