@@ -79,8 +79,9 @@ def fft(
 
     ``fft(grid, v)[m] = sum_j v[j] exp(-i grid.wavevectors[m] . grid.points[j])``.
 
-    On a folded grid this is the cosine or sine transform: with ``norm="forward"``, the values are
-    the sum of the coefficients times the basis functions of ``grid.frequencies``.
+    On a folded grid (a `TriangleGrid`, `XuGrid` or `DeltoidGrid`) this is the cosine or sine
+    transform: with ``norm="forward"``, the values are the sum of the coefficients times the basis
+    functions of ``grid.frequencies``.
 
     Parameters
     ----------
@@ -90,7 +91,8 @@ def fft(
     norm : {"backward", "ortho", "forward"}
         The scaling, as in `numpy.fft`. "forward" gives the coefficients of the expansion.
     layout : {"rect", "packed"}
-        With "packed", input and output are flat, in the orders of `Grid.pack`.
+        With "rect", the last axes are those of ``grid.shape``. With "packed", input and output are
+        flat, in the orders of `Grid.pack`.
     workers : int, optional
         Threads to use. The default is every usable core.
     out : ndarray, optional
@@ -281,9 +283,10 @@ def interpolate(
         or the least that is reachable: 1e-6 for single-precision values.
     symmetric : bool
         Share each frequency on the cell's boundary equally with its aliases, so that real values
-        give a real function. False gives the paper's I_n on the half-open cell, which is complex.
+        give a real function. False keeps only the alias in the half-open cell, so the function is
+        complex. That is the interpolant I_n of Li, Sun and Xu (see References).
     extension : {"mirror", "smooth"}
-        How a triangle's values continue beyond it. Mirroring is the paper's way, and converges
+        How a triangle's values continue beyond it. Mirroring, as in Li, Sun and Xu, converges
         slowly unless the data has that symmetry. "smooth" converges quickly for any smooth data,
         and is NaN outside the triangle.
     workers : int, optional
@@ -294,6 +297,10 @@ def interpolate(
     GridInterpolant
         Call it on points. It also has `raster`, `derivative`, `resample`, `mean`, `integral`,
         `values` and `coefficients`.
+
+    References
+    ----------
+    Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar domains".
 
     Examples
     --------
@@ -358,7 +365,10 @@ def _warn_if_below_rounding(tol: float, geometry: AnyGeometry) -> None:
 def interpolate_closed(
     grid: Grid, values: ArrayLike, tol: float | None = None, *, workers: int | None = None
 ) -> GridInterpolant[Array]:
-    """Apply the paper's I*_n to values at ``grid.closed_points``.
+    """Interpolate values at ``grid.closed_points``, the nodes of the cell with all its boundary.
+
+    This is the operator I*_n of Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar
+    domains".
 
     The result passes through the values inside the cell. At a boundary node it takes the sum of
     the values at all congruent nodes, which are those that differ from it by a period.

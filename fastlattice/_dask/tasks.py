@@ -13,7 +13,7 @@ _TaskResult = TypeVar("_TaskResult")
 
 
 def task_threads(workers: int | None) -> int:
-    """Return the threads that one task may use.
+    """Return the number of threads that one task may use.
 
     Dask already runs one task on each core, so a task is serial unless `workers` says otherwise.
     """

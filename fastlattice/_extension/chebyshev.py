@@ -92,7 +92,7 @@ class Polynomials(NamedTuple):
         return self._replace(coefficients=np.pad(self.coefficients, [(0, 0), after, after]))
 
     def trimmed(self) -> Polynomials:
-        """Drop the degrees above the highest that any frame uses, but keep those of a plane."""
+        """Drop the degrees above the highest that any frame uses, but keep degrees 0 and 1."""
         size = int(self._degrees_used().max(initial=1)) + 1
         return self._replace(coefficients=self.coefficients[:, :size, :size])
 

@@ -37,12 +37,15 @@ class PatchInterpolant(Interpolant[Array]):
     """The spectral interpolant of samples on a finite patch.
 
     Within the data each frame is p(x) = series(x) + trend(x), clipped to its limits if it has any.
-    Elsewhere it is the fill value. After the series, one kernel does all of that in a single pass.
+    Elsewhere it is the fill value. The series is evaluated first. One kernel then *finishes* its
+    values: it adds the trend, clips, and writes the fill value.
 
     A derivative is that of the series plus that of the trend, and is zero wherever p is clipped.
+
+    `noise` is the standard deviation of what was removed from each frame, if anything was.
     """
 
-    _chunk = 2**22
+    _chunk = 2**22  # the most points that `_evaluate` should get at once
 
     def __init__(
         self,
@@ -64,7 +67,7 @@ class PatchInterpolant(Interpolant[Array]):
         self._polynomials = extension.trend
         self._trend = self._polynomials.as_trend()
 
-        no_targets = np.empty(0, np.uint8)  # Each call puts its own in their place.
+        no_targets = np.empty(0, np.uint8)  # Each call supplies its own targets' locations.
         self._finish = without_limits(
             no_targets, len(extension.fields), dtype, settings.fill(dtype)
         )

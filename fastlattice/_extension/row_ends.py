@@ -20,7 +20,7 @@ class RowEnds(NamedTuple):
 
     @classmethod
     def of(cls, row: Array, column: Array, rows: int) -> RowEnds:
-        """Find the ends of so many rows, given the row and the column of each node."""
+        """Find the ends of rows 0 to `rows` - 1, given the row and the column of each node."""
         first = np.full(rows, _NO_COLUMN)
         last = np.full(rows, -_NO_COLUMN)
         np.minimum.at(first, row, column)

@@ -64,7 +64,7 @@ _ANY_POSITION_WORD = "|".join(sorted(_POSITION_WORDS))
 _AXIS_WITH_POSITION_WORD = re.compile(rf"([xy])({_ANY_POSITION_WORD})|({_ANY_POSITION_WORD})([xy])")
 _CERTAIN_UNIT = re.compile(
     r"""
-      .* [/%°^·²³.] .*                                                  # a sign that names lack
+      .* [/%°^·²³.] .*                                                  # a sign typical of units
     | [pnuµμmckMG]? (?: [gsAKVWJNTCFSΩ] | Hz | Pa | eV | mol | rad )    # an SI symbol
     | (?i: counts? | cps | adu | au | db )                              # the units of detectors
     """,
@@ -73,7 +73,7 @@ _CERTAIN_UNIT = re.compile(
 
 
 class PositionPair(NamedTuple):
-    """Two columns whose names differ only in an x for a y."""
+    """The indices of two columns whose names differ only in an x for a y."""
 
     x: int
     y: int
@@ -153,7 +153,7 @@ def looks_like_units(cells: Sequence[str]) -> bool:
 
 
 def position_pairs(names: Sequence[str]) -> list[PositionPair]:
-    """Return the columns whose names differ only in an x for a y. Shorter names come first."""
+    """Return the columns whose names differ only in an x for a y, those of fewest words first."""
     # The columns of x and of y, under the other words of their names. Units do not count.
     by_other_words: dict[tuple[str, ...], dict[str, int]] = {}
     for column, name in enumerate(names):

@@ -14,7 +14,8 @@ Cells are parted by tabs, and may have decimal commas::
     1  0.0  0.0  8  0  103.85  40.207  29.150  0.7  103  255
 
 Lengths are in micrometres. BC is the pattern's band contrast, and MAD the mean angular deviation of
-its fit. A point that could not be indexed has phase 0, and what indexing would have given becomes a
+its fit. To *index* a point is to find its crystal phase and orientation from its diffraction
+pattern. A point that could not be indexed has phase 0, and what indexing would have given becomes a
 hole. A scan in three dimensions has several slices, which a column Z or the key ZCells shows.
 """
 
@@ -53,7 +54,7 @@ _NOT_ANALYSED = 5
 
 
 class _StatedGrid(NamedTuple):
-    """What the header states. Anything that it leaves out is 0."""
+    """The header's counts of points, and its steps in µm. Anything that it leaves out is 0."""
 
     columns: int
     rows: int
@@ -131,6 +132,7 @@ def _restore_positions(table: Table, grid: _StatedGrid) -> None:
     x_column = table.column("X")
     y_column = table.column("Y")
     x, y = table.numbers([x_column, y_column])
+    # Each point's number of steps from the first, if the table is complete and in the scan's order.
     x_counts = None
     y_counts = None
     if grid.points_per_slice:
@@ -163,7 +165,10 @@ def _slices(table: Table, grid: _StatedGrid, row_count: int) -> list[Array]:
 
 
 def _chosen_rows(table: Table, slices: list[Array], options: ReadOptions) -> Array | None:
-    """Return the rows of the chosen slice, or None for all: of one slice, or to be averaged."""
+    """Return the rows of the chosen slice, or None for every row.
+
+    A slice must be chosen unless there is only one, or the slices are to be averaged.
+    """
     if options.slice is not None:
         return chosen_slice(table, slices, options.slice)
     if len(slices) > 1 and options.duplicates != "mean":

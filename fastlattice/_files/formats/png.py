@@ -23,7 +23,7 @@ _BYTES_PER_VALUE = 64
 
 
 def recognises(source: Source) -> bool:
-    """A picture is no input. `foreign` tells one by its content, and says what to do instead."""
+    """Claim no file. The module `foreign` recognises pictures, and refuses them with advice."""
     return False
 
 

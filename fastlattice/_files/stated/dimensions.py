@@ -84,9 +84,10 @@ def image_plane(axes: Sequence[str], along_x: Sequence[str], along_y: Sequence[s
 
 
 def cell_along(cell: ArrayLike, *, x_is_first: bool) -> Array:
-    """Order a cell's vectors so that the axis of x has the one that is nearer to its direction.
+    """Order a cell's vectors so that the image's axis of x gets the one nearer to the x direction.
 
-    `x_is_first` says whether x runs along the first of the image's two axes.
+    The vectors are the rows of `cell`, one for each of the image's two axes. `x_is_first` says
+    whether x runs along the first of those axes.
     """
     vectors = as_finite(cell, "cell", (2, 2))
     first_angle, second_angle = np.arctan2(abs(vectors[:, 1]), abs(vectors[:, 0]))
