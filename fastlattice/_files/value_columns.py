@@ -1,4 +1,7 @@
-"""The values of a table: which column holds them, and how a joined table supplies them."""
+"""The values of a table: which column holds them, and how a joined table supplies them.
+
+A *joined* table is a second one, whose rows are matched by key to those of the table of positions.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,7 +26,7 @@ _EXACT_INTEGERS = 2.0**53
 class ChosenValues(NamedTuple):
     """The columns of values, in the order of the rows of positions."""
 
-    table: Table  # that holds them, which may be a joined one
+    table: Table  # the table that holds the columns, which may be a joined one
     columns: list[int]
     values: list[Array]  # with NaN in the holes
     matched: Array | None = None  # whether a joined table has each row
@@ -33,8 +36,8 @@ class ChosenValues(NamedTuple):
 def value_candidates(table: Table, taken: Sequence[int]) -> list[int]:
     """Return the columns that could be the values, which is just one if there is a clear choice.
 
-    The `taken` columns, masks and labels of rows are never values. Of the others, the candidates
-    are the first of these kinds that the table has:
+    The `taken` columns, labels of rows and masks (columns that mark another's missing cells) are
+    never values. Of the others, the candidates are the first of these kinds that the table has:
 
     1. Measurements: numbers that neither count the rows nor stand for True and False.
     2. Damaged columns, which are neither mostly numbers nor plain text. Reading one fails with its
@@ -130,6 +133,7 @@ def joined_values(
 
 def _only_value_column(joined: Table, key_column: int) -> int:
     """Return the one column of a joined table that could be the values, or else refuse."""
+    # The standard columns of a 10x Genomics Visium slide describe its spots, and are not values.
     slide_columns = [i for i in range(joined.width) if name_key(joined.name(i)) in visium.COLUMNS]
     candidates = value_candidates(joined, [key_column, *slide_columns])
     refuse_several_candidates(joined, candidates)
@@ -139,7 +143,10 @@ def _only_value_column(joined: Table, key_column: int) -> int:
 
 
 def _paired_rows(table: Table, joined: Table, keys: KeyColumns) -> Array:
-    """Return the `matching_rows`. Warn if some rows of `joined` go unused, and refuse if all do."""
+    """Return for each row of `table` the row of `joined` with its key, or -1 if there is none.
+
+    Warn if some rows of `joined` go unused, and refuse if all do.
+    """
     joined_keys = joined.texts(keys.values)
     rows = matching_rows(table, joined, keys)
     unused_count = len(joined_keys) - len(np.unique(rows[rows >= 0]))

@@ -3,7 +3,8 @@
 A grid is two lattices, with the generators A and B. If N = BᵀA is a matrix of integers, then A's
 cell holds |det N| of the nodes B⁻ᵀj, and B's cell holds as many of the frequencies A⁻ᵀk. Those
 waves are orthogonal over those nodes, which gives a discrete Fourier transform (Li, Sun and Xu,
-"Discrete Fourier analysis with lattices on planar domains", section 2.1).
+"Discrete Fourier analysis with lattices on planar domains", section 2.1). Here j and k are integer
+vectors, and the wave exp(2πi (A⁻ᵀk)·x) is known by its k, which is what `Grid.frequencies` holds.
 
 `Grid` checks the two matrices, and leaves the work to its `Geometry`.
 """
@@ -34,7 +35,7 @@ _MOST_SKEW = 1e8
 # If 1 / skew is below this, which is some thousands of roundings, the vectors are called dependent.
 # This chooses only between two messages.
 _SINGULAR = 1e-12
-# An entry of BᵀA may miss its integer by this much of its two vectors' lengths. It is a judgement.
+# The entry b·a of BᵀA may miss its integer by this fraction of |b| |a|. The value is a judgement.
 # Less would refuse a B that was computed by inverting a skew A, and more would accept a wrong B.
 _RELATIVE_MISS = 1e-11
 # However long the vectors, it may never miss by more than this, so that the integer is beyond
@@ -77,7 +78,7 @@ def _as_square_matrix(matrix: ArrayLike, name: str, size: int | None = None) -> 
     if size is None:
         rows = len(array)
         is_square = rows > 0 and array.shape == (rows, rows)
-        size = rows if is_square else 2  # Any other shape is told what the plane needs.
+        size = rows if is_square else 2  # Any other shape is refused for not being 2 × 2.
     if size > _MOST_DIMENSIONS:
         raise ValueError(
             f"{name} has {size} dimensions, and a grid has from 1 to {_MOST_DIMENSIONS}; "
@@ -129,7 +130,7 @@ class Grid(Immutable[Geometry]):
     ----------
     A, B : array_like, shape (d, d)
         Generators, as columns, for d from 1 to 6. ``B.T @ A`` must be a matrix of integers. On a
-        line they may be numbers: the period, and the nodes in a unit of length.
+        line they may be numbers: the period, and the number of nodes per unit length.
     domain : {"voronoi", "parallelepiped"}
         The shape of both cells. Voronoi's holds the shortest frequencies, and has the lattice's
         symmetry. The parallelepipeds A[-½, ½)ᵈ and B[-½, ½)ᵈ give the classical DFT.
@@ -220,7 +221,7 @@ class Grid(Immutable[Geometry]):
 
     @cached_property
     def closed_points(self) -> Array:
-        """The nodes in the cell and on all of its boundary, row by row, shape (N*, d)."""
+        """The nodes in the cell and on all of its boundary, row by row, shape (nodes, d)."""
         self._geometry.require_memory_for_nodes()
         cell = self._geometry.node_cell
         return frozen(cell.place(cell.closed().points()))
@@ -236,7 +237,7 @@ class Grid(Immutable[Geometry]):
         return self._geometry.measure
 
     def sample(self, f: Function) -> Array:
-        """Return ``f(x, y)`` at the nodes.
+        """Return ``f(x, y)`` at the nodes. In d dimensions, `f` takes d coordinates.
 
         Examples
         --------

@@ -78,5 +78,6 @@ class ShortestVectors:
                     return
                 extend(axis - 1, (x, *fixed), total)
 
+        # The terms of the tail are the same for every x, so they are left out of the totals.
         extend(len(residues) - 1, tail, 0)
         return shortest

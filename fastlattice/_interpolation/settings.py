@@ -22,7 +22,7 @@ class Settings(NamedTuple):
     """How to interpolate samples on a line, in a plane or in a volume.
 
     `Samples.interpolate` and `Volume.interpolate` describe the options that users give. Build the
-    record with keywords, and call `checked` before passing it on.
+    record with keywords, and call `checked` once before passing it on.
     """
 
     tol: float | None = None

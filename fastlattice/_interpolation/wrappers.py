@@ -20,8 +20,8 @@ from fastlattice._interpolation.logarithm import undo_logarithm
 from fastlattice._interpolation.settings import Settings
 from fastlattice._support.types import Array
 
-# A point is in a box if it misses by less than this many steps. With less, positions that were
-# rounded for printing would fall outside. With much more, points outside would be extrapolated.
+# A point is in a box if it misses by no more than this in each index. With less, positions that
+# were rounded for printing would fall outside. With much more, far points would be extrapolated.
 _SLACK = 1e-4
 
 
@@ -55,6 +55,7 @@ class Wrapper(Interpolant[Array]):
         return self._along(np.eye(self.dimension), orders)
 
     def _along(self, directions: Array, orders: tuple[int, ...]) -> Self:
+        """Differentiate orders[k] times along each directions[k]."""
         result = copy.copy(self)
         result._inner = self._inner._along(directions, orders)
         return result

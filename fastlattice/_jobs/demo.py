@@ -23,13 +23,14 @@ from fastlattice._support.types import Array
 _WAVES = 48
 # Amplitudes fall as this power of the wavenumber, so that both long and short waves can be seen.
 _DECAY = 0.7
-# The true values are a direct sum, which is slow, so they are taken at no more than this many.
+# The true values are a direct sum, which is slow, so at most this many points are checked.
 _CHECKED_POINTS = 50_000
 # This many points are enough to load the kernels that the timed calls use.
 _WARM_UP_POINTS = 4096
 # The time is the median of this many calls, as it is in the benchmarks.
 _REPEATS = 5
-# The close-up is 14 / n of the whole picture, so it shows the same number of samples for any n.
+# On a grid of n × n nodes, the close-up is 14 / n as wide as the whole picture. So it shows the
+# same number of samples for any n.
 _CLOSE_UP = 14
 # The longest wave has 2 cycles and the shortest n/2 − 1, which a smaller grid hardly separates.
 _LEAST_N = 8

@@ -69,7 +69,10 @@ def _intact_contents(path: Path) -> bytes | None:
 
 
 class Cache(caching.NullCache):
-    """The stored versions of one kernel. Any failure to read or write is only a miss."""
+    """The stored versions of one kernel. Any failure to read or write is only a miss.
+
+    `name` must include the kernel's `source_digest`, so that a change to its source is a miss too.
+    """
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -101,7 +104,7 @@ class Cache(caching.NullCache):
         return None
 
     def save_overload(self, signature: CallSignature, compiled: compiler.CompileResult) -> None:
-        """Store new code through a draft, so that no process can see a part of it."""
+        """Write new code to a temporary file and rename it, so that no process sees a part."""
         if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
             return
         folder = writable_folder()

@@ -1,4 +1,4 @@
-"""The options of a resampling job. None means that an option was not given."""
+"""The options for resampling a file's samples. None means that an option was not given."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,10 +9,10 @@ from fastlattice._jobs.inputs import InputFile
 
 
 class RasterOptions(NamedTuple):
-    """The window and the pixels of a raster. `size` and `step` are alternatives."""
+    """The extent and the pixels of a raster. `size` and `step` are alternatives."""
 
     extent: Sequence[float] | None = None  # the least and the greatest x, and then y
-    size: int | None = None  # the pixels along the longer side
+    size: int | None = None  # the number of pixels along the longer side
     step: float | None = None  # the distance between pixels
 
 
@@ -22,7 +22,7 @@ class VolumeOptions(NamedTuple):
     plane: Sequence[int] | None = None  # Miller indices
     offset: float | None = None  # the plane's distance from the first node
     whole: bool = False  # all of the cell, on an orthogonal raster
-    shape: Sequence[int] | None = None  # the same cell or box, with so many nodes
+    shape: Sequence[int] | None = None  # the same cell or box, with this shape of nodes
 
     @property
     def covers_cell(self) -> bool:

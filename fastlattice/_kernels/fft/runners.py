@@ -2,6 +2,10 @@
 
 A program is given as `PassTables`. Each pass cuts the frames' lines into bands of `height` lines,
 and each band into spans of columns. A tile is one span of one band.
+
+`memory` holds an address for each slot, and a *bound* step is one that has been given its settings;
+see `_kernels/steps.py`. A step *fails*, and returns a number other than 0, if it meets a value that
+is not finite. Where `frames` is an integer, it is the number of frames.
 """
 
 from collections.abc import Callable
@@ -33,12 +37,12 @@ CLAIMED, DONE, FAILED = range(3)
 #: One pass, as a record.
 PASS = np.dtype(
     [
-        ("lines", "i8"),  # in each frame
-        ("height", "i8"),  # the lines in a tile
+        ("lines", "i8"),  # the number of lines in each frame
+        ("height", "i8"),  # the number of lines in a tile
         ("first_step", "i8"),  # its rows in the table of steps, up to before `stop_step`
         ("stop_step", "i8"),
-        ("first_span", "i8"),  # its rows in the table of spans
-        ("spans", "i8"),
+        ("first_span", "i8"),  # its first row in the table of spans
+        ("spans", "i8"),  # its number of rows there
     ]
 )
 
@@ -134,7 +138,8 @@ def run_passes(program: PassTables, frames: Tile) -> int:
 def run_calls(calls: Array, tile: Tile) -> int:
     """Run programs one after another, and stop at the first that fails.
 
-    Each row has a bound `run_passes`, then its source, target and spare memory, then its frames.
+    Each row has a bound `run_passes` in two columns, for its code and its settings. Then come the
+    addresses of its source, target and spare memory, and its number of frames.
     """
     for i in range(len(calls)):
         memory = calls[i, 2], calls[i, 3], calls[i, 4], tile.memory[FRONT], tile.memory[BACK]
@@ -179,8 +184,10 @@ def run_tiles(
 ) -> bool:
     """Take up to `most_items` items of a job that threads share. Tell whether all have been done.
 
-    With `group`, an item is every pass over that many frames, which then stay in the cache.
+    If `group` > 0, an item is every pass over that many frames, which then stay in the cache.
     Otherwise it is one tile, and may start only when the passes before its own are done.
+    `progress` has the entries `CLAIMED`, `DONE` and `FAILED`. On False, the caller should call
+    again, unless it has cancelled the work by making the entry `CLAIMED` negative.
     """
     polls = 0
     while most_items and polls < _PATIENCE:
