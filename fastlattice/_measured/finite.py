@@ -1,4 +1,9 @@
-"""The domain of samples on a finite patch of a lattice."""
+"""The domain of samples on a finite patch of a lattice.
+
+The *level* of noise is its standard deviation, and *unit noise* is white noise of level 1. Two
+fills are used to measure it. The *default* fill chooses its order from the data. The *linear* fill
+always has the order `FIXED_ORDER`, so it treats the data and unit noise alike.
+"""
 
 from __future__ import annotations
 
@@ -35,13 +40,13 @@ from fastlattice._support.types import Array
 
 # A Gaussian's radius, in standard deviations. There it has fallen to exp(-8), or 3e-4.
 _GAUSSIAN_RADIUS = 4
-# This many samples of unit noise measure a fill's effect on it to about 1%.
+# This many samples of unit noise measure a fill's effect on the level to about 1%.
 _CALIBRATION_SAMPLES = 20_000
-# A tiny patch gets no more frames of them than this, since its own level is far less certain.
+# A tiny patch gets at most this many frames of unit noise, since its own level is far less certain.
 _MOST_CALIBRATION_FRAMES = 8
-# The default fill leaves at least half of the noise that the fixed one does. With a lower factor
-# the level comes out low near holes, and with a higher one clean data seems noisy. Both show in
-# tests/measured/test_noise.py.
+# The level under the linear fill is capped at this many times the level under the default fill.
+# With a lower factor the level comes out low near holes, and with a higher one clean data seems
+# noisy. Both show in tests/measured/test_noise.py.
 _MOST_EXTRA_SMOOTHING = 2
 
 

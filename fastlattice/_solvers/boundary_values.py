@@ -18,11 +18,12 @@ from fastlattice._support.finite import check_finite
 from fastlattice._support.types import Array
 from fastlattice._support.user_warnings import warn
 
-#: A miss of the boundary values, or a jump in them, matters above this share of their size. It is a
-#: judgement: a lower share would warn on more coarse grids, and a higher one would hide more jumps.
+#: A solution's error on the boundary, or a jump in the boundary values, matters above this share of
+#: their size. It is a judgement: a lower share would warn on more coarse grids, and a higher one
+#: would hide more jumps.
 NOTICEABLE_SHARE = 1e-4
-# A point is on a side if it is within this many roundings of the polygon's largest coordinate. That
-# is four times as many as `Polygon.drawn_in` moves the nearest side by.
+# A *rounding* is machine epsilon times the polygon's largest coordinate. A point is on a side if it
+# is within this many of it. That is four times as far as `Polygon.drawn_in` moves the nearest side.
 _ROUNDINGS = 16
 # A jump is told from a slope by a second step, which is this many times longer. A smooth g changes
 # far more over the long step than over the short one.
@@ -121,6 +122,7 @@ class BoundaryValues:
 
     def _jumps_across(self, g: Function, points: Array) -> Array:
         """Return the points at which g, on the boundary or just outside, differs from `at`."""
+        # This step leaves the polygon, even where its vertices differ from those the user sees.
         step = self._rounding + self._polygon.vertex_doubt
         try:
             outside = self._moved_out(g, points, step)

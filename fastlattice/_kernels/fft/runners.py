@@ -5,7 +5,7 @@ and each band into spans of columns. A tile is one span of one band.
 
 `memory` holds an address for each slot, and a *bound* step is one that has been given its settings;
 see `_kernels/steps.py`. A step *fails*, and returns a number other than 0, if it meets a value that
-is not finite. Where `frames` is an integer, it is the number of frames.
+is not finite or raises an exception. Where `frames` is an integer, it is the number of frames.
 """
 
 from collections.abc import Callable

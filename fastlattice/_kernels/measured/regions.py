@@ -57,6 +57,7 @@ def _sweep(distances: Array, rows: int, columns: int) -> None:
 def _distance_transform(distances: Array, shape: tuple[int, ...]) -> Array:
     """Return for each flat node x the least distances[y] + (the steps from y to x), over all y."""
     # A sweep each way finds every shortest path that does not wrap, and repeating finds the others.
+    # Reversing the flat array turns the lattice by 180°, so one kernel sweeps both ways.
     # The loop ends, because distances only ever fall.
     while True:
         before = distances
@@ -68,7 +69,7 @@ def _distance_transform(distances: Array, shape: tuple[int, ...]) -> Array:
 
 
 def steps_from(mask: Array) -> Array:
-    """Return each node's number of steps from the nearest node of `mask`, or -1 if it has none."""
+    """Return each node's number of steps from the nearest node of `mask`, or -1 if none is set."""
     if not mask.any():
         return np.full(mask.shape, -1, np.int32)
     longer_than_any_path = sum(mask.shape)

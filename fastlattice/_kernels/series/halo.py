@@ -13,9 +13,9 @@ class Halo(NamedTuple):
     frame[originals[k] + (i + shifts[k]) % period]. A row of the period is its own original.
     """
 
-    rows: Array
-    originals: Array
-    shifts: Array
+    rows: Array  # where each row starts in a flat frame
+    originals: Array  # where the row that it repeats starts
+    shifts: Array  # how far along that row the repetition starts
     period: int  # the length of a row without its halo
     pitch: int  # the length of a row with its halo
 

@@ -26,7 +26,11 @@ def scale_modes(spectra: Array, gains: Array, start: int, stop: int) -> None:
 
 @kernel
 def sum_over_axes(slopes: Array, spectra: Array, out: Array) -> None:
-    """Set out[frame, i] = Σ_axis conj(slopes[axis, i]) spectra[frame, axis, i]."""
+    """Set out[frame, i] = Σ_axis conj(slopes[axis, i]) spectra[frame, axis, i].
+
+    The slopes are √-1 times the wavevectors, so this takes the spectra of a flux to those of minus
+    its divergence.
+    """
     for frame in range(len(out)):
         for i in range(out.shape[1]):
             total = 0j

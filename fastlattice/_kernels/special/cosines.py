@@ -1,6 +1,7 @@
 """The generalized cosines and sines of the triangle.
 
-With a = k2 - k3, b = k1 and d = (t2 - t3, t3 - t1, t1 - t2) / 3, they are
+A point t = (t1, t2, t3) and an index k = (k1, k2, k3) are in homogeneous coordinates, which sum to
+zero. With a = k2 - k3, b = k1 and d = (t2 - t3, t3 - t1, t1 - t2) / 3, the cosine and sine are
 
     TC_k(t) = (1/3) Σ_j exp(iπ a d_j) cos(π b t_j),
     TS_k(t) = (1/3) Σ_j exp(iπ a d_j) sin(π b t_j),
@@ -82,10 +83,11 @@ def generalized_cosines(
 ) -> int:
     """Evaluate TC_k, or with `sine` TS_k, for every index at a range of points.
 
-    Index k has the row pairs[k, 0] of `a` and the row pairs[k, 1] of `b`. Those rows have one
-    column, or else one for each point. `t` is flat, and `out` is flat with two reals for a value.
+    Index number n has the row pairs[n, 0] of `a` and the row pairs[n, 1] of `b`. Those rows have
+    one column, or else one for each point. `t` is flat. So is `out`, with two reals for a value,
+    and the value of index n at point i is number n * index_step + i * point_step.
 
-    Returns the number of points that are off the plane t1 + t2 + t3 = 0.
+    Returns the number of points with |t1 + t2 + t3| > plane_tolerance (1 + |t1| + |t2|).
     """
     start, stop, index_step, point_step = points
     t1 = np.empty(_BLOCK)
@@ -110,10 +112,10 @@ def generalized_cosines(
             block_b = b[row, block_start:] if b.shape[1] > 1 else repeated
             _tabulate_amplitudes(block_b, t1, t2, count, sine, amplitude_tables[row])
 
-        for k in range(len(pairs)):
-            phases = phase_tables[pairs[k, 0]]
-            amplitudes = amplitude_tables[pairs[k, 1]]
-            values = out[2 * (k * index_step + block_start * point_step) :]
+        for n in range(len(pairs)):
+            phases = phase_tables[pairs[n, 0]]
+            amplitudes = amplitude_tables[pairs[n, 1]]
+            values = out[2 * (n * index_step + block_start * point_step) :]
             if point_step == 1:  # A known stride lets this loop vectorise.
                 for i in range(count):
                     real = _sum_over_j(phases, amplitudes, i, _REAL)

@@ -5,7 +5,7 @@ sample is first given the number l of its line, and its distance d along that li
 spacings. For the sample number j of a line, that is:
 
     odd_rows, odd_columns       d = 2 j + (l mod 2)
-    even_rows, even_columns     d = 2 j + (l + 1 mod 2)
+    even_rows, even_columns     d = 2 j + ((l + 1) mod 2)
     axial                       d = 2 j + l
     alternating                 d = 2 j + 1 on the shorter lines, and 2 j on the longer ones
     doubled, doubled_rows       d is the entry's place in its line, and l + d must be even
@@ -81,7 +81,7 @@ class SampleLines(NamedTuple):
         """Return the grid of which the lines are one period, given the basis of their placement."""
         lengths = np.bincount(self.line)
         line_count = len(lengths)
-        is_offset = layout != "axial"
+        is_offset = layout != "axial"  # whether every second line is indented
         if np.ptp(lengths) or (is_offset and line_count % 2):
             raise ValueError(
                 "periodic lines must be of one length, and offset ones even in number; these are "
@@ -160,7 +160,7 @@ def _join_rows(rows: Iterable[ArrayLike]) -> tuple[Array, Array]:
 
 
 def _repeat_lengths(lengths: tuple[int, int], value_count: int) -> Array:
-    """Return the length of every row that so many values fill, given those of the first two."""
+    """Return the length of every row that the values fill, given those of the first two."""
     first, second = (as_integer(length, "lengths") for length in lengths)
     pairs, left_over = divmod(value_count, first + second)
     if left_over not in (0, first) or not pairs:

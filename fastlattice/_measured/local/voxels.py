@@ -30,16 +30,17 @@ _POINTS_PER_THREAD = 2**14
 def _moves_to_nearest(grid: Grid, *, periodic: bool) -> Array:
     """Return the steps between nodes by which the search for the nearest one moves.
 
-    On a whole lattice, or in a box with right angles, a node's neighbours lead to it. In a skew box
-    they may be missing, so every step is listed that is within half the sum of a voxel's edges.
+    On a whole lattice, or in a box with right angles, moves to neighbours reach the nearest node.
+    In a skew box those neighbours may lie outside, so every step that could reach it is listed.
     """
     has_right_angles = not np.triu(grid.A.T @ grid.A, 1).any()
     if periodic or has_right_angles:
         return geometry_of(grid).node_cell.around_a_point().neighbours.astype(np.int64)
     edges = grid.A / grid.shape
     radius = lengths(edges, 0).sum() / 2
-    # Within that radius, index i changes by at most the radius times the length of row i of E⁻¹,
-    # where the columns of E are the edges. The half rounds that to the nearest integer.
+    # The search starts within that radius of the target, so the nearest node is within it too. Its
+    # index i then differs from the target's by at most the radius times the length of row i of E⁻¹,
+    # where the columns of E are the edges. The starting node's index differs by up to a half.
     most_steps = np.minimum(radius * lengths(inverse(edges)) + 0.5, grid.shape).astype(int)
     ranges = [range(-most, most + 1) for most in most_steps]
     return np.array(list(itertools.product(*ranges)))

@@ -17,8 +17,8 @@ from fastlattice._support.types import Array
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# One thread makes fewer results than this in a single call of the kernel, which is too short for
-# Ctrl-C to matter. Splitting the work into calls would slow down small frames.
+# On one thread, fewer results than this are computed in a single call of the kernel. Such a call is
+# too short to delay Ctrl-C noticeably, and splitting it would slow down small frames.
 _MOST_RESULTS_PER_CALL = 2**24
 # NumPy's type code for double precision, in which the weights are given.
 _DOUBLE = "d"

@@ -22,11 +22,11 @@ from fastlattice._support.user_warnings import warn
 # cores of atoms and steps. tests/measured/test_boxes.py has cases on both sides.
 # H is measured in the waves beyond this share of the Nyquist frequency.
 _TOP_OF_BAND = 0.8
-# It draws a warning at this many times the values' mean distance from their median.
+# H draws a warning at this many times the values' mean distance from their median.
 _LIMIT_OVER_MEAN = 30
-# It also draws one at this share of their largest distance from it.
+# H also draws one at this share of their largest distance from the median.
 _LIMIT_OVER_PEAK = 0.55
-# A shorter line has too few such waves to judge by.
+# A line with fewer nodes has too few short waves to judge by.
 _FEWEST_NODES = 8
 # The median and the mean are taken over at most this many values, which bounds their time.
 _MOST_SUBSET_VALUES = 2**15
