@@ -1,8 +1,8 @@
 """Fit the constants of `growth_with_depth`, in fastlattice/_extension/held_out.py, and print them.
 
 They decide which penalty fills each gap. The score of a set of constants is the geometric mean of
-the interpolant's RMS error, over every field and outline in shapes.py. Starting from the library's
-values, each constant in turn is made larger or smaller, and is kept if the score falls.
+the interpolant's RMS error, over every field and outline in benchmarks/shapes.py. Starting from the
+library's values, each constant in turn is made larger or smaller, and is kept if the score falls.
 
 The library's values were fitted on the same fields and outlines, but that fit's score is not on
 record, and this search does not return them. A mean can hide a bad worst case, so check any new
@@ -30,7 +30,7 @@ CONSTANTS = (
     "_MOST_GROWTH_PER_ORDER",
     "_BAND_GROWTH",
 )
-# The first round changes a constant by this factor, and each later one by the last one's root.
+# The first round changes a constant by this factor. Each later round takes its square root again.
 FIRST_FACTOR = 1.5
 # These two are those of test_fields_by_outlines, in test_griddata.py.
 TARGET_COUNT = 6000
@@ -68,7 +68,7 @@ def score(problems: list[Problem]) -> float:
 
 
 def improve(name: str, factor: float, problems: list[Problem], best_score: float) -> float:
-    """Try one constant times and over a factor, leave it at its best, and return the new score."""
+    """Multiply and divide one constant by a factor, keep its best value, and return that score."""
     start = getattr(held_out, name)
     best_value = start
     for value in (start * factor, start / factor):

@@ -1,6 +1,6 @@
 """Small patches, many frames, single points and whole processes, on one thread.
 
-Each job races what a user would otherwise write with SciPy or NumPy. The linear and nearest methods
+Each test races what a user would otherwise write in SciPy or NumPy. The linear and nearest methods
 and the sparse products are first checked to give the same numbers as their peers. The spectral
 method races SciPy's cubic one with no attempt to make accuracy equal: both run at their defaults,
 and test_griddata.py compares their errors.
@@ -32,7 +32,7 @@ from racing import Race
 import fastlattice as fl
 
 CAMERA_PIXELS = 1855
-SAMPLE_COUNTS = [CAMERA_PIXELS, 5000, long(100_000)]
+SAMPLE_COUNTS = [CAMERA_PIXELS, 5000, long(100_000)]  # A `long` case runs only with --large.
 TARGETS_PER_SAMPLE = 4
 FRAMES = 1000
 IMAGE_SIDE = 110

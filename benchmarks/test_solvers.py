@@ -22,7 +22,7 @@ from fastlattice._solvers.stepping.stepper import Stepper
 
 TIME_STEP = 0.1
 REACTIVITY = 0.1  # the r of the equation
-# A cubic term has no aliasing if half of the band is kept.
+# A cubic term has no aliasing if only the waves in the frequency cell scaled by 1/2 are kept.
 DEALIAS = 0.5
 
 
@@ -62,7 +62,7 @@ def small_noise(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def stepping(grid: fl.Grid | fl.TriangleGrid, start: np.ndarray, term: str, steps: int) -> Job:
-    """Return a job of some steps on every core, without the set-up, which exponax omits too."""
+    """Return a call that takes ETDRK4 steps on every core. Set-up is untimed, as for exponax."""
     arguments = EquationArguments(linear, NONLINEAR_TERMS[term], dealias=DEALIAS)
     equation = Equation(grid, start, arguments)
     stepper = Stepper(SCHEMES[0], equation, start, 0.0, np.random.default_rng(0), usable_cores())

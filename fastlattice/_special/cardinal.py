@@ -1,15 +1,16 @@
 """The Dirichlet kernels of the hexagon, and the interpolating functions that are made from them.
 
 `_kernels/special/cardinal.py` has closed forms for three kinds of sum: F_m over a closed hexagon of
-frequencies, S_m over the same with shared edges, and C_r over two more cosets. In their terms:
+frequencies of side m, S_m over the same with the weights 1/2 on its edges and 1/3 at its corners,
+and C_r over two more cosets. In their terms, on a grid of N nodes:
 
-    lattice                                Dirichlet kernel    nodes × cardinal function
+    lattice                                Dirichlet kernel    N × cardinal function
     hexagon_hexagon                        F_n                 S_n
     hexagon_transpose, n = 3m              F_m + C_0           S_m + C_0
     hexagon_transpose, n = 3m + r, r > 0   F_m + C_r           F_m + (C_(r-1) + C_r) / 2
 
-The last entry is the mean of the Dirichlet kernels of n - 1 and n. The first lattice has 3n² nodes,
-and the second has n².
+The last entry is the mean of the Dirichlet kernels of n - 1 and n. The first lattice has N = 3n²,
+and the second has N = n².
 """
 
 from __future__ import annotations
@@ -40,7 +41,7 @@ _STABILISER_SIZES = np.array([1, 2, 6])
 def _sum_weights(n: int, *, transposed: bool, is_cardinal: bool) -> SumWeights:
     """Return the factors of one entry of the table above."""
     r = n % 3 if transposed else 0
-    cosets = [0.0, 0.0, 0.0]
+    cosets = [0.0, 0.0, 0.0]  # the factors of C_0 to C_2, which count only if `transposed`
     if not is_cardinal:
         cosets[r] = 1.0
         return SumWeights(1.0, 0.0, *cosets)
@@ -110,13 +111,17 @@ def dirichlet(
 ) -> Array:
     """The Dirichlet kernel: the sum of φ_k(t) over a grid's closed frequency cell.
 
+    Here φ_k(t) = exp(2πi k·t / 3), and the grid is ``hexagon_transpose(n)`` or
+    ``hexagon_hexagon(n)``, as `lattice` says.
+
     Parameters
     ----------
     n : int, or array_like of int that broadcasts against the points
     t : array_like, shape (..., 3)
         Homogeneous coordinates.
     lattice : {"hexagon_transpose", "hexagon_hexagon"}
-        The paper's Θ_n, or its D_n.
+        These give Θ_n and D_n, in that order, of Li, Sun and Xu, "Discrete Fourier analysis with
+        lattices on planar domains".
     workers : int, optional
         Threads to use.
     out : ndarray, optional
@@ -196,17 +201,22 @@ def lagrange(
     Parameters
     ----------
     n : int
+        The grid is ``TriangleGrid(n, basis, lattice)``.
     j : array_like of int, shape (..., 3)
         Nodes of the triangle, times n. Their leading axes broadcast against those of `t`.
     t : array_like, shape (..., 3)
+        Homogeneous coordinates.
     basis : {"cosine", "sine"}
-        The Lagrange functions of the paper's L*_n, or of its L_n.
+        These give the Lagrange functions of the interpolants L*_n and L_n, in that order, of Li,
+        Sun and Xu, "Discrete Fourier analysis with lattices on planar domains".
     lattice, workers, out
         As for `dirichlet`.
 
     Notes
     -----
-    This is Σ_σ ±Φ_n(t - jσ / n) over the distinct images of the node, at constant cost.
+    This is Σ_σ ±Φ_n(t - jσ / n), where Φ_n is `cardinal`. The jσ are the distinct images of j under
+    the group A₂ of three rotations and three reflections. The sign is minus only for a reflection
+    in the sine basis. The cost does not depend on n.
 
     Examples
     --------

@@ -53,24 +53,24 @@ class Pass:
     Parameters
     ----------
     lines : int
-        The lines in a frame.
+        The number of lines in a frame.
     unit : int
         This many consecutive lines are transformed together, so a tile holds whole units.
     width : int
-        The reals in a line of a tile.
+        The number of reals in a line of a tile.
     single : bool
         Whether the precision is single.
     working_width : int
-        The reals that a line grows to between the steps, if that is more.
+        The number of reals that a line grows to between the steps, if that is more.
 
     Attributes
     ----------
     height : int
-        The lines in a tile.
+        The number of lines in a tile.
     spans : list of range
         The stretches of columns that make separate tiles.
     pitch : int
-        The reals from one line of a buffer to the next.
+        The number of reals from one line of a buffer to the next.
     extra_bytes : int
         What a buffer needs beyond its tile.
     """
@@ -105,7 +105,7 @@ class Pass:
         return Buffer(self._slot, self.pitch, self.dtype.type(1))
 
     def buffered_lines(self, unit: int) -> Lines:
-        """Describe the lines of that buffer, in units of so many."""
+        """Describe the lines of that buffer, grouped `unit` at a time."""
         line_bytes = self.pitch * self.real_bytes
         return Lines(self._slot, line_bytes, unit * line_bytes)
 
@@ -167,7 +167,11 @@ def lines_per_unit(lines: int, line_bytes: int) -> int:
 
 
 def column_pass(lines: int, length: int, columns: list[range], single: bool) -> Pass:
-    """Return an empty pass whose tiles are `length` lines of a few of the given columns."""
+    """Return an empty pass whose tiles are `length` lines of a few of the given columns.
+
+    `lines` is the number of lines in a frame, and `length` is the number in each column that is
+    transformed. `columns` has the stretches of reals that are in use.
+    """
     real_bytes = 4 if single else 8
     widest_bytes = max(TILE_BYTES // length, _NARROWEST_BYTES)
     frame_bytes = lines * sum(map(len, columns)) * real_bytes

@@ -5,6 +5,9 @@ multiplies ∇u, gets the effective tensor of a laminate with the same phases an
 (Kottke, Farjadpour and Johnson, "Perturbation theory for anisotropic dielectric interfaces"). For a
 scalar a, that is the harmonic mean across the interface, and the arithmetic mean along it.
 
+A cell has two phases. The one at its centre is the *inside*, and comes first. The cell is divided
+into simplices, and a *piece* is the interface's normal times its area in one of them.
+
 In the subscripts of `einsum`, p counts the two phases, c the cells, and e a coefficient's entries.
 """
 
@@ -20,7 +23,8 @@ from fastlattice._support.types import Array
 # A cell has one interface if the area vectors of its pieces sum to at least this share of their
 # lengths. The share is 1 for a plane and 0.71 for a right angle, and 0 for both sides of a layer.
 _ONE_INTERFACE = 0.5
-# A power mean with this exponent is the geometric mean to five digits, and rounds at ten.
+# A power mean with this exponent is the geometric mean to five digits. Its rounding error, which is
+# machine epsilon over the exponent, is in the tenth digit.
 _NEARLY_GEOMETRIC = 1e-6
 # Two phases fill a cell equally if their shares are a half to this many decimals. Those of a
 # checkerboard's corner then count as equal in spite of the error of bisection.
@@ -60,8 +64,8 @@ def laminate_mean(phases: Phases) -> Array:
     normals[has_no_normal] = 0
     tensors = _laminates(a, phases.shares, normals)
 
-    # A speck within a cell blocks nothing, so it keeps the arithmetic mean. On a line, though, the
-    # flux has no way around it.
+    # An inside that stays clear of the cell's boundary blocks nothing, so it keeps the arithmetic
+    # mean. On a line, though, the flux has no way around it.
     is_layered = has_no_normal & (~phases.is_enclosed | (dimension == 1))
     if is_layered.any():
         tensors[is_layered] = _crossed_by_layers(

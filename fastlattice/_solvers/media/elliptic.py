@@ -33,7 +33,7 @@ from fastlattice._support.linear_map import by_parts
 from fastlattice._support.scalars import as_positive
 from fastlattice._support.types import Array
 
-# Right-hand sides are taken together up to this many nodes, beyond which that gains nothing.
+# Right-hand sides are solved together until they have this many nodes in all. More gain nothing.
 _NODES_AT_ONCE = 2**17
 # `effective_tensor` never tightens a loose tolerance beyond this, which is its default.
 _TIGHT_TOL = 1e-10
@@ -123,15 +123,16 @@ def effective_tensor(
     waves = with_alternating_gradients(bloch_waves(geometry, None))
     basis = WaveBasis(geometry, waves, workers, is_real=True)
     medium = Medium(basis, a, c=np.zeros(1))
-    # The tensor's error is up to the squared residual times the contrast twice over: once for the
-    # preconditioner, and once for the mean of a. So a loose tol is tightened to bound that error.
+    # The tensor's relative error is up to (residual × contrast)². One factor of the contrast comes
+    # from the preconditioner, and one from the mean of a. So a loose tol is tightened to
+    # √tol / contrast, which keeps that error within tol.
     tol = as_positive(tol, "tol")
     safe_tol = max(tol**0.5 / contrast_of(a, dimension), _TIGHT_TOL)
     solver = _solver(basis, medium, min(tol, safe_tol))
 
     blocks = list(_blocks(dimension, grid.size))
     correctors = np.concatenate([solver.solve(_loads(basis, a, axes)) for axes in blocks])
-    correctors *= basis.multiplicities()
+    correctors *= basis.multiplicities()  # In a half spectrum, most entries stand for two waves.
     # The solver has overwritten the loads. Making them again takes less memory than keeping them.
     products = np.concatenate(
         [_loads(basis, a, axes).view(float) @ correctors.view(float).T for axes in blocks]
@@ -168,5 +169,6 @@ def _loads(basis: WaveBasis, a: Array, axes: slice) -> Array:
     is_tensor = a.ndim > dimension
     flux = a[axes] if is_tensor else np.multiply.outer(np.eye(dimension)[axes], a)
     loads = basis.gradient_adjoint(np.broadcast_to(flux, flux.shape[:2] + basis.geometry.shape))
-    # Along layers a load is only rounding, which must still be the spectrum of a real field.
+    # If a does not vary along e_i, the load can be pure rounding error. Going to the nodes and back
+    # makes even that the spectrum of a real field.
     return basis.to_spectra(basis.to_nodes(loads))

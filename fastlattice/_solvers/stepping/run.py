@@ -31,8 +31,10 @@ class Evolution:
     final : GridInterpolant
         The state at that time.
     times : ndarray, shape (S,)
+        The times of the S snapshots.
+        The times of the S snapshots that were taken.
     snapshots : ndarray, shape (S, ..., *grid.shape)
-        Node values at those times. With `out`, it is that array.
+        Node values at those times. If `evolve` was given `out`, it is that array.
     steps : int
         How many steps were taken.
 
@@ -116,7 +118,11 @@ class Run:
         callback: Callback | None,
         progress: bool,
     ) -> Evolution:
-        """Take all the steps, or as many as the callback wants, and return the result."""
+        """Take all the steps, or as many as the callback wants, and return the result.
+
+        Each item that is drawn from `steps` advances the stepper by one time step. If they run out
+        before the time `end`, the solution has blown up.
+        """
         self._snapshots = snapshots
         self._stepper = stepper
         callers_errors = np.geterr()

@@ -1,4 +1,8 @@
-"""Synthesis and analysis on a periodic grid, which skip the frequencies that are not kept."""
+"""Synthesis and analysis on a periodic grid, which skip the frequencies that are not kept.
+
+*Synthesis* takes modes to node values, and *analysis* takes node values to modes. "The term" is the
+nonlinear term N of u_t = Lu + N(u). `ModalTransform` describes the methods.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -34,9 +38,10 @@ def _runs_of(kept: Array, rows: int) -> Runs:
 
 
 def _conjugate_pairs(torus: Torus, kept: Array) -> Array:
-    """Return the modes of a half spectrum whose conjugates it also holds, above those conjugates.
+    """Return the modes of a half spectrum whose conjugates it also holds, as an array (2, pairs).
 
-    They are in its first column, and in its last if the rows have an even length.
+    Row 0 has each such mode's number among those kept, and row 1 has its conjugate's. They are in
+    the spectrum's first column, and in its last if the torus has an even number of columns.
     """
     frequencies = np.array(np.nonzero(kept))
     mode_at = np.cumsum(kept).reshape(kept.shape) - 1
@@ -157,7 +162,7 @@ class PrunedTransform(ModalTransform):
         )
 
     def _spare_memory(self, size: int) -> Array:
-        """Return at least so many bytes. Operations share them, since they run one at a time."""
+        """Return at least `size` bytes. Operations share them, since they run one at a time."""
         if len(self._spare) < size:
             self._spare = np.empty(size, np.uint8)
         return self._spare
