@@ -31,7 +31,6 @@ class Evolution:
     final : GridInterpolant
         The state at that time.
     times : ndarray, shape (S,)
-        The times of the S snapshots.
         The times of the S snapshots that were taken.
     snapshots : ndarray, shape (S, ..., *grid.shape)
         Node values at those times. If `evolve` was given `out`, it is that array.
