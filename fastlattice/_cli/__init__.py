@@ -5,7 +5,8 @@ Words come in, and text and an exit status go out. The work is done in `_jobs`.
 - This file runs one command, and turns its warnings and errors into single lines.
 - `arguments.py` declares every command and its flags.
 - Each command has a module of its name, which is imported only when it is run. Its `run` turns
-  the flags into a record of options, calls a job, and prints the record that comes back.
+  the flags into a record of options, calls a function of `_jobs`, and prints the record that
+  comes back.
 - `inputs.py` makes the record for the flags that describe an input file.
 """
 
@@ -63,7 +64,7 @@ def _show_warning(message: Warning | str, *location: object, **options: object) 
 
 
 def _inode(path: Path | None) -> int | None:
-    """Return the inode of an output. It changes at the moment that a draft takes its place."""
+    """Return the inode of an output. It changes when the finished file is renamed into place."""
     try:
         return path.stat().st_ino if path else None
     except OSError:
@@ -103,7 +104,7 @@ def _prepare_process() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command, and return the exit status. Without `argv`, the process's own is used."""
+    """Run one command, and return the exit status. `argv` defaults to `sys.argv[1:]`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for ° and Å on an ASCII terminal
     words = sys.argv[1:] if argv is None else argv

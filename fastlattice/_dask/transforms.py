@@ -3,7 +3,8 @@
 A block of whole frames is transformed by one task. A planar frame that comes in several blocks is
 never joined. Its forward transform has two passes, with a rechunking between them:
 
-1. Each block of whole rows is transformed along its rows, and multiplied by the torus's twiddles.
+1. Each block of whole rows is transformed along its rows, and multiplied by the twiddles that
+   make up for the shift where the rows wrap (see `_geometry/torus.py`).
 2. Each block of whole columns is transformed along its columns, and scaled.
 
 The inverse takes the two passes in the other order.

@@ -9,6 +9,9 @@ is no sample, its error is therefore about
 The amplification A_d is huge for a degree that the samples cannot hold steady, as across a narrow
 strip. The degree with the least E_d is chosen. Near ties are blended, so that the fit is continuous
 in the values.
+
+A point's *exposure* is Σ ψ² there, which is large far from the samples. The *ridge* is the small
+number that `orthonormal.py` adds to the diagonal of the Gram matrix, to keep the ψ finite.
 """
 
 from collections.abc import Callable
@@ -25,11 +28,12 @@ from fastlattice._support.types import Array
 #: A_d is taken at this many points of each kind: exposed, deep in a hole, and random. Fewer could
 #: miss a corner of the domain, and each one costs a triangular solve.
 PROBES_OF_EACH_KIND = 20
-# The exposed points are those where the ψ are largest, up to the degree divided by this. A low
-# degree is cheap, and is largest in the same corners and tips as a high one.
+# The exposure is summed only over the ψ up to the basis's degree divided by this. Those of low
+# degree are cheap, and are largest in the same corners and tips as the others.
 _SCREENING_DIVISOR = 4
-# The ridge lets ψ² reach 1 / ridge. From this fraction of that on, it is taken to be unbounded.
-# With more, a step on a few rows could pass for a polynomial, which would swing between them.
+# The ridge caps ψ² near 1 / ridge, so A_d counts as infinite once A_d² exceeds this fraction of the
+# cap. With a larger fraction, a jump in data on a few rows could be fitted by a polynomial, which
+# would swing between the rows.
 _NEAR_THE_RIDGE = 1e-6
 # Polynomials up to this degree are reproduced, as docs/measured-data.md promises, even on rows that
 # are too few to rule out the next degree.
@@ -54,8 +58,8 @@ class TrendFit(NamedTuple):
     """A fitted polynomial, with its estimated error."""
 
     polynomial: Polynomials
-    error: float  # E_d
-    amplification: float  # A_d
+    error: float  # the least E_d
+    amplification: float  # A_d, averaged over the degrees that are blended
 
 
 class NestedFits:
@@ -81,7 +85,7 @@ class NestedFits:
     def _amplifications(self) -> Array:
         """A_d for each degree. It is made to be at least 1, and never to fall as d rises."""
         psi_squared = np.square(self.psi.at(self._probes(), self.psi.degree))
-        # The ψ of degree d + 1 follow the terms of the fit of degree d, and there are d + 2.
+        # The ψ of degree d + 1 number d + 2, and start where the terms of degree d end.
         sums = np.add.reduceat(psi_squared, self._term_counts)
         counts = np.arange(self.psi.degree) + 2
         mean_squares = np.maximum(sums.max(axis=1, initial=0) / counts, 1)

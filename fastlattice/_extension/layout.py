@@ -20,16 +20,17 @@ from fastlattice._transforms import fast_length
 PADDING = 18
 #: The margin that holds the padding, and the widest stencil at its outer edge.
 MARGIN = PADDING + HIGHEST_ORDER
-#: The margin for the local methods. They have no padding, but their search for narrow gaps goes two
-#: steps from the data, and their fence is at three.
+#: The margin for the local methods, such as linear interpolation, which read only nearby samples.
+#: They have no padding, but their search for narrow gaps goes two steps from the data, and their
+#: fence is three steps from it.
 LOCAL_MARGIN = 4
 
 # A grid may have this many nodes for each sample. More suggests a far-off point, which would take
 # memory out of all proportion to the data. Fewer would refuse thin rings and scattered islands.
 _MOST_NODES_PER_SAMPLE = 60
-# It may have this many besides, which is 32 MiB for each frame, so small inputs are never refused.
+# It may have this many besides, which is 32 MiB for each frame, so a small grid is never refused.
 _FREE_NODES = 2**22
-# A wide margin may add this many times its square, which is a grid ten margins wide.
+# It may also have this many times margin², which allows for a square that is ten margins wide.
 _NODES_PER_SQUARED_MARGIN = 100
 # The local methods do no transform, so they accept the first grid if it has under this many nodes
 # for each sample. Trying the others would cost more than a smaller one saves.
@@ -87,6 +88,7 @@ def smallest_layout(indices: Array, margin: int) -> PatchLayout:
         layout = _layout_in_basis(indices, basis_change, margin, most_nodes)
         if layout is None:
             continue
+        # Only the local methods ask for a margin too narrow for the padding.
         if best is None and margin < PADDING and layout.size < _COMPACT_NODES_PER_SAMPLE * count:
             return layout
         if best is None or layout.size < best.size:

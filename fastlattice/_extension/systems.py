@@ -3,6 +3,9 @@
 A is sparse and positive definite. It is usually factored, as `_kernels/measured/envelope.py`
 describes. Where so many samples are missing that this would take too long, conjugate gradients are
 used instead.
+
+The unknowns are the values at `nodes`, which are flat indices into the grid. A *panel* is SIDE
+consecutive rows of the Cholesky factor, from their first nonzero block to the diagonal.
 """
 
 import itertools
@@ -110,7 +113,7 @@ class Elimination:
         return envelope
 
     def factored(self) -> SparseSolve:
-        """Factor A, and return a function that solves with it. That keeps none of this plan."""
+        """Factor A, and return a function that solves with it. The plan can then be freed."""
         envelope = self._factor()
         rows = self._row_of_unknown
         padded_length = SIDE * len(envelope.origins)

@@ -118,7 +118,8 @@ def is_cut_short(last: str, earlier: Sequence[str]) -> bool:
 
     What is left of a number is often still a number, but a wrong one. The evidence is the format
     that the `earlier` numbers share. The last is cut short if they all have an exponent and it has
-    none, or if they all have the same number of decimals or of digits and it has fewer.
+    none, or if they are padded to one number of decimals and it has fewer, or if they share one
+    number of significant digits, in `_FORMATTED_DIGITS`, and it has fewer.
     """
     if not earlier or _WHOLE_EXPONENT.search(last) or not _PART_OF_A_NUMBER.fullmatch(last):
         return False

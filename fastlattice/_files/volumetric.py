@@ -1,4 +1,7 @@
-"""What the formats of volumes share: their atoms, and the choice among their grids."""
+"""What the formats of volumes share: their atoms, and the choice among their grids.
+
+Here a *grid* is one of a file's arrays of values, such as a density or an orbital.
+"""
 
 import re
 from collections.abc import Sequence
@@ -81,7 +84,7 @@ def grid_number(path: Path, options: ReadOptions, names: Sequence[Sequence[str]]
 
 
 def _grids_called(name: str, names: Sequence[Sequence[str]]) -> list[int]:
-    """Return the grids that have exactly this name, or else those that have it in any spelling."""
+    """Return the indices of the grids with exactly this name, or else with it in any spelling."""
     exact = [i for i, aliases in enumerate(names) if name in aliases]
     if exact:
         return exact

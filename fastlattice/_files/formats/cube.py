@@ -121,7 +121,7 @@ def read(source: Source, options: ReadOptions) -> VolumeRecord:
     if our_title:
         if options.periodic is None:
             periodic = our_title["extent"] == "one period"
-        _check_unit(path, header, header.comment)  # a unit in this title is that of the values
+        _check_unit(path, header, header.comment)  # our first line has only the values' unit
     else:
         titles = header.title + header.comment
         if periodic:

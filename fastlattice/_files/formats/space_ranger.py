@@ -86,7 +86,7 @@ class _GeneTable(Table):
 
 
 def recognises(source: Source) -> bool:
-    """Every HDF5 file is taken, so that any other kind can be told what to do instead."""
+    """Accept every HDF5 file, so that the error for any other kind can say what to do instead."""
     return source.start.startswith(b"\x89HDF")
 
 

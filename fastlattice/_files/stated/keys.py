@@ -4,6 +4,9 @@ Unless the caller names the key, each table offers its likeliest column of label
 value is never one. Bare row numbers are the weakest key, since they pair any two tables, even if
 one has been sorted or filtered. So they give way to an ID that both tables have, and draw a warning
 if any other labels would pair the rows differently.
+
+A table's *stated index* is a column that its file marks as the labels of the rows, as pandas does
+in Parquet. A *rival* is another pair of columns that could serve as the keys.
 """
 
 import re
