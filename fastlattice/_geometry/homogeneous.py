@@ -20,7 +20,7 @@ from fastlattice._support.blas import serial_blas
 from fastlattice._support.shapes import as_points
 from fastlattice._support.types import Array
 
-# The sum may be this far from zero, relative to 1 + |t1| + |t2|, by the precision that it came in.
+# For each precision of t, |t1 + t2 + t3| may be up to this times 1 + |t1| + |t2|.
 # These are judgements. Smaller ones would refuse points that a few operations have rounded, and
 # larger ones would let a wrong t3 pass, since only t1 and t2 are used.
 PLANE_TOLERANCE = {np.dtype(np.float64): 1e-10, np.dtype(np.float32): 1e-6}

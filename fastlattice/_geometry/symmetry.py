@@ -2,7 +2,11 @@
 
 Two mirrors through the origin, at an angle of π/m, generate a group of 2m elements. The wedge
 between them holds one point of each orbit. So a function that is even or odd under the group is
-known from its values there. The paper uses two groups: the changes of sign (m = 2), and A₂ (m = 3).
+known from its values there. Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar
+domains", use two groups: the changes of sign (m = 2), and A₂ (m = 3).
+
+Points are in index coordinates, in which the nodes are the integer points. A `shift` moves them all
+by some fractions of a step.
 """
 
 import math
@@ -61,7 +65,7 @@ class Group(NamedTuple):
 
 #: Changes of sign of x and y.
 SIGNS = Group(normals=((1.0, 0.0), (0.0, 1.0)), order=4)
-#: The reflections in t1 = 0 and t2 = 0, which generate A₂.
+#: The reflections in the lines t1 = 0 and t2 = 0 of `homogeneous.py`, which generate A₂.
 A2 = Group(normals=((math.sqrt(0.75), -0.5), (0.0, 1.0)), order=6)
 
 
@@ -104,8 +108,9 @@ class Wedge:
     def _zeros_of_odd_functions(self) -> Array:
         """Return the positions of the points that a reflection moves by a period, or not at all.
 
-        Only boundary points can be such. With the periods N, a move v is a period if N⁻¹v is whole,
-        which is when det N divides adj(N) v.
+        A position is an index into the polytope's list of points. Only boundary points can be such.
+        With the periods as the columns of N, a move v is a period if N⁻¹v is whole, which is when
+        det N divides adj(N) v.
         """
         positions, _ = self._polytope.on_sides(slice(None))
         points = self._polytope.points_at(positions)
@@ -136,6 +141,6 @@ class Wedge:
         that for a point on one mirror, or a single point on both.
         """
         weights = self.cell.shares(self._polytope) * self.group.order
-        positions, mirror_counts = self._polytope.on_sides(slice(-2, None))  # the two cuts
+        positions, mirror_counts = self._polytope.on_sides(slice(-2, None))  # the two mirrors
         weights[positions] /= np.where(mirror_counts == 1, 2, self.group.order)
         return self._kept(weights)

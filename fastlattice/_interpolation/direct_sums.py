@@ -50,12 +50,12 @@ class DirectSum:
         frames, count = out.shape
         axes = len(targets)
         real = self._band.real
-        frequencies = 2 * int(self._tables.max_frequencies.max()) + 1
-        lanes = max(min(_MAX_LANES, count, _MAX_WAVES // (frequencies * axes)), 1)
+        frequency_count = 2 * int(self._tables.max_frequencies.max()) + 1
+        lanes = max(min(_MAX_LANES, count, _MAX_WAVES // (frequency_count * axes)), 1)
         points = np.column_stack(targets)
 
         def sum_span(start: int, stop: int) -> None:
-            waves = np.empty((axes, frequencies, 2, lanes))
+            waves = np.empty((axes, frequency_count, 2, lanes))
             sums = np.empty((frames, 2, lanes))
             for first in range(start, stop, lanes):
                 checkpoint()
@@ -75,7 +75,11 @@ class DirectSum:
         out[...] = total.real if self._band.real else total
 
     def _waves_at(self, targets: Sequence[Array]) -> Array:
-        """Return Π_a exp(2πi p_a t_a) for each term's frequency p, shape (terms, targets)."""
+        """Return Π_a exp(2πi p_a t_a) for each term's frequency p, shape (terms, targets).
+
+        A target lies t_a periods from the origin along the axis a. A wave is doubled if its term
+        also stands for its conjugate.
+        """
         band = self._band
         frequencies = band.lines.points()
         with np.errstate(invalid="ignore", over="ignore"):

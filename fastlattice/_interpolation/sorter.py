@@ -3,6 +3,10 @@
 `bin_layout` cuts the grid into bins, and `sorted_batches` sorts the targets. A `BatchVisitor` then
 reads the grid at each batch, or spreads onto it. This module chooses the sizes and owns the memory,
 and the kernels of `_kernels/series/bins.py` and `readout.py` do the work.
+
+Here a *batch* is some consecutive targets that are sorted together. Each target gets a *record* of
+a few 32-bit words, which place its stencil within its bin. Records are stored in pages of PAGE
+targets, and a *slot* is the place of one record among all the pages.
 """
 
 import math
@@ -29,8 +33,8 @@ _BIN_BITS = {
     (3, "f"): (3, 3, 4),
     (3, "d"): (3, 3, 3),
 }
-# Sorting writes to a cache line of each bin, and so many take 1 MB. More would leave the second
-# cache, so on a large grid the bins grow instead.
+# Sorting writes to one cache line for each bin, which is 1 MB for this many bins. More would not
+# fit the second-level cache, so on a large grid the bins grow instead.
 _MAX_BINS = 2**14
 # Beyond this many targets per node in a batch, fetching the grid again for another batch costs
 # less than a larger sort. benchmarks/test_nufft.py shows the effect.
@@ -163,7 +167,7 @@ class BatchVisitor:
         """Evaluate frames, times their scales, into the batch's part of the reals `out`."""
         pages = batch.pages
         settings = self._steps.settings
-        parts = settings.strides[-1]
+        parts = settings.strides[-1]  # The number of reals in a value, which is 2 if it is complex.
         value_bytes = parts * frames.itemsize
         frame_bytes = value_bytes * len(pages.records)
         group_size = max(min(_MAX_SLOT_BYTES // value_bytes, _MAX_VALUES_BYTES // frame_bytes), 1)
@@ -198,5 +202,8 @@ class BatchVisitor:
 
     @cached_property
     def _subtotal(self) -> Array:
-        """Zeros that span one bin's rows. The last row is doubled, for vectors that overrun it."""
+        """Zeros that span one bin's rows, on which a crowded bin's windows are added up first.
+
+        The last row has twice its length, for vectors that overrun it.
+        """
         return np.zeros(self._bins.rows[-1] + 2 * self._bins.row_reals, self._values.dtype)

@@ -16,8 +16,9 @@ from fastlattice._reading.reading import Reading
 from fastlattice._support.scalars import as_integer
 from fastlattice._support.types import Array
 
-# Bounds are rounded to this many decimal places of the spacing. With more, the fit's rounding error
-# would show in a raster's coordinates. With fewer, its edge could miss the outermost samples.
+# Bounds keep this many digits after the spacing's first. With more, the rounding error of the
+# lattice's fit would show in a raster's coordinates. With fewer, the raster's edge could miss the
+# outermost samples.
 _FITTED_DIGITS = 7
 
 

@@ -1,4 +1,8 @@
-"""The steps that multiply a tile, entry by entry, by roots of unity or by a stored table."""
+"""The steps that multiply a tile, entry by entry, by roots of unity or by a stored table.
+
+`_kernels/steps.py` describes steps, tiles and buffers. A complex entry is two reals side by side,
+and a tile's `width` and `column` count reals.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -27,7 +31,8 @@ from fastlattice._support.types import Array
 
 # `twiddle` takes this many complex numbers at once, which is a cache line in double precision.
 _GROUP = 4
-# A stretch of roots is at most this long, which suits lines of a thousand entries.
+# `twiddle` cuts a line into stretches of at most this many entries. That is about the square root
+# of a thousand, and so suits lines of that length.
 _LONGEST_STRETCH = 32
 
 
@@ -44,7 +49,7 @@ class Twiddling(NamedTuple):
     """The settings of `twiddle`: entry k of line r is multiplied by w^(bases[r] + k rates[r])."""
 
     buffer: Buffer
-    width: int  # the reals of each line that are changed
+    width: int  # the number of reals in each line that are changed
     rates: Array  # for each line of a frame
     bases: Array
     roots: Roots
@@ -59,7 +64,7 @@ class TableProduct(NamedTuple):
     """
 
     source: Lines
-    unit: int
+    unit: int  # the number of lines that FFTW transforms in one call
     buffer: Buffer
     table: Array
     entries: int
@@ -198,7 +203,7 @@ def _multiply_lines(settings: TableProduct, tile: Tile) -> None:
 
 @step
 def multiply_by_table(settings: TableProduct, tile: Tile) -> int:
-    """Apply the chirp or the filter of Bluestein's method."""
+    """Multiply a tile by a table, such as the chirp or the filter of Bluestein's method."""
     if settings.by_lines:
         _multiply_lines(settings, tile)
         return 0

@@ -99,7 +99,8 @@ def _subtract_products(
         vectors = Vectors(context, builder)
         data = vectors.data(entries, array)
         b, p, q = (vectors.advance(data, offset) for offset in offsets)
-        # Summing as many columns of B at once as a register has lanes leaves half of them free.
+        # A column takes SIDE / lanes registers. So summing as many columns of B at once as there
+        # are lanes takes eight registers, and leaves the others for P and Q.
         at_once = vectors.lanes(entries)
         for first in range(0, SIDE, at_once):
             sums = {}

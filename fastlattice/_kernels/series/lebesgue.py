@@ -20,7 +20,9 @@ from fastlattice._support.types import Array
 class UnfoldedGrid(NamedTuple):
     """The periodic grid that a folded one stands for."""
 
-    links: Array  # for each periodic node, ±(1 + the folded node that it copies), or 0
+    # For each periodic node, ±(1 + the number of the folded node that it copies), with the sign of
+    # the copy. It is 0 at a node where every unfolded function vanishes.
+    links: Array
     shift: int  # the columns by which the torus's rows are moved where they wrap
     folded_nodes: int  # how many there are
 
@@ -29,7 +31,10 @@ class UnfoldedGrid(NamedTuple):
 def lebesgue_sums(
     cardinal: Array, grid: UnfoldedGrid, nodes: Array, start: int, stop: int, out: Array
 ) -> None:
-    """Set out[i] to the Lebesgue function at nodes[i] + offset. `cardinal` is C(y - offset)."""
+    """Set out[i] to the Lebesgue function at nodes[i] + offset, for i from `start` to `stop`.
+
+    `cardinal` is C(y - offset) on the torus, and nodes[i] is a row and a column of it.
+    """
     size = grid.folded_nodes
     rows, columns = grid.links.shape
     by_link = np.empty(2 * size + 1)  # Entry size + link has the sum over the nodes with that link.

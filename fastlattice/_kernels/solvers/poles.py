@@ -29,7 +29,8 @@ _BLOCK = 128
 _FAR = 3.0
 # The highest power m for which a series is used. That of a second derivative is 3.
 _HIGHEST_POWER = 3
-# With those two limits, the first term left out is binomial(42, 40) / 3^40 = 7e-17 of the first.
+# The number of terms in a series. With those two limits, the first term that is left out is at most
+# binomial(42, 40) / 3^40 = 7e-17 of the leading one.
 _TERMS = 40
 # A pole's series ends early at a term under 1e-17 of the first. This is the square of that.
 _NEGLIGIBLE_SQUARE = 1e-34

@@ -1,8 +1,13 @@
 """The deltoid's weight, and the map from the deltoid back to the triangle.
 
-The deltoid is the image of the triangle under z = x + iy = TC_(0, 1, -1)(t). Its cusps are at the
-cube roots of 1, and a third of a turn takes it to itself. So each point is first turned to
-|arg z| <= 60°, and the formulas need to keep their digits only at the cusp z = 1.
+In homogeneous coordinates t = (t1, t2, t3), which sum to zero, the triangle is t1 >= 0, t2 >= 0 and
+t1 + t2 <= 1. The deltoid is its image under the generalised cosine TC_(0, 1, -1), which is
+
+    z = x + iy = (exp(iθ1) + exp(iθ2) + exp(iθ3)) / 3,
+    (θ1, θ2, θ3) = (2π/3) (t2 - t3, t3 - t1, t1 - t2).
+
+Its cusps are at the cube roots of 1, and a third of a turn takes it to itself. So each point is
+first turned to |arg z| <= 60°, and the formulas need to keep their digits only at the cusp z = 1.
 """
 
 import math
@@ -83,7 +88,7 @@ def triangle_points(x: Array, y: Array, start: int, stop: int, out: Array) -> No
     for i in range(start, stop):
         u, v, thirds = _towards_first_cusp(x[i], y[i])
         t1, t2 = _invert_near_first_cusp(u, v)
-        for _ in range(thirds):  # A third of a turn of the deltoid is one of the triangle.
+        for _ in range(thirds):  # The triangle turns by a third whenever the deltoid does.
             t1, t2 = 1 - t1 - t2, t1
         out[i, 0] = t1
         out[i, 1] = t2

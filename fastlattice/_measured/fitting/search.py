@@ -54,8 +54,8 @@ _REFITS = 2
 _EXACT_MISFIT = 1e-9
 # A finer lattice is sought if there are this many strays. Fewer are more likely mistakes.
 _FEWEST_STRAYS_FOR_FINER = 6
-# The points must fill this share of its nodes. Any positions that were rounded to a few decimals
-# lie on the lattice of their last digit, but fill less of it.
+# The points must fill this fraction of the finer lattice's nodes. Any positions that were rounded
+# to a few decimals lie on the lattice of their last digit, but usually fill less of it.
 _LEAST_OCCUPANCY = 0.004
 # The chance that random points fit it as well must be below exp(-this), or 1e-13. That is so small
 # because hundreds of lattices are tried, and each is adjusted to the points.
@@ -81,7 +81,10 @@ class _Trial(NamedTuple):
 
 
 def search_for_lattice(points: Array, options: FitOptions, name: PointNamer) -> Placement:
-    """Place points of shape (N, 2) on a lattice, or raise an error that says which ones miss it."""
+    """Place points of shape (N, 2) on a lattice, or raise an error that says which ones miss it.
+
+    `name` gives the words by which an error refers to a point.
+    """
     cloud = _Cloud(points, options, name)
     trial = cloud.best_trial() if options.basis is None else cloud.trial_of_basis(options.basis)
     refusals.refuse_strays(points, trial.strays, trial.misfits, name)
@@ -167,7 +170,8 @@ class _Cloud:
         if not spans_the_plane(basis):
             raise ValueError("basis is singular; give two generators, as columns, not parallel")
         basis = reduced(basis)
-        # The origin's coordinates are the circular means of the points', arg mean exp(2πi c) / 2π.
+        # With c = basis⁻¹ p for each point p, the origin has the circular mean of those
+        # coordinates, which is arg(mean exp(2πi c)) / 2π.
         mean_phases = np.exp(2j * np.pi * inverse(basis) @ self._central.T).mean(axis=1)
         guess = Guess(basis, basis @ np.angle(mean_phases) / (2 * np.pi))
 
@@ -226,7 +230,7 @@ class _Cloud:
 
 
 def _random_picks(count: int) -> Array:
-    """Return the numbers of some points. Even picks could fall in step with the rows of a scan."""
+    """Return random indices of points. Evenly spaced ones could fall in step with a scan's rows."""
     if count <= _RANDOM_POINTS:
         return np.arange(count)
     return np.random.default_rng(0).choice(count, _RANDOM_POINTS, replace=False)
@@ -249,7 +253,7 @@ def _evidence(guess: Guess, misfits: Array) -> float:
 
 
 def _occupancy(indices: Array) -> float:
-    """Estimate the share of the nodes around the points that have a point.
+    """Estimate the fraction of the nodes around the points that have a point.
 
     Indices that are spread evenly over an ellipse, with the covariance C, cover 4π √det C nodes.
     """
