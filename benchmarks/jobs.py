@@ -1,4 +1,7 @@
-"""Inputs, wrappers and measures that several benchmarks share."""
+"""Inputs, wrappers and measures that several benchmarks share.
+
+A *job* is a function without arguments, which a race times.
+"""
 
 import tracemalloc
 from pathlib import Path

@@ -63,7 +63,7 @@ def fast_square_side(nodes: int, basis: str) -> int:
 @pytest.mark.parametrize("kind", ["cosine", "sine", "inverse"])
 @pytest.mark.parametrize(("lattice", "n"), TRIANGLES)
 def test_triangle(race: Race, lattice: str, n: int, kind: str, threads: int) -> None:
-    """Per node, against the square's DCT-I or DST-I. "inverse" is the cosine transform's."""
+    """Per node, against the square's DCT-I or DST-I. "inverse" undoes the cosine transform."""
     basis = "sine" if kind == "sine" else "cosine"
     grid = fl.TriangleGrid(n, basis, lattice)
     values = random_field(grid.shape, "float64")

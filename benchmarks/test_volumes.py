@@ -1,7 +1,7 @@
 """Transforms and interpolation in three dimensions.
 
 Interpolation races FINUFFT and ducc0 at equal true error, as `nonuniform.py` describes, and the FFT
-races ducc0's. SciPy's splines have no tolerance to turn, so their error is reported beside ours.
+races ducc0's. SciPy's splines have no tolerance to set, so their error is reported beside ours.
 Trilinear interpolation is the same method on both sides.
 """
 

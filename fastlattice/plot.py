@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 
 __all__ = ["field", "frequencies", "nodes", "reordering"]
 
-# These two are matters of appearance. The dots of a grid share the first area, in square points,
-# which keeps them apart. However few they are, none has more than the second.
+# These two areas, in square points, are matters of appearance. The first is divided among a grid's
+# dots, which keeps them apart. However few the dots are, none is larger than the second.
 _AREA_OF_ALL_DOTS = 8000
 _LARGEST_DOT_AREA = 28
 # Matplotlib's map of distinct colours, and how many it has.

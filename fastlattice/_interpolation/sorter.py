@@ -104,7 +104,9 @@ def sorted_batches(
     span: range,
     max_bytes: int,
 ) -> Iterator[SortedBatch]:
-    """Sort a span of the targets, in batches that fit `max_bytes` with one frame's values.
+    """Sort a span of the targets, in batches that take about `max_bytes` at most.
+
+    That includes one frame's values at the batch's targets.
 
     Each batch overwrites the one before it. `compacted` makes a copy that can be kept.
     """

@@ -23,15 +23,16 @@ from fastlattice._geometry.periodic import Geometry
 from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
-# Noise is measured in the waves beyond this share of the way to the frequency cell's boundary. A
-# lower share takes more of the signal for noise, and a higher one leaves too few waves to measure.
+# Noise is measured in the waves beyond this fraction of the way to the frequency cell's boundary. A
+# lower one takes more of the signal for noise, and a higher one leaves too few waves to measure.
 _TOP_OF_BAND = 0.8
 # The median of a normal variable's magnitude, in standard deviations: its quantile at 3/4.
 _NORMAL_MEDIAN = 0.6745
 # The median over the waves scatters more than that over the samples, so always taking the lower of
-# the two would be biased. It begins to count at this ratio to the other,
+# the two would be biased. The estimate over the waves begins to count when its ratio to the other
+# falls to this.
 _WAVES_BEGIN_TO_COUNT = 0.9
-# and it alone counts at this one.
+# At this ratio and below, the estimate over the waves is used alone.
 _WAVES_ALONE_COUNT = 0.7
 # Power is averaged over about this many independent waves. With fewer, the average scatters and
 # lets noise through. With more, it smears the signal's peaks.
@@ -67,7 +68,7 @@ def unit_noise(size: int, used_per_frame: int, wanted_count: int, most_frames: i
 
 
 def lag_taper(grid: Geometry, node_count: float) -> Array:
-    """Return a Gaussian of the lag x that covers so many nodes, and is shaped like their cells.
+    """Return a Gaussian of the lag x in the plane, which is shaped like the cell around a node.
 
     Multiplying an autocorrelation by it averages the power over nearby waves (Blackman and Tukey,
     "The Measurement of Power Spectra"). With Q = Σ c cᵀ over the frequency cell's corners c, it is
@@ -146,7 +147,7 @@ class NoiseMeter:
 def white_noise(
     grid: Geometry, field: Array, known: Array, level: float, workers: int | None
 ) -> Array:
-    """Return the noise at the known nodes, and zero elsewhere, given its standard deviation."""
+    """Estimate the noise at the known nodes, given its σ as `level`. The others get zero."""
     if not level:
         return np.zeros_like(field)
     field = field / level
@@ -165,7 +166,7 @@ def white_noise(
 def _noise_share(
     grid: Geometry, field: Array, known_count: int, taper: Array, workers: int | None
 ) -> Array:
-    """Return Wiener's share σ² / P of each wave, but at most 1, for a field with σ = 1."""
+    """Return Wiener's share of each wave, min(_SAFETY_FACTOR σ² / P, 1), for a field with σ = 1."""
     spectrum = transform(grid, "rfft", field.reshape(grid.shape), workers=workers)
     power = np.abs(spectrum) ** 2 / known_count
     autocorrelation = transform(grid, "irfft", power + 0j, workers=workers)

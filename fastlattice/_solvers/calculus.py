@@ -203,8 +203,8 @@ def divergence(
 ) -> Array | DaskArray:
     """Return the divergence of a field of shape ``(..., d, *grid.shape)``.
 
-    On a cosine triangle the field has no flux through the sides. `multiply` describes the
-    parameters.
+    On a cosine triangle the field is taken to have no flux through the sides. `multiply` describes
+    the parameters.
 
     Examples
     --------

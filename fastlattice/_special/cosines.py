@@ -108,7 +108,8 @@ def tc(
 
     Notes
     -----
-    TC_k(t) = (1/6) Σ_σ φ_k(tσ) over the group A₂, where φ_k(t) = exp(2πi k·t / 3).
+    TC_k(t) = (1/6) Σ_σ φ_k(tσ) over the group A₂, where φ_k(t) = exp(2πi k·t / 3). The tσ are the
+    six images of t: its cyclic permutations, and the negatives of its other three permutations.
 
     Examples
     --------
@@ -127,7 +128,7 @@ def ts(
 
     Notes
     -----
-    TS_k(t) = (1/6i) Σ_σ sign(σ) φ_k(tσ).
+    TS_k(t) = (1/6i) Σ_σ sign(σ) φ_k(tσ), where sign(σ) is -1 for a reflection and otherwise 1.
 
     Examples
     --------

@@ -9,8 +9,8 @@ The engine offers four things:
   and triangles to `folded/`.
 - `blocks.py` transforms a block of rows or of columns, for arrays that do not fit in memory.
 - `padded.py` goes between a band of frequencies and the padded grid that interpolation reads.
-- `chains/` has synthesis, analysis, and a user's term fused between them, as operations on fixed
-  arrays. A time step is one chain of those.
+- `chains/` has operations on fixed arrays: synthesis (from modes to nodes), analysis (back again),
+  and the two fused with an equation's nonlinear term. A time step is one chain of those.
 
 All four run a `Program`, which is made as follows:
 

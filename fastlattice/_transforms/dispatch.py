@@ -22,14 +22,16 @@ from fastlattice._transforms import periodic
 from fastlattice._transforms.folded import symmetric
 from fastlattice._transforms.periodic import Shapes, is_forward
 
-#: A transform of (values, out) that returns None wherever it meets anything unusual.
+#: A quick transform of (values, out). It returns None if the general route must be taken instead,
+#: as for arrays that overlap or are not contiguous.
 Shortcut: TypeAlias = Callable[[Array, Array | None], Array | None]
 
 # Under each `norm`, the forward transform is divided by this power of the number of nodes.
 _FORWARD_POWER = {"backward": 0.0, None: 0.0, "ortho": 0.5, "forward": 1.0}
 # Below this many numbers one thread does everything, so the cores need not be counted.
 _SMALL = 2**15
-# These types need no conversion. An irfft has no shortcut, since its input needs a further check.
+# For each kind, the NumPy type codes of the inputs that need no conversion. An irfft has no
+# shortcut, since its input needs a further check.
 _SHORTCUT_TYPES = {"fft": "FD", "ifft": "FD", "rfft": "fd", "irfft": ""}
 
 

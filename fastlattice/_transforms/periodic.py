@@ -1,4 +1,8 @@
-"""The transforms of a periodic grid, on the caller's arrays."""
+"""The transforms of a periodic grid, on the caller's arrays.
+
+In the layout "rect", a frame is the rectangular array, or *box*, of `_geometry/torus.py`. In the
+layout "packed" it is flat, and lists the half-open cell line by line.
+"""
 
 import functools
 from typing import Literal, NamedTuple, TypeAlias
@@ -16,7 +20,7 @@ from fastlattice._transforms import layouts
 from fastlattice._transforms.planner import Specification, plan_program
 from fastlattice._transforms.program import Program
 
-#: This covers the four kinds of transform, in both precisions, on several grids.
+#: This many programs are kept: enough for the four kinds, in both precisions, on several grids.
 CACHED_PROGRAMS = 64
 
 #: How the input lies in memory, which decides how it may be read.
@@ -105,7 +109,8 @@ def execute(
     if given.dtype.char != input_code or not (flags.c_contiguous and flags.aligned):
         values = np.array(given, input_code, order="C")
     if kind == "irfft":
-        # The imaginary parts of the first and last columns may never reach the result.
+        # The imaginary parts of the first and last columns may never reach the result, so
+        # a NaN or an infinity there would not be noticed later.
         outer_columns = values[..., :: max(values.shape[-1] - 1, 1)]
         if not np.isfinite(outer_columns).all():
             check_finite(values)

@@ -38,6 +38,8 @@ class PeriodMap(WritingMap):
     forward:  y = E P x
     adjoint:  x = Pᵀ Eᵀ y
 
+    Here x has the samples' values and y has the targets', with a row for each frame.
+
     The permutation P, which is `sample_of_entry`, puts the samples in the order of the grid's
     entries. E evaluates their series at the wanted targets, and gives zero at the others.
     """
@@ -89,7 +91,8 @@ class PatchMap(WritingMap):
 
     L fits the three terms c of a plane to the samples. B and T evaluate a plane at the samples and
     at the wanted targets. F fills the holes and the padding with a penalty of the given `order`,
-    which makes the patch one period, and E is the `PeriodMap` of that period.
+    or the highest that the patch allows if that is lower. This makes the patch one period, and E is
+    the `PeriodMap` of that period.
     """
 
     def __init__(
@@ -123,6 +126,7 @@ class PatchMap(WritingMap):
         residuals = self._gaps.filler.unknowns.pull_back(fields, self._penalty, planes.nodes)
         xs, ys = self._targets
         u, v = planes.chart.places(xs[self._wanted], ys[self._wanted])
+        # This is T. A plane's terms are in the order 1, v, u, as `terms_up_to` lists them.
         basis_at_targets = np.column_stack([np.ones(len(u)), v, u])
         plane_terms = y[:, self._wanted] @ basis_at_targets - residuals @ planes.basis.T
         result = np.zeros((len(y), *self.input_shape))
@@ -158,5 +162,5 @@ class PatchMap(WritingMap):
 
 def masked_patch_map(gaps: Gaps, order: int, targets: Targets, tol: float | None) -> MaskedMap:
     """Return a patch's map to the targets that lie within its data."""
-    locations = locate_targets(targets, gaps.patch.node_chart, gaps.filler.region, 1)
+    locations = locate_targets(targets, gaps.patch.node_chart, gaps.filler.region, workers=1)
     return MaskedMap(PatchMap(gaps, order, targets, locations == INSIDE, tol), locations)

@@ -41,7 +41,7 @@ class Volume:
     Parameters
     ----------
     cell : array_like, shape (3, 3)
-        Its rows are each axis's count times its step, in ångström.
+        Each row is one axis's step from node to node, times its number of nodes, in ångström.
     values : array_like, shape (..., n1, n2, n3)
         One value at each node. Leading axes are separate frames.
     name : str
@@ -54,7 +54,7 @@ class Volume:
     Attributes
     ----------
     grid : Grid
-        Its periods, the columns of ``grid.A``, are the cell.
+        Its periods, the columns of ``grid.A``, are the rows of `cell`.
     values : ndarray, shape (..., *grid.shape)
         As the file stores them. Read-only.
     origin : ndarray, shape (3,)

@@ -4,8 +4,10 @@ For a Bloch vector k, a wave function is ψ = exp(i k·x) u with a periodic u. I
 
     -(∇ + i k)·a (∇ + i k) u + potential u = λ weight u.
 
-The basis of `basis.py` holds k, so the left side is the operator of `medium.py`. The Bloch vectors
-are solved in turn by `eigensolver.py`, and each starts from the modes of the one before.
+`basis.py` adds k to the wavevector of each plane wave, so the left side is the operator of
+`medium.py`. The Bloch vectors are solved in turn by `eigensolver.py`, and each starts from the
+modes of the one before. Where a and the weight both jump far, sampling them at the nodes can add
+*false* bands, which `contrast.py` warns of.
 """
 
 from __future__ import annotations
@@ -37,10 +39,10 @@ from fastlattice._support.types import Array
 
 # The eigensolver holds up to about this many arrays of the size of its block of vectors.
 _WORKING_BLOCKS = 40
-# Further out than this, a Bloch vector's place in its zone has under six digits.
+# Beyond this many Brillouin zones, a Bloch vector's place in its zone has under six digits.
 _MOST_ZONES = 1e10
-# An eigenvalue's error is about its squared residual over the gap to the next band. So a residual
-# of √tol over this margin still meets tol where that gap is a thousandth of the bands' scale.
+# An eigenvalue's error is about residual² / gap, for the gap to the next band. So a residual of
+# √tol / this gives an error of about tol even where the gap is a thousandth of the bands' scale.
 _RESIDUAL_MARGIN = 30
 
 
@@ -67,10 +69,10 @@ class Bands:
 
 
 class _BandCoefficients(NamedTuple):
-    """The coefficients at the nodes, with the potential lowered until its least value is zero.
+    """The coefficients at the nodes, with the potential shifted so that its least value is zero.
 
-    Subtracting floor × weight from the potential lowers every band by the floor. Left in, a large
-    floor would cost the bands their digits.
+    The floor is min(potential / weight). Subtracting floor × weight from the potential lowers every
+    band by the floor. Left in, a large floor would cost the bands their digits.
     """
 
     a: Array

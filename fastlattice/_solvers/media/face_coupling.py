@@ -1,7 +1,9 @@
 """The coupling between the waves on each face of the frequency cell, where a varies.
 
-`waves.py` splits the energy of those waves in two. This is the operator of the second part. With d
-the vector across the cell from a face to its opposite, and w the waves' weights on that face, it is
+Here a is the coefficient in -∇·(a∇u). A wave on a face has several shortest aliases, and `waves.py`
+splits its energy into a part from their mean and a part from their covariance. This is the operator
+of the second part. With d the vector across the cell from a face to its opposite, and w the waves'
+weights on that face, it is
 
     (K û)_q = Σ_faces w_q Σ_p b_(q - p) w_p û_p.
 
@@ -9,7 +11,8 @@ The inner sum is over the waves p of the face, and b holds the Fourier coefficie
 
 That sum is a convolution. A face's waves lie in a plane of the reciprocal lattice, so all but one
 of their integer coordinates place them in a *box*, which has one axis fewer than the grid. The
-boxes are padded with zeros, and convolved by FFTs.
+boxes are padded with zeros, and convolved by FFTs. The coordinates count *short steps*, which are
+the vectors of a reduced basis of the reciprocal lattice.
 """
 
 import math
@@ -27,8 +30,8 @@ from fastlattice._transforms import transform
 class _FaceInBox(NamedTuple):
     """The places of one face's waves in a box."""
 
-    places: Array  # (waves, d - 1), from zero up
-    to_lattice: Array  # (d - 1, d): from a move in the box to one along the short lattice steps
+    places: Array  # (waves, dimension - 1), from zero up
+    to_lattice: Array  # (dimension - 1, dimension): from a move in the box to one in short steps
 
 
 class FaceCoupling:

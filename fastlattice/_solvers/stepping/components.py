@@ -16,14 +16,15 @@ def for_each_component(table: Array, components: tuple[int, ...], name: str) -> 
     """Broadcast a table of the shape (..., modes) to (*components, modes).
 
     A table with fewer axes goes with the components' last ones, as in NumPy, or else with their
-    first ones, as `coupling` does. `name` is the argument that the table came from.
+    first ones, since the solver's argument `coupling` acts on the first. `components` is the shape
+    of the leading axes of the initial values u0, and `name` is the argument that gave the table.
     """
-    *entries, modes = table.shape
+    *entries, mode_count = table.shape
     ones = [1] * (len(components) - len(entries))
     along_last = (*ones, *entries)
     along_first = (*entries, *ones)
     candidates = [
-        np.broadcast_to(table.reshape(*shape, modes), (*components, modes))
+        np.broadcast_to(table.reshape(*shape, mode_count), (*components, mode_count))
         for shape in dict.fromkeys([along_last, along_first])
         if _broadcasts_to(shape, components)
     ]

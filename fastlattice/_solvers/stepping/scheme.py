@@ -35,8 +35,9 @@ class Scheme(NamedTuple):
         The c_i, of which the first is 0.
     stages : callable
         ``stages(rates, h)`` returns a `Stage` for each c_i: the sums for U_2 to U_{s+1}. It makes
-        their tables from ``rates.phi``. Tables are added and scaled as arrays are, but two of them
-        are multiplied with `rates.product`, since coupled components make them matrices.
+        their tables from ``rates.phi(h)``, which gives φ_k(hL) = Σ_j (hL)^j / (j + k)! for k up
+        to 3. Tables are added and scaled as arrays are, but two of them are multiplied with the
+        function `product` of `rates.py`, since coupled components make them matrices.
     """
 
     order: int
