@@ -1,4 +1,8 @@
-"""`fastlattice compare`: print tables of lattices and their cells against the square DFT."""
+"""`fastlattice compare`: print tables of lattices and their cells against the square DFT.
+
+The band limit K bounds the frequencies of a test field: |k| ≤ K. The *rival* is the lattice or grid
+that is compared with the square or cubic one. `_jobs/comparison` makes the measurements.
+"""
 
 import argparse
 

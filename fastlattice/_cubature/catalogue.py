@@ -1,4 +1,7 @@
-"""What each named case brings to the stages: a group, a folded domain and a map to polynomials.
+"""The symmetry group, folded domain and map to polynomials of each named case.
+
+`stages.py` derives a case's cubature rules from these. A case is named after the shapes of its cell
+and of its frequency cell, in that order.
 
 The cases are those of Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar domains",
 sections 2.2 and 3.1 to 3.6, in that order. Their grids are in `_geometry/cases.py`.
@@ -37,14 +40,15 @@ class FoldedDomain(NamedTuple):
 class Case(NamedTuple):
     """A named case's domains, and the words for the functions that its rules are exact for.
 
-    In those words, {m} stands for the rule's degree.
+    In those words, {m} stands for the rule's degree, k1, k2 and k3 for the coordinates of a wave's
+    frequency, and T_i for a Chebyshev polynomial.
     """
 
     cell_name: str
     folded: FoldedDomain
     exact_waves: str
     exact_polynomials: str = "polynomials of total degree <= {m}"
-    # Each named shift of the nodes is a Cartesian vector, which is to be divided by n.
+    # Each named shift of the nodes is a Cartesian vector, to be divided by the grid's size n.
     shifts: Mapping[str, tuple[float, float]] = MappingProxyType({})
 
 
@@ -91,7 +95,8 @@ CATALOGUE = {
         cell_name="hexagon",
         folded=_TRIANGLE,
         exact_waves="|k1|, |k2|, |k3| <= {m}",
-        # These are t = ±(1, 1, -2) / 3, the centres of the triangles between the nodes.
+        # These move the nodes to the centres of the triangles between them. In homogeneous
+        # coordinates they are ±(1, 1, -2) / 3.
         shifts={"a1": (1 / _ROOT3, 1 / 3), "a2": (-1 / _ROOT3, -1 / 3)},
     ),
     "hexagon_transpose": Case(

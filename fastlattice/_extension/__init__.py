@@ -15,7 +15,7 @@ reading at `extension.py`, whose `extend` does steps 2 to 5.
 3. `fill.py` fills the holes and the padding, so that one of the penalties in `penalties.py` is
    least. `systems.py` solves the equations for that.
 4. `held_out.py` estimates each penalty's error, and `blend.py` mixes their fills accordingly. Like
-   the choice of a degree, this is made continuous by `soft_choice.py`.
+   the choice of a degree, this is made continuous in the values by `soft_choice.py`.
 5. `overshoot.py` keeps rough data near the range of its samples.
 6. `interpolant.py` evaluates the series, and `finishing.py` adds the trend back.
 

@@ -106,7 +106,10 @@ class Expansion(NamedTuple):
         return Expansion(polynomials, (extended.times(1 - weight), mirrored.times(weight)))
 
     def evaluate(self, targets: Targets, where: Array, out: Array, workers: int) -> None:
-        """Write the values into `out`, (frames, targets), with NaN unless `where` is INSIDE."""
+        """Write the values into `out`, (frames, targets).
+
+        `where` has each target's location. A target that is not INSIDE gets NaN.
+        """
         out[...] = 0
         for series in self.series:
             values = np.empty_like(out)

@@ -1,7 +1,7 @@
 """The polynomials ψ that are orthonormal on some samples, under the mean over those samples.
 
-Let T be the Chebyshev terms in order of degree, and B their values at the n samples. With the
-triangular factor L of
+A chart takes each point to coordinates -1 ≤ u, v ≤ 1. Let T be the Chebyshev terms T_i(u) T_j(v) in
+order of degree, and B their values at the n samples. With the triangular factor L of
 
     BᵀB / n + ridge × I = L Lᵀ,
 
@@ -36,6 +36,7 @@ class Orthonormal(ABC):
     Attributes
     ----------
     degree : int
+        The highest total degree i + j.
     ridge : float
         What is added to the diagonal of BᵀB / n. No ψ is much larger than 1 / √ridge.
     """

@@ -3,11 +3,14 @@
 The padding has to taper the residual to zero, and that adds an error of about 1e-6 times the
 residual. So a least-squares polynomial is subtracted first, wherever it is the better model:
 
-1. A subset of the samples is chosen, from the rim and from all over.
-2. `degrees.py` finds the fit with the least estimated error, E_d = σ_d A_d.
+1. A subset of the N samples is chosen, from all over and from the *rim*, which is next to the gaps.
+2. `degrees.py` finds the degree d with the least estimated error, E_d = σ_d A_d. Here σ_d is the
+   root-mean-square residual, and A_d ≥ 1 is its amplification where there are no samples. The fits
+   are made in the polynomials ψ that are orthonormal on the subset.
 3. If its residual σ_d is too small to measure, that residual is fitted in turn.
 4. The polynomial is used if E_d is under half of the error that the fill alone makes on held-out
-   samples. Near a tie only a fraction of it is used, so the trend is continuous in the values.
+   samples, or under `_CORNER_CREDIT` times the fill's error at a polygon's unsampled corner. Near a
+   tie only a fraction of it is used, so the trend is continuous in the values.
 """
 
 import functools
@@ -35,7 +38,8 @@ from fastlattice._support.types import Array
 
 # This degree follows five wavelengths to ten digits.
 _HIGHEST_DEGREE = 32
-# The factorisation's time grows as d⁶. With d = this × N^(1/6), it is about a sixth of a call's.
+# A patch's degree is at most this × N^(1/6). The factorisation's time grows as d⁶, so it then stays
+# at about a sixth of the time of a whole interpolation.
 _DEGREE_FOR_ONE_SAMPLE = 6
 # The lowest curved trend is a quadratic, and judging it takes the ψ of this degree.
 _LEAST_BASIS_DEGREE = 3
@@ -47,7 +51,7 @@ _SAMPLES_PER_TERM = 4
 # it would be used on waves that the fill continues as well. With more, smooth data loses digits.
 _REQUIRED_IMPROVEMENT = 2
 # At a corner with no sample, the fill goes on to divide a polynomial's own error by about this.
-# tests/measured/test_smooth.py checks both, on patches and on triangles.
+# tests/measured/test_smooth.py checks this constant and the last, on patches and on triangles.
 _CORNER_CREDIT = 25
 
 # A σ that is found by subtracting squares is good only down to √ROUNDING. Refining starts well
@@ -55,7 +59,8 @@ _CORNER_CREDIT = 25
 _SIGMA_TO_START_REFINING = 100 * ROUNDING**0.5
 # From this σ down, the refinement counts in full.
 _SIGMA_TO_REFINE_FULLY = 30 * ROUNDING**0.5
-# If each degree gains as many digits as the last, going from six to fifteen takes this factor.
+# A first fit has about six digits, and a refined one should have fifteen. If each degree gains as
+# many digits as the last, the degree must grow by this factor.
 _REFINING_DEGREE_FACTOR = 15 / 6
 # A refining basis's degree is a multiple of this, so that a few factorisations serve all frames.
 _REFINING_DEGREE_STEP = 4
@@ -128,7 +133,10 @@ class PolynomialFits:
         self._steps_to_corners = furthest / lengths(filler.patch.basis, axis=0).min()
 
     def fit(self, field: Array, errors: HeldOutErrors) -> Polynomials | None:
-        """Return the trend of a flat field, if one beats a fill with these held-out errors."""
+        """Return the trend of a flattened field, if one beats a fill with these held-out errors.
+
+        If the domain has corners, a plane is added, and is returned even if no polynomial wins.
+        """
         polynomial = self._if_better_than_fill(field[self._nodes], errors)
         if not self._extrapolates:
             return polynomial
@@ -159,10 +167,10 @@ class PolynomialFits:
         return best.polynomial.times(weight * scale).trimmed()
 
     def _refined_fit(self, values: Array, to_beat: float) -> TrendFit | None:
-        """Return the best fit to values of size 1, or None if it surely cannot beat some error."""
+        """Return the best fit to values of size 1, or None if it surely exceeds `to_beat`."""
         fits = self._exact_fits(self._basis_degree) if self._extrapolates else self._quick_fits
         projection = fits.project(values)
-        # A_d is at least 1, so σ_d alone can rule the trend out, before A_d doubles the time.
+        # A_d is at least 1, so σ_d alone can rule the trend out. Finding A_d doubles the time.
         if projection.sigmas.min() > max(TIE * to_beat, _SIGMA_TO_START_REFINING):
             return None
         first = fits.best_fit(projection)

@@ -17,11 +17,11 @@ class FirstRows:
     Attributes
     ----------
     delimiter
-        The one that suits the lines best.
+        The delimiter that suits the lines best. None stands for any white space.
     width
         The commonest number of cells among the rows that hold a number.
     numeric_columns
-        The columns in which most of the filled cells of those rows are numbers.
+        The columns in which most of the filled cells are numbers, among the rows of that width.
     above, data
         The rows before the first that looks like data, and the rows from there on.
     """
@@ -61,9 +61,10 @@ class FirstRows:
     def _is_data(self, cells: list[str]) -> bool:
         """Tell data, even with a mistyped cell, from the titles and names above it.
 
-        A row of data has the table's width, or else nothing but numbers. Most of what it has in the
-        numeric columns is numbers, and there are two of those if it can have two. It never names
-        an x and a y, as a header does whose other names are numbers, such as wavelengths.
+        A row of data has the table's width, or else nothing but numbers. Most of its filled cells
+        in the numeric columns are numbers. It has at least two numbers there, unless it has only
+        one cell or the table has fewer than two such columns. A row that names an x and a y is a
+        header, even if its other names are numbers, such as wavelengths.
         """
         in_numeric_columns = [cells[i] for i in self.numeric_columns if i < len(cells)]
         filled = [cell for cell in in_numeric_columns if not is_missing(cell)]

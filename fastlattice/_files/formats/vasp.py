@@ -43,7 +43,7 @@ from fastlattice._support.user_warnings import warn
 
 
 class _FileKind(NamedTuple):
-    """What a kind of file holds. Each grid has a list of names, with the best first."""
+    """What a kind of file holds. Each grid has a list of synonyms, the preferred one first."""
 
     quantity: str
     collinear_names: Sequence[Sequence[str]]  # of the grids in a step that has two
@@ -136,7 +136,8 @@ def read(source: Source, options: ReadOptions) -> VolumeRecord:
     step = 0
     while grid >= grid_counts[step]:
         _skip_grids(text, shape, grid_counts[step] - 1)
-        text.numbers(1, step=size)  # no line of sizes follows a step's last grid
+        # No line of sizes follows a step's last grid, so it is skipped by reading its numbers.
+        text.numbers(1, step=size)
         structure = _read_next_structure(text)
         grid -= grid_counts[step]
         step += 1

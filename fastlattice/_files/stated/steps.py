@@ -1,9 +1,9 @@
-"""The positions that a scan's header states, where its rows hold them only rounded.
+"""The positions that an EBSD scan's header states, where its rows hold them only rounded.
 
 Along one axis, a scan visits x = start + step × count, with whole counts. Its rows print x to a few
 digits, and in a wide or a fine scan that rounding is a large part of a step. The exact multiples
-are put back, but only if every one of them would round to what was printed. Otherwise the header
-is wrong, and the printed positions stay.
+are put back, but only if each differs from what was printed by no more than the rounding of that
+position and of the start. Otherwise the header is wrong, and the printed positions stay.
 """
 
 from collections.abc import Iterator
@@ -42,7 +42,8 @@ def on_stated_step(printed: Array, step: float, counts_by_order: Array | None) -
     """Return exact multiples of the step if they round to the printed positions, or else those.
 
     `counts_by_order` counts each point's steps as if the rows were complete and in the order of the
-    scan. The usual precision is tried first, and then the one that the positions themselves show.
+    scan, or is None if the header does not give that order. The usual precision is tried first, and
+    then the one that the positions themselves show.
     """
     if not np.isfinite(printed).all():
         return printed
@@ -81,7 +82,7 @@ def _exact_multiples(
 ) -> Array | None:
     """Return start + step × counts, or None unless that rounds to the printed positions."""
     start = printed.min()
-    # The start is a printed position too, but a start of 0 is hardly a rounded one.
+    # The start is a printed position too, but a start of 0 is unlikely to be coarsely rounded.
     start_error = _rounding_error(start, precision if start else _USUAL_PRECISION)
     allowed = _rounding_error(printed, precision) + start_error
     # The header's step is rounded too, and over a long row the positions give it better.
