@@ -5,8 +5,8 @@ n · x = 1, and n · x is the point's *height* towards that side. If a height is
 the lattice point across that side gives a shorter image. Repeating that ends inside the cell.
 
 This also lists a cell's integer points in four or more dimensions, where it has too many sides for
-the elimination of `polytope.py`. Rounding only proposes lines there. Integers still decide which
-points on them are inside.
+the elimination of `polytope.py`. The points that are found here only propose the lines, along the
+last axis, that may meet the cell. Exact integer tests still decide which points on them are inside.
 """
 
 import math
@@ -23,10 +23,10 @@ from fastlattice._support.types import Array
 # A point is moved only if it is outside by more than this. The margin is far above rounding, so
 # that a point on the boundary cannot be sent back and forth for ever.
 _OUTSIDE = 1e-12
-# A point whose height is this near to 1 is taken to be on that side. This must be well above the
-# margin before it. A wider one would only propose more lines.
+# A point whose height is this near to 1 is taken to be on that side. This must be well above
+# `_OUTSIDE`. A larger value would only propose more lines.
 ON_SIDE = 1e-9
-# Each point has a height for each of up to 126 sides. This many points keep those to 16 MiB.
+# A cell has up to 126 sides, in six dimensions. The heights of this many points then take 16 MiB.
 _POINTS_AT_ONCE = 2**14
 # This is an allowance, with temporary arrays, for refusing a size that cannot fit in memory.
 _BYTES_PER_COORDINATE = 40
@@ -50,7 +50,8 @@ def images_in_cell(points: Array, periods: Array, normals: Array, neighbours: Ar
     """Return an image in the closed cell of each point, (..., dimension).
 
     The other arguments are rows: a short basis of periods, each side's n, and the lattice point
-    across each side. Rounding in that basis does most of the work, and leaves a tie where it is.
+    across each side. Rounding the coordinates in that basis does most of the work. A coordinate of
+    ±1/2 is rounded towards zero, so that it stays as it is.
     """
     points = points - np.rint(points @ np.linalg.inv(periods) * (1 - _OUTSIDE)) @ periods
     return _pull_inside(points, normals, neighbours)

@@ -1,4 +1,4 @@
-"""The linear maps that only the frameworks need. Both take any number of leading axes."""
+"""The linear maps that only PyTorch and JAX need. Both take any number of leading axes."""
 
 from __future__ import annotations
 

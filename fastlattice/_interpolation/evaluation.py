@@ -38,9 +38,9 @@ class Evaluation(WritingMap):
     The k are the waves of the closed frequency cell, and w_k is a wave's share among its aliases,
     which is 1 inside the cell. The sums at the points are non-uniform FFTs, of types 2 and 1.
 
-    `points` has one array for each axis. For a derivative of some `orders` m, each c_k is
-    multiplied by (ik)^m, and each s_k by the conjugate of that. The window is chosen to be the
-    quickest for stacks of so many `frames`.
+    `points` has one array for each axis, and p_t is a point minus `origin`. For a derivative of
+    some `orders` m, each c_k is multiplied by (ik)^m, and each s_k by the conjugate of that.
+    `frames` is the expected number of frames in a stack, for which the quickest window is chosen.
     """
 
     def __init__(

@@ -60,7 +60,7 @@ def coordinates(
 
 
 def _split_last_axis(points: Array, dimension: int) -> list[Array]:
-    """Return a view of each coordinate of some points. On a line they need no axis for that."""
+    """Return a view of each coordinate of some points. In 1-D the last axis may be left out."""
     if lacks_coordinate_axis(points.shape, dimension):
         return [points]
     if points.shape[-1:] != (dimension,):

@@ -31,8 +31,8 @@ class CellScore(NamedTuple):
     """What a frequency cell makes of the samples."""
 
     radius: float  # of the largest ball of waves that it holds
-    error: float
-    asymmetry: float  # the change in the interpolant under a rotation of the lattice
+    error: float  # the interpolant's largest error, where the bump's peak is 1
+    asymmetry: float  # the largest change in the interpolant under a rotation of the lattice
 
 
 class CellComparison(NamedTuple):

@@ -1,7 +1,8 @@
 """Interpolating a file's samples or its volume, and saving the result a block at a time.
 
-A `ResampleRequest` comes in, and a file goes out. In any dimension, a job is made of a source, one
-record of `Settings`, and the `FrameCoordinates` of its targets.
+A `ResampleRequest` comes in, and a file goes out. The work for one request is a *job*. In any
+dimension, it is made of a source of values, one record of `Settings`, and the `FrameCoordinates` of
+its targets.
 
 - `request.py` holds the records of options.
 - `sources.py` says what a source is. `from_samples.py` and `from_volume.py` are the two kinds.

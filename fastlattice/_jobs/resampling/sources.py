@@ -1,4 +1,4 @@
-"""What a job needs from the data that it interpolates, in any dimension."""
+"""What the resampling of a file needs from the data that it interpolates, in any dimension."""
 
 from typing import NamedTuple, Protocol
 
@@ -20,11 +20,11 @@ class JobSource(Protocol):
     quantity: Quantity
     settings: Settings
     batch_shape: tuple[int, ...]
-    size: int  # the samples in one frame
+    size: int  # the number of samples in one frame
     spacing: float  # the least distance between them
 
     def bounds(self) -> Array:
-        """Return the default window: each coordinate's least and greatest value, as (d, 2)."""
+        """Return a raster's default extent: the least and greatest coordinates, (dimension, 2)."""
 
     def evaluate(self, frames: FrameIndex, targets: FrameCoordinates, rows: slice) -> SourceValues:
         """Return the values of some frames at some rows of the targets."""

@@ -1,7 +1,7 @@
 """From a folded grid's values to the periodic array that they stand for.
 
-Each periodic node has a link: ±(1 + the folded node that it copies), with the sign of the copy, or
-0 where the periodic array vanishes.
+Each periodic node has a link: ±(1 + the index of the folded node that it copies), with the sign of
+the copy, or 0 where the periodic array vanishes.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class RowLinks(NamedTuple):
     """The settings of `unfold_rows`."""
 
     links: Array  # (rows, columns)
-    nodes: int  # the folded nodes in a frame
+    nodes: int  # the number of folded nodes in a frame
     buffer: Buffer
 
 
@@ -78,7 +78,8 @@ def share_among_images(
     """Set out to Re(factor × values), divided by the number of each node's distinct images.
 
     That number is the order of the group over the size of the node's stabiliser. Nodes that are
-    images of one another are also summed, with their signs, into their owner, which comes first.
+    images of one another are also summed, with their signs, into their *owner*, which is the first
+    of them. This prepares coefficients for unfolding, which copies each one to all of its images.
     """
     per_element = 1 / group_order
     for frame in range(len(values)):

@@ -27,8 +27,8 @@ from fastlattice._kernels.measured.outline import (
 )
 from fastlattice._support.types import Array
 
-# The targets in a block. Far fewer would not repay starting each vector loop, and with far more
-# the tables of Chebyshev polynomials would leave the cache.
+# The number of targets in a block. Far fewer would not repay starting each vector loop, and with
+# far more the tables of Chebyshev polynomials would leave the cache.
 _BLOCK = 128
 
 
@@ -36,6 +36,7 @@ class Trend(NamedTuple):
     """A polynomial for each frame and part: Σ coefficients[frame, part, i, j] T_i(u) T_j(v).
 
     The sum is over i + j ≤ degrees[frame]. T_i is Chebyshev's polynomial, and `chart` gives u, v.
+    The array of coefficients must reach at least degree 1, even if every polynomial is constant.
     """
 
     chart: PlanarChart

@@ -1,11 +1,13 @@
 """The steps that read or spread the stencils of a *page*, which is a few targets taken together.
 
-These steps are all that is compiled for each form of window. The kernels that sort targets and go
-through them call a step by its address, as the FFT engine does, and so serve every window.
+A *step* is a compiled function that is called by its address, as in the FFT engine. Only the steps
+are compiled anew for each form of window: its width, the dimension, and the number of *parts* in a
+value, which is 1 if real and 2 if complex. The kernels that call them serve every window.
 
-A step knows a target by its *record*, in 32-bit words. That has the target's fraction along each
-axis, in the grid's precision, and then the offset of its stencil's first real. A step first finds
-the weights of the whole page, and then sums or spreads each stencil.
+A step knows a target by its *record*, in 32-bit words. That has the target's *fraction* along each
+axis, in the grid's precision, and then the offset of its stencil's first real. A fraction runs from
+-1 at the node before the target to 1 at the node after it. A step first finds the weights of the
+whole page, and then sums or spreads each stencil.
 """
 
 from collections.abc import Callable
@@ -39,8 +41,8 @@ from fastlattice._kernels.steps import (
 )
 from fastlattice._support.types import Array
 
-#: The targets in a page, which must be a power of two. Smaller pages need more calls of a step, and
-#: larger ones waste more memory in the last page of each bin.
+#: The number of targets in a page, which must be a power of two. Smaller pages need more calls of a
+#: step, and larger ones waste more memory in the last page of each bin.
 PAGE = 32
 #: The size of one word of a record.
 WORD_BYTES = 4
@@ -51,7 +53,7 @@ class StencilSettings(NamedTuple):
 
     coefficients: Array  # of the weights' polynomials, in the grid's precision
     form: WindowForm
-    strides: tuple[int, ...]  # the reals from one node to the next; the last is also `parts`
+    strides: tuple[int, ...]  # in reals, along each axis; the last equals `form.parts`
 
 
 class PageStep(NamedTuple):
@@ -59,8 +61,8 @@ class PageStep(NamedTuple):
 
     code: int  # the address of the step
     settings: int  # the address of its `StencilSettings`
-    width: int
-    strides: tuple[int, ...]
+    width: int  # of the window, in nodes
+    strides: tuple[int, ...]  # as in `StencilSettings`
 
 
 @inline
@@ -79,7 +81,7 @@ def record_words(axes: int, like: Array) -> int:
 def write_record(
     fractions: Array, k: int, axes: int, offset: int, records: Array, slot: int
 ) -> None:
-    """Make the record in a slot from the fractions of target k, and its stencil's offset."""
+    """Write record number `slot`, from the fractions of target k and its stencil's offset."""
     words = record_words(axes, fractions)
     copy_items(fractions, axes * k, records, slot * words, axes)
     records[np.uint64(slot * words + words - 1)] = offset
