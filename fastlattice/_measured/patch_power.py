@@ -25,8 +25,8 @@ from fastlattice._support.holes import frames_by_holes
 from fastlattice._support.types import Array
 from fastlattice._transforms import transform
 
-# The taper is blurred over this share of the greatest depth. Less would leave creases, which leak
-# power, and more would narrow the taper, which widens every peak.
+# The taper is blurred over this share of the greatest distance from a node to the outside. Less
+# would leave creases, which leak power, and more would narrow the taper, which widens every peak.
 _BLUR_SHARE = 1 / 8
 # On a narrow patch the blur is this many spacings, since less would hide nothing.
 _LEAST_BLUR = 0.5
@@ -35,14 +35,15 @@ _LEAST_BLUR = 0.5
 _DEEPEST_HOLE = 2
 # A higher order would magnify the noise in the holes, and a lower one would continue waves badly.
 _FILL_PENALTY = penalty_of_order(2)
-# A fill's effect on the spectrum is smooth, so it is measured over lags that cover this many nodes.
+# A fill's effect on the spectrum is smooth, so only this many nodes of its autocorrelation count.
 # With more, the measurement scatters. With fewer, it misses the effect of wider holes.
 _RESPONSE_NODES = 100
 # This many samples of unit noise measure that effect to a few percent.
 _PROBE_SAMPLES = 100_000
-# A tiny patch gets no more frames of them than this, since its own spectrum scatters far more.
+# A tiny patch gets no more frames of noise than this, since its own spectrum scatters far more.
 _MOST_PROBES = 16
-# A is taken to be at least this share of T, or dividing by it would magnify chance peaks of noise.
+# In `_FillResponse`, the gain A of a wave is taken to be at least this share of the gain T of
+# noise. Otherwise, dividing by A would magnify chance peaks of noise.
 _LEAST_PASSED = 0.1
 # One wave of noise in a thousand has over this many times the geometric mean of their power. That
 # power is exponentially distributed, with a geometric mean of 0.56, and exp(-12 × 0.56) ≈ 1e-3.

@@ -23,8 +23,8 @@ from fastlattice._measured.samples import Samples, fitted_samples, periodic_samp
 from fastlattice._reading.reading import Reading
 from fastlattice._support.user_warnings import warn
 
-# A spacing agrees with a step to this fraction, which allows for a step printed to two digits:
-# those are off by up to 0.05 in 1.0.
+# The fitted spacing may differ from a header's step by this fraction without a warning. A step that
+# is printed to two digits, such as 1.0, may be rounded by that much.
 _STEP_TOLERANCE = 0.05
 
 

@@ -1,8 +1,9 @@
-"""A Numba compiler for users' functions, which raises where Numba would silently leave Python.
+"""A Numba compiler for users' functions, which raises where Numba would differ from Python.
 
 Numba's integers have 64 bits and stay integers, so 10 ** -2 is 0, large results wrap around, and
 1 // 0 is 0. Its `math` functions give NaN outside their domains, and a variable that was never set
-is 0. This compiler adds a check to each such operation.
+is 0. This compiler adds checks to those operations. Its check of a domain catches only a NaN from a
+float, so math.log(0.0) still gives -inf, and math.sqrt of a negative integer still gives NaN.
 
 The checks are called guards. An extra pass over Numba's intermediate code turns `a * b` into
 `guard(a, b) * b`, and `math.sqrt(a)` into `guard(math.sqrt(a), a)`. Types are not yet known in that
@@ -99,7 +100,7 @@ def _to_integer(first: float, last: float) -> float:
 
 @_guard_for(types.Float)
 def _within_domain(first: float, last: float) -> float:
-    """Take a function's result, and its argument."""
+    """Raise if a function's result, `first`, is NaN although its argument, `last`, is not."""
     if math.isnan(first) and not math.isnan(last):
         raise ValueError
     return first
@@ -107,7 +108,7 @@ def _within_domain(first: float, last: float) -> float:
 
 @_guard_for(types.Boolean)
 def _was_set(first: bool, last: bool) -> bool:
-    """Take the flag that says whether a variable has been set."""
+    """Raise unless `first`, the flag that says whether a variable has been set, is true."""
     if not first:
         raise UnboundLocalError
     return first

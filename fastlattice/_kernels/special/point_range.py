@@ -6,7 +6,8 @@ from typing import NamedTuple
 class PointRange(NamedTuple):
     """The points from `start` up to `stop`, and the layout of the result.
 
-    The value for index k at point i is entry k * index_step + i * point_step of the flat result.
+    A kernel evaluates several functions of one family. The value of function number k at point i is
+    entry k * index_step + i * point_step of the flat result.
     """
 
     start: int

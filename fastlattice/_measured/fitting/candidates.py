@@ -2,7 +2,7 @@
 
 The vector between two nodes is B n, for a pair of integers n. So a basis B is plausible if B⁻¹ d is
 nearly a pair of integers for most of the short vectors d between points. `search.py` then tests the
-guess on all the points.
+guess on all the points. The two columns of B are its *generators*.
 
 Points are the rows of (N, 2), and are measured from one of them near the middle.
 """
@@ -26,15 +26,15 @@ from fastlattice._support.types import Array
 # This many points, the seeds, each propose a basis. Among fewer, all might be beside a hole or a
 # stray. The time to score them grows as the square of their number.
 _SEEDS = 48
-# A seed first looks at this many neighbours, which take in a row that is 12 spacings away.
+# A seed first looks at this many neighbours. They reach the next row even if it is 12 spacings off.
 _NEIGHBOURS = 64
-# A second generator must be this many lengths of the first from its line. A lower limit takes
-# jitter along a row for a new row. A true one is at least √3/2 lengths away.
+# The second generator's height above the line of the first, a, must exceed this × |a|. With less,
+# the jitter of a row could pass for a new row. In a true lattice the height is at least √3/2 |a|.
 _LEAST_HEIGHT = 0.4
 # A basis is judged by the vectors to this many neighbours of a point. Longer vectors would
 # multiply the error of a basis that has not yet been refined.
 _JUDGED_NEIGHBOURS = 8
-# It explains a vector whose coordinates are this near to integers. That is half way between a
+# A basis *explains* a vector whose coordinates are this near to integers. It is half way between a
 # perfect match and the worst possible one.
 _NEAR_INTEGER = 0.25
 # Bases tie if the shares of the vectors that they explain differ by no more than this. With less, a
@@ -75,7 +75,7 @@ def without_repeats(points: Array) -> Array:
 
     tree = KDTree(points)
     distances, _ = tree.query(points, min(_NEIGHBOURS, len(points)))
-    # Entry k is the usual distance from a point to its neighbour number k, counted outwards.
+    # These are the usual distances from a point to its nearest neighbour, its second, and so on.
     usual = np.median(distances[:, 1:], axis=0)
     jumps = np.flatnonzero(usual[1:] > _CLUSTER_JUMP * usual[:-1])
     if not len(jumps):

@@ -1,8 +1,9 @@
-"""The route of the fit for points whose indices a file states.
+"""Fitting a lattice to points whose integer indices a file states.
 
-No rounding is needed, so the positions may be further from their nodes than the other routes allow.
-That happens when a slide is imaged in perspective, which bends the whole lattice smoothly. A stray
-point is not smooth, so it shows in the residuals once a quadratic in the indices is taken out.
+The indices need not be found by rounding, so the positions may be further from their nodes than is
+otherwise allowed. That happens when a microscope slide is imaged in perspective, which bends the
+whole lattice smoothly. A stray point is not smooth, so it shows in the residuals once a quadratic
+in the indices is taken out.
 """
 
 from __future__ import annotations
@@ -22,7 +23,11 @@ _MOST_BENT = 1.0
 
 
 def fit_stated_indices(points: Array, indices: Array, tolerance: float | None) -> Placement | None:
-    """Fit points, (N, 2), to their indices, (2, N). Return None if some of them are strays."""
+    """Fit points, (N, 2), to their indices, (2, N). Return None if some of them are strays.
+
+    The result is also None if the indices determine no lattice. A `tolerance`, in spacings,
+    replaces both the limit on a stray and the limit on the bending. Too much bending is an error.
+    """
     guess = least_squares(indices, points.T)
     if guess is None:
         return None
@@ -42,7 +47,7 @@ def fit_stated_indices(points: Array, indices: Array, tolerance: float | None) -
 
 
 def _without_quadratic(residuals: Array, indices: Array) -> Array:
-    """Subtract from each row of R its least-squares quadratic in the indices.
+    """Subtract from each row of the residuals R its least-squares quadratic in the indices.
 
     The rows of Q are the six monomials of the scaled indices u and v. The result is
     R - R Qᵀ (Q Qᵀ)⁺ Q.

@@ -23,7 +23,7 @@ _ACCURACY = 1e-13
 # The iteration keeps two arrays for each step, so it restarts after this many. Restarting sooner
 # would save memory, and slow the convergence.
 _STEPS_PER_RESTART = 12
-# It gives up after this many rounds of steps. A system that is near the identity needs only a few.
+# It gives up after this many restarts. A system that is near the identity needs only a few.
 _MOST_ROUNDS = 12
 # Up to this many samples an inverse matrix may be stored, which takes 72 MB.
 _MOST_INVERTED_SAMPLES = 3000
@@ -59,7 +59,8 @@ class Unsnapping(LinearMap):
     adjoint:  x = Z A⁻ᵀ Zᵀ y
 
     Z is the `Embedding` of the samples that are present. The square matrix A takes values at their
-    nodes to the interpolant at their points, so it is near the identity.
+    nodes to the interpolant at their points, so it is near the identity. `order` is that of the
+    penalty which fills the `gaps`.
     """
 
     def __init__(self, gaps: Gaps, order: int, points: Array, present: Array) -> None:
@@ -74,7 +75,8 @@ class Unsnapping(LinearMap):
 
     def forward(self, x: Array, workload: Workload) -> Array:
         samples = self._embedding.adjoint(x, workload).astype(float)
-        # The matrix costs one product for each sample, and iterating costs a round for each frame.
+        # Making the matrix applies A once for each sample. Iterating applies it about
+        # `_STEPS_PER_RESTART` times for each frame.
         if (
             self._count <= _MOST_INVERTED_SAMPLES
             and _STEPS_PER_RESTART * workload.frames > self._count

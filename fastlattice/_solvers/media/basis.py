@@ -27,7 +27,7 @@ class WaveBasis:
     waves : Waves
         The q of the whole spectrum, and the faces of the frequency cell, where q is ambiguous.
     slopes : ndarray, shape (d, size)
-        The gradient's symbol, i q.
+        The gradient's symbol, i q, in d dimensions. On a face, q is the mean of the wave's aliases.
     """
 
     def __init__(

@@ -2,6 +2,8 @@
 
 A segment is halved again and again, and the half over which the function changes more is kept. A
 smooth function soon changes about equally over both halves. A jump stays whole in one of them.
+So the search can miss a jump that is no larger than the smooth change along its segment, and it
+misses two jumps that cancel.
 """
 
 import itertools
@@ -14,7 +16,8 @@ from fastlattice._geometry.periodic import Geometry
 from fastlattice._support.threads import checkpoint
 from fastlattice._support.types import Array
 
-#: A periodic coefficient. It takes points, (N, d), and returns its entries there, (N, entries).
+#: A periodic coefficient, which is a scalar or a tensor. It takes N points in d dimensions, (N, d),
+#: and returns its entries there, (N, entries).
 Sampler: TypeAlias = Callable[[Array], Array]
 
 #: How often a segment is halved. That places a jump to 2^-40 = 1e-12 of its length.

@@ -1,14 +1,15 @@
-"""The choice of steps: equal ones, or ones sized by their error.
+"""The choice of time steps for u_t = Lu + N(u): equal ones, or ones sized by their error.
 
 An adaptive step is accepted if each component has
 
     error <= atol + tol × size,
 
 where both are root mean squares over the domain, and the size is the larger of those before and
-after the step. No step can meet a purely relative bound in three cases, which are met as follows.
+after the step. The left side over the right is the component's *excess*. No step can meet a purely
+relative bound in three cases, which are handled as follows.
 
-- A forcing sets in on a component at rest. The steps shrink until time cannot be divided further,
-  and that shortest step is taken, provided that the error has been vanishing with the step.
+- At a *switch*, a forcing sets in on a component at rest. The steps shrink until time cannot be
+  divided further, and that shortest step is taken if the error has been vanishing with the step.
 - A component holds only the rounding errors of others. The effect of rounding is measured, and
   allowed for.
 - A component dies out under a forcing that is not smooth there, or holds the rounding of constants
@@ -25,7 +26,8 @@ from fastlattice._solvers.stepping.stepper import Stepper, Trial
 from fastlattice._support.types import Array
 from fastlattice._support.user_warnings import warn
 
-# A step is dt times this to the power of a whole number, its level, so that tables are used again.
+# A step is the first step times this to the power of a whole number, its *level*. Few lengths then
+# occur, so the scheme's tables of functions of hL, which depend on the length h, are used again.
 _LEVEL_RATIO = 2**0.5
 # A step may double at once, and a rejection may quarter it. Beyond that its error predicts little.
 _MOST_LEVELS_UP = 2
@@ -34,16 +36,18 @@ _MOST_LEVELS_DOWN = 4
 _WIDEST_EXCESS = 1e30
 # Two lengths of step that differ by less than this share are the same but for rounding.
 _SAME_STEP = 1e-9
-# The next step is this much shorter than the one predicted to just meet the tolerance, so that few
+# The next step is at most this share of the one predicted to just meet the tolerance, so that few
 # are rejected. Nearer to 1 rejects more of them, and further from it takes more.
 _SAFETY = 0.85
-# The stages of two half steps need distinct times, and a rejection can still quarter this.
+# The shortest step is this many units in the last place of the time. The stages of its two half
+# steps need distinct times, and a rejection can still lead to a step that is a quarter as long.
 _SHORTEST_IN_ROUNDINGS = 16
 # The shortest step's error is compared with that of a step at least this many times as long.
 _COMPARISON_RATIO = 2**20
 # A forcing of tⁿ from rest needs up to a few hundred shortest steps, at the tightest tolerance.
 _MOST_SHORTEST_STEPS = 2000
-# Rounding is measured on each rejection, and this often besides, which adds 1% to the cost.
+# In a system, the effect of rounding is measured on each rejection, and also once in this many
+# attempts, which adds 1% to the cost.
 _ATTEMPTS_PER_ROUNDING_CHECK = 32
 # Near a singularity, the rounding of time excuses no more than this share of a step's change.
 _MOST_TIME_ROUNDING = 1e-3
@@ -53,7 +57,7 @@ _DEAD = 1e-3
 _ROUNDINGS_OF_LARGEST = 100
 # A step is stalled if it is this many times shorter than it was before.
 _STALLED_RATIO = 20
-# Crossing a switch takes some fifty such attempts, and a stall takes far more.
+# A component gets an atol after this many stalled attempts. Crossing a switch takes only some 50.
 _STALLED_ATTEMPTS = 500
 
 
@@ -100,11 +104,11 @@ class _StepSize:
         return min(unbounded, self._longest)
 
     def _levels_to(self, h: float) -> int:
-        """Return how many levels above the present one the highest within h is."""
+        """Return the change of level that gives the longest step that does not exceed h."""
         return math.floor(math.log(h / self.length, _LEVEL_RATIO))
 
     def _ideal_step(self, h: float, excess: float) -> float:
-        """Return the step that would have an excess of 1, if errors grow as h^(order + 1)."""
+        """Return `_SAFETY` × the step whose excess would be 1, if errors grow as h^(order + 1)."""
         bounded = min(max(excess, 1 / _WIDEST_EXCESS), _WIDEST_EXCESS)
         return _SAFETY * h * bounded ** (-1 / (self._order + 1))
 

@@ -1,6 +1,7 @@
 """ETDRK4 (Cox and Matthews, "Exponential time differencing for stiff systems").
 
-With E = exp(hL/2) and Q = (h/2) φ_1(hL/2), a step from u passes through
+The equation is u_t = Lu + N(u), and φ_k(z) = Σ_j z^j / (j + k)!. With E = exp(hL/2) and
+Q = (h/2) φ_1(hL/2), a step of length h from u passes through
 
     a = E u + Q N(u),    b = E u + Q N(a),    c = E a + Q (2 N(b) - N(u)),
 
@@ -14,7 +15,7 @@ from fastlattice._solvers.stepping.scheme import Scheme, Stage
 
 
 def stages(rates: Rates, h: float) -> list[Stage]:
-    """Return a, b, c and the new state, as sums over u and the N so far."""
+    """Return a, b, c and the new state, as weights of u and of each N so far. None is zero."""
     exp_full, phi1, phi2, phi3 = rates.phi(h)
     exp_half, phi1_half, *_ = rates.phi(h / 2)
     q = h / 2 * phi1_half
