@@ -1,8 +1,8 @@
 """Our `griddata` on measured data against SciPy's methods: accuracy, time, memory and growth.
 
-Accuracy is not made equal here, since SciPy's methods have no tolerance to turn. It is what is
-compared. Every method gets the same samples, and its RMS error is taken over the targets at which
-all of the methods give a number. The truth is a known field, or real samples that were left out.
+SciPy's methods have no tolerance to set, so accuracy is compared here, and not made equal. Every
+method gets the same samples, and its RMS error is taken over the targets at which all of the
+methods give a number. The truth is a known field, or real samples that were left out.
 """
 
 import collections

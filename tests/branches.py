@@ -4,8 +4,11 @@ While a `Watch` is open, the modules' functions run copies of their code that re
 each `if`, conditional expression and operand of `and` and `or` in a condition. The copies are made
 by parsing each module's source, and turning every condition `c` into `__report__(number, c)`.
 
-Two kinds of condition are not routes, and are left out. One only raises an error. The other has the
-comment `# pragma: no branch (the reason)` on its line, which moves with it through any renaming.
+Three kinds of condition are not routes, and are left out:
+
+- an `if` whose body ends by raising an error, with all that is nested in it or in its `else`;
+- an `if` at the top level of a module, which runs on import, with all that is nested in it;
+- a condition with the comment `# pragma: no branch (the reason)` on its line.
 """
 
 import ast
@@ -94,7 +97,7 @@ def _location(code):
 
 
 def forget_plans():
-    """Empty the package's caches, whose plans may have been made under other thresholds."""
+    """Empty the package's caches, whose entries may date from before `set_thresholds`."""
     for candidate in gc.get_objects():
         if type(candidate).__name__ != "_lru_cache_wrapper":
             continue
@@ -105,7 +108,7 @@ def forget_plans():
 
 
 def set_thresholds(monkeypatch, table):
-    """Apply a table of {module: {name: value}}, for as long as `monkeypatch` lasts."""
+    """Set the constants that choose routes, {module: {name: value}}, while `monkeypatch` lasts."""
     for module, thresholds in table.items():
         for name, value in thresholds.items():
             monkeypatch.setattr(module, name, value)

@@ -1,9 +1,13 @@
 """The steps that transform each column of a tile.
 
-A column of N = radix × M numbers is cut as a line is in `along_lines.py`, but whole lines take the
-place of numbers, so every operation is a vector one. A stage of butterflies combines the lines
-m + M s. They are loaded next to one another, in the `interleaved` order, and the results then land
-in their natural order. The inverse takes the same steps backwards.
+The functions here add steps to `one_pass`, which runs them later. A column of N = radix × M numbers
+is cut by decimation in frequency, as a line is in `along_lines.py`. Whole lines take the place of
+numbers, so every operation is a vector one.
+
+For each 0 ≤ m < M, a butterfly combines the lines m + M s with 0 ≤ s < radix. Its output r is
+multiplied by the twiddle w^(m r), where w = exp(-2πi / N). Those lines are loaded next to one
+another, in the `interleaved` order, and the results then land in their natural order. The inverse
+takes the same steps backwards, with the conjugate of w. A `width` of 0 means whole lines.
 """
 
 import numpy as np
@@ -62,7 +66,7 @@ def radix_stage(one_pass: Pass, length: int, radix: int, forward: bool, width: i
 def _stage(
     one_pass: Pass, m: Array, length: int, radix: int, forward: bool, *, apart: int, width: int
 ) -> None:
-    """Add butterflies on lines that are `apart`. The one for m has the twiddles w^(m r)."""
+    """Add a butterfly for each m, on lines that are `apart` lines from one another."""
     if radix == 1:
         return
     sign = -1 if forward else 1

@@ -1,9 +1,10 @@
 """The transform of a torus in any dimension: a pass along each axis, with twiddles between.
 
-On a torus with the triangular periods P, the wave p is exp(2πi p P⁻¹ j). The diagonal of P⁻¹ gives
-an ordinary transform along each axis. Its other entries give a twiddle factor, which couples a
-frequency along one axis to the nodes along the earlier ones. So the forward transform takes the
-axes from the last to the first, and multiplies by that factor after each.
+A torus has a lower triangular matrix of periods P. The wave of frequency p is exp(2πi p P⁻¹ j) at
+the node j. The diagonal of P⁻¹ gives an ordinary transform along each axis. Its other entries give
+a twiddle factor, which couples a frequency along one axis to the nodes along the earlier ones. So
+the forward transform takes the axes from the last to the first, and multiplies by that factor after
+each.
 
 The row pass takes the last axis. While its rows are in the cache, it also does some of the next
 axis: all of it if a plane fits the cache, and otherwise one radix stage. That axis's remaining
@@ -49,7 +50,8 @@ from fastlattice._transforms.radices import (
 _ONE_PASS_BYTES = 2**18 + 2**14
 # The row pass takes a stage of the next axis if that axis's tiles would be narrower than this.
 _WIDE_BYTES = 1024
-# The rows of that stage may take this much, even if some then come from the last-level cache.
+# The rows of one butterfly of that stage may take this many bytes, even if some of them then come
+# from the last-level cache.
 _STAGE_BYTES = 2**20
 # However long the rows are, that stage may have this radix.
 _LEAST_RADIX_LIMIT = 4
@@ -66,14 +68,14 @@ class Specification(NamedTuple):
 
     torus: Torus
     real: bool  # whether the nodes are real, so that only half of the spectrum is held
-    single: bool
+    single: bool  # whether the precision is single
     forward: bool
     nodes: Layout
     spectrum: Layout
     between: Literal["spectrum", "nodes", "spare"]  # the memory that holds the data between passes
-    scale: float = 1.0
+    scale: float = 1.0  # the factor of the result, which is otherwise not normalised
     readable: bool = False  # whether the nodes are an aligned box, which FFTW may read directly
-    in_place: bool = False
+    in_place: bool = False  # whether the result overwrites the input
     fused: bool = False  # whether the nodes stay in the buffer, and are neither loaded nor stored
 
 
@@ -82,7 +84,7 @@ class PlannedPasses(NamedTuple):
 
     rows: Pass
     columns: list[Pass]  # in the order that they run
-    frame_bytes: int
+    frame_bytes: int  # the size of one frame's spectrum, with any empty columns
     spare_bytes: int  # for each frame
 
 

@@ -1,13 +1,18 @@
 """A symmetric transform that does each piece of work once for each orbit.
 
-Let m divide the torus's periods P = m Q. The nodes c + m u make a coset, whose transform F_c is on
-the small torus Q. The spectrum at p + b Q, for all b, is the m × m transform over c of
-exp(-2πi p P⁻¹ c) F_c(p). A symmetry takes cosets to cosets, and frequencies to frequencies. So:
+Let the integer m divide the torus's matrix of periods, P = m Q. The small torus with the periods Q
+has the nodes u and the frequencies p. Let b and c be pairs of integers modulo m.
 
-1. One coset of each orbit is transformed. They lie side by side, two to a complex lane.
+For each c, the nodes c + m u make a coset, whose transform over u is F_c(p). The spectrum at
+p + b Q, for all b, is the m × m transform over c of exp(-2πi p P⁻¹ c) F_c(p). A symmetry takes
+cosets to cosets, and frequencies to frequencies. So:
+
+1. One coset of each orbit is transformed. They are real, and lie side by side, so that each pair
+   makes the real and the imaginary part of one complex transform.
 2. One p of each orbit gets its m × m transform. Those lie side by side too.
 
-The one that is chosen from an orbit is called its leader.
+The one that is chosen from an orbit is called its *leader*. The values come from the folded grid by
+their *links*, which `unfolding.py` defines.
 """
 
 import math
@@ -33,10 +38,10 @@ from fastlattice._transforms.program import Program
 from fastlattice._transforms.radices import column_order, needs_convolution
 from fastlattice._transforms.roots import unit_roots
 
-# The choices of m are FFTW's codelets, the best first. A larger
-# one has fewer cosets on the mirrors, which save nothing.
+# The choices of m are lengths for which FFTW has a codelet, the best first. With a larger m, a
+# smaller share of the cosets lie on the mirrors, where symmetry saves less work.
 _MODULI = 20, 16, 32, 12, 15, 14, 25, 10, 8, 9
-# The small torus needs this many rows, since its frequencies on the mirrors save nothing either.
+# The small torus needs this many rows, or too large a share of its frequencies lie on the mirrors.
 _FEWEST_ROWS = 6
 # Frequencies are taken in square blocks of this side, whose images are near in any orientation.
 _BLOCK_SIDE = math.isqrt(LANES)
@@ -56,7 +61,7 @@ class _Cosets(NamedTuple):
     leaders: Array  # (leaders, 2): the c of each, with coordinates from -m // 2 on
     width: int  # the reals that the leaders take side by side, which is an even number
     # For each coset, in the order of c mod m:
-    elements: Array  # the symmetry that takes its leader to it
+    elements: Array  # the number of the symmetry that takes its leader to it
     lanes: Array  # its leader's number
     offsets: Array  # (m², 2): the image of its leader's c, which is not reduced mod m
 
@@ -123,8 +128,9 @@ def _phase_tables(torus: Torus, p: Array, coordinates: Array) -> Array:
     """Return the factors of exp(-2πi p P⁻¹ c), for each group of `LANES` frequencies.
 
     A group has three tables, each over these coordinates: the factor of c's first coordinate, that
-    of its second, and the first one's negative. The first and the last include the 1/2 with which
-    two real cosets are untangled. An entry is the lanes' real parts and then their imaginary parts.
+    of its second, and minus the first table, for a symmetry that changes the sign of the values.
+    The first and the last include the 1/2 with which two real cosets are untangled. An entry is the
+    lanes' real parts and then their imaginary parts.
     """
     order = torus.rows * torus.columns
     rates = p @ adjugate(torus.periods).astype(np.int64) % order  # P⁻¹ = adj(P) / order
@@ -183,8 +189,8 @@ class CosetRoute:
         leading_p = np.column_stack(np.unravel_index(frequencies.leaders, small.shape))
         self._phases = _phase_tables(unfolding.torus, leading_p, coordinates)
 
-        # Each coset reads one place among those transforms, where each element is followed by its
-        # negative, and two entries of the phase tables.
+        # Each coset reads one place among those transforms, and two entries of the phase tables.
+        # The factor 2 is there because each image of p is followed by its negative.
         place = 2 * cosets.elements * cosets.width + cosets.lanes
         is_negative = np.array(unfolding.signs)[cosets.elements] < 0
         first_entry = cosets.offsets[:, 0] - lowest + 2 * len(coordinates) * is_negative
@@ -192,7 +198,7 @@ class CosetRoute:
         self._coset_table = np.column_stack([place, first_entry, second_entry])
 
     def program(self, single: bool, storing: Storing) -> Program:
-        """Here a line is one u of the small torus, and its columns are the leading cosets."""
+        """Return the three passes. In the first two, a line holds the leading cosets at one u."""
         between = layouts.box(len(self._links), self._width, SPARE)
         passes = [
             self._along_small_rows(between, single),
