@@ -6,7 +6,7 @@ from fastlattice._jobs.compiling import compiling
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Start every group, and print each one's name and then the time at which it was done."""
+    """Compile groups of kernels, and print for each the seconds from the start until it is done."""
     with compiling(arguments.only, arguments.workers) as groups:
         for group in groups:
             print(f"{group.name}...", end=" ", flush=True)

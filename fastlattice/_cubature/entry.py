@@ -1,6 +1,7 @@
 """The three public ways to a cubature rule: from a grid, from a named case, and from a degree.
 
 Each checks its arguments, turns a shift into exact fractions of a step, and calls `stages.py`.
+A step is a basis vector of the lattice of nodes.
 """
 
 from __future__ import annotations
@@ -26,9 +27,9 @@ from fastlattice._support.blas import serial_blas
 from fastlattice._support.finite import as_finite
 from fastlattice._support.scalars import as_integer, check_choice
 
-# A shift is taken for a simple fraction of a step if it is this near to one. Both limits are
-# judgements. Tighter ones would let rounding decide which nodes are on a mirror or on the boundary.
-# Looser ones would move the nodes of a shift that was meant as it was given.
+# A shift within this tolerance of p / q steps, with q up to this denominator, is taken to be p / q.
+# Both limits are judgements. Stricter ones would let rounding decide which nodes are on a mirror or
+# on the boundary. Looser ones would move the nodes of a shift that was meant as it was given.
 _SHIFT_TOLERANCE = 1e-11
 _LARGEST_SHIFT_DENOMINATOR = 1000
 
@@ -81,9 +82,10 @@ def from_grid(grid: Grid, form: str = "periodic", *, shift: ArrayLike | None = N
     ----------
     grid : Grid
     form : {"periodic", "symmetric"}
-        Equal weights on the half-open cell, or shared weights on the closed one.
+        Equal weights on the half-open cell, or the closed cell, on whose boundary the nodes that
+        differ by a period share one weight.
     shift : array_like, shape (d,), optional
-        Moves every node. Nodes that leave the cell come back by a period.
+        A Cartesian vector that moves every node. Those that leave the cell come back by a period.
 
     Examples
     --------
@@ -108,7 +110,10 @@ def from_grid(grid: Grid, form: str = "periodic", *, shift: ArrayLike | None = N
 
 @serial_blas
 def rule(case: str, n: int, form: str, *, shift: str | ArrayLike | None = None) -> Rule:
-    """Return one of the paper's cubature rules.
+    """Return a cubature rule on a named grid.
+
+    The rules and their four stages are those of the paper by Li, Sun and Xu, "Discrete Fourier
+    analysis with lattices on planar domains".
 
     Parameters
     ----------
@@ -118,7 +123,8 @@ def rule(case: str, n: int, form: str, *, shift: str | ArrayLike | None = None) 
         That grid's n.
     form : {"periodic", "symmetric", "cosine", "sine", "chebyshev1", "chebyshev2"}
         The first two are for waves on the half-open and on the closed cell (the paper's stages 1
-        and 2). The next two are for even functions between the cell's mirrors (stage 3). The last
+        and 2). The next two are for even functions between the cell's mirrors (stage 3). Of these,
+        "sine" omits the nodes on the mirrors, and is for products of two odd functions. The last
         two are for polynomials, under the Chebyshev weights of the two kinds (stage 4).
     shift : str or (float, float), optional
         Moves the nodes of stage 1. "midpoint" gives square_square's Gauss rules in place of its
@@ -177,7 +183,9 @@ def _smallest_in_family(case: str, shift: str | None, degree: int, kind: int) ->
 
 @serial_blas
 def for_degree(domain: str, degree: int, kind: int = 1) -> Rule:
-    """Return the rule with the fewest nodes that is exact up to a total degree.
+    """Return the smallest of the lattice rules that are exact for polynomials of a total degree.
+
+    It is chosen among the Chebyshev forms of `rule`, by the number of nodes.
 
     Parameters
     ----------

@@ -5,13 +5,19 @@ so each unknown node x gets its own mixture. The error of penalty k there is est
 
     E_k(x) = max(floor_k, nearby_k(x)) × growth_k(the depth of x's hole).
 
+A *line* here is a line of the lattice that runs into a gap. Its held-out error is the error with
+which a penalty predicts its last sample from those before. A hole's *depth* is the most steps from
+any of its nodes to a sample, and the padding has the depth 0.
+
 - floor_k is the largest error that is ordinary for this frame: a multiple of the median held-out
-  error, to which the padding adds the taper's error.
+  error. In the padding, the error of tapering to zero is added to that median.
 - nearby_k(x) is the largest held-out error of the lines that end near x.
-- growth_k comes from `held_out.py`.
+- growth_k is the ratio of a fill's error to the held-out one, from `held_out.py`. It is raised if
+  few lines are long enough to try the penalty, or if the penalty suits the whole frame badly.
 
 The fill at x is the mean of the penalties' fills, with the weights that `weights_by_error` gives to
-these E_k(x). Only a penalty that has weight somewhere is solved for, which is usually one or two.
+these E_k(x), blurred in the padding. Only the penalties that have weight somewhere are solved for,
+which are usually one or two.
 """
 
 from collections.abc import Callable, Iterable
@@ -29,9 +35,9 @@ from fastlattice._kernels.measured.gap_lines import GapLines, lines_into_gaps
 from fastlattice._kernels.measured.regions import connected_parts, highest_cone
 from fastlattice._support.types import Array
 
-# A line's error still counts in full at a node that is this many steps further from it than from
-# the nearest sample. With less, a high order would magnify a rough spot from the side. With more,
-# one such spot would lower the order along a smooth edge.
+# A line's error still counts in full at a node that is this many steps further from the line's end
+# than from the nearest sample. With less, a high order would magnify a rough spot from the side.
+# With more, one such spot would lower the order along a smooth edge.
 _FULL_DETOUR = 3
 # In the padding the fills differ widely, so a sudden change of weights would leave a crease. They
 # are blurred by a Gaussian of this many steps. A wider one would carry a high order to rough spots.

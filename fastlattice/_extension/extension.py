@@ -6,7 +6,7 @@ Frames that have the same holes are taken together, through these steps:
 2. The residual is smoothed, if that was asked for.
 3. A polynomial is subtracted too, if it models the frame better than a fill would.
 4. The holes and the padding are filled with a blend of penalties.
-5. The holes of a rough frame are clipped, and the frame gets limits.
+5. The holes of a rough frame are clipped, and it gets *limits*, to which its results are clipped.
 
 If an order is given, one penalty does the fill and steps 3 and 5 are left out. The extension is
 then linear in the values.
@@ -38,8 +38,8 @@ class Extension(NamedTuple):
 
     fields: Array  # the filled residuals, (frames, the grid's flat nodes)
     trend: Polynomials
-    regions: list[tuple[Region, Array]]  # each region, with the frames that are defined in it
-    limits: dict[int, Limits]  # for the frames that have any
+    regions: list[tuple[Region, Array]]  # each area that counts as inside, and its frames' indices
+    limits: dict[int, Limits]  # by the frame's index, for the frames that have any
 
     def plus(self, other: Extension) -> Extension:
         """Add another extension's functions, and keep this one's regions and limits."""
@@ -109,7 +109,7 @@ class _Extender:
         self._limits: dict[int, Limits] = {}
 
     def add_empty(self, frames: list[int]) -> None:
-        """Record some frames that have no samples, and so are outside everywhere."""
+        """Record some frames that have no samples, so that every target is outside them."""
         no_nodes = np.zeros(self._patch.shape, bool)
         self._regions.append((Region.empty(no_nodes), np.array(frames)))
 

@@ -2,7 +2,7 @@
 
 A band-limited function can ring far past its samples even without holes: by their whole range, on
 random zeros and ones. Smooth data does not ring, and may rightly lead far beyond its range, so it
-gets no limits. A frame's roughness is
+gets no limits. With u for a frame's values, its roughness is
 
     max |u - the weighted mean of u's neighbours| / (the samples' range),
 
@@ -27,7 +27,7 @@ _OVERSHOOT = 0.5
 # Ringing is a few times the roughness. Up to this roughness it stays well inside the limits, so
 # none are set. With less, a smooth peak in a hole would be cut off.
 _SMOOTH = 0.04
-# From this roughness on, the limits apply in full. Nearer to the last, they would set in abruptly.
+# From this roughness on, the limits apply in full. Nearer to _SMOOTH, they would set in abruptly.
 _ROUGH = 0.06
 
 

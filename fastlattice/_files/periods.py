@@ -35,15 +35,18 @@ _VISIBLE = 1e-3
 # Planes are equal if they agree to this fraction of the largest value. That allows for files which
 # print only five digits.
 _PRINTED_TO = 1e-4
-# A face is empty if it stays below this fraction of the largest value.
+# A *face* is the first or last plane of an axis. It is empty if it stays below this fraction of the
+# largest value. The faces are uniform if they vary by less than this fraction of the values' range.
 _EMPTY = 1e-5
 # A face is also empty if its mean size is below this fraction of the whole volume's.
 # The fraction is about 0.01 for the density of a small molecule with 2 Å of space around it.
 _FADED = 0.05
-# Half a step of n nodes and of n - 1 differ by 0.5 / n² of a period, so this / n² tells them apart.
+# An axis of n planes starts half a step after a mirror if it does so to within this / n² periods.
+# Half a step is 0.5 / n periods, or about 0.5 / n² more if the last plane is a copy, so the
+# tolerance must be well below 0.5 to tell the two apart.
 _HALF_STEP_TOLERANCE = 0.2
-# Faces are unrelated if they differ by over this fraction of what they do when one is shuffled.
-# The fraction is 1 for noise, and 0.54 for a wave that has eight nodes in its length.
+# Opposite faces are unrelated if their mean difference is over this fraction of the one after a
+# face is shuffled. The fraction is 1 for noise, and about 0.6 for a wavelength of eight steps.
 _UNRELATED = 0.75
 # The standard deviation only sets a threshold, so it is estimated from about this many values.
 _SAMPLED_VALUES = 2**16
@@ -175,7 +178,10 @@ def omitted_planes(values: Array, origin: Array, spans: Array) -> list[bool]:
 
 
 def _starts_after_mirror(start: float, count: int) -> bool:
-    """Tell whether an axis starts half a step after the cell's edge or middle, as mirrors lie."""
+    """Tell whether an axis of `count` planes starts half a step after a likely mirror.
+
+    `start` is in periods. Mirrors usually lie at the cell's edge or through its middle.
+    """
     half_step_before = start - 0.5 / count
     nearest_mirror = np.rint(2 * half_step_before) / 2
     return bool(abs(half_step_before - nearest_mirror) < _HALF_STEP_TOLERANCE / count**2)

@@ -63,7 +63,7 @@ _ATOMS_OR_BLOCK = re.compile(
     r"""
     ^ [ \t]*
     (?: (?P<atoms> ATOMS [ \t\d]* \n | PRIMCOORD .* \n .* \n )  # all that precedes the first atom
-      | BEGIN_BLOCK                                             # the grids, which come after any
+      | BEGIN_BLOCK                                             # the grids, which follow any atoms
     )
     """,
     re.MULTILINE | re.VERBOSE,

@@ -6,9 +6,9 @@ square one for Visium HD. Space Ranger lists them in a table, whose header older
     barcode,in_tissue,array_row,array_col,pxl_row_in_fullres,pxl_col_in_fullres
     ACGCCTGACACGCGCT-1,0,0,0,1200,1300
 
-The array columns give the spot's node, and the pixel columns its place in the slide's image. People
-also merge several *sections* of tissue into one table. Their spots then overlap, and only a prefix
-or a suffix of the barcodes tells them apart.
+array_row and array_col give the spot's node, and the last two columns its place in the slide's
+image. People also merge several *sections* of tissue into one table. The sections' spots then
+overlap, and only a prefix or a suffix of the barcodes tells them apart.
 """
 
 import re
@@ -81,7 +81,9 @@ def outside_tissue(table: Table) -> Array | None:
 
 
 def sections(table: Table, points: Array, options: ReadOptions) -> dict[str, Array]:
-    """Return the rows of each section, under the form of its barcodes, or nothing if there is one.
+    """Return the rows of each section by its `_section_label`, or {} if there is only one section.
+
+    `points` are the spots' positions, (N, 2).
 
     A node that occurs twice shows that there are several sections, which the barcodes must then
     tell apart. But spots that share their pixels too may be averaged, with duplicates="mean".
