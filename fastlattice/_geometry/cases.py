@@ -45,6 +45,8 @@ def square_square(n: int) -> Grid:
 def square_rhombus(n: int) -> Grid:
     """A square cell and a rhombus of frequencies: A = I, B = nR, with 2n² nodes.
 
+    Here R = [[1, 1], [-1, 1]]. The periods are the columns of A, and the aliases those of B.
+
     Examples
     --------
     >>> import fastlattice as fl
@@ -58,6 +60,8 @@ def square_rhombus(n: int) -> Grid:
 @serial_blas
 def rhombus_square(n: int) -> Grid:
     """A rhombic cell and a square of frequencies: A = R, B = nI, with 2n² nodes.
+
+    Here R = [[1, 1], [-1, 1]]. The periods are the columns of A, and the aliases those of B.
 
     Examples
     --------
@@ -73,6 +77,8 @@ def rhombus_square(n: int) -> Grid:
 def rhombus_rhombus(n: int) -> Grid:
     """A rhombic cell and a rhombus of frequencies: A = R, B = nR/2, with n² nodes.
 
+    Here R = [[1, 1], [-1, 1]]. The periods are the columns of A, and the aliases those of B.
+
     Examples
     --------
     >>> import fastlattice as fl
@@ -86,6 +92,8 @@ def rhombus_rhombus(n: int) -> Grid:
 @serial_blas
 def hexagon_hexagon(n: int) -> Grid:
     """A hexagonal cell and a parallel hexagon of frequencies: A = H, B = nH/2, with 3n² nodes.
+
+    Here H = [[√3, 0], [-1, 2]]. The periods are the columns of A, and the aliases those of B.
 
     Examples
     --------
@@ -101,6 +109,8 @@ def hexagon_hexagon(n: int) -> Grid:
 def hexagon_transpose(n: int) -> Grid:
     """A hexagonal cell and a turned hexagon of frequencies: A = H, B = nH⁻ᵀ, with n² nodes.
 
+    Here H = [[√3, 0], [-1, 2]]. The periods are the columns of A, and the aliases those of B.
+
     Examples
     --------
     >>> import fastlattice as fl
@@ -114,6 +124,8 @@ def hexagon_transpose(n: int) -> Grid:
 @serial_blas
 def transpose_hexagon(n: int) -> Grid:
     """The hexagon-transpose case with its roles exchanged: A = H⁻ᵀ, B = nH, with n² nodes.
+
+    Here H = [[√3, 0], [-1, 2]]. The periods are the columns of A, and the aliases those of B.
 
     Examples
     --------

@@ -130,7 +130,7 @@ def bezout(a: int, b: int) -> tuple[int, int, int]:
 
 
 def _planar_reduction(gram: Array) -> Array:
-    """Subtract from the longer vector v the nearest multiple of u, until it is 0 (Lagrange)."""
+    """Subtract multiples of u from the longer vector v, while that shortens v (Lagrange)."""
     u = (1, 0)
     v = (0, 1)
     uu = gram[0, 0]
@@ -170,6 +170,7 @@ def reduction(gram: Array) -> Array:
         change[:, :-1] = change[:, :-1] @ reduction(leading_gram)
 
         new_gram = change.T @ gram @ change
+        # These are the shortest vectors whose last coordinate is 1.
         candidates = ShortestVectors(new_gram).in_class(zeros, modulus=1, tail=(1,))
         last = np.array(unchanged if unchanged in candidates else max(candidates), object)
         change[:, -1] = change @ last

@@ -23,20 +23,21 @@ from fastlattice._support.types import Array
 from fastlattice._transforms import node_unfolding, transform
 
 # These are judgements. More searching takes longer, and less might miss the highest peak. *Work*
-# counts additions, and L at one point of a folded grid takes one for each periodic node.
-# The offsets cut a spacing into the first of these numbers of parts that the work allows.
+# counts additions. L at one point takes one for each node of the periodic grid, which for a folded
+# grid is the one that it unfolds to.
+# The offsets cut a spacing into 12 parts, or else into 6, if the work is then within _SEARCH_WORK.
 _SUBDIVISIONS = (12, 6)
 _SEARCH_WORK = 1e9
 # The FFT for one offset is counted as the work of this many points.
 _FFT_POINTS = 200
 # A grid is refused if a single offset takes more work than this.
 _MAX_OFFSET_WORK = 1e12 / 16
-# So many of the highest points are climbed.
+# This many of the highest points are climbed.
 _CLIMBS = 8
 # Heights that agree to this many decimals are taken for symmetric copies of one point.
 _HEIGHT_DECIMALS = 9
-# A climb ends when its heights agree to the first of these, and its points to the second, as a
-# fraction of its first step.
+# A climb ends when its simplex's heights agree to _HEIGHT_TOL, and its points agree to _OFFSET_TOL
+# times the first step.
 _HEIGHT_TOL = 1e-9
 _OFFSET_TOL = 1e-4
 # Less work than this, which is about a tenth of a millisecond, is not worth a thread.

@@ -1,7 +1,8 @@
 """What accuracy can be asked of an interpolant, and what it can promise.
 
 No method is more accurate than its targets are. Rounding a coordinate moves the phase of a wave
-that makes m cycles across the cell by about ROUNDING × m, so large grids have a higher floor.
+that makes m cycles across the cell by about ROUNDING × m, so in double precision the *floor*,
+which is the least `tol` that is accepted, is higher on large grids.
 """
 
 import numpy as np
@@ -11,14 +12,17 @@ from fastlattice._support.scalars import as_positive
 
 # This is the documented default of `tol` for values in double precision.
 _DEFAULT_TOL = 1e-12
-# The floors on any grid are some 45 and 8 times the precision's epsilon. They leave a margin for
-# the rounding of the FFTs and of the window's sums.
+# No floor is lower than these, which are some 45 and 8 times their precision's epsilon. They leave
+# a margin for the rounding of the FFTs and of the window's sums.
 _MIN_DOUBLE_TOL = 1e-14
 _MIN_SINGLE_TOL = 1e-6
 
 
 def checked_tolerance(tol: float | None, dtype: np.dtype, max_cycles: float) -> float:
-    """Return `tol`, or the default for None. Raise if waves of `max_cycles` cannot meet it."""
+    """Return `tol`, or the default for None. Raise if it is below the floor.
+
+    `max_cycles` is the greatest m of any of the grid's waves.
+    """
     single = dtype.char in "fF"
     floor = _MIN_SINGLE_TOL if single else max(_MIN_DOUBLE_TOL, _one_digit(ROUNDING * max_cycles))
     if tol is None:

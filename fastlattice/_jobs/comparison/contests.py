@@ -1,4 +1,8 @@
-"""The same job on two grids of equal resolution, of which the second is square."""
+"""The same task on two grids of equal resolution, the first hexagonal and the second square.
+
+There are two tasks: a cosine transform, and the Allen–Cahn equation. A task's *size* is the number
+of steps between nodes along the square's side.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -13,35 +17,35 @@ from fastlattice._support.types import Array
 
 # An error is the largest at this many random points.
 _POINTS = 500
-# A smaller grid resolves nothing of either job.
+# A smaller grid resolves nothing of either task.
 _LEAST_SIZE = 8
 # The bump's standard deviation is this many steps. That leaves an error well above rounding, so
 # that the two grids can be told apart.
 _BUMP_STEPS = 1.6
-# On a coarse grid it is no more than this, so that the bump is negligible at the walls.
+# On a coarse grid that deviation is at most this, so that the bump is negligible at the sides.
 _WIDEST_BUMP = 0.06
 # Allen–Cahn runs to this time, by which its fronts have formed.
 _END_TIME = 5
-# This gives the fifty steps that the command's heading states.
+# This gives the fifty steps that `fastlattice compare` states in its heading.
 _TIME_STEP = 0.1
 
 
 class Score(NamedTuple):
     """How one grid did."""
 
-    nodes: int
-    seconds: float
-    error: float
+    nodes: int  # how many it has
+    seconds: float  # the median time of one run
+    error: float  # the largest absolute error of its interpolant, at random points
 
 
 class Contest(NamedTuple):
-    """A job, which takes the steps along the square's side and a number of threads."""
+    """A task, whose `run` takes a size and a number of threads, and scores the two grids."""
 
     run: Callable[[int, int], list[Score]]
     largest_size: int  # beyond this, it would take most of the comparison's time
 
     def scores(self, sizes: Iterable[int], workers: int) -> dict[int, list[Score]]:
-        """Run the job at those of the sizes that suit it."""
+        """Run the task at those of the sizes that suit it."""
         suitable = [size for size in sizes if _LEAST_SIZE <= size <= self.largest_size]
         return {size: self.run(size, workers) for size in suitable}
 
@@ -62,7 +66,7 @@ def _cosine_transforms(steps: int, workers: int) -> list[Score]:
     # An equilateral triangle has the area side² √3/4, and its corners are side/√3 from its centre.
     side = 2 / 3**0.25
     corners = side / math.sqrt(3) * np.exp(2j * np.pi * np.arange(3) / 3)
-    # At equal resolution, the triangle's rows are as far apart as the square's: √3/2 of its step.
+    # At equal resolution, the rows of both grids are equally far apart: √3/2 side / n = 1 / steps.
     n = fl.TriangleGrid.fast_n(int(side * steps * math.sqrt(0.75)))
     triangle = fl.TriangleGrid(n, vertices=np.column_stack([corners.real, corners.imag]))
     on_triangle = triangle.sample(bump)

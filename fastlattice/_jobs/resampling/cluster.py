@@ -1,6 +1,7 @@
-"""The blocks of a job, computed on a Dask cluster.
+"""The blocks of a resampling job (`job.py`), computed on a Dask cluster.
 
-No data is sent to the workers. Each is given the request, and plans the same job from it.
+No data is sent to the workers. Each is given the request, which holds the paths and the options. It
+reads the files itself, and plans the same job from them.
 """
 
 import functools

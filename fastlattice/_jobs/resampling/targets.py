@@ -1,4 +1,4 @@
-"""Where a job evaluates: on a square raster, at given points, or at a volume's nodes."""
+"""The targets of a resampling: a raster of square pixels, given points, or a volume's nodes."""
 
 import math
 from collections.abc import Sequence
@@ -50,7 +50,7 @@ def point_targets(points: GivenPoints, unit: str) -> FrameCoordinates:
 
 
 def node_targets(region: Parallelepiped, shape: Sequence[int]) -> FrameCoordinates:
-    """Return the nodes of the same cell or box, with so many along each edge."""
+    """Return the nodes of the same cell or box, with `shape` of them along its edges."""
     least = 1 if region.periodic else 2
     nodes = region.nodes([as_integer(count, "--shape", least) for count in shape])
     voxels = VoxelSteps(nodes.origin, nodes.steps, region.periodic)
@@ -76,7 +76,7 @@ def _raster_of(axes: Sequence[Array]) -> FrameCoordinates:
 
 
 def _pixel_step(options: RasterOptions, sides: Array, spacing: float) -> float:
-    """Return the distance between pixels, in a window whose sides have these lengths."""
+    """Return the distance between pixels, in a raster whose sides have these lengths."""
     if options.step is not None:
         return as_positive(options.step, "--step")
     if options.size is not None:

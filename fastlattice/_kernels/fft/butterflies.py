@@ -34,7 +34,8 @@ from fastlattice._kernels.simd import CACHE_LINE, SECOND_CACHE
 from fastlattice._kernels.steps import BACK, FRONT, Buffer, Tile, items_at, step
 from fastlattice._support.types import Array
 
-# A constant is a tuple of that length, and an empty tuple would be of another kind to Numba.
+# `constant(n)` is a tuple of length n. Neither direction is 0, since Numba gives an empty tuple
+# another kind of type.
 _FORWARD = 1
 _INVERSE = 2
 
@@ -58,7 +59,7 @@ class ColumnStage(NamedTuple):
     """
 
     buffer: Buffer
-    width: int  # the reals of each line that are transformed
+    width: int  # how many reals of each line are transformed
     twiddles: Array
     radix: Radix
     apart: int
@@ -73,9 +74,9 @@ class LineStage(NamedTuple):
 
     plan: Array  # from `make_plan`, for the transforms of all the y_r of one line
     source: Lines
-    unit: int
+    unit: int  # how many consecutive lines make one unit of the source
     buffer: Buffer
-    width: int  # the reals in a line
+    width: int  # the number of reals in a line
     twiddles: Array
     radix: Radix
 

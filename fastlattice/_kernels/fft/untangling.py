@@ -1,5 +1,8 @@
 """The step between the spectrum of a real line, and that of its N/2 pairs as complex numbers.
 
+The line x has N reals, and its pairs are x[2j] + i x[2j + 1]. Going forward, the step turns the
+spectrum of the pairs into entries 0 to N/2 of the spectrum of x.
+
 Entries k and N/2 - k depend only on each other. With z for entry k, and z' for the conjugate of
 entry N/2 - k, both directions have the form
 
@@ -74,6 +77,7 @@ def untangle(settings: Untangling, tile: Tile) -> int:
     twiddles = settings.twiddles
     h = 0.5 if settings.forward else 1.0
     lanes = CACHE_LINE // twiddles.itemsize
+    # This many reals from each end are done in blocks of a cache line, and the rest entry by entry.
     # The last two blocks may overlap each other, as both are read before either is written.
     in_blocks = (length + 2 + lanes) // (2 * lanes) * lanes
     for k in range(tile.lines):

@@ -25,7 +25,10 @@ class GapLines(NamedTuple):
 def _follow_backwards(
     known: Array, ends: Array, step: tuple[int, int], nodes: Array, steps_back: Array
 ) -> None:
-    """Fill the arrays of `GapLines` for one direction. Up to half of a line may be gaps."""
+    """Fill the arrays of `GapLines` for one direction.
+
+    To allow for gaps, a line is followed for twice as many nodes as there are samples wanted.
+    """
     rows, columns = known.shape
     for line in range(len(ends)):
         row, column = divmod(ends[line], columns)
@@ -66,8 +69,8 @@ def difference_once(
         table[j] ← k (table[j + 1] - table[j]) / (s[j + k] - s[j]).
 
     `sizes` holds each line's |table[0]|, and is updated too. A line that is too short has NaN
-    there, so its size is guessed from the previous one. The guess is `ratio` times that, or half of
-    its excess over `ordinary` if that is more.
+    there, so its new size is guessed from the old one, as max(ratio × size, (size - ordinary) / 2).
+    `ordinary` is the largest size that is usual at order k - 1, so a rough line stays rough.
     """
     for j in range(len(table) - k):
         for line in range(len(sizes)):
