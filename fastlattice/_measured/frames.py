@@ -60,7 +60,8 @@ class Frames(NamedTuple):
     def flat(self, *, labels: bool = False) -> FrameData:
         """Return the values as floats of shape (..., N), lazily if the data is lazy.
 
-        With `labels`, integers in memory that a float would round are refused.
+        `labels` says that the values name categories, and so must stay exact. Integers that a float
+        would round are then refused, unless the data is lazy.
         """
         dask = backend_for(self.data)
         if dask is not None:
@@ -103,7 +104,7 @@ def private_copy(values: object) -> FrameData:
     array = with_mask(values)
     # This refuses what is not a number. None is passed bare, since in an array it means a hole.
     floats = as_floating(None if values is None else array)
-    # Integers stay whole until a method has said whether they may be rounded.
+    # Integers are not converted yet, since they may turn out to be labels, which must stay exact.
     may_hold_integers = array.dtype.kind in "iuO"
     return frozen((array if may_hold_integers else floats).copy())
 

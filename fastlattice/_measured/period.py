@@ -67,7 +67,7 @@ class WholePeriod(Domain):
         return self.origin + np.sort(self.grid.vertices, axis=0)[[0, -1]]
 
     def smoothed(self, values: Array, settings: Settings) -> Array:
-        """Multiply each wave by exp(-σ² |k|² / 2), which is the Gaussian's transform."""
+        """Blur by a Gaussian: multiply each wave by exp(-σ² |k|² / 2), with σ = settings.smooth."""
         workers = settings.workers
         gain = np.exp(-0.5 * ((settings.smooth * self.grid.wavevectors) ** 2).sum(axis=-1))
         spectrum = transform(self.geometry, "fft", self._on_grid(values), workers=workers) * gain
@@ -100,7 +100,10 @@ class WholePeriod(Domain):
         return Neighbourhoods.of_period(self._nodes, self.placement.basis, sample_at, row_shift)
 
     def cells_under(self, axes: Sequence[Array]) -> tuple[Array, Array]:
-        """The period repeats without end, so a sample may be in several of the cells."""
+        """Return the centres of the nodes' cells under a raster, and the sample in each.
+
+        The period repeats without end, so a sample may be in several of the cells.
+        """
         centres = nodes_under_raster(self.placement, axes)
         nodes = np.rint((centres - self.origin) @ self.grid.B).astype(np.int64)
         return centres, self._sample_table()[self.geometry.torus.node_index(*nodes.T)]

@@ -42,7 +42,7 @@ _CACHED_ARRAYS = ("values", "points")
 
 @serial_blas_members
 class Samples(SamplesBase[Result]):
-    """Values on a finite patch of a lattice. NaN and masked values are holes.
+    """Values on a finite patch of a lattice, where NaN and masked values are holes, or on a period.
 
     Build one with `from_points`, `from_rows`, `from_image` or `fastlattice.read`.
 
@@ -192,10 +192,11 @@ class Samples(SamplesBase[Result]):
         array : array_like, shape (..., rows, columns)
             For "alternating", a list of rows, or flat values (..., N) with `lengths`.
         layout : str
-            "odd_rows", "even_rows", "odd_columns" or "even_columns": those, counted from 0, are
-            moved on by half a spacing. "alternating": the shorter rows are. "axial": each row is,
-            relative to the one before. "doubled" or "doubled_rows": columns, or rows, count half
-            spacings, and only entries with an even row + column are samples.
+            Which rows or columns are moved on by half a spacing. "odd_rows", "even_rows",
+            "odd_columns" and "even_columns" name them, counting from 0. "alternating" moves the
+            shorter rows, and "axial" moves each row relative to the one before. With "doubled" the
+            columns count half spacings, and with "doubled_rows" the rows do. In those two, only
+            entries with an even row + column are samples.
         spacing : float
             The distance between neighbours in one line.
         row_spacing : float, optional
@@ -258,7 +259,7 @@ class Samples(SamplesBase[Result]):
         method: str = "spectral",
         workers: int | None = None,
     ) -> Samples[Any]:
-        """Sample a square image on a hexagonal lattice.
+        """Sample an image of square pixels on a hexagonal lattice.
 
         Parameters
         ----------
@@ -274,7 +275,8 @@ class Samples(SamplesBase[Result]):
             The position of pixel [0, 0], which is also a node of the lattice.
         method : {"spectral", "linear", "nearest"}
             The first does not alias: waves below 0.8 of the lattice's Nyquist radius are kept, and
-            those above it are removed. The others read the image as it is; "nearest" is for labels.
+            the gain then falls smoothly to 0 at that radius. The others read the image as it is;
+            "nearest" is for labels.
         workers : int, optional
             Threads to use.
 
@@ -292,7 +294,7 @@ class Samples(SamplesBase[Result]):
 
     @property
     def indices(self) -> Array:
-        """Integers of shape (N, 2). Sample i is at ``origin + basis @ indices[i]``."""
+        """Integers of shape (N, 2). Sample i's node is ``origin + basis @ indices[i]``."""
         return frozen(self._domain.indices)
 
     @cached_property
@@ -316,7 +318,9 @@ class Samples(SamplesBase[Result]):
     @overload
     def with_values(self, values: ArrayLike) -> Samples[Array]: ...
     def with_values(self, values: ArrayLike | LazyArray) -> Samples[Any]:
-        """Return other values, shape (..., N), at the same points. The set-up is shared.
+        """Return other values, shape (..., N), at the same points.
+
+        What has been worked out from the points alone is shared, and is not computed again.
 
         Examples
         --------

@@ -21,8 +21,8 @@ class Reading:
     y: str  # and the same for y
     value_unit: str = ""  # the unit of the values, if the file states one
     format: str = ""  # the name of the file's format
-    skipped: Mapping[str, int] = field(default_factory=dict)  # the rows left out, by reason
+    skipped: Mapping[str, int] = field(default_factory=dict)  # counts of rows left out, by reason
     y_down: bool = False  # whether pictures of these samples are viewed with y downwards
-    unchosen: Sequence[str] = ()  # the columns of values, where none was read
+    unchosen: Sequence[str] = ()  # the columns that could be the values, if none was read
     volume: Volume | None = None  # the whole volume, if the samples are one of its planes
     plane: str = ""  # which plane that is, such as "slice 0 along c"

@@ -1,8 +1,12 @@
 """The harmonic function that makes a particular solution meet the boundary values.
 
-If -Δv = f, then u = v + h solves the same equation for any harmonic h. So h is fitted to g - v on
-the boundary. Larger and larger fits are tried, until the *miss* |u - g| is within a goal. It is
-measured at the fit's own points, and at evenly spaced *check points*, which are closer together
+The problem is -Δu = f in a polygon, with u = g on its boundary. If -Δv = f, then u = v + h solves
+the same equation for any harmonic h. So h is fitted to g - v on the boundary. It is a constant plus
+simple poles, on a *ring* around the polygon and near its corners. The ring *dips* towards any fine
+detail in g or v, as `pole_ring.py` describes.
+
+Larger and larger fits are tried, until the *miss* |u - g| is within a goal. The miss is measured at
+the fit's own points, and at evenly spaced *check points* on the boundary, which are closer together
 than the grid's nodes.
 """
 

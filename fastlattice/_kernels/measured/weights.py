@@ -47,9 +47,10 @@ _FAR_CORNERS_V = (0.1, 0.9, -1.0)
 # Each point is lifted further by its own amount, up to this, so that no four are on one circle. It
 # must be far above rounding, and far below the heights' real differences, which are near 1.
 _TIE_BREAK = 1e-6
-# A point is below a plane only if by more than this, some 500 roundings, times 1 + its slopes.
+# A point counts as below a plane if its depth is over this × (1 + |slope_u| + |slope_v|). The
+# factor is some 500 roundings.
 _LEAST_DEPTH = 1e-13
-# This many pivots end a linear program, in case rounding should make it cycle.
+# A linear program stops after this many pivots, in case rounding should make it cycle.
 _MOST_PIVOTS = 60
 # A barycentric coordinate may become negative by this much, which is far above its rounding.
 _RATIO_SLACK = 1e-12
@@ -284,7 +285,8 @@ def _search_triangle(
     while True:  # The radius grows until it is the largest, even if `needed` is NaN.
         count = _lift_nearby(lattice, u, v, radius, points)
         plane = _lower_triangle(points, count, corners)
-        # The nearest sample that the search leaves out is half a step further, less its misfit.
+        # The nearest sample that the search leaves out is half a step further, less its misfit,
+        # which the chart's slack allows for.
         needed = _circle_extent(lattice.gram, plane) - 0.5 + lattice.node_chart.slack
         if radius >= lattice.max_radius or needed <= radius:
             break
@@ -337,8 +339,8 @@ def local_weights(
                 weights[i, k] = 0
             continue
 
-        # The lattice's triangle has the two corners on the diagonal of the target's parallelogram.
-        # Its apex is at (0, 0) or at (1, 1), whichever is on the target's side.
+        # The diagonal from (1, 0) to (0, 1) cuts the target's parallelogram into two triangles. The
+        # third corner, or apex, is at (0, 0) or at (1, 1), whichever is on the target's side.
         row = int(np.floor(u))
         column = int(np.floor(v))
         du = u - np.floor(u)

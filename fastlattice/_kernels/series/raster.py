@@ -3,11 +3,16 @@
 Neighbouring pixels share cache lines, so a raster is read line by line, a page at a time.
 
 Where the fine grid's rows run along the raster's lines, the raster is *separable*. All the pixels
-of a line then have the same weights w_a along the leading axes, and in
+of a line then have the same window weights w_a along the leading axes. With u[a, c] for the fine
+grid's value in row a and column c, in
 
     value = Σ_c w_c (Σ_a w_a u[a, c])
 
 the inner sum is found once for the whole line. That leaves one short row for each pixel.
+
+`frames` holds each frame's fine grid as flat reals, divided by that frame's entry of `scales`. A
+value has `parts` reals: 1, or 2 if it is complex. A *record* holds a target's fraction of a step
+along each axis, and the offset of its stencil, as `pages.py` describes.
 """
 
 from typing import NamedTuple

@@ -1,14 +1,15 @@
-"""A user's function of numbers, compiled into a loop over nodes.
+"""A user's nonlinear term, given as a function of numbers, compiled into a loop over nodes.
 
-The loop takes three words:
+The loop takes three 64-bit integers:
 
 1. The address of a list of addresses, with one for each frame that it reads, and then one for each
    that it writes.
 2. The number of nodes.
 3. The address of two more addresses: of the time, and of a failure record.
 
-Compiled code cannot raise through a step. Where the function raises, the loop writes NaN, which
-fails the step. It also fills the record with complex numbers: 1, the time, and the arguments.
+The loop cannot pass an exception to its caller. Where the function raises, the loop writes NaN,
+which makes the time step fail. For the first such node it also fills the record, with complex
+numbers: 1, the time, and the arguments.
 """
 
 import itertools
@@ -33,17 +34,17 @@ class TermSignature(NamedTuple):
     """What a function of numbers takes and returns, which decides the code of its loop."""
 
     dtype: np.dtype
-    components: int
+    components: int  # how many the state has in all
     system: bool  # whether the state has leading axes
-    inputs: int
-    outputs: int  # or 0 for a result that is not in a tuple
+    inputs: int  # the number of arguments, not counting the time
+    outputs: int  # the number of results, or 0 for one result that is not in a tuple
     timed: bool  # whether the time is the first argument
 
     @classmethod
     def of(
         cls, dtype: np.dtype, components: tuple[int, ...], inputs: int, outputs: int, timed: bool
     ) -> "TermSignature":
-        """Take the shape of the state's leading axes."""
+        """Make a signature, with `components` as the shape of the state's leading axes."""
         return cls(dtype, math.prod(components), bool(components), inputs, outputs, timed)
 
 

@@ -98,11 +98,12 @@ def prefetch_doubles(array: Array, start: int, count: int) -> None:
 def load_reduced(t: Array, count: int, plane_tolerance: float, t1: Array, t2: Array) -> int:
     """Move `count` points by whole periods to near the origin, and store their t1 and t2.
 
-    `t` is flat, with three coordinates for each point. The periods are the integer points whose t1
-    and t2 are equal modulo 3. The Dirichlet kernels are steepest near the periods, and there this
-    subtraction has no rounding error.
+    `t` is flat, with each point's homogeneous coordinates (t1, t2, t3). The hexagon's periods are
+    the integer points whose t1 and t2 are equal modulo 3. The Dirichlet kernels are steepest near
+    the periods, and there this subtraction has no rounding error.
 
-    Returns the number of points that are off the plane t1 + t2 + t3 = 0.
+    Returns the number of points that are off the plane t1 + t2 + t3 = 0, by more than
+    plane_tolerance × (1 + |t1| + |t2|).
     """
     off_plane = 0
     too_large = 0

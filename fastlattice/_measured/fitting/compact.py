@@ -1,8 +1,9 @@
-"""The quick route of the fit, for a compact patch whose points all lie close to their nodes.
+"""The quick route of fitting a lattice, for a compact patch whose points all lie near their nodes.
 
 The first basis is the shortest vector from a central point to a neighbour, and the next shortest
-that leaves its line. Rounding and least squares refine it on a few fast-growing discs. This route
-raises no error: whatever it cannot fit is left to the search.
+that is not along the same line. On a few fast-growing discs, the points are rounded to nodes and
+the basis is refitted by least squares. This route raises no error: whatever it cannot fit, `fit.py`
+gives to the general search.
 """
 
 from __future__ import annotations
@@ -23,7 +24,8 @@ _CENTRE_CANDIDATES = 512
 _GROWTH = 5
 # A patch is compact if its radius is within this many times that of a full disc of as many points.
 _MOST_SPREAD = 4.5
-# Coordinates must be between this and its reciprocal in size, so that doubles hold their squares.
+# The largest coordinate of the first few points must be between this and its reciprocal in size,
+# so that doubles hold the squared distances.
 _LARGEST_COORDINATE = 1e100
 
 

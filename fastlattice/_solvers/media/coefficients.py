@@ -1,5 +1,6 @@
 """A coefficient as users give it, checked and made into node values in double precision.
 
+The coefficients are those of -∇·(a∇u) + c u in d dimensions, and any other that multiplies u.
 A scalar has the grid's shape, and a tensor has two more axes in front, (d, d, *grid.shape). A
 constant keeps axes of length 1 in place of the grid's, so it broadcasts and takes no memory.
 
@@ -96,7 +97,8 @@ def _averaged_at_jumps(
 ) -> Array:
     """Return a function's node `values`, with the mean over the cell at each node beside a jump.
 
-    The mean of a laminate is a tensor, so a scalar then becomes a tensor at every node.
+    With `as_laminate`, the cell is taken for flat layers. A scalar then has its harmonic mean
+    across them and its arithmetic mean along them, so it becomes a tensor at every node.
     """
     geometry = geometry_of(grid)
     dimension = geometry.dimension
