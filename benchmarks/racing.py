@@ -18,6 +18,7 @@ Job = Callable[[], object]
 _SECONDS_PER_RACE = 1.5
 _MOST_ROUNDS = 60
 _FEWEST_ROUNDS = 7
+# A race may have as few rounds as this, if one round takes longer than these seconds.
 _FEWEST_SLOW_ROUNDS = 3
 _SLOW_ROUND_SECONDS = 0.5
 
@@ -103,7 +104,7 @@ class Race:
             return {name: seconds_of(job) for name, job in peers.items()}
 
     def _compare(self, our_seconds: float, peer_seconds: dict[str, float]) -> None:
-        """Record each peer's time, and its ratio to ours both ways up."""
+        """Record each peer's time, with the ratios ours / theirs and theirs / ours."""
         self.benchmark.extra_info["peer_seconds"] = peer_seconds
         for name, seconds in peer_seconds.items():
             self._report.append(

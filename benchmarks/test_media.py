@@ -98,7 +98,10 @@ def coarsest(solve: Callable[[int], np.ndarray], sizes: range, goal: float) -> i
 
 @pytest.mark.parametrize("goal", [1e-4, long(1e-5)])
 def test_photonic_bands(race: Race, goal: float) -> None:
-    """Each side takes its coarsest basis that meets the goal. legume's is capped, in its favour."""
+    """Each side takes its coarsest basis that meets the goal, a relative error in the frequencies.
+
+    If legume misses the goal even with the largest basis tried, it is timed there, in its favour.
+    """
     n = coarsest(our_frequencies, range(12, 200, 4), goal)
     gmax = coarsest(legume_frequencies, range(4, 24, 2), goal)
     race(lambda: our_frequencies(n), {"legume": lambda: legume_frequencies(gmax)}, len(PATH))

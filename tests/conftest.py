@@ -93,7 +93,11 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 def pytest_generate_tests(metafunc):
-    """Give a test marked `draws(quick, thorough)` its seeds, in blocks that run side by side."""
+    """Give a test marked `draws(quick, thorough)` its seeds, in blocks that run side by side.
+
+    The mark gives the number of seeds in an ordinary run, and in one with --thorough. The test's
+    argument `seeds` is a range of them.
+    """
     marker = metafunc.definition.get_closest_marker("draws")
     if marker is None:
         return

@@ -1,6 +1,8 @@
 """One pass of a planar transform over a block of whole rows, or of whole columns.
 
-An array that is too large for memory is transformed by taking all its blocks through both.
+An array that is too large for memory is transformed by two such passes, one over all its blocks of
+rows and one over all its blocks of columns. Between them comes the twiddle that makes up for the
+shift of the torus's rows, which the pass over the rows applies.
 """
 
 import numpy as np
@@ -51,7 +53,7 @@ def transform_rows(
 
 
 def transform_columns(block: Array, forward: bool, scale: float, workers: int) -> None:
-    """Transform contiguous complex columns in place."""
+    """Transform contiguous complex columns in place, and multiply the result by `scale`."""
     rows = block.shape[-2]
     width = _reals_per_row(block)
     box = layouts.box(rows, width, TARGET)

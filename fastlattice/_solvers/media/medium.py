@@ -11,7 +11,8 @@ from fastlattice._solvers.media.face_coupling import FaceCoupling
 from fastlattice._support.types import Array
 
 # A low mode gathers where the potential is small, so it feels only a share of the mean potential.
-# This share is a judgement. It sets the preconditioner's shift, and bounds the scale of the bands.
+# This share is a judgement. It enters the preconditioner's shift, and the eigensolver's estimate of
+# the size of the lowest eigenvalues.
 _FELT_SHARE = 0.25
 
 
@@ -28,7 +29,8 @@ class Medium:
     mean_c : float
         The mean of c over the nodes.
     kinetic : ndarray, shape (basis.size,)
-        Each wave's kinetic energy in the mean medium, q·mean_a q.
+        Each wave's kinetic energy in the mean medium, q·mean_a q, where q is its wavevector plus
+        any Bloch vector. On a face of the frequency cell, it is a mean over the shortest aliases.
     """
 
     def __init__(self, basis: WaveBasis, a: Array, c: Array) -> None:
@@ -102,7 +104,8 @@ class Medium:
 
         A *barrier* is a part of c above every wave's kinetic energy, and would swamp that shift. So
         the shift counts c only up to a ceiling, and the barrier is damped at the nodes instead: the
-        preconditioner is D gain D, with D = (1 + c / ceiling)^(-1/2).
+        preconditioner is D gain D, with D = (1 + c / ceiling)^(-1/2). The ceiling is the geometric
+        mean of `energy` and the highest kinetic energy.
         """
         highest_kinetic = float(self.kinetic.max())
         has_barrier = self._c.max() > highest_kinetic

@@ -24,7 +24,8 @@ from fastlattice._support.user_warnings import warn
 #: A square table of symbols or constants. Row i is what component i receives.
 Coupling: TypeAlias = Sequence[Sequence[Symbol | complex]] | Array
 
-# The 32 digits of a coupling's exponential leave 8 for a conserved sum after this many e-foldings.
+# A coupling's exponential is found in double-double arithmetic, which has 32 digits. When its
+# fastest rate × the run's duration reaches this, only 8 digits of a conserved sum are left.
 _MOST_EXCHANGE = 1e24
 # A conserved sum may drift by this share, which leaves it those 8 digits.
 _MOST_LEAK = 1e-8
@@ -43,7 +44,7 @@ class EquationArguments(NamedTuple):
     dealias: float = 2 / 3
 
     def check(self) -> None:
-        """Refuse the arguments that no later step would name in its error."""
+        """Refuse the bad arguments for which a later error would not name the argument."""
         if as_positive(self.dealias, "dealias") > 1:
             raise ValueError(
                 f"dealias is a fraction of the frequency cell, at most 1, not {self.dealias}"

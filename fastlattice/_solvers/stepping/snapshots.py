@@ -43,7 +43,7 @@ def snapshot_times(snapshots: ArrayLike, start: float, end: float) -> Array:
 
 
 def at_nearest_steps(times: Array, start: float, end: float, count: int) -> Array:
-    """Move each time to the nearest of `count` equal steps."""
+    """Move each time to the nearest one that `count` equal steps from `start` to `end` reach."""
     if not count:
         return np.full(len(times), end)
     numbers = np.rint((times - start) * (count / (end - start)))
@@ -90,7 +90,7 @@ class Snapshots:
 
     @property
     def states(self) -> Any:
-        """Those that have been taken, or all of an array that a slice would read from disk."""
+        """The snapshots so far. If `out` is not NumPy's it is given whole, as slicing loads it."""
         if isinstance(self._array, np.ndarray):
             return self._array[: self._taken]
         return self._array

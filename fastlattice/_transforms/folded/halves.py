@@ -31,14 +31,15 @@ class HalfRowRoute:
         torus = unfolding.torus
         self._unfolding = unfolding
         self._half_rows = torus.rows // 2 + 1
-        # The mirror along the rows is [[-1, 0], [slant, 1]].
+        # The mirror along the rows is [[-1, 0], [slant, 1]]. Each `sign` is a determinant.
         self._slant = next(
             int(matrix[1, 0])
             for matrix, sign in unfolding.elements
             if sign < 0 and matrix[0, 1] == 0 and matrix[1, 1] > 0
         )
 
-        # These say where each wanted frequency is read, and how it is then changed.
+        # These say where each wanted frequency is read. Its flags say what is then done to the
+        # value, such as negating it.
         count = len(wanted.frequencies)
         self._columns = np.full(count, torus.columns, np.int32)
         self._rows = np.zeros(count, np.int32)
