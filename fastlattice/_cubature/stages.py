@@ -9,11 +9,15 @@ where c_j counts the nodes that x_j stands for. The stages are those of Li, Sun 
 Fourier analysis with lattices on planar domains", section 2.2:
 
 1. The x_j are the nodes of the half-open cell, and every c_j is 1.
-2. The x_j are those of the closed cell. The m that differ by periods have c_j = 1/m each.
+2. The x_j are those of the closed cell. Where m nodes differ by periods, each has c_j = 1/m.
 3. If f is even under a group G, only the x_j between the mirrors are kept, each with the sum of its
    orbit's c_j. The domain is 1 / |G| of the cell. A product of two sines is even and vanishes on
    the mirrors, so its rule needs no nodes there.
 4. A change of variables turns the even waves into polynomials, and dx into a Chebyshev weight.
+   The weight of the first `kind` generalises 1 / √(1 - y²), and that of the second √(1 - y²).
+
+A `shift` moves every node by a fraction of a step along each vector of the nodes' basis. The
+columns of a grid's B span the ξ for which the wave exp(2πi ξ·x) is an alias of the constant.
 """
 
 import itertools
@@ -121,8 +125,9 @@ def polynomial_degree(grid: Grid, polynomial_map: PolynomialMap, kind: int) -> i
     """Return the highest degree up to which a rule of stage 4 is exact.
 
     The rule fails once the integrand holds an alias of the constant, which is a point of B's
-    lattice. For the second kind, the integrand is the polynomial times the ratio of the weights, so
-    each of the polynomial's waves is moved by each of that ratio's.
+    lattice. For the second kind, the integrand is the polynomial times the ratio of the second
+    kind's weight to the first's. So its frequencies are the sums of one of the polynomial's and one
+    of that ratio's.
     """
     multiples = range(-_ALIAS_STEPS, _ALIAS_STEPS + 1)
     steps = np.array([step for step in itertools.product(multiples, repeat=2) if any(step)])

@@ -1,8 +1,9 @@
 """Smooth functions on a triangle or on a grid's cell, from values that have no symmetry.
 
 Such values are neither periodic nor smooth when mirrored, so the grid's own basis would converge
-slowly. The nodes are extended instead, as a patch like any other. The resulting `Expansion` is
-defined everywhere, and is cut off at the polygon when it is evaluated.
+slowly. Instead, the nodes are treated as a patch of samples, and the values are continued smoothly
+beyond it until they are periodic. The resulting `Expansion` is defined everywhere, and is cut off
+at the polygon when it is evaluated.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ def polygon_of(grid: Grid | TriangleGrid) -> Polygon:
     """Return a periodic grid's cell, or a triangular grid's triangle."""
     if isinstance(grid, Grid):
         return Polygon(grid.vertices)
-    # The user's vertices may have been rounded, so the exact ones are taken from the fold.
+    # The user's vertices may have been rounded, so exact ones come from the grid's geometry.
     fold = geometry_of(grid)
     vertices = TRIANGLE @ fold.linear.T + fold.origin
     return Polygon(vertices, vertex_doubt=float(lengths(vertices - grid.vertices).max()))
@@ -84,7 +85,7 @@ class BoundedInterpolant(GridInterpolant[Array]):
     """
 
     grid: Grid | TriangleGrid
-    _chunk = 2**21
+    _chunk = 2**21  # the most targets that `_evaluate` gets at once
 
     def __init__(
         self,

@@ -8,6 +8,12 @@ unknowns:
 
 So for one penalty the fill is linear in the samples. `penalties.py` defines W, `systems.py` solves
 the equations, and `blend.py` mixes the fills of several penalties.
+
+A `Penalty` is the tuple of the roots r in W = Π (-Δ - r D), where Δ is the lattice's Laplacian and
+D is the diagonal entry of -Δ. Its length is its order, which is also the radius of W's stencil. A
+plain penalty has every root at 0. A band's penalty has roots up to the top of a band of
+frequencies, and so continues the waves of that band. Distances are counted in steps between
+neighbouring nodes, and a hole's depth is the most steps from one of its nodes to a sample.
 """
 
 import math
@@ -36,7 +42,8 @@ _NARROWING_PER_ROOT = 4 / 3
 # benchmarks/test_griddata.py, shows the time and the error for several bands.
 _NARROWEST_PADDING = 10
 
-# Factoring takes the squared bandwidth in work for each node, and the padding's is at most this.
+# The work of factoring W_UU is the square of its bandwidth, for each unknown. The padding alone
+# is taken to have at most this bandwidth.
 _PADDING_BANDWIDTH = 500
 # Holes may add this much work, about two seconds, before iterating is quicker.
 _DIRECT_WORK = 3e10
@@ -174,7 +181,7 @@ class Filler:
         The known nodes and the holes, where the interpolant is defined.
     unknowns : Unknowns
         The holes and the padding.
-    highest : int
+    highest_order : int
         The highest order whose equations can be solved accurately in these holes.
     """
 
@@ -213,8 +220,8 @@ class Filler:
     def dense(self, penalty: Penalty, frames: int, dtype: np.dtype) -> DenseFill | None:
         """Return the fill as a matrix, if so many frames repay making it.
 
-        That takes one solve for each node of the rim, and the matrix is kept for later calls. So it
-        is made once the frames are half as many as those nodes.
+        Making it takes one solve for each node of the rim, but it is kept for later calls. So it is
+        made if there are at least half as many frames as nodes in the rim.
         """
         order = len(penalty)
         if order > min(_DENSE_ORDER, self.highest_order) or frames < _FEWEST_DENSE_FRAMES:

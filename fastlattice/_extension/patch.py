@@ -56,13 +56,13 @@ class Patch:
     basis, origin : ndarray
         The steps to the next row and the next column, as columns, and the position of node (0, 0).
     shape, size
-        The grid's rows and columns, and their product.
+        The grid's numbers of rows and columns, and their product.
     nodes : ndarray
-        Each sample's flat node.
+        Each sample's flat node, which is its index in a flat field.
     bounding_box : ndarray, shape (2, 2)
         The least x and y of the samples' nodes, and then the greatest.
-    frame
-        The chart from positions to rows and columns.
+    node_chart : PlanarChart
+        The affine map from positions to rows and columns.
     """
 
     def __init__(self, placement: Placement, margin: int) -> None:
@@ -101,9 +101,9 @@ class Patch:
 
     @cached_property
     def laplacian_weights(self) -> tuple[float, ...]:
-        """The Laplacian's weights for the three directions of `NEIGHBOURS`.
+        """The Laplacian's weights for the steps (1, 0), (0, 1) and (1, -1) in (row, column).
 
-        The directions are the sides of one triangle. If u and v are its other two sides, a side's
+        These steps are the sides of one triangle. If u and v are its other two sides, a side's
         weight is 2 |u·v| / min(|u|², |v|²), but at most 1. So a hexagonal lattice has (1, 1, 1) and
         a square one has (1, 1, 0). The weights are rounded, so that the last digits of the fitted
         lattice cannot change the fill.

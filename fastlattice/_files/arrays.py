@@ -7,6 +7,8 @@ A bare array has no positions, so something else must place it:
 - Arrays named x and y, or one named points, give a position for every value.
 - Failing those, the columns of a narrow 2-D array are x, y and values.
 
+Here a *stack* is any array with two or more axes, so it may hold just one frame.
+
 Values may be larger than memory. They are read from disk here only if their axes must be reordered,
 or if several arrays are stacked.
 """
@@ -185,7 +187,8 @@ def _value_names(
     """Return the arrays that the options choose, or else the only one that could be meant.
 
     Scalars, positions and the cell are never values. Nor is a 1-D array where an image is needed,
-    or where one named frame shows that it labels the only stack. An array named values wins.
+    or where the file has just one stack and an array named "frame", which labels the stack's
+    frames. An array named "values" is preferred to the other candidates.
     """
     placing = (*_position_names(options), "points", "cell")
     candidates = [name for name, shape in arrays.shapes.items() if shape and name not in placing]
@@ -279,7 +282,10 @@ def _from_points(
 
 
 def _point_axes(arrays: NamedArrays, x: str, y: str, axes: list[str]) -> list[str]:
-    """Return those of the values' axes that the positions run along, or none if names fail."""
+    """Return those of the values' axes that the positions run along.
+
+    The list is empty if the positions' axes have no names, or are not all among the values' axes.
+    """
     if "points" in arrays.shapes:
         position_axes = arrays.dimensions.get("points", [])[:-1]  # the last holds x and y
         return position_axes if set(position_axes) <= set(axes) else []

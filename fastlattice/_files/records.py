@@ -77,7 +77,7 @@ class TableRecord(_Description):
     place: Callable[[int], str] = row_from_one  # says where a point is in the file, for a message
     skipped: Mapping[str, int] = field(default_factory=dict)  # counts of rows, by reason
     unchosen: Sequence[str] = ()  # the columns that could be the values, if none was read
-    indices: Array | None = None  # each point's node, (2, N), if the file states them
+    indices: Array | None = None  # each point's integer lattice indices, (2, N), if stated
     outside: Array | None = None  # whether each point is outside the specimen, if the file says
     spacings: Sequence[float] = ()  # the header's steps, one of which the lattice should have
     cautions: Sequence[str] = ()  # warnings that are due only if the points lie on a lattice

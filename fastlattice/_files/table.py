@@ -80,8 +80,11 @@ class Table(ABC):
         self.aliases: dict[str, int] = {}  # further names, as `name_key` spells them
         self.skipped: Counter[str] = Counter()  # the rows that were left out, by reason
         self.index_columns: list[int] = []  # the columns that the file says label its rows
-        self.masks: dict[int, int] = {}  # for a column, the one that is True in its gaps
-        self.holds_genes = False  # in which case a bracket may be part of a name, as in E(z)
+        # For a column with missing cells, the number of the column that is True in those rows.
+        self.masks: dict[int, int] = {}
+        # Whether the columns are genes. Brackets may be part of a gene's name, as in E(z), and
+        # then hold no unit.
+        self.holds_genes = False
         self._loaded: dict[int, Column] = {}
 
     def take_astropy_header(self, header: str) -> None:

@@ -4,7 +4,8 @@ A store is a folder. It holds one array, or a group of them in subfolders. Each 
 JSON with its shape and attributes, and a file for each chunk, so it can be read in parts. xarray
 adds a name for each axis, and stores each coordinate, such as x or time, as an array of the group.
 
-`arrays.py` chooses and places the values, and `zarr_decoding.py` unpacks them.
+`arrays.py` chooses and places the values, and `zarr_decoding.py` unpacks them. Here a *stack* is
+any array with two or more axes, so it may hold just one frame.
 """
 
 from __future__ import annotations
