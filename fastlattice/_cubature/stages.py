@@ -17,7 +17,8 @@ Fourier analysis with lattices on planar domains", section 2.2:
    The weight of the first `kind` generalises 1 / √(1 - y²), and that of the second √(1 - y²).
 
 A `shift` moves every node by a fraction of a step along each vector of the nodes' basis. The
-columns of a grid's B span the ξ for which the wave exp(2πi ξ·x) is an alias of the constant.
+wave exp(2πi ξ·x) is an alias of the constant if ξ is an integer combination of the columns of the
+grid's matrix B.
 """
 
 import itertools

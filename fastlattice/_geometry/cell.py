@@ -41,8 +41,9 @@ from fastlattice._support.blas import serial_blas
 from fastlattice._support.types import Array
 
 # A boundary point belongs to the half-open cell if a small step in this direction leads inside. In
-# the plane, any angle between 45° and 60° gives all of the paper's sets. This one, and the further
-# components, are arbitrary numbers far from round ones, so that no usual side is parallel to it.
+# the plane, any angle between 45° and 60° gives all the half-open cells of Li, Sun and Xu,
+# "Discrete Fourier analysis with lattices on planar domains". This angle and the further components
+# are arbitrary numbers far from round ones, so that no usual side is parallel to the direction.
 _INWARD_ANGLE = 0.9137
 _INWARD = np.array(
     [math.cos(_INWARD_ANGLE), math.sin(_INWARD_ANGLE), 0.3709, 0.21763, 0.129871, 0.0731933]
@@ -202,7 +203,10 @@ class Cell:
         return weights
 
     def _lines(self, shift: Shift) -> Array | None:
-        """Return the lines that a polytope should try, or None if it can find them itself."""
+        """Return the lines that a polytope should try, or None if it can find them itself.
+
+        A line runs along the last axis, and is given by its other integer coordinates.
+        """
         if self._dimension <= _MOST_DIMENSIONS_BY_SIDES:
             return None
         return self._lines_from_images(shift) if any(shift) else self._unshifted_lines
@@ -251,7 +255,8 @@ class Cell:
     def heights(self, points: Array) -> Array:
         """Return max |n · x| over the sides, for points x in space, (..., dimension).
 
-        It is 0 at the centre and 1 on the boundary: the cell scaled by it passes through the point.
+        This height is 0 at the centre and 1 on the boundary. If the cell is scaled by the height of
+        x, its boundary passes through x.
         """
         heights = np.zeros(points.shape[:-1])
         for normal in self.normals[: len(self.normals) // 2]:

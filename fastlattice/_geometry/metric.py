@@ -6,6 +6,9 @@ the Gram matrix G = basisᵀ basis is replaced by a nearby one whose entries hav
 hexagon that is [[2, ±1], [±1, 2]]. The scale of G does not matter, so its entries can be integers.
 
 The basis is reduced first, since a short basis shows equal lengths and right angles directly.
+
+Each ratio of entries gets a *doubt*, a small integer that is larger the less surely the ratio is a
+simple fraction. The total doubt serves to choose between metrics.
 """
 
 import itertools
@@ -46,8 +49,9 @@ _PRINTED = _SimpleRatios(largest_denominator=12, tolerance=PRINTED_DIGITS)
 _UNRECOGNISED = 3
 # Such a ratio is rounded to this denominator, which moves it by less than the first tolerance.
 _FINEST_DENOMINATOR = 2**40
-# An inner product of this size beside the shortest squared length is never taken for a misprint,
-# however long its vectors are. Without this cap, a long cell's angles could all be rounded away.
+# In three dimensions, the error that printing is taken to cause in an inner product is at most this
+# fraction of the shortest squared length, however long the two vectors are. Without this cap, a
+# long cell's angles could all be rounded away.
 _LARGEST_MISPRINT = 1e-3
 
 _SUPERBASE_PAIRS = list(itertools.combinations(range(4), 2))

@@ -1,4 +1,9 @@
-"""Samples in the plane as the source of a job. Their frames are read only as they are needed."""
+"""Samples in the plane as the source of a job, which interpolates a file and saves the result.
+
+The job asks for a block of frames and of rows of targets at a time, and frames are read only as
+they are needed. Values are *labels* if they number categories, such as the phases in a scan, so
+that a value between two of them means nothing.
+"""
 
 import math
 from typing import NamedTuple
@@ -67,7 +72,10 @@ class SamplesSource:
         self._watch_sign = self.settings.method == "spectral" and not self.settings.log
 
     def bounds(self) -> Array:
-        """Return the default window, as (2, 2). It covers the samples, or else a few periods."""
+        """Return the low and the high corner of the default raster, as (2, 2).
+
+        It covers the samples of a patch, or a few cells of periodic samples.
+        """
         samples = self._samples
         if samples.grid is not None:  # Twice the cell's width shows how it repeats.
             half_width = 2 * np.abs(samples.grid.vertices).max()
@@ -149,7 +157,7 @@ class SamplesSource:
         return interpolant
 
     def _check_sign(self, result: Array, samples: Samples[Array]) -> None:
-        """Warn, once in a job, if the spectral method takes counts below zero."""
+        """Warn, once in a job, if a spectral result is clearly negative though no sample is."""
         if self._watch_sign and result.dtype.kind == "f" and (result < 0).any():
             inside = result[result != self.settings.fill_value]
             message = undershoot_warning(inside, samples.values)

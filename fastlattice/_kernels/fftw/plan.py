@@ -32,7 +32,10 @@ def _planner(single: bool) -> Callable[[Problem], RawPlan]:
 
 
 def make_plan(problem: Problem) -> AddressTable:
-    """Return the two addresses of a plan, which lasts for as long as this table does."""
+    """Return a table of two addresses: of FFTW's function that executes a plan, and of the plan.
+
+    The plan lasts for as long as this table does.
+    """
     planner = _planner(problem.single)
     with _lock:
         while _retired:

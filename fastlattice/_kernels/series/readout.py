@@ -4,6 +4,11 @@
 order of the records' slots, so that it goes through them without missing the cache.
 `unsort_values` then puts them in the order of the targets. For the adjoint, `file_values` first
 does the reverse.
+
+A target's *record* is a few 32-bit *words*: the fractional part of its position along each axis,
+and then the offset of its stencil from the bin's *corner*, which is the bin's first real. A *slot*
+here is the place of one record among all the pages. A bin's pages are either *chained*, each to the
+next older one, or lie end to end. The `parts` of a value are its one or two reals.
 """
 
 from typing import Any
@@ -31,8 +36,8 @@ _TARGETS_PER_SUBTOTAL = 1024
 # A sorted value is fetched this many targets before its use. Any later and it might not have
 # arrived, and much sooner it might have left the cache again.
 _VALUES_AHEAD = 64
-# The next bin is fetched only if each page's share of it is at most this many stencils' rows. The
-# targets of an emptier bin would not read most of what was fetched.
+# Each page of a bin prefetches an equal number of the next bin's rows, unless that is more rows
+# than this many stencils have. Targets that are so sparse would not read most of those rows.
 _MAX_STENCILS_FETCHED = 2
 
 

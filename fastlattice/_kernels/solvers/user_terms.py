@@ -1,4 +1,9 @@
-"""The steps that call a user's compiled term. `term_loops.py` makes the loop that they call."""
+"""The steps that call a user's compiled nonlinear term, the N(u) of u_t = Lu + N(u).
+
+`term_loops.py` makes the *loop* that they call, which applies the user's function at consecutive
+nodes. Where the function raises, the loop writes NaN, and notes the time and the arguments in a
+*failure record*. A step returns 0 unless one of the steps that it calls has failed.
+"""
 
 from typing import NamedTuple
 
@@ -25,8 +30,8 @@ class LoopCall(NamedTuple):
     """A compiled loop, and its last two arguments."""
 
     code: Array  # an address table of the loop alone
-    nodes: int
-    context: Array  # an address table of the clock and the failure record
+    nodes: int  # the number of nodes in one call
+    context: Array  # an address table of the equation's time t and of the failure record
 
 
 class WholeFrames(NamedTuple):
@@ -45,9 +50,9 @@ class FusedRows(NamedTuple):
     call: LoopCall
     to_nodes: Array  # a step table
     from_nodes: Array  # a step table, which starts from the front buffer
-    inputs: int  # the frames that the loop reads
-    outputs: int  # and those that it writes
-    lines: int  # in a frame
+    inputs: int  # the number of frames that the loop reads
+    outputs: int  # the number that it writes
+    lines: int  # the number of rows in a frame
     buffer_bytes: int
     nodes: Buffer  # where `to_nodes` leaves its rows
 
