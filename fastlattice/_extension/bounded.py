@@ -81,7 +81,8 @@ class BoundedInterpolant(GridInterpolant[Array]):
 
     `node_values` are its values at the grid's nodes, if those are known. Otherwise they are
     evaluated when they are first asked for. For the solution of a boundary value problem,
-    `boundary_residual` is the most by which it misses the boundary values.
+    `boundary_residual` is the most by which it misses the boundary values where they were checked.
+    A derivative keeps the residual of the solution itself.
     """
 
     grid: Grid | TriangleGrid

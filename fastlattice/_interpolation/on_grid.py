@@ -18,8 +18,9 @@ class GridInterpolant(Interpolant[Result]):
     grid : Grid, TriangleGrid, XuGrid or DeltoidGrid
         The grid that `values` belong to.
     boundary_residual : float or None
-        For a solution of a boundary value problem, the most by which it misses the boundary values.
-        That also bounds the error that this causes inside.
+        For a solution of a boundary value problem, the most by which it misses the boundary values
+        at closely spaced points of the boundary. By the maximum principle, the error that the miss
+        causes inside is no larger than the largest miss on the boundary.
     """
 
     grid: AnyGrid

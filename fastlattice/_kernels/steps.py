@@ -2,8 +2,8 @@
 
 A step is a function of its own settings, a named tuple, and of a tile. Calling a `step` with its
 settings binds them: it gives the address of the compiled code and a copy of the settings.
-`run_tiles` knows only those addresses. So each step is compiled once, for all the passes that use
-it, and FFTW's transforms are steps like any other.
+`run_tiles`, in `fft/runners.py`, knows only those addresses. So each step is compiled once, for all
+the passes that use it, and FFTW's transforms are steps like any other.
 
 Steps find data through the tile's `memory`, a few addresses that are indexed by slot. A pass can
 then be built once, and run on any arrays and in any thread.
@@ -50,7 +50,8 @@ _SETTINGS_WORDS = 80
 class Tile(NamedTuple):
     """The part of an array that a step works on.
 
-    It has some lines from `first`, numbered through all frames, and `width` reals from `column`.
+    It has `lines` consecutive lines, starting at line `first`, where lines are numbered through all
+    frames. Of each line it has `width` reals, starting at real number `column`.
     """
 
     first: int

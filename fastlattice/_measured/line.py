@@ -2,7 +2,8 @@
 
 The points may have any spacing, and no lattice is fitted. "nearest" and "linear" give what SciPy's
 do. "spectral" treats evenly spaced points as a finite box with one axis, and gives any others a
-cubic spline.
+cubic spline. Points whose values are NaN are dropped first, so a frame with a NaN between its
+samples usually gets the spline.
 
 The `points` are increasing, and a `stack` of values at them has the shape (frames, points).
 """
@@ -26,7 +27,11 @@ _END_ROUNDINGS = 4
 
 
 def interpolate_on_line(points: Array, stack: Array, targets: Array, settings: Settings) -> Array:
-    """Return (frames, targets). NaN values are holes, and each frame ends at its last samples."""
+    """Return the values at the targets, as (frames, targets).
+
+    A target beyond a frame's outermost samples that are not NaN gets the fill value, unless the
+    method is "nearest". A target that is not finite gets NaN.
+    """
     result = np.full((len(stack), len(targets)), settings.fill(stack.dtype), stack.dtype)
     for present, frames in frames_by_holes(stack):
         if not present.any():

@@ -58,7 +58,7 @@ class Spectrum(Generic[Result]):
         Returns
         -------
         wavenumbers : ndarray, shape (rings,)
-            The mean wavenumber in each ring that holds any.
+            The mean wavenumber in each ring. Rings that hold no wavevector are left out.
         power : ndarray, shape (..., rings)
 
         Examples

@@ -71,9 +71,10 @@ class SamplesBase(Generic[Result]):
         fill_value : float
             The result outside the data.
         order : int, optional
-            From 1 to 6: how smoothly the holes and the margin are filled. By default each hole and
-            stretch of edge takes the order that suits the data beside it, and rough data is held
-            within half its range of that range. A given order makes the result linear.
+            From 1 to 6: how smoothly the data is continued into the holes and beyond its edge. By
+            default each hole and stretch of edge takes the order that suits the data beside it, and
+            the result for rough data is kept from overshooting the samples' range by more than half
+            of that range. A given order makes the result a linear function of the values.
         max_hole : int
             Enclosed gaps are filled if no node in them is more than this many steps from a sample.
             Larger ones count as outside. Gaps up to four nodes wide need not be enclosed.
@@ -156,6 +157,8 @@ class SamplesBase(Generic[Result]):
 
     def spectrum(self, *, workers: int | None = None) -> Spectrum[Result]:
         """Return the power spectrum, under a taper that falls to zero at the data's outline.
+
+        Periodic samples have no outline, and are not tapered.
 
         Parameters
         ----------

@@ -22,7 +22,8 @@ from fastlattice._support.types import Array
 _GRID_OPTIONS = frozenset(["value", "decimal", "encoding", "periodic"])
 # The names of the cell's three vectors.
 _AXES = "abc"
-# A slice may count from the end. This bound is no limit, since the volume's own is checked next.
+# `as_integer` needs a lower bound, but a negative slice counts from the end. So this bound is far
+# below any index, and the index is then checked against the volume's shape.
 _LOWEST_SLICE = -(2**62)
 
 

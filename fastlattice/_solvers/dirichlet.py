@@ -141,8 +141,9 @@ def _particular_solution(f: Expansion) -> Expansion:
 def _inverse_laplacian(chart: PlanarChart, degree: int) -> Array:
     """Return the matrix that takes the row of terms of p to those of a q with -Δq = p.
 
-    The degree of q is higher by two. If L takes the terms of q to those of -Δq, then q L = p has
-    many solutions. With L = Q R, the one with the smallest terms is q = p R⁻¹ Qᵀ.
+    The terms are coefficients of products of Chebyshev polynomials. The degree of q is higher by
+    two. If L takes the terms of q to those of -Δq, then q L = p has many solutions. With L = Q R,
+    the one whose terms have the least 2-norm is q = p R⁻¹ Qᵀ.
     """
     linalg = scipy_linalg()
     x_degrees, _ = terms_up_to(degree + 2)

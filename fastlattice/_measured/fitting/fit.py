@@ -41,7 +41,8 @@ def fit_lattice(
 ) -> LatticeFit:
     """Return the lattice that holds the points, shape (N, 2), or say which points it does not.
 
-    Errors call a point by its `name`.
+    `name` turns a point's number into the words for it in an error. `stated` is what a file says
+    of the points besides their positions, such as their integer indices.
     """
     stated = stated or Stated()
     _check_input(points, options, name)
@@ -81,7 +82,7 @@ def _check_input(points: Array, options: FitOptions, name: PointNamer) -> None:
 def _first_route_that_fits(
     points: Array, options: FitOptions, name: PointNamer, stated: Stated
 ) -> Placement:
-    """Try the two quick routes and then the search, which alone can use a given basis."""
+    """Try the two quick routes and then the search. Only the search can use `options.basis`."""
     placement = None
     if options.basis is None:
         max_misfit = min(options.tolerance or ROUNDING_MISFIT, ROUNDING_MISFIT)

@@ -2,6 +2,9 @@
 
 The method is that of Hestenes and Stiefel, "Methods of conjugate gradients for solving linear
 systems". Several right-hand sides share each call of K, and each takes its own steps.
+
+A row holds the coefficients of one field's plane waves. The errors speak of the equation that this
+class serves, -∇·(a∇u) + c u = f.
 """
 
 from collections.abc import Callable
@@ -13,7 +16,8 @@ from fastlattice._support.scalars import as_positive
 from fastlattice._support.threads import checkpoint
 from fastlattice._support.types import Array
 
-# A contrast κ takes about √κ ln(2 / tol) / 2 iterations, so this allows 10⁵ at the default tol.
+# Coefficients whose largest value is κ times their smallest take about √κ ln(2 / tol) / 2
+# iterations. So this allows κ = 10⁵ at the default tol of 1e-10.
 _MOST_ITERATIONS = 5000
 # Rounding in double precision leaves about this residual.
 _LEAST_TOL = 1e-15
@@ -27,7 +31,7 @@ class ConjugateGradients:
 
         α = ρ / ⟨p, K p⟩,   u ← u + α p,   r ← r - α K p,   p ← P r + (ρ_new / ρ) p.
 
-    It stops when ρ has fallen by tol².
+    It starts from u = 0, and stops when ρ is at most tol² times its first value.
     """
 
     def __init__(
@@ -44,7 +48,7 @@ class ConjugateGradients:
             )
 
     def solve(self, loads: Array) -> Array:
-        """Solve for each complex row of `loads`, which are overwritten."""
+        """Return u for each right-hand side f, a complex row of `loads`, which is overwritten."""
         # Each row is scaled to a size of 1, so that its energy cannot overflow or underflow.
         sizes = np.abs(loads.view(float)).max(axis=1, keepdims=True)
         residuals = loads

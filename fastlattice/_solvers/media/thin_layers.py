@@ -1,8 +1,11 @@
 """A warning for layers that are thinner than the spacing of the nodes.
 
-Averaging gets such a layer right only if it is flat, and lies in the cells of one row of nodes. A
-layer crosses many of the lines along some period. So a few such lines are sampled far more finely
-than the grid, and searched for pairs of jumps that are close together.
+Where a medium's coefficient f jumps, it is averaged over the cell around each node. That gets a
+thin layer right only if it is flat, and lies in the cells of one row of nodes. Unlike a small
+inclusion, a layer crosses many of the straight lines that are parallel to some period. So f is
+sampled on a few such lines, and they are searched for pairs of jumps that are close together.
+
+A value of f has one *entry* if it is a scalar, and several if it is a tensor.
 """
 
 from typing import NamedTuple
@@ -50,7 +53,8 @@ def warn_of_thin_layers(geometry: Geometry, f: Sampler, values: Array, name: str
 
 def _thin_features(geometry: Geometry, f: Sampler, values: Array, period: Array) -> _ThinFeatures:
     """Sample f on lines along a period, and find the thin features that matter."""
-    # A side of a node's cell, n·x = 1, is at the distance 1 / |n|, half way to a neighbour.
+    # A side of a node's cell, n·x = 1, is at the distance 1 / |n|, half way to a neighbour. So
+    # `spacing` is the distance to the farthest neighbour whose cell shares a side.
     spacing = 2 / np.linalg.norm(geometry.node_cell.around_a_point().normals, axis=1).min()
     length = float(np.linalg.norm(period))
     per_line = max(_SAMPLES_PER_LINE, int(2 * length / spacing))
