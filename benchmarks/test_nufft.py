@@ -2,7 +2,10 @@
 
 The peers are tuned until their true error is within twice ours, as `nonuniform.py` describes. The
 other races are between two of our own ways to the same numbers: one thread and two, a raster and
-its points, a stack and its frames, and a framework and NumPy.
+its points, a stack and its frames, and PyTorch or JAX and NumPy.
+
+A case that is marked `long` runs only with --large. The peers start from the interpolant's Fourier
+`terms`, and from the points' `angles` 2π A⁻¹ x, where the columns of A are the grid's periods.
 """
 
 import functools

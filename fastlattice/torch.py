@@ -79,6 +79,8 @@ def _is_traced() -> bool:
 class _Linear(_AutogradFunction):
     """The autograd function of a `DifferentiableMap`, y = A(p) x, with the slopes A_i = ∂A/∂p_i.
 
+    The map is linear in the values x. It may depend on points p, and p_i is coordinate i of each.
+
     forward mode:  dy = A dx + Σ_i dp_i A_i x
     reverse mode:  grad_x = Aᴴ grad_y,  grad_p_i = Re(conj(grad_y) A_i x), summed over the frames
 
@@ -275,6 +277,9 @@ def ifft(grid: SpectralGrid, spectrum: Tensor | ArrayLike) -> Tensor:
 
 def apply(operator: LinearOperator | ArrayLike, x: Tensor | ArrayLike) -> Tensor:
     """Apply a SciPy `LinearOperator` that has an adjoint, along the last axis.
+
+    For an operator of shape (m, n), `x` has the shape (..., n) and the result has (..., m). The
+    result is differentiable in `x`, and the operator is a constant.
 
     Examples
     --------

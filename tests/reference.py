@@ -17,7 +17,8 @@ from scipy.special import cosdg, sindg
 
 import fastlattice as fl
 
-# These are the seven planar cases of Li, Sun and Xu. Each is a function of n.
+# These are the seven planar cases of Li, Sun and Xu, "Discrete Fourier analysis with lattices on
+# planar domains". Each is a function that returns the grid of order n.
 NAMED = [
     fl.square_square,
     fl.square_rhombus,
@@ -38,7 +39,10 @@ NYQUIST = 2 * np.pi / 3**0.5
 
 @st.composite
 def grids(draw):
-    """Draw any valid planar grid, with either sign of det A and of det N, where N = Bᵀ A."""
+    """Draw a valid planar grid, with either sign of det A and of det N, where N = Bᵀ A.
+
+    The columns of A are the periods, the nodes are B⁻ᵀ j for integers j, and N holds integers.
+    """
     entry = st.integers(-12, 12)
     invertible = st.tuples(entry, entry, entry, entry).filter(lambda n: n[0] * n[3] != n[1] * n[2])
     counts = np.reshape(draw(invertible), (2, 2))

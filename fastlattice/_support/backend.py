@@ -63,7 +63,7 @@ class ArrayBackend(Protocol):
     """What any layer may ask of the Dask layer: work on arrays, block by block."""
 
     def task_threads(self, workers: int | None) -> int:
-        """Return the threads that one task may use."""
+        """Return the number of threads that one task may use."""
 
     def floating(self, array: DaskArray) -> DaskArray:
         """Convert each block as `as_floating` does."""

@@ -27,16 +27,18 @@ from fastlattice._transforms.passes import Pass
 #: whether every value stayed finite.
 QuickRun: TypeAlias = Callable[[int, int, int], bool]
 
-# benchmarks/test_fft.py shows the effect of changing any of the first four.
-# Below this much data for each, another thread costs more than it saves.
+# benchmarks/test_fft.py shows the effect of changing any of the next four constants.
+# Each thread must get at least this much data, or it costs more than it saves.
 _THREAD_BYTES = 2**18
 # Small frames go through all the passes in groups of this size, which stay in the cache.
 _GROUP_BYTES = 2**17
 # A frame larger than this leaves the cache anyway, so its tiles are shared out one by one.
 _LARGEST_GROUP_BYTES = 2**24
-# So are the tiles of too few groups to keep the threads level.
+# Tiles are also shared out one by one if there are fewer groups than this for each thread, since
+# whole groups would then load the threads unevenly.
 _GROUPS_PER_THREAD = 4
-# Python sees Ctrl-C only between calls, so each takes this much data, for some tens of ms.
+# Python sees Ctrl-C only between calls of `run_tiles`. So a call works on at most about this much
+# data, which takes some tens of milliseconds.
 _BYTES_PER_CALL = 2**25
 # A thread keeps buffers up to this size, since fresh pages cost more than a small transform.
 _KEPT_BYTES = 2**22
@@ -63,7 +65,10 @@ scratch = _Scratch()
 
 
 def _tabulated(passes: Sequence[Pass]) -> PassTables:
-    """Lay the passes' steps and spans end to end, and note each pass's rows in them."""
+    """Lay the passes' steps and spans end to end, and note each pass's rows in them.
+
+    A span is the range of reals that one tile takes from each of its lines.
+    """
     records = np.zeros(len(passes), PASS)
     steps: list[BoundStep] = []
     spans: list[tuple[int, int]] = []

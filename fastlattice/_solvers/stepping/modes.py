@@ -1,4 +1,8 @@
-"""The modes that a run keeps, and what they mean: their symbols, their sizes and their noise."""
+"""The modes that a run of `evolve` keeps, with their gains, their sizes and their noise.
+
+A mode is kept if its wavevector is inside the frequency cell scaled by the factor `dealias`. With
+2/3, a quadratic nonlinear term has no aliases among the modes. With 1, every mode is kept.
+"""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -12,16 +16,20 @@ from fastlattice._solvers.symbols import Multiplier
 from fastlattice._support.types import Array
 from fastlattice._transforms import HartleyTransform, ModalTransform, PrunedTransform
 
-# A frequency on the edge of the shrunken cell, to the digits that a cell is given in, is dropped.
+# A frequency within this relative distance of the scaled cell's edge counts as on it, and is
+# dropped. That allows for a cell that was given to only about six digits.
 _EDGE = 1e-5
-# A symbol that differs between k and -k by more than this share does so by more than rounding.
+# A symbol counts as even if it differs between k and -k by at most this times its largest value.
 _UNEVEN = 1e-10
 # A sum of squares below this may have lost terms to underflow.
 _LEAST_SQUARE = 1e-280
 
 
 def _within(grid: SpectralGrid, fraction: float) -> Array:
-    """Tell which frequencies lie strictly inside the frequency cell shrunk by a fraction."""
+    """Tell which frequencies lie strictly inside the frequency cell scaled by `fraction`.
+
+    For a fraction of 1, those on the boundary count too.
+    """
     heights = any_geometry(grid).space.frequency_cell.heights(grid.wavevectors)
     return (heights < fraction * (1 - _EDGE)) | (fraction == 1)
 
@@ -34,9 +42,9 @@ class Modes(ABC):
     transform : ModalTransform
         It goes between these modes and the node values.
     count : int
-        The modes in a frame.
+        The number of modes in a frame.
     dtype : numpy.dtype
-        Their type.
+        The type of their amplitudes.
     """
 
     def __init__(
@@ -117,5 +125,5 @@ class TriangleModes(Modes):
         return table[..., self._kept]
 
     def white_noise(self) -> Array | float:
-        """A node on a wall has only a part of a cell."""
+        """A node that s symmetries leave in place has 1/s of a cell, so s times the variance."""
         return super().white_noise() * np.sqrt(self._stabiliser_sizes, dtype=float)

@@ -1,5 +1,11 @@
 """Steps of a scheme on an equation, and estimates of their errors.
 
+For u_t = Lu + N(u), a step of length h from u at the time t has s stages, as in `scheme.py`:
+
+    N_i = N(t + c_i h, U_i),    U_1 = u,    U_{i+1} = A_i u + Σ_{j ≤ i} B_ij N_j.
+
+The new state is U_{s+1}. The A_i and B_ij depend on hL, and are held as *tables* over the modes.
+
 All the arrays are made once. A step of one length between two of them is one `Chain`, which is
 built when it is first needed, and kept.
 """
@@ -30,7 +36,7 @@ class Moment(NamedTuple):
     """Where a run has got to. It is replaced in one assignment, which no interrupt can split."""
 
     array: int  # which of the arrays holds the state
-    steps: int
+    steps: int  # the number of steps that have been accepted
     time: float
 
     @property
@@ -41,10 +47,10 @@ class Moment(NamedTuple):
 class Trial(NamedTuple):
     """A step that has been tried. Each array has a root mean square for each component."""
 
-    h: float
-    errors: Array
-    sizes_before: Array
-    sizes_after: Array
+    h: float  # the step's length in time
+    errors: Array  # of the estimated error in the new state
+    sizes_before: Array  # of the old state
+    sizes_after: Array  # of the new state
 
 
 class Stepper:
@@ -55,6 +61,7 @@ class Stepper:
     Attributes
     ----------
     now : Moment
+        Where the run has got to.
     """
 
     def __init__(

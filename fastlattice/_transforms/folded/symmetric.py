@@ -1,7 +1,13 @@
 """Cosine and sine transforms, built from the DFT of real values that are unfolded.
 
-With F for that DFT, the forward transform is c = weights × F(values), times i for a sine basis. The
-inverse is the same DFT with nodes and frequencies exchanged, and with the result conjugated.
+To *unfold* is to copy each node's value to its mirror images, with alternating signs for a sine
+basis, which fills a periodic grid. With F for the DFT of the result, the forward transform is
+
+    c = weights × F(values),
+
+times i for a sine basis. A frequency's weight is how many of the periodic grid's frequencies it
+stands for. The inverse is the same DFT with nodes and frequencies exchanged, and with the result
+conjugated.
 """
 
 import functools
@@ -79,7 +85,10 @@ def shapes(fold: Fold, kind: Kind, layout: str) -> Shapes:
 
 
 class _RealPart(NamedTuple):
-    """One term of a transform, which is `after` × F(Re(`before` × values))."""
+    """One summand of a transform, which is `after` × F(Re(`before` × values)).
+
+    In an inverse transform, F's result is conjugated first. A real output keeps the real part.
+    """
 
     before: complex
     after: complex
