@@ -6,7 +6,7 @@ larger than memory is cut within a frame.
 - `entry.py` is what the lower layers call, through their `backend_for`.
 - `transforms.py` transforms stacks of frames, and one large grid by its rows and columns.
 - `lazy.py` holds an interpolant as a Dask array of interpolants, one for each block of frames.
-- `strips.py` does so for one large grid, with a part for each strip of its spectrum.
+- `strips.py` holds the interpolant of one large grid, with a part for each strip of its spectrum.
 - `chunks.py` converts and rechunks the arrays that go into a graph.
 - `tasks.py` sets a task's threads, and passes its warnings on to the user.
 """

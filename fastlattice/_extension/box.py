@@ -1,8 +1,9 @@
 """The extension of a finite box into one period, one axis after another.
 
 A plane is subtracted first. Then each line along an axis is lengthened by a padding, which bridges
-the gap from its last sample round to its first. The penalties and their blend are those of a planar
-patch. But along a line each penalty is a short filter, and the fill minimises
+the gap from its last sample round to its first. As for a planar patch, the fill is a blend of the
+fills of the penalties in `penalties.py`, weighted by their held-out errors (see `held_out.py`).
+Along a line each penalty is a short filter, such as a k-th difference, and its fill minimises
 
     Σ (the filter's output)²,  over every position of the filter that covers some of the padding.
 
@@ -26,8 +27,9 @@ from fastlattice._transforms import fast_length
 # The padding has at least this many nodes, and is lengthened to suit the FFT. A shorter one would
 # bend more sharply and ring. A longer one costs memory along every axis.
 _LEAST_PADDING = 24
-# The padding counts as a hole this deep, because at a corner of a volume, noise is magnified along
-# all three axes in turn. See test_a_bridge_does_not_magnify_noise in tests/measured/test_boxes.py.
+# A penalty's error in the padding is estimated as if in a hole this many nodes deep. That counts
+# against the high orders, which at a corner of a volume magnify noise along all three axes in turn.
+# See test_a_bridge_does_not_magnify_noise in tests/measured/test_boxes.py.
 _EFFECTIVE_DEPTH = 3
 _GROWTH = growth_with_depth(np.array([_EFFECTIVE_DEPTH]))[:, 0]
 # Singular values under this fraction of the largest, a few roundings, count as zero.
@@ -45,8 +47,10 @@ class BoxExtension(NamedTuple):
 def extend_box(stack: Array) -> BoxExtension:
     """Continue frames, (frames, *shape), into periods.
 
-    Each frame's least-squares plane is subtracted first, because the padding would bend it, with an
-    error of 1e-5. Along an axis with centred indices c, the slope of values f is Σ c f / Σ c².
+    Each frame's least-squares plane is subtracted first. A plane that was left in would have to
+    bend in the padding, and would then be interpolated with an error of about 1e-5.
+
+    Along an axis with centred indices c, the slope of values f is Σ c f / Σ c².
     """
     double = np.result_type(stack, float)
     axes = tuple(range(1, stack.ndim))
@@ -104,6 +108,7 @@ def _blended_fill_matrix(frame: Array, axis: int, padding: int) -> Array:
     from_both_faces = (inward, count - 1 - inward)
     ends = np.hstack([lines[indices].reshape(len(steps), -1) for indices in from_both_faces])
 
+    # NaN tells `HeldOut` that the lines are too short to have a sample so far from their end.
     steps_back = np.where(steps < count, steps, np.nan)
     held_out = HeldOut(np.repeat(steps_back[:, None], ends.shape[1], axis=1))
     errors = held_out.errors(ends.astype(float), scale=float(np.abs(ends).max()) or 1)

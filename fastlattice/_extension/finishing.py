@@ -14,16 +14,16 @@ from fastlattice._kernels.measured.outline import PlanarChart, Region, Targets, 
 from fastlattice._support.threads import run_split
 from fastlattice._support.types import Array
 
-#: Fewer points than this do not repay handing them to a thread.
+#: A thread gets at least this many points, since fewer do not repay handing them over.
 POINTS_PER_THREAD = 2**14
-# Nor do fewer products than this, of a polynomial's coefficient with its term at a target.
+# In adding a trend, a thread gets about this many multiplications or more, for the same reason.
 _PRODUCTS_PER_THREAD = 2**17
 # However many frames there are, a thread gets at least one of the kernel's blocks of targets.
 _FEWEST_TARGETS = 128
 
 
 def locate_targets(targets: Targets, chart: PlanarChart, region: Region, workers: int) -> Array:
-    """Return INSIDE, OUTSIDE or LOST for each target, given a patch's chart and a region of it."""
+    """Tell whether each target is INSIDE a region of a patch, OUTSIDE it, or LOST (not finite)."""
     where = np.empty(len(targets.xs), np.uint8)
     task = functools.partial(classify, targets, chart, region, where)
     run_split(task, len(where), workers, POINTS_PER_THREAD)
@@ -37,7 +37,10 @@ def parts_of(array: Array) -> Array:
 
 
 def without_limits(where: Array, frames: int, dtype: np.dtype, fill: complex = np.nan) -> Finish:
-    """Return a `Finish` for so many frames that has no limits, and writes `fill` outside."""
+    """Return a `Finish` that clips no value of any of `frames` frames, and writes `fill` outside.
+
+    `where` has the location of each target, as from `locate_targets`.
+    """
     fill_parts = parts_of(np.full(1, fill, dtype))[0]
     infinite = np.full((frames, len(fill_parts)), np.inf)
     return Finish(np.arange(frames), where, low=-infinite, high=infinite, fill=fill_parts)

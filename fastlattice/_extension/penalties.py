@@ -1,4 +1,4 @@
-"""The penalties uᵀ W u that a fill may minimise.
+"""The penalties uᵀ W u that a fill of holes and padding may minimise, for values u at the nodes.
 
 Let Δ be the lattice's Laplacian, and D the diagonal entry of -Δ. A penalty is given by its roots r:
 
@@ -51,7 +51,8 @@ def _band_filter(top: float) -> Array:
     """Return the coefficients of Π (1 - exp(iω) z) (1 - exp(-iω) z), over a band's three roots.
 
     On a hexagonal lattice, take a wave along a line whose eigenvalue is top × D. It turns by ω in a
-    step, where 1 - cos ω = 2 top (1 - top / 8) to within 2%. The middle root is put half way.
+    step, where 1 - cos ω = 2 top (1 - top / 8) to within 2%. The middle root has half that value of
+    1 - cos ω, and the root 0 has ω = 0.
     """
     cosines = 1 - 2 * top * (1 - top / 8) * np.array([0, 0.5, 1])
     omega = np.arccos(cosines)
@@ -75,8 +76,9 @@ def stencil_of(
 ) -> Stencil:
     """Return W as a stencil on a grid of some shape.
 
-    It is scaled so that its middle entry is 1. Its sum at a node is then the error with which the
-    other nodes predict that one. The Laplacian has a weight for each of the three directions.
+    W is scaled so that the stencil's middle entry is 1. W u at a node is then the error with which
+    the other nodes predict that one. `laplacian_weights` has one weight for each of the three pairs
+    of opposite neighbours, so D is twice their sum.
     """
     order = len(penalty)
     side = 2 * order + 1

@@ -1,8 +1,8 @@
-"""From a table to its record: which columns are the positions, and which rows are read.
+"""From a table to its `TableRecord`: which columns are the positions, and which rows are read.
 
 `read_table` serves every format of tables. A column that the caller chose comes first, then one
 that the format or the header names, and only then a guess from the numbers. A doubtful guess gives
-a warning. `value_columns.py` has the rule for the values.
+a warning. `value_columns.py` finds the columns that could hold the values.
 """
 
 from collections.abc import Callable, Sequence
@@ -41,7 +41,7 @@ class Convention(NamedTuple):
     unit: str = ""  # of the positions
     y_down: bool = False  # whether pictures are viewed with y downwards
     needed: Sequence[int] = ()  # further columns to read in the same pass, as for `holes`
-    holes: Callable[[int], Array] | None = None  # tells in which rows a column has placeholders
+    holes: Callable[[int], Array] | None = None  # from a column to a mask of its placeholders
     rows: Array | None = None  # the rows to read, if not all
 
 
@@ -85,8 +85,10 @@ def read_table(
 def named_positions(table: Table) -> list[int | None]:
     """Return the columns that the header calls x and y. Either is None if it names no such column.
 
-    The plain names come first, with Seurat's imagecol and imagerow. Next is a pair such as stage_x
-    and stage_y, if it has no equal, with a warning unless its other words mean a position.
+    The names x and y come first, with Seurat's imagecol and imagerow. Next is a pair of names that
+    differ only in an x for a y, if no other pair is as likely. A pair whose other words mean a
+    position, such as stage_x and stage_y, is likelier than one such as grad_x and grad_y, which is
+    taken only with a warning. Last, x and y are each sought under a few usual names, such as pos_x.
     """
     plain = [table.find("x", "imagecol"), table.find("y", "imagerow")]
     pairs = position_pairs(table.names) if None in plain else []

@@ -22,7 +22,8 @@ TEXT_LIMIT = 4 * 2**30
 LINE_LIMIT = 2**24
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
-# A format is recognised by this many bytes. The latest mark, that of an MRC map, ends at byte 212.
+# A format is recognised by this many bytes. The signature that lies furthest into a file, that of
+# an MRC map, ends at byte 212.
 _START_BYTES = 512
 # How many characters are read at a time: for parsing in bulk, and for taking a few lines.
 _LARGE_BLOCK = 2**20
@@ -67,8 +68,8 @@ def _guess_encoding(start: bytes) -> str | None:
     """Return the encoding that a file's first bytes show, or None if they are not text.
 
     A byte-order mark states it. Otherwise the zero bytes are the evidence. In UTF-16, each ASCII
-    character has a zero in the same half, so up to half of the bytes are zeros, and nearly all of
-    those are at even places or nearly all at odd ones. Any other zero means binary data, and text
+    character is two bytes of which one is zero, so up to half of the bytes are zeros, nearly all of
+    them at even places or nearly all at odd ones. Any other zero means binary data, and text
     without zeros is taken as UTF-8.
     """
     for mark, encoding in _ENCODING_OF_BYTE_ORDER_MARK.items():

@@ -13,8 +13,8 @@ A header of comments is followed by a row for each point of a square or a hexago
 
 The first seven columns are always three Euler angles, x, y, the pattern's image quality (IQ) and
 the confidence index (CI). The rest are usually the phase, a detector's signal and the fit. Newer
-files name them after `COLUMN_HEADERS`. Otherwise the orders are those that the readers of orix and
-MTEX describe. Lengths are in micrometres, or in nanometres for ASTAR.
+files name them after `COLUMN_HEADERS`. Otherwise they are taken to be in one of the orders that the
+readers of orix and MTEX describe. Lengths are in micrometres, or in nanometres for ASTAR.
 
 A point that could not be indexed has the angles 4π or a negative CI. Its angles, CI, phase and fit
 are then placeholders, and become holes. So do its other columns, if it has no IQ either.

@@ -3,7 +3,8 @@
 An array's attributes may say that its stored numbers are not yet its values:
 
 - `_FillValue` and `missing_value` are stored numbers that stand for holes.
-- `_Unsigned` says that its integers are of the other sign, "true" for unsigned ones.
+- `_Unsigned` says that the bits of its integers are to be read as unsigned ("true") or as signed
+  ("false"), whatever their stored type.
 - `scale_factor` and `add_offset` unpack it: value = stored × scale_factor + add_offset.
 """
 
