@@ -87,8 +87,8 @@ def named_positions(table: Table) -> list[int | None]:
 
     The names x and y come first, with Seurat's imagecol and imagerow. Next is a pair of names that
     differ only in an x for a y, if no other pair is as likely. A pair whose other words mean a
-    position, such as stage_x and stage_y, is likelier than one such as grad_x and grad_y, which is
-    taken only with a warning. Last, x and y are each sought under a few usual names, such as pos_x.
+    position, such as centre_x and centre_y, is likelier than one such as stage_x and stage_y, which
+    is taken only with a warning. Last, x and y are each sought under a few names such as pos_x.
     """
     plain = [table.find("x", "imagecol"), table.find("y", "imagerow")]
     pairs = position_pairs(table.names) if None in plain else []

@@ -1,8 +1,9 @@
 """The vertices of a cell, from its sides.
 
-In d dimensions, a vertex is a point where d sides meet, and which is within all the others. Up to
-three dimensions every choice of d sides is tried, in integers, so that even the shortest edge is
-found. Beyond that there are too many choices, and Qhull finds the vertices in floating point.
+A side is the condition normal · x <= limit. In d dimensions, a vertex is a point where d sides
+meet, and which is within all the others. Up to three dimensions every choice of d sides is tried,
+in integers, so that even the shortest edge is found. Beyond that there are too many choices, and
+Qhull finds the vertices in floating point.
 """
 
 import itertools
@@ -59,7 +60,10 @@ def _rational_vertices(normals: Array, limits: Array) -> tuple[Array, Array]:
 
 
 def corners_by_cramer(sides: list[HalfSpace], basis: Array) -> Corners:
-    """Find the vertices exactly, in up to three dimensions. The rational `basis` places them."""
+    """Find the vertices exactly, in up to three dimensions.
+
+    The point x of the sides' coordinates is at basis @ x in space, and `basis` is rational.
+    """
     normals = np.array([side.normal for side in sides], object)
     limits = np.array([side.limit for side in sides], object)
     numerators, denominators = _rational_vertices(normals, limits)

@@ -1,11 +1,13 @@
 """The geometry of a periodic grid: what the layers below the public classes work with.
 
-A grid is its periods A and the integer matrix N = BᵀA, which is called `counts`. The node j is at
-A N⁻¹ j. So in the nodes' coordinates j, the periods are the columns of N.
+A grid is its periods, the columns of A, and the integer matrix N = BᵀA, which is called `counts`.
+The node j, an integer vector, is at B⁻ᵀj = A N⁻¹ j. So in the nodes' coordinates j, the periods are
+the columns of N. The columns of 2πB are the shifts between the wavevectors of aliases.
 
-The frequency k is the wave exp(2πi k·A⁻¹x), whose value at the node j is exp(2πi k N⁻¹ j). The
-torus has the triangular periods P = N U, where U is unimodular and is called `change`. In its terms
-that value is exp(2πi p P⁻¹ j), with p = k U.
+The frequency k, an integer row vector, is the wave exp(2πi k·A⁻¹x), whose value at the node j is
+exp(2πi k N⁻¹ j). The torus is the rectangular array that holds the nodes or the frequencies (see
+`torus.py`). It has the triangular periods P = N U, where U is unimodular and is called `change`. In
+its terms that value is exp(2πi p P⁻¹ j), with p = k U.
 """
 
 from __future__ import annotations
@@ -41,12 +43,13 @@ _BYTES_PER_COORDINATE = 32
 class Geometry:
     """A periodic grid's cells, nodes and frequencies, in any dimension.
 
-    Both cells are Voronoi's, or else the parallelepipeds of A and of B. Only the torus is worked
-    out at once, and everything else on first use. Geometries are equal if their arguments are.
+    With `voronoi`, the cell of the nodes and that of the frequencies are both Voronoi's. Otherwise
+    they are the parallelepipeds of A and of B. Only the torus is worked out at once, and everything
+    else on first use. Geometries are equal if their arguments are.
     """
 
     #: The relative error that rounding a point can cause, beyond what the cycles of the fastest
-    #: wave imply. Only a `Fold` has any.
+    #: wave imply. Only a `Fold`, the geometry of a folded grid, has any.
     rounding = 0.0
 
     def __init__(self, A: Array, counts: Array, voronoi: bool = True) -> None:
@@ -81,7 +84,8 @@ class Geometry:
         """The period cell, in the coordinates j."""
         scaled_inverse = adjugate(self.counts)
         basis = rational(self.A) @ scaled_inverse / determinant(self.counts)
-        # Either lattice may be the one with a recognisable shape, but one metric must serve both.
+        # Either the nodes or the periods may have the recognisable shape, but one metric (Gram
+        # matrix) must serve both. The metric with the lower `rank` is the surer guess.
         node_metric = integer_metric(basis)
         period_metric = integer_metric(self.A)
         if period_metric.rank < node_metric.rank:
@@ -176,14 +180,15 @@ class Geometry:
         return cell.half_open()
 
     def packed_runs(self, *, spectrum: bool, width: int | None = None) -> Runs:
-        """Return where in the box the half-open cell of nodes or of frequencies lies, line by line.
+        """Return where on the torus the half-open cell lies, line by line.
 
-        Only what falls in the box's first `width` columns is kept.
+        The cell is that of the nodes, or with `spectrum` that of the frequencies. Only what falls
+        in the torus's first `width` columns is kept.
         """
         return self.torus.runs(self._half_open(spectrum=spectrum), spectrum=spectrum, width=width)
 
     def _centred_indices(self, *, spectrum: bool) -> Array:
-        """Return each entry of the box's j, or with `spectrum` its p, in the half-open cell."""
+        """Return the j, or with `spectrum` the p, in the half-open cell of each torus entry."""
         self.require_memory_for_nodes()
         indices = np.empty((self.size, self.dimension), np.int64)
         cell = self._half_open(spectrum=spectrum)

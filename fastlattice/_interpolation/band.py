@@ -1,9 +1,10 @@
 """A band of frequencies: the waves of a series, and where their terms lie in a grid's spectrum.
 
-The interpolant of values on a grid is Σ_k w_k c_k exp(i k·x), where c is their DFT and k runs over
-the closed frequency cell. Aliases on the cell's boundary have one c_k between them, so each of m
-such waves gets the share w_k = 1/m. Every other w_k is 1. That keeps the interpolant of real values
-real. A band on the half-open cell has one wave for each c_k, and no shares.
+The interpolant of values on a grid is Σ_k w_k c_k exp(i k·x), where c is their DFT divided by the
+number of nodes, and the wavevector k runs over the closed frequency cell. Aliases on the cell's
+boundary have one c_k between them, so each of m such waves gets the share w_k = 1/m. Every other
+w_k is 1. The shares keep the interpolant of real values real. A band on the half-open cell has one
+wave for each c_k, and no shares.
 """
 
 import functools
@@ -52,8 +53,8 @@ class _SpectrumWalks(NamedTuple):
 class Band:
     """The waves of a grid's frequency cell, in the order that a series lists their terms.
 
-    The wave of integer frequency p is exp(2πi p·t) at the point periods @ t. They are listed line
-    by line, and along a line only the last entry of p changes.
+    The wave of integer frequency p is exp(2πi p·t) at the point x = periods @ t. The waves are
+    listed line by line, and along a line only the last entry of p changes.
 
     Attributes
     ----------
@@ -69,7 +70,7 @@ class Band:
     lines : Polytope
         The frequencies p.
     line_ends : ndarray
-        Line k has the terms from line_ends[k] up to line_ends[k + 1].
+        Line i has the terms from line_ends[i] to before line_ends[i + 1].
     """
 
     def __init__(self, geometry: Geometry, real: bool, symmetric: bool) -> None:
@@ -127,7 +128,10 @@ class Band:
         return self.lines.points().astype(float) @ (2 * np.pi * inverse(self.periods))
 
     def gather(self, spectra: Array) -> Array:
-        """Return the terms w_k c_k of a stack of rectangular spectra, which are full or half."""
+        """Return the terms w_k c_k of a stack of spectra, each in the order of the grid's torus.
+
+        A spectrum is either full, or the half that a real FFT gives.
+        """
         terms = np.empty((len(spectra), self.size), spectra.dtype)
         flat = spectra.reshape(len(spectra), self.geometry.torus.rows * spectra.shape[-1])
         gather_terms(flat, *self._walks, terms)

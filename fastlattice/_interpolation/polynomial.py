@@ -4,6 +4,10 @@ The Chebyshev polynomial T_k(x) is cos(k θ) where x = cos θ. In the same way, 
 rectangle or on the deltoid is a symmetric Fourier series in two *angles*. So a point is mapped to
 its angles, and that series is evaluated there. See Li, Sun and Xu, "Discrete Fourier analysis with
 lattices on planar domains".
+
+On the deltoid, t is a point of the triangle in homogeneous coordinates, and φ_k is the wave
+exp(2πi k·t / 3). The generalized cosines TC_k and sines TS_k are sums of those waves, as in
+`triangle.py`. A frequency is written as (k1, k2), or with its third entry k3 = -k1 - k2.
 """
 
 from __future__ import annotations
@@ -110,7 +114,8 @@ class PolynomialInterpolant(FoldedInterpolant):
 class XuInterpolant(PolynomialInterpolant):
     """The polynomial Σ_k c_k T_k1(x) T_k2(y), on a rectangle that is scaled to [-1, 1]².
 
-    Its angles are in turns: x = cos 2πu and y = cos 2πv.
+    It interpolates at the Xu points of a `XuGrid`. Its angles u and v are in turns: x = cos 2πu and
+    y = cos 2πv.
     """
 
     @property
@@ -186,10 +191,11 @@ class DeltoidInterpolant(PolynomialInterpolant):
         return total.real if self.dtype.kind == "f" else total
 
     def _differentiated(self, coefficients: Array, axis: int) -> Array:
-        """Return ∂f/∂x = {f, y} / {x, y} or ∂f/∂y = {x, f} / {x, y}, for Jacobians {,} in t.
+        """Return ∂f/∂x = {f, y} / {x, y} or ∂f/∂y = {x, f} / {x, y}.
 
-        Both steps are done on a table of the coefficients of the waves φ_k. The division is a
-        running sum whose terms cancel, so it is done in extended precision.
+        Here {f, g} is the Jacobian determinant of f and g with respect to (t1, t2). The numerator
+        and the quotient are found on a table of the coefficients of the waves φ_k. The division is
+        a running sum whose terms cancel, so it is done in extended precision.
         """
         table = wave_table(self._fold, coefficients.astype(np.clongdouble))
         table = np.fft.fftshift(table, axes=(1, 2))
@@ -206,7 +212,7 @@ class DeltoidInterpolant(PolynomialInterpolant):
         """Each mean is ∫ TC_k J dt / ∫ J dt over the triangle, for the map's Jacobian J.
 
         J is a multiple of TS_(1, 1, -2), so TC_k J is a multiple of Σ_g Σ_h det(h) φ_(gk + hρ),
-        with ρ = (1, 1).
+        where g and h run over the triangle's group of symmetries, and ρ = (1, 1).
         """
         fold = self._fold
         elements = fold.group.elements(fold.frequency_wedge.cell.basis)

@@ -7,6 +7,8 @@ triangle they are the generalized cosines and sines
 
 of Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar domains". So an interpolant's
 coefficients unfold into an ordinary periodic series, which is evaluated like any other.
+
+On the triangle, φ_k = exp(2πi k·t / 3), for homogeneous coordinates t and k = (k1, k2, -k1 - k2).
 """
 
 from __future__ import annotations
@@ -119,7 +121,8 @@ class TriangleInterpolant(FoldedInterpolant):
         fold = self._fold
         if fold.odd or self._is_derivative:
             return super().mean()
-        # A sum of cosines has the same mean over the whole period, where the node rule is exact.
+        # A sum of cosines has the same mean over the whole period, where the mean of its values at
+        # the nodes is exact.
         return node_mean(self.values, fold.node_wedge.weights / fold.space.size)
 
     @property

@@ -14,7 +14,7 @@ from fastlattice._support.types import Array
 # Two generators count as equally long if their ratio is this near to 1. This only chooses the
 # word that is printed. It allows for positions that a file rounds to a few digits.
 _SAME_LENGTH = 5e-4
-# Two angles count as equal within this many degrees, which is the same tolerance in radians.
+# Two angles count as equal within this many degrees, which is about `_SAME_LENGTH` radians.
 _SAME_ANGLE = 0.03
 # A generator's component below this many spacings is rounding error.
 _ROUNDING = 1e-12
@@ -50,13 +50,13 @@ class Summary(NamedTuple):
     """What a file holds. The holes and the values are those of its first frame."""
 
     reading: Reading
-    whole: VolumeSummary | None
+    whole: VolumeSummary | None  # None unless the samples are a plane of a volume
     lattice: str  # "hexagonal", "square", "rectangular" or "oblique"
     generators: list[LatticeVector]
     bounds: list[list[float]]  # the least and the greatest x, and then y
-    frames: int
-    points: int
-    holes: int
+    frames: int  # the number of frames
+    points: int  # the number of points in each frame
+    holes: int  # the number of those whose value is NaN
     values: ValueRange | None  # of the magnitudes, if they are complex; None if there are none
 
 

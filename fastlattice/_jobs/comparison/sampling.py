@@ -3,6 +3,7 @@
 The field is f(x) = Re Σ c_k exp(2πi k · x) on the unit square or cube, with a random c_k for each
 integer vector with |k| ≤ K. Samples recover it if the copies of that ball, one at each point of
 the reciprocal lattice, do not overlap. So the densest packing of balls needs the fewest samples.
+In the code, K is called `band`.
 """
 
 import itertools
@@ -32,7 +33,7 @@ def _cartesian_grids(dimension: int, band: int) -> Iterator[fl.Grid]:
 
 
 def _hexagonal_grids(band: int) -> Iterator[fl.Grid]:
-    """Yield even numbers of offset rows, as near to equilateral as the square allows."""
+    """Yield grids with an even number of offset rows, as near to hexagonal as the square allows."""
     for count in itertools.count(band - 2):
         half_rows = max(count, 1)
         equilateral = round(math.sqrt(3) * half_rows)
@@ -51,7 +52,9 @@ class RivalLattice(NamedTuple):
 
     dimension: int
     grids: Callable[[int], Iterator[fl.Grid]]  # ever denser, from one that is too coarse for K
-    limit: float  # its samples ÷ the other's as K grows: the ratio of the packings' densities
+    # The limit of `sample_ratio` as K grows. It is the density of the square or cubic packing of
+    # balls, divided by that of this lattice's reciprocal.
+    limit: float
 
 
 HEXAGONAL = RivalLattice(2, _hexagonal_grids, math.sqrt(3 / 4))
@@ -61,9 +64,9 @@ BCC = RivalLattice(3, _bcc_grids, math.sqrt(1 / 2))
 class Recovery(NamedTuple):
     """The coarsest grid that recovers a field, and the cost of interpolating from it."""
 
-    samples: int
-    error: float
-    seconds: float
+    samples: int  # the number of nodes
+    error: float  # relative, in the 2-norm
+    seconds: float  # the median time to build the interpolant and evaluate it
     peak_bytes: int
 
 

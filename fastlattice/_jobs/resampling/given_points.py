@@ -70,7 +70,10 @@ def _position_columns(path: Path, table: Table, dimensions: Sequence[int]) -> li
 
 
 def read_points(path: Path, options: ReadOptions, dimensions: Sequence[int]) -> GivenPoints:
-    """Read points that have one of these dimensions. Only the options for text are used."""
+    """Read points whose number of coordinates is one of `dimensions`.
+
+    Of the options, only `encoding` and `decimal` are used.
+    """
     source = Source(path, options.encoding)
     open_array = format_of(source).open_array
     if open_array is not None:

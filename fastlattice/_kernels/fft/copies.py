@@ -2,7 +2,9 @@
 
 Columns and lengths are counted in reals. An array holds a frame's lines as runs, so that one kernel
 serves boxes, packed cells and bands of frequencies. Scaling, and the test for values that are not
-finite, are done during the copy.
+finite, are done during the copy. `steps.py`, in the folder above, defines steps, tiles and buffers.
+
+A *line* is a row of an array along its last axis. The processor's cache lines are always called so.
 """
 
 from collections.abc import Callable
@@ -32,8 +34,8 @@ from fastlattice._kernels.simd import CACHE_LINE, SECOND_CACHE, Vectors
 from fastlattice._kernels.steps import SPARE, Buffer, Tile, items_at, step
 from fastlattice._support.types import Array
 
-# Lines lie pages apart, and the hardware does not prefetch across pages. So the copy of each line
-# asks for the line that will be copied a page's worth of bytes later.
+# Lines lie in different pages of memory, and the hardware does not prefetch across pages. So the
+# copy of each line asks for the line that will be copied a page's worth of bytes later.
 _BYTES_AHEAD = 4096
 # Up to this many runs, stepping through them is as quick as halving their range.
 _FEW_RUNS = 4
@@ -50,7 +52,7 @@ class Layout(NamedTuple):
     column: Array  # each run's first column in its line
     length: Array
     position: Array  # each run's first real in its frame
-    slot: int
+    slot: int  # the index of the array's address in a tile's `memory`
     frame_size: int
     spare_size: int = 0
 
@@ -88,8 +90,9 @@ class FFTWCall(NamedTuple):
 def _copier(streaming: bool) -> Callable[[int, int, int, np.floating, int], bool]:
     """Return an intrinsic that copies `count` reals times `scale`, in whole cache lines.
 
-    It takes two addresses, and fetches as many reals from a third, `upcoming`. It tells whether any
-    value is not finite. With `streaming`, its stores go past the cache.
+    `source` and `target` are addresses. It also prefetches `count` reals from the address
+    `upcoming`, and tells whether any value is not finite. With `streaming`, its stores go past the
+    cache.
     """
 
     @intrinsic
@@ -131,8 +134,8 @@ def _copier(streaming: bool) -> Callable[[int, int, int, np.floating, int], bool
     return copy
 
 
-_copy_lines = _copier(streaming=False)
-_stream_lines = _copier(streaming=True)
+_copy_cache_lines = _copier(streaming=False)
+_stream_cache_lines = _copier(streaming=True)
 
 
 @intrinsic
@@ -176,16 +179,18 @@ def _copy(
     failed = False
     if streaming:
         failed |= _copy_few(source, target, 0, head, scale)
-        failed |= _stream_lines(source + head_bytes, target + head_bytes, middle, scale, source)
+        failed |= _stream_cache_lines(
+            source + head_bytes, target + head_bytes, middle, scale, source
+        )
         return failed | _copy_few(source, target, head + middle, count, scale)
     if head_bytes:
-        failed |= _copy_lines(source, target, lanes, scale, upcoming)
-    failed |= _copy_lines(
+        failed |= _copy_cache_lines(source, target, lanes, scale, upcoming)
+    failed |= _copy_cache_lines(
         source + head_bytes, target + head_bytes, middle, scale, upcoming + head_bytes
     )
     if head + middle < count:
         tail = (count - lanes) * real_bytes
-        failed |= _copy_lines(source + tail, target + tail, lanes, scale, upcoming + tail)
+        failed |= _copy_cache_lines(source + tail, target + tail, lanes, scale, upcoming + tail)
     return failed
 
 
@@ -210,7 +215,7 @@ def _run_near(columns: Array, first: int, stop: int, column: int) -> int:
 
 @step
 def move(settings: Move, tile: Tile) -> int:
-    """Copy a tile between an array and a buffer, run by run."""
+    """Copy a tile between an array and a buffer. Return 1 if any value is not finite, or else 0."""
     layout = settings.layout
     line_start = layout.line_start
     columns = layout.column

@@ -72,7 +72,11 @@ def _load_again(path: Path, single: bool) -> ctypes.CDLL:
 
 @functools.cache
 def library(single: bool) -> ctypes.CDLL | None:
-    """Return our copy of FFTW, or None where it is not a shared library that can be found."""
+    """Return our copy of FFTW for single or double precision.
+
+    Return None if it is not a shared library that can be found, or if the environment has
+    FASTLATTICE_FFTW=pyfftw.
+    """
     if os.environ.get("FASTLATTICE_FFTW") == "pyfftw":
         return None
     try:

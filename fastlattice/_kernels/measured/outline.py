@@ -5,8 +5,8 @@ diagonal from (u + 1, v) to (u, v + 1) cuts each parallelogram of the lattice in
 A target is inside if both of these hold:
 
 1. It is in the convex hull of the region's nodes, or misses it by no more than the chart's slack.
-2. The linear interpolant of the region's mask, on the target's triangle, is large enough there.
-   This is what leaves out notches and large holes.
+2. The region's mask, which is 1 at its nodes and 0 at the others, is at least `_LEAST_COVERAGE`
+   when interpolated linearly on the target's triangle. This leaves out notches and large gaps.
 """
 
 from collections.abc import Sequence
