@@ -20,7 +20,7 @@ import fastlattice as fl
 from fastlattice._extension import bounded
 from fastlattice._solvers import dirichlet, harmonic
 
-# Order 4 is the highest there is, and those below 3 are over ten times slower.
+# Order 4 is the highest that scikit-fem has, and those below 3 are over ten times slower.
 ELEMENTS = {3: skfem.ElementTriP3, 4: skfem.ElementTriP4}
 
 # The search for a mesh gives up beyond these sizes. For elements, the size is n times their order.

@@ -1,8 +1,8 @@
 """The extension of a patch whose samples are a little way off their nodes, as with snap=False.
 
-An extension takes values v at the nodes, but its interpolant I(v) has to meet the samples f at
-their own points. If the fill has a fixed order, I is a linear map A, and `Unsnapping` gives v = A⁻¹
-f.
+An extension takes values v at the nodes. Let I(v) be the values of its interpolant at the samples'
+own points, which have to equal the samples f. If the fill's penalty has a fixed order, I is a
+linear map A, and `Unsnapping` gives v = A⁻¹ f.
 
 The default fill suits itself to the values, so I is not linear. It is close to A, though, so the
 error is corrected repeatedly:
@@ -32,7 +32,7 @@ from fastlattice._support.types import Array
 # effect shows in test_positions_can_be_kept, in tests/measured/test_resampler.py.
 # There are at most this many corrections.
 _MOST_ROUNDS = 8
-# A correction is the last if it is not this many times smaller than the one before.
+# A correction is the last if in no frame is it this many times smaller than the one before.
 _LEAST_GAIN = 3
 
 

@@ -112,8 +112,8 @@ class _UserSymbol:
     def _size_of_terms(self, wavevectors: Array) -> Array:
         """Estimate the size of the formula's terms, as |σ(k + ε k M) - σ(k)| / ε for a small ε.
 
-        M is -1 below its diagonal and 1 elsewhere, so it changes both the length and the direction
-        of every k.
+        M is -1 below its diagonal and 1 elsewhere. That is the identity, which lengthens the row
+        vector k, plus a skew-symmetric matrix, which turns it.
         """
         dimension = wavevectors.shape[-1]
         stretch_and_turn = 1 - 2 * np.tri(dimension, k=-1)

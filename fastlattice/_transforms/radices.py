@@ -1,8 +1,11 @@
 """How a transform is cut into our butterflies and FFTW's codelets.
 
-A codelet is a length that FFTW transforms in one sweep. Its estimated plans for other lengths take
-two to five times as long. So a length N is written as radix × codelet, and one Cooley–Tukey stage
-of our own butterflies takes care of the radix.
+A codelet is a length that FFTW transforms in one sweep. For other lengths, the plans that FFTW
+makes with FFTW_ESTIMATE take two to five times as long. So a length N is written as radix ×
+codelet, and one Cooley–Tukey stage of our own butterflies takes care of the radix.
+
+A transform *along* a line is on an array's last axis. One *across* lines is on an earlier axis, so
+it transforms columns, and it may have two stages of butterflies.
 
 The orders and the thresholds in this file were chosen by timing. benchmarks/test_fft.py shows the
 effect of a change.
@@ -16,7 +19,7 @@ import numpy as np
 from fastlattice._kernels.simd import CACHE_LINE
 from fastlattice._support.types import Array
 
-# FFTW's codelets, the quickest for each number first.
+# The lengths of FFTW's codelets, in order of the time that they take per element, quickest first.
 _CODELETS = 64, 32, 128, 16, 20, 12, 15, 10, 14, 8, 9, 25, 6, 7, 5, 4, 13, 11, 3, 2
 
 #: The radices of butterflies that run across lines.
@@ -44,15 +47,18 @@ _QUICK_ODD_FACTORS = 1, 3, 5, 7, 9, 15, 25, 27, 45
 
 
 class ColumnOrder(NamedTuple):
-    """What each line of a tile holds before and after a transform across lines, or else -1."""
+    """What each line of a tile holds in a transform across lines. It is -1 for a padding line."""
 
-    nodes: Array
-    frequencies: Array
+    nodes: Array  # the index of each line's node, before the transform
+    frequencies: Array  # the index of each line's frequency, after it
 
 
 @functools.lru_cache(maxsize=256)
 def fast_length(least: float, multiple: int = 1) -> int:
-    """Return the shortest quick length from `least` up that is a multiple of 4 and `multiple`."""
+    """Return the shortest quick length from `least` up that is a multiple of 4 and `multiple`.
+
+    The odd part of `multiple` must divide one of `_QUICK_ODD_FACTORS`.
+    """
     odd_part = multiple // (multiple & -multiple)
     candidates = []
     for odd_factor in _QUICK_ODD_FACTORS:
@@ -92,7 +98,7 @@ def column_radix(length: int, largest: int = COLUMN_RADICES[-1]) -> int:
 
 
 def column_radices(length: int) -> tuple[int, int]:
-    """Return the radices of two stages, of which the second is 1 if the first leaves a codelet."""
+    """Return the radices of two stages. The second is 1 unless it takes both to leave a codelet."""
     only = column_radix(length)
     if length // only not in _CODELETS:
         for codelet in _CODELETS:

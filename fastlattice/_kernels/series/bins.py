@@ -5,7 +5,11 @@ their stencils' nodes, so `readout.py` takes them bin by bin.
 
 The sort makes one pass, and so cannot know beforehand how many targets a bin will get. Memory is
 therefore handed out a page at a time. Each bin has a chain of pages, from its newest to its oldest,
-and only the newest may be partly filled. A *slot* is the place of one record among all the pages.
+and only the newest may be partly filled.
+
+A target is stored as a *record* of 32-bit words, which says where its stencil starts and where the
+target lies between the nodes (see `pages.py`). A *slot* is the place of one record among all the
+pages, and a page has `PAGE` slots.
 """
 
 from collections.abc import Sequence
@@ -40,8 +44,8 @@ class BinLayout(NamedTuple):
     bits: tuple[int, ...]  # A bin has 2^bits nodes along each axis.
     number_strides: tuple[int, ...]  # from a bin's number to its neighbour's, along each axis
     corners: Array  # each bin's first real, and a spare entry that follows the last bin
-    rows: Array  # the reals from a bin's corner to each row that its stencils touch
-    row_reals: int  # how much of each such row they touch
+    rows: Array  # the offset, in reals, from a bin's corner to each row that its stencils touch
+    row_reals: int  # how many reals of each such row they touch
 
 
 class Pages(NamedTuple):
@@ -58,7 +62,7 @@ class Pages(NamedTuple):
 
 
 class _StridedCoordinates(NamedTuple):
-    """For each axis, the address of the first coordinate, and the doubles from one to the next."""
+    """For each axis, the address of the first coordinate, and the stride in doubles."""
 
     addresses: tuple[int, ...]
     strides: tuple[int, ...]
@@ -72,10 +76,11 @@ def sort_into_bins(
     settings: StencilSettings,
     pages: Pages,
 ) -> int:
-    """Sort a span of the targets until the pages run out, and return the first that is left.
+    """Sort a span of the targets until the pages run out, and return the first unsorted index.
 
-    There is an aligned array of doubles for each axis. They are passed on as addresses and strides,
-    so that one compiled kernel serves arrays of every layout.
+    `pages.slots` counts targets from the start of the span. `coordinates` has an aligned array of
+    doubles for each axis. They are passed on as addresses and strides, so that one compiled kernel
+    serves arrays of every layout.
     """
     addresses = tuple(map(address, coordinates))
     strides = tuple(axis.strides[0] // _DOUBLE_BYTES for axis in coordinates)

@@ -4,8 +4,9 @@ Terms are listed line by line, and line k has those from line_ends[k] to line_en
 line the frequency grows by a fixed step. So a line is a *walk* through the spectrum, which wraps
 round as a torus does, and no term needs a stored index.
 
-A half spectrum lacks the later columns. The entry of a frequency there is the conjugate of that of
-the opposite frequency, so a second walk follows the opposite frequencies.
+A half spectrum, from a real FFT, lacks the columns after the middle one. The entry of a frequency
+there is the conjugate of that of the opposite frequency, so a second walk follows the opposite
+frequencies.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -112,7 +113,11 @@ def scatter_terms(
     doubled: Array,
     half_spectra: Array,
 ) -> None:
-    """Add each term to its frame's half spectrum, and its conjugate too if it is `doubled`."""
+    """Add each term to its frame's half spectrum.
+
+    `doubled` marks the terms that also stand for their conjugates, at the opposite frequencies.
+    Those conjugates are added too.
+    """
     for frame in range(len(terms)):
         frame_terms = terms[frame]
         spectrum = half_spectra[frame]

@@ -22,15 +22,18 @@ _PARALLEL_SINE = 1e-12
 _COLLINEAR = 1e-14
 # Sums take this many points at a time. Their positions and indices, 512 kB, stay in the cache.
 _BLOCK_POINTS = 2**14
-# Each disc's radius is this many times the last one's. Faster growth takes fewer fits, but carries
-# the error of each further, until points are rounded to the wrong nodes.
+# In `refined_outwards`, each disc's radius is at least this many times the last one's. Faster
+# growth takes fewer fits, but carries the error of each further, until points are rounded to the
+# wrong nodes.
 _GROWTH = 1.6
-# A disc passes its nearest new point by this factor, so that it takes in a whole ring of points.
+# The radius is also at least this many times the distance to the nearest point outside the last
+# disc, so that the new disc takes in a whole ring of points.
 _RING_WIDTH = (1 + _GROWTH) / 2
 # A fit uses the points whose coordinates are this near to integers. A wider limit lets strays bend
 # the fit, and a narrower one drops the good points that a rough basis misses.
 _USABLE_DISTANCE = 0.3
-# A drift is measured only on more new points than this, since a few may agree by chance.
+# A *drift* is an offset from their nodes that a disc's new points share. It is measured only on
+# more points than this, since a few may agree by chance.
 _FEWEST_DRIFTING = 8
 # It is believed if |mean exp(2πi c)| exceeds this. That is 1 if the coordinates c all drift alike,
 # and about 1 / √count if they are random.
@@ -142,8 +145,9 @@ def _common_drift(coordinates: Array) -> Array:
     """Return the fraction that the coordinates c share along each axis, or zero if they share none.
 
     The points of a distant island all miss their nodes by about the same amount. Were that near to
-    a half, rounding would tear the island in two. It is the circular mean, arg mean exp(2πi c) /
-    2π.
+    a half, rounding would tear the island in two. The shared fraction is the circular mean,
+
+        arg(mean exp(2πi c)) / 2π.
     """
     mean_phase = np.exp(2j * np.pi * coordinates).mean(axis=1)
     return np.where(abs(mean_phase) > _LEAST_COHERENCE, np.angle(mean_phase) / (2 * np.pi), 0)

@@ -1,8 +1,11 @@
 """Warnings for media whose contrast is beyond what plane waves on a grid can follow.
 
+The operator is -∇·(a∇u) + c u, and its bands are the λ for which that equals λ × weight × u.
+
 The coefficients are sampled at the nodes, which is not a Galerkin method, so nothing bounds the
-error. It shows in two ways. Where a jumps far, a conductor or a pore does not approach its limit.
-Where a and the weight both jump far, false bands appear among the true ones.
+error. The error shows in two ways. Where `a` jumps far, the result does not approach that of a
+perfect conductor (a → ∞) or of a pore (a → 0). Where `a` and the weight both jump far, false bands
+appear among the true ones.
 """
 
 import numpy as np
@@ -12,12 +15,13 @@ from fastlattice._solvers.media.jumps import ROUNDING_SHARE, forward_steps, neig
 from fastlattice._support.types import Array
 from fastlattice._support.user_warnings import warn
 
-# Discs that fill half of a 32² cell are within 3% at a contrast of 1000, and 20% off at 1e6. The
-# margin lets a contrast of exactly 1000 pass, however it was rounded.
+# For discs that fill half of a cell of 32² nodes, the result is within 3% at a contrast of 1000,
+# and 20% off at 1e6. The margin lets a contrast of exactly 1000 pass, however it was rounded.
 _HIGHEST_CONTRAST = 1000 * (1 + ROUNDING_SHARE)
 # False bands were not seen while the contrasts of a and of the weight multiplied to less than this.
 _HARMLESS_PRODUCT = 400
-# In layers, true bands have under 0.1 of their energy in short waves, and false ones over 0.7.
+# A mode with more than this fraction of its energy in short waves counts as unresolved. In layered
+# media the fraction is under 0.1 for true bands, and over 0.7 for false ones.
 _MOST_IN_SHORT_WAVES = 0.25
 
 
@@ -89,8 +93,8 @@ def are_unresolved(kinetic: Array, spectra: Array, dimension: int) -> Array:
     other. That makes a false mode of low frequency, which alternates from node to node. `kinetic`
     has each wave's energy, which grows as |k|², and `spectra` has a row for each mode.
     """
-    # The highest energy is at a corner of the cell, which is up to √d times as far out as a face.
-    # So a wave half way to a face has at least 1 / (4d) of that energy.
+    # The highest energy is at a corner of the cell. For a cube in d dimensions, that is √d times as
+    # far out as a face, so a wave half way to a face has 1 / (4d) of that energy.
     is_short = kinetic > kinetic.max() / (4 * dimension)
     # A uniform mode has no gradient to take shares of, so each wave gets a little more energy.
     added_energy = kinetic.max() / len(kinetic) ** (2 / dimension)

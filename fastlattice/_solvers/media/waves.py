@@ -2,14 +2,15 @@
 
 For a Bloch vector k, the frequency G has the wavevector q = G + k. Of its aliases, the shortest is
 taken, so the waves have the symmetry of k. A wave on the boundary of the frequency cell has several
-shortest aliases, and so no one gradient. Its energy is averaged over them, which splits it in two:
+shortest aliases, and so no one gradient. Its energy in the operator -∇·(a∇u) is q·a q. That is
+averaged over the aliases, which splits it in two:
 
     mean(q·a q) = q̄·a q̄ + Σ_d w_d² d·a d.
 
 Here q̄ is the mean alias, each d is a vector across the cell from one face to the opposite one, and
 Σ_d w_d² d dᵀ is the covariance of the aliases. The first term is the usual one. In the second, all
-the waves of a face switch alias together, so a varying a couples them (`face_coupling.py`). On a
-line, this is the treatment of the Nyquist wave in Johnson, "Notes on FFT-based differentiation".
+the waves of a face switch alias together, so they are coupled if `a` varies (`face_coupling.py`).
+On a line, this is how Johnson, "Notes on FFT-based differentiation", treats the Nyquist wave.
 """
 
 from typing import NamedTuple
@@ -20,11 +21,12 @@ from fastlattice._geometry.cell import Cell
 from fastlattice._geometry.periodic import Geometry
 from fastlattice._support.types import Array
 
-# With a Bloch vector, which is given to some six digits, aliases tie within this share of the cell.
+# A wavevector is on the boundary if its *height*, which is 0 at the cell's centre and 1 on its
+# sides, is this near to 1. This allows for a Bloch vector that is given to some six digits.
 _BLOCH_TIE = 2e-6
-# Without one, ties are exact but for rounding, as they are for every other symbol.
+# Without a Bloch vector, the height on the boundary is 1 but for rounding.
 _EXACT_TIE = 1e-12
-# A covariance that is this small a share of d dᵀ is the rounding of a zero.
+# A w_d² that is no larger than this is the rounding of a zero.
 _NO_SHARE = 1e-6
 
 

@@ -1,6 +1,8 @@
 """The nonlinear term, evaluated pseudo-spectrally.
 
-With f for the user's function, I_j for the multipliers of `inputs`, and O_k for those of `outputs`,
+This is the N of u_t = Lu + N(u), where u is held as modes. *Synthesis* takes modes to node values,
+and *analysis* takes node values to modes. With f_k for the results of the user's function, I_j for
+the multipliers of `evolve`'s `inputs`, and O_k for those of its `outputs`,
 
     N(u) = Σ_k O_k analysis(f_k(synthesis(I_1 u), synthesis(I_2 u), ...)).
 
@@ -27,7 +29,8 @@ class NonlinearTerm:
     Attributes
     ----------
     field : ndarray
-        One of those arrays, with the shape of u0. It is free for any use between evaluations.
+        One of those arrays, with the shape of the initial values u0. It is free for any use between
+        evaluations.
     """
 
     def __init__(self, equation: Equation) -> None:

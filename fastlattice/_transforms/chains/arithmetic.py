@@ -10,10 +10,11 @@ from fastlattice._kernels.steps import address_table
 from fastlattice._support.types import Array
 from fastlattice._transforms.chains.chain import Operation, ProgramCall, one_step_program
 
-# A thread claims this many chunks at a time, so that claiming costs little beside the sums.
+# A thread claims this many chunks, each of `mode_steps.CHUNK` modes, at a time, so that claiming
+# costs little beside the sums.
 _CHUNKS_PER_TILE = 16
-# A mode, with its images under a triangle's six symmetries, adds under this many times its size to
-# a node value.
+# A mode adds less than this many times its own size to any node value, even with its images under
+# a triangle's six symmetries. This sets how large a mode may be before node values could overflow.
 _MOST_GAIN_PER_MODE = 8
 
 

@@ -112,7 +112,8 @@ class Unfolding:
     def spectral_symmetries(self) -> list[SpectralSymmetry]:
         """The symmetries of the spectrum of real values: each element, and then its negative.
 
-        The wave p is exp(2πi p P⁻¹ j). So where the nodes map by M, the p map by (P⁻¹ M P)ᵀ.
+        With P for the torus's periods, the frequency p has the value exp(2πi p P⁻¹ j) at the node
+        j. So where the nodes map by M, the p map, as columns, by (P⁻¹ M P)ᵀ.
         """
         periods = self.torus.periods
         symmetries = []
