@@ -17,7 +17,8 @@ def input_file(arguments: argparse.Namespace) -> InputFile:
     """Gather the input's path and the flags that say how to read it."""
     # Each option of `fastlattice.read` has a flag of the same name.
     keywords = {name: getattr(arguments, name) for name in ReadOptions._fields}
-    keywords["join"] = None  # `InputFile` holds this path itself, so that it can be made absolute.
+    # `InputFile` holds the path of the joined table itself, so that it can be made absolute.
+    keywords["join"] = None
     keywords["cell"] = _vectors(arguments.cell, 2)
     if arguments.basis is not None:
         ax, ay, bx, by = arguments.basis

@@ -1,4 +1,4 @@
-"""The Dask route of each call. The lower layers reach these through their `backend_for`.
+"""The Dask route of each public call. Lower layers get this module from `backend_for(array)`.
 
 Most routes have one form. They bind the call's options to the function that does the work in
 memory, and have a task apply it to each block of whole frames. The type, the shape and the
@@ -96,7 +96,7 @@ def smooth_interpolant(
     values = floating(values)
     batch = batch_shape(values, grid.shape)
     interpolate_block = partial(BoundedInterpolant.of, grid, tol=tol, workers=task_threads(workers))
-    checked_tol = checked_tolerance(tol, values.dtype, 0)
+    checked_tol = checked_tolerance(tol, values.dtype, max_cycles=0)
     parts = interpolants_of_blocks(shared(interpolate_block), values, frame_axes=1)
     return LazyInterpolant(parts, Traits(values.dtype, batch, checked_tol, workers, grid=grid))
 
@@ -108,7 +108,7 @@ def dirichlet_solution(
     is_complex: bool,
     workers: int | None,
 ) -> LazySolution:
-    """Solve for each frame of `f`. They share the boundary values, which may be complex."""
+    """Solve for each frame of `f`, with the same boundary values, which `is_complex` describes."""
     solve_block = partial(dirichlet.solve, grid, g=boundary, workers=task_threads(workers))
     # The boundary may be a user's function. Pickle records only the name of a function, so `shared`
     # could give two different ones the same key. Dask's own keys look at the code.
@@ -135,18 +135,18 @@ def over_frames(
 ) -> da.Array:
     """Apply a function that turns the last `axes` axes of an array into `shape`, block by block."""
     frames = with_whole_frames(floating(values), axes)
-    labels = tuple(range(frames.ndim))
-    # The new axes have negative labels, which none of the old ones has.
+    axis_ids = tuple(range(frames.ndim))
+    # `blockwise` matches axes by id. The new axes have negative ids, which no old one has.
     new_axes = dict(enumerate(shape, start=-len(shape)))
-    result_labels = (*labels[: frames.ndim - axes], *new_axes)
+    result_ids = (*axis_ids[: frames.ndim - axes], *new_axes)
     return da.blockwise(
         run_task,
-        result_labels,
+        result_ids,
         *(shared(function), None),
-        *(frames, labels),
+        *(frames, axis_ids),
         new_axes=new_axes,
         concatenate=True,
-        meta=meta_of(len(result_labels), frames.dtype if dtype is None else dtype),
+        meta=meta_of(len(result_ids), frames.dtype if dtype is None else dtype),
     )
 
 
@@ -156,7 +156,7 @@ def _checked_labels(block: Array) -> Array:
 
 
 def as_labels(values: da.Array) -> da.Array:
-    """Return the same array, with each block checked for labels that floats cannot hold."""
+    """Return the same array, with each block checked for integer labels that floats would round."""
     meta = meta_of(values.ndim, values.dtype)
     return values.map_blocks(_checked_labels, meta=meta, dtype=values.dtype)
 

@@ -18,9 +18,9 @@ from fastlattice._support.types import Array
 class BoxInterpolant(Wrapper):
     """The series through a box's padded period, plus the plane that was subtracted from the box.
 
-    For each frame, p(x) = series(x) + level + gradient · (x - origin). `period` is the grid of the
-    extension's periods, and `origin` is the position of its first node. The function does not end
-    at the box's faces: `Masked` makes it do so.
+    For each frame, p(x) = series(x) + level + gradient · (x - origin). `period` is the periodic
+    grid that holds the box and its padding, and `origin` is the position of its first node. The
+    function does not end at the box's faces: `Masked` makes it do so.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class BoxInterpolant(Wrapper):
         super().__init__(build.interpolate_from_origin(period, values, origin, settings), period)
         self._first_node = origin
         self._levels: Array | None = extension.levels  # None once the plane is differentiated away
-        # The slopes are per index, and a point's index is (x - origin) @ B.
+        # The slopes are per step between nodes, and x has the index coordinates (x - origin) @ B.
         self._gradients = extension.slopes @ period.B.T
 
     @np.errstate(over="ignore", invalid="ignore")

@@ -14,7 +14,10 @@ from fastlattice._support.types import Array
 class Gaps:
     """One pattern of holes in a patch, with the fills and fits that its frames share.
 
-    `present` is a mask of the samples. The nodes of those samples are called known.
+    `present` is True for each sample that has a value, and the nodes of those samples are called
+    known. An enclosed gap is a hole if none of its nodes is more than `max_hole` steps from a known
+    one. `corners`, (corners, 2), is empty unless the domain is a polygon that extends beyond the
+    samples.
 
     Attributes
     ----------
@@ -24,7 +27,7 @@ class Gaps:
     planes : Planes
         Fits a plane to the values at the known nodes.
     samples : ndarray
-        The number of the sample at each known node, in the order of `planes.nodes`.
+        The index of the sample at each known node, in the order of `planes.nodes`.
     """
 
     def __init__(self, patch: Patch, present: Array, max_hole: int, corners: Array) -> None:
@@ -38,5 +41,5 @@ class Gaps:
 
     @cached_property
     def polynomial_fits(self) -> PolynomialFits:
-        """The fits of curved trends, which a fill of a fixed order never needs."""
+        """The fits of curved trends, which are not needed if the penalty's order is given."""
         return PolynomialFits(self.filler, self.planes, self._corners)

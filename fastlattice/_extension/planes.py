@@ -1,6 +1,7 @@
 """The least-squares plane through a patch's samples, which is the first part of every trend.
 
-In the patch's chart (u, v), a plane is c₀ + c₁ v + c₂ u. That is the order of `terms_up_to(1)`. Let
+The patch's chart gives coordinates (u, v) in which the samples lie in [-1, 1]². A plane is
+c₀ + c₁ v + c₂ u, and its *terms* are (c₀, c₁, c₂), in the order of `chebyshev.terms_up_to(1)`. Let
 X be the two rows v and u at the samples, less their means m. The plane through values f then has
 
     (c₁, c₂) = (X Xᵀ)⁺ X (f - mean f),    c₀ = mean f - m · (c₁, c₂).
@@ -15,12 +16,12 @@ from fastlattice._support.types import Array
 
 
 class Planes:
-    """The linear map from values at a patch's `known` nodes to the three terms of their plane.
+    """The linear map from values at the nodes in the mask `known` to the terms of their plane.
 
     Attributes
     ----------
     nodes, points : ndarray
-        The known nodes, flat, and their positions.
+        The flat indices of the known nodes, and their positions.
     chart
         The chart that gives u and v.
     basis : ndarray, shape (3, nodes)

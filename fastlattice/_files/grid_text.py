@@ -107,7 +107,7 @@ class GridText:
             yield self._buffer[start : self._cursor]
 
     def line(self, what: str, *, blank: bool = False) -> str:
-        """Return the next line, which with `blank` may be empty. `what` names it in an error."""
+        """Return the next line, skipping blank ones unless `blank`. `what` names it in an error."""
         for text in self.lines():
             self.header.append(text)
             if blank or text.strip():
@@ -144,7 +144,7 @@ class GridText:
         return word[0] if word else ""
 
     def numbers(self, count: int, first: int = 0, step: int = 1) -> Array:
-        """Read count × step numbers, and return every step-th of them from the `first`."""
+        """Read count × step numbers, and return those at the indices first, first + step, …"""
         _require_doubles(self.path, count)
         values = np.empty(count)
         total = count * step
@@ -203,7 +203,7 @@ class GridText:
             self._buffer = self._buffer[: -len(last)] + " "
 
     def _take_numbers(self, text: str, most: int) -> Array:
-        """Read at `most` so many numbers from the `text` at the cursor, and move past them."""
+        """Read up to `most` numbers from the `text` at the cursor, and move past them."""
         words = text.split(None, min(most, len(text)))  # and then the remaining text, in one piece
         try:
             numbers = np.array(words[:most], np.float64)
@@ -213,7 +213,7 @@ class GridText:
         return numbers
 
     def _take_fields(self, text: str, most: int) -> Array:
-        """Do the same word by word, for what NumPy cannot read, such as fields that touch."""
+        """Do as `_take_numbers` word by word, for what NumPy cannot read, like touching fields."""
         # The widest number tells how many fields a run of stars covers.
         widths = (len(field) for field in _FIELD.findall(text) if not field.startswith("*"))
         field_width = max(widths, default=len(text))

@@ -16,14 +16,18 @@ class TextRow(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
-    """Tell whether a line starts with a #, other than that of an error such as #DIV/0!."""
+    """Tell whether a line starts with a #, other than that of a spreadsheet's error (#DIV/0!)."""
     return line.lstrip().startswith("#") and not starts_with_error(line)
 
 
 def split_rows(
     lines: Iterable[str], delimiter: str | None, lines_before: int = 0
 ) -> Iterator[TextRow]:
-    """Yield the rows that hold something. Comments and blank rows are left out."""
+    """Yield the rows that hold something. Comments and blank rows are left out.
+
+    The delimiter `WHITE_SPACE`, which is None, stands for any run of spaces and tabs.
+    `lines_before` is the number of the file's lines that come before `lines`.
+    """
     # A comment is emptied and not dropped, so that the reader still counts its line.
     lines = ("" if "#" in line and is_comment(line) else line for line in lines)
     if delimiter is WHITE_SPACE:

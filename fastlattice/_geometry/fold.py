@@ -3,6 +3,8 @@
 A function on the folded domain stands for its even or its odd extension, which is periodic. So its
 nodes are a periodic grid's nodes in the wedge between the mirrors. Its basis functions are sums of
 waves over orbits, one for each frequency in the same wedge.
+
+As in `periodic.py`, j = (j1, j2) are a node's integer coordinates, and k = (k1, k2) a frequency's.
 """
 
 from dataclasses import dataclass, field, fields
@@ -16,7 +18,8 @@ from fastlattice._geometry.symmetry import Group, Wedge
 from fastlattice._support.types import Array
 
 # This is the error that rounding a point gives a wave, for each of the wave's cycles. It allows for
-# the coordinate's own rounding, which is up to 1.1e-16 of it, and for the few that follow.
+# the coordinate's own rounding, which is up to 1.1e-16 of it, and for a few more in computing the
+# wave's phase.
 ROUNDING = 4e-16
 
 
@@ -36,7 +39,7 @@ class Fold:
         The periodic grid whose closed frequency cell holds the frequencies. Like `lattice`, it is
         in the standard position, where the group's mirrors are.
     space : Geometry
-        The same grid, turned and scaled to where the user's domain is.
+        The grid `spectrum`, turned and scaled by `linear`.
     vertices : ndarray
         The corners of the user's domain.
     odd : bool
@@ -49,7 +52,8 @@ class Fold:
         The root-mean-square slope, over the nodes, of the roughest function of size 1, if a change
         of variables makes that more than its waves' own. Otherwise it is zero.
     origin, linear : ndarray
-        The point x of the standard position is at origin + linear @ x in the user's domain.
+        The point x of the standard position is at origin + linear @ x in the user's triangle. The
+        Xu and deltoid grids keep the defaults, and reach their domains by a change of variables.
     """
 
     name: tuple[object, ...]

@@ -13,14 +13,15 @@ import numpy as np
 from fastlattice._geometry.lattice import determinant, inverse, reduction
 from fastlattice._support.types import Array
 
-# Ties between bases go to the one that starts nearest this heading, in radians. It is an arbitrary
-# angle a little off the x axis, so that headings at plus and minus a round angle cannot tie again.
+# Of equally short bases, the one whose first vector points nearest this heading is chosen. It is an
+# arbitrary angle in radians, a little off the x axis, so that headings at plus and minus a round
+# angle cannot tie again.
 _PREFERRED_HEADING = 0.0137
 # The next two are judgements of a fit's error. If they were smaller, that error could change the
 # basis of a square or hexagonal lattice. If they were larger, a worse basis could pass for a tie.
-# A right angle may be obtuse by this cosine.
+# An obtuse angle counts as a right angle if its cosine is within this of zero.
 _RIGHT_ANGLE = 1e-4
-# Equal lengths may differ by this fraction.
+# Two bases are equally short if their total lengths differ by at most this fraction.
 _SAME_LENGTH = 1e-5
 
 # In a reduced basis, every shortest basis is made of two of these eight steps.
@@ -35,13 +36,13 @@ _STEP_PAIRS = [
 class Placement(NamedTuple):
     """Points on a lattice: point i is at origin + basis @ indices[i], but for its misfit."""
 
-    basis: Array
+    basis: Array  # (2, 2), with the generators as its columns
     origin: Array
-    indices: Array
+    indices: Array  # (points, 2)
     misfit: float = 0.0  # the largest, in spacings
     rms_misfit: float = 0.0
     offsets: Array | None = None  # from each node to its point, where those are to be kept
-    outside: Array | None = None  # whether each point, if it has no value, is left unfilled
+    outside: Array | None = None  # whether each point is outside the specimen, so is never filled
 
     @property
     def spacing(self) -> float:
@@ -88,9 +89,10 @@ def _canonical_change(basis: Array) -> Array:
 
 
 def canonical_placement(placement: Placement) -> Placement:
-    """Change to the two shortest generators, acute and anticlockwise, with indices from zero.
+    """Change to the two shortest generators, anticlockwise and not obtuse, with indices from zero.
 
-    Neither the order of the points nor rounding can change the choice.
+    The choice does not depend on the order of the points. Nor does rounding change it for a
+    lattice, such as a square or a hexagonal one, that has several shortest bases.
     """
     change = _canonical_change(placement.basis)
     basis = placement.basis @ change

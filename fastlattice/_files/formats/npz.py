@@ -27,7 +27,7 @@ _NAME_OFFSET = 30
 
 
 def recognises(source: Source) -> bool:
-    """A file is a ZIP archive, with the suffix or with a .npy file as its first member."""
+    """Tell whether a file is a ZIP archive that is named .npz, or whose first member is a .npy."""
     if not source.start.startswith(b"PK"):
         return False
     name_length = int.from_bytes(source.start[_NAME_LENGTH_BYTES], "little")
@@ -36,7 +36,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadOptions) -> ArrayRecord:
-    """List the archive's arrays, and read those that are the values and that place them."""
+    """List the archive's arrays, and read those that hold the values and their positions."""
     path = source.path
     try:
         with zipfile.ZipFile(path) as archive:

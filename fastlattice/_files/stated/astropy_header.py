@@ -5,7 +5,7 @@ Two things are taken from it, for which no parser of YAML is needed::
     datatype:
     - {name: x, unit: mm, datatype: float64}        a column's unit
     - {name: flux, datatype: float64}
-    - {name: flux.mask, datatype: bool}             True where flux has a gap
+    - {name: flux.mask, datatype: bool}             True where flux has no value
     meta:
       __serialized_columns__: ...                   says that flux.mask belongs to flux
 """
@@ -20,7 +20,7 @@ _COLUMN_WITH_UNIT = re.compile(r"- \{name: '?(.+?)'?, unit: '?(.+?)'?, datatype:
 
 
 def stated_masks(header: str, names: Sequence[str]) -> dict[int, int]:
-    """Return, for each masked column, the column that is True in its gaps."""
+    """Map the index of each masked column to the index of its mask."""
     if _SPLIT_COLUMNS not in header:
         return {}
     columns = {name: i for i, name in enumerate(names)}
@@ -28,6 +28,6 @@ def stated_masks(header: str, names: Sequence[str]) -> dict[int, int]:
 
 
 def stated_units(header: str, names: Sequence[str]) -> list[str]:
-    """Return each column's unit, which is empty where the header gives none."""
+    """Return each column's unit, which is empty unless an entry of the form above gives it."""
     units = dict(_COLUMN_WITH_UNIT.findall(header))
     return [units.get(name, "") for name in names]
