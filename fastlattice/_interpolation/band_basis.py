@@ -1,10 +1,10 @@
 """The basis in which a band of frequencies is listed, chosen to make its fine grid small.
 
 A fine grid's spectrum is a box that must hold the band, and the grid's cost follows the box's
-volume. A regular hexagon fills 3/4 of the best box, and as little as 9/16 of the obvious one. Two
-things are free to choose:
+volume. A regular hexagon fills 3/4 of the best box, and only 9/16 of the unsheared box in the basis
+of the shortest periods. Two things are free to choose:
 
-- The periods may be replaced by A @ change, for any unimodular matrix `change`.
+- The periods, the columns of A, may be replaced by A @ change, for any unimodular matrix `change`.
 - The box may be sheared. It then bounds q = p @ inverse(shear), where p is a wave's frequency and
   `shear` is rational and lower triangular, with ones on its diagonal.
 
@@ -35,8 +35,9 @@ _SHEARS = sorted(
     key=lambda shear: (shear.denominator, abs(shear)),
 )
 _SHEAR_VALUES = np.array(_SHEARS, float)
-# A box's volume is multiplied by this if its rows follow x, y, z or none of them. Such rows make
-# rasters separable, and x is the best. A lower factor favours rasters over scattered targets.
+# A box's volume is multiplied by one of these, according to the Cartesian axis that the fine grid's
+# rows follow: x, y, z or none. Rows along an axis make rasters separable, and x is the best. A
+# lower factor favours rasters over scattered targets.
 _DISCOUNTS = {0: 0.85, 1: 0.9, 2: 0.9, None: 1.0}
 # Sizes within this ratio count as equal, so that rounding never decides, and the first is taken.
 _TIE = 1.001
@@ -60,7 +61,7 @@ def axis_along(vector: Array) -> int | None:
 
 
 def tightest_basis(geometry: Geometry) -> BandBasis:
-    """Return the basis whose box the frequency cell fills best."""
+    """Return the basis whose box has the least discounted volume, of those that are tried."""
     gram = integer_gram(geometry.A) if geometry.voronoi else geometry.counts.T @ geometry.counts
     to_shortest = reduction(gram)
     if geometry.dimension not in _BASES:

@@ -19,7 +19,8 @@ def cut_into_lines(
 ) -> tuple[Chart, RasterLines]:
     """Return the lines of a raster, and the chart that takes their coordinates in order.
 
-    `row_direction` is the period that the fine grid's rows follow, and `width` is the window's.
+    `axes` holds the raster's x, y and perhaps z coordinates. `row_direction` is the period that the
+    fine grid's rows follow, and `width` is the window's width in nodes.
     """
     axis = axis_along(row_direction)
     row_nodes = chart.sizes[-1]
@@ -27,8 +28,9 @@ def cut_into_lines(
     if axis is None or len(axes[axis]) * width < row_nodes:
         return chart, _lines_along(axes, 0, separable=False)
 
-    # Along a line only the last period's turns change. The others' rates are zero but for
-    # rounding, which must not move a line.
+    # `chart.turns` takes a position to coordinates that count periods. Only the last of those
+    # changes along a line. The others' entries for this axis are zero but for rounding, and are
+    # made exactly zero so that a line cannot drift across the grid's rows.
     chart = chart.starting_with(axis)
     leading_turns = [(0.0, *row[1:]) for row in chart.turns[:-1]]
     chart = chart._replace(turns=(*leading_turns, chart.turns[-1]))

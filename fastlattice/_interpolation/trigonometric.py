@@ -1,6 +1,6 @@
 """Interpolants that are one Fourier series, and the simplest of them, on a periodic grid.
 
-For values u_j at the N nodes x_j, that one is the trigonometric polynomial
+For values u_j at the N nodes x_j of a periodic grid, the interpolant is the polynomial
 
     p(x) = Σ_k w_k c_k exp(i k·x),    c_k = (1/N) Σ_j u_j exp(-i k·x_j),
 
@@ -130,7 +130,7 @@ class SeriesInterpolant(GridInterpolant[Array]):
         return type(self)(grid, source, self.batch_shape, self._series_tol, self._workers, origin)
 
     def _per_frame(self, numbers: Array) -> Array:
-        """Give one number for each frame the batch's shape. With no batch, that is a scalar."""
+        """Reshape numbers, one per frame, to the batch's shape. With no batch, return a scalar."""
         return numbers.reshape(self.batch_shape)[()]
 
     def _at_point(self, point: tuple[float, ...]) -> Array | None:
@@ -183,7 +183,10 @@ class PeriodicInterpolant(SeriesInterpolant):
 def periodic_series(
     geometry: Geometry, values: Array, tol: float, workers: int | None, symmetric: bool = True
 ) -> Series:
-    """Return the series that interpolates values on a periodic grid."""
+    """Return the series that interpolates values on a periodic grid.
+
+    Its waves are those of the closed frequency cell if `symmetric`, and else of the half-open one.
+    """
     real = values.dtype.kind == "f"
     frames = math.prod(values.shape[: -geometry.dimension])
     stack = values.reshape(frames, *geometry.shape)

@@ -136,7 +136,8 @@ def _solvers() -> None:
     solution(fl.hexagon_transpose(8).points)
 
 
-#: The calls in each of `choices.KERNEL_GROUPS`. They share few kernels, so they run side by side.
+#: The calls for each name in `choices.KERNEL_GROUPS`. They share few kernels, so they can be
+#: compiled in parallel.
 GROUPS: dict[str, list[Callable[[], None]]] = {
     "transforms": [partial(_transforms, "d"), partial(_transforms, "f")],
     "interpolation": [partial(_planes, "df"), partial(_planes, "DF"), _lines],

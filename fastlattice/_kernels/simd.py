@@ -29,7 +29,7 @@ from fastlattice._kernels.codegen import (
 )
 from fastlattice._support.types import Array
 
-#: The bytes in a cache line, which is also the widest vector of any processor.
+#: The bytes in a cache line, which is also the size of the widest vector, that of AVX-512.
 CACHE_LINE = 64
 
 # These are the localities of LLVM's prefetch, which choose how near the data is brought.
@@ -57,7 +57,7 @@ class Vectors:
         set.add(builder.function.attributes, '"min-legal-vector-width"="512"')
 
     def lanes(self, array_type: NumbaType) -> int:
-        """Return how many of an array's items fill a register, for code that needs many of them."""
+        """Return how many of an array's items fill 512 bits with AVX-512, or else 256 bits."""
         features = self.context.codegen().magic_tuple()[-1]
         register_bits = 512 if "+avx512f" in features else 256
         return int(register_bits // array_type.dtype.bitwidth)

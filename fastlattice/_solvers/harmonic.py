@@ -6,7 +6,8 @@ With z = x + iy, and poles p_k outside the polygon, the function
 
 is harmonic inside. It is linear in the constant c, and in the real and imaginary parts of the
 residues r_k. Those are chosen to minimise Σ_j w_j² (h(z_j) - g_j)², for values g_j and weights w_j
-at points z_j of the boundary. `pole_ring.py` places the poles and the points.
+at points z_j of the boundary. `pole_ring.py` places the points, and puts the poles in a ring around
+the polygon. A *level* sets their number, and at a *dip* the ring comes closer, for fine detail.
 """
 
 import functools
@@ -19,10 +20,11 @@ from fastlattice._support.blas import scipy_linalg
 from fastlattice._support.types import Array
 
 # The basis is nearly dependent, so the size of the coefficients is penalised too (ridge
-# regression). This weight is a few roundings, so it only affects what the points cannot determine.
+# regression), with this weight times √(the number of fitted points). It is a few roundings, so it
+# only affects what the points cannot determine.
 _RIDGE = 1e-15
 # LAPACK gets this many numbers of work space for each right-hand side. It needs at least one.
-_WORK_PER_LOAD = 8
+_WORK_PER_RIGHT_SIDE = 8
 
 
 class HarmonicFit:
@@ -69,11 +71,13 @@ class HarmonicFit:
     def solve(self, values: Array) -> tuple[Array, Array]:
         """Return c, (rows,), and r_k, (rows, poles), for real rows of values at the `points`."""
         linalg = scipy_linalg()
-        loads = np.zeros((len(self._reflectors), len(values)), order="F")
-        loads[: len(self._weights)] = (values[:, ::2] * self._weights).T
-        # The unknowns are R⁻¹ Qᵀ loads.
-        work = _WORK_PER_LOAD * len(values)
-        projected, *_ = linalg.lapack.dormqr("L", "T", self._reflectors, self._tau, loads, work)
+        right_sides = np.zeros((len(self._reflectors), len(values)), order="F")
+        right_sides[: len(self._weights)] = (values[:, ::2] * self._weights).T
+        # The unknowns are R⁻¹ Qᵀ right_sides.
+        work = _WORK_PER_RIGHT_SIDE * len(values)
+        projected, *_ = linalg.lapack.dormqr(
+            "L", "T", self._reflectors, self._tau, right_sides, work
+        )
         unknowns = linalg.solve_triangular(self._r, projected[: len(self._r)], check_finite=False).T
         residues = (unknowns[:, 1::2] + 1j * unknowns[:, 2::2]) * self._scales
         return unknowns[:, 0], residues

@@ -1,4 +1,9 @@
-"""The cost of sampling and the speed of the FFT over a range of sizes, and their plot."""
+"""The cost of sampling and the speed of the FFT over a range of sizes, and their plot.
+
+The cost is the number of samples, the time and the memory that it takes to recover a field whose
+frequencies have |k| ≤ K. `sampling.py` measures it on a Cartesian lattice and on a *rival*, which
+is hexagonal in the plane and body-centred cubic (BCC) in a cube.
+"""
 
 from collections.abc import Sequence
 from functools import partial

@@ -14,13 +14,13 @@ _LABEL_NAMES = frozenset(["phase", "phase_index", "phase_id", "in_tissue"])
 _LABEL_WORDS = re.compile(
     r"(?i)cluster|label|grain|class|region|type|segment|leiden|louvain|(\b|_)id\b"
 )
-# The next three are judgements that decide only whether a warning is given. Looser values would
-# warn of ordinary counts and of slight ringing, and tighter ones would miss real mistakes.
+# The next three are judgements that decide only whether a warning is given. They balance needless
+# warnings, of ordinary counts and of slight ringing, against real mistakes that go unnoticed.
 # Up to this many different whole numbers suggest labels.
 _FEW_LABELS = 40
-# They do so only if there are this many samples for each of them.
+# They do so only if there are at least this many samples for each of them.
 _SAMPLES_PER_LABEL = 20
-# A result is clearly negative below this fraction of the largest sample.
+# A result is clearly negative if it falls below zero by this fraction of the largest sample.
 _NEGATIVE = 0.01
 
 

@@ -1,8 +1,12 @@
-"""The step between the two halves of a transform by cosets, which `folded/cosets.py` derives.
+"""The step between the two halves of a transform by cosets. See `_transforms/folded/cosets.py`.
 
-For a group of frequencies p, it makes the m × m inputs exp(-2πi p P⁻¹ c) F_c(p), with a line for
-each coset c and a complex lane for each p. F_c(p) is, but for a sign, the transform of the leading
-coset at an image of p.
+Let the integer m divide a torus's periods P. The nodes c + m u, for all integer vectors u, make the
+coset c, and F_c is its transform. The symmetries sort the cosets, and also the frequencies p of
+F_c, into orbits. Only one member of each orbit is worked on, which is its *leader*, or *leading*.
+
+For a group of leading p, this step makes the m × m inputs exp(-2πi p P⁻¹ c) F_c(p) of the second
+half, with a line for each coset c and a complex lane for each p. F_c(p) is, but for a sign, the
+transform of c's leader at an image of p.
 
 Two real leading cosets a and b were transformed together, as Z = F_a + i F_b. So with Z' for Z(-p),
 
@@ -30,22 +34,23 @@ from fastlattice._kernels.simd import CACHE_LINE, Vectors, prefetch_far
 from fastlattice._kernels.steps import SPARE, Buffer, Tile, items_at, step
 from fastlattice._support.types import Array
 
-#: The frequencies in a group. They fill the widest vector in single precision.
+#: The number of frequencies in a group. They fill a 512-bit vector in single precision.
 LANES = 16
 
 
 class CosetTables(NamedTuple):
     """The settings of `collect_cosets`."""
 
-    #: A row for each coset. It has the real that holds its leader among the images of p, and the
-    #: two entries of the phase tables whose product is its phase.
+    #: A row of three indices for each coset. The first finds its leader's transform in the reals
+    #: gathered for one p, (images, width). The others are the two entries of `phases` whose product
+    #: is its phase, which includes its sign and the 1/2 that the formulas above need.
     cosets: Array
     #: A row for each leading p. It has the position in a frame of each image, and of its negative.
     sources: Array
     #: A row for each group. Each entry is `LANES` real parts, and then as many imaginary parts.
     phases: Array
-    width: int  # the reals that the leading cosets take at one frequency
-    frame_size: int
+    width: int  # the number of reals that the leading cosets take at one frequency
+    frame_size: int  # the number of reals that a frame takes in the spare memory
     buffer: Buffer
 
 

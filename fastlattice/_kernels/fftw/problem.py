@@ -28,7 +28,7 @@ class Problem(NamedTuple):
 
     @property
     def may_destroy_input(self) -> bool:
-        """The other problems may be given the caller's memory to read."""
+        """Whether FFTW may overwrite the input. If not, the input can be the caller's own array."""
         return self.in_place or self.kind == "irfft"
 
 

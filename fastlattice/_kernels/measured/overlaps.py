@@ -1,9 +1,9 @@
 """The fraction of each sample's cell that lies in each pixel, for resampling by area.
 
-A cell is a convex polygon. It is clipped to a column of pixels, and that strip is then clipped to
-each pixel in the column, one side at a time (Sutherland and Hodgman, "Reentrant polygon clipping").
-A polygon is the first `count` rows of an array of corners, which are measured from the cell's
-centre and run anticlockwise.
+Here a cell is the convex polygon around one sample, and a pixel is a rectangle. The cell is clipped
+to a column of pixels, and that strip is then clipped to each pixel in the column, one side at a
+time (Sutherland and Hodgman, "Reentrant polygon clipping"). A polygon is the first `count` rows of
+an array of corners, which are measured from the cell's centre and run anticlockwise.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,8 @@ from fastlattice._support.types import Array
 
 # A fraction of a cell this small, a few roundings, comes from an edge that only touches the pixel.
 _SLIVER = 1e-15
-# A hexagon gains at most one corner from each side of a pixel. The others are spare, for rounding.
+# A hexagon gains at most one corner from each side of a pixel, which makes 10. The rest of this
+# room is for corners that rounding adds.
 _MOST_CORNERS = 16
 
 

@@ -27,7 +27,7 @@ class Chart(NamedTuple):
     origin: tuple[float, ...]
     turns: tuple[tuple[float, ...], ...]  # the inverse of the matrix of periods
     shear: tuple[tuple[float, ...], ...]  # lower triangular, with ones on its diagonal
-    sizes: tuple[float, ...]  # the nodes along each axis
+    sizes: tuple[float, ...]  # n, the number of nodes along each axis
 
     def starting_with(self, axis: int) -> "Chart":
         """Return the chart for targets that give one axis first, and then the others in order."""
@@ -76,7 +76,8 @@ def locate(block: Array, count: int, chart: Chart, nodes: Array, fractions: Arra
     turns = chart.turns
     shear = chart.shear
     sizes = chart.sizes
-    # Numba checks a tuple's index even in a branch that is never taken, so this stands for 1.
+    # Numba checks a tuple's index even in a branch that is never taken. So `second` replaces the
+    # index 1, which a chart with one axis lacks.
     second = min(axes - 1, 1)
     for k in range(count):
         dx = block[k] - origin[0]

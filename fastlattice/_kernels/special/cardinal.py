@@ -5,8 +5,8 @@ rhombus is a product of two geometric series, each of which is a phase times the
 
     R_m(u) = sin(mπu) / sin(πu).
 
-Let (u, v, w) run through the three cyclic shifts of coordinates that sum to zero. The sum over a
-closed hexagon of side m is
+Each Σ below has three terms, in which (u, v, w) are the cyclic shifts of three coordinates that sum
+to zero. The sum of the waves over a closed hexagon of side m is
 
     F_m = Σ [1/3 + R_m(u) R_(m+1)(v) cos π(u - m w)].
 
@@ -14,6 +14,7 @@ With the weights 1/2 on its edges and 1/3 at its corners, the sum is
 
     S_m = Σ [R_m(u) cos(πu) R_m(v) cos(πv) cos(mπw) + sin²(mπw) / 6].
 
+Let t = (t1, t2, t3) be a point's homogeneous coordinates, and n the argument that sizes the grid.
 For the hexagon-hexagon grid, the coordinates are s = (t3 - t2, t1 - t3, t2 - t1) / 3, and m is n.
 The hexagon-transpose grid's frequencies are three cosets (Li, Sun and Xu, "Discrete Fourier
 analysis with lattices on planar domains", section 3.5.2). With n = 3m + r, one coset is a hexagon
@@ -23,7 +24,7 @@ of side m in the coordinates t. The other two add up to C_r, which is the paper'
     C_1 = Σ 2 R_m(u) R_(m+1)(v) cos π(m w + s_u),
     C_2 = Σ 2 R_(m+1)(u) R_(m+1)(v) cos π((m + 1) w + s_w).
 
-Here s_u is the coordinate of s that has the same number as u has in t.
+Here s_u is s_i if u is t_i, and likewise for s_w.
 
 The paper's closed forms are 0/0 on the lines through the nodes. In the forms above, no term is much
 larger than the peak, and each ratio is taken from its reduced argument. So those lines cost no
@@ -150,7 +151,8 @@ def hexagonal_sums(
 ) -> int:
     """Write the weighted total of the sums above, for the points from `start` up to `stop`.
 
-    `t` is flat, with three coordinates for each point. The cosets count only if `transposed`.
+    `t` is flat, with three coordinates for each point. With `transposed`, the grid is the
+    hexagon-transpose one. Otherwise it is the hexagon-hexagon one, and the C_r are left out.
 
     Returns the number of points that are off the plane t1 + t2 + t3 = 0.
     """

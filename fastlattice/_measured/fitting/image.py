@@ -1,4 +1,4 @@
-"""Sampling a square image on a hexagonal lattice.
+"""Sampling an image of square pixels on a hexagonal lattice.
 
 The pixels are themselves samples on a finite patch of a square lattice, so their interpolant is
 evaluated at the hexagonal nodes. The spectral method first removes the waves that those nodes
@@ -25,10 +25,10 @@ from fastlattice._support.memory import require_memory
 from fastlattice._support.scalars import as_positive
 from fastlattice._support.types import Array
 
-# Waves are kept whole up to this share of the Nyquist radius. A higher share makes the filter
+# Waves are kept whole up to this fraction of the Nyquist radius. A higher one makes the filter
 # steeper, so that it rings at edges, and a lower one blurs the image.
 _PASS_BAND = 0.8
-# A node is in the image if it is outside by only this share of the image's size, which is rounding.
+# A node that is outside the image by only this fraction of its size, a rounding error, is kept.
 _EDGE_ROUNDING = 1e-12
 # Listing a node takes about four pairs of doubles.
 _BYTES_PER_NODE = 64
@@ -42,7 +42,11 @@ def sample_image(
     origin: ArrayLike,
     settings: Settings,
 ) -> tuple[Placement, FrameData]:
-    """Return the nodes and values of `Samples.from_image`. The values are lazy if the image is."""
+    """Return the nodes and values of `Samples.from_image`. The values are lazy if the image is.
+
+    `pixel` is the distance between pixels, and `origin` is the position of the first. The lattice's
+    rows are at `angle` degrees from the x axis.
+    """
     dask = backend_for(image)
     if dask is None:
         data = as_floating(image, "image")

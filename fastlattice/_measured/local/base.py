@@ -19,7 +19,7 @@ class LocalInterpolant(Interpolant[Array]):
     It sums no series, so its tolerance is the rounding of its values. It has steps or creases, so
     it refuses derivatives. A subclass provides `_evaluate`.
 
-    The values end in the shape of the `grid` or, if there is none, in one axis of planar samples.
+    `values` has the shape (..., *grid.shape), or (..., samples) for a patch, which has no `grid`.
     """
 
     def __init__(

@@ -29,7 +29,7 @@ class MaskedMap:
         return MaskedMap(self.linear @ first, self.locations)
 
     def apply(self, values: Array, fill: complex, out: Array, workload: Workload) -> None:
-        """Resample real or complex (frames, N) into contiguous (frames, targets)."""
+        """Resample real or complex (frames, samples) into contiguous (frames, targets)."""
         if values.dtype.kind != "c":
             self._apply_real(values, fill.real, out, workload)
             return
