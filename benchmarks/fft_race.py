@@ -11,8 +11,8 @@ from racing import Race
 
 import fastlattice as fl
 
-# A small transform is repeated until a job has about this many numbers, so that the timer's
-# overhead does not count.
+# A *job* is the call that is timed. It repeats a small transform until it has done about this many
+# numbers, so that the timer's overhead does not count.
 _NUMBERS_PER_JOB = 2**19
 # There are hundreds of these races, so each is kept short.
 SECONDS_PER_FFT_RACE = 0.4

@@ -3,8 +3,8 @@
 A `Rule` holds points and weights, and integrates functions with them. There are three ways to one:
 
 - `for_degree` takes a domain and a degree of polynomials, and chooses the rule with fewest nodes.
-- `rule` takes a named case and a form, as in Li, Sun and Xu, "Discrete Fourier analysis with
-  lattices on planar domains".
+- `rule` takes a named grid, such as "hexagon_hexagon", and a form of rule, such as "cosine". These
+  are the rules of Li, Sun and Xu, "Discrete Fourier analysis with lattices on planar domains".
 - `from_grid` takes any periodic grid, and gives the rule on its cell.
 """
 

@@ -1,6 +1,6 @@
 """Interpolants that are one Fourier series, and the simplest of them, on a periodic grid.
 
-For values u_j at the N nodes x_j of a periodic grid, the interpolant is the polynomial
+For values u_j at a periodic grid's N nodes x_j, the interpolant is the trigonometric polynomial
 
     p(x) = Σ_k w_k c_k exp(i k·x),    c_k = (1/N) Σ_j u_j exp(-i k·x_j),
 

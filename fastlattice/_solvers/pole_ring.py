@@ -10,7 +10,7 @@ proportion to its distance from the boundary. Where the boundary values have fin
 *dips* towards them, and so its poles come closer together.
 
 The constants that have no derivation here are judgements. More poles cost time, and fewer leave a
-larger miss. tests/solvers/test_dirichlet.py holds them to exact solutions.
+larger error on the boundary. tests/solvers/test_dirichlet.py checks them against exact solutions.
 """
 
 import math
@@ -26,12 +26,12 @@ from fastlattice._support.types import Array
 class RingLevel(NamedTuple):
     """One size of fit."""
 
-    corner_poles: int  # how many cluster at each corner
+    corner_poles: int  # n, the size of each corner's cluster; the ring stands in for its last pole
     distance: float  # from the boundary to the ring, in inradii
 
 
 class Dip(NamedTuple):
-    """A point of the boundary that the ring must pass at no more than this distance."""
+    """A point of the boundary that the ring passes within this distance, if it has enough poles."""
 
     place: complex
     distance: float
@@ -58,11 +58,12 @@ _RETREAT = 1.1
 # The slope of a dip's flanks. The analytic continuation of a narrow bump grows without bound within
 # 45° of the normal, so the slope must be under 1.
 _DIP_SLOPE = 0.5
-# Values are *resolved* at a step if their differences of this order are within the allowed error.
+# A *step* is a spacing of points on the boundary. Values are *resolved* at a step if their
+# differences of this order, divided by 2^order, are within the allowed error.
 _DIFFERENCE_ORDER = 16
 # The ring may be this many steps away from values that are resolved at that step.
 _STEPS_TO_RING = 14
-# Dips are this many to the width of one difference's stencil, at most.
+# The width of a difference's stencil is cut into this many stretches, each with one dip at most.
 _DIPS_PER_STENCIL = 4
 # The boundary has this many points for each pole. Three are fitted, and three check the fit.
 _POINTS_PER_POLE = 6
@@ -87,7 +88,7 @@ def evenly_along(polygon: Polygon, step: float) -> list[Array]:
 
 
 def find_dips(polygon: Polygon, sides: Sequence[Array], values: Array) -> tuple[Dip, ...]:
-    """Return the dips that rows of values need, given in units of their allowed error.
+    """Return the dips that rows of values need. The values are in units of their allowed error.
 
     The columns of `values` are the points of the `sides`, which come from `evenly_along`.
     """
@@ -108,7 +109,8 @@ def _dips_on_side(points: Array, values: Array, closest_ring: float) -> Iterator
         distance = _STEPS_TO_RING * stride * abs(points[1] - points[0])
         if distance / 2 >= closest_ring:
             return  # The ring is that close without a dip.
-        # What is unresolved at this step needs the ring of half the step, if there is such a step.
+        # Values that are unresolved at this step need the distance for half the step. The points
+        # show nothing finer than a stride of 1, so there the distance is not halved.
         dip_distance = distance / 2 if stride > 1 else distance
         for place in points[_unresolved(values, stride)].tolist():
             yield Dip(place, dip_distance)
@@ -116,7 +118,7 @@ def _dips_on_side(points: Array, values: Array, closest_ring: float) -> Iterator
 
 
 def _unresolved(values: Array, stride: int) -> Array:
-    """Return a few columns from each stretch in which some row is unresolved at this stride."""
+    """Return one column from each stretch in which some row is unresolved at this stride."""
     differences = values
     for _ in range(_DIFFERENCE_ORDER):
         # With the halving, the shortest wave keeps its size, and all longer ones shrink.

@@ -20,12 +20,12 @@ from fastlattice._support.user_warnings import warn
 # (`test_poisson_accepts_what_its_advice_gives`), and higher ones would accept a true mean
 # (`test_a_net_charge_is_not_rounding`).
 
-# A mean is tiny below this share of the largest |f|, in double and in single precision.
-_TINY_SHARE = {"d": 1e-9, "f": 1e-5}
-# Above this share of the mean of |f|, a mean is never dropped without a warning.
-_SILENT_SHARE = 1e-3
-# Above this share of the mean of |f|, a mean is always refused.
-_REFUSED_SHARE = 0.05
+# A mean is tiny below this fraction of the largest |f|, in double and in single precision.
+_TINY_FRACTION = {"d": 1e-9, "f": 1e-5}
+# Above this fraction of the mean of |f|, a mean is never dropped without a warning.
+_SILENT_FRACTION = 1e-3
+# Above this fraction of the mean of |f|, a mean is always refused.
+_REFUSED_FRACTION = 0.05
 # A first test reads one value in this many. It is a prime, so that those lie in different columns.
 _PROBE_STEP = 101
 # The binary digits of a double.
@@ -47,20 +47,21 @@ def check_zero_mean(grid: SpectralGrid, values: Array, sums: Array) -> None:
 
 def _is_rounding(mean: float, frame: Array) -> bool:
     """Tell whether a mean of this size is only rounding. A doubtful one draws a warning."""
-    tiny_share = _TINY_SHARE[frame.dtype.char.lower()]
+    tiny_fraction = _TINY_FRACTION[frame.dtype.char.lower()]
     # A lower bound on the mean of |f| usually settles it, which saves a pass over the array.
-    if mean <= tiny_share * np.abs(frame[::_PROBE_STEP]).sum() / len(frame):
+    if mean <= tiny_fraction * np.abs(frame[::_PROBE_STEP]).sum() / len(frame):
         return True
     sizes = np.abs(frame)
     mean_size = sizes.mean(dtype=float)
-    if mean <= min(tiny_share * sizes.max(), _SILENT_SHARE * mean_size):
+    if mean <= min(tiny_fraction * sizes.max(), _SILENT_FRACTION * mean_size):
         return True
 
-    # Whole numbers, whose step is 1 or more, are counts or charges, and have no rounding.
+    # Values that are all whole numbers have a rounding step of 1 or more. They are taken to be
+    # exact counts or charges, so their mean is not rounding.
     is_within_a_step = mean <= _rounding_step(frame) < 1
-    if not (is_within_a_step and mean <= _REFUSED_SHARE * mean_size):
+    if not (is_within_a_step and mean <= _REFUSED_FRACTION * mean_size):
         return False
-    if mean > _SILENT_SHARE * mean_size:
+    if mean > _SILENT_FRACTION * mean_size:
         warn(f"f has a mean of size {mean:.3g}, within the rounding of its values; it was removed")
     return True
 

@@ -1,4 +1,7 @@
-"""Where each line of a frame lies in an array, as the `Layout` that the copies read.
+"""Where each line of a frame lies in an array, as a `Layout`.
+
+The steps in `_kernels/fft/copies.py` follow a layout to copy lines between the array and a buffer.
+Its `slot` says which of a pass's arrays it describes.
 
 A layout lists runs. A run is a stretch of one line that is contiguous in the array, so it has a
 first column, a length and a position. All three are counted in reals.
@@ -13,7 +16,8 @@ from fastlattice._geometry.torus import Runs
 from fastlattice._kernels.fft.copies import Layout
 from fastlattice._support.types import Array
 
-# Each skipped gap between occupied columns adds tiles, so only this many of the widest are skipped.
+# A gap is here a stretch of columns that no line occupies. Skipping one saves work but adds tiles,
+# so only this many of the widest are skipped.
 _MOST_GAPS = 8
 
 

@@ -3,7 +3,11 @@
 The cell is divided into simplices, and the coefficient is sampled at their vertices. The phase at
 the cell's centre is called the *inside*. On each edge that joins the two phases, bisection finds
 the crossing. Within a simplex the interface is taken to be flat, so the crossings give its area,
-its normal and the volume on each side. All three are exact if the interface is a plane.
+its normal and the volume on each side. If the interface is a plane, the only error in them is that
+of the bisection.
+
+A *share* is here a fraction of a volume. In the shapes, d is the dimension, and `entries` counts
+the numbers in one value of the coefficient f, which may be a tensor.
 """
 
 from __future__ import annotations
@@ -18,12 +22,15 @@ from fastlattice._support.types import Array
 
 
 class Phases(NamedTuple):
-    """The two phases in each of some cells, with the inside first, and their interface."""
+    """The two phases in each of some cells, with the inside first, and their interface.
+
+    The normals point to the inside. The areas are in units of d times the cell's volume.
+    """
 
     values: Array  # (2, cells, entries): the coefficient in each phase
     shares: Array  # (2, cells): each phase's share of the volume
     pieces: Array  # (cells, simplices, d): the interface's normal times its area, in each simplex
-    is_enclosed: Array  # (cells,): whether the inside stays clear of the cell's boundary
+    is_enclosed: Array  # (cells,): whether no vertex on the cell's boundary is inside
     is_centred: Array  # (cells,): whether the interface passes through the centre
 
 

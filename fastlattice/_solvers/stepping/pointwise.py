@@ -50,7 +50,11 @@ def _fingerprint(value: Any, names: list[str], modules: tuple[ModuleType, ...] =
 
 
 class CompiledTerm:
-    """A compiled loop, with the record in which it reports a failure to one run."""
+    """A compiled loop, with the array in which it reports a failure during one run of `evolve`.
+
+    Compiled code cannot raise. So the loop writes there a flag, the time and the arguments with
+    which the function failed, and `raise_pending` repeats that call in Python.
+    """
 
     def __init__(self, function: Callable[..., Any], signature: TermSignature, loop: Loop) -> None:
         self._function = function
@@ -130,7 +134,7 @@ class Pointwise:
         return CompiledTerm(self._source, signature, loop)
 
     def while_unchanged(self, steps: Iterable[None]) -> Iterator[None]:
-        """Pass on the steps, but refuse to go on once a callback has changed a parameter."""
+        """Yield after each time step, as `steps` does, but raise if a parameter has changed."""
         compiled_for = self._parameters()
         for step in steps:
             yield step
@@ -143,7 +147,7 @@ class Pointwise:
 
 
 def pointwise(f: Callable[..., Any]) -> Callable[..., Any]:
-    """Make a `nonlinear` for `evolve` from a function of numbers, to be compiled into the step.
+    """Make `evolve`'s argument `nonlinear` from a function of numbers, which Numba will compile.
 
     Parameters
     ----------

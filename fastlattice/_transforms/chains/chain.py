@@ -21,11 +21,11 @@ class ProgramCall(NamedTuple):
     program: Program
     source: Array
     target: Array
-    frames: int
-    spare: Array | None = None
+    frames: int  # the number of frames in the source
+    spare: Array | None = None  # the memory that holds the data between the program's passes
 
 
-#: One piece of work. It is the engine's, or else a function that takes and returns nothing.
+#: One piece of work. It is a call of a program, or a function that takes and returns nothing.
 Operation: TypeAlias = ProgramCall | Callable[[], None]
 
 # A part of a chain returns False if it met a value that is not finite.
@@ -35,7 +35,7 @@ _Part: TypeAlias = Callable[[], bool | None]
 def one_step_program(
     step: BoundStep, *, lines: int = 1, height: int = 1, frame_bytes: int = 1, buffer_bytes: int = 0
 ) -> Program:
-    """Return a program that runs a step on a frame's `lines`, `height` at a time."""
+    """Return a program that runs a step on frames of `lines` lines, in tiles of `height` lines."""
     only_pass = Pass(lines, unit=1, width=0, single=False)
     only_pass.height = height
     only_pass.extra_bytes = buffer_bytes
@@ -81,7 +81,7 @@ class Chain:
             self._parts.append(partial(program.run, source, target, frames, workers, spare))
 
     def run(self) -> bool:
-        """Stop, and return False, as soon as a value is not finite."""
+        """Run the operations in order. Stop, and return False, once a value is not finite."""
         for part in self._parts:  # noqa: SIM110  (a generator would cost a microsecond)
             if part() is False:
                 return False
