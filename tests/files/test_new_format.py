@@ -102,7 +102,7 @@ def test_a_new_format_of_tables_is_read(tmp_path, cli):
     assert (samples.name, samples.unit, round(samples.angle)) == ("height", "nm", 60)
     np.testing.assert_array_equal(samples.values, [5, 2, 3, 4])
     assert "format   probe" in cli("info", path)
-    with pytest.raises(ValueError, match=r"CCP4/MRC, brick$"):
+    with pytest.raises(ValueError, match=r"CCP4/MRC, brick;"):
         fl.read_volume(path)
 
 

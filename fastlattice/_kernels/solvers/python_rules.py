@@ -13,7 +13,7 @@ pass, so each guard does nothing unless its operands turn out to be of the kind 
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from numba import types
 from numba.core import analysis, ir, ir_utils
@@ -22,16 +22,16 @@ from numba.core.compiler_machinery import FunctionPass, PassManager, register_pa
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import overload
 
-from fastlattice._kernels.codegen import NumbaType
-
 # The first size that a 64-bit integer cannot hold.
 _INTEGER_LIMIT = 2.0**63
 
+#: Any number, or its Numba type. Numba requires every form of a guard to be annotated alike.
+Operand: TypeAlias = Any
 #: A guard takes the first and the last operand of an operation, and returns the first one to use.
-Guard = Callable[[Any, Any], Any]
+Guard: TypeAlias = Callable[[Operand, Operand], Operand]
 
 
-def _unchanged(first: float, last: float) -> float:
+def _unchanged(first: Operand, last: Operand) -> Operand:
     return first
 
 
@@ -39,10 +39,10 @@ def _guard_for(kind: type) -> Callable[[Guard], Guard]:
     """Make a function for compiled code, which does nothing unless both operands are of a kind."""
 
     def decorate(guard: Guard) -> Guard:
-        def stub(first: float, last: float) -> float:
+        def stub(first: Operand, last: Operand) -> Operand:
             raise NotImplementedError("this exists only in compiled code")
 
-        def implementation(first: NumbaType, last: NumbaType) -> Guard:
+        def implementation(first: Operand, last: Operand) -> Guard:
             return guard if isinstance(first, kind) and isinstance(last, kind) else _unchanged
 
         overload(stub, jit_options={"forceinline": True})(implementation)
@@ -52,54 +52,54 @@ def _guard_for(kind: type) -> Callable[[Guard], Guard]:
 
 
 @_guard_for(types.Integer)
-def _as_float(first: float, last: float) -> float:
+def _as_float(first: Operand, last: Operand) -> Operand:
     return float(first)
 
 
 @_guard_for(types.Integer)
-def _whole_power(first: int, last: int) -> int:
+def _whole_power(first: Operand, last: Operand) -> Operand:
     if last < 0 or abs(float(first)) ** last >= _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Integer)
-def _product(first: int, last: int) -> int:
+def _product(first: Operand, last: Operand) -> Operand:
     if abs(float(first) * float(last)) >= _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Integer)
-def _sum(first: int, last: int) -> int:
+def _sum(first: Operand, last: Operand) -> Operand:
     if abs(float(first)) + abs(float(last)) >= _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Integer)
-def _shift(first: int, last: int) -> int:
+def _shift(first: Operand, last: Operand) -> Operand:
     if last < 0 or abs(float(first)) * 2.0**last >= _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Integer)
-def _quotient(first: int, last: int) -> int:
+def _quotient(first: Operand, last: Operand) -> Operand:
     if last == 0:
         raise ZeroDivisionError
     return first
 
 
 @_guard_for(types.Float)
-def _to_integer(first: float, last: float) -> float:
+def _to_integer(first: Operand, last: Operand) -> Operand:
     if not abs(first) < _INTEGER_LIMIT:
         raise OverflowError
     return first
 
 
 @_guard_for(types.Float)
-def _within_domain(first: float, last: float) -> float:
+def _within_domain(first: Operand, last: Operand) -> Operand:
     """Raise if a function's result, `first`, is NaN although its argument, `last`, is not."""
     if math.isnan(first) and not math.isnan(last):
         raise ValueError
@@ -107,7 +107,7 @@ def _within_domain(first: float, last: float) -> float:
 
 
 @_guard_for(types.Boolean)
-def _was_set(first: bool, last: bool) -> bool:
+def _was_set(first: Operand, last: Operand) -> Operand:
     """Raise unless `first`, the flag that says whether a variable has been set, is true."""
     if not first:
         raise UnboundLocalError
