@@ -74,8 +74,9 @@ def nodes(grid: AnyGrid, ax: Axes | None = None) -> Axes:
     >>> fl.plot.nodes(fl.hexagon_transpose(9)).get_title()
     '81 nodes'
     """
+    outline = _outline(grid)  # This refuses a volume before a figure is opened.
     ax = pyplot_axes(ax)
-    _draw_points(ax, grid.points, _outline(grid))
+    _draw_points(ax, grid.points, outline)
     name_axes(ax, f"{grid.size:,} nodes")
     return ax
 

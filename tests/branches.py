@@ -49,7 +49,10 @@ class _ReportConditions(ast.NodeTransformer):
     def visit_If(self, node):
         only_raises = isinstance(node.body[-1], ast.Raise)
         runs_on_import = node.col_offset == 0
-        if only_raises or runs_on_import:
+        if runs_on_import:
+            return node
+        if only_raises:
+            node.orelse = [self.visit(statement) for statement in node.orelse]
             return node
         return self._rewrite_branching(node)
 

@@ -189,7 +189,7 @@ def _add_volume_targets(parser: argparse.ArgumentParser) -> None:
         help="the same cell or box, with so many nodes",
     )
     volumes.add_argument(
-        "--offset", type=float, help="the plane's distance from the origin, in ångström"
+        "--offset", type=float, help="the plane's distance from the first node, in ångström"
     )
 
 

@@ -265,13 +265,13 @@ def _from_points(
 ) -> PointsRecord:
     """Read arrays whose positions are in an array named points, or in two for x and y."""
     x, y = _position_names(options)
+    if "points" in arrays.shapes and options.x is None and options.y is None:
+        x = y = "points"
     axes = arrays.dimensions.get(names[0], [])
     point_axes = _point_axes(arrays, x, y, axes)
     order = frames_first(axes, point_axes) if point_axes else []
     values = _open_values(path, arrays, names, order, options)
     options.refuse_all_but(POINT_OPTIONS, "a list of points")
-    if "points" in arrays.shapes:
-        x = y = "points"
     if point_axes and x != "points":
         points = _points_by_dimensions(arrays, x, y, point_axes)
     else:
@@ -286,7 +286,7 @@ def _point_axes(arrays: NamedArrays, x: str, y: str, axes: list[str]) -> list[st
 
     The list is empty if the positions' axes have no names, or are not all among the values' axes.
     """
-    if "points" in arrays.shapes:
+    if x == "points":
         position_axes = arrays.dimensions.get("points", [])[:-1]  # the last holds x and y
         return position_axes if set(position_axes) <= set(axes) else []
     if x not in arrays.dimensions or y not in arrays.dimensions:
@@ -312,10 +312,10 @@ def _points_by_shape(arrays: NamedArrays, x: str, y: str, value_shape: tuple[int
     They do if the values' shape ends in (len(y), len(x)) and no x is repeated. In a list of points
     on a lattice, which could have that shape by chance, some x usually is.
     """
-    shapes = [arrays.shapes.get(name, ()) for name in ("points", x, y)]
+    shapes = [arrays.shapes.get(name, ()) for name in (x, y)]
     point_count = max(map(math.prod, [*shapes, value_shape[-2:]]))
     require_memory(_BYTES_PER_POINT * point_count, "the positions")
-    if "points" in arrays.shapes:
+    if x == "points":
         return np.asarray(arrays.open("points"))
     xs = np.asarray(arrays.open(x))
     ys = np.asarray(arrays.open(y))

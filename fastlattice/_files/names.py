@@ -90,15 +90,17 @@ def _unit_key(unit: str) -> str:
     return "å" if unit == "A" else name_key(unit)  # ASCII files write A for Å
 
 
-def _singular(unit_key: str) -> str:
-    return unit_key.replace("px", "pixel").removesuffix("s")
+def singular(unit_key: str) -> str:
+    """Return a unit without its plural s, which only a word can have."""
+    word = unit_key.replace("px", "pixel")
+    return word.removesuffix("s") if len(word) > _LONGEST_SYMBOL else word
 
 
 def unit_ratio(unit: str, other: str) -> float | None:
     """Return how many of the `other` unit of length make one `unit`, or None if that is unknown."""
     key = _unit_key(unit)
     other_key = _unit_key(other)
-    if _singular(key) == _singular(other_key):
+    if singular(key) == singular(other_key):
         return 1.0
     if key in _ANGSTROMS_PER_UNIT and other_key in _ANGSTROMS_PER_UNIT:
         return _ANGSTROMS_PER_UNIT[key] / _ANGSTROMS_PER_UNIT[other_key]

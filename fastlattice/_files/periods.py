@@ -15,6 +15,7 @@ flat, as in a vacuum, the seam shows nothing.
 The thresholds are judgements. tests/files/test_map_headers.py has files on both sides of them.
 """
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -66,6 +67,8 @@ class EndPlanes:
     def __init__(self, values: Array) -> None:
         self._values = values
         stride = values.size // _SAMPLED_VALUES + 1
+        while math.gcd(stride, values.size) > 1:  # A common factor would sample only some planes.
+            stride += 1
         self._least_visible = _VISIBLE * values.flat[::stride].std()
 
     def _seam_differences(self, axis: int, order: int = 1, dropped: int = 0) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from fastlattice._files.csv_rows import write_rows
 from fastlattice._files.figures import new_figure, save_figure
 from fastlattice._files.formats import npy, npz
+from fastlattice._files.names import singular
 from fastlattice._files.output import check_output_path, whole_or_nothing
 from fastlattice._jobs.inputs import InputFile, one_frame
 from fastlattice._measured.power import Spectrum
@@ -57,7 +58,8 @@ def _mean_spectrum(samples: Samples[Array], request: SpectrumRequest) -> Spectru
                 count += 1
             bar.update()
     if not count:
-        raise ValueError(f"every value in {request.file.path} is missing; check the column")
+        where = "" if request.frame is None else f"frame {request.frame} of "
+        raise ValueError(f"every value in {where}{request.file.path} is missing; check the column")
     return Spectrum(spectrum.wavevectors, total / count, spectrum.nyquist)
 
 
@@ -65,7 +67,7 @@ def _draw(path: Path, spectrum: RadialSpectrum, samples: Samples[Array]) -> None
     """Save a picture of the power in the plane of wavevectors, beside its radial average."""
     figure, (plane_panel, ring_panel) = new_figure(panels=2, size=(5.4, 4.4))
     waves = spectrum.plane.wavevectors.reshape(-1, 2)
-    unit = f"rad/{samples.unit.removesuffix('s') or 'unit'}"
+    unit = f"rad/{singular(samples.unit) or 'unit'}"
     floor = spectrum.plane.power.max() * _FLOOR
     if floor == 0:  # The power is zero everywhere, and a logarithm needs something positive.
         floor = 1.0

@@ -160,8 +160,12 @@ class Domain(ABC):
         """Return the power spectrum of each frame."""
 
 
-def refuse_infinities(values: Array) -> None:
-    """Raise an error that names the first infinite value, if there is one."""
+def refuse_infinities(values: Array, first_frame: int = 0) -> None:
+    """Raise an error that names the first infinite value, if there is one.
+
+    If the values are a block of a larger stack, `first_frame` says where the block starts.
+    """
     if np.isinf(values).any():
-        index = tuple(np.argwhere(np.isinf(values))[0].tolist())
+        first, *others = np.argwhere(np.isinf(values))[0].tolist()
+        index = (first_frame + first, *others)
         raise ValueError(f"the value at index {index} is infinite; set it to NaN to make it a hole")

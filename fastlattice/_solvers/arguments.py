@@ -106,7 +106,7 @@ def check_batches(first: tuple[int, ...], second: tuple[int, ...], names: tuple[
     if not first or not second:
         return
     for length, other_length in zip(reversed(first), reversed(second), strict=False):
-        if length != other_length and min(length, other_length) > 1:
+        if length != other_length and 1 not in (length, other_length):
             raise ValueError(
                 f"the leading axes of {names[0]}, {first}, do not broadcast with those of "
                 f"{names[1]}, {second}; make them equal, or add axes of length 1 to get every pair"

@@ -28,7 +28,7 @@ from fastlattice._solvers.arguments import (
 )
 from fastlattice._support.arrays import frozen
 from fastlattice._support.fields import Function, as_fields
-from fastlattice._support.types import Array
+from fastlattice._support.types import Array, Unchecked
 from fastlattice._support.user_warnings import warn
 
 #: ``symbol(kx, ky)``, with an argument for each axis.
@@ -122,7 +122,7 @@ class _UserSymbol:
             changes = np.abs(nudged - self._tabulate(self._symbol, wavevectors))
             return np.nan_to_num(changes) / _NUDGE
 
-    def _tabulate(self, part: Symbols | ArrayLike, wavevectors: Array) -> Array:
+    def _tabulate(self, part: Unchecked, wavevectors: Array) -> Array:
         """Evaluate the symbol or a part of it: a function, a constant, or a list of these."""
         shape = wavevectors.shape[:-1]
         gains = self._call(part, wavevectors) if callable(part) else part

@@ -64,17 +64,14 @@ def add_colour_bar(ax: Axes, drawn: ScalarMappable, label: str) -> None:
 
 
 def draw_image(ax: Axes, image: Array, xs: Array, ys: Array, label: str = "", **style: Any) -> None:
-    """Draw an evenly spaced raster, with y upwards. Complex values show as |z|.
-
-    The pixels are taken to be square, so `xs` and `ys` should have the same step.
-    """
+    """Draw an evenly spaced raster, with y upwards. Complex values show as |z|."""
     image, label = _real_for_drawing(image, label)
-    step = max((axis[-1] - axis[0]) / max(len(axis) - 1, 1) for axis in (xs, ys))
-    if step == 0:  # The raster is a single pixel.
-        step = 1.0
+    x_step, y_step = ((axis[-1] - axis[0]) / max(len(axis) - 1, 1) for axis in (xs, ys))
+    # An axis with a single pixel has no step, so it takes the other's, or else 1.
+    half_width = (x_step or y_step or 1.0) / 2
+    half_height = (y_step or x_step or 1.0) / 2
     # The coordinates are the pixels' centres, but the extent is measured to their outer edges.
-    half = step / 2
-    extent = (xs[0] - half, xs[-1] + half, ys[0] - half, ys[-1] + half)
+    extent = (xs[0] - half_width, xs[-1] + half_width, ys[0] - half_height, ys[-1] + half_height)
     drawn = ax.imshow(image, origin="lower", extent=extent, **style)
     add_colour_bar(ax, drawn, label)
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from fastlattice._support.arrays import as_floating
 from fastlattice._support.types import Array, Unchecked
+from fastlattice._support.user_warnings import warn
 
 #: ``f(x, y)`` on arrays, with an argument for each axis.
 Function: TypeAlias = Callable[..., ArrayLike]
@@ -30,7 +31,7 @@ def as_fields(result: Unchecked, shape: tuple[int, ...], name: str) -> Array:
 
     Constants are repeated at every point. They may be one number, a tuple of numbers, or an array
     of shape (..., 1, …, 1), with a 1 for each axis of `shape` and at least one axis before those.
-    A tuple of numbers whose own shape ends in `shape` is taken for a field, and not for constants.
+    A tuple of numbers whose own shape ends in `shape` is taken for a field, with a warning.
 
     `name` is what error messages call the result.
     """
@@ -40,6 +41,11 @@ def as_fields(result: Unchecked, shape: tuple[int, ...], name: str) -> Array:
     values = as_floating(result, name)
     last_axes = values.shape[-len(shape) :]
     if last_axes == shape:
+        if isinstance(result, tuple) and values.size > 1:
+            warn(
+                f"in {name}, a tuple has as many numbers as there are points, so it is taken as "
+                "one value at each; for constant components, add 0 * x to one of them"
+            )
         return values
     if values.ndim > len(shape) and set(last_axes) == {1}:
         constants = values.reshape(values.shape[: -len(shape)])

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fastlattice as fl
+from fastlattice._solvers.arguments import check_batches
 
 GRID = fl.square_square(2)
 ONES = np.ones(GRID.shape)
@@ -72,3 +73,25 @@ def test_samples_are_suggested_for_values_and_for_nothing_else():
         fl.interpolate(GRID, with_nan(1))
     with pytest.raises(ValueError, match=r"k must be finite, .*; replace it$"):
         fl.solve.bands(GRID, [0, np.nan], 1)
+
+
+def test_a_tuple_that_could_be_constants_or_a_field_draws_a_warning():
+    rule = fl.cubature.rule("hexagon_hexagon", 1, "periodic")
+    assert len(rule) == 3
+    with pytest.warns(UserWarning, match="one value at each"):
+        assert rule.mean(lambda x, y: (1, 2, 3)) == pytest.approx(2)
+    np.testing.assert_allclose(rule.mean(lambda x, y: (1 + 0 * x, 2, 3)), [1, 2, 3])
+
+
+def test_a_resampler_names_an_infinite_value_by_its_place_in_the_stack():
+    values = np.zeros((300, 64))
+    values[200, 3] = np.inf
+    resampler = fl.Samples.from_rows(np.zeros((8, 8))).resampler([[2, 2]], "linear")
+    with pytest.raises(ValueError, match=r"index \(200, 3\)"):
+        resampler(values)
+
+
+def test_an_empty_batch_does_not_broadcast_with_a_longer_one():
+    with pytest.raises(ValueError, match="do not broadcast"):
+        check_batches((0,), (3,), ("f", "g"))
+    check_batches((0,), (1,), ("f", "g"))

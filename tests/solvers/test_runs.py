@@ -152,3 +152,9 @@ def test_a_narrow_out_does_not_overflow(dtype, u0):
 def test_a_narrow_out_does_not_underflow_in_silence():
     with pytest.warns(UserWarning, match="loses its digits in float16"):
         decay(u0=1e-9, snapshots=2, out=np.zeros((2, 8), np.float16))
+
+
+def test_a_callback_that_returns_a_mask_does_not_stop_the_run():
+    grid = fl.square_square(2)
+    run = fl.solve.evolve(grid, 1.0, 1, 0.25, -1, lambda u: 0, callback=lambda t, u: u > 0)
+    assert run.steps == 4

@@ -83,7 +83,8 @@ def _read_member(path: Path, member: str) -> Array:
 
 def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
     with path.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        # Before NumPy 2.2, any keyword here would be stored as an array, `allow_pickle` too.
+        np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
 FORMAT = Format(

@@ -177,7 +177,7 @@ class Resampler:
             checkpoint()
             last = min(first + block_size, frames)
             block = self._floating(_frames_between(values, first, last))
-            self._resample_block(block, fill, out[first:last], Workload(threads, frames))
+            self._resample_block(block, first, fill, out[first:last], Workload(threads, frames))
 
         # The first block finishes the set-up, so it runs alone. Each later one gets one thread.
         resample_from(0, workers)
@@ -189,12 +189,14 @@ class Resampler:
 
         run_shares(resample_share, len(later_firsts), workers)
 
-    def _resample_block(self, values: Array, fill: complex, out: Array, workload: Workload) -> None:
-        """Resample a few frames, each with the map for its own holes."""
+    def _resample_block(
+        self, values: Array, first: int, fill: complex, out: Array, workload: Workload
+    ) -> None:
+        """Resample the frames from number `first` on, each with the map for its own holes."""
         if np.isfinite(values).all():
             self._without_holes.apply(values, fill, out, workload)
             return
-        refuse_infinities(values)
+        refuse_infinities(values, first)
         for present, group in frames_by_holes(values):
             masked = self._without_holes if present.all() else self._with_holes(present.tobytes())
             # Holes that most of this block has are likely to be in the other blocks too.

@@ -47,7 +47,8 @@ class EquationArguments(NamedTuple):
         """Refuse the bad arguments for which a later error would not name the argument."""
         if as_positive(self.dealias, "dealias") > 1:
             raise ValueError(
-                f"dealias is a fraction of the frequency cell, at most 1, not {self.dealias}"
+                "dealias is a fraction of the frequency cell's width, at most 1, "
+                f"not {self.dealias}"
             )
         if not callable(self.nonlinear):
             raise TypeError(

@@ -89,8 +89,9 @@ class BlowUpError(ArithmeticError):
 
 def _is_true(answer: object) -> bool:
     """Tell whether a callback returned True itself, and not merely something truthy."""
-    boolean = isinstance(answer, bool) or getattr(answer, "dtype", None) == np.bool_
-    return boolean and bool(answer)
+    if getattr(answer, "dtype", None) == np.bool_:
+        return getattr(answer, "size", 1) == 1 and bool(answer)
+    return answer is True
 
 
 class Run:
