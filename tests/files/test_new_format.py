@@ -1,6 +1,8 @@
 """Two small formats, each added as docs/design.md says: one module's worth of code, and a line."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,41 +11,19 @@ import fastlattice as fl
 from fastlattice._files import formats
 from fastlattice._files.columns import Convention, read_table
 from fastlattice._files.format import Format
-from fastlattice._files.grid_text import GridText
 from fastlattice._files.records import VolumeRecord
 from fastlattice._files.source import ReadOptions, Source
 from fastlattice._files.text_table import TextTable
-from fastlattice._files.volumetric import grid_number
+
+DESIGN = Path(__file__).parents[2] / "docs" / "design.md"
 
 
-def read_brick(source, options):
-    """A brick is a title, three counts, a cell, and the values."""
-    grid_number(source.path, options, [["density"]])
-    text = GridText(source.path, options.encoding)
-    title = text.line("its title")
-    shape = text.sizes(3)
-    cell = text.numbers(9).reshape(3, 3)
-    values = text.numbers(np.prod(shape)).reshape(shape)
-    periodic = options.periodic is not False
-    return VolumeRecord(cell=cell, values=values, name="density", periodic=periodic, header=[title])
-
-
-def write_brick(path, volume):
-    with path.open("w") as file:
-        file.writelines(volume.header or ["BRICK\n"])
-        print(*volume.values.shape, file=file)
-        print(*volume.cell.ravel(), file=file)
-        print(*volume.values.ravel(), file=file)
-
-
-BRICK = Format(
-    name="brick",
-    suffixes=(".brick",),
-    recognises=lambda source: source.start.startswith(b"BRICK"),
-    read=read_brick,
-    read_volume=read_brick,
-    write=write_brick,
-)
+def printed_format():
+    """Run the module that the recipe prints, and return its format."""
+    recipe = DESIGN.read_text(encoding="utf-8").partition("### A file format")[2]
+    module = {}
+    exec(re.search(r"```text\n(.*?)```", recipe, re.DOTALL)[1], module)
+    return module["FORMAT"]
 
 
 def read_probe(source, options):
@@ -79,9 +59,10 @@ TEXTS = {
 def listed(tmp_path):
     for suffix, text in TEXTS.items():
         (tmp_path / f"given{suffix}").write_text(text)
-    formats.FORMATS.extend([BRICK, PROBE])
+    before = formats.FORMATS.copy()
+    formats.FORMATS[-1:-1] = [printed_format(), PROBE]
     yield
-    del formats.FORMATS[-2:]
+    formats.FORMATS[:] = before
 
 
 def test_a_new_format_of_volumes_is_read(tmp_path, cli):
@@ -102,7 +83,7 @@ def test_a_new_format_of_tables_is_read(tmp_path, cli):
     assert (samples.name, samples.unit, round(samples.angle)) == ("height", "nm", 60)
     np.testing.assert_array_equal(samples.values, [5, 2, 3, 4])
     assert "format   probe" in cli("info", path)
-    with pytest.raises(ValueError, match=r"CCP4/MRC, brick;"):
+    with pytest.raises(ValueError, match=r"formats VASP, .*brick"):
         fl.read_volume(path)
 
 
@@ -124,7 +105,7 @@ def test_a_writer_that_fails_leaves_nothing(tmp_path):
     before = set(tmp_path.iterdir())
     with pytest.raises(AttributeError):
         formats.write_file(tmp_path / "half.brick", VolumeRecord(cell=None, values=np.ones(1)))
-    with pytest.raises(ValueError, match=r"end its name with .*\.brick or \.probe"):
+    with pytest.raises(ValueError, match=r"end its name with .*\.brick .*\.probe"):
         formats.write_file(tmp_path / "unknown.txt", VolumeRecord(cell=None, values=np.ones(1)))
     assert set(tmp_path.iterdir()) == before
 
