@@ -170,6 +170,11 @@ def field(
     >>> len(fl.plot.field(fl.interpolate(grid, grid.sample(np.hypot))).images)
     1
     """
+    if not isinstance(p, Interpolant):
+        raise TypeError(
+            f"p must be an interpolant, not {type(p).__name__}; make one with "
+            "fastlattice.interpolate(grid, values) or samples.interpolate()"
+        )
     if p.batch_shape:
         raise ValueError(
             f"a picture shows one field, not a batch of shape {p.batch_shape}; "

@@ -95,6 +95,10 @@ class Interpolant(ABC, Generic[Result]):
 
     _chunk = _UNLIMITED  # the most points that `_evaluate` should get at once
 
+    # Each instance sets these two, but programs may also read them from the class.
+    dimension = 2
+    noise: Array | None = None
+
     def __init__(self, traits: Traits) -> None:
         self.dtype = traits.dtype
         self.batch_shape = traits.batch_shape

@@ -67,6 +67,8 @@ class Settings(NamedTuple):
 
     def fill(self, dtype: np.dtype) -> complex:
         """Return `fill_value` in the type of the results, which must hold it."""
+        if self.fill_value is None:
+            raise TypeError("fill_value must be a number, not None; its default is NaN")
         fill = as_floating(self.fill_value, "fill_value")
         if fill.ndim or not np.can_cast(fill.dtype, dtype, "same_kind"):
             raise ValueError(

@@ -55,7 +55,7 @@ def coordinates(
     except ValueError:
         raise ValueError(
             f"{_axis_names(dimension)} must broadcast together, not {_shapes(arrays)}; "
-            "for every combination of them, use raster"
+            "give one of each for every point, or for every combination of them, use raster"
         ) from None
 
 
@@ -92,9 +92,10 @@ def raster_axes(arguments: Sequence[ArrayLike | None], dimension: int = 2) -> li
         )
     axes = [as_real(arguments[axis], f"{AXES[axis]}s") for axis in range(dimension)]
     if any(axis.ndim != 1 for axis in axes):
+        has_number = any(axis.ndim == 0 for axis in axes)
+        advice = "make each with numpy.linspace" if has_number else "for a mesh, call p(x, y)"
         raise ValueError(
-            f"{_axis_names(dimension, 's')} must be 1-D, not {_shapes(axes)}; "
-            "for a mesh, call p(x, y)"
+            f"{_axis_names(dimension, 's')} must be 1-D, not {_shapes(axes)}; {advice}"
         )
     return axes
 

@@ -64,6 +64,11 @@ class Samples(SamplesBase[Result]):
     unit: str = ""
 
     def __init__(self, domain: Domain, frames: Frames) -> None:
+        if not isinstance(domain, Domain):
+            raise TypeError(
+                "Samples cannot be built directly; use Samples.from_points(points, values), or "
+                "from_rows, from_image or fastlattice.read"
+            )
         placement = domain.placement
         self._domain = domain
         self._frames = frames

@@ -1,6 +1,5 @@
 """The checks on what every solver is given: a grid, and data that becomes values at its nodes."""
 
-import inspect
 from typing import TypeAlias
 
 import numpy as np
@@ -47,7 +46,7 @@ def node_values(grid: SpectralGrid, data: Data, name: str = "values") -> Array:
     require_field_memory(grid)
     if isinstance(data, list | tuple):
         data = paired_fields(data, len(grid.shape))
-    values = values_of(data, grid.points, name) if callable(data) else as_floating(data, name)
+    values = sample_function(data, grid.points, name) if callable(data) else as_floating(data, name)
     if values.ndim == 0:
         return np.full(grid.shape, values)
     batch_shape(values, grid.shape, name)
@@ -66,39 +65,6 @@ def node_stack(
     values = dask.floating(data)
     batch_shape(values, grid.shape, name)
     return values
-
-
-def values_of(function: Function, points: Array, name: str) -> Array:
-    """Return a user's function at points, (..., d). Its errors call it by the argument's `name`."""
-    try:
-        return sample_function(function, points)
-    except TypeError:
-        check_argument_count(function, name, points.shape[-1])
-        raise
-
-
-def coordinate_names(dimension: int, prefix: str = "") -> str:
-    """Return the arguments of a function for a message, such as "x, y" or "kx, ky"."""
-    axes = "xyz"[:dimension] if dimension <= 3 else [f"x{axis}" for axis in range(dimension)]
-    return ", ".join(prefix + axis for axis in axes)
-
-
-def check_argument_count(function: Function, name: str, dimension: int, prefix: str = "") -> None:
-    """Refuse a function that cannot take one argument for each axis.
-
-    Reading a signature is slow, so this is only called after the function has failed.
-    """
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        return  # Some compiled functions do not state their arguments.
-    try:
-        signature.bind(*range(dimension))
-    except TypeError:
-        raise TypeError(
-            f"`{name}` takes the arguments {signature}, but it is called with one array for each "
-            f"axis; write it as a function of ({coordinate_names(dimension, prefix)})"
-        ) from None
 
 
 def check_batches(first: tuple[int, ...], second: tuple[int, ...], names: tuple[str, str]) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastlattice._extension import Polygon
-from fastlattice._solvers.arguments import Data, values_of
+from fastlattice._solvers.arguments import Data
 from fastlattice._support.arrays import as_floating
 from fastlattice._support.fields import Function, sample_function
 from fastlattice._support.finite import check_finite
@@ -73,7 +73,7 @@ class BoundaryValues:
     def at(self, points: Array) -> Array:
         """Return the values, (..., N), at points of the boundary, (N, 2)."""
         if callable(self._g):
-            values = values_of(self._g, self._on_or_inside(points), "boundary")
+            values = sample_function(self._g, self._on_or_inside(points), "boundary")
         else:
             values = np.full(len(points), _as_constant(self._g))
         check_finite(values, "the boundary values")

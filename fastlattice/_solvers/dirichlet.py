@@ -29,17 +29,12 @@ from fastlattice._extension import (
 )
 from fastlattice._geometry.folded import any_geometry
 from fastlattice._kernels.measured.outline import PlanarChart
-from fastlattice._solvers.arguments import (
-    Data,
-    SpectralGrid,
-    check_batches,
-    require_field_memory,
-    values_of,
-)
+from fastlattice._solvers.arguments import Data, SpectralGrid, check_batches, require_field_memory
 from fastlattice._solvers.boundary_values import NOTICEABLE_SHARE, BoundaryValues
 from fastlattice._solvers.correction import BoundaryCorrection
 from fastlattice._support.arrays import as_floating
 from fastlattice._support.blas import scipy_linalg
+from fastlattice._support.fields import sample_function
 from fastlattice._support.finite import check_finite
 from fastlattice._support.shapes import batch_shape, require_plane
 from fastlattice._support.threads import worker_count
@@ -89,7 +84,7 @@ def _source_values(grid: SpectralGrid, f: Data) -> Array:
     """
     if callable(f):
         nodes = nodes_of(grid, closed=True).placement.points
-        values = values_of(f, polygon_of(grid).drawn_in(nodes), "f")
+        values = sample_function(f, polygon_of(grid).drawn_in(nodes), "f")
         check_finite(values, "f")
         return values
     values = as_floating(f, "f")

@@ -21,13 +21,9 @@ from fastlattice._geometry.fold import Fold
 from fastlattice._geometry.folded import TriangleGrid
 from fastlattice._geometry.grid import geometry_of
 from fastlattice._geometry.periodic import Geometry
-from fastlattice._solvers.arguments import (
-    SpectralGrid,
-    check_argument_count,
-    coordinate_names,
-)
+from fastlattice._solvers.arguments import SpectralGrid
 from fastlattice._support.arrays import frozen
-from fastlattice._support.fields import Function, as_fields
+from fastlattice._support.fields import Function, as_fields, check_argument_count, coordinate_names
 from fastlattice._support.types import Array, Unchecked
 from fastlattice._support.user_warnings import warn
 
@@ -146,11 +142,11 @@ class _UserSymbol:
             with np.errstate(all="ignore"):
                 return function(*np.moveaxis(wavevectors, -1, 0).copy())
         except TypeError:
-            check_argument_count(function, self._name, wavevectors.shape[-1], prefix="k")
+            check_argument_count(function, self._name, coordinate_names(wavevectors.shape[-1], "k"))
             raise
 
     def _wrong_form(self, description: str, wavevectors: Array) -> str:
-        arguments = coordinate_names(wavevectors.shape[-1], prefix="k")
+        arguments = ", ".join(coordinate_names(wavevectors.shape[-1], prefix="k"))
         return (
             f"`{self._name}` must be a function of ({arguments}) that computes a number for each "
             f"wavevector, or a constant, or a list of these; it gave {description}"

@@ -35,7 +35,15 @@ def with_mask(data: Unchecked) -> Array:
     data = unwrapped(data)
     if is_lazy(data):
         data = _computed_with_warning(data)
-    return np.asanyarray(data)
+    try:
+        return np.asanyarray(data)
+    except ValueError as error:
+        if "inhomogeneous" not in str(error):
+            raise
+        raise ValueError(
+            "a list was given whose entries differ in shape, so they make no array; give them all "
+            "the same shape"
+        ) from error
 
 
 def _hides_masks(data: object) -> bool:
@@ -68,6 +76,8 @@ def as_floating(data: Unchecked, name: str = "values") -> Array:
         return data
     if data is None:
         raise TypeError(f"{name} must be numbers, not None; pass an array")
+    if isinstance(data, str):
+        raise TypeError(f"{name} must be numbers, not the text {data!r}; pass an array")
     masked = with_mask(data)
     array = np.asarray(masked)
     if array.dtype.kind == "O":

@@ -6,6 +6,7 @@ it does not start a formula.
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,6 +34,11 @@ _LARGEST_DOT_AREA = 40
 
 def pyplot_axes(ax: Axes | None) -> Axes:
     """Return the caller's axes, or new ones that pyplot will show."""
+    if isinstance(ax, str | os.PathLike):
+        raise TypeError(
+            f"ax must be Matplotlib axes, not the path {ax!r}; to save the picture, leave out ax "
+            "and call figure.savefig on the axes that are returned"
+        )
     return new_pyplot_panels(1)[0] if ax is None else ax
 
 

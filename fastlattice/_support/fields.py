@@ -5,7 +5,8 @@ or a tuple or list of components. So ``lambda x, y: (y, 0)`` is a vector field. 
 all constants must be in a tuple, since a list of numbers is taken for one value at each point.
 """
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -60,8 +61,42 @@ def as_fields(result: Unchecked, shape: tuple[int, ...], name: str) -> Array:
     return np.multiply.outer(constants, np.ones(shape, constants.dtype))
 
 
-def sample_function(f: Function, points: Array) -> Array:
-    """Return f at points of shape (*shape, d), as an array of shape (..., *shape)."""
-    # These are copies, since the function may change its arguments in place.
-    result = f(*(axis.copy() for axis in np.moveaxis(points, -1, 0)))
+def coordinate_names(dimension: int, prefix: str = "") -> list[str]:
+    """Return the arguments of a function for a message, such as x and y, or kx and ky."""
+    axes = "xyz"[:dimension] if dimension <= 3 else [f"x{axis}" for axis in range(dimension)]
+    return [prefix + axis for axis in axes]
+
+
+def check_argument_count(function: object, name: str, arguments: Sequence[str]) -> None:
+    """Refuse anything but a function that can take so many arguments, whose names are given.
+
+    Reading a signature is slow, so this is only called after a call has raised TypeError.
+    """
+    advice = f"write it as a function of ({', '.join(arguments)})"
+    if not callable(function):
+        raise TypeError(f"`{name}` must be a function, not {type(function).__name__}; {advice}")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return  # Some compiled functions do not state their arguments.
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        raise TypeError(
+            f"`{name}` takes the arguments {signature}, but it is called with {len(arguments)}; "
+            f"{advice}"
+        ) from None
+
+
+def sample_function(f: Function, points: Array, name: str = "f") -> Array:
+    """Return f at points of shape (*shape, d), as an array of shape (..., *shape).
+
+    `name` is what an error calls the function.
+    """
+    try:
+        # These are copies, since the function may change its arguments in place.
+        result = f(*(axis.copy() for axis in np.moveaxis(points, -1, 0)))
+    except TypeError:
+        check_argument_count(f, name, coordinate_names(points.shape[-1]))
+        raise
     return as_fields(result, points.shape[:-1], "the function's values")

@@ -17,7 +17,7 @@ def as_integer(value: Unchecked, name: str, least: int = 1) -> int:
         advice = _advice_for_one_number(value)
         if isinstance(value, float | np.floating) and math.isfinite(value):
             advice = f"; write {round(value)} if that is meant"
-        raise TypeError(f"{name} must be an integer, not {value!r}{advice}") from None
+        raise TypeError(f"{name} must be an integer, not {_described(value)}{advice}") from None
     if number < least:
         raise ValueError(f"{name} must be at least {least}, not {number}")
     return number
@@ -37,8 +37,16 @@ def as_positive(value: Unchecked, name: str, *, zero: bool = False) -> float:
     return number
 
 
+def _described(value: object) -> str:
+    """Return a value as a message shows it. An array is given only by its shape."""
+    shape = getattr(value, "shape", ())
+    return f"an array of shape {shape}" if shape else repr(value)
+
+
 def _not_a_real_number(value: object, name: str) -> TypeError:
-    return TypeError(f"{name} must be a real number, not {value!r}{_advice_for_one_number(value)}")
+    return TypeError(
+        f"{name} must be a real number, not {_described(value)}{_advice_for_one_number(value)}"
+    )
 
 
 def _advice_for_one_number(value: object) -> str:
@@ -46,7 +54,7 @@ def _advice_for_one_number(value: object) -> str:
     if isinstance(value, complex | np.complexfloating):
         return "; pass its real part if the imaginary part is only rounding error"
     if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
-        return "; pass a single number, and make one call for each if there are several"
+        return "; pass a single number"
     if callable(value):
         return "; pass a constant, since it cannot be a function"
     return ""
@@ -54,6 +62,7 @@ def _advice_for_one_number(value: object) -> str:
 
 def check_choice(value: object, name: str, choices: Collection[object]) -> None:
     """Raise unless `value` is one of the choices. A string of choices lists single letters."""
-    if value not in tuple(choices):
+    is_array = getattr(value, "ndim", 0) > 0  # It cannot be compared with a choice.
+    if is_array or value not in tuple(choices):
         listed = ", ".join(map(repr, choices))
-        raise ValueError(f"{name} must be one of {listed}, not {value!r}")
+        raise ValueError(f"{name} must be one of {listed}, not {_described(value)}")

@@ -28,7 +28,24 @@ def with_nan(count):
     return values
 
 
+def evolve(nonlinear=np.sin, **options):
+    return fl.solve.evolve(GRID, ONES, 1, 0.5, 0, nonlinear, **options)
+
+
 WRONG_KINDS = [
+    (lambda: heat(diffusivity=ONES), "not an array of shape (4, 4); pass a single number"),
+    (lambda: GRID.sample(ONES), "`f` must be a function, not ndarray"),
+    (lambda: GRID.sample(lambda x: x), "write it as a function of (x, y)"),
+    (lambda: evolve(lambda u: u, with_time=True), "write it as a function of (time, u)"),
+    (lambda: evolve(fl.solve.pointwise(lambda u, v: u)), "write it as a function of (u)"),
+    (lambda: evolve(callback=lambda u: 0), "`callback` takes the arguments (u)"),
+    (lambda: evolve(callback=True), "`callback` must be a function, not bool"),
+    (lambda: evolve(inputs=np.hypot), "inputs must be a list of symbols"),
+    (lambda: fl.solve.poisson(GRID, "x*y"), "not the text 'x*y'"),
+    (lambda: fl.Samples(GRID.points, ONES), "use Samples.from_points"),
+    (lambda: fl.griddata(GRID.points, ONES, [[0, 0]], fill_value=None), "its default is NaN"),
+    (lambda: fl.plot.field(ONES), "p must be an interpolant, not ndarray"),
+    (lambda: fl.plot.nodes(GRID, "a.png"), "not the path 'a.png'"),
     (lambda: heat(diffusivity=0.5j), "not 0.5j; pass its real part"),
     (lambda: heat(diffusivity=[1, 2]), "a real number, not [1, 2]; pass a single number"),
     (lambda: heat(diffusivity=ONES[0]), "; pass a single number"),
@@ -45,6 +62,10 @@ WRONG_KINDS = [
     (lambda: fl.fft(GRID, ONES, out=[]), "not list; pass numpy.empty((4, 4), 'complex128')"),
 ]
 WRONG_VALUES = [
+    (lambda: fl.TriangleGrid(6, np.eye(3, 2)), "'sine', not an array of shape (3, 2)"),
+    (lambda: fl.Grid([[1, 0], [0]], np.eye(2)), "entries differ in shape"),
+    (lambda: evolve(coupling=[[1, 2], [3, 4]]), "coupling needs a system"),
+    (lambda: fl.interpolate(GRID, ONES).raster(9, 9), "make each with numpy.linspace"),
     (lambda: fl.fft(GRID, ONES, out=ONES), "float64; pass numpy.empty((4, 4), 'complex128')"),
     (lambda: fl.interpolate(GRID, with_nan(1)), "one is NaN or infinite, at index (1, 0)"),
     (lambda: fl.interpolate(GRID, with_nan(3)), "3 are NaN or infinite, the first at index (1, 0)"),

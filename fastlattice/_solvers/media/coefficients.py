@@ -11,7 +11,7 @@ averaged over each node's cell.
 import numpy as np
 
 from fastlattice._geometry.grid import Grid, geometry_of
-from fastlattice._solvers.arguments import Data, values_of
+from fastlattice._solvers.arguments import Data
 from fastlattice._solvers.media.averages import arithmetic_mean, cell_means, laminate_mean
 from fastlattice._solvers.media.contrast import warn_of_high_contrast
 from fastlattice._solvers.media.jumps import Sampler, nodes_beside_jumps
@@ -55,7 +55,7 @@ def _sampled(grid: Grid, data: Data, name: str, value_shapes: list[tuple[int, ..
     """Return a real, finite coefficient, whose value at one node has one of the `value_shapes`."""
     dimension = len(grid.shape)
     require_at_most_3d(dimension, "a problem with varying coefficients")
-    values = as_real(values_of(data, grid.points, name) if callable(data) else data, name)
+    values = as_real(sample_function(data, grid.points, name) if callable(data) else data, name)
     field_shapes = [value_shape + grid.shape for value_shape in value_shapes]
     is_constant = values.shape in value_shapes and values.shape != grid.shape
     if is_constant:

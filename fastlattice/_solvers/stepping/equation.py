@@ -55,6 +55,8 @@ class EquationArguments(NamedTuple):
                 f"nonlinear(u) must be a function, not {type(self.nonlinear).__name__}; for a "
                 "linear equation, give lambda u: 0"
             )
+        if callable(self.inputs):
+            raise TypeError("inputs must be a list of symbols, not one function; write [symbol]")
         if not len(self.inputs):
             raise TypeError(
                 "nonlinear(u) must be a function with at least one input, but inputs is empty; "
@@ -162,7 +164,12 @@ class Equation:
 
     def _coupling_table(self, coupling: Coupling) -> Array:
         """Return the table of a coupling, which acts on the first axis of the components."""
-        count = self.components[0] if self.components else 0
+        if not self.components:
+            raise ValueError(
+                f"coupling needs a system, but u0 is one field of shape {self.shape}; give u0 a "
+                "first axis, with a row and a column of coupling for each component along it"
+            )
+        count = self.components[0]
         rows = []
         if np.iterable(coupling):
             rows = [list(row) if np.iterable(row) else [] for row in coupling]

@@ -18,7 +18,7 @@ from fastlattice._kernels.solvers.term_loops import TermSignature
 from fastlattice._solvers.stepping.equation import Equation
 from fastlattice._solvers.stepping.pointwise import CompiledTerm, Pointwise
 from fastlattice._support.arrays import as_floating
-from fastlattice._support.fields import as_fields
+from fastlattice._support.fields import as_fields, check_argument_count
 from fastlattice._support.types import Array
 from fastlattice._transforms import Operation, ScaledModes, weighted_sum
 
@@ -52,7 +52,11 @@ class NonlinearTerm:
             signature = TermSignature.of(
                 equation.dtype, equation.components, inputs, outputs, equation.arguments.with_time
             )
-            self._compiled = function.compiled(signature)
+            try:
+                self._compiled = function.compiled(signature)
+            except TypeError:
+                self._check_argument_count(function.source)
+                raise
 
     def operations(self, state: Array, result: Array, clock: Array) -> list[Operation]:
         """Return the operations that set `result` to N(`state`), at the time in clock[0]."""
@@ -91,6 +95,14 @@ class NonlinearTerm:
         if self._compiled is not None:
             self._compiled.raise_pending()
 
+    def _check_argument_count(self, function: object) -> None:
+        """Refuse a function that does not take the time, if it is given, and each input."""
+        count = len(self._equation.inputs)
+        names = ["u"] if count == 1 else [f"input{number + 1}" for number in range(count)]
+        if self._equation.arguments.with_time:
+            names.insert(0, "time")
+        check_argument_count(function, "nonlinear", names)
+
     def _python_call(self, clock: Array) -> Callable[[], None]:
         """Return the operation that calls the user's function, and stores what it returns."""
         function = self._equation.arguments.nonlinear
@@ -100,7 +112,11 @@ class NonlinearTerm:
         targets = list(self._output_fields) if outputs > 1 else [self.field]
 
         def call() -> None:
-            result = function(float(clock[0]), *fields) if with_time else function(*fields)
+            try:
+                result = function(float(clock[0]), *fields) if with_time else function(*fields)
+            except TypeError:
+                self._check_argument_count(function)
+                raise
             # A single output may be returned bare, or as a tuple of one.
             is_bare = outputs == 1 and not (isinstance(result, tuple) and len(result) == 1)
             if is_bare or not outputs:

@@ -99,7 +99,7 @@ class Pointwise:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         # A function that the user has compiled already is compiled again from its source.
-        self._source: Any = getattr(function, "py_func", function)
+        self.source: Any = getattr(function, "py_func", function)
         self._loops: dict[Hashable, Loop] = {}
 
     def __call__(self, *numbers: Any) -> Any:
@@ -110,7 +110,7 @@ class Pointwise:
 
     def _parameters(self) -> Hashable:
         """Return a fingerprint of the global and enclosing variables, and of the defaults."""
-        source = self._source
+        source = self.source
         names = _names_in(source.__code__)
         values = [source.__globals__[name] for name in names if name in source.__globals__]
         values += [cell.cell_contents for cell in source.__closure__ or ()]
@@ -120,18 +120,18 @@ class Pointwise:
 
     def compiled(self, signature: TermSignature) -> CompiledTerm:
         """Return the function compiled for a signature, and for its parameters as they are now."""
-        if not hasattr(self._source, "__code__") or hasattr(self._source, "__self__"):
+        if not hasattr(self.source, "__code__") or hasattr(self.source, "__self__"):
             raise TypeError(
-                f"Numba cannot compile a {type(self._source).__name__}; give pointwise a plain "
+                f"Numba cannot compile a {type(self.source).__name__}; give pointwise a plain "
                 "function or a lambda"
             )
         key = signature, self._parameters()
         loop = self._loops.get(key)
         if loop is None:
-            loop = compile_loop(self._source, signature)
+            loop = compile_loop(self.source, signature)
             newest = list(self._loops.items())[1 - _KEPT_LOOPS :]
             self._loops = dict([*newest, (key, loop)])
-        return CompiledTerm(self._source, signature, loop)
+        return CompiledTerm(self.source, signature, loop)
 
     def while_unchanged(self, steps: Iterable[None]) -> Iterator[None]:
         """Yield after each time step, as `steps` does, but raise if a parameter has changed."""

@@ -14,6 +14,7 @@ from fastlattice._solvers.arguments import SpectralGrid
 from fastlattice._solvers.stepping.snapshots import Snapshots
 from fastlattice._solvers.stepping.stepper import Moment, Stepper
 from fastlattice._support.arrays import frozen
+from fastlattice._support.fields import check_argument_count
 from fastlattice._support.progress import progress_bar
 from fastlattice._support.types import Array
 
@@ -87,8 +88,13 @@ class BlowUpError(ArithmeticError):
         )
 
 
-def _is_true(answer: object) -> bool:
-    """Tell whether a callback returned True itself, and not merely something truthy."""
+def _asks_to_stop(callback: Callback, stepper: Stepper) -> bool:
+    """Call back. Tell whether the answer is True itself, and not merely something truthy."""
+    try:
+        answer = callback(stepper.now.time, frozen(stepper.values()))
+    except TypeError:
+        check_argument_count(callback, "callback", ["time", "u"])
+        raise
     if getattr(answer, "dtype", None) == np.bool_:
         return getattr(answer, "size", 1) == 1 and bool(answer)
     return answer is True
@@ -138,7 +144,7 @@ class Run:
                     bar.update(stepper.now.time - self._start - bar.n)
                 if callback is not None:
                     with np.errstate(**callers_errors):
-                        stopped = _is_true(callback(stepper.now.time, frozen(stepper.values())))
+                        stopped = _asks_to_stop(callback, stepper)
                     if stopped:
                         break
         result = self._finish()
