@@ -9,6 +9,7 @@ The tests also share four modules:
 """
 
 import ctypes
+import gc
 import os
 import platform
 from pathlib import Path
@@ -28,6 +29,11 @@ _SET_EVERY_BIT = 256
 # blocks crowd the report, and fewer leave a process idle at the end.
 _BLOCKS_PER_TEST = 40
 _FEWEST_SEEDS_PER_BLOCK = 50
+
+
+# Numba makes millions of small objects while it compiles. At Python's usual threshold of 700, the
+# collector walks through those of every imported library again and again.
+gc.set_threshold(50_000)
 
 
 def _poison_new_memory():

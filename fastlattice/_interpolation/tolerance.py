@@ -5,6 +5,8 @@ that makes m cycles across the cell by about ROUNDING × m, so in double precisi
 which is the least `tol` that is accepted, is higher on large grids.
 """
 
+import functools
+
 import numpy as np
 
 from fastlattice._geometry.fold import ROUNDING
@@ -42,6 +44,7 @@ def stated_tolerance(tol: float, rounding: float) -> float:
     return max(tol, _one_digit(rounding))
 
 
+@functools.lru_cache(maxsize=64)
 def _one_digit(error: float) -> float:
     """Round to one significant digit, so that a user can type the number that a message gives."""
     return float(f"{error:.0e}")

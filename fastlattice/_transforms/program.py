@@ -159,16 +159,17 @@ class Program:
         def work() -> None:
             _buffers, front = scratch.at_least(2 * self.buffer_bytes)
             memory = source, target, spare_start, front, front + self.buffer_bytes
-            while not run_tiles(*self._tables, memory, frames, group, progress, items_per_call):
+            passes, steps, spans = self._tables
+            while not run_tiles(
+                passes, steps, spans, memory, frames, group, progress, items_per_call
+            ):
                 if progress[CLAIMED] < 0:  # pragma: no branch (only after Ctrl-C)
                     return
                 checkpoint()
                 time.sleep(0)
 
-        def give_up() -> None:
-            progress[CLAIMED] = -1
-
         if threads > 1:
+            give_up = functools.partial(progress.put, CLAIMED, -1)
             run_with_helpers(work, threads - 1, give_up)
         else:
             work()

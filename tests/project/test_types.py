@@ -51,7 +51,14 @@ EXPECTED = {
 def test_no_result_is_any(tmp_path):
     program = tmp_path / "program.py"
     program.write_text(PROGRAM + "".join(f"reveal_type({code})\n" for code in EXPECTED))
-    options = "--config-file=", "--follow-imports=silent", f"--cache-dir={tmp_path}"
+    # Analysing these libraries would take most of the time, and no expected type is theirs.
+    skipped = "distributed.*,jax.*,numba.*,torch.*,zarr.*"
+    (tmp_path / "mypy.ini").write_text(f"[mypy]\n[mypy-{skipped}]\nfollow_imports = skip\n")
+    options = (
+        f"--config-file={tmp_path / 'mypy.ini'}",
+        "--follow-imports=silent",
+        f"--cache-dir={tmp_path}",
+    )
     done = subprocess.run(
         [sys.executable, "-m", "mypy", *options, program],
         cwd=Path(__file__).parents[2],

@@ -84,28 +84,33 @@ def shapes(fold: Fold, kind: Kind, layout: str) -> Shapes:
     return Shapes(fold.shape, spectrum) if is_forward(kind) else Shapes(spectrum, fold.shape)
 
 
-class _RealPart(NamedTuple):
-    """One summand of a transform, which is `after` × F(Re(`before` × values)).
+class _RealRun(NamedTuple):
+    """One summand of a transform: F(Re(`factor` × values)), stored as `storing` says."""
 
-    In an inverse transform, F's result is conjugated first. A real output keeps the real part.
-    """
-
-    before: complex
-    after: complex
+    factor: complex
+    storing: Storing
 
 
-def _split(forward: bool, odd: bool, complex_input: bool, real_output: bool) -> list[_RealPart]:
+@functools.lru_cache(maxsize=64)
+def _real_runs(
+    forward: bool, odd: bool, scale: float, complex_input: bool, real_output: bool
+) -> list[_RealRun]:
     """Split a transform into as few transforms of real values as will do."""
+
+    def run(before: complex, after: complex, adding: bool = False) -> _RealRun:
+        storing = Storing(complex(scale * after), not forward, real_output, adding)
+        return _RealRun(complex(before), storing)
+
     phase: complex = 1
     if odd:  # A sum of sines is a sum of waves divided by i.
         phase = 1j if forward else -1j
     if real_output and not forward:
         # Real values have an even real and an odd imaginary spectrum. So, as in Hartley's
         # method, one transform of the difference of those two serves both.
-        return [_RealPart(phase * (1 + 1j), 1 - 1j)]
+        return [run(before=phase * (1 + 1j), after=1 - 1j)]
     if complex_input:  # z = Re z + i Re(-i z)
-        return [_RealPart(1, phase), _RealPart(-1j, 1j * phase)]
-    return [_RealPart(1, phase)]
+        return [run(before=1, after=phase), run(before=-1j, after=1j * phase, adding=True)]
+    return [run(before=1, after=phase)]
 
 
 def _real_input(stack: Array, factor: complex, dft: SymmetricDFT, forward: bool) -> Array:
@@ -115,13 +120,13 @@ def _real_input(stack: Array, factor: complex, dft: SymmetricDFT, forward: bool)
     aligned = np.require(stack, None, "A")
     result = np.empty(stack.shape, stack.real.dtype)
     if forward:
-        real_parts(aligned, complex(factor), result)
+        real_parts(aligned, factor, result)
         return result
     # Unfolding copies a node's value to its images, but a coefficient must be shared among them.
     unfolding = dft.unfolding
     share_among_images(
         aligned,
-        complex(factor),
+        factor,
         unfolding.owner,
         unfolding.owner_sign,
         unfolding.stabiliser_sizes,
@@ -142,12 +147,10 @@ def execute(fold: Fold, kind: Kind, values: Array, out: Array, scale: float, wor
     real_output = out.dtype.kind == "f"
     dft = analysis(fold) if forward else synthesis(fold)
     stack = frozen(np.ascontiguousarray(values).reshape(-1, values.shape[-1]))
-    parts = _split(forward, fold.odd, stack.dtype.kind == "c", real_output)
-    for number, part in enumerate(parts):
-        source = _real_input(stack, part.before, dft, forward)
-        factor = complex(scale * part.after)
-        storing = Storing(factor, conjugate=not forward, real=real_output, adding=number > 0)
-        program = dft.program(out.dtype.char in "fF", storing)
+    single = out.dtype.char in "fF"
+    for run in _real_runs(forward, fold.odd, scale, stack.dtype.kind == "c", real_output):
+        source = _real_input(stack, run.factor, dft, forward)
+        program = dft.program(single, run.storing)
         if not program.run(source, out, len(stack), workers):
             check_finite(values)  # This names the entry, if the input is at fault.
             raise overflow_error(out.dtype)
