@@ -10,6 +10,7 @@ import functools
 import ducc0
 import numpy as np
 import pytest
+from fft_race import against_ducc0
 from nonuniform import Problem, direct_sum
 from racing import Race
 
@@ -31,7 +32,13 @@ def test_a_line(race: Race, dtype: str, tol: float, threads: int) -> None:
     line_problem(dtype, tol).race(race, threads)
 
 
-@pytest.mark.parametrize("shape", [(4096,), (2**20,), (32,) * 4, (10,) * 6], ids=str)
+@pytest.mark.parametrize("dtype", ["complex128", "float64", "complex64", "float32"])
+@pytest.mark.parametrize("n", [4096, 2**14, 2**16, 100_000, 2**18, 10**6, 2**20, 2**22])
+def test_fft_of_a_line(race: Race, n: int, dtype: str, threads: int) -> None:
+    against_ducc0(race, unit_cube((n,)), dtype, threads=threads)
+
+
+@pytest.mark.parametrize("shape", [(32,) * 4, (10,) * 6], ids=str)
 def test_transform(race: Race, shape: tuple[int, ...]) -> None:
     """A complex FFT into an existing array, on one thread."""
     grid = unit_cube(shape)

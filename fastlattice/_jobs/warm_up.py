@@ -26,13 +26,14 @@ _AXIS = np.linspace(0, 1, 48)
 
 
 def _transforms(dtype: str) -> None:
-    """Transform a skew grid, a small and a large triangle, and a grid of prime length."""
+    """Transform a skew grid, a small and a large triangle, a prime side and a long line."""
     compile_every_radix(dtype == "f")
     grids: list[fl.Grid | fl.TriangleGrid] = [
         fl.hexagon_hexagon(6),
         fl.TriangleGrid(6),
         fl.TriangleGrid(48),
         fl.hexagon_transpose(37),
+        fl.Grid.from_cell(1, 2**17),
     ]
     for grid in grids:
         fl.irfft(grid, fl.rfft(grid, np.ones(grid.shape, dtype)))

@@ -93,8 +93,8 @@ def multiply(
 
     Returns
     -------
-    ndarray, shape (..., *grid.shape)
-        The result at the nodes.
+    ndarray
+        The result at the nodes, with the shape ``(..., *grid.shape)``.
 
     Examples
     --------

@@ -6,7 +6,7 @@ names that are listed here. It never sees a step, a planner or an address.
 The engine offers four things:
 
 - `dispatch.py` has `transform`, the FFT of whole arrays. It hands periodic grids to `periodic.py`,
-  and triangles to `folded/`.
+  and triangles to `folded/`. A long line is laid out as a plane, by `long_lines.py`.
 - `blocks.py` transforms a block of rows or of columns, for arrays that do not fit in memory.
 - `padded.py` goes between a band of frequencies and the padded grid that interpolation reads.
 - `chains/` has operations on fixed arrays: synthesis (from modes to nodes), analysis (back again),

@@ -154,13 +154,17 @@ def cut_lines(
     one_pass.add(butterflies.cut_lines(settings))
 
 
+def untangling_twiddles(transform: LineTransform, count: int) -> Array:
+    """Return the factors of Z[k] - Z' for k below `count`: -i w^k / 2 forward, and i w^k back."""
+    inverse_twiddles = 1j * unit_roots(np.arange(count), transform.length)
+    return inverse_twiddles.conj() / 2 if transform.forward else inverse_twiddles
+
+
 def _untangle(one_pass: Pass, transform: LineTransform) -> None:
     """Add the step between the spectrum of a real line and that of its pairs."""
     # The step works from both ends, and its last block may pass the middle.
-    k = np.arange(transform.length // 4 + one_pass.reals_per_cache_line)
-    # The difference is multiplied by i w^k in the inverse, and by -i w^k / 2 going forward.
-    inverse_twiddles = 1j * unit_roots(k, transform.length)
-    factors = one_pass.table(inverse_twiddles.conj() / 2 if transform.forward else inverse_twiddles)
+    count = transform.length // 4 + one_pass.reals_per_cache_line
+    factors = one_pass.table(untangling_twiddles(transform, count))
     settings = untangling.Untangling(one_pass.buffer, transform.length, factors, transform.forward)
     one_pass.add(untangling.untangle(settings))
 

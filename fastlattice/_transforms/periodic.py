@@ -17,6 +17,8 @@ from fastlattice._support.finite import check_finite, overflow_error
 from fastlattice._support.scalars import check_choice
 from fastlattice._support.types import Array
 from fastlattice._transforms import layouts
+from fastlattice._transforms.along_lines import LineTransform
+from fastlattice._transforms.long_lines import line_factors, long_line_program
 from fastlattice._transforms.planner import Specification, plan_program
 from fastlattice._transforms.program import Program
 
@@ -60,6 +62,11 @@ def program_for(
     """Return a transform between boxes, or between the packed layouts of the grid `packing`."""
     forward = is_forward(kind)
     real = is_real(kind)
+    if torus.rows == 1 and packing is None:
+        line = LineTransform(torus.columns, real, forward)
+        factors = line_factors(line)
+        if factors is not None:
+            return long_line_program(line, factors, single, scale, in_place=access == "in place")
     frequencies_per_row = torus.columns // 2 + 1 if real else torus.columns
     reals_per_node = 1 if real else 2
     node_slot = SOURCE if forward else TARGET

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from branches import Watch, set_thresholds
+from branches import Watch, forget_plans, set_thresholds
 from drawing import for_each
 from reference import error, noise, off_all_alignment, off_vector_alignment
 
@@ -20,6 +20,7 @@ from fastlattice._transforms import (
     across_lines,
     along_lines,
     bluestein,
+    long_lines,
     passes,
     periodic,
     planner,
@@ -253,14 +254,26 @@ def unusual_calls(rng):
     assert radices.fast_length(100, multiple=7) == 112
 
 
+def lines_as_planes(rng, monkeypatch):
+    """Take short lines as long ones: square, oblong, odd, with prime sides, and too thin."""
+    monkeypatch.setattr(long_lines, "_SHORTEST", 12)
+    monkeypatch.setattr(long_lines, "_SHORTEST_POWER_OF_TWO", 8)
+    forget_plans()
+    batches_and_workers = itertools.cycle(BATCHES_AND_WORKERS)
+    for length in 8, 16, 30, 60, 105, 2 * 37 * 41, 2 * 211, 2048, 2052, 6000:
+        grid = grid_of((length,), twisted=False)
+        for call, (batch, workers) in zip(calls(), batches_and_workers, strict=False):
+            check(grid, call._replace(batch=batch, workers=workers), rng)
+
+
 @pytest.mark.usefixtures("small_machine")
-def test_every_branch_of_the_planner(rng):
-    with Watch(
-        planner, passes, along_lines, across_lines, bluestein, radices, program, periodic
-    ) as watch:
+def test_every_branch_of_the_planner(rng, monkeypatch):
+    modules = planner, passes, along_lines, across_lines, bluestein, radices, program, periodic
+    with Watch(*modules, long_lines) as watch:
         survey(watch, rng)
         bands(rng)
         unusual_calls(rng)
+        lines_as_planes(rng, monkeypatch)
     missed = watch.missed()
     assert not missed, missed
 
@@ -298,3 +311,18 @@ def test_arrays_that_are_streamed(shape, rng):
     for kind, memory in ("fft", "new"), ("ifft", "in place"):
         call = Call(kind, single=False, memory=memory, workers=2)
         check(grid_of(shape, twisted=False), call, rng)
+
+
+@pytest.mark.parametrize("length", [2**16, 2**17, 3**11, 2 * 1009 * 131, 10**6])
+def test_long_lines_at_the_true_thresholds(length, rng):
+    grid = grid_of((length,), twisted=False)
+    for kind, memory in itertools.product(("fft", "ifft", "rfft", "irfft"), ("new", "in place")):
+        check(grid, Call(kind, single=length < 10**5, memory=memory, workers=2), rng)
+
+
+def test_a_long_line_reports_an_overflow_in_its_last_pass():
+    grid = grid_of((2**17,), twisted=False)
+    values = np.zeros(grid.shape)
+    values[:2] = 1e308  # Their sum is formed only when the spectrum of the pairs is untangled.
+    with pytest.raises(ValueError, match="small enough to sum"):
+        fl.rfft(grid, values)

@@ -5,7 +5,8 @@ tables and puts them in order. A line of a buffer holds interleaved real and ima
 padded to whole cache lines, so vector code may run past its end.
 
 - `runners.py` takes the tiles of a program through their steps.
-- `copies.py` loads and stores a tile, and has FFTW transform it.
+- `copies.py` loads and stores a tile, and has FFTW transform it. `transposing.py` stores one
+  transposed.
 - `butterflies.py` has the radix stages, and `untangling.py` the stage for real lines.
 - `twiddles.py` multiplies by roots of unity, and by the tables of Bluestein's method.
 - `complex_vectors.py` writes the complex arithmetic for those three.

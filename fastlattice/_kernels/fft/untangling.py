@@ -14,6 +14,7 @@ Going back, h = 1 and t_k = i exp(2πi k / N).
 
 from typing import NamedTuple
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
@@ -27,9 +28,14 @@ from fastlattice._kernels.codegen import (
     Values,
 )
 from fastlattice._kernels.fft.complex_vectors import ComplexVectors
+from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import CACHE_LINE
 from fastlattice._kernels.steps import Buffer, Tile, items_at, step
 from fastlattice._support.types import Array
+
+#: For a long line, each line of a tile is this many pairs of entries k and N/2 - k. It is a whole
+#: number of cache lines, and enough that finding the frame costs little beside them.
+PAIRS_PER_LINE = 256
 
 
 class Untangling(NamedTuple):
@@ -41,10 +47,24 @@ class Untangling(NamedTuple):
     forward: bool
 
 
+class LongUntangling(NamedTuple):
+    """The settings of `untangle_long_line`, which works in memory and needs no buffer."""
+
+    length: int  # N
+    twiddles: Array  # t_k
+    forward: bool
+    lines: int  # the number of lines, of `PAIRS_PER_LINE` each, in a frame
+    source_slot: int
+    source_size: int  # the reals from one frame to the next
+    target_slot: int  # It may be the source's.
+    target_size: int
+
+
 @intrinsic
 def _untangle_block(
     typing: TypingContext,
-    line: NumbaType,
+    source: NumbaType,
+    target: NumbaType,
     low: NumbaType,
     high: NumbaType,
     twiddles: NumbaType,
@@ -54,20 +74,37 @@ def _untangle_block(
 
     def generate(context: Context, builder: Builder, _: CallSignature, given: Values) -> None:
         vectors = ComplexVectors(context, builder)
-        lanes = 8 * CACHE_LINE // line.dtype.bitwidth
-        start = vectors.data(line, given[0])
-        low_block = vectors.advance(start, given[1])
-        high_block = vectors.advance(start, given[2])
-        t = vectors.load(vectors.advance(vectors.data(twiddles, given[3]), given[1]), lanes)
+        lanes = 8 * CACHE_LINE // source.dtype.bitwidth
+        read = vectors.data(source, given[0])
+        write = vectors.data(target, given[1])
+        low_start, high_start = given[2:4]
+        t = vectors.load(vectors.advance(vectors.data(twiddles, given[4]), low_start), lanes)
 
-        z = vectors.load(low_block, lanes)
-        mirrored = vectors.reversed_conjugates(vectors.load(high_block, lanes))
-        even = builder.fmul(builder.fadd(z, mirrored), vectors.repeated(given[4], lanes))
+        z = vectors.load(vectors.advance(read, low_start), lanes)
+        high_block = vectors.load(vectors.advance(read, high_start), lanes)
+        mirrored = vectors.reversed_conjugates(high_block)
+        even = builder.fmul(builder.fadd(z, mirrored), vectors.repeated(given[5], lanes))
         odd = vectors.times(builder.fsub(z, mirrored), t)
-        vectors.store(builder.fadd(even, odd), low_block)
-        vectors.store(vectors.reversed_conjugates(builder.fsub(even, odd)), high_block)
+        vectors.store(builder.fadd(even, odd), vectors.advance(write, low_start))
+        high_block = vectors.reversed_conjugates(builder.fsub(even, odd))
+        vectors.store(high_block, vectors.advance(write, high_start))
 
-    return types.void(line, types.int64, types.int64, twiddles, line.dtype), generate
+    return types.void(source, target, types.int64, types.int64, twiddles, source.dtype), generate
+
+
+@inline
+def _untangle_pair(
+    source: Array, target: Array, low: int, high: int, twiddles: Array, h: float
+) -> None:
+    """Do the same for the two entries that start at the reals `low` and `high`."""
+    z = complex(source[low], source[low + 1])
+    mirrored = complex(source[high], -source[high + 1])
+    even = (z + mirrored) * h
+    odd = (z - mirrored) * complex(twiddles[low], twiddles[low + 1])
+    target[low] = (even + odd).real
+    target[low + 1] = (even + odd).imag
+    target[high] = (even - odd).real
+    target[high + 1] = (odd - even).imag
 
 
 @step
@@ -90,15 +127,67 @@ def untangle(settings: Untangling, tile: Tile) -> int:
             line[1] = 0
             line[length + 1] = 0
         for low in range(0, in_blocks, lanes):
-            _untangle_block(line, low, length + 2 - lanes - low, twiddles, h)
+            _untangle_block(line, line, low, length + 2 - lanes - low, twiddles, h)
         for low in range(in_blocks, length // 2 + 1, 2):
-            high = length - low
-            z = complex(line[low], line[low + 1])
-            mirrored = complex(line[high], -line[high + 1])
-            even = (z + mirrored) * h
-            odd = (z - mirrored) * complex(twiddles[low], twiddles[low + 1])
-            line[low] = (even + odd).real
-            line[low + 1] = (even + odd).imag
-            line[high] = (even - odd).real
-            line[high + 1] = (odd - even).imag
+            _untangle_pair(line, line, low, length - low, twiddles, h)
     return 0
+
+
+@inline
+def _untangle_ends(source: Array, target: Array, length: int, forward: bool) -> None:
+    """Do the pair k = 0. The pairs' spectrum Z has no entry N/2, and X is real at both ends.
+
+    X[0] = Re Z[0] + Im Z[0], and X[N/2] = Re Z[0] - Im Z[0]. Going back gives twice that Z[0].
+    """
+    first = source[0]
+    second = source[1] if forward else source[length]
+    target[0] = first + second
+    if forward:
+        target[1] = 0
+        target[length] = first - second
+        target[length + 1] = 0
+    else:
+        target[1] = first - second
+
+
+@step
+def untangle_long_line(settings: LongUntangling, tile: Tile) -> int:
+    """Untangle some pairs of a line that is too long for a tile. Fail if a result is not finite."""
+    length = settings.length
+    twiddles = settings.twiddles
+    like = twiddles[0]
+    h = 0.5 if settings.forward else 1.0
+    lanes = CACHE_LINE // twiddles.itemsize
+    failed = False
+    for number in range(tile.first, tile.first + tile.lines):
+        frame, line = divmod(number, settings.lines)
+        source_offset = frame * settings.source_size * twiddles.itemsize
+        target_offset = frame * settings.target_size * twiddles.itemsize
+        source = items_at(tile.memory[settings.source_slot] + source_offset, like)
+        target = items_at(tile.memory[settings.target_slot] + target_offset, like)
+        start = 2 * PAIRS_PER_LINE * line
+        stop = min(start + 2 * PAIRS_PER_LINE, 2 * (length // 4 + 1))
+
+        low = start
+        if low == 0:
+            _untangle_ends(source, target, length, settings.forward)
+            low = 2
+        while low + lanes <= min(stop, length // 2):  # A block must end before its mirror image.
+            _untangle_block(source, target, low, length + 2 - lanes - low, twiddles, h)
+            low += lanes
+        while low < stop:
+            _untangle_pair(source, target, low, length - low, twiddles, h)
+            low += 2
+
+        if settings.forward:  # Going back, the later passes would meet the same values.
+            failed |= _any_not_finite(target, start, stop)
+            failed |= _any_not_finite(target, length + 2 - stop, length + 2 - start)
+    return int(failed)
+
+
+@inline
+def _any_not_finite(reals: Array, start: int, stop: int) -> bool:
+    found = False
+    for i in range(np.uint64(start), np.uint64(stop)):
+        found |= reals[i] - reals[i] != 0
+    return found
