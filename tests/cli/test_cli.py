@@ -25,6 +25,7 @@ def stack(cli, rng):
     return values
 
 
+@pytest.mark.slow
 def test_demo(cli):
     printed = cli("demo", "-n", 48, "--points", 5000)
     assert float(re.search(r"true error +(\S+)", printed)[1]) < 1e-12

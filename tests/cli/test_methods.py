@@ -73,6 +73,7 @@ print(*sys.modules)
     assert not {"numba", "scipy", "llvmlite"} & set(run_python(code).split())
 
 
+@pytest.mark.slow
 def test_after_compile_a_job_compiles_nothing():
     run_python(
         "from fastlattice._cli import main; assert not main('compile --only special'.split())"

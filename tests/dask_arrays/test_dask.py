@@ -261,6 +261,7 @@ def test_a_cluster_reports_the_noise_that_it_removes(cluster, cli, rng, monkeypa
     assert cli(*command, "--scheduler", cluster.scheduler_address) == here
 
 
+@pytest.mark.slow
 def test_results_survive_a_killed_worker(cluster, tmp_path, rng):
     def die_once(block, marker):
         try:

@@ -12,6 +12,7 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.py"))
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_example(example, tmp_path, monkeypatch):
     if "import torch" in example.read_text(encoding="utf-8"):
         framework("torch")

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 PROGRAM = """
 import dask.array as da
 import numpy as np
@@ -48,6 +50,7 @@ EXPECTED = {
 }
 
 
+@pytest.mark.slow
 def test_no_result_is_any(tmp_path):
     program = tmp_path / "program.py"
     program.write_text(PROGRAM + "".join(f"reveal_type({code})\n" for code in EXPECTED))

@@ -196,6 +196,7 @@ def test_every_branch_of_evaluation(rng, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("axes", [1, 2, 3])
 @pytest.mark.parametrize("tol", [*TOLERANCES, 1e-3, 1e-5, 1e-8, 1e-10, 1e-11, 1e-13])
+@pytest.mark.slow
 def test_every_window_that_density_can_choose(axes, tol, rng, monkeypatch):
     """On noise, and on the wave at the band's corner, whose rounding is magnified most."""
     side = 15 if axes == 3 else 47

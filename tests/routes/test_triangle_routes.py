@@ -80,6 +80,7 @@ def check_awkward_arrays(rng):
 
 
 @pytest.mark.parametrize(("basis", "lattice"), KINDS)
+@pytest.mark.slow
 def test_every_small_size_by_each_route(basis, lattice, rng, monkeypatch):
     for n, fewest in itertools.product(range(1, 61), (1, 99)):
         monkeypatch.setattr(cosets, "_FEWEST_ROWS", fewest)

@@ -234,6 +234,7 @@ def test_a_state_can_die_out_in_a_finite_time():
 @pytest.mark.parametrize(
     ("term", "tol"), [(lambda u: -np.cbrt(u), 1e-4), (lambda u: 1 - np.exp(u), 1e-11)]
 )
+@pytest.mark.slow
 def test_a_stall_on_a_dead_state_ends_with_a_warning(term, tol):
     with pytest.warns(UserWarning, match="component 0 is negligible"):
         run = solve.evolve(LINE, 1.0, 2 if tol > 1e-5 else 40, 0.01, 0, term, tol=tol)
@@ -257,6 +258,7 @@ def test_a_stiff_exchange_keeps_its_sum_and_its_slow_rates(fast, turning):
     np.testing.assert_allclose(run.final(0, 0) - run.final.mean(), wave, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_a_stall_on_the_rounding_of_constants_ends_with_a_warning():
     def term(u):
         return -u[0], (u[0] + 1) ** 2 - u[0] ** 2 - 2 * u[0] - 1

@@ -55,6 +55,7 @@ def test_plans_are_few_and_are_destroyed():
     assert len(plan._retired) < 8
 
 
+@pytest.mark.slow
 def test_the_users_own_pyfftw_may_plan_meanwhile():
     run_python("""
 import os, threading, numpy as np, pyfftw, fastlattice as fl
@@ -77,6 +78,7 @@ finally:
 """)
 
 
+@pytest.mark.slow
 def test_everything_works_without_fftws_symbols():
     code = """
 import sys
