@@ -147,6 +147,12 @@ def items_at(address: int, like: Any) -> Array:
     return numba.carray(_pointer(address, like), 1 << 56)
 
 
+@inline
+def is_not_finite(x: float) -> bool:
+    """Tell whether x is infinite or NaN, which are the only values for which x - x is not zero."""
+    return x - x != 0
+
+
 def _borrowed(context: Context, builder: Builder, kind: NumbaType, value: Value) -> Value:
     """Return a value whose arrays have no owner, so that no step counts references to them."""
     if isinstance(kind, types.Array):

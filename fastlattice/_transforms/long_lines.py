@@ -124,8 +124,14 @@ def _first_pass(
     one_pass, k1 = _transformed_columns(n1, n2, forward, single, source)
     one_pass.twiddle(n1 * n2, rates=-k1 if forward else k1)
     line_of_k1 = np.argsort(k1)[-n1:]  # Lines of padding have -1, so they sort first.
-    one = np.dtype(one_pass.dtype.char.upper()).type(1)
-    settings = Transposition(one_pass.buffer, len(k1), line_of_k1, target.slot, target.size, one)
+    settings = Transposition(
+        buffer=one_pass.buffer,
+        lines=len(k1),
+        line_of_entry=line_of_k1,
+        slot=target.slot,
+        frame_size=target.size,
+        one=np.complex64(1) if single else np.complex128(1),
+    )
     one_pass.add(store_transposed(settings))
     return one_pass
 

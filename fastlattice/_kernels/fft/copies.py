@@ -31,7 +31,7 @@ from fastlattice._kernels.codegen import (
 from fastlattice._kernels.fftw.plan import run_plan
 from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import CACHE_LINE, SECOND_CACHE, Vectors
-from fastlattice._kernels.steps import SPARE, Buffer, Tile, items_at, step
+from fastlattice._kernels.steps import SPARE, Buffer, Tile, is_not_finite, items_at, step
 from fastlattice._support.types import Array
 
 # Lines lie in different pages of memory, and the hardware does not prefetch across pages. So the
@@ -156,7 +156,7 @@ def _copy_few(source: int, target: int, start: int, stop: int, scale: np.floatin
     failed = False
     for i in range(max(start, 0), stop):
         write[i] = read[i] * scale
-        failed |= write[i] - write[i] != 0
+        failed |= is_not_finite(write[i])
     return failed
 
 

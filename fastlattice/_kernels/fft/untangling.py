@@ -30,7 +30,7 @@ from fastlattice._kernels.codegen import (
 from fastlattice._kernels.fft.complex_vectors import ComplexVectors
 from fastlattice._kernels.jit import inline
 from fastlattice._kernels.simd import CACHE_LINE
-from fastlattice._kernels.steps import Buffer, Tile, items_at, step
+from fastlattice._kernels.steps import Buffer, Tile, is_not_finite, items_at, step
 from fastlattice._support.types import Array
 
 #: For a long line, each line of a tile is this many pairs of entries k and N/2 - k. It is a whole
@@ -165,6 +165,7 @@ def untangle_long_line(settings: LongUntangling, tile: Tile) -> int:
         target_offset = frame * settings.target_size * twiddles.itemsize
         source = items_at(tile.memory[settings.source_slot] + source_offset, like)
         target = items_at(tile.memory[settings.target_slot] + target_offset, like)
+        # These count reals from the low end. The pairs are k = 0 to N/4, at two reals each.
         start = 2 * PAIRS_PER_LINE * line
         stop = min(start + 2 * PAIRS_PER_LINE, 2 * (length // 4 + 1))
 
@@ -189,5 +190,5 @@ def untangle_long_line(settings: LongUntangling, tile: Tile) -> int:
 def _any_not_finite(reals: Array, start: int, stop: int) -> bool:
     found = False
     for i in range(np.uint64(start), np.uint64(stop)):
-        found |= reals[i] - reals[i] != 0
+        found |= is_not_finite(reals[i])
     return found
